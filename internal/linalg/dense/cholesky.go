@@ -1,0 +1,80 @@
+package dense
+
+import (
+	"errors"
+	"math"
+
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// ErrNotPositive reports a matrix that is not positive definite, to rounding.
+var ErrNotPositive = errors.New("matrix is not positive definite")
+
+// Cholesky is the factorisation A = L Lᵀ. Its square holds L below the
+// diagonal and Lᵀ above, so that both solves read rows.
+type Cholesky struct{ Mat }
+
+// Factor overwrites the symmetric matrix a with its Cholesky factor.
+func Factor(t par.Team, a Mat) (Cholesky, error) {
+	if a.Rows <= 16 {
+		return Cholesky{a}, factorRows(a)
+	}
+	h := half(a.Rows)
+	if _, err := Eliminate(t, a, h); err != nil {
+		return Cholesky{}, err
+	}
+	_, err := Factor(t, a.Square(h, a.Rows))
+	return Cholesky{a}, err
+}
+
+// Eliminate factors the first k rows and columns of the symmetric matrix a,
+// and leaves their Schur complement in the rest:
+//
+//	A₁₁ = L₁₁L₁₁ᵀ,  L₂₁ᵀ = L₁₁⁻¹A₂₁ᵀ,  A₂₂ ← A₂₂ - L₂₁L₂₁ᵀ
+func Eliminate(t par.Team, a Mat, k int) (Cholesky, error) {
+	l, err := Factor(t, a.Square(0, k))
+	if err != nil {
+		return Cholesky{}, err
+	}
+	below, right := a.Slice(k, a.Rows, 0, k), a.Slice(0, k, k, a.Rows)
+	l.byColumns(t, right.Cols, func(lo, hi int) {
+		right.ColSlice(lo, hi).CopyT(below.RowSlice(lo, hi))
+		l.forward(t.Solo(), right.ColSlice(lo, hi))
+		below.RowSlice(lo, hi).CopyT(right.ColSlice(lo, hi))
+	})
+	RankUpdate(t, a.Square(k, a.Rows), -1, below, right)
+	return l, t.Err()
+}
+
+// factorRows is the unblocked factorisation.
+func factorRows(a Mat) error {
+	for j := range a.Rows {
+		row := a.Row(j)
+		pivot := row[j] - simd.Dot(row[:j], row)
+		if !(pivot > 0) {
+			return ErrNotPositive
+		}
+		row[j] = math.Sqrt(pivot)
+		for i, inverse := j+1, 1/row[j]; i < a.Rows; i++ {
+			other := a.Row(i)
+			other[j] = (other[j] - simd.Dot(row[:j], other)) * inverse
+			row[i] = other[j]
+		}
+	}
+	return nil
+}
+
+// Leading returns the factor of the first k rows and columns of A.
+func (l Cholesky) Leading(k int) Cholesky { return l.block(0, k) }
+
+func (l Cholesky) block(lo, hi int) Cholesky { return Cholesky{l.Square(lo, hi)} }
+
+// LogDet returns log|A|.
+func (l Cholesky) LogDet() float64 {
+	sum := 0.0
+	for i := range l.Rows {
+		sum += math.Log(l.At(i, i))
+	}
+	return 2 * sum
+}

@@ -1,0 +1,222 @@
+package dense_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
+)
+
+var team = par.New(context.Background(), 3)
+
+func eachTier(t *testing.T, f func(*testing.T, *rand.Rand)) {
+	simd.EachTier(func(tier simd.Tier) {
+		t.Run(tier.String(), func(t *testing.T) { f(t, rand.New(rand.NewPCG(3, 4))) })
+	})
+}
+
+// random returns a view into a frame of NaNs, which must be there at the end.
+func random(tb testing.TB, rng *rand.Rand, rows, cols int) dense.Mat {
+	frame := dense.View(rows+2, cols+3, slices.Repeat([]float64{math.NaN()}, (rows+2)*(cols+3)))
+	m := frame.Slice(1, rows+1, 1, cols+1)
+	for i := range rows * cols {
+		m.Set(i/cols, i%cols, rng.NormFloat64())
+	}
+	tb.Cleanup(func() {
+		if got, want := floats.Count(math.IsNaN, frame.Data), len(frame.Data)-rows*cols; got != want {
+			tb.Errorf("%d NaNs around a %d×%d view, want %d", got, rows, cols, want)
+		}
+	})
+	return m
+}
+
+func positive(tb testing.TB, rng *rand.Rand, n int) dense.Mat {
+	a, x := random(tb, rng, n, n), random(tb, rng, n, n+5)
+	a.Copy(dense.MulT(team, x, x))
+	for i := range n {
+		a.Add(i, i, 1)
+	}
+	return a
+}
+
+func gonum(m dense.Mat) *mat.Dense { return mat.NewDense(m.Rows, m.Cols, m.Clone().Data) }
+
+func times(factors ...mat.Matrix) *mat.Dense {
+	var m mat.Dense
+	m.Product(factors...)
+	return &m
+}
+
+func same(t *testing.T, what string, got dense.Mat, want mat.Matrix) {
+	t.Helper()
+	if !mat.EqualApprox(gonum(got), want, 1e-11) {
+		t.Fatalf("%s differs from gonum at %d×%d", what, got.Rows, got.Cols)
+	}
+}
+
+func TestProducts(t *testing.T) {
+	eachTier(t, func(t *testing.T, rng *rand.Rand) {
+		shapes := [][3]int{{1, 1, 1}, {12, 16, 4}, {5, 3, 2100}, {230, 171, 270}, {2500, 9, 3}}
+		for range 40 {
+			shapes = append(shapes, [3]int{1 + rng.IntN(40), 1 + rng.IntN(40), 1 + rng.IntN(40)})
+		}
+		for _, s := range shapes {
+			c, a, b := random(t, rng, s[0], s[1]), random(t, rng, s[0], s[2]), random(t, rng, s[2], s[1])
+			before, want := gonum(c), times(gonum(a), gonum(b))
+			want.Scale(0.5, want)
+			want.Add(want, before)
+			dense.AddMul(team, c, 0.5, a, b)
+			same(t, "AddMul", c, want)
+			dense.AddMulT(team, c, -0.5, a, b.T())
+			same(t, "AddMulT", c, before)
+		}
+	})
+}
+
+func TestSymmetricProducts(t *testing.T) {
+	eachTier(t, func(t *testing.T, rng *rand.Rand) {
+		for _, s := range [][2]int{{1, 1}, {7, 5}, {13, 33}, {201, 192}, {215, 401}, {345, 30}} {
+			n, k := s[0], s[1]
+			a, w, c := random(t, rng, n, k), random(t, rng, 2, k), random(t, rng, n, n)
+			c.Zero()
+			dense.RankUpdate(team, c, 1, a, a.T())
+			c.Mirror()
+			same(t, "RankUpdate", c, times(gonum(a), gonum(a).T()))
+
+			grams := []dense.Mat{dense.New(n, n), c}
+			c.Zero()
+			dense.AddGrams(grams, a, w)
+			for p, g := range grams {
+				g.Mirror()
+				same(t, "AddGrams", g, times(gonum(a), mat.NewDiagDense(k, w.Row(p)), gonum(a).T()))
+			}
+
+			sym, got := random(t, rng, n, n), make([]float64, k)
+			sym.Mirror()
+			want := times(gonum(a).T(), gonum(sym), gonum(a))
+			dense.NewForm(sym).Eval(got, a)
+			for j, v := range got {
+				if !(math.Abs(v-want.At(j, j)) < 1e-10) {
+					t.Fatalf("form of size %d at column %d: %v, want %v", n, j, v, want.At(j, j))
+				}
+			}
+		}
+	})
+}
+
+func TestCholesky(t *testing.T) {
+	eachTier(t, func(t *testing.T, rng *rand.Rand) {
+		for _, n := range []int{1, 2, 9, 16, 17, 47, 48, 97, 263} {
+			a := positive(t, rng, n)
+			original := gonum(a)
+			var want mat.Cholesky
+			want.Factorize(mat.NewSymDense(n, a.Clone().Data))
+			l, err := dense.Factor(team, a)
+			if err != nil {
+				t.Fatal(err)
+			}
+			lower := mat.NewTriDense(n, mat.Lower, l.Clone().Data)
+			upper := mat.NewTriDense(n, mat.Upper, l.Clone().Data)
+			if !mat.EqualApprox(times(lower, upper), original, 1e-11) || math.Abs(l.LogDet()-want.LogDet()) > 1e-9 {
+				t.Fatalf("the factor of size %d does not give back its matrix and determinant", n)
+			}
+
+			var inverse mat.SymDense
+			if err := want.InverseTo(&inverse); err != nil {
+				t.Fatal(err)
+			}
+			q := random(t, rng, n, n)
+			l.Inverse(team, q)
+			same(t, "Inverse", q, &inverse)
+
+			b := random(t, rng, n, 61)
+			x := b.Clone()
+			l.ForwardMat(team, x)
+			same(t, "ForwardMat", b, times(lower, gonum(x)))
+			y := b.T().RowSlice(0, 1)
+			l.Solve(y.Row(0))
+			same(t, "Solve", b.ColSlice(0, 1), times(original, gonum(y).T()))
+		}
+	})
+}
+
+func TestEliminateLeavesTheSchurComplement(t *testing.T) {
+	const n, k = 90, 37
+	a := positive(t, rand.New(rand.NewPCG(5, 6)), n)
+	var inverse, want mat.Dense
+	if err := errors.Join(inverse.Inverse(gonum(a)), want.Inverse(inverse.Slice(k, n, k, n))); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := dense.Eliminate(team, a, k); err != nil {
+		t.Fatal(err)
+	}
+	a.Square(k, n).Mirror()
+	same(t, "Eliminate", a.Square(k, n), &want)
+}
+
+func TestFactorFails(t *testing.T) {
+	a := positive(t, rand.New(rand.NewPCG(7, 8)), 60)
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	if _, err := dense.Factor(par.New(ctx, 2), a.Clone()); !errors.Is(err, context.Canceled) {
+		t.Errorf("cancelled: %v", err)
+	}
+	a.Set(50, 50, 0)
+	if _, err := dense.Factor(team, a); !errors.Is(err, dense.ErrNotPositive) {
+		t.Errorf("indefinite: %v", err)
+	}
+}
+
+func TestWorkersDoNotChangeABit(t *testing.T) {
+	a := positive(t, rand.New(rand.NewPCG(9, 10)), 611)
+	run := func(workers int) []float64 {
+		team, q := par.New(context.Background(), workers), dense.New(a.Rows, a.Rows)
+		l, err := dense.Factor(team, a.Clone())
+		if err != nil {
+			t.Fatal(err)
+		}
+		l.Inverse(team, q)
+		return dense.Mul(team, q, a).Data
+	}
+	if want := run(1); !slices.Equal(run(2), want) || !slices.Equal(run(7), want) {
+		t.Error("results differ")
+	}
+}
+
+func BenchmarkKernels(b *testing.B) {
+	team := par.New(context.Background(), 0)
+	for _, n := range []int{200, 600, 2000} {
+		rng := rand.New(rand.NewPCG(1, 1))
+		a, c, cube := positive(b, rng, n).Clone(), dense.New(n, n), math.Pow(float64(n), 3)
+		l, _ := dense.Factor(team, a.Clone())
+		run := func(name string, flops float64, f func()) {
+			b.Run(fmt.Sprint(name, "/", n), func(b *testing.B) {
+				for b.Loop() {
+					f()
+				}
+				b.ReportMetric(flops*float64(b.N)/float64(b.Elapsed()), "GFLOP/s")
+			})
+		}
+		run("Mul", 2*cube, func() { dense.AddMul(team, c, 1, a, a) })
+		run("Factor", cube/3, func() { c.Copy(a); _, _ = dense.Factor(team, c) })
+		run("Inverse", 2*cube/3, func() { l.Inverse(team, c) })
+	}
+}
+
+func ExampleFactor() {
+	l, err := dense.Factor(par.Team{}, dense.View(2, 2, []float64{4, 0, 2, 10}))
+	x := []float64{8, 22}
+	l.Solve(x)
+	fmt.Println(x, err)
+	// Output: [1 2] <nil>
+}

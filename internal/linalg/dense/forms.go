@@ -1,0 +1,81 @@
+package dense
+
+import "github.com/gomoran/moran/internal/linalg/simd"
+
+// These two work on a tile of data, with a variable in each row of a and an
+// observation in each column. They run on one worker.
+
+// AddGrams sets c[p] += a diag(w[p]) aᵀ for each row p of w. The symmetric
+// products share one packing of a.
+func AddGrams(c []Mat, a, w Mat) {
+	mustMatch(len(c) == w.Rows && a.Cols == w.Cols)
+	if a.Rows == 0 || a.Cols == 0 {
+		return
+	}
+	mr, nr := simd.TileShape()
+	block := newPacker()
+	defer block.release()
+	cols := roundUp(share(a.Rows, 208), simd.MaxTileCols)
+	depth := blockDepth(a.Cols, cols)
+	for k0 := 0; k0 < a.Cols; k0 += depth {
+		k1 := min(k0+depth, a.Cols)
+		weighted := View(mr, k1-k0, block.strip[:])
+		for j0 := 0; j0 < a.Rows; j0 += cols {
+			j1 := min(j0+cols, a.Rows)
+			block.packT(a.Slice(j0, j1, k0, k1))
+			for p := range c {
+				for i := j0; i < a.Rows; i += mr {
+					below := min(i+mr, a.Rows)
+					for r := i; r < below; r++ {
+						simd.Mul(weighted.Row(r-i), a.Row(r)[k0:], w.Row(p)[k0:])
+					}
+					weighted.RowSlice(below-i, mr).Zero()
+					block.multiply(c[p].Slice(i, below, j0, min(j1, roundUp(below, nr))), 1, weighted)
+				}
+			}
+		}
+	}
+}
+
+// Form is the quadratic form of a symmetric matrix S, folded onto a triangle
+// F = diag(S) + 2 lower(S) so that it takes half the work.
+type Form struct{ folded Mat }
+
+// NewForm folds s, in place.
+func NewForm(s Mat) Form {
+	for i := range s.Rows {
+		simd.Scale(s.Row(i)[:i], 2)
+		clear(s.Row(i)[i+1:])
+	}
+	return Form{s}
+}
+
+// Eval sets dst[j] = aⱼᵀ S aⱼ for each column aⱼ of a.
+func (f Form) Eval(dst []float64, a Mat) {
+	mustMatch(a.Rows == f.folded.Rows && a.Cols == len(dst))
+	if clear(dst); a.Rows == 0 {
+		return
+	}
+	const cols = 192
+	mr, _ := simd.TileShape()
+	block := newPacker()
+	defer block.release()
+	var buffer [simd.MaxTileRows * cols]float64
+	depth := blockDepth(a.Rows, cols)
+	for j0 := 0; j0 < a.Cols; j0 += cols {
+		j1 := min(j0+cols, a.Cols)
+		for k0 := 0; k0 < a.Rows; k0 += depth {
+			k1 := min(k0+depth, a.Rows)
+			block.pack(a.Slice(k0, k1, j0, j1))
+			for i := k0; i < a.Rows; i += mr {
+				below := min(i+mr, a.Rows)
+				fa := View(mr, j1-j0, buffer[:])
+				clear(fa.Data)
+				block.multiply(fa, 1, f.folded.Slice(i, below, k0, min(k1, below)))
+				for r := i; r < below; r++ {
+					simd.AddMul(dst[j0:j1], fa.Row(r-i), a.Row(r)[j0:])
+				}
+			}
+		}
+	}
+}

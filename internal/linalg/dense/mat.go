@@ -1,0 +1,130 @@
+// Package dense is blocked, parallel linear algebra on row-major matrices:
+// products, Cholesky factors, triangular solves and inverses. It is written
+// here because gonum's are ten or more times slower than the hardware allows.
+//
+// A symmetric matrix is given by its lower triangle; the rest is scratch.
+// Results do not depend on the size of the team. Mismatched shapes are bugs
+// in the caller, and panic.
+package dense
+
+import "github.com/gomoran/moran/internal/linalg/simd"
+
+// Mat is a view of a matrix whose element (i, j) is Data[i*Stride+j].
+type Mat struct {
+	Rows, Cols, Stride int
+	Data               []float64
+}
+
+// New returns a matrix of zeros.
+func New(rows, cols int) Mat { return View(rows, cols, make([]float64, rows*cols)) }
+
+// View returns a matrix on the start of data.
+func View(rows, cols int, data []float64) Mat { return Mat{rows, cols, cols, data[:rows*cols]} }
+
+// At returns element (i, j).
+func (m Mat) At(i, j int) float64 { return m.Data[i*m.Stride+j] }
+
+// Set sets element (i, j).
+func (m Mat) Set(i, j int, v float64) { m.Data[i*m.Stride+j] = v }
+
+// Add adds v to element (i, j).
+func (m Mat) Add(i, j int, v float64) { m.Data[i*m.Stride+j] += v }
+
+// Row returns row i, not a copy.
+func (m Mat) Row(i int) []float64 {
+	if m.Cols == 0 {
+		return nil
+	}
+	return m.Data[i*m.Stride:][:m.Cols:m.Cols]
+}
+
+// Slice returns the view of rows [i0, i1) and columns [j0, j1).
+func (m Mat) Slice(i0, i1, j0, j1 int) Mat {
+	if i1 > m.Rows || j1 > m.Cols {
+		panic("dense: slice out of range")
+	}
+	if i0 == i1 || j0 == j1 {
+		return Mat{Rows: i1 - i0, Cols: j1 - j0}
+	}
+	return Mat{i1 - i0, j1 - j0, m.Stride, m.Data[i0*m.Stride+j0:]}
+}
+
+// RowSlice returns the view of rows [i0, i1).
+func (m Mat) RowSlice(i0, i1 int) Mat { return m.Slice(i0, i1, 0, m.Cols) }
+
+// ColSlice returns the view of columns [j0, j1).
+func (m Mat) ColSlice(j0, j1 int) Mat { return m.Slice(0, m.Rows, j0, j1) }
+
+// Square returns the view of rows and columns [lo, hi).
+func (m Mat) Square(lo, hi int) Mat { return m.Slice(lo, hi, lo, hi) }
+
+// Zero sets m = 0.
+func (m Mat) Zero() {
+	for i := range m.Rows {
+		clear(m.Row(i))
+	}
+}
+
+// Copy sets m = src.
+func (m Mat) Copy(src Mat) {
+	mustMatch(m.Rows == src.Rows && m.Cols == src.Cols)
+	for i := range m.Rows {
+		copy(m.Row(i), src.Row(i))
+	}
+}
+
+// Clone returns a copy of m.
+func (m Mat) Clone() Mat {
+	c := New(m.Rows, m.Cols)
+	c.Copy(m)
+	return c
+}
+
+// CopyT sets m = srcᵀ.
+func (m Mat) CopyT(src Mat) {
+	mustMatch(m.Rows == src.Cols && m.Cols == src.Rows)
+	const block = 64 // keeps the rows being written in cache
+	for j := 0; j < src.Cols && src.Rows > 0; j += block {
+		simd.Transpose(src.Rows, min(block, src.Cols-j), m.Data[j*m.Stride:], m.Stride, src.Data[j:], src.Stride)
+	}
+}
+
+// T returns a new matrix that holds mᵀ.
+func (m Mat) T() Mat {
+	t := New(m.Cols, m.Rows)
+	t.CopyT(m)
+	return t
+}
+
+// Mirror copies the lower triangle of a square matrix to the upper one.
+func (m Mat) Mirror() {
+	n := m.Rows
+	if n <= 8 {
+		for i := range n {
+			for j := range i {
+				m.Set(j, i, m.At(i, j))
+			}
+		}
+		return
+	}
+	h := half(n)
+	m.Square(0, h).Mirror()
+	m.Square(h, n).Mirror()
+	m.Slice(0, h, h, n).CopyT(m.Slice(h, n, 0, h))
+}
+
+// half splits n > 8 near its middle, at a size that whole tiles fill.
+func half(n int) int {
+	for _, unit := range []int{48, 24} {
+		if n >= 2*unit {
+			return (n + unit) / (2 * unit) * unit
+		}
+	}
+	return (n + 8) / 16 * 8
+}
+
+func mustMatch(ok bool) {
+	if !ok {
+		panic("dense: mismatched shapes")
+	}
+}

@@ -1,0 +1,103 @@
+package dense
+
+import (
+	"sync"
+	"unsafe"
+
+	"github.com/gomoran/moran/internal/linalg/simd"
+)
+
+// Every product is built from one step. A block of the right factor is packed
+// into panels as wide as a tile, and stays in the level-2 cache. A strip of
+// the left factor, as high as a tile, stays in the level-1 cache as it meets
+// each panel in turn.
+const (
+	blockValues = 192 * 208 // of a packed block
+	blockCols   = 160       // the usual width of one
+	maxDepth    = 1024      // the most rows in one
+)
+
+// packer holds one packed block, and the buffers that pad ragged edges.
+type packer struct {
+	depth  int
+	panels []float64
+	strip  [simd.MaxTileRows * maxDepth]float64
+	tile   [simd.MaxTileRows * simd.MaxTileCols]float64
+}
+
+var packers = sync.Pool{New: func() any {
+	// Panels start on a cache line, so that no load straddles two.
+	values := make([]float64, blockValues+8)
+	skip := -uintptr(unsafe.Pointer(&values[0])) % 64 / 8
+	return &packer{panels: values[skip:]}
+}}
+
+func newPacker() *packer   { return packers.Get().(*packer) }
+func (p *packer) release() { packers.Put(p) }
+
+// pack loads b.
+func (p *packer) pack(b Mat) {
+	_, nr := simd.TileShape()
+	p.depth = b.Rows
+	whole, ragged := b.Cols/nr, b.Cols%nr
+	for k := range b.Rows {
+		row := b.Row(k)
+		simd.Spread(whole, p.panels[k*nr:], b.Rows*nr, row)
+		if ragged > 0 {
+			last := p.panels[(whole*b.Rows+k)*nr:][:nr]
+			clear(last[copy(last, row[whole*nr:]):])
+		}
+	}
+}
+
+// packT loads bᵀ.
+func (p *packer) packT(b Mat) {
+	_, nr := simd.TileShape()
+	p.depth = b.Cols
+	for j := 0; j < b.Rows; j += nr {
+		panel := p.panels[j*b.Cols:][:nr*b.Cols]
+		if j+nr > b.Rows {
+			clear(panel)
+		}
+		simd.Transpose(min(nr, b.Rows-j), b.Cols, panel, nr, b.Data[j*b.Stride:], b.Stride)
+	}
+}
+
+// multiply sets c += alpha a B for one strip, where B is the top left corner
+// of the packed block. Edges go through the same kernel as whole tiles, so an
+// element's value does not depend on where tiles fall.
+func (p *packer) multiply(c Mat, alpha float64, a Mat) {
+	mr, nr := simd.TileShape()
+	if a.Rows < mr {
+		padded := View(mr, a.Cols, p.strip[:])
+		padded.RowSlice(0, a.Rows).Copy(a)
+		padded.RowSlice(a.Rows, mr).Zero()
+		a = padded
+	}
+	j := 0
+	for ; c.Rows == mr && j+nr <= c.Cols; j += nr {
+		simd.Tile(a.Cols, alpha, a.Data, a.Stride, p.panels[j*p.depth:], c.Data[j:], c.Stride)
+	}
+	for ; j < c.Cols; j += nr {
+		edge := c.ColSlice(j, min(j+nr, c.Cols))
+		padded := Mat{edge.Rows, edge.Cols, nr, p.tile[:]}
+		clear(p.tile[:mr*nr])
+		padded.Copy(edge)
+		simd.Tile(a.Cols, alpha, a.Data, a.Stride, p.panels[j*p.depth:], p.tile[:], nr)
+		edge.Copy(padded)
+	}
+}
+
+// blockDepth returns how many of k rows to pack at a time, for a block that is
+// cols wide: as many as fit, in equal shares.
+func blockDepth(k, cols int) int {
+	return share(k, min(maxDepth, blockValues/roundUp(cols, simd.MaxTileCols)))
+}
+
+// share returns the size of equal pieces of n, none above limit.
+func share(n, limit int) int {
+	pieces := (n + limit - 1) / limit
+	return (n + pieces - 1) / pieces
+}
+
+func roundUp(n, unit int) int { return (n + unit - 1) / unit * unit }

@@ -1,0 +1,98 @@
+package dense
+
+import (
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// AddMul sets c += alpha a b.
+func AddMul(t par.Team, c Mat, alpha float64, a, b Mat) {
+	mustMatch(a.Cols == b.Rows && c.Cols == b.Cols)
+	product{c: c, alpha: alpha, a: a, b: b}.run(t)
+}
+
+// AddMulT sets c += alpha a bᵀ.
+func AddMulT(t par.Team, c Mat, alpha float64, a, b Mat) {
+	mustMatch(a.Cols == b.Cols && c.Cols == b.Rows)
+	product{c: c, alpha: alpha, a: a, b: b, transposed: true}.run(t)
+}
+
+// RankUpdate sets c += alpha a b for a symmetric product, such as a aᵀ, in half
+// the time of [AddMul].
+func RankUpdate(t par.Team, c Mat, alpha float64, a, b Mat) {
+	mustMatch(a.Cols == b.Rows && c.Cols == b.Cols && c.Rows == c.Cols)
+	product{c: c, alpha: alpha, a: a, b: b, lower: true}.run(t)
+}
+
+// Mul returns a b.
+func Mul(t par.Team, a, b Mat) Mat {
+	c := New(a.Rows, b.Cols)
+	AddMul(t, c, 1, a, b)
+	return c
+}
+
+// MulT returns a bᵀ.
+func MulT(t par.Team, a, b Mat) Mat {
+	c := New(a.Rows, b.Rows)
+	AddMulT(t, c, 1, a, b)
+	return c
+}
+
+// product is c += alpha a b, or a bᵀ, on all of c or on its lower triangle.
+type product struct {
+	c, a, b           Mat
+	alpha             float64
+	transposed, lower bool
+}
+
+// worthSharing is the number of multiply-adds that repays waking a worker.
+const worthSharing = 1 << 21
+
+// run gives each task its own rectangle of c. Sums over k are cut by the
+// shapes alone, so the cut of c, which follows the team, cannot change them.
+func (p product) run(t par.Team) {
+	m, n, k := p.c.Rows, p.c.Cols, p.a.Cols
+	mustMatch(p.a.Rows == m)
+	if m == 0 || n == 0 || k == 0 {
+		return
+	}
+	cols := roundUp(share(n, blockCols), simd.MaxTileCols)
+	depth, across := blockDepth(k, cols), (n+cols-1)/cols
+
+	t = t.Limit(int(min(1e6, float64(m)*float64(n)*float64(k)/worthSharing)))
+	down := 1
+	if t.Size() > 1 {
+		down = (4*t.Size() + across - 1) / across
+	}
+	rows := roundUp(share(m, max(96, min(2400, (m+down-1)/down))), simd.MaxTileRows)
+	t.Each(across*((m+rows-1)/rows), func(_, task int) {
+		i, j := task/across*rows, task%across*cols
+		p.rectangle(t, i, min(i+rows, m), j, min(j+cols, n), depth)
+	})
+}
+
+func (p product) rectangle(t par.Team, i0, i1, j0, j1, depth int) {
+	mr, nr := simd.TileShape()
+	if p.lower {
+		if i0 = max(i0, j0/mr*mr); i0 >= i1 {
+			return
+		}
+	}
+	block := newPacker()
+	defer block.release()
+	for k0 := 0; k0 < p.a.Cols && t.Err() == nil; k0 += depth {
+		k1 := min(k0+depth, p.a.Cols)
+		if p.transposed {
+			block.packT(p.b.Slice(j0, j1, k0, k1))
+		} else {
+			block.pack(p.b.Slice(k0, k1, j0, j1))
+		}
+		for i := i0; i < i1; i += mr {
+			below, right := min(i+mr, i1), j1
+			if p.lower {
+				right = max(j0, min(j1, roundUp(below, nr)))
+			}
+			block.multiply(p.c.Slice(i, below, j0, right), p.alpha, p.a.Slice(i, below, k0, k1))
+		}
+	}
+}

@@ -1,0 +1,102 @@
+package eigen
+
+import (
+	"math"
+
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// Tridiagonal is A = Z T Zᵀ, where Z = Hₙ₋₁ … H₁ is a product of reflections
+// Hᵢ = I - uᵢuᵢᵀ of the first i coordinates.
+type Tridiagonal struct {
+	Diag, Off []float64 // T[i][i] and T[i][i+1]
+	u         dense.Mat // uᵢ is the start of row i
+}
+
+// Tridiagonalize reduces the symmetric matrix a, whose storage it takes over.
+// Step i clears row i with Hᵢ, and applies it to the rest as
+//
+//	A ← A - u wᵀ - w uᵀ,  w = Au - ½(uᵀAu)u
+//
+// The update is put off, to share one pass over A with the next step's Au.
+func Tridiagonalize(t par.Team, a dense.Mat) Tridiagonal {
+	n := a.Rows
+	f := Tridiagonal{make([]float64, n), make([]float64, max(0, n-1)), a}
+	v, w := make([]float64, n), make([]float64, n) // the update that is due
+	sums := dense.New(bands(n), n)
+	for i := n - 1; i >= 0 && t.Err() == nil; i-- {
+		row := a.Row(i)[:i+1]
+		simd.AddScaled(row, -v[i], w)
+		simd.AddScaled(row, -w[i], v)
+		if f.Diag[i] = row[i]; i == 0 {
+			break
+		}
+		u := row[:i]
+		f.Off[i-1] = reflector(u)
+		au := updateAndMultiply(t, a, v, w, u, sums.Slice(0, bands(i), 0, i))
+		simd.AddScaled(au, -simd.Dot(u, au)/2, u)
+		copy(w, au)
+		v = u
+	}
+	return f
+}
+
+// bands returns the number of tasks for a pass over n rows.
+func bands(n int) int { return 1 + min(7, n/700*3) }
+
+// updateAndMultiply sets A -= v wᵀ + w vᵀ on the first len(u) rows, and returns
+// Au. Each row of sums collects a band of A, and the bands have equal areas.
+func updateAndMultiply(t par.Team, a dense.Mat, v, w, u []float64, sums dense.Mat) []float64 {
+	edge := func(band int) int { return int(float64(len(u)) * math.Sqrt(float64(band)/float64(sums.Rows))) }
+	t.Each(sums.Rows, func(_, band int) {
+		y := sums.Row(band)
+		clear(y)
+		for i, end := edge(band), edge(band+1); i < end; i++ {
+			row := a.Row(i)[:i+1]
+			y[i] = simd.UpdateAndMultiply(row, v, w, u, y, -v[i], -w[i], u[i])
+		}
+	})
+	for band := 1; band < sums.Rows; band++ {
+		simd.AddScaled(sums.Row(0), 1, sums.Row(band))
+	}
+	return sums.Row(0)
+}
+
+// reflector overwrites x with the u for which (I - uuᵀ)x is zero but for its
+// last element, and returns that element.
+func reflector(x []float64) float64 {
+	last := len(x) - 1
+	rest, pivot := simd.Dot(x[:last], x), x[last]
+	if rest < 1e-280 {
+		clear(x)
+		return pivot
+	}
+	beta := -math.Copysign(math.Sqrt(rest+pivot*pivot), pivot)
+	x[last] -= beta
+	simd.Scale(x, 1/math.Sqrt(-beta*x[last]))
+	return beta
+}
+
+// Reduce replaces each row x of m by Zᵀx.
+func (f Tridiagonal) Reduce(m dense.Mat) {
+	for i := len(f.Diag) - 1; i > 0; i-- {
+		f.reflect(m, i)
+	}
+}
+
+// restore replaces each row x of m by Zx.
+func (f Tridiagonal) restore(m dense.Mat) {
+	for i := 1; i < len(f.Diag); i++ {
+		f.reflect(m, i)
+	}
+}
+
+func (f Tridiagonal) reflect(m dense.Mat, i int) {
+	u := f.u.Row(i)[:i]
+	for r := range m.Rows {
+		x := m.Row(r)[:i]
+		simd.AddScaled(x, -simd.Dot(u, x), u)
+	}
+}

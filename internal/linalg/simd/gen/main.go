@@ -1,0 +1,108 @@
+// Command gen writes the amd64 assembly of package simd. It is a module of its
+// own so that users of the library do not depend on avo.
+package main
+
+import (
+	"fmt"
+
+	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// isa is a vector instruction set, and the shape of its tile of the product.
+type isa struct {
+	name    string
+	lanes   int // float64 values in a register
+	rows    int // of a tile
+	vectors int // registers across a tile
+	spec    reg.Spec
+}
+
+var (
+	avx2   = isa{name: "AVX2", lanes: 4, rows: 6, vectors: 2, spec: reg.S256}
+	avx512 = isa{name: "AVX512", lanes: 8, rows: 12, vectors: 2, spec: reg.S512}
+)
+
+func main() {
+	build.ConstraintExpr("!purego")
+	for _, set := range []isa{avx2, avx512} {
+		set.tile()
+		set.spread()
+		set.decay("expNeg", false)
+		set.decay("expNegSqrt", true)
+	}
+	// The rest are bound by memory, so AVX-512 machines run the AVX2 code.
+	vectorKernels()
+	transpose()
+	rotate()
+	build.Generate()
+}
+
+// bytes returns the size of a register.
+func (s isa) bytes() int { return 8 * s.lanes }
+
+// register returns vector register number i. The kernels name their registers,
+// since an allocator could pick one that AVX2 does not have.
+func (s isa) register(i int) reg.Register {
+	return reg.Vector.Lookup(reg.Index(i), s.spec)
+}
+
+// zero clears r. Without AVX512DQ only the integer form is there.
+func (s isa) zero(r reg.Register) {
+	if s == avx512 {
+		build.VPXORQ(r, r, r)
+		return
+	}
+	build.VXORPD(r, r, r)
+}
+
+func function(name, signature string) {
+	build.TEXT(name, build.NOSPLIT, "func"+signature)
+	build.Pragma("noescape")
+}
+
+func finish() {
+	build.VZEROUPPER()
+	build.RET()
+}
+
+// argument loads an integer or a pointer.
+func argument(name string) reg.Register { return build.Load(build.Param(name), build.GP64()) }
+
+// stride loads a count of float64 values as a count of bytes.
+func stride(name string) reg.Register {
+	r := argument(name)
+	build.SHLQ(operand.U8(3), r)
+	return r
+}
+
+// broadcast fills r with a float64 argument.
+func broadcast(name string, r reg.Register) {
+	address, err := build.Param(name).Resolve()
+	if err != nil {
+		panic(err)
+	}
+	build.VBROADCASTSD(address.Addr, r)
+}
+
+func at(base reg.Register, offset int) operand.Mem { return operand.Mem{Base: base, Disp: offset} }
+
+func advance(bytes int, pointers ...reg.Register) {
+	for _, p := range pointers {
+		build.ADDQ(operand.I32(bytes), p)
+	}
+}
+
+// loop repeats body while n ≥ step, taking step from n each time.
+func loop(n reg.Register, step int, body func()) {
+	top, end := fmt.Sprint("by", step), fmt.Sprint("after", step)
+	build.CMPQ(n, operand.I8(step))
+	build.JL(operand.LabelRef(end))
+	build.Label(top)
+	body()
+	build.SUBQ(operand.I8(step), n)
+	build.CMPQ(n, operand.I8(step))
+	build.JGE(operand.LabelRef(top))
+	build.Label(end)
+}

@@ -1,0 +1,106 @@
+package simd
+
+import "math"
+
+// The Go tier. Its equations are on the exported functions.
+
+func tileGo(k int, alpha float64, a []float64, lda int, b, c []float64, ldc int) {
+	// Two rows at a time, so that the eight sums stay in amd64's registers.
+	for i := 0; i < 4; i += 2 {
+		a0, a1, panel := a[i*lda:][:k], a[(i+1)*lda:][:k], b
+		var s0, s1, s2, s3, t0, t1, t2, t3 float64
+		for p, x := range a0 {
+			y, row := a1[p], (*[4]float64)(panel)
+			s0, s1, s2, s3 = s0+x*row[0], s1+x*row[1], s2+x*row[2], s3+x*row[3]
+			t0, t1, t2, t3 = t0+y*row[0], t1+y*row[1], t2+y*row[2], t3+y*row[3]
+			panel = panel[4:]
+		}
+		addScaledGo(c[i*ldc:][:4], alpha, []float64{s0, s1, s2, s3})
+		addScaledGo(c[(i+1)*ldc:][:4], alpha, []float64{t0, t1, t2, t3})
+	}
+}
+
+func spreadGo(n int, dst []float64, ldd int, src []float64) {
+	for i := range n {
+		*(*[4]float64)(dst[i*ldd:]) = [4]float64(src[4*i:])
+	}
+}
+
+func transposeGo(rows, cols int, dst []float64, ldd int, src []float64, lds int) {
+	for i := range rows {
+		for j, v := range src[i*lds:][:cols] {
+			dst[j*ldd+i] = v
+		}
+	}
+}
+
+func rotateGo(x, cs []float64) {
+	for i := len(cs)/2 - 1; i >= 0; i-- {
+		c, s := cs[2*i], cs[2*i+1]
+		rows := (*[2 * RotateWidth]float64)(x[i*RotateWidth:])
+		for j := range RotateWidth {
+			upper, lower := rows[j], rows[RotateWidth+j]
+			rows[j], rows[RotateWidth+j] = c*upper-s*lower, s*upper+c*lower
+		}
+	}
+}
+
+func dotGo(x, y []float64) float64 {
+	var s0, s1, s2, s3 float64
+	for ; len(x) >= 4 && len(y) >= 4; x, y = x[4:], y[4:] {
+		s0, s1, s2, s3 = s0+x[0]*y[0], s1+x[1]*y[1], s2+x[2]*y[2], s3+x[3]*y[3]
+	}
+	for i, v := range x {
+		s0 += v * y[i]
+	}
+	return (s0 + s1) + (s2 + s3)
+}
+
+func addScaledGo(dst []float64, alpha float64, x []float64) {
+	for i, v := range x[:len(dst)] {
+		dst[i] += alpha * v
+	}
+}
+
+func affineGo(dst, x []float64, centre, scale float64) {
+	for i, v := range x[:len(dst)] {
+		dst[i] = (v - centre) * scale
+	}
+}
+
+func mulGo(dst, x, y []float64) {
+	for i, v := range x[:len(dst)] {
+		dst[i] = v * y[i]
+	}
+}
+
+func addMulGo(dst, x, y []float64) {
+	for i, v := range x[:len(dst)] {
+		dst[i] += v * y[i]
+	}
+}
+
+func addSquaredDiffGo(dst, x []float64, centre float64) {
+	for i, v := range x[:len(dst)] {
+		dst[i] += (v - centre) * (v - centre)
+	}
+}
+
+func updateAndMultiplyGo(a, v, w, x, y []float64, vi, wi, xi float64) float64 {
+	sum := 0.0
+	for j := range a {
+		a[j] += vi*w[j] + wi*v[j]
+		y[j] += xi * a[j]
+		sum += a[j] * x[j]
+	}
+	return sum
+}
+
+func decayGo(x []float64, scale float64, root bool) {
+	for i, t := range x {
+		if t *= scale; root {
+			t = math.Sqrt(t)
+		}
+		x[i] = math.Exp(-min(t, 700))
+	}
+}

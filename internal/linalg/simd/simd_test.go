@@ -1,0 +1,175 @@
+package simd_test
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/blas/gonum"
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/gomoran/moran/internal/linalg/simd"
+)
+
+func eachTier(t *testing.T, f func(*testing.T, guarded)) {
+	simd.EachTier(func(tier simd.Tier) {
+		t.Run(tier.String(), func(t *testing.T) { f(t, guarded{t, rand.New(rand.NewPCG(1, 2))}) })
+	})
+}
+
+// guarded makes unaligned random slices between sentinels. A NaN spoils any
+// result that reads it, and its payload shows any write.
+type guarded struct {
+	t   *testing.T
+	rng *rand.Rand
+}
+
+func (g guarded) slice(n int) []float64 {
+	const sentinel = 0x7ff8dead0000beef
+	before := 32 + g.rng.IntN(8)
+	all := slices.Repeat([]float64{math.Float64frombits(sentinel)}, before+n+32)
+	for i := range n {
+		all[before+i] = g.rng.NormFloat64()
+	}
+	g.t.Cleanup(func() {
+		for i, v := range all {
+			if (i < before || i >= before+n) && math.Float64bits(v) != sentinel {
+				g.t.Errorf("write at %d of a slice of %d", i-before, n)
+			}
+		}
+	})
+	return all[before : before+n : before+n]
+}
+
+func (g guarded) same(what string, got, want []float64) {
+	g.t.Helper()
+	if !floats.EqualApprox(got, want, 1e-13) {
+		g.t.Fatalf("%s on %d values:\n got %v\nwant %v", what, len(want), got, want)
+	}
+}
+
+func TestVectorKernels(t *testing.T) {
+	eachTier(t, func(_ *testing.T, g guarded) {
+		for n := range 70 {
+			x, y, dst := g.slice(n), g.slice(n), g.slice(n)
+			fresh := func() []float64 { return make([]float64, n) }
+			g.same("Dot", []float64{simd.Dot(x, y)}, []float64{floats.Dot(x, y)})
+
+			want := floats.AddScaledTo(fresh(), dst, 0.3, x)
+			simd.AddScaled(dst, 0.3, x)
+			g.same("AddScaled", dst, want)
+
+			floats.Add(want, floats.MulTo(fresh(), x, y))
+			simd.AddMul(dst, x, y)
+			g.same("AddMul", dst, want)
+
+			diff := slices.Clone(x)
+			floats.AddConst(-0.7, diff)
+			floats.Add(want, floats.MulTo(fresh(), diff, diff))
+			simd.AddSquaredDiff(dst, x, 0.7)
+			g.same("AddSquaredDiff", dst, want)
+
+			simd.Affine(dst, x, 0.7, 3)
+			g.same("Affine", dst, floats.ScaleTo(want, 3, diff))
+			simd.Mul(dst, x, y)
+			g.same("Mul", dst, floats.MulTo(want, x, y))
+
+			v, w := g.slice(n), g.slice(n)
+			floats.AddScaled(want, 2, w)
+			floats.AddScaled(want, -3, v)
+			wantY := floats.AddScaledTo(fresh(), y, 0.5, want)
+			sum := simd.UpdateAndMultiply(dst, v, w, x, y, 2, -3, 0.5)
+			g.same("UpdateAndMultiply", slices.Concat(dst, y, []float64{sum}), slices.Concat(want, wantY, []float64{floats.Dot(want, x)}))
+		}
+	})
+}
+
+func TestTile(t *testing.T) {
+	eachTier(t, func(_ *testing.T, g guarded) {
+		rows, cols := simd.TileShape()
+		for k := 1; k < 20; k++ {
+			lda, ldc := k+3, cols+5
+			a, b, c := g.slice((rows-1)*lda+k), g.slice(k*cols), g.slice((rows-1)*ldc+cols)
+			want := slices.Clone(c)
+			gonum.Implementation{}.Dgemm(blas.NoTrans, blas.NoTrans, rows, cols, k, -1.5, a, lda, b, cols, 1, want, ldc)
+			simd.Tile(k, -1.5, a, lda, b, c, ldc)
+			g.same("Tile", c, want)
+		}
+	})
+}
+
+func TestMoves(t *testing.T) {
+	eachTier(t, func(_ *testing.T, g guarded) {
+		_, width := simd.TileShape()
+		for rows := 1; rows < 11; rows++ {
+			src, dst := g.slice(rows*width), g.slice((rows-1)*21+width)
+			want := slices.Clone(dst)
+			for i, v := range src {
+				want[i/width*21+i%width] = v
+			}
+			simd.Spread(rows, dst, 21, src)
+			g.same("Spread", dst, want)
+
+			for cols := 1; cols < 11; cols++ {
+				src, dst := g.slice((rows-1)*13+cols), g.slice((cols-1)*11+rows)
+				want := slices.Clone(dst)
+				for i := range rows * cols {
+					want[i%cols*11+i/cols] = src[i/cols*13+i%cols]
+				}
+				simd.Transpose(rows, cols, dst, 11, src, 13)
+				g.same("Transpose", dst, want)
+			}
+		}
+	})
+}
+
+func TestRotate(t *testing.T) {
+	const width = simd.RotateWidth
+	eachTier(t, func(_ *testing.T, g guarded) {
+		for n := range 6 {
+			x, cs := g.slice((n+1)*width), g.slice(2*n)
+			want := slices.Clone(x)
+			for i := n - 1; i >= 0; i-- {
+				gonum.Implementation{}.Drot(width, want[i*width:], 1, want[(i+1)*width:], 1, cs[2*i], -cs[2*i+1])
+			}
+			simd.Rotate(x, cs)
+			g.same("Rotate", x, want)
+		}
+	})
+}
+
+func TestExpIsWithinTwoRoundings(t *testing.T) {
+	eachTier(t, func(t *testing.T, g guarded) {
+		for _, n := range []int{0, 1, 31, 32, 33, 5000} {
+			x, root := g.slice(n), g.slice(n)
+			for i := range x {
+				x[i] = math.Exp(4 * x[i])
+			}
+			copy(x, []float64{0, math.Inf(1), 1e-300, 1400, math.Ln2})
+			copy(root, x)
+			in := slices.Clone(x)
+			simd.ExpNeg(x, 0.5)
+			simd.ExpNegSqrt(root, 0.5)
+			for i, v := range in {
+				for _, c := range [][2]float64{{x[i], v / 2}, {root[i], math.Sqrt(v / 2)}} {
+					if want := math.Exp(-min(c[1], 700)); !(math.Abs(c[0]-want) <= 0x1p-51*want) {
+						t.Fatalf("exp(-%v) = %v, want %v", c[1], c[0], want)
+					}
+				}
+			}
+		}
+	})
+}
+
+func ExampleExpNegSqrt() {
+	// The exponential kernel, at range 5, from (0, 0) to (3, 4) and to (0, 0).
+	k := make([]float64, 2)
+	simd.AddSquaredDiff(k, []float64{3, 0}, 0)
+	simd.AddSquaredDiff(k, []float64{4, 0}, 0)
+	simd.ExpNegSqrt(k, 1.0/25)
+	fmt.Printf("%.4f\n", k)
+	// Output: [0.3679 1.0000]
+}

@@ -1,0 +1,117 @@
+// Package par shares numbered tasks among a bounded number of goroutines.
+//
+// Callers cut their work into tasks by its size alone, never by the number of
+// workers, so that results are the same bit for bit on any number of them.
+package par
+
+import (
+	"context"
+	"runtime"
+	"sync"
+	"sync/atomic"
+)
+
+// Team is a number of workers and the context that stops them. Once it is
+// cancelled, tasks are skipped and outputs are meaningless: check [Team.Err]
+// before trusting them. The zero value is one worker that is never cancelled.
+type Team struct {
+	ctx   context.Context
+	extra int // workers beside the calling goroutine
+}
+
+// New returns a team of at most the given size, or one worker per CPU for 0.
+func New(ctx context.Context, workers int) Team {
+	if workers <= 0 {
+		workers = runtime.GOMAXPROCS(0)
+	}
+	return Team{ctx: ctx, extra: workers - 1}
+}
+
+// Size returns the number of workers.
+func (t Team) Size() int { return t.extra + 1 }
+
+// Limit returns the team cut down to at most n workers, and at least one.
+func (t Team) Limit(n int) Team { return Team{t.ctx, max(0, min(t.extra, n-1))} }
+
+// Solo returns a team of one, for the inside of a task.
+func (t Team) Solo() Team { return t.Limit(1) }
+
+// Err returns the context's error.
+func (t Team) Err() error {
+	if t.ctx == nil {
+		return nil
+	}
+	return t.ctx.Err()
+}
+
+// Each calls task for every i in [0, n), handing them out in increasing order,
+// and waits for them. No two running tasks have the same worker, which is
+// below [Team.Size].
+func (t Team) Each(n int, task func(worker, i int)) {
+	if t.extra == 0 || n == 1 {
+		for i := 0; i < n && t.Err() == nil; i++ {
+			task(0, i)
+		}
+		return
+	}
+	var next atomic.Int64
+	work := func(worker int) {
+		for t.Err() == nil {
+			i := int(next.Add(1)) - 1
+			if i >= n {
+				return
+			}
+			task(worker, i)
+		}
+	}
+	var wg sync.WaitGroup
+	for worker := 1; worker < min(t.Size(), n); worker++ {
+		wg.Go(func() { work(worker) })
+	}
+	work(0)
+	wg.Wait()
+}
+
+// Spans cuts [0, n) into spans [lo, hi) of the given length and runs a task on each.
+func (t Team) Spans(n, length int, task func(worker, lo, hi int)) {
+	t.Each((n+length-1)/length, func(worker, i int) {
+		task(worker, i*length, min(n, (i+1)*length))
+	})
+}
+
+// Reduce is [Team.Spans], with each task followed by a call of merge on the
+// same worker. The merges run one at a time, in the order of their spans.
+func (t Team) Reduce(n, length int, task func(worker, lo, hi int), merge func(worker int)) {
+	var mu sync.Mutex
+	turn, merged := sync.NewCond(&mu), 0
+	t.Spans(n, length, func(worker, lo, hi int) {
+		task(worker, lo, hi)
+		mu.Lock()
+		defer mu.Unlock()
+		for merged != lo {
+			turn.Wait()
+		}
+		merge(worker)
+		merged = hi
+		turn.Broadcast()
+	})
+}
+
+// Scratch holds one lazily made value for each worker of a team.
+type Scratch[T any] struct {
+	values []*T
+	build  func() *T
+}
+
+// NewScratch returns scratch space for t, whose values come from build.
+func NewScratch[T any](t Team, build func() *T) Scratch[T] {
+	return Scratch[T]{make([]*T, t.Size()), build}
+}
+
+// Of returns the worker's own value.
+func (s Scratch[T]) Of(worker int) *T {
+	if s.values[worker] == nil {
+		s.values[worker] = s.build()
+	}
+	return s.values[worker]
+}
