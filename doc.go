@@ -1,0 +1,14 @@
+// Package moran holds the vocabulary that its models share: the data that go in,
+// and the coefficients, statistics and errors that come out.
+//
+// The work is done by its sub-packages:
+//
+//   - [github.com/gomoran/moran/meigen] builds Moran eigenvectors from coordinates.
+//   - [github.com/gomoran/moran/resf] fits a regression with a spatial process in its residuals.
+//   - [github.com/gomoran/moran/svc] fits spatially varying coefficients.
+//   - [github.com/gomoran/moran/predict] describes predictions, and scores them.
+//
+// Everywhere, a nil options pointer and every zero field mean the default.
+// Nothing prints, changes its arguments or keeps a reference to them. Bases and
+// models are immutable, and safe for concurrent use.
+package moran

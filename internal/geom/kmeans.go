@@ -1,0 +1,123 @@
+package geom
+
+import (
+	"cmp"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/gomoran/moran/internal/par"
+)
+
+// KMeans returns k cluster centres, or fewer if there are fewer distinct points.
+// It seeds by k-means++ and refines by Lloyd's iteration. Shifting or scaling
+// the points moves the centres with them, even where distances tie.
+func KMeans(t par.Team, p Points, k int, rng *rand.Rand) Points {
+	const maxIterations = 60
+	points, origin, step := snap(p)
+	c := seed(t, points, k, rng)
+	for i := 0; i < maxIterations && t.Err() == nil; i++ {
+		if c.recentre(); !c.reassign() {
+			break
+		}
+	}
+	centres := New(len(p), len(c.centres))
+	for j, centre := range c.centres {
+		centres.Set(j, origin.Plus(step, centre))
+	}
+	return centres
+}
+
+// snap moves points to a fine integer lattice that spans them, so that the
+// rounding of one unit or another cannot break ties.
+func snap(p Points) (points []Point, origin Point, step float64) {
+	for a, axis := range p {
+		origin[a] = slices.Min(axis)
+		step = max(step, (slices.Max(axis)-origin[a])/(1<<30), math.SmallestNonzeroFloat64)
+	}
+	points = make([]Point, p.Len())
+	for a, axis := range p {
+		for i, v := range axis {
+			points[i][a] = math.Round((v - origin[a]) / step)
+		}
+	}
+	return points, origin, step
+}
+
+type clusters struct {
+	points, centres []Point
+	owner           []int     // the centre of each point
+	distance        []float64 // to it, squared
+}
+
+// seed draws each centre with odds of its squared distance to the earlier ones.
+func seed(t par.Team, points []Point, k int, rng *rand.Rand) *clusters {
+	n := len(points)
+	c := &clusters{points: points, owner: make([]int, n), distance: slices.Repeat([]float64{math.Inf(1)}, n)}
+	for next := rng.IntN(n); ; {
+		total := 0.0
+		for i := range points {
+			if d := points[i].SquaredDistance(&points[next]); d < c.distance[i] {
+				c.owner[i], c.distance[i] = len(c.centres), d
+			}
+			total += c.distance[i]
+		}
+		c.centres = append(c.centres, points[next])
+		if len(c.centres) == k || total == 0 || t.Err() != nil {
+			return c
+		}
+		left := total * rng.Float64()
+		for next = 0; next < n-1 && left >= c.distance[next]; next++ {
+			left -= c.distance[next]
+		}
+	}
+}
+
+// recentre moves each centre to the mean of its points, if it has any.
+func (c *clusters) recentre() {
+	sums, counts := make([]Point, len(c.centres)), make([]float64, len(c.centres))
+	for i, j := range c.owner {
+		sums[j] = sums[j].Plus(1, c.points[i])
+		counts[j]++
+	}
+	for j, count := range counts {
+		if count > 0 {
+			c.centres[j] = new(Point).Plus(1/count, sums[j])
+		}
+	}
+}
+
+// reassign gives each point its nearest centre, and reports whether any moved.
+// Only a centre within 2r of a point's own, which is r away, can be nearer.
+func (c *clusters) reassign() (moved bool) {
+	reach := make([]float64, len(c.centres))
+	for i, j := range c.owner {
+		c.distance[i] = c.points[i].SquaredDistance(&c.centres[j])
+		reach[j] = max(reach[j], 4*c.distance[i])
+	}
+	type rival struct {
+		centre   int
+		distance float64
+	}
+	rivals := make([][]rival, len(c.centres))
+	for j := range c.centres {
+		for other := range c.centres {
+			if d := c.centres[j].SquaredDistance(&c.centres[other]); d < reach[j] && other != j {
+				rivals[j] = append(rivals[j], rival{other, d})
+			}
+		}
+		slices.SortFunc(rivals[j], func(a, b rival) int { return cmp.Compare(a.distance, b.distance) })
+	}
+	for i, j := range c.owner {
+		best := c.distance[i]
+		for _, r := range rivals[j] {
+			if r.distance >= 4*c.distance[i] {
+				break
+			}
+			if d := c.points[i].SquaredDistance(&c.centres[r.centre]); d < best {
+				c.owner[i], best, moved = r.centre, d, true
+			}
+		}
+	}
+	return moved
+}

@@ -1,0 +1,107 @@
+// Package geom is the geometry of point sets: distances, k-means and the minimum
+// spanning tree. Points on the globe are embedded in three dimensions, so that
+// everything here is Euclidean.
+package geom
+
+import (
+	"math"
+
+	"github.com/gomoran/moran/internal/linalg/simd"
+)
+
+// EarthRadius is the mean radius, in km.
+const EarthRadius = 6371
+
+// Points holds one slice for each of two or three axes.
+type Points [][]float64
+
+// Point is one location. On a plane its last coordinate is 0.
+type Point [3]float64
+
+// New returns n points at the origin.
+func New(axes, n int) Points {
+	p := make(Points, axes)
+	for a := range p {
+		p[a] = make([]float64, n)
+	}
+	return p
+}
+
+// OnGlobe places degrees in space, where distance is the chord in km.
+func OnGlobe(lon, lat []float64) Points {
+	p := New(3, len(lon))
+	for i := range lon {
+		// One place gets one point, however its longitude is written.
+		east := math.Remainder(lon[i], 360)
+		if east == -180 || math.Abs(lat[i]) == 90 {
+			east = 180
+		}
+		sinLon, cosLon := math.Sincos(east * math.Pi / 180)
+		sinLat, cosLat := math.Sincos(lat[i] * math.Pi / 180)
+		p.Set(i, Point{EarthRadius * cosLat * cosLon, EarthRadius * cosLat * sinLon, EarthRadius * sinLat})
+	}
+	return p
+}
+
+// Len returns the number of points.
+func (p Points) Len() int { return len(p[0]) }
+
+// At returns point i.
+func (p Points) At(i int) (q Point) {
+	for a, axis := range p {
+		q[a] = axis[i]
+	}
+	return q
+}
+
+// Set sets point i.
+func (p Points) Set(i int, q Point) {
+	for a, axis := range p {
+		axis[i] = q[a]
+	}
+}
+
+// Slice returns a view of points [lo, hi).
+func (p Points) Slice(lo, hi int) Points {
+	view := make(Points, len(p))
+	for a, axis := range p {
+		view[a] = axis[lo:hi]
+	}
+	return view
+}
+
+// Gather sets the first points of p to the listed points of src.
+func (p Points) Gather(src Points, index []int32) {
+	for a, axis := range src {
+		dst := p[a][:len(index)]
+		for k, i := range index {
+			dst[k] = axis[i]
+		}
+	}
+}
+
+// Pick returns a copy of the listed points.
+func (p Points) Pick(index []int32) Points {
+	picked := New(len(p), len(index))
+	picked.Gather(p, index)
+	return picked
+}
+
+// SquaredDistances sets dst[i] = ‖pᵢ - q‖², for the first len(dst) points.
+func (p Points) SquaredDistances(dst []float64, q Point) {
+	clear(dst)
+	for a, axis := range p {
+		simd.AddSquaredDiff(dst, axis, q[a])
+	}
+}
+
+// SquaredDistance returns ‖p - q‖².
+func (p *Point) SquaredDistance(q *Point) float64 {
+	x, y, z := p[0]-q[0], p[1]-q[1], p[2]-q[2]
+	return x*x + y*y + z*z
+}
+
+// Plus returns p + scale q.
+func (p *Point) Plus(scale float64, q Point) Point {
+	return Point{p[0] + scale*q[0], p[1] + scale*q[1], p[2] + scale*q[2]}
+}

@@ -1,0 +1,91 @@
+// Package job turns a caller's context and [moran.Control] into the workers,
+// progress reports and limits of one computation.
+package job
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"sync"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/par"
+)
+
+const (
+	defaultMemory = 8e9
+	maxWorkers    = 1024 // per-worker tables stay small, whatever is asked for
+)
+
+// Job is one running computation.
+type Job struct {
+	par.Team
+	Seed     uint64
+	Memory   float64 // the limit, in bytes
+	progress func(moran.Progress)
+}
+
+// New checks c, and that ctx is not already done.
+func New(ctx context.Context, c moran.Control) (*Job, error) {
+	if err := cmp.Or(NotNegative("Workers", c.Workers), NotNegative("MaxMemory", c.MaxMemory)); err != nil {
+		return nil, err
+	}
+	j := &Job{par.New(ctx, min(c.Workers, maxWorkers)), c.Seed, float64(cmp.Or(c.MaxMemory, defaultMemory)), c.Progress}
+	return j, j.Err()
+}
+
+// Stage announces a stage of total units, or 0 if that is unknown. Any worker
+// may call the returned function, with the units that it has just finished.
+func (j *Job) Stage(name string, total int) (advance func(units int)) {
+	if j.progress == nil {
+		return func(int) {}
+	}
+	var mu sync.Mutex
+	p := moran.Progress{Stage: name, Total: total}
+	j.progress(p)
+	return func(units int) {
+		mu.Lock()
+		defer mu.Unlock()
+		p.Done += units
+		j.progress(p)
+	}
+}
+
+// Afford refuses work that needs more bytes than the limit.
+func (j *Job) Afford(bytes float64, work, alternative string) error {
+	if bytes <= j.Memory {
+		return nil
+	}
+	return &moran.MemoryError{Job: work, Need: int64(min(bytes, 1<<62)), Limit: int64(j.Memory), Alternative: alternative}
+}
+
+// Refuse returns an input error that is about no one row.
+func Refuse(kind error, name, format string, args ...any) error {
+	return &moran.InputError{Kind: kind, Name: name, Row: -1, Message: fmt.Sprintf(format, args...)}
+}
+
+// NotNegative refuses a negative value of an option whose default is 0.
+func NotNegative[T int | int64](option string, value T) error {
+	if value >= 0 {
+		return nil
+	}
+	return Refuse(moran.ErrRange, option, "option %s is %d: it must be above 0, or 0 for the default", option, value)
+}
+
+// OneOf refuses an option that is none of the valid constants.
+func OneOf[T comparable](option string, value T, valid ...T) error {
+	for _, v := range valid {
+		if v == value {
+			return nil
+		}
+	}
+	return Refuse(moran.ErrRange, option, "option %s is %v: it must be one of %v", option, value, valid)
+}
+
+// Options returns what o points to, or the defaults for nil.
+func Options[T any](o *T) T {
+	if o == nil {
+		o = new(T)
+	}
+	return *o
+}

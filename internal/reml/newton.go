@@ -1,0 +1,159 @@
+package reml
+
+import (
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+)
+
+// point is variance parameters and their log-likelihood.
+type point struct {
+	at        []Param
+	logLik    float64
+	converged bool
+}
+
+// with returns the parameters, with those of term k replaced.
+func (p point) with(k int, param Param) []Param {
+	at := slices.Clone(p.at)
+	at[k] = param
+	return at
+}
+
+// climb runs a trust-region Newton method on all the terms that are on, until a
+// step promises less than the tolerance. A start at which ℓ cannot be evaluated
+// gives -Inf.
+func (s *search) climb(start []Param, tolerance float64) point {
+	here := s.try(start)
+	for radius, steps := 1.0, 0; steps < s.MaxIterations && !math.IsInf(here.logLik, -1) && s.team.Err() == nil; steps++ {
+		s.iterations++
+		s.Step()
+		m, noise := s.derivatives(), s.noise()
+		if at, changed := m.fade(here.at); changed {
+			if next := s.try(at); next.logLik >= here.logLik {
+				here = next
+				continue
+			}
+		}
+		for s.team.Err() == nil {
+			at, gain, length, bounded := s.propose(m, here.at, radius)
+			next := s.try(at)
+			if !bounded && !(gain > tolerance+noise) {
+				// So short a step is surer than a comparison of rounded likelihoods.
+				if next.logLik >= here.logLik-noise {
+					here = next
+				}
+				here.converged = true
+				return here
+			}
+			ratio := (next.logLik - here.logLik + noise) / gain
+			switch {
+			case !(ratio > 0.25):
+				radius = length / 4
+			case ratio > 0.75:
+				radius = min(8, max(radius, 2*length))
+			}
+			if ratio > 0 {
+				here = next
+				break
+			}
+		}
+	}
+	return here
+}
+
+func (s *search) try(at []Param) point {
+	logLik, err := s.profile(at)
+	if err != nil {
+		logLik = math.Inf(-1)
+	}
+	return point{at: at, logLik: logLik}
+}
+
+// noise estimates the rounding error of the last ℓ, most of it from the
+// subtraction in d.
+func (s *solver) noise() float64 { return 1e-15 * s.m * s.yy / s.d }
+
+// fade switches off the terms that are heading for no variance, which steps in
+// a = log v would approach for ever. Such a term is weak, and as a quadratic in
+// v² the likelihood slopes down all the way from 0.
+func (m model) fade(at []Param) (faded []Param, changed bool) {
+	faded = slices.Clone(at)
+	for k, p := range at {
+		g, h := m.gradient[2*k], m.hessian.At(2*k, 2*k)
+		if p.On() && m.edf[k] < 0.1 && g <= 0 && g <= h/4 {
+			faded[k], changed = off, true
+		}
+	}
+	return faded, changed
+}
+
+// variable is a parameter that a step may move.
+type variable struct {
+	place        int // in the model
+	value        *float64
+	lo, hi, unit float64
+}
+
+// blocked reports whether the variable is at a bound that a move would cross.
+func (v variable) blocked(move float64) bool {
+	return move < 0 && *v.value <= v.lo || move > 0 && *v.value >= v.hi
+}
+
+// propose returns the end of a step within the radius and the bounds, the gain
+// that the model predicts, its length, and whether a bound cut it short.
+func (s *solver) propose(m model, from []Param, radius float64) (to []Param, gain, length float64, bounded bool) {
+	to = slices.Clone(from)
+	var free []variable
+	for k := range to {
+		if p := &to[k]; p.On() {
+			// Large values of α differ little, so its unit grows with it.
+			free = append(free,
+				variable{2 * k, &p.A, math.Inf(-1), s.terms[k].ceiling(), 1},
+				variable{2*k + 1, &p.Alpha, 0, MaxAlpha, (1 + p.Alpha) / 2})
+		}
+	}
+	free = slices.DeleteFunc(free, func(v variable) bool { return v.blocked(m.gradient[v.place]) })
+	for {
+		g, h := m.restrict(free)
+		x, err := trustStep(g, h.Clone(), radius)
+		if err != nil {
+			return to, 0, 0, false
+		}
+		share, first := 1.0, -1
+		for i, v := range free {
+			room := max((v.lo-*v.value)/v.unit/x[i], (v.hi-*v.value)/v.unit/x[i])
+			if x[i] != 0 && room < share {
+				share, first = room, i
+			}
+		}
+		if first >= 0 && free[first].blocked(x[first]) {
+			free = slices.Delete(free, first, first+1)
+			continue
+		}
+		simd.Scale(x, share)
+		for i, v := range free {
+			gain += x[i] * (g[i] + simd.Dot(x, h.Row(i))/2)
+			move := x[i] * v.unit
+			if i == first {
+				move = math.Copysign(math.Inf(1), move) // land on the bound exactly
+			}
+			*v.value = min(v.hi, max(v.lo, *v.value+move))
+		}
+		return to, gain, math.Sqrt(simd.Dot(x, x)), first >= 0
+	}
+}
+
+// restrict returns the gradient and Hessian in the given variables and their units.
+func (m model) restrict(free []variable) ([]float64, dense.Mat) {
+	g, h := make([]float64, len(free)), dense.New(len(free), len(free))
+	for i, v := range free {
+		g[i] = m.gradient[v.place] * v.unit
+		for j, w := range free {
+			h.Set(i, j, m.hessian.At(v.place, w.place)*v.unit*w.unit)
+		}
+	}
+	return g, h
+}

@@ -1,0 +1,104 @@
+package reml
+
+import (
+	"math"
+	"slices"
+)
+
+// MaxAlpha is the upper bound of α. The lower one is 0.
+const MaxAlpha = 100
+
+// maxSignal bounds vⱼ²Gⱼⱼ, a column's ratio of signal to noise. Beyond it d
+// would be lost in the rounding of yᵀWy.
+const maxSignal = 1e12
+
+// Term is a run of random columns that share variance parameters.
+type Term struct {
+	// Decay is sⱼ ≤ 0 for each column. The largest is 0.
+	Decay []float64
+	// Optional terms are kept only if they improve the criterion.
+	Optional bool
+
+	start int     // its first column in G
+	unit  float64 // the a at which its strongest column has vⱼ²Gⱼⱼ = 1
+}
+
+// Parameters returns how many parameters the term counts for in AIC and BIC.
+func (t *Term) Parameters() int { return 2 }
+
+// ceiling is the upper bound of a.
+func (t *Term) ceiling() float64 { return t.unit + math.Log(maxSignal)/2 }
+
+// Param holds the variance parameters of a term.
+type Param struct{ A, Alpha float64 }
+
+// off is a term with no variance.
+var off = Param{A: math.Inf(-1)}
+
+// On reports whether the term has any variance.
+func (p Param) On() bool { return !math.IsInf(p.A, -1) }
+
+// Problem is a likelihood to maximise.
+type Problem struct {
+	Products
+	terms    []Term
+	fixed    int     // columns of X
+	ml       bool    // ML, not REML
+	m        float64 // n for ML, n - K for REML
+	constant float64 // the part of ℓ that no parameter changes
+	yy       float64 // yᵀWy before anything was eliminated
+}
+
+// NewProblem returns the likelihood for products whose first columns are those
+// of the terms, in order.
+func NewProblem(products *Products, terms []Term, ml bool) *Problem {
+	p := &Problem{Products: *products, terms: slices.Clone(terms), ml: ml, constant: products.SumLogW / 2}
+	random := 0
+	for k := range p.terms {
+		t, top := &p.terms[k], 1e-100
+		for j := range t.Decay {
+			top = max(top, p.G.At(random+j, random+j))
+		}
+		t.start, t.unit = random, -math.Log(top)/2
+		random += len(t.Decay)
+	}
+	y := p.G.Rows - 1
+	p.fixed, p.m, p.yy = y-random, float64(p.N), p.G.At(y, y)
+	if !ml {
+		p.m -= float64(p.fixed)
+	}
+	return p
+}
+
+// Bytes returns the memory that solving a problem of so many columns takes.
+func Bytes(columns int) float64 { return 4 * 8 * float64(columns) * float64(columns) }
+
+// logLik is ℓ, given the log-determinant and d.
+func (p *Problem) logLik(logDet, d float64) float64 {
+	return p.constant - logDet/2 - p.m/2*(1+math.Log(2*math.Pi*d/p.m))
+}
+
+// selection is some columns of G, each with its vⱼ.
+type selection struct {
+	index []int
+	v     []float64
+}
+
+// add appends columns [lo, hi) with vⱼ = 1.
+func (s *selection) add(lo, hi int) {
+	for j := lo; j < hi; j++ {
+		s.index, s.v = append(s.index, j), append(s.v, 1)
+	}
+}
+
+// addLive appends the columns of a term that can move ℓ by 1e-10 or more.
+// Leaving out the others saves work, and keeps subnormal numbers out of P.
+func (s *selection) addLive(p *Problem, k int, at Param) {
+	t := &p.terms[k]
+	floor := t.unit + math.Log(1e-10/p.m)/2
+	for j, decay := range t.Decay {
+		if theta := at.A + at.Alpha*decay; theta > floor {
+			s.index, s.v = append(s.index, t.start+j), append(s.v, math.Exp(theta))
+		}
+	}
+}

@@ -1,0 +1,142 @@
+package reml
+
+import (
+	"math"
+
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/eigen"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// alphas is where a scan looks. ℓ changes ever more slowly as α grows.
+var alphas = [...]float64{0, 0.3, 0.6, 1, 1.5, 2.2, 3.2, 5, 8, 14, 30, MaxAlpha}
+
+// peak is a value of one term's parameters, and the log-likelihood there.
+type peak struct {
+	Param
+	logLik float64
+}
+
+// scan surveys a problem of one term. It returns ℓ with the term off, and the
+// best a for each of the alphas.
+func (p *Problem) scan(t par.Team) (none float64, ridge []peak) {
+	ridge = make([]peak, len(alphas))
+	t.Each(len(alphas), func(_, i int) {
+		a, logLik := p.newRay(t.Solo(), alphas[i]).maximize()
+		ridge[i] = peak{Param{a, alphas[i]}, logLik}
+	})
+	tail := p.G.Square(len(p.terms[0].Decay), p.G.Rows)
+	return p.finish(0, tail.Clone()), ridge
+}
+
+// finish returns ℓ from the log-determinant of the random block and what its
+// elimination left of [X y]ᵀW[X y], which is destroyed.
+func (p *Problem) finish(logDet float64, rest dense.Mat) float64 {
+	chol, err := dense.Factor(par.Team{}, rest)
+	if err != nil {
+		return math.Inf(-1)
+	}
+	if !p.ml {
+		logDet += chol.Leading(p.fixed).LogDet()
+	}
+	root := chol.At(p.fixed, p.fixed)
+	return p.logLik(logDet, root*root)
+}
+
+// ray is the likelihood of one term along a, for a fixed α. With S = diag(e^(αs))
+// and S G S = Z T Zᵀ, the random block of P is Z(I + e^(2a) T)Zᵀ. T is
+// tridiagonal, so after one O(L³) reduction each value of a costs O(L).
+type ray struct {
+	*Problem
+	t            eigen.Tridiagonal
+	b            dense.Mat // [X y]ᵀW Z S, reduced
+	solved, rest dense.Mat
+	inverses     []float64
+}
+
+func (p *Problem) newRay(t par.Team, alpha float64) *ray {
+	var live selection
+	for j, decay := range p.terms[0].Decay {
+		if s := math.Exp(alpha * decay); s > 1e-8 {
+			live.index, live.v = append(live.index, j), append(live.v, s)
+		}
+	}
+	n, tail := len(live.index), p.fixed+1
+	live.add(p.G.Rows-tail, p.G.Rows)
+	sgs := dense.New(n+tail, n)
+	for i, from := range live.index {
+		g, row := p.G.Row(from), sgs.Row(i)
+		for j := range min(i+1, n) {
+			row[j] = live.v[i] * g[live.index[j]] * live.v[j]
+		}
+	}
+	r := &ray{
+		Problem: p, t: eigen.Tridiagonalize(t, sgs.RowSlice(0, n)), b: sgs.RowSlice(n, n+tail),
+		solved: dense.New(tail, n), rest: dense.New(tail, tail), inverses: make([]float64, n),
+	}
+	r.t.Reduce(r.b)
+	return r
+}
+
+// at returns ℓ, by the LDLᵀ factorisation of I + e^(2a) T.
+func (r *ray) at(a float64) float64 {
+	variance := math.Exp(2 * a)
+	logDet, product := 0.0, 1.0
+	r.solved.Copy(r.b)
+	for i, diagonal := range r.t.Diag {
+		pivot := 1 + variance*diagonal
+		if i > 0 {
+			l := variance * r.t.Off[i-1] * r.inverses[i-1]
+			pivot -= l * variance * r.t.Off[i-1]
+			for k := range r.solved.Rows {
+				r.solved.Add(k, i, -l*r.solved.At(k, i-1))
+			}
+		}
+		if !(pivot > 0) {
+			return math.Inf(-1)
+		}
+		if r.inverses[i], product = 1/pivot, product*pivot; product > 1e200 {
+			logDet, product = logDet+math.Log(product), 1
+		}
+	}
+	r.rest.Copy(r.G.Square(r.G.Rows-r.rest.Rows, r.G.Rows))
+	for k := r.rest.Rows - 1; k >= 0; k-- {
+		row := r.solved.Row(k)
+		r.rest.Add(k, k, -variance*weightedSquares(row, r.inverses))
+		simd.Mul(row, row, r.inverses)
+		for l := range k {
+			r.rest.Add(k, l, -variance*simd.Dot(row, r.solved.Row(l)))
+		}
+	}
+	return r.finish(logDet+math.Log(product), r.rest)
+}
+
+func weightedSquares(x, w []float64) float64 {
+	sum := 0.0
+	for i, v := range x {
+		sum += v * v * w[i]
+	}
+	return sum
+}
+
+// maximize looks at every scale of a, and refines the best by halving the step.
+func (r *ray) maximize() (a, logLik float64) {
+	step, ceiling := 0.5, r.terms[0].ceiling()
+	a, logLik = ceiling, math.Inf(-1)
+	consider := func(x float64) {
+		if value := r.at(min(x, ceiling)); value > logLik {
+			a, logLik = min(x, ceiling), value
+		}
+	}
+	for x := ceiling; x > r.terms[0].unit-4; x -= step {
+		consider(x)
+	}
+	for range 7 {
+		step /= 2
+		centre := a
+		consider(centre - step)
+		consider(centre + step)
+	}
+	return a, logLik
+}

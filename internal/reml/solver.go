@@ -1,0 +1,120 @@
+package reml
+
+import (
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// solver evaluates a problem at one point after another.
+type solver struct {
+	*Problem
+	team           par.Team
+	pStore, qStore []float64
+
+	// What the last call of profile left.
+	selection       // the live random columns, term by term, and then X
+	ends      []int // where each term's columns end in the selection
+	random    int   // how many of them are random
+	chol      dense.Cholesky
+	u         []float64
+	d         float64
+}
+
+func (p *Problem) newSolver(t par.Team) *solver {
+	size := p.G.Rows * p.G.Rows
+	return &solver{Problem: p, team: t, pStore: make([]float64, size), qStore: make([]float64, size)}
+}
+
+// profile returns the log-likelihood with b and σ profiled out,
+//
+//	ℓ = -½ log|P| - (m/2)(1 + log(2πd/m)) + ½ Σ log wᵢ
+//	P = VGV + J,  u = P⁻¹VDᵀWy,  d = yᵀWy - uᵀVDᵀWy
+//
+// and keeps u, d and the factor of P for the derivatives.
+func (s *solver) profile(at []Param) (float64, error) {
+	y := s.G.Rows - 1
+	s.selection, s.ends = selection{s.index[:0], s.v[:0]}, s.ends[:0]
+	for k, param := range at {
+		s.addLive(s.Problem, k, param)
+		s.ends = append(s.ends, len(s.index))
+	}
+	s.random = len(s.index)
+	s.add(y-s.fixed, y)
+
+	var err error
+	if s.chol, err = dense.Factor(s.team, s.assemble(s.selection, s.random)); err != nil {
+		return 0, err
+	}
+	s.u = s.u[:0]
+	for i, j := range s.index {
+		s.u = append(s.u, s.v[i]*s.G.At(y, j))
+	}
+	s.chol.Forward(s.u)
+	if s.d = s.G.At(y, y) - simd.Dot(s.u, s.u); !(s.d > 0) {
+		return 0, dense.ErrNotPositive
+	}
+	s.chol.Backward(s.u)
+	return s.logLik(s.determinant().LogDet(), s.d), nil
+}
+
+// determinant returns the factor of the block whose determinant is in ℓ: all of
+// P for REML, and its random part for ML.
+func (s *solver) determinant() dense.Cholesky {
+	if s.ml {
+		return s.chol.Leading(s.random)
+	}
+	return s.chol
+}
+
+// assemble returns the lower triangle of VGV + J on the selected columns, with
+// ones in the first penalised places of J.
+func (s *solver) assemble(columns selection, penalised int) dense.Mat {
+	n := len(columns.index)
+	p := dense.View(n, n, s.pStore)
+	// Selections are a few runs of neighbours, which vector code can copy.
+	var runs []int
+	for i, j := range columns.index {
+		if i == 0 || j != columns.index[i-1]+1 {
+			runs = append(runs, i)
+		}
+	}
+	runs = append(runs, n)
+	s.team.Spans(n, 256, func(_, first, last int) {
+		for i := first; i < last; i++ {
+			row, g := p.Row(i)[:i+1], s.G.Row(columns.index[i])
+			for r := 0; runs[r] <= i; r++ {
+				lo, hi := runs[r], min(runs[r+1], i+1)
+				simd.Mul(row[lo:hi], g[columns.index[lo]:], columns.v[lo:])
+			}
+			if simd.Scale(row, columns.v[i]); i < penalised {
+				row[i]++
+			}
+		}
+	})
+	return p
+}
+
+// invert returns the inverse of a block of P, in the solver's own storage.
+func (s *solver) invert(block dense.Cholesky) dense.Mat {
+	q := dense.View(block.Rows, block.Rows, s.qStore)
+	block.Inverse(s.team, q)
+	return q
+}
+
+// span returns the place of term k's live columns in the selection.
+func (s *solver) span(k int) (lo, hi int) {
+	if k > 0 {
+		lo = s.ends[k-1]
+	}
+	return lo, s.ends[k]
+}
+
+// edf returns term k's effective degrees of freedom, Σ(1 - Qⱼⱼ).
+func (s *solver) edf(q dense.Mat, k int) float64 {
+	sum := 0.0
+	for j, hi := s.span(k); j < hi; j++ {
+		sum += 1 - q.At(j, j)
+	}
+	return sum
+}

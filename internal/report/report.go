@@ -1,0 +1,101 @@
+// Package report lays out the tables of a model's summary.
+package report
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/gomoran/moran"
+)
+
+// Table is named rows of numbers under a title. With no rows it prints nothing.
+type Table struct {
+	title string
+	rows  [][]string // the header first
+}
+
+// NewTable returns a table with the given columns.
+func NewTable(title string, columns ...string) *Table {
+	return &Table{title, [][]string{append([]string{""}, columns...)}}
+}
+
+// Add appends a row of numbers, to four significant digits or the nearest unit.
+func (t *Table) Add(name string, values ...float64) {
+	row := []string{name}
+	for _, v := range values {
+		row = append(row, number(v))
+	}
+	t.rows = append(t.rows, row)
+}
+
+// AddCounts appends a row of counts.
+func (t *Table) AddCounts(name string, counts ...int) {
+	row := []string{name}
+	for _, c := range counts {
+		row = append(row, strconv.Itoa(c))
+	}
+	t.rows = append(t.rows, row)
+}
+
+func number(v float64) string {
+	switch size := max(v, -v); {
+	case v == 0:
+		return "0"
+	case size >= 999.95 && size < 1e10:
+		return fmt.Sprintf("%.0f", v)
+	default:
+		return fmt.Sprintf("%#.4g", v)
+	}
+}
+
+// String returns the table after a blank line, with names to the left and
+// numbers to the right.
+func (t *Table) String() string {
+	if len(t.rows) == 1 {
+		return ""
+	}
+	widths := make([]int, len(t.rows[0]))
+	for _, row := range t.rows {
+		for j, cell := range row {
+			widths[j] = max(widths[j], utf8.RuneCountInString(cell))
+		}
+	}
+	var b strings.Builder
+	fmt.Fprintf(&b, "\n%s:\n", t.title)
+	for _, row := range t.rows {
+		fmt.Fprintf(&b, "%-*s", widths[0], row[0])
+		for j := 1; j < len(row); j++ {
+			fmt.Fprintf(&b, "  %*s", widths[j], row[j])
+		}
+		b.WriteByte('\n')
+	}
+	return b.String()
+}
+
+// Coefs returns the table of coefficients and their tests.
+func Coefs(title string, coefs []moran.Coef) string {
+	t := NewTable(title, "Estimate", "SE", "t", "p")
+	for _, c := range coefs {
+		p := "< 2e-16"
+		if c.P >= 2e-16 {
+			p = fmt.Sprintf("%#.3g", c.P)
+		}
+		t.rows = append(t.rows, []string{c.Name, number(c.Estimate), number(c.SE), number(c.T), p})
+	}
+	return t.String()
+}
+
+// Stats returns the closing lines of a summary.
+func Stats(s moran.Stats, method moran.Method, calibrated bool) string {
+	se, logLik := "Residual SE", "Log-likelihood"
+	if calibrated {
+		se += " (calibrated)"
+	}
+	if method == moran.REML {
+		logLik = "Restricted log-likelihood"
+	}
+	return fmt.Sprintf("\n%s %s, adjusted R² %.4f, effective degrees of freedom %.1f\n%s %.2f, AIC %.2f, BIC %.2f\n",
+		se, number(s.ResidSE), s.AdjR2, s.EDF, logLik, s.LogLik, s.AIC, s.BIC)
+}

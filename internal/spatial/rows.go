@@ -1,0 +1,161 @@
+package spatial
+
+import (
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/geom"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// TileRows is the number of observations in a full tile. With 200 functions it
+// fits the level-2 cache.
+const TileRows = 192
+
+// Rows is a basis at a list of locations.
+type Rows struct {
+	*Basis
+	points geom.Points
+	index  []int32 // into points; nil for all, in order
+	own    bool    // points are the basis's sites
+}
+
+// Own returns the rows that the basis was built for.
+func (b *Basis) Own() Rows { return Rows{b, b.Sites.Points, b.Sites.Of, true} }
+
+// ForFit returns the n rows of a fit. Coordinates are optional, but if given
+// they must be the basis's own, in any order.
+func (b *Basis) ForFit(t par.Team, n int, c moran.Coords) (Rows, error) {
+	if err := b.Built(); err != nil {
+		return Rows{}, err
+	}
+	if own := len(b.Sites.Of); n != own {
+		return Rows{}, job.Refuse(moran.ErrLength, "Basis",
+			"the basis was built for %d rows but the data have %d: build it on these rows, or pass a nil basis", own, n)
+	}
+	if len(c.X) == 0 {
+		return b.Own(), nil
+	}
+	switch f := fingerprintOf(c); {
+	case f == b.Sites.print:
+		return b.Own(), nil
+	case f.unordered != b.Sites.print.unordered:
+		return Rows{}, job.Refuse(moran.ErrMismatch, "Basis",
+			"the basis was built on other coordinates than the data's: build it on these, or pass a nil basis")
+	case b.Sites.byLabel != nil && len(c.Site) == 0:
+		return Rows{}, job.Refuse(moran.ErrMismatch, "Coords.Site",
+			"the basis was built on labelled sites, and the rows are now in another order: set Coords.Site")
+	}
+	if b.Sites.byLabel == nil {
+		c.Site = nil
+	}
+	sites, err := NewSites(t, c)
+	if err != nil {
+		return Rows{}, err
+	}
+	// The same sites sort the same way, so only the rows' indices are new.
+	if !sameSites(sites, b.Sites) {
+		return Rows{}, job.Refuse(moran.ErrMismatch, "Coords",
+			"the basis was built with other site labels or another LonLat than the data's: build it on these coordinates")
+	}
+	return Rows{b, b.Sites.Points, sites.Of, true}, nil
+}
+
+func sameSites(a, b *Sites) bool {
+	if a.LonLat != b.LonLat || a.Len() != b.Len() {
+		return false
+	}
+	for i := range a.Len() {
+		if a.At(i) != b.At(i) {
+			return false
+		}
+	}
+	return true
+}
+
+// At returns rows at any coordinates. A site label that the basis knows stands
+// for that site's location; rows with a new label share their mean.
+func (b *Basis) At(t par.Team, c moran.Coords) (Rows, error) {
+	if len(c.X) > 0 && c.LonLat != b.Sites.LonLat {
+		return Rows{}, job.Refuse(moran.ErrMismatch, "Coords.LonLat",
+			"Coords.LonLat is %t but the basis was built with %t: give coordinates of the same kind", c.LonLat, b.Sites.LonLat)
+	}
+	if len(c.Site) == 0 {
+		points, err := Locate(c)
+		return Rows{Basis: b, points: points}, err
+	}
+	sites, err := NewSites(t, c)
+	if err != nil {
+		return Rows{}, err
+	}
+	for label, site := range sites.byLabel {
+		if known, ok := b.Sites.byLabel[label]; ok {
+			sites.Set(int(site), b.Sites.At(int(known)))
+		}
+	}
+	return Rows{Basis: b, points: sites.Points, index: sites.Of}, nil
+}
+
+// Len returns the number of rows.
+func (r Rows) Len() int {
+	if r.index == nil {
+		return r.points.Len()
+	}
+	return len(r.index)
+}
+
+// Reader evaluates tiles for one worker.
+type Reader struct {
+	Rows
+	here          geom.Points
+	tile, scratch []float64
+}
+
+// NewReader returns a reader with its own buffers.
+func (r Rows) NewReader() *Reader {
+	reader := &Reader{Rows: r, here: geom.New(len(r.points), TileRows), tile: make([]float64, r.Width()*TileRows)}
+	if !r.Deferred {
+		reader.scratch = make([]float64, max(r.Width(), TileRows)*TileRows)
+	}
+	return reader
+}
+
+// Tile returns rows [lo, hi), at most [TileRows]. The next call overwrites it.
+func (r *Reader) Tile(lo, hi int) dense.Mat {
+	tile := dense.View(r.Width(), hi-lo, r.tile)
+	if r.own && r.AtSites.Rows > 0 {
+		rows := dense.View(hi-lo, r.Width(), r.scratch)
+		for k, site := range r.index[lo:hi] {
+			copy(rows.Row(k), r.AtSites.Row(int(site)))
+		}
+		tile.CopyT(rows)
+		return tile
+	}
+	here := r.here
+	if r.index == nil {
+		here = r.points.Slice(lo, hi)
+	} else {
+		here.Gather(r.points, r.index[lo:hi])
+	}
+	if r.Deferred {
+		r.centred(tile, 0, here)
+		return tile
+	}
+	tile.Zero()
+	for j := 0; j < r.Centres.Len(); j += TileRows {
+		k := dense.View(min(TileRows, r.Centres.Len()-j), hi-lo, r.scratch)
+		r.centred(k, j, here)
+		dense.AddMul(par.Team{}, tile, 1, r.Map.ColSlice(j, j+k.Rows), k)
+	}
+	return tile
+}
+
+// centred fills dst with k(s) - Mean, for the centres from first on.
+func (r *Reader) centred(dst dense.Mat, first int, here geom.Points) {
+	for j := range dst.Rows {
+		row := dst.Row(j)
+		r.Proximities(row, first+j, here)
+		simd.Affine(row, row, r.Mean[first+j], 1)
+	}
+}

@@ -1,0 +1,154 @@
+package spatial
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/geom"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/order"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// Sites is the distinct locations of some rows. They are sorted by position, so
+// nothing built on them depends on the order of the rows.
+type Sites struct {
+	geom.Points
+	Of     []int32 // the site of each row
+	LonLat bool
+
+	byLabel map[string]int32
+	print   fingerprint
+}
+
+// Locate checks coordinates and returns them as points, which may alias c.
+func Locate(c moran.Coords) (geom.Points, error) {
+	if err := (&moran.Data{Coords: c}).Validate(); err != nil {
+		return nil, err
+	}
+	switch n := len(c.X); {
+	case n == 0:
+		return nil, job.Refuse(moran.ErrTooFew, "Coords", "there are no coordinates: set Coords.X and Coords.Y")
+	case n > math.MaxInt32:
+		return nil, job.Refuse(moran.ErrRange, "Coords", "there are %d rows: the most is %d", n, math.MaxInt32)
+	case c.LonLat:
+		return geom.OnGlobe(c.X, c.Y), nil
+	default:
+		return geom.Points{c.X, c.Y}, nil
+	}
+}
+
+// NewSites groups rows by label, or else by identical coordinates.
+func NewSites(t par.Team, c moran.Coords) (*Sites, error) {
+	rows, err := Locate(c)
+	if err != nil {
+		return nil, err
+	}
+	s := &Sites{Of: make([]int32, rows.Len()), LonLat: c.LonLat, print: fingerprintOf(c)}
+	if len(c.Site) > 0 {
+		s.groupByLabel(t, rows, c.Site)
+	} else {
+		s.groupByPosition(t, rows)
+	}
+	return s, t.Err()
+}
+
+func (s *Sites) groupByPosition(t par.Team, rows geom.Points) {
+	sorted := byPosition(t, rows, nil)
+	s.Points = rows.Pick(sorted)
+	n := 0
+	for k, row := range sorted {
+		if here := s.At(k); n == 0 || here != s.At(n-1) {
+			s.Set(n, here)
+			n++
+		}
+		s.Of[row] = int32(n - 1)
+	}
+	s.Points = s.Slice(0, n)
+}
+
+func (s *Sites) groupByLabel(t par.Team, rows geom.Points, labels []string) {
+	// Means are taken about a site's first row, so equal rows give it exactly.
+	var (
+		names        []string
+		first, drift []geom.Point
+		counts       []float64
+	)
+	s.byLabel = map[string]int32{}
+	for k, row := range byPosition(t, rows, nil) {
+		if k%65536 == 0 && t.Err() != nil {
+			return
+		}
+		here := rows.At(int(row))
+		site, seen := s.byLabel[labels[row]]
+		if !seen {
+			site = int32(len(names))
+			s.byLabel[labels[row]] = site
+			names, first = append(names, labels[row]), append(first, here)
+			drift, counts = append(drift, geom.Point{}), append(counts, 0)
+		}
+		drift[site] = drift[site].Plus(1, here.Plus(-1, first[site]))
+		counts[site]++
+		s.Of[row] = site
+	}
+	means := geom.New(len(rows), len(names))
+	for site := range names {
+		mean := first[site].Plus(1/counts[site], drift[site])
+		if depth := math.Sqrt(mean.SquaredDistance(&geom.Point{})); s.LonLat && mean != first[site] && depth > 0 {
+			mean = new(geom.Point).Plus(geom.EarthRadius/depth, mean)
+		}
+		means.Set(site, mean)
+	}
+
+	sorted, rank := byPosition(t, means, names), make([]int32, len(names))
+	s.Points = means.Pick(sorted)
+	for k, site := range sorted {
+		rank[site], s.byLabel[names[site]] = int32(k), int32(k)
+	}
+	for row, site := range s.Of {
+		s.Of[row] = rank[site]
+	}
+}
+
+// byPosition sorts points by each axis in turn, and then by name if they have one.
+func byPosition(t par.Team, p geom.Points, names []string) []int32 {
+	compare := func(i, j int32) int {
+		for _, axis := range p[1:] {
+			if c := cmp.Compare(axis[i], axis[j]); c != 0 {
+				return c
+			}
+		}
+		if names == nil {
+			return 0
+		}
+		return cmp.Compare(names[i], names[j])
+	}
+	sorted := order.Ascending(t, p[0])
+	for lo, hi := 0, 1; lo < len(sorted); lo, hi = hi, hi+1 {
+		for hi < len(sorted) && p[0][sorted[hi]] == p[0][sorted[lo]] {
+			hi++
+		}
+		if hi-lo > 1 && t.Err() == nil {
+			slices.SortFunc(sorted[lo:hi], compare)
+		}
+	}
+	return sorted
+}
+
+// fingerprint recognises coordinates, in the same order or in any.
+type fingerprint struct{ ordered, unordered uint64 }
+
+func fingerprintOf(c moran.Coords) (f fingerprint) {
+	mix := func(h uint64) uint64 {
+		h = (h ^ h>>32) * 0x9e3779b97f4a7c15
+		h = (h ^ h>>29) * 0xbf58476d1ce4e5b9
+		return h ^ h>>32
+	}
+	for i, x := range c.X {
+		h := mix(mix(math.Float64bits(x+0)+1) + math.Float64bits(c.Y[i]+0))
+		f.ordered, f.unordered = mix(f.ordered+h), f.unordered+h
+	}
+	return f
+}

@@ -1,0 +1,55 @@
+// Package stat holds the tests that are run on every row of a result. They are
+// written here because gonum's t distribution takes microseconds a call at large
+// degrees of freedom, and it has no correction for multiple tests.
+package stat
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mathext"
+
+	"github.com/gomoran/moran/internal/order"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// TTest returns the two-sided p-value of t, on df degrees of freedom.
+func TTest(t, df float64) float64 {
+	if df < 300 {
+		return mathext.RegIncBeta(df/2, 0.5, df/(df+t*t))
+	}
+	// Hill's (1970) expansion turns t into a normal deviate.
+	y, b := (df-0.5)*math.Log1p(t*t/df), 48*(df-0.5)*(df-0.5)
+	if y > 1600 {
+		return 0
+	}
+	correction := (((-0.4*y-3.3)*y-24)*y-85.5)/(0.8*y*y+100+b) + y + 3
+	return math.Erfc((1 + correction/b) * math.Sqrt(y/2))
+}
+
+// AdjustBY sets dst to the p-values adjusted by Benjamini and Yekutieli (2001),
+// which control the false discovery rate under any dependence:
+//
+//	adjusted₍ᵢ₎ = min over j ≥ i of min(1, p₍ⱼ₎ (n/j) Σₖ 1/k)
+func AdjustBY(t par.Team, dst, p []float64) {
+	factor := 0.0
+	for k := len(p); k > 0; k-- {
+		factor += float64(len(p)) / float64(k)
+	}
+	least, sorted := 1.0, order.Ascending(t, p)
+	for j := len(p); j > 0; j-- {
+		least = min(least, p[sorted[j-1]]*factor/float64(j))
+		dst[sorted[j-1]] = least
+	}
+}
+
+// Quantiles returns the quantiles of x at the given probabilities, by linear
+// interpolation between order statistics (R's default, type 7).
+func Quantiles(t par.Team, x []float64, probabilities ...float64) []float64 {
+	sorted, out := order.Ascending(t, x), make([]float64, len(probabilities))
+	for k, p := range probabilities {
+		whole, part := math.Modf(p * float64(len(x)-1))
+		lo, hi := x[sorted[int(whole)]], x[sorted[min(int(whole)+1, len(x)-1)]]
+		out[k] = lo + part*(hi-lo)
+	}
+	return out
+}

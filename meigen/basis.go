@@ -1,0 +1,72 @@
+package meigen
+
+import (
+	"context"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/spatial"
+)
+
+type handle = spatial.Handle
+
+// Basis is a set of Moran eigenvectors, as functions of location. It remembers
+// the rows that it was built for, and any number of fits to them can share it.
+// Get one from [New], [Exact] or [Nystrom].
+type Basis struct{ handle }
+
+// core returns the basis, or an empty one for a Basis that was never built.
+func (b *Basis) core() *spatial.Basis {
+	if b == nil || spatial.Of(b) == nil {
+		return &spatial.Basis{}
+	}
+	return spatial.Of(b)
+}
+
+// Values returns the eigenvalues, largest first: one for each eigenvector.
+func (b *Basis) Values() []float64 { return slices.Clone(b.core().Values) }
+
+// Range returns the kernel's range, in the unit of the coordinates, or in km
+// for degrees.
+func (b *Basis) Range() float64 { return b.core().Range }
+
+// Warnings returns what the caller should know about the basis, such as an
+// outlier that sets the range. Models repeat them.
+func (b *Basis) Warnings() []string { return slices.Clone(b.core().Warnings) }
+
+// At returns the eigenvectors at any locations, with a row for each location and
+// a column for each vector. A Site label that the basis was built with stands
+// for that site's location. A basis with no vectors gives an empty matrix.
+//
+// Fits and predictions do not need this matrix, and never form it.
+func (b *Basis) At(c moran.Coords) (*mat.Dense, error) {
+	core := b.core()
+	if err := core.Built(); err != nil {
+		return nil, err
+	}
+	team := par.New(context.Background(), 0)
+	rows, err := core.At(team, c)
+	if err != nil {
+		return nil, err
+	}
+	n, rank := rows.Len(), len(core.Values)
+	if rank == 0 {
+		return &mat.Dense{}, nil
+	}
+	e, readers := dense.New(n, rank), par.NewScratch(team, rows.NewReader)
+	team.Spans(n, spatial.TileRows, func(worker, lo, hi int) {
+		tile := readers.Of(worker).Tile(lo, hi)
+		if core.Deferred {
+			tile = dense.Mul(team.Solo(), core.Map, tile)
+		}
+		e.RowSlice(lo, hi).CopyT(tile)
+	})
+	return mat.NewDense(n, rank, e.Data), nil
+}
+
+// String describes the basis in one line.
+func (b *Basis) String() string { return b.core().String() }

@@ -1,0 +1,59 @@
+package moran
+
+import "fmt"
+
+// Method is the likelihood that a fit maximises.
+type Method int
+
+const (
+	// REML is the restricted likelihood. Its AIC and BIC compare only models
+	// with the same covariates, in the same units.
+	REML Method = iota
+	// ML is the ordinary likelihood.
+	ML
+)
+
+// String returns "REML" or "ML".
+func (m Method) String() string { return enum("Method", int(m), "REML", "ML") }
+
+// Penalty is the criterion by which optional terms are kept or dropped.
+type Penalty int
+
+const (
+	// BIC is -2 log-likelihood + p log n, for p parameters and n rows.
+	BIC Penalty = iota
+	// AIC is -2 log-likelihood + 2p. It keeps more terms.
+	AIC
+)
+
+// String returns "BIC" or "AIC".
+func (p Penalty) String() string { return enum("Penalty", int(p), "BIC", "AIC") }
+
+func enum(kind string, value int, names ...string) string {
+	if value < 0 || value >= len(names) {
+		return fmt.Sprintf("%s(%d)", kind, value)
+	}
+	return names[value]
+}
+
+// Control says how a computation is run. Every options struct embeds one.
+type Control struct {
+	// Workers limits the goroutines that compute at once. The default is one for
+	// each CPU. It does not change a single bit of any result.
+	Workers int
+	// Seed starts the random choices, such as the search for knots. The same
+	// seed gives the same results, and 0 is a seed like any other.
+	Seed uint64
+	// MaxMemory is the most bytes that a job may plan to use for its matrices.
+	// A larger job gets a [*MemoryError] at once. The default is 8 GB.
+	MaxMemory int64
+	// Progress, if not nil, is called as work proceeds: never concurrently, but
+	// from any goroutine. It should return quickly.
+	Progress func(Progress)
+}
+
+// Progress tells how far one stage of a computation has come.
+type Progress struct {
+	Stage       string // for display, such as "inner products"
+	Done, Total int    // Total is 0 when it is not known in advance
+}

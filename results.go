@@ -1,0 +1,65 @@
+package moran
+
+// Coef is an estimated coefficient.
+type Coef struct {
+	Name     string
+	Estimate float64
+	SE       float64 // standard error
+	T        float64 // Estimate / SE
+	P        float64 // two-sided p-value against zero
+}
+
+// Stats measures a fit.
+type Stats struct {
+	N       int     // rows
+	ResidSE float64 // the estimate of σ that scales the standard errors
+	AdjR2   float64 // adjusted R², with the random effects counted as fit
+	LogLik  float64 // restricted, for a REML fit
+	AIC     float64
+	BIC     float64
+	EDF     float64 // effective degrees of freedom: t tests have N - EDF
+}
+
+// Interval is an estimate with confidence limits and a p-value against zero.
+type Interval struct{ Estimate, Lower, Upper, P float64 }
+
+// Effect is the impact of a covariate in a spatial autoregression.
+type Effect struct {
+	Name                    string
+	Direct, Indirect, Total Interval
+}
+
+// TermKind says over what a random term varies.
+type TermKind int
+
+// Spatial is a term made of Moran eigenvectors.
+const Spatial TermKind = iota
+
+// String returns the kind in lower case.
+func (k TermKind) String() string { return enum("TermKind", int(k), "spatial") }
+
+// Term is a random term of a fitted model. Its figures are all 0 when the
+// likelihood is highest with no such variation.
+type Term struct {
+	Name string // of the coefficient that it makes vary
+	Kind TermKind
+	// SD is τσ, the scale of the prior. The variance of the coefficient on
+	// eigenvector j is SD² λⱼ^Alpha Σλ / Σλ^Alpha.
+	SD float64
+	// Alpha lies in [0, 100]. Larger values give broader patterns.
+	Alpha float64
+	// Moran is the Moran coefficient of the estimated pattern, as a share of the
+	// largest possible: near 1 for the broadest pattern, near 0 for fine ones.
+	Moran float64
+	// EDF is the term's share of the effective degrees of freedom.
+	EDF float64
+}
+
+// Convergence tells how the search for the maximum likelihood ended.
+type Convergence struct {
+	// Converged is false if the search was cut short. The model then holds the
+	// best estimate that was reached.
+	Converged  bool
+	Reason     string // why the search stopped
+	Iterations int    // Newton steps, over all starts and candidate models
+}
