@@ -17,7 +17,7 @@ type Settings struct {
 	Price float64
 	// MaxIterations limits the Newton steps from any one start. 0 means 200.
 	MaxIterations int
-	// Step, if not nil, is called at each Newton step.
+	// Step, if not nil, is called at each Newton step, from any worker.
 	Step func()
 }
 

@@ -12,7 +12,7 @@ import (
 const (
 	fine   = 1e-8 // of the final answer
 	coarse = 1e-4 // of a maximum that is to be compared with others
-	better = 1e-3 // the least gain that counts as another maximum
+	better = 1e-3 // the least difference that tells two maxima apart
 	reach  = 10   // how far below the best a start may be and still overtake it
 )
 
@@ -29,6 +29,54 @@ func (p *Problem) newSearch(t par.Team, settings Settings) *search {
 		settings.Step = func() {}
 	}
 	return &search{solver: p.newSolver(t), Settings: settings}
+}
+
+// ascend places each kept term in turn at its best, and then climbs jointly.
+func (s *search) ascend(start []Param, kept []bool) point {
+	at := slices.Clone(start)
+	for k := range at {
+		if kept[k] && s.team.Err() == nil {
+			at[k] = s.survey(at, k)[0].Param
+		}
+	}
+	return s.climb(at, coarse)
+}
+
+// A move proposes other starts, given the best point so far.
+type move func(best point) []point
+
+// explore climbs from the starts that the moves propose, until a whole round of
+// them leads no higher.
+func (s *search) explore(best point, kept []bool) point {
+	var moves []move
+	for k := range s.terms {
+		if kept[k] {
+			moves = append(moves, func(best point) []point { return s.otherPeaks(best, k) })
+		}
+	}
+	rivals := s.rivals(kept)
+	for _, pair := range rivals {
+		moves = append(moves, func(best point) []point { return s.otherShares(best, pair, kept) })
+	}
+	if len(rivals) > 1 && best.converged {
+		if next := s.climb(s.allBroad(best, rivals), coarse); next.logLik > best.logLik+better {
+			best = next
+		}
+	}
+	var tried []float64 // starts are known by their ℓ
+	for i, idle := 0, 0; idle < len(moves) && best.converged && s.team.Err() == nil; i, idle = i+1, idle+1 {
+		for _, start := range moves[i%len(moves)](best) {
+			seen := func(logLik float64) bool { return math.Abs(logLik-start.logLik) < better }
+			if start.logLik < best.logLik-reach || seen(best.logLik) || slices.ContainsFunc(tried, seen) {
+				continue
+			}
+			tried = append(tried, start.logLik)
+			if next := s.climb(start.at, coarse); next.logLik > best.logLik+better {
+				best, idle = next, -1
+			}
+		}
+	}
+	return best
 }
 
 // survey is the one-term step: it holds the other terms, and returns the local
@@ -51,37 +99,14 @@ func (s *search) survey(at []Param, k int) []peak {
 	return peaks
 }
 
-// ascend places each kept term in turn at its best, and then climbs jointly.
-func (s *search) ascend(start []Param, kept []bool) point {
-	at := slices.Clone(start)
-	for k := range at {
-		if kept[k] && s.team.Err() == nil {
-			at[k] = s.survey(at, k)[0].Param
+// otherPeaks moves term k to each of its other local maxima.
+func (s *search) otherPeaks(best point, k int) (starts []point) {
+	for _, p := range s.survey(best.at, k) {
+		if p.logLik > best.logLik || !near(p.Param, best.at[k]) {
+			starts = append(starts, point{at: best.with(k, p.Param), logLik: p.logLik})
 		}
 	}
-	return s.climb(at, coarse)
-}
-
-// explore tries other starts until none leads higher.
-func (s *search) explore(best point, kept []bool) point {
-	for improved := true; improved && best.converged && s.team.Err() == nil; {
-		improved = false
-		for k := range s.terms {
-			if !kept[k] {
-				continue
-			}
-			for _, p := range s.survey(best.at, k) {
-				if p.logLik < best.logLik-reach || p.logLik < best.logLik+better && near(p.Param, best.at[k]) {
-					continue
-				}
-				if next := s.climb(best.with(k, p.Param), coarse); next.logLik > best.logLik+better {
-					best, improved = next, true
-					break
-				}
-			}
-		}
-	}
-	return best
+	return starts
 }
 
 // near reports whether a peak of a scan is the grid's version of p.
