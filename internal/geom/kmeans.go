@@ -10,17 +10,24 @@ import (
 )
 
 // KMeans returns k cluster centres, or fewer if there are fewer distinct points.
-// It seeds by k-means++ and refines by Lloyd's iteration. Shifting or scaling
-// the points moves the centres with them, even where distances tie.
+// Shifting or scaling the points moves the centres with them, even where
+// distances tie.
+//
+// Lloyd's iteration moves centres only locally, so the start decides how they
+// are shared between dense and sparse regions. Most come from [bisect], which
+// resolves the dense ones. One in twelve goes to the remotest points, where
+// predictions would otherwise have no knot nearby.
 func KMeans(t par.Team, p Points, k int, rng *rand.Rand) Points {
-	const maxIterations = 60
 	points, origin, step := snap(p)
-	c := seed(t, points, k, rng)
-	for i := 0; i < maxIterations && t.Err() == nil; i++ {
-		if c.recentre(); !c.reassign() {
-			break
-		}
+	c := &clusters{points: points, distance: make([]float64, len(points))}
+	for j, cell := range bisect(t, points, k-k/12, rng) {
+		c.owner = append(c.owner, slices.Repeat([]int{j}, len(cell.points))...)
+		c.centres = append(c.centres, Point{})
 	}
+	c.refine(t, 2)
+	c.addFarthest(t, k-len(c.centres))
+	c.refine(t, 60)
+
 	centres := New(len(p), len(c.centres))
 	for j, centre := range c.centres {
 		centres.Set(j, origin.Plus(step, centre))
@@ -50,26 +57,29 @@ type clusters struct {
 	distance        []float64 // to it, squared
 }
 
-// seed draws each centre with odds of its squared distance to the earlier ones.
-func seed(t par.Team, points []Point, k int, rng *rand.Rand) *clusters {
-	n := len(points)
-	c := &clusters{points: points, owner: make([]int, n), distance: slices.Repeat([]float64{math.Inf(1)}, n)}
-	for next := rng.IntN(n); ; {
-		total := 0.0
-		for i := range points {
-			if d := points[i].SquaredDistance(&points[next]); d < c.distance[i] {
+// addFarthest adds up to count centres, each at the point farthest from the rest.
+func (c *clusters) addFarthest(t par.Team, count int) {
+	for i, j := range c.owner {
+		c.distance[i] = c.points[i].SquaredDistance(&c.centres[j])
+	}
+	for ; count > 0 && t.Err() == nil; count-- {
+		far := slices.Index(c.distance, slices.Max(c.distance))
+		if c.distance[far] < 0.25 { // less than a step of the lattice
+			return
+		}
+		for i := range c.points {
+			if d := c.points[i].SquaredDistance(&c.points[far]); d < c.distance[i] {
 				c.owner[i], c.distance[i] = len(c.centres), d
 			}
-			total += c.distance[i]
 		}
-		c.centres = append(c.centres, points[next])
-		if len(c.centres) == k || total == 0 || t.Err() != nil {
-			return c
-		}
-		left := total * rng.Float64()
-		for next = 0; next < n-1 && left >= c.distance[next]; next++ {
-			left -= c.distance[next]
-		}
+		c.centres = append(c.centres, c.points[far])
+	}
+}
+
+// refine runs Lloyd's iteration.
+func (c *clusters) refine(t par.Team, iterations int) {
+	for c.recentre(); iterations > 0 && t.Err() == nil && c.reassign(); iterations-- {
+		c.recentre()
 	}
 }
 

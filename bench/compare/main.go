@@ -1,0 +1,168 @@
+// Command compare times each workload in a process of its own, and prints it
+// beside its peers.
+//
+//	go run ./bench/compare [-run regexp] [-count n] [-bam=false]
+//
+// OpenBLAS and mgcv run through Rscript, if it is installed. spmoran's times are
+// a recorded baseline, scaled by OpenBLAS's speed here.
+package main
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"os/exec"
+	"regexp"
+	"runtime"
+	"slices"
+	"time"
+
+	"github.com/gomoran/moran/bench"
+	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// measure is one run. What was not measured is 0.
+type measure struct{ Seconds, MB, RMSE float64 }
+
+func main() {
+	pattern := flag.String("run", "", "time only the workloads that match this `regexp`")
+	count := flag.Int("count", 3, "runs of each workload; the median is shown")
+	withBam := flag.Bool("bam", true, "run mgcv's bam, which takes minutes")
+	child := flag.String("child", "", "run the workload of this `name` here, and print JSON")
+	flag.Parse()
+	log.SetFlags(0)
+
+	var err error
+	if *child != "" {
+		err = runHere(*child)
+	} else {
+		err = compare(*pattern, max(1, *count), *withBam)
+	}
+	if err != nil {
+		log.Fatal(err)
+	}
+}
+
+func compare(pattern string, count int, withBam bool) error {
+	match, err := regexp.Compile(pattern)
+	if err != nil {
+		return err
+	}
+	fmt.Printf("%s/%s, %d cores, %v kernels, %s\n\n", runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0), simd.Active(), runtime.Version())
+	ours, scale := productGFLOPS(), 1.0
+	if theirs, err := openBLAS(); err != nil {
+		fmt.Printf("Matrix product: %.1f GFLOP/s. No peers, and spmoran's times are unscaled: %v\n\n", ours, err)
+		withBam = false
+	} else {
+		fmt.Printf("Matrix product: %.1f GFLOP/s, %.0f %% of OpenBLAS's %.1f.\n\n", ours, 100*ours/theirs, theirs)
+		scale = bench.BaselineGFLOPS / theirs
+	}
+
+	fmt.Println("| Workload | Seconds | Peak MB | RMSE | spmoran s (recorded) | Ratio | `bam` s | Ratio | `bam` RMSE |")
+	fmt.Println("|---|--:|--:|--:|--:|--:|--:|--:|--:|")
+	for _, w := range bench.Workloads() {
+		if !match.MatchString(w.Name) {
+			continue
+		}
+		m, err := median(w.Name, count)
+		if err != nil {
+			return err
+		}
+		var peer measure
+		if withBam && w.Bam {
+			if peer, err = bam(w.Data()); err != nil {
+				return err
+			}
+		}
+		fmt.Printf("| `%s` | %s | %s | %s | %s | %s | %s | %s | %s |\n", w.Name,
+			cell("%.3g", m.Seconds), cell("%.0f", m.MB), cell("%.4f", m.RMSE),
+			cell("%.1f", w.Spmoran*scale), cell("%.0f×", w.Spmoran*scale/m.Seconds),
+			cell("%.1f", peer.Seconds), cell("%.1f×", peer.Seconds/m.Seconds), cell("%.4f", peer.RMSE))
+	}
+	return nil
+}
+
+func cell(format string, v float64) string {
+	if v == 0 {
+		return ""
+	}
+	return fmt.Sprintf(format, v)
+}
+
+// median returns the run with the middle time, and the most memory of any.
+func median(name string, count int) (measure, error) {
+	self, err := os.Executable()
+	if err != nil {
+		return measure{}, err
+	}
+	runs, most := make([]measure, count), 0.0
+	for i := range runs {
+		if err := decode(exec.Command(self, "-child", name), &runs[i]); err != nil {
+			return measure{}, err
+		}
+		most = max(most, runs[i].MB)
+	}
+	slices.SortFunc(runs, func(a, b measure) int { return cmp.Compare(a.Seconds, b.Seconds) })
+	runs[count/2].MB = most
+	return runs[count/2], nil
+}
+
+func decode(cmd *exec.Cmd, m *measure) error {
+	cmd.Stderr = os.Stderr
+	out, err := cmd.Output()
+	if err != nil {
+		return err
+	}
+	return json.Unmarshal(out, m)
+}
+
+func runHere(name string) error {
+	all := bench.Workloads()
+	i := slices.IndexFunc(all, func(w bench.Workload) bool { return w.Name == name })
+	if i < 0 {
+		return fmt.Errorf("no workload is named %q", name)
+	}
+	d := all[i].Data()
+	start := time.Now()
+	rmse, err := all[i].Run(context.Background(), d)
+	if err != nil {
+		return err
+	}
+	m := measure{Seconds: time.Since(start).Seconds(), MB: peakMB()}
+	if rmse != nil {
+		m.RMSE = rmse()
+	}
+	return json.NewEncoder(os.Stdout).Encode(m)
+}
+
+// peakMB returns the peak resident memory of this process, on Linux.
+func peakMB() float64 {
+	status, _ := os.ReadFile("/proc/self/status")
+	var kB float64
+	if _, err := fmt.Sscanf(string(regexp.MustCompile(`VmHWM:.*`).Find(status)), "VmHWM: %f", &kB); err != nil {
+		return 0
+	}
+	return kB * 1024 / 1e6
+}
+
+// productFLOPs is the work of a 2,000 × 2,000 product, in billions.
+const productFLOPs = 16
+
+// productGFLOPS returns the best of seven products, as product.R does.
+func productGFLOPS() (best float64) {
+	d := fixture.Simulate(2000*2000, 1, 1)
+	a, b := dense.View(2000, 2000, d.Coords.X), dense.View(2000, 2000, d.Coords.Y)
+	for range 7 {
+		start := time.Now()
+		dense.Mul(par.New(context.Background(), 0), a, b)
+		best = max(best, productFLOPs/time.Since(start).Seconds())
+	}
+	return best
+}

@@ -1,0 +1,63 @@
+package main
+
+import (
+	_ "embed"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"slices"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/fixture"
+)
+
+var (
+	//go:embed product.R
+	productScript string
+	//go:embed bam.R
+	bamScript string
+)
+
+// runR runs a script in a new folder, beside a file "data" of the given doubles.
+func runR(script string, data []float64, args ...string) (m measure, err error) {
+	dir, err := os.MkdirTemp("", "moran")
+	if err != nil {
+		return m, err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
+	bytes, err := binary.Append(nil, binary.NativeEndian, data)
+	err = errors.Join(err,
+		os.WriteFile(filepath.Join(dir, "data"), bytes, 0o600),
+		os.WriteFile(filepath.Join(dir, "peer.R"), []byte(script), 0o600))
+	if err != nil {
+		return m, err
+	}
+	cmd := exec.Command("Rscript", append([]string{"peer.R"}, args...)...)
+	cmd.Dir = dir
+	err = decode(cmd, &m)
+	return m, err
+}
+
+// openBLAS returns its GFLOP/s.
+func openBLAS() (float64, error) {
+	m, err := runR(productScript, nil)
+	return productFLOPs / m.Seconds, err
+}
+
+// bam fits simulated rows, and scores the coefficients against the true ones.
+func bam(d *moran.Data) (measure, error) {
+	data := slices.Concat(d.Y, d.Coords.X, d.Coords.Y)
+	for _, x := range d.X {
+		data = append(data, x.Values...)
+	}
+	for k := range len(d.X) + 1 {
+		for i, x := range d.Coords.X {
+			data = append(data, fixture.Beta(k, x, d.Coords.Y[i]))
+		}
+	}
+	return runR(bamScript, data, fmt.Sprint(len(d.Y)), fmt.Sprint(len(d.X)+1), fmt.Sprint(runtime.GOMAXPROCS(0)))
+}

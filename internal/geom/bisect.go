@@ -1,0 +1,91 @@
+package geom
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/gomoran/moran/internal/par"
+)
+
+// cell is a run of points, already arranged on the two sides of its best cut.
+type cell struct {
+	points []Point
+	cut    int
+	gain   float64 // of cutting; 0 if the points are all the same
+}
+
+// bisect reorders points into at most k cells, which it returns in order. It
+// keeps cutting the cell that gains most: its size times the square root of the
+// distance by which the cut moves a centre. That is how the error of a rough
+// surface falls. The usual squared distance spends too many cells on sparse
+// regions, and predicts worse.
+func bisect(t par.Team, points []Point, k int, rng *rand.Rand) []cell {
+	cells := []cell{newCell(points, rng)}
+	for len(cells) < k && t.Err() == nil {
+		best := 0
+		for j, c := range cells {
+			if c.gain > cells[best].gain {
+				best = j
+			}
+		}
+		c := cells[best]
+		if c.gain == 0 {
+			break
+		}
+		cells = slices.Replace(cells, best, best+1, newCell(c.points[:c.cut], rng), newCell(c.points[c.cut:], rng))
+	}
+	return cells
+}
+
+// newCell takes the best of a few short runs of 2-means.
+func newCell(points []Point, rng *rand.Rand) cell {
+	c := cell{points: points}
+	var best [2]Point
+	n, spread := float64(len(points)), 0.0 // the mean squared distance moved
+	for range 3 {
+		ends := [2]Point{points[rng.IntN(len(points))], points[rng.IntN(len(points))]}
+		if ends[0] == ends[1] {
+			other := slices.IndexFunc(points, func(p Point) bool { return p != ends[0] })
+			if other < 0 {
+				return c
+			}
+			ends[1] = points[other]
+		}
+		for range 6 {
+			cut := partition(points, ends)
+			if cut == 0 || cut == len(points) {
+				break
+			}
+			means := [2]Point{mean(points[:cut]), mean(points[cut:])}
+			share := float64(cut) / n
+			if s := share * (1 - share) * means[0].SquaredDistance(&means[1]); s > spread {
+				spread, best = s, ends
+			}
+			ends = means
+		}
+	}
+	c.cut, c.gain = partition(points, best), n*math.Sqrt(math.Sqrt(spread))
+	return c
+}
+
+// partition moves the points that are nearer the first end to the front, and
+// returns their number.
+func partition(points []Point, ends [2]Point) (cut int) {
+	for i := range points {
+		if p := &points[i]; p.SquaredDistance(&ends[0]) < p.SquaredDistance(&ends[1]) {
+			points[cut], points[i] = points[i], points[cut]
+			cut++
+		}
+	}
+	return cut
+}
+
+func mean(points []Point) Point {
+	var x, y, z float64
+	for i := range points {
+		x, y, z = x+points[i][0], y+points[i][1], z+points[i][2]
+	}
+	n := float64(len(points))
+	return Point{x / n, y / n, z / n}
+}
