@@ -14,7 +14,10 @@ const largest = 1e100
 // accept: unequal lengths, a missing or repeated name, a missing value, or a
 // value out of range. Fits call it themselves.
 func (d *Data) Validate() error {
-	if err := cmp.Or(d.checkLengths(), d.checkNames()); err != nil {
+	if err := d.checkLengths(); err != nil {
+		return err
+	}
+	if err := d.checkNames(); err != nil {
 		return err
 	}
 	for _, f := range d.fields() {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/svc"
 )
@@ -30,4 +31,21 @@ func TestReference(t *testing.T) {
 			t.Errorf("%d local coefficients are missing", len(c.Expect.Local))
 		}
 	})
+}
+
+func TestAICKeepsWhatBICDrops(t *testing.T) {
+	d := fixture.Boston("rooms", "lstat", "crim", "nox", "dis")
+	bic := fixture.Must(svc.Fit(t.Context(), d, nil, nil))
+	aic := fixture.Must(svc.Fit(t.Context(), d, nil, &svc.Options{Penalty: moran.AIC}))
+	if len(aic.Varying()) <= len(bic.Varying()) || aic.Stats().AIC >= bic.Stats().AIC || bic.Stats().BIC >= aic.Stats().BIC {
+		t.Errorf("by BIC:\n%v\nby AIC:\n%v", bic, aic)
+	}
+}
+
+func TestOptionsAreChecked(t *testing.T) {
+	d := fixture.Boston("rooms", "lstat")
+	fixture.Refused(t, fixture.Err(svc.Fit(t.Context(), d, nil, &svc.Options{Constant: []string{"room"}})),
+		moran.ErrName, `"room"`, `"rooms", "lstat"`)
+	fixture.Refused(t, fixture.Err(svc.Fit(t.Context(), d, nil, &svc.Options{Penalty: 7})), moran.ErrRange, "BIC AIC")
+	fixture.Refused(t, fixture.Err(new(svc.Model).Local(t.Context())), moran.ErrTooFew, "never fitted")
 }

@@ -59,17 +59,18 @@ type clusters struct {
 
 // addFarthest adds up to count centres, each at the point farthest from the rest.
 func (c *clusters) addFarthest(t par.Team, count int) {
-	for i, j := range c.owner {
-		c.distance[i] = c.points[i].SquaredDistance(&c.centres[j])
-	}
 	for ; count > 0 && t.Err() == nil; count-- {
+		c.recentre()
+		for i, j := range c.owner {
+			c.distance[i] = c.points[i].SquaredDistance(&c.centres[j])
+		}
 		far := slices.Index(c.distance, slices.Max(c.distance))
 		if c.distance[far] < 0.25 { // less than a step of the lattice
 			return
 		}
 		for i := range c.points {
-			if d := c.points[i].SquaredDistance(&c.points[far]); d < c.distance[i] {
-				c.owner[i], c.distance[i] = len(c.centres), d
+			if c.points[i].SquaredDistance(&c.points[far]) < c.distance[i] {
+				c.owner[i] = len(c.centres)
 			}
 		}
 		c.centres = append(c.centres, c.points[far])

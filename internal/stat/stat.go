@@ -14,7 +14,7 @@ import (
 
 // TTest returns the two-sided p-value of t, on df degrees of freedom.
 func TTest(t, df float64) float64 {
-	if df < 300 {
+	if df < 300 || t*t > df {
 		return mathext.RegIncBeta(df/2, 0.5, df/(df+t*t))
 	}
 	// Hill's (1970) expansion turns t into a normal deviate.

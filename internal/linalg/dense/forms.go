@@ -3,7 +3,8 @@ package dense
 import "github.com/gomoran/moran/internal/linalg/simd"
 
 // These two work on a tile of data, with a variable in each row of a and an
-// observation in each column. They run on one worker.
+// observation in each column. They run on one worker. Strips are counted from
+// the foot of the triangle, so that the ragged one is the shortest.
 
 // AddGrams sets c[p] += a diag(w[p]) aᵀ for each row p of w. The symmetric
 // products share one packing of a.
@@ -24,12 +25,13 @@ func AddGrams(c []Mat, a, w Mat) {
 			j1 := min(j0+cols, a.Rows)
 			block.packT(a.Slice(j0, j1, k0, k1))
 			for p := range c {
-				for i := j0; i < a.Rows; i += mr {
-					below := min(i+mr, a.Rows)
-					for r := i; r < below; r++ {
-						simd.Mul(weighted.Row(r-i), a.Row(r)[k0:], w.Row(p)[k0:])
+				weights := w.Row(p)[k0:k1]
+				for below := a.Rows; below > j0; below -= mr {
+					i := max(j0, below-mr)
+					for r := range below - i {
+						simd.Mul(weighted.Data[r*len(weights):][:len(weights)], a.Data[(i+r)*a.Stride+k0:], weights)
 					}
-					weighted.RowSlice(below-i, mr).Zero()
+					clear(weighted.Data[(below-i)*len(weights):])
 					block.multiply(c[p].Slice(i, below, j0, min(j1, roundUp(below, nr))), 1, weighted)
 				}
 			}
@@ -67,8 +69,8 @@ func (f Form) Eval(dst []float64, a Mat) {
 		for k0 := 0; k0 < a.Rows; k0 += depth {
 			k1 := min(k0+depth, a.Rows)
 			block.pack(a.Slice(k0, k1, j0, j1))
-			for i := k0; i < a.Rows; i += mr {
-				below := min(i+mr, a.Rows)
+			for below := a.Rows; below > k0; below -= mr {
+				i := max(k0, below-mr)
 				fa := View(mr, j1-j0, buffer[:])
 				clear(fa.Data)
 				block.multiply(fa, 1, f.folded.Slice(i, below, k0, min(k1, below)))

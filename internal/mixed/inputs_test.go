@@ -1,0 +1,347 @@
+package mixed_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"reflect"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/meigen"
+	"github.com/gomoran/moran/predict"
+	"github.com/gomoran/moran/resf"
+	"github.com/gomoran/moran/svc"
+)
+
+// fitFunc fits one of the models, with the options that they share.
+type fitFunc func(context.Context, *moran.Data, *meigen.Basis, resf.Options) (fixture.Model, error)
+
+func eachModel(t *testing.T, test func(*testing.T, fitFunc)) {
+	t.Run("resf", func(t *testing.T) {
+		test(t, func(ctx context.Context, d *moran.Data, b *meigen.Basis, o resf.Options) (fixture.Model, error) {
+			return resf.Fit(ctx, d, b, &o)
+		})
+	})
+	for _, keepAll := range []bool{false, true} {
+		t.Run(fmt.Sprint("svc keeping all ", keepAll), func(t *testing.T) {
+			test(t, func(ctx context.Context, d *moran.Data, b *meigen.Basis, o resf.Options) (fixture.Model, error) {
+				return svc.Fit(ctx, d, b, &svc.Options{KeepAll: keepAll, Method: o.Method, MaxIterations: o.MaxIterations, Control: o.Control})
+			})
+		})
+	}
+}
+
+var everything = &predict.Options{SE: true, Coefs: true, Quantiles: []float64{0.1}}
+
+// numbers returns every figure of a model and of its predictions for d.
+func numbers(t *testing.T, m fixture.Model, d *moran.Data) []float64 {
+	s, r := m.Stats(), fixture.Must(m.Predict(t.Context(), d, everything))
+	all := slices.Concat([]float64{s.LogLik, s.ResidSE, s.AdjR2, s.EDF, s.AIC, s.BIC}, r.Mean, r.Trend, r.Spatial, r.SE, r.MeanSE, r.Quantiles[0])
+	for j, c := range m.Coefs() {
+		l := r.Coefs[j]
+		all = slices.Concat(all, []float64{c.Estimate, c.SE, c.T, c.P}, l.Estimate, l.SE, l.T, l.P, l.AdjustedP)
+	}
+	for _, term := range m.Terms() {
+		all = append(all, term.SD, term.Alpha, term.Moran, term.EDF)
+	}
+	return all
+}
+
+func TestAwkwardInputFits(t *testing.T) {
+	const n = 196
+	noise := fixture.Normal(rand.New(rand.NewPCG(8, 8)), n)
+	basis := func(d *moran.Data, o meigen.Options) *meigen.Basis {
+		return fixture.Must(meigen.New(t.Context(), d.Coords, &o))
+	}
+	nearly := func(size float64, spatial bool) func(*moran.Data) {
+		return func(d *moran.Data) {
+			e := fixture.Must(basis(d, meigen.Options{}).At(d.Coords))
+			for i := range d.Y {
+				if d.Y[i] = 3 + 2*d.X[0].Values[i] + size*noise[i]; spatial {
+					d.Y[i] += 9*e.At(i, 0) + 4*e.At(i, 5)
+				}
+			}
+		}
+	}
+	for name, c := range map[string]struct {
+		change  func(*moran.Data)
+		options meigen.Options
+		warning string
+	}{
+		"no covariates":   {change: func(d *moran.Data) { d.X = nil }},
+		"one covariate":   {change: func(d *moran.Data) { d.X = d.X[:1] }},
+		"one eigenvector": {change: func(*moran.Data) {}, options: meigen.Options{Rank: 1}},
+		"no eigenvectors": {func(d *moran.Data) { d.Coords = fixture.Grid(14, 1) }, meigen.Options{Kernel: meigen.Spherical}, "empty"},
+		"grid":            {change: func(d *moran.Data) { d.Coords = fixture.Grid(14, 1) }},
+		"line":            {change: func(d *moran.Data) { clear(d.Coords.Y) }},
+		"degrees":         {change: func(d *moran.Data) { d.Coords.LonLat = true }},
+		"repeats":         {change: func(d *moran.Data) { clear(d.Coords.X[:150]); clear(d.Coords.Y[:150]) }},
+		"outlier":         {change: func(d *moran.Data) { d.Coords.X[0] = 1e4 }, warning: "outlier"},
+		"pure noise":      {change: func(d *moran.Data) { d.Y = noise }},
+		"wild weights":    {change: func(d *moran.Data) { d.Weight = floats.LogSpan(make([]float64, n), 1e-6, 1e6) }},
+		"nearly linear":   {change: nearly(1e-9, false)},
+		"linear":          {change: nearly(0, false), warning: "perfect"},
+		"nearly smooth":   {change: nearly(1e-4, true), warning: "perfect"},
+		"smooth":          {change: nearly(0, true), warning: "perfect"},
+		"regional dummy": {change: func(d *moran.Data) {
+			for i, x := range d.Coords.X {
+				d.X[0].Values[i] = max(0, math.Copysign(1, x-0.5))
+			}
+		}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			eachModel(t, func(t *testing.T, fit fitFunc) {
+				d := fixture.Simulate(n, 3, 2)
+				c.change(d)
+				for _, method := range []moran.Method{moran.REML, moran.ML} {
+					m := fixture.Must(fit(t.Context(), d, basis(d, c.options), resf.Options{Method: method}))
+					if all := numbers(t, m, d); math.IsNaN(floats.Sum(all)-floats.Sum(all)) || !m.Convergence().Converged {
+						t.Fatalf("not finite, or not converged:\n%v", m)
+					}
+					if w := strings.Join(m.Warnings(), ";"); (w == "") != (c.warning == "") || !strings.Contains(m.String(), c.warning) {
+						t.Errorf("warnings %q, want %q", w, c.warning)
+					}
+					if !floats.EqualApprox(fixture.Must(m.Predict(t.Context(), d, nil)).Mean, m.Fitted(), 1e-8) {
+						t.Error("the fitted rows predict other values")
+					}
+					if c.warning == "perfect" || strings.HasPrefix(name, "nearly") {
+						fixture.Near(t, "slope", m.Coefs()[1].Estimate, 2, 1e-4)
+					}
+				}
+			})
+		})
+	}
+}
+
+func TestNoSpatialVarianceIsLeastSquares(t *testing.T) {
+	eachModel(t, func(t *testing.T, fit fitFunc) {
+		// A checkerboard has no positive autocorrelation. Its mean is 0 and its SD 1.
+		d := &moran.Data{Coords: fixture.Grid(10, 1)}
+		for i := range 100 {
+			d.Y = append(d.Y, float64((i+i/10)%2*2-1))
+		}
+		m := fixture.Must(fit(t.Context(), d, nil, resf.Options{Method: moran.ML}))
+		if term := m.Terms()[0]; term != (moran.Term{Name: moran.Intercept}) || m.Stats().EDF != 1 {
+			t.Errorf("the term is %+v", term)
+		}
+		fixture.Near(t, "ℓ", m.Stats().LogLik, -50*(1+math.Log(2*math.Pi)), 1e-9)
+	})
+}
+
+// bases makes an exact basis, and one whose map is applied to the inner products.
+func bases(t *testing.T, c moran.Coords) []*meigen.Basis {
+	o := &meigen.Options{Rank: 30}
+	return []*meigen.Basis{fixture.Must(meigen.Exact(t.Context(), c, o)), fixture.Must(meigen.Nystrom(t.Context(), c, o))}
+}
+
+func TestWorkersAndOrderChangeNothing(t *testing.T) {
+	d := fixture.Simulate(1700, 3, 3)
+	d.X[1].Values = floats.AddScaledTo(d.X[1].Values, d.X[1].Values, 1, d.X[0].Values)
+	order := rand.New(rand.NewPCG(1, 1)).Perm(d.Len())
+	shuffled, original := fixture.Must(d.Subset(order)), fmt.Sprint(d)
+	own, rebuilt := bases(t, d.Coords), bases(t, shuffled.Coords)
+	eachModel(t, func(t *testing.T, fit fitFunc) {
+		for k, b := range own {
+			m := fixture.Must(fit(t.Context(), d, b, resf.Options{Control: moran.Control{Workers: 1}}))
+			want, fitted := numbers(t, m, d), m.Fitted()
+			other := fixture.Must(fit(t.Context(), d, b, resf.Options{Control: moran.Control{Workers: 5}}))
+			if !slices.Equal(numbers(t, other, d), want) || other.Convergence() != m.Convergence() {
+				t.Error("five workers gave other bits")
+			}
+			for _, b := range []*meigen.Basis{b, rebuilt[k]} {
+				other = fixture.Must(fit(t.Context(), shuffled, b, resf.Options{}))
+				if !floats.EqualApprox(numbers(t, other, d), want, 1e-8) {
+					t.Error("another order gave other estimates")
+				}
+				for i, r := range other.Residuals() {
+					fixture.Near(t, "residual", r, d.Y[order[i]]-fitted[order[i]], 1e-9)
+				}
+			}
+		}
+	})
+	if fmt.Sprint(d) != original {
+		t.Error("the data were changed")
+	}
+}
+
+func TestUnitsKeepSixDigits(t *testing.T) {
+	d, other := fixture.Boston("rooms", "lstat", "nox"), fixture.Boston("rooms", "lstat", "nox")
+	floats.Scale(1e6, other.X[0].Values)
+	floats.Scale(1000, other.Coords.X)
+	floats.Scale(1000, other.Coords.Y)
+	// Adding 1e9 rounds y, so the first fit gets the rounded values too.
+	floats.AddConst(1e9, other.Y)
+	for i, y := range other.Y {
+		d.Y[i] = y - 1e9
+	}
+	own, rebuilt := bases(t, d.Coords), bases(t, other.Coords)
+	eachModel(t, func(t *testing.T, fit fitFunc) {
+		for k := range own {
+			want, got := fixture.Must(fit(t.Context(), d, own[k], resf.Options{})), fixture.Must(fit(t.Context(), other, rebuilt[k], resf.Options{}))
+			fixture.Relative(t, "ℓ", got.Stats().LogLik+math.Log(1e6), want.Stats().LogLik, 1e-7)
+			fixture.Relative(t, "σ", got.Stats().ResidSE, want.Stats().ResidSE, 1e-7)
+			for j, c := range got.Coefs() {
+				shift, scale := []float64{1e9, 0, 0, 0}[j], []float64{1, 1e6, 1, 1}[j]
+				fixture.Relative(t, c.Name, (c.Estimate-shift)*scale, want.Coefs()[j].Estimate, 1e-7)
+				fixture.Relative(t, "SE of "+c.Name, c.SE*scale, want.Coefs()[j].SE, 1e-7)
+			}
+		}
+	})
+}
+
+func TestPredictionTakesAnyRows(t *testing.T) {
+	eachModel(t, func(t *testing.T, fit fitFunc) {
+		m, d := fixture.Must(fit(t.Context(), fixture.Simulate(200, 3, 4), nil, resf.Options{})), fixture.Simulate(700, 3, 5)
+		want := fixture.Must(m.Predict(t.Context(), d, everything))
+
+		d.Y, d.X = nil, []moran.Column{{Name: "extra", Values: []float64{math.NaN()}}, d.X[1], d.X[0]}
+		var wg sync.WaitGroup
+		for range 3 {
+			wg.Go(func() {
+				if got, err := m.Predict(t.Context(), d, everything); err != nil || !reflect.DeepEqual(got, want) || m.String() == "" {
+					t.Errorf("other columns changed the predictions: %v", err)
+				}
+			})
+		}
+		wg.Wait()
+
+		d.X = d.X[1:]
+		one := fixture.Must(d.Subset([]int{333}))
+		got := fixture.Must(m.Predict(t.Context(), one, everything))
+		fixture.Near(t, "one row", got.Mean[0], want.Mean[333], 1e-12)
+		fixture.Near(t, "its SE", got.SE[0], want.SE[333], 1e-12)
+
+		fixture.Refused(t, fixture.Err(m.Predict(t.Context(), one, &predict.Options{Quantiles: []float64{1}})), moran.ErrRange, "(0, 1)")
+		fixture.Refused(t, fixture.Err(m.Predict(t.Context(), nil, nil)), moran.ErrTooFew, "nil")
+		fixture.Refused(t, fixture.Err(m.Predict(t.Context(), &moran.Data{X: d.X}, nil)), moran.ErrTooFew, "coordinates")
+		one.X[0].Values[0] = math.NaN()
+		fixture.Refused(t, fixture.Err(m.Predict(t.Context(), one, nil)), moran.ErrMissing, `"x2"`, "index 0")
+		one.X = one.X[:1]
+		fixture.Refused(t, fixture.Err(m.Predict(t.Context(), one, nil)), moran.ErrName, `"x1"`)
+	})
+}
+
+func TestBadInputIsRefused(t *testing.T) {
+	add := func(name string, value func(d *moran.Data, i int) float64) func(*moran.Data) {
+		return func(d *moran.Data) {
+			c := moran.Column{Name: name}
+			for i := range d.Y {
+				c.Values = append(c.Values, value(d, i))
+			}
+			d.X = append(d.X, c)
+		}
+	}
+	first := func(n int) func(*moran.Data) {
+		return func(d *moran.Data) { *d = *fixture.Simulate(n, 3, 6) }
+	}
+	eachModel(t, func(t *testing.T, fit fitFunc) {
+		for name, c := range map[string]struct {
+			spoil func(*moran.Data)
+			kind  error
+			words []string
+		}{
+			"NaN":        {func(d *moran.Data) { d.X[1].Values[7] = math.NaN() }, moran.ErrMissing, []string{`"x2"`, "row 8 (index 7)", "DropIncomplete"}},
+			"Inf":        {func(d *moran.Data) { d.Y[3] = math.Inf(1) }, moran.ErrMissing, []string{`"Y"`, "+Inf", "index 3"}},
+			"constant":   {add("c", func(*moran.Data, int) float64 { return 0.1 }), moran.ErrCollinear, []string{`"c" is constant`}},
+			"constant y": {func(d *moran.Data) { clear(d.Y) }, moran.ErrCollinear, []string{`"Y" is constant`}},
+			"collinear": {
+				add("sum", func(d *moran.Data, i int) float64 { return 5 + d.X[0].Values[i] - 1e3*d.X[1].Values[i] }),
+				moran.ErrCollinear, []string{`"sum" is collinear with "x1", "x2"`},
+			},
+			"duplicate": {func(d *moran.Data) { d.X[1].Name = "x1" }, moran.ErrName, []string{`"x1"`}},
+			"lengths":   {func(d *moran.Data) { d.X[0].Values = d.X[0].Values[1:] }, moran.ErrLength, []string{`"x1"`, "99", "100"}},
+			"two rows":  {first(2), moran.ErrTooFew, []string{"2 rows"}},
+			"few rows":  {first(7), moran.ErrTooFew, []string{"7 rows", "at least"}},
+			"no y":      {func(d *moran.Data) { d.Y = nil }, moran.ErrTooFew, []string{"Data.Y"}},
+			"no coords": {func(d *moran.Data) { d.Coords = moran.Coords{} }, moran.ErrTooFew, []string{"Coords.X"}},
+			"weight":    {func(d *moran.Data) { d.Weight = make([]float64, 100) }, moran.ErrRange, []string{"Weight", "is 0", "above 0"}},
+			"offset":    {func(d *moran.Data) { d.Offset = slices.Repeat([]float64{1}, 100) }, moran.ErrUnsupported, []string{"Offset"}},
+			"time":      {func(d *moran.Data) { d.Coords.Time = d.X[:1] }, moran.ErrUnsupported, []string{"Time"}},
+		} {
+			t.Run(name, func(t *testing.T) {
+				d := fixture.Simulate(100, 3, 6)
+				c.spoil(d)
+				fixture.Refused(t, fixture.Err(fit(t.Context(), d, nil, resf.Options{})), c.kind, c.words...)
+			})
+		}
+
+		d := fixture.Simulate(100, 3, 6)
+		with := func(b *meigen.Basis, o resf.Options) error { return fixture.Err(fit(t.Context(), d, b, o)) }
+		fixture.Refused(t, with(bases(t, fixture.Grid(9, 1))[0], resf.Options{}), moran.ErrLength, "81", "100")
+		fixture.Refused(t, with(bases(t, fixture.Grid(10, 1))[0], resf.Options{}), moran.ErrMismatch, "other coordinates")
+		fixture.Refused(t, with(new(meigen.Basis), resf.Options{}), moran.ErrTooFew, "meigen.New")
+		fixture.Refused(t, with(nil, resf.Options{Method: 2}), moran.ErrRange, "Method", "REML ML")
+		fixture.Refused(t, with(nil, resf.Options{MaxIterations: -1}), moran.ErrRange, "MaxIterations")
+		fixture.Refused(t, with(nil, resf.Options{Control: moran.Control{Workers: -2}}), moran.ErrRange, "Workers", "-2")
+		fixture.Refused(t, fixture.Err(fit(t.Context(), nil, nil, resf.Options{})), moran.ErrTooFew, "nil")
+	})
+}
+
+func TestAJobTooLargeAllocatesNothing(t *testing.T) {
+	d := fixture.Simulate(2500, 500, 7)
+	b := fixture.Must(meigen.New(t.Context(), d.Coords, nil))
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	_, err := svc.Fit(t.Context(), d, b, nil)
+	runtime.ReadMemStats(&after)
+	var big *moran.MemoryError
+	if !errors.As(err, &big) || big.Need < 1e11 || !strings.Contains(err.Error(), "constant") || after.TotalAlloc-before.TotalAlloc > 1e7 {
+		t.Errorf("got %v, after %d bytes", err, after.TotalAlloc-before.TotalAlloc)
+	}
+}
+
+func TestIterationLimitKeepsTheBestEstimate(t *testing.T) {
+	eachModel(t, func(t *testing.T, fit fitFunc) {
+		d := fixture.Boston("rooms", "lstat")
+		m, best := fixture.Must(fit(t.Context(), d, nil, resf.Options{MaxIterations: 1})), fixture.Must(fit(t.Context(), d, nil, resf.Options{}))
+		if m.Convergence().Converged || !strings.Contains(m.String(), "did not converge") {
+			t.Errorf("%+v", m.Convergence())
+		}
+		if gap := best.Stats().LogLik - m.Stats().LogLik; !(gap >= 0 && gap < 50) {
+			t.Errorf("one step ends %v below the maximum", gap)
+		}
+	})
+}
+
+// The bubble fails the test if a goroutine outlives the call.
+func TestCancellationAtEveryStage(t *testing.T) {
+	d := fixture.Simulate(2100, 2, 8)
+	eachModel(t, func(t *testing.T, fit fitFunc) {
+		for _, stage := range []string{"knots", "eigenvectors", "centring", "trend", "inner products", "likelihood", "fitted values", "predictions", "local coefficients"} {
+			synctest.Test(t, func(t *testing.T) {
+				ctx, cancel := context.WithCancel(t.Context())
+				defer cancel()
+				later := 0
+				control := moran.Control{Workers: 3, Progress: func(p moran.Progress) {
+					if p.Total > 0 && p.Done > p.Total {
+						t.Errorf("%+v", p)
+					}
+					if ctx.Err() != nil {
+						later++
+					}
+					if p.Stage == stage && p.Done > 0 {
+						cancel()
+					}
+				}}
+				m, err := fit(ctx, d, nil, resf.Options{Control: control})
+				if err == nil {
+					_, err = m.Predict(ctx, d, &predict.Options{Coefs: true, Control: control})
+				}
+				if !errors.Is(err, context.Canceled) || later > 3 {
+					t.Errorf("cancelled in %q: %v, after %d more reports", stage, err, later)
+				}
+			})
+		}
+	})
+}

@@ -1,0 +1,107 @@
+package mixed_test
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/meigen"
+)
+
+// plainDesign returns [X Z], for surfaces on the first terms columns of X.
+func plainDesign(d *moran.Data, b *meigen.Basis, terms int) *mat.Dense {
+	e, k, rank := fixture.Must(b.At(d.Coords)), len(d.X)+1, len(b.Values())
+	design := mat.NewDense(d.Len(), k+terms*rank, nil)
+	for i := range d.Len() {
+		row := design.RawRowView(i)
+		row[0] = 1
+		for j, x := range d.X {
+			row[j+1] = x.Values[i]
+		}
+		for j := range terms {
+			floats.ScaleTo(row[k+j*rank:][:rank], row[j], e.RawRowView(i))
+		}
+	}
+	return design
+}
+
+// The model is rebuilt from its reported SD and α with gonum, in the data's own
+// units, and every prediction is checked against that.
+func TestPredictionsAreThePlainFormulas(t *testing.T) {
+	all := fixture.Simulate(1500, 3, 1)
+	floats.AddConst(2, all.X[0].Values)
+	floats.Scale(50, all.X[1].Values)
+	all.Weight = floats.Span(make([]float64, all.Len()), 1, 9)
+	train, test := fixture.Split(all, 6)
+	n, meanWeight := train.Len(), floats.Sum(train.Weight)/float64(train.Len())
+
+	for _, b := range bases(t, train.Coords) {
+		m := fixture.Must(mixed.Fit(t.Context(), train, b, mixed.Spec{Terms: []mixed.Term{{Column: 0}, {Column: 1}}}))
+		sigma, rank := m.Stats().ResidSE, len(b.Values())
+		w := floats.ScaleTo(make([]float64, n), 1/(meanWeight*sigma*sigma), train.Weight)
+		design := plainDesign(train, b, 2)
+		var precision, cov, coef mat.Dense
+		precision.Product(design.T(), mat.NewDiagDense(n, w), design)
+		for k, term := range m.Terms() {
+			powers := b.Values()
+			for j := range powers {
+				powers[j] = math.Pow(powers[j], term.Alpha)
+			}
+			for j, power := range powers {
+				i := 3 + k*rank + j
+				precision.Set(i, i, precision.At(i, i)+floats.Sum(powers)/(term.SD*term.SD*power*floats.Sum(b.Values())))
+			}
+		}
+		if err := cov.Inverse(&precision); err != nil {
+			t.Fatal(err)
+		}
+		coef.Product(&cov, design.T(), mat.NewDiagDense(n, w), mat.NewDense(n, 1, train.Y))
+		beta, student := coef.RawMatrix().Data, distuv.StudentsT{Sigma: 1, Nu: float64(n) - m.Stats().EDF}
+		sd := func(a []float64) float64 {
+			return math.Sqrt(mat.Inner(mat.NewVecDense(len(a), a), &cov, mat.NewVecDense(len(a), a)))
+		}
+
+		r, rows := fixture.Must(m.Predict(t.Context(), test, everything)), plainDesign(test, b, 2)
+		for i := range test.Len() {
+			a := rows.RawRowView(i)
+			se := math.Hypot(sd(a), sigma/math.Sqrt(test.Weight[i]/meanWeight))
+			got := []float64{r.Mean[i], r.Trend[i], r.Spatial[i], r.MeanSE[i], r.SE[i], r.Quantiles[0][i]}
+			want := []float64{
+				floats.Dot(a, beta), floats.Dot(a[:3], beta[:3]), floats.Dot(a[3:], beta[3:]),
+				sd(a), se, floats.Dot(a, beta) + se*student.Quantile(0.1),
+			}
+			for k, l := range r.Coefs {
+				pick := make([]float64, len(a))
+				if pick[k] = 1; k < 2 {
+					copy(pick[3+k*rank:], a[3:3+rank])
+				}
+				estimate := floats.Dot(pick, beta)
+				got = append(got, l.Estimate[i], l.SE[i], l.T[i], l.P[i])
+				want = append(want, estimate, sd(pick), estimate/sd(pick), 2*student.CDF(-math.Abs(estimate/sd(pick))))
+			}
+			if !floats.EqualApprox(got, want, 1e-8) {
+				t.Fatalf("%v, row %d:\n got %v\nwant %v", b, i, got, want)
+			}
+		}
+	}
+}
+
+func ExampleFit() {
+	// A varying intercept, and the first covariate varying only if that pays.
+	spec := mixed.Spec{Terms: []mixed.Term{{Column: 0}, {Column: 1, Optional: true}}}
+	m := fixture.Must(mixed.Fit(context.Background(), fixture.Boston("lstat"), nil, spec))
+	for _, term := range m.Terms() {
+		fmt.Println(term.Name, term.Kind)
+	}
+	// Output:
+	// (Intercept) spatial
+	// lstat spatial
+}

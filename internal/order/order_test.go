@@ -1,0 +1,36 @@
+package order_test
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/gomoran/moran/internal/fixture/property"
+	"github.com/gomoran/moran/internal/order"
+	"github.com/gomoran/moran/internal/par"
+)
+
+func TestAscendingIsAStableSort(t *testing.T) {
+	special := rapid.SampledFrom([]float64{0, math.Copysign(0, -1), 1, -1, math.Inf(1), math.Inf(-1)})
+	property.Check(t, func(t *rapid.T) {
+		keys := rapid.SliceOf(rapid.OneOf(rapid.Float64(), special)).Draw(t, "keys")
+		got := order.Ascending(par.Team{}, keys)
+		want := make([]int32, len(keys))
+		for i := range want {
+			want[i] = int32(i)
+		}
+		slices.SortStableFunc(want, func(i, j int32) int { return cmp.Compare(keys[i], keys[j]) })
+		if !slices.Equal(got, want) {
+			t.Fatalf("got %v, want %v", got, want)
+		}
+	})
+}
+
+func ExampleAscending() {
+	fmt.Println(order.Ascending(par.Team{}, []float64{2.5, -1, 2.5, 0}))
+	// Output: [1 3 0 2]
+}

@@ -1,0 +1,50 @@
+package par_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"testing"
+
+	"github.com/gomoran/moran/internal/par"
+)
+
+func TestReduceMergesInOrder(t *testing.T) {
+	for _, workers := range []int{1, 2, 9} {
+		team := par.New(t.Context(), workers)
+		last := par.NewScratch(team, func() *[2]int { return new([2]int) })
+		var merged [][2]int
+		team.Reduce(1000, 7,
+			func(worker, lo, hi int) { *last.Of(worker) = [2]int{lo, hi} },
+			func(worker int) { merged = append(merged, *last.Of(worker)) })
+		var want [][2]int
+		for lo := 0; lo < 1000; lo += 7 {
+			want = append(want, [2]int{lo, min(1000, lo+7)})
+		}
+		if !slices.Equal(merged, want) {
+			t.Errorf("%d workers merged %v", workers, merged)
+		}
+	}
+}
+
+func TestCancellationSkipsTheRest(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	team := par.New(ctx, 4)
+	var ran atomic.Int64
+	team.Reduce(1000, 1, func(_, _, _ int) {
+		ran.Add(1)
+		cancel()
+	}, func(int) {})
+	if ran.Load() > 4 || !errors.Is(team.Err(), context.Canceled) {
+		t.Errorf("%d tasks ran, and the error is %v", ran.Load(), team.Err())
+	}
+}
+
+func ExampleTeam_Each() {
+	squares := make([]int, 5)
+	par.New(context.Background(), 2).Each(len(squares), func(_, i int) { squares[i] = i * i })
+	fmt.Println(squares)
+	// Output: [0 1 4 9 16]
+}

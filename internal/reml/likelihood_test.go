@@ -1,0 +1,142 @@
+package reml
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// eachPoint runs a test at random parameters of a few problems, by REML and ML.
+func eachPoint(t *testing.T, test func(*testing.T, sample, *solver, []Param)) {
+	for seed := range uint64(8) {
+		s := draw(seed)
+		s.ml = seed%4 < 2
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			p := s.problem(false)
+			test(t, s, p.newSolver(par.Team{}), p.anywhere(rand.New(rand.NewPCG(seed, 1))))
+		})
+	}
+}
+
+func TestProductsMergeAndExpand(t *testing.T) {
+	s := draw(4)
+	n := len(s.weight)
+	total, part := NewAccumulator(s.shape()), NewAccumulator(s.shape())
+	for lo := 0; lo < n; lo += 37 {
+		part.Add(par.Team{}, s.tile(lo, min(n, lo+37)))
+		if lo%3 == 0 {
+			total.Merge(part)
+		}
+	}
+	total.Merge(part)
+	expansion := dense.View(5, s.basis.Rows, fixture.Normal(rand.New(rand.NewPCG(1, 1)), 5*s.basis.Rows))
+	got := total.Products(par.Team{}, expansion)
+
+	s.basis = dense.Mul(par.Team{}, expansion, s.basis)
+	var want mat.Dense
+	want.Product(s.design(), mat.NewDiagDense(n, s.weight), s.design().T())
+	if got.N != n || !mat.EqualApprox(mat.NewDense(got.G.Rows, got.G.Cols, got.G.Data), &want, 1e-11) {
+		t.Errorf("the products of %d rows differ from DᵀWD on %d", got.N, n)
+	}
+}
+
+// gaussian is the model with nothing compressed: y ~ N(Xb, σ²Σ), Σ = ZV²Zᵀ + W⁻¹.
+func gaussian(t *testing.T, s sample, at []Param) (logLik float64, b []float64, cov *mat.Dense) {
+	d, n, rank := s.design(), len(s.weight), len(s.decay)
+	random, k := len(at)*rank, s.plain.Rows-1
+	for j := range random {
+		floats.Scale(math.Exp(at[j/rank].A+at[j/rank].Alpha*s.decay[j%rank]), d.RawRowView(j))
+	}
+	var sigma mat.SymDense
+	sigma.SymOuterK(1, d.Slice(0, random, 0, n).T())
+	for i, w := range s.weight {
+		sigma.SetSym(i, i, sigma.At(i, i)+1/w)
+	}
+	var chol mat.Cholesky
+	var solved, cross mat.Dense
+	xy := d.Slice(random, random+k+1, 0, n)
+	if !chol.Factorize(&sigma) || chol.SolveTo(&solved, xy.T()) != nil {
+		t.Fatal("Σ is singular")
+	}
+	cross.Mul(xy, &solved)
+	cov, coef := new(mat.Dense), new(mat.Dense)
+	if err := cov.Inverse(cross.Slice(0, k, 0, k)); err != nil {
+		t.Fatal(err)
+	}
+	coef.Mul(cov, cross.Slice(0, k, k, k+1))
+	b = coef.RawMatrix().Data
+	squares, m, logDet := cross.At(k, k)-floats.Dot(b, cross.RawRowView(k)[:k]), float64(n), chol.LogDet()
+	if !s.ml {
+		m, logDet = m-float64(k), logDet+math.Log(mat.Det(cross.Slice(0, k, 0, k)))
+	}
+	return -logDet/2 - m/2*(1+math.Log(2*math.Pi*squares/m)), b, cov
+}
+
+func TestCompressedIsThePlainGaussian(t *testing.T) {
+	eachPoint(t, func(t *testing.T, s sample, solver *solver, at []Param) {
+		logLik, b, cov := gaussian(t, s, at)
+		e := fixture.Must(solver.estimate(at))
+		fixture.Near(t, "ℓ", e.LogLik, logLik, 1e-7)
+		for j := range b {
+			i := len(e.Coef) - len(b) + j
+			fixture.Near(t, "b", e.Coef[i], b[j], 1e-7*math.Sqrt(cov.At(j, j)))
+			fixture.Relative(t, "Var b", e.Cov.At(i, i), cov.At(j, j), 1e-7)
+		}
+	})
+}
+
+func TestDerivativesAreFiniteDifferences(t *testing.T) {
+	eachPoint(t, func(t *testing.T, _ sample, s *solver, at []Param) {
+		const h = 1e-4
+		expand := func(i int, by float64) (float64, model) {
+			moved := slices.Clone(at)
+			*[]*float64{&moved[i/2].A, &moved[i/2].Alpha}[i%2] += by
+			return fixture.Must(s.profile(moved)), s.derivatives()
+		}
+		_, m := expand(0, 0)
+		for i, g := range m.gradient {
+			up, above := expand(i, h)
+			down, below := expand(i, -h)
+			fixture.Near(t, "gradient", g, (up-down)/(2*h), 1e-5*(1+math.Abs(g)))
+			for j, v := range m.hessian.Row(i) {
+				fixture.Near(t, "Hessian", v, (above.gradient[j]-below.gradient[j])/(2*h), 1e-5*(1+math.Abs(v)))
+			}
+		}
+	})
+}
+
+func TestOneTermStepIsTheJointLikelihood(t *testing.T) {
+	eachPoint(t, func(t *testing.T, _ sample, s *solver, at []Param) {
+		k, here := len(at)-1, point{at: at}
+		reduced := fixture.Must(s.condition(at, k))
+		fixture.Near(t, "reduced ℓ", fixture.Must(reduced.newSolver(par.Team{}).profile(at[k:])), fixture.Must(s.profile(at)), 1e-7)
+
+		none, ridge := reduced.scan(par.Team{})
+		for _, p := range append(ridge, peak{off, none}) {
+			fixture.Near(t, "scanned ℓ", p.logLik, fixture.Must(s.profile(here.with(k, p.Param))), 1e-6)
+		}
+	})
+}
+
+func ExampleProblem_Solve() {
+	// Three groups of two rows. The classical estimates of this balanced design
+	// are σ² = 2 within groups and 15 between them, a ratio of 7.5.
+	groups := dense.View(3, 6, []float64{1, 1, 0, 0, 0, 0, 0, 0, 1, 1, 0, 0, 0, 0, 0, 0, 1, 1})
+	xy := dense.View(2, 6, []float64{1, 1, 1, 1, 1, 1, 1, 3, 5, 7, 9, 11})
+	sums := NewAccumulator(Shape{Terms: 1, Width: 3, Plain: 2})
+	sums.Add(par.Team{}, Tile{Basis: groups, Multipliers: xy.RowSlice(0, 1), Plain: xy, Weight: xy.Row(0)})
+
+	problem := NewProblem(sums.Products(par.Team{}, dense.Mat{}), []Term{{Decay: make([]float64, 3)}}, false)
+	e, err := problem.Solve(par.Team{}, Settings{})
+	fmt.Printf("σ² %.4f, ratio %.4f, %v\n", e.D/5, math.Exp(2*e.Terms[0].A), err)
+	// Output: σ² 2.0000, ratio 7.5000, <nil>
+}
