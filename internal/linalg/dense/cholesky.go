@@ -1,6 +1,7 @@
 package dense
 
 import (
+	"cmp"
 	"errors"
 	"math"
 
@@ -17,8 +18,8 @@ type Cholesky struct{ Mat }
 
 // Factor overwrites the symmetric matrix a with its Cholesky factor.
 func Factor(t par.Team, a Mat) (Cholesky, error) {
-	if a.Rows <= 16 {
-		return Cholesky{a}, factorRows(a)
+	if a.Rows <= 2*smallSolve {
+		return Cholesky{a}, cmp.Or(factorRows(a), t.Err())
 	}
 	h := half(a.Rows)
 	if _, err := Eliminate(t, a, h); err != nil {
@@ -47,19 +48,19 @@ func Eliminate(t par.Team, a Mat, k int) (Cholesky, error) {
 	return l, t.Err()
 }
 
-// factorRows is the unblocked factorisation.
+// factorRows is the unblocked factorisation, a row of Lᵀ at a time.
 func factorRows(a Mat) error {
-	for j := range a.Rows {
-		row := a.Row(j)
-		pivot := row[j] - simd.Dot(row[:j], row)
+	a.Mirror()
+	for i := range a.Rows {
+		row := a.Row(i)
+		pivot := row[i] - simd.Dot(row[:i], row)
 		if !(pivot > 0) {
 			return ErrNotPositive
 		}
-		row[j] = math.Sqrt(pivot)
-		for i, inverse := j+1, 1/row[j]; i < a.Rows; i++ {
-			other := a.Row(i)
-			other[j] = (other[j] - simd.Dot(row[:j], other)) * inverse
-			row[i] = other[j]
+		row[i] = math.Sqrt(pivot)
+		simd.Substitute(row[i+1:], row[:i], a.Data[i+1:], a.Stride, 1/row[i])
+		for j, at := i+1, (i+1)*a.Stride+i; j < len(row); j, at = j+1, at+a.Stride {
+			a.Data[at] = row[j]
 		}
 	}
 	return nil

@@ -195,7 +195,7 @@ func TestWorkersDoNotChangeABit(t *testing.T) {
 
 func BenchmarkKernels(b *testing.B) {
 	team := par.New(context.Background(), 0)
-	for _, n := range []int{200, 600, 2000} {
+	for _, n := range []int{60, 200, 600, 2000} {
 		rng := rand.New(rand.NewPCG(1, 1))
 		a, c, cube := positive(b, rng, n).Clone(), dense.New(n, n), math.Pow(float64(n), 3)
 		l, _ := dense.Factor(team, a.Clone())

@@ -12,8 +12,8 @@ import (
 // the left factor, as high as a tile, stays in the level-1 cache as it meets
 // each panel in turn.
 const (
-	blockValues = 192 * 208 // of a packed block
-	blockCols   = 160       // the usual width of one
+	blockValues = 256 * 256 // of a packed block
+	blockCols   = 256       // the usual width of one
 	maxDepth    = 1024      // the most rows in one
 )
 
@@ -75,15 +75,16 @@ func (p *packer) multiply(c Mat, alpha float64, a Mat) {
 		a = padded
 	}
 	j := 0
-	for ; c.Rows == mr && j+nr <= c.Cols; j += nr {
-		simd.Tile(a.Cols, alpha, a.Data, a.Stride, p.panels[j*p.depth:], c.Data[j:], c.Stride)
+	for next := mr; c.Rows == mr && j+nr <= c.Cols; j, next = j+nr, min(next+1, 2*mr-1) {
+		// The first tiles each fetch a row of the next strip.
+		simd.Tile(a.Cols, alpha, a.Data, a.Stride, p.panels[j*p.depth:], c.Data[j:], c.Stride, next*a.Stride)
 	}
 	for ; j < c.Cols; j += nr {
 		edge := c.ColSlice(j, min(j+nr, c.Cols))
 		padded := Mat{edge.Rows, edge.Cols, nr, p.tile[:]}
 		clear(p.tile[:mr*nr])
 		padded.Copy(edge)
-		simd.Tile(a.Cols, alpha, a.Data, a.Stride, p.panels[j*p.depth:], p.tile[:], nr)
+		simd.Tile(a.Cols, alpha, a.Data, a.Stride, p.panels[j*p.depth:], p.tile[:], nr, 0)
 		edge.Copy(padded)
 	}
 }

@@ -5,6 +5,9 @@ import (
 	"github.com/gomoran/moran/internal/par"
 )
 
+// smallSolve is the size up to which plain substitution beats packed products.
+const smallSolve = 48
+
 // Forward sets x ← L⁻¹x.
 func (l Cholesky) Forward(x []float64) {
 	for i := range l.Rows {
@@ -63,7 +66,7 @@ func (l Cholesky) byColumns(t par.Team, n int, solve func(lo, hi int)) {
 // forward sets b ← L⁻¹b by halves, so that nearly all the work is products.
 func (l Cholesky) forward(t par.Team, b Mat) {
 	n := l.Rows
-	if n <= 8 {
+	if n <= smallSolve {
 		for i := range n {
 			l.substitute(b, i, 0, i)
 		}
@@ -78,7 +81,7 @@ func (l Cholesky) forward(t par.Team, b Mat) {
 // backward sets b ← L⁻ᵀb.
 func (l Cholesky) backward(t par.Team, b Mat) {
 	n := l.Rows
-	if n <= 8 {
+	if n <= smallSolve {
 		for i := n - 1; i >= 0; i-- {
 			l.substitute(b, i, i+1, n)
 		}
@@ -92,9 +95,6 @@ func (l Cholesky) backward(t par.Team, b Mat) {
 
 // substitute solves for row i of b, given its rows [lo, hi).
 func (l Cholesky) substitute(b Mat, i, lo, hi int) {
-	row := b.Row(i)
-	for j := lo; j < hi; j++ {
-		simd.AddScaled(row, -l.At(i, j), b.Row(j))
-	}
-	simd.Scale(row, 1/l.At(i, i))
+	row := l.Row(i)
+	simd.Substitute(b.Row(i), row[lo:hi], b.RowSlice(lo, hi).Data, b.Stride, 1/row[i])
 }

@@ -5,15 +5,16 @@ package simd
 
 // Tile sets c += alpha a b for one block of [TileShape]. The rows of a hold
 // k ≥ 1 values and start lda apart, those of c start ldc apart, and the k rows
-// of b are packed end to end.
-func Tile(k int, alpha float64, a []float64, lda int, b, c []float64, ldc int) {
+// of b are packed end to end. Meanwhile the k values from a[ahead] on are
+// fetched into cache; they need not exist.
+func Tile(k int, alpha float64, a []float64, lda int, b, c []float64, ldc, ahead int) {
 	rows, cols := TileShape()
 	_, _, _ = a[(rows-1)*lda+k-1], b[k*cols-1], c[(rows-1)*ldc+cols-1]
 	switch Active() {
 	case AVX512:
-		tileAVX512(k, alpha, &a[0], lda, &b[0], &c[0], ldc)
+		tileAVX512(k, alpha, &a[0], lda, &b[0], &c[0], ldc, ahead)
 	case AVX2:
-		tileAVX2(k, alpha, &a[0], lda, &b[0], &c[0], ldc)
+		tileAVX2(k, alpha, &a[0], lda, &b[0], &c[0], ldc, ahead)
 	default:
 		tileGo(k, alpha, a, lda, b, c, ldc)
 	}
@@ -86,6 +87,17 @@ func AddScaled(dst []float64, alpha float64, x []float64) {
 		return
 	}
 	addScaledAVX2(len(dst), &dst[0], &x[0], alpha)
+}
+
+// Substitute sets dst = scale (dst - Σ cⱼ rowⱼ), for rows that start ldr apart:
+// one step of a triangular solve.
+func Substitute(dst, c, rows []float64, ldr int, scale float64) {
+	if Active() == Go || len(dst) < 4 || len(c) == 0 {
+		substituteGo(dst, c, rows, ldr, scale)
+		return
+	}
+	_ = rows[(len(c)-1)*ldr+len(dst)-1]
+	substituteAVX2(len(dst), &dst[0], len(c), &c[0], &rows[0], ldr, scale)
 }
 
 // Affine sets dst = (x - centre) scale.

@@ -5,7 +5,7 @@
 package simd
 
 //go:noescape
-func tileAVX2(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int)
+func tileAVX2(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int, ahead int)
 
 //go:noescape
 func spreadAVX2(n int, dst *float64, ldd int, src *float64)
@@ -17,7 +17,7 @@ func expNegAVX2(n int, x *float64, scale float64)
 func expNegSqrtAVX2(n int, x *float64, scale float64)
 
 //go:noescape
-func tileAVX512(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int)
+func tileAVX512(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int, ahead int)
 
 //go:noescape
 func spreadAVX512(n int, dst *float64, ldd int, src *float64)
@@ -54,3 +54,6 @@ func transposeAVX2(n int, dst *float64, ldd int, src *float64, lds int)
 
 //go:noescape
 func rotateAVX2(n int, x *float64, cs *float64)
+
+//go:noescape
+func substituteAVX2(n int, dst *float64, k int, c *float64, rows *float64, ldr int, scale float64)

@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func tileAVX2(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int)
+// func tileAVX2(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int, ahead int)
 // Requires: AVX, FMA3, MMX+
-TEXT ·tileAVX2(SB), NOSPLIT, $0-56
+TEXT ·tileAVX2(SB), NOSPLIT, $0-64
 	MOVQ       k+0(FP), AX
 	MOVQ       b+32(FP), CX
 	MOVQ       a+16(FP), DX
@@ -19,6 +19,8 @@ TEXT ·tileAVX2(SB), NOSPLIT, $0-56
 	SHLQ       $0x03, R8
 	LEAQ       (DI)(R8*2), R9
 	ADDQ       R8, R9
+	MOVQ       ahead+56(FP), R10
+	SHLQ       $0x03, R10
 	PREFETCHT0 (DI)
 	PREFETCHT0 56(DI)
 	VXORPD     Y0, Y0, Y0
@@ -47,6 +49,7 @@ TEXT ·tileAVX2(SB), NOSPLIT, $0-56
 	JL         after4
 
 by4:
+	PREFETCHT1   (DX)(R10*1)
 	VMOVUPD      (CX), Y12
 	VMOVUPD      32(CX), Y13
 	VBROADCASTSD (DX), Y14
@@ -139,6 +142,7 @@ after4:
 	JL   after1
 
 by1:
+	PREFETCHT1   (DX)(R10*1)
 	VMOVUPD      (CX), Y12
 	VMOVUPD      32(CX), Y13
 	VBROADCASTSD (DX), Y14
@@ -535,9 +539,9 @@ after16:
 	VZEROUPPER
 	RET
 
-// func tileAVX512(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int)
+// func tileAVX512(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int, ahead int)
 // Requires: AVX, AVX512F, MMX+
-TEXT ·tileAVX512(SB), NOSPLIT, $0-56
+TEXT ·tileAVX512(SB), NOSPLIT, $0-64
 	MOVQ       k+0(FP), AX
 	MOVQ       b+32(FP), CX
 	MOVQ       a+16(FP), DX
@@ -558,6 +562,8 @@ TEXT ·tileAVX512(SB), NOSPLIT, $0-56
 	ADDQ       R10, R12
 	LEAQ       (R12)(R10*2), R13
 	ADDQ       R10, R13
+	MOVQ       ahead+56(FP), R14
+	SHLQ       $0x03, R14
 	PREFETCHT0 (R9)
 	PREFETCHT0 64(R9)
 	PREFETCHT0 120(R9)
@@ -622,6 +628,7 @@ TEXT ·tileAVX512(SB), NOSPLIT, $0-56
 	JL         after4
 
 by4:
+	PREFETCHT1   (DX)(R14*1)
 	VMOVUPD      (CX), Z24
 	VMOVUPD      64(CX), Z25
 	VBROADCASTSD (DX), Z26
@@ -788,6 +795,7 @@ after4:
 	JL   after1
 
 by1:
+	PREFETCHT1   (DX)(R14*1)
 	VMOVUPD      (CX), Z24
 	VMOVUPD      64(CX), Z25
 	VBROADCASTSD (DX), Z26
@@ -1846,5 +1854,565 @@ after1:
 	VMOVUPD Y1, 32(CX)
 	VMOVUPD Y2, 64(CX)
 	VMOVUPD Y3, 96(CX)
+	VZEROUPPER
+	RET
+
+// func substituteAVX2(n int, dst *float64, k int, c *float64, rows *float64, ldr int, scale float64)
+// Requires: AVX, FMA3
+TEXT ·substituteAVX2(SB), NOSPLIT, $0-56
+	MOVQ         n+0(FP), AX
+	MOVQ         dst+8(FP), CX
+	MOVQ         k+16(FP), DX
+	MOVQ         c+24(FP), BX
+	MOVQ         rows+32(FP), SI
+	MOVQ         ldr+40(FP), DI
+	SHLQ         $0x03, DI
+	VBROADCASTSD scale+48(FP), Y15
+	MOVQ         $0x000000e0, R8
+
+whole:
+	CMPQ    AX, $+48
+	JLE     last
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	VMOVUPD 192(CX), Y6
+	VMOVUPD (CX)(R8*1), Y7
+	MOVQ    SI, R9
+	XORQ    R10, R10
+
+wholerow:
+	VBROADCASTSD (BX)(R10*8), Y14
+	VFNMADD231PD (R9), Y14, Y0
+	VFNMADD231PD 32(R9), Y14, Y1
+	VFNMADD231PD 64(R9), Y14, Y2
+	VFNMADD231PD 96(R9), Y14, Y3
+	VFNMADD231PD 128(R9), Y14, Y4
+	VFNMADD231PD 160(R9), Y14, Y5
+	VFNMADD231PD 192(R9), Y14, Y6
+	VFNMADD231PD (R9)(R8*1), Y14, Y7
+	ADDQ         DI, R9
+	INCQ         R10
+	CMPQ         R10, DX
+	JL           wholerow
+	VMULPD       Y15, Y0, Y0
+	VMOVUPD      Y0, (CX)
+	VMULPD       Y15, Y1, Y1
+	VMOVUPD      Y1, 32(CX)
+	VMULPD       Y15, Y2, Y2
+	VMOVUPD      Y2, 64(CX)
+	VMULPD       Y15, Y3, Y3
+	VMOVUPD      Y3, 96(CX)
+	VMULPD       Y15, Y4, Y4
+	VMOVUPD      Y4, 128(CX)
+	VMULPD       Y15, Y5, Y5
+	VMOVUPD      Y5, 160(CX)
+	VMULPD       Y15, Y6, Y6
+	VMOVUPD      Y6, 192(CX)
+	VMULPD       Y15, Y7, Y7
+	VMOVUPD      Y7, (CX)(R8*1)
+	ADDQ         $+256, CX
+	ADDQ         $+256, SI
+	SUBQ         $+32, AX
+	JMP          whole
+
+last:
+	LEAQ    -4(AX), R8
+	SHLQ    $0x03, R8
+	CMPQ    AX, $+44
+	JLE     last12
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	VMOVUPD 192(CX), Y6
+	VMOVUPD 224(CX), Y7
+	VMOVUPD 256(CX), Y8
+	VMOVUPD 288(CX), Y9
+	VMOVUPD 320(CX), Y10
+	VMOVUPD (CX)(R8*1), Y11
+	MOVQ    SI, AX
+	XORQ    SI, SI
+
+last12row:
+	VBROADCASTSD (BX)(SI*8), Y14
+	VFNMADD231PD (AX), Y14, Y0
+	VFNMADD231PD 32(AX), Y14, Y1
+	VFNMADD231PD 64(AX), Y14, Y2
+	VFNMADD231PD 96(AX), Y14, Y3
+	VFNMADD231PD 128(AX), Y14, Y4
+	VFNMADD231PD 160(AX), Y14, Y5
+	VFNMADD231PD 192(AX), Y14, Y6
+	VFNMADD231PD 224(AX), Y14, Y7
+	VFNMADD231PD 256(AX), Y14, Y8
+	VFNMADD231PD 288(AX), Y14, Y9
+	VFNMADD231PD 320(AX), Y14, Y10
+	VFNMADD231PD (AX)(R8*1), Y14, Y11
+	ADDQ         DI, AX
+	INCQ         SI
+	CMPQ         SI, DX
+	JL           last12row
+	VMULPD       Y15, Y0, Y0
+	VMOVUPD      Y0, (CX)
+	VMULPD       Y15, Y1, Y1
+	VMOVUPD      Y1, 32(CX)
+	VMULPD       Y15, Y2, Y2
+	VMOVUPD      Y2, 64(CX)
+	VMULPD       Y15, Y3, Y3
+	VMOVUPD      Y3, 96(CX)
+	VMULPD       Y15, Y4, Y4
+	VMOVUPD      Y4, 128(CX)
+	VMULPD       Y15, Y5, Y5
+	VMOVUPD      Y5, 160(CX)
+	VMULPD       Y15, Y6, Y6
+	VMOVUPD      Y6, 192(CX)
+	VMULPD       Y15, Y7, Y7
+	VMOVUPD      Y7, 224(CX)
+	VMULPD       Y15, Y8, Y8
+	VMOVUPD      Y8, 256(CX)
+	VMULPD       Y15, Y9, Y9
+	VMOVUPD      Y9, 288(CX)
+	VMULPD       Y15, Y10, Y10
+	VMOVUPD      Y10, 320(CX)
+	VMULPD       Y15, Y11, Y11
+	VMOVUPD      Y11, (CX)(R8*1)
+	VZEROUPPER
+	RET
+
+last12:
+	CMPQ    AX, $+40
+	JLE     last11
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	VMOVUPD 192(CX), Y6
+	VMOVUPD 224(CX), Y7
+	VMOVUPD 256(CX), Y8
+	VMOVUPD 288(CX), Y9
+	VMOVUPD (CX)(R8*1), Y10
+	MOVQ    SI, AX
+	XORQ    SI, SI
+
+last11row:
+	VBROADCASTSD (BX)(SI*8), Y14
+	VFNMADD231PD (AX), Y14, Y0
+	VFNMADD231PD 32(AX), Y14, Y1
+	VFNMADD231PD 64(AX), Y14, Y2
+	VFNMADD231PD 96(AX), Y14, Y3
+	VFNMADD231PD 128(AX), Y14, Y4
+	VFNMADD231PD 160(AX), Y14, Y5
+	VFNMADD231PD 192(AX), Y14, Y6
+	VFNMADD231PD 224(AX), Y14, Y7
+	VFNMADD231PD 256(AX), Y14, Y8
+	VFNMADD231PD 288(AX), Y14, Y9
+	VFNMADD231PD (AX)(R8*1), Y14, Y10
+	ADDQ         DI, AX
+	INCQ         SI
+	CMPQ         SI, DX
+	JL           last11row
+	VMULPD       Y15, Y0, Y0
+	VMOVUPD      Y0, (CX)
+	VMULPD       Y15, Y1, Y1
+	VMOVUPD      Y1, 32(CX)
+	VMULPD       Y15, Y2, Y2
+	VMOVUPD      Y2, 64(CX)
+	VMULPD       Y15, Y3, Y3
+	VMOVUPD      Y3, 96(CX)
+	VMULPD       Y15, Y4, Y4
+	VMOVUPD      Y4, 128(CX)
+	VMULPD       Y15, Y5, Y5
+	VMOVUPD      Y5, 160(CX)
+	VMULPD       Y15, Y6, Y6
+	VMOVUPD      Y6, 192(CX)
+	VMULPD       Y15, Y7, Y7
+	VMOVUPD      Y7, 224(CX)
+	VMULPD       Y15, Y8, Y8
+	VMOVUPD      Y8, 256(CX)
+	VMULPD       Y15, Y9, Y9
+	VMOVUPD      Y9, 288(CX)
+	VMULPD       Y15, Y10, Y10
+	VMOVUPD      Y10, (CX)(R8*1)
+	VZEROUPPER
+	RET
+
+last11:
+	CMPQ    AX, $+36
+	JLE     last10
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	VMOVUPD 192(CX), Y6
+	VMOVUPD 224(CX), Y7
+	VMOVUPD 256(CX), Y8
+	VMOVUPD (CX)(R8*1), Y9
+	MOVQ    SI, AX
+	XORQ    SI, SI
+
+last10row:
+	VBROADCASTSD (BX)(SI*8), Y14
+	VFNMADD231PD (AX), Y14, Y0
+	VFNMADD231PD 32(AX), Y14, Y1
+	VFNMADD231PD 64(AX), Y14, Y2
+	VFNMADD231PD 96(AX), Y14, Y3
+	VFNMADD231PD 128(AX), Y14, Y4
+	VFNMADD231PD 160(AX), Y14, Y5
+	VFNMADD231PD 192(AX), Y14, Y6
+	VFNMADD231PD 224(AX), Y14, Y7
+	VFNMADD231PD 256(AX), Y14, Y8
+	VFNMADD231PD (AX)(R8*1), Y14, Y9
+	ADDQ         DI, AX
+	INCQ         SI
+	CMPQ         SI, DX
+	JL           last10row
+	VMULPD       Y15, Y0, Y0
+	VMOVUPD      Y0, (CX)
+	VMULPD       Y15, Y1, Y1
+	VMOVUPD      Y1, 32(CX)
+	VMULPD       Y15, Y2, Y2
+	VMOVUPD      Y2, 64(CX)
+	VMULPD       Y15, Y3, Y3
+	VMOVUPD      Y3, 96(CX)
+	VMULPD       Y15, Y4, Y4
+	VMOVUPD      Y4, 128(CX)
+	VMULPD       Y15, Y5, Y5
+	VMOVUPD      Y5, 160(CX)
+	VMULPD       Y15, Y6, Y6
+	VMOVUPD      Y6, 192(CX)
+	VMULPD       Y15, Y7, Y7
+	VMOVUPD      Y7, 224(CX)
+	VMULPD       Y15, Y8, Y8
+	VMOVUPD      Y8, 256(CX)
+	VMULPD       Y15, Y9, Y9
+	VMOVUPD      Y9, (CX)(R8*1)
+	VZEROUPPER
+	RET
+
+last10:
+	CMPQ    AX, $+32
+	JLE     last9
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	VMOVUPD 192(CX), Y6
+	VMOVUPD 224(CX), Y7
+	VMOVUPD (CX)(R8*1), Y8
+	MOVQ    SI, AX
+	XORQ    SI, SI
+
+last9row:
+	VBROADCASTSD (BX)(SI*8), Y14
+	VFNMADD231PD (AX), Y14, Y0
+	VFNMADD231PD 32(AX), Y14, Y1
+	VFNMADD231PD 64(AX), Y14, Y2
+	VFNMADD231PD 96(AX), Y14, Y3
+	VFNMADD231PD 128(AX), Y14, Y4
+	VFNMADD231PD 160(AX), Y14, Y5
+	VFNMADD231PD 192(AX), Y14, Y6
+	VFNMADD231PD 224(AX), Y14, Y7
+	VFNMADD231PD (AX)(R8*1), Y14, Y8
+	ADDQ         DI, AX
+	INCQ         SI
+	CMPQ         SI, DX
+	JL           last9row
+	VMULPD       Y15, Y0, Y0
+	VMOVUPD      Y0, (CX)
+	VMULPD       Y15, Y1, Y1
+	VMOVUPD      Y1, 32(CX)
+	VMULPD       Y15, Y2, Y2
+	VMOVUPD      Y2, 64(CX)
+	VMULPD       Y15, Y3, Y3
+	VMOVUPD      Y3, 96(CX)
+	VMULPD       Y15, Y4, Y4
+	VMOVUPD      Y4, 128(CX)
+	VMULPD       Y15, Y5, Y5
+	VMOVUPD      Y5, 160(CX)
+	VMULPD       Y15, Y6, Y6
+	VMOVUPD      Y6, 192(CX)
+	VMULPD       Y15, Y7, Y7
+	VMOVUPD      Y7, 224(CX)
+	VMULPD       Y15, Y8, Y8
+	VMOVUPD      Y8, (CX)(R8*1)
+	VZEROUPPER
+	RET
+
+last9:
+	CMPQ    AX, $+28
+	JLE     last8
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	VMOVUPD 192(CX), Y6
+	VMOVUPD (CX)(R8*1), Y7
+	MOVQ    SI, AX
+	XORQ    SI, SI
+
+last8row:
+	VBROADCASTSD (BX)(SI*8), Y14
+	VFNMADD231PD (AX), Y14, Y0
+	VFNMADD231PD 32(AX), Y14, Y1
+	VFNMADD231PD 64(AX), Y14, Y2
+	VFNMADD231PD 96(AX), Y14, Y3
+	VFNMADD231PD 128(AX), Y14, Y4
+	VFNMADD231PD 160(AX), Y14, Y5
+	VFNMADD231PD 192(AX), Y14, Y6
+	VFNMADD231PD (AX)(R8*1), Y14, Y7
+	ADDQ         DI, AX
+	INCQ         SI
+	CMPQ         SI, DX
+	JL           last8row
+	VMULPD       Y15, Y0, Y0
+	VMOVUPD      Y0, (CX)
+	VMULPD       Y15, Y1, Y1
+	VMOVUPD      Y1, 32(CX)
+	VMULPD       Y15, Y2, Y2
+	VMOVUPD      Y2, 64(CX)
+	VMULPD       Y15, Y3, Y3
+	VMOVUPD      Y3, 96(CX)
+	VMULPD       Y15, Y4, Y4
+	VMOVUPD      Y4, 128(CX)
+	VMULPD       Y15, Y5, Y5
+	VMOVUPD      Y5, 160(CX)
+	VMULPD       Y15, Y6, Y6
+	VMOVUPD      Y6, 192(CX)
+	VMULPD       Y15, Y7, Y7
+	VMOVUPD      Y7, (CX)(R8*1)
+	VZEROUPPER
+	RET
+
+last8:
+	CMPQ    AX, $+24
+	JLE     last7
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	VMOVUPD (CX)(R8*1), Y6
+	MOVQ    SI, AX
+	XORQ    SI, SI
+
+last7row:
+	VBROADCASTSD (BX)(SI*8), Y14
+	VFNMADD231PD (AX), Y14, Y0
+	VFNMADD231PD 32(AX), Y14, Y1
+	VFNMADD231PD 64(AX), Y14, Y2
+	VFNMADD231PD 96(AX), Y14, Y3
+	VFNMADD231PD 128(AX), Y14, Y4
+	VFNMADD231PD 160(AX), Y14, Y5
+	VFNMADD231PD (AX)(R8*1), Y14, Y6
+	ADDQ         DI, AX
+	INCQ         SI
+	CMPQ         SI, DX
+	JL           last7row
+	VMULPD       Y15, Y0, Y0
+	VMOVUPD      Y0, (CX)
+	VMULPD       Y15, Y1, Y1
+	VMOVUPD      Y1, 32(CX)
+	VMULPD       Y15, Y2, Y2
+	VMOVUPD      Y2, 64(CX)
+	VMULPD       Y15, Y3, Y3
+	VMOVUPD      Y3, 96(CX)
+	VMULPD       Y15, Y4, Y4
+	VMOVUPD      Y4, 128(CX)
+	VMULPD       Y15, Y5, Y5
+	VMOVUPD      Y5, 160(CX)
+	VMULPD       Y15, Y6, Y6
+	VMOVUPD      Y6, (CX)(R8*1)
+	VZEROUPPER
+	RET
+
+last7:
+	CMPQ    AX, $+20
+	JLE     last6
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD (CX)(R8*1), Y5
+	MOVQ    SI, AX
+	XORQ    SI, SI
+
+last6row:
+	VBROADCASTSD (BX)(SI*8), Y14
+	VFNMADD231PD (AX), Y14, Y0
+	VFNMADD231PD 32(AX), Y14, Y1
+	VFNMADD231PD 64(AX), Y14, Y2
+	VFNMADD231PD 96(AX), Y14, Y3
+	VFNMADD231PD 128(AX), Y14, Y4
+	VFNMADD231PD (AX)(R8*1), Y14, Y5
+	ADDQ         DI, AX
+	INCQ         SI
+	CMPQ         SI, DX
+	JL           last6row
+	VMULPD       Y15, Y0, Y0
+	VMOVUPD      Y0, (CX)
+	VMULPD       Y15, Y1, Y1
+	VMOVUPD      Y1, 32(CX)
+	VMULPD       Y15, Y2, Y2
+	VMOVUPD      Y2, 64(CX)
+	VMULPD       Y15, Y3, Y3
+	VMOVUPD      Y3, 96(CX)
+	VMULPD       Y15, Y4, Y4
+	VMOVUPD      Y4, 128(CX)
+	VMULPD       Y15, Y5, Y5
+	VMOVUPD      Y5, (CX)(R8*1)
+	VZEROUPPER
+	RET
+
+last6:
+	CMPQ    AX, $+16
+	JLE     last5
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD (CX)(R8*1), Y4
+	MOVQ    SI, AX
+	XORQ    SI, SI
+
+last5row:
+	VBROADCASTSD (BX)(SI*8), Y14
+	VFNMADD231PD (AX), Y14, Y0
+	VFNMADD231PD 32(AX), Y14, Y1
+	VFNMADD231PD 64(AX), Y14, Y2
+	VFNMADD231PD 96(AX), Y14, Y3
+	VFNMADD231PD (AX)(R8*1), Y14, Y4
+	ADDQ         DI, AX
+	INCQ         SI
+	CMPQ         SI, DX
+	JL           last5row
+	VMULPD       Y15, Y0, Y0
+	VMOVUPD      Y0, (CX)
+	VMULPD       Y15, Y1, Y1
+	VMOVUPD      Y1, 32(CX)
+	VMULPD       Y15, Y2, Y2
+	VMOVUPD      Y2, 64(CX)
+	VMULPD       Y15, Y3, Y3
+	VMOVUPD      Y3, 96(CX)
+	VMULPD       Y15, Y4, Y4
+	VMOVUPD      Y4, (CX)(R8*1)
+	VZEROUPPER
+	RET
+
+last5:
+	CMPQ    AX, $+12
+	JLE     last4
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD (CX)(R8*1), Y3
+	MOVQ    SI, AX
+	XORQ    SI, SI
+
+last4row:
+	VBROADCASTSD (BX)(SI*8), Y14
+	VFNMADD231PD (AX), Y14, Y0
+	VFNMADD231PD 32(AX), Y14, Y1
+	VFNMADD231PD 64(AX), Y14, Y2
+	VFNMADD231PD (AX)(R8*1), Y14, Y3
+	ADDQ         DI, AX
+	INCQ         SI
+	CMPQ         SI, DX
+	JL           last4row
+	VMULPD       Y15, Y0, Y0
+	VMOVUPD      Y0, (CX)
+	VMULPD       Y15, Y1, Y1
+	VMOVUPD      Y1, 32(CX)
+	VMULPD       Y15, Y2, Y2
+	VMOVUPD      Y2, 64(CX)
+	VMULPD       Y15, Y3, Y3
+	VMOVUPD      Y3, (CX)(R8*1)
+	VZEROUPPER
+	RET
+
+last4:
+	CMPQ    AX, $+8
+	JLE     last3
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD (CX)(R8*1), Y2
+	MOVQ    SI, AX
+	XORQ    SI, SI
+
+last3row:
+	VBROADCASTSD (BX)(SI*8), Y14
+	VFNMADD231PD (AX), Y14, Y0
+	VFNMADD231PD 32(AX), Y14, Y1
+	VFNMADD231PD (AX)(R8*1), Y14, Y2
+	ADDQ         DI, AX
+	INCQ         SI
+	CMPQ         SI, DX
+	JL           last3row
+	VMULPD       Y15, Y0, Y0
+	VMOVUPD      Y0, (CX)
+	VMULPD       Y15, Y1, Y1
+	VMOVUPD      Y1, 32(CX)
+	VMULPD       Y15, Y2, Y2
+	VMOVUPD      Y2, (CX)(R8*1)
+	VZEROUPPER
+	RET
+
+last3:
+	CMPQ    AX, $+4
+	JLE     last2
+	VMOVUPD (CX), Y0
+	VMOVUPD (CX)(R8*1), Y1
+	MOVQ    SI, AX
+	XORQ    SI, SI
+
+last2row:
+	VBROADCASTSD (BX)(SI*8), Y14
+	VFNMADD231PD (AX), Y14, Y0
+	VFNMADD231PD (AX)(R8*1), Y14, Y1
+	ADDQ         DI, AX
+	INCQ         SI
+	CMPQ         SI, DX
+	JL           last2row
+	VMULPD       Y15, Y0, Y0
+	VMOVUPD      Y0, (CX)
+	VMULPD       Y15, Y1, Y1
+	VMOVUPD      Y1, (CX)(R8*1)
+	VZEROUPPER
+	RET
+
+last2:
+	CMPQ    AX, $+0
+	JLE     last1
+	VMOVUPD (CX)(R8*1), Y0
+	MOVQ    SI, AX
+	XORQ    SI, SI
+
+last1row:
+	VBROADCASTSD (BX)(SI*8), Y14
+	VFNMADD231PD (AX)(R8*1), Y14, Y0
+	ADDQ         DI, AX
+	INCQ         SI
+	CMPQ         SI, DX
+	JL           last1row
+	VMULPD       Y15, Y0, Y0
+	VMOVUPD      Y0, (CX)(R8*1)
+	VZEROUPPER
+	RET
+
+last1:
 	VZEROUPPER
 	RET

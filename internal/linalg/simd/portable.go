@@ -62,6 +62,13 @@ func addScaledGo(dst []float64, alpha float64, x []float64) {
 	}
 }
 
+func substituteGo(dst, c, rows []float64, ldr int, scale float64) {
+	for j := 0; j < len(c) && len(dst) > 0; j++ {
+		addScaledGo(dst, -c[j], rows[j*ldr:])
+	}
+	affineGo(dst, dst, 0, scale)
+}
+
 func affineGo(dst, x []float64, centre, scale float64) {
 	for i, v := range x[:len(dst)] {
 		dst[i] = (v - centre) * scale

@@ -95,8 +95,21 @@ func TestTile(t *testing.T) {
 			a, b, c := g.slice((rows-1)*lda+k), g.slice(k*cols), g.slice((rows-1)*ldc+cols)
 			want := slices.Clone(c)
 			gonum.Implementation{}.Dgemm(blas.NoTrans, blas.NoTrans, rows, cols, k, -1.5, a, lda, b, cols, 1, want, ldc)
-			simd.Tile(k, -1.5, a, lda, b, c, ldc)
+			simd.Tile(k, -1.5, a, lda, b, c, ldc, 1000*k)
 			g.same("Tile", c, want)
+		}
+	})
+}
+
+func TestSubstitute(t *testing.T) {
+	eachTier(t, func(_ *testing.T, g guarded) {
+		for n := 1; n < 120; n++ {
+			k, ldr := n%7, n+2
+			dst, c, rows := g.slice(n), g.slice(k), g.slice(max(0, k*ldr-2))
+			want := floats.ScaleTo(make([]float64, n), 0.4, dst)
+			gonum.Implementation{}.Dgemv(blas.Trans, k, n, -0.4, rows, ldr, c, 1, 1, want, 1)
+			simd.Substitute(dst, c, rows, ldr, 0.4)
+			g.same("Substitute", dst, want)
 		}
 	})
 }

@@ -36,6 +36,7 @@ func main() {
 	vectorKernels()
 	transpose()
 	rotate()
+	substitute()
 	build.Generate()
 }
 

@@ -34,10 +34,11 @@ func (r rowsOf) at(row, offset int) operand.Mem {
 // tile is the micro-kernel, c += alpha a b. It keeps the tile in registers,
 // broadcasts a straight from its rows and streams a packed panel of b.
 func (s isa) tile() {
-	function("tile"+s.name, "(k int, alpha float64, a *float64, lda int, b, c *float64, ldc int)")
+	function("tile"+s.name, "(k int, alpha float64, a *float64, lda int, b, c *float64, ldc, ahead int)")
 	k, b := argument("k"), argument("b")
 	a := newRows(argument("a"), stride("lda"), s.rows)
 	c := newRows(argument("c"), stride("ldc"), s.rows)
+	ahead := stride("ahead")
 	sum := func(i, j int) reg.Register { return s.register(i*s.vectors + j) }
 	spare := func(i int) reg.Register { return s.register(s.rows*s.vectors + i) }
 	width := s.vectors * s.bytes()
@@ -53,6 +54,7 @@ func (s isa) tile() {
 	}
 	for _, steps := range []int{4, 1} {
 		loop(k, steps, func() {
+			build.PREFETCHT1(a.at(0, 0).Idx(ahead, 1))
 			for p := range steps {
 				for j := range s.vectors {
 					build.VMOVUPD(at(b, p*width+j*s.bytes()), spare(j))
