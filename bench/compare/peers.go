@@ -13,6 +13,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/internal/linalg/simd"
 )
 
 var (
@@ -38,6 +39,10 @@ func runR(script string, data []float64, args ...string) (m measure, err error) 
 	}
 	cmd := exec.Command("Rscript", append([]string{"peer.R"}, args...)...)
 	cmd.Dir = dir
+	// OpenBLAS falls back to AVX2 on a CPU that is newer than it is.
+	if simd.Active() == simd.AVX512 {
+		cmd.Env = append([]string{"OPENBLAS_CORETYPE=SkylakeX"}, os.Environ()...)
+	}
 	err = decode(cmd, &m)
 	return m, err
 }
