@@ -36,6 +36,22 @@ func enum(kind string, value int, names ...string) string {
 	return names[value]
 }
 
+// NVC says which coefficients may vary non-spatially: smoothly, with the value of
+// their own covariate. The zero value lets none. A name in Select or Keep
+// overrides SelectAll and KeepAll, and keeping overrides selecting.
+type NVC struct {
+	// Select names covariates that get a curve if it improves the fit's Penalty.
+	Select []string
+	// Keep names covariates that get a curve in any case.
+	Keep []string
+	// SelectAll and KeepAll do the same for every covariate with more than two
+	// distinct values.
+	SelectAll, KeepAll bool
+	// Knots is the number of interior knots of each spline, at most 100. The
+	// default is 5. A covariate with few distinct values gets fewer.
+	Knots int
+}
+
 // Control says how a computation is run. Every options struct embeds one.
 type Control struct {
 	// Workers limits the goroutines that compute at once. The default is one for

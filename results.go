@@ -32,27 +32,51 @@ type Effect struct {
 // TermKind says over what a random term varies.
 type TermKind int
 
-// Spatial is a term made of Moran eigenvectors.
-const Spatial TermKind = iota
+const (
+	// Spatial is a surface made of Moran eigenvectors.
+	Spatial TermKind = iota
+	// NonSpatial is a curve in the coefficient's own covariate.
+	NonSpatial
+	// Group is an independent effect for each level of a factor.
+	Group
+)
 
 // String returns the kind in lower case.
-func (k TermKind) String() string { return enum("TermKind", int(k), "spatial") }
+func (k TermKind) String() string { return enum("TermKind", int(k), "spatial", "non-spatial", "group") }
 
 // Term is a random term of a fitted model. Its figures are all 0 when the
 // likelihood is highest with no such variation.
 type Term struct {
-	Name string // of the coefficient that it makes vary
+	Name string // of the coefficient that it makes vary, or of the factor
 	Kind TermKind
-	// SD is τσ, the scale of the prior. The variance of the coefficient on
-	// eigenvector j is SD² λⱼ^Alpha Σλ / Σλ^Alpha.
+	// SD is τσ, the scale of the prior. For a group term it is the standard
+	// deviation of a level's effect, and for a non-spatial one that of the
+	// coefficient about its mean. For a spatial term, the variance of the
+	// coefficient on eigenvector j is SD² λⱼ^Alpha Σλ / Σλ^Alpha.
 	SD float64
-	// Alpha lies in [0, 100]. Larger values give broader patterns.
+	// Alpha lies in [0, 100]. Larger values give broader patterns. Only spatial
+	// terms have it, and Moran.
 	Alpha float64
 	// Moran is the Moran coefficient of the estimated pattern, as a share of the
 	// largest possible: near 1 for the broadest pattern, near 0 for fine ones.
 	Moran float64
 	// EDF is the term's share of the effective degrees of freedom.
 	EDF float64
+}
+
+// GroupEffects is the estimated effects of a factor.
+type GroupEffects struct {
+	Name string
+	// Levels are named by their labels, and sorted: numbers by value, then text.
+	Levels []Coef
+}
+
+// Curve is a coefficient as a function of its own covariate, with a pointwise
+// 95 % band.
+type Curve struct {
+	Name                       string
+	X                          []float64 // values of the covariate
+	Estimate, SE, Lower, Upper []float64
 }
 
 // Convergence tells how the search for the maximum likelihood ended.

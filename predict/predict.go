@@ -18,9 +18,19 @@ type Options struct {
 	SE bool
 	// Coefs asks for the local coefficients, with their tests.
 	Coefs bool
+	// Parts asks for them too, each with its spatial and non-spatial parts.
+	Parts bool
 	// Quantiles asks for these quantiles of a new observation, each in (0, 1):
 	// 0.025 and 0.975 give a 95 % prediction interval.
 	Quantiles []float64
+	// Areas gives each row a label, and asks for the mean prediction of each label.
+	Areas []string
+
+	// SpatialOnly predicts from coordinates alone. Result.Spatial is then the
+	// spatial process of the intercept, MeanSE is its standard error, and local
+	// coefficients lack any non-spatial part. There are no means. Asking for Coefs
+	// of data with no covariates and no groups implies it.
+	SpatialOnly bool
 
 	moran.Control
 }
@@ -28,7 +38,7 @@ type Options struct {
 // Result holds one value for each row, in the order of the rows. What was not
 // asked for is nil.
 type Result struct {
-	// Mean is the prediction: Trend + Spatial.
+	// Mean is the prediction: Trend + Spatial + NonSpatial + Group.
 	Mean []float64
 	// Trend is the part from the intercept and the covariates, at their constant
 	// or mean coefficients.
@@ -36,17 +46,35 @@ type Result struct {
 	// Spatial is the part from the spatial variation of the intercept and of any
 	// other coefficient.
 	Spatial []float64
+	// NonSpatial is the part from coefficients that vary with their covariates,
+	// and Group the part from group effects. Each is nil if the model has none.
+	NonSpatial, Group []float64
 
 	// SE is the standard error for a new observation. It includes the noise
 	// variance σ²/w, where a row without a weight has the mean weight of the fit.
 	SE []float64
 	// MeanSE is the standard error of Mean, without the noise.
 	MeanSE []float64
+	// DF is the degrees of freedom of the t distribution that both scale.
+	DF float64
 
 	// Quantiles[k] holds the quantile Options.Quantiles[k], from a t distribution.
 	Quantiles [][]float64
 	// Coefs holds every coefficient, in the model's order, constant ones too.
 	Coefs []Local
+	// Areas holds one value for each label of Options.Areas, sorted: numbers by
+	// value, then text.
+	Areas []Area
+}
+
+// Area is the unweighted mean of the predictions for some rows: a small-area
+// estimate. Its parts are those of [Result].
+type Area struct {
+	Name                              string
+	N                                 int // rows
+	Mean                              float64
+	Trend, Spatial, NonSpatial, Group float64
+	SE                                float64 // of Mean, without the noise
 }
 
 // Local is one coefficient, at each row.
@@ -60,4 +88,9 @@ type Local struct {
 	// the method of Benjamini and Yekutieli. A constant coefficient is one test,
 	// and is not adjusted.
 	AdjustedP []float64
+
+	// Spatial and NonSpatial are the two ways in which Estimate departs from the
+	// model's mean coefficient, with their own tests. Each is nil unless
+	// Options.Parts is set and the coefficient varies in that way.
+	Spatial, NonSpatial *Local
 }

@@ -14,8 +14,26 @@ type Model struct{ fit mixed.Model }
 // Coefs returns the intercept, and the coefficients in the order of Data.X.
 func (m *Model) Coefs() []moran.Coef { return m.fit.Coefs() }
 
-// Terms returns the spatial process, unless the basis is empty.
+// Local returns every coefficient at each fitted row, with its tests. The intercept
+// includes the spatial process. For other rows, call Predict with the option Coefs.
+func (m *Model) Local(ctx context.Context) ([]predict.Local, error) { return m.fit.Local(ctx) }
+
+// Terms returns the spatial process, unless the basis is empty, then the curves,
+// and then the groups.
 func (m *Model) Terms() []moran.Term { return m.fit.Terms() }
+
+// NonSpatial returns the covariates whose coefficients vary with their own values,
+// in the order of Data.X.
+func (m *Model) NonSpatial() []string { return m.fit.Named(moran.NonSpatial) }
+
+// Curve returns a covariate's coefficient at the given values of
+// it, or at 101 across its range for nil. A constant coefficient is a flat line.
+func (m *Model) Curve(covariate string, at []float64) (*moran.Curve, error) {
+	return m.fit.Curve(covariate, at)
+}
+
+// Groups returns the effect of every level of each of Data.Groups.
+func (m *Model) Groups() []moran.GroupEffects { return m.fit.Groups() }
 
 // Stats returns the measures of fit.
 func (m *Model) Stats() moran.Stats { return m.fit.Stats() }
@@ -26,19 +44,24 @@ func (m *Model) Convergence() moran.Convergence { return m.fit.Convergence() }
 // Warnings returns what to know before trusting the fit.
 func (m *Model) Warnings() []string { return m.fit.Warnings() }
 
-// Fitted returns the fitted values, with the spatial process.
+// Fitted returns the fitted values, with every random effect.
 func (m *Model) Fitted() []float64 { return m.fit.Fitted() }
 
 // Residuals returns Y less the fitted values.
 func (m *Model) Residuals() []float64 { return m.fit.Residuals() }
 
 // Predict predicts the rows of d, which needs coordinates and the model's
-// covariates. Columns are matched by name; Y and extra columns are ignored.
+// covariates and groups. They are matched by name; Y and extra ones are ignored.
+// A level that the fit never saw has effect 0, and adds its variance to the SE.
 func (m *Model) Predict(ctx context.Context, d *moran.Data, o *predict.Options) (*predict.Result, error) {
 	return m.fit.Predict(ctx, d, o)
 }
 
 // String returns the summary.
 func (m *Model) String() string {
-	return m.fit.Summary("Random effects eigenvector spatial filtering", false)
+	locals := ""
+	if len(m.NonSpatial()) > 0 {
+		locals = m.fit.LocalTables()
+	}
+	return m.fit.Summary("Random effects eigenvector spatial filtering", locals, m.fit.TermTables())
 }

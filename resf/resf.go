@@ -23,6 +23,10 @@ import (
 
 // Options shapes a fit.
 type Options struct {
+	// NVC lets coefficients vary with the values of their own covariates.
+	NVC moran.NVC
+	// Penalty, BIC or AIC, chooses among those that NVC leaves to selection.
+	Penalty moran.Penalty
 	// Method is REML or ML.
 	Method moran.Method
 	// Calibrated estimates σ² from the penalised sum of squares, as lme4 does.
@@ -40,7 +44,7 @@ type Options struct {
 func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Options) (*Model, error) {
 	options := job.Options(o)
 	m, err := mixed.Fit(ctx, d, b, mixed.Spec{
-		Terms:  []mixed.Term{{Column: 0}},
+		Surfaces: []mixed.Surface{{Column: 0}}, NVC: options.NVC, Penalty: options.Penalty,
 		Method: options.Method, Calibrated: options.Calibrated,
 		MaxIterations: options.MaxIterations, Control: options.Control,
 	})

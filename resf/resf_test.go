@@ -14,7 +14,9 @@ func TestReference(t *testing.T) {
 		calibrated := fixture.Must(resf.Fit(t.Context(), train, b, &resf.Options{Method: c.Likelihood(), Calibrated: true}))
 		c.Check(t, m, calibrated, test)
 		process := m.Terms()[0]
-		fixture.Relative(t, "SD", process.SD, c.Expect.SD[0], 0.05)
+		for k, sd := range c.Expect.SD {
+			fixture.Relative(t, "SD", m.Terms()[k].SD, sd, 0.05)
+		}
 		fixture.Relative(t, "alpha", process.Alpha, c.Expect.Alpha[0], 0.05)
 		fixture.Relative(t, "Moran coefficient", process.Moran, c.Expect.Moran, 0.01)
 	})

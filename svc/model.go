@@ -17,24 +17,30 @@ type Model struct{ fit mixed.Model }
 func (m *Model) Coefs() []moran.Coef { return m.fit.Coefs() }
 
 // Varying returns the covariates whose coefficients vary in space, in the order
-// of Data.X. With KeepAll, it lists even those whose variance came out as 0.
-func (m *Model) Varying() []string {
-	var names []string
-	for _, t := range m.fit.Terms() {
-		if t.Kind == moran.Spatial && t.Name != moran.Intercept {
-			names = append(names, t.Name)
-		}
-	}
-	return names
-}
+// of Data.X. It lists those that were kept by an option even if their variance
+// came out as 0.
+func (m *Model) Varying() []string { return m.fit.Named(moran.Spatial) }
 
 // Local returns every coefficient at each fitted row, with its tests. For other
 // locations, call Predict with the option Coefs.
 func (m *Model) Local(ctx context.Context) ([]predict.Local, error) { return m.fit.Local(ctx) }
 
 // Terms returns the spatial variation of the intercept, and then of each
-// coefficient that varies.
+// coefficient that has any; then the curves, and then the groups.
 func (m *Model) Terms() []moran.Term { return m.fit.Terms() }
+
+// NonSpatial returns the covariates whose coefficients vary with their own values,
+// in the order of Data.X.
+func (m *Model) NonSpatial() []string { return m.fit.Named(moran.NonSpatial) }
+
+// Curve returns a covariate's coefficient, less any spatial part, at the given values of
+// it, or at 101 across its range for nil. A constant coefficient is a flat line.
+func (m *Model) Curve(covariate string, at []float64) (*moran.Curve, error) {
+	return m.fit.Curve(covariate, at)
+}
+
+// Groups returns the effect of every level of each of Data.Groups.
+func (m *Model) Groups() []moran.GroupEffects { return m.fit.Groups() }
 
 // Stats returns the measures of fit.
 func (m *Model) Stats() moran.Stats { return m.fit.Stats() }
@@ -52,11 +58,14 @@ func (m *Model) Fitted() []float64 { return m.fit.Fitted() }
 func (m *Model) Residuals() []float64 { return m.fit.Residuals() }
 
 // Predict predicts the rows of d, which needs coordinates and the model's
-// covariates. Columns are matched by name; Y and extra columns are ignored.
+// covariates and groups. They are matched by name; Y and extra ones are ignored.
+// A level that the fit never saw has effect 0, and adds its variance to the SE.
 func (m *Model) Predict(ctx context.Context, d *moran.Data, o *predict.Options) (*predict.Result, error) {
 	return m.fit.Predict(ctx, d, o)
 }
 
 // String returns the summary. The first call tests the local coefficients at
 // every row, which takes as long as [Model.Local].
-func (m *Model) String() string { return m.fit.Summary("Spatially varying coefficients", true) }
+func (m *Model) String() string {
+	return m.fit.Summary("Spatially varying coefficients", m.fit.LocalTables(), m.fit.TermTables())
+}

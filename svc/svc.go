@@ -16,6 +16,7 @@
 package svc
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -27,11 +28,16 @@ import (
 
 // Options shapes a fit.
 type Options struct {
-	// Constant names the covariates whose coefficients may not vary.
+	// Constant names the covariates whose coefficients may not vary in space.
 	Constant []string
-	// KeepAll lets all the others vary. By default, only the set of them with
-	// the best Penalty does.
+	// Keep names those whose coefficients vary in space in any case.
+	Keep []string
+	// KeepAll keeps all that are not Constant. By default, only the set of them
+	// with the best Penalty varies.
 	KeepAll bool
+	// NVC lets coefficients vary with the values of their own covariates, whether
+	// or not they also vary in space.
+	NVC moran.NVC
 	// Penalty is BIC or AIC.
 	Penalty moran.Penalty
 	// Method is REML or ML.
@@ -53,12 +59,12 @@ type Options struct {
 // rows, and about 32K²L² bytes. The default memory limit allows 78 at L = 200.
 func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Options) (*Model, error) {
 	options := job.Options(o)
-	terms, err := options.terms(d)
+	surfaces, err := options.surfaces(d)
 	if err != nil {
 		return nil, err
 	}
 	m, err := mixed.Fit(ctx, d, b, mixed.Spec{
-		Terms: terms, Penalty: options.Penalty,
+		Surfaces: surfaces, NVC: options.NVC, Penalty: options.Penalty,
 		Method: options.Method, Calibrated: options.Calibrated,
 		MaxIterations: options.MaxIterations, Control: options.Control,
 	})
@@ -68,21 +74,21 @@ func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Options) (*Mode
 	return &Model{*m}, nil
 }
 
-func (o *Options) terms(d *moran.Data) ([]mixed.Term, error) {
+func (o *Options) surfaces(d *moran.Data) ([]mixed.Surface, error) {
 	if d == nil {
 		return nil, d.Validate()
 	}
-	for _, name := range o.Constant {
-		if !slices.ContainsFunc(d.X, func(c moran.Column) bool { return c.Name == name }) {
-			return nil, job.Refuse(moran.ErrName, name,
-				"option Constant names %q, which is not a covariate: the data have %s", name, mixed.Names(d.X))
-		}
+	if err := cmp.Or(mixed.CheckNames("Constant", o.Constant, d.X), mixed.CheckNames("Keep", o.Keep, d.X)); err != nil {
+		return nil, err
 	}
-	terms := []mixed.Term{{Column: 0}}
+	surfaces := []mixed.Surface{{Column: 0}}
 	for k, c := range d.X {
-		if !slices.Contains(o.Constant, c.Name) {
-			terms = append(terms, mixed.Term{Column: k + 1, Optional: !o.KeepAll})
+		switch constant, kept := slices.Contains(o.Constant, c.Name), slices.Contains(o.Keep, c.Name); {
+		case constant && kept:
+			return nil, job.Refuse(moran.ErrMismatch, c.Name, "options Constant and Keep both name %q: remove it from one", c.Name)
+		case !constant:
+			surfaces = append(surfaces, mixed.Surface{Column: k + 1, Optional: !kept && !o.KeepAll})
 		}
 	}
-	return terms, nil
+	return surfaces, nil
 }

@@ -72,6 +72,16 @@ func NotNegative[T int | int64](option string, value T) error {
 	return Refuse(moran.ErrRange, option, "option %s is %d: it must be above 0, or 0 for the default", option, value)
 }
 
+// Probabilities refuses a value of an option that is outside (0, 1).
+func Probabilities(option string, values ...float64) error {
+	for _, v := range values {
+		if !(v > 0 && v < 1) {
+			return Refuse(moran.ErrRange, option, "option %s has the value %v: it must lie in (0, 1)", option, v)
+		}
+	}
+	return nil
+}
+
 // OneOf refuses an option that is none of the valid constants.
 func OneOf[T comparable](option string, value T, valid ...T) error {
 	for _, v := range valid {

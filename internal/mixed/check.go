@@ -4,24 +4,35 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"strings"
+	"slices"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/reml"
 )
 
-func (s *Spec) validate() error {
+func (s *Spec) validate(d *moran.Data) error {
 	return cmp.Or(
+		checkNVC(s.NVC, d.X),
 		job.OneOf("Method", s.Method, moran.REML, moran.ML),
 		job.OneOf("Penalty", s.Penalty, moran.BIC, moran.AIC),
 		job.NotNegative("MaxIterations", s.MaxIterations))
 }
 
-// checkData refuses what a fit cannot use, rather than ignore it.
-func checkData(d *moran.Data) error {
+// CheckNames refuses an option that names something other than a covariate.
+func CheckNames(option string, given []string, x []moran.Column) error {
+	have := names(x, columnName)
+	for _, name := range given {
+		if !slices.Contains(have, name) {
+			return job.Refuse(moran.ErrName, name, "option %s names %q, which is not a covariate: the data have %s", option, name, list(have))
+		}
+	}
+	return nil
+}
+
+// CheckData refuses what a fit cannot use, rather than ignore it.
+func CheckData(d *moran.Data) error {
 	if err := d.Validate(); err != nil {
 		return err
 	}
@@ -31,8 +42,6 @@ func checkData(d *moran.Data) error {
 	case len(d.Offset) > 0:
 		return job.Refuse(moran.ErrUnsupported, "Offset",
 			"Data.Offset is an exposure for counts, and this model is Gaussian: unset it, and subtract any known part from Y")
-	case len(d.Groups) > 0:
-		return job.Refuse(moran.ErrUnsupported, "Groups", "this model has no group effects: unset Data.Groups")
 	case len(d.Coords.Time) > 0:
 		return job.Refuse(moran.ErrUnsupported, "Coords.Time", "this model has no time effects: unset Coords.Time")
 	}
@@ -40,22 +49,22 @@ func checkData(d *moran.Data) error {
 }
 
 // checkSize refuses a model too large for the memory, or for the rows.
-func (d *design) checkSize(j *job.Job, n int) error {
-	size := len(d.terms)*d.basis.Width() + len(d.columns) + 1
-	work := fmt.Sprintf("a fit of %d columns and %d varying coefficients on %d eigenvectors",
-		len(d.columns), len(d.terms), len(d.basis.Values))
-	if err := j.Afford(reml.Bytes(size), work, "hold some coefficients constant, use a basis of lower rank"); err != nil {
+func (f *Sums) checkSize() error {
+	shape := f.shape(len(f.ys))
+	work := fmt.Sprintf("a fit of %d columns and %d varying coefficients on %d eigenvectors", len(f.columns), shape.Terms, len(f.basis.Values))
+	cure := "hold some coefficients constant, use a basis of lower rank"
+	if f.levels > 0 {
+		work, cure = fmt.Sprintf("%s, with %d group levels,", work, f.levels), cure+", merge levels"
+	}
+	if err := f.Afford(shape.SolveBytes(), work, cure); err != nil {
 		return err
 	}
-	if p := d.parameters(); n < p+2 {
+	if p := f.parameters(); f.rows.n < p+2 {
 		return job.Refuse(moran.ErrTooFew, "Y",
-			"%d rows are too few for a model with %d parameters: give at least %d, or fewer covariates", n, p, p+2)
+			"%d rows are too few for a model with %d parameters: give at least %d, or fewer covariates", f.rows.n, p, p+2)
 	}
 	return nil
 }
-
-// parameters returns p, as AIC and BIC count it.
-func (d *design) parameters() int { return len(d.columns) + 1 + 2*len(d.terms) }
 
 func checkVaries(c column) error {
 	if c.scale > 0 {
@@ -90,12 +99,12 @@ func leastSquares(g dense.Mat, columns []column) ([]float64, error) {
 }
 
 func collinear(columns []column, k int, on []float64) error {
-	var names []string
+	var others []string
 	for j, b := range on {
 		if math.Abs(b) > 1e-4 {
-			names = append(names, fmt.Sprintf("%q", columns[j].name))
+			others = append(others, columns[j].name)
 		}
 	}
 	return job.Refuse(moran.ErrCollinear, columns[k].name,
-		"%q is collinear with %s: remove one of them", columns[k].name, strings.Join(names, ", "))
+		"%q is collinear with %s: remove one of them", columns[k].name, list(others))
 }

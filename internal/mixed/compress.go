@@ -2,6 +2,7 @@ package mixed
 
 import (
 	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
@@ -17,38 +18,53 @@ type response struct {
 	trend  []float64 // on the standardised columns
 }
 
-func (y *response) fill(t reml.Tile, lo int) {
-	dst := t.Plain.Row(t.Plain.Rows - 1)
+// fill sets dst to the rows from lo on, given their fixed columns.
+func (y *response) fill(dst []float64, fixed dense.Mat, lo int) {
 	simd.Affine(dst, y.values[lo:], y.centre, 1/y.scale)
 	for j, b := range y.trend {
-		simd.AddScaled(dst, -b, t.Plain.Row(j))
+		simd.AddScaled(dst, -b, fixed.Row(j))
 	}
 }
 
 // compress sums the inner products of all rows. Spans of rows are summed apart
 // and merged in order, so the number of workers changes nothing.
-func (d *design) compress(j *job.Job, stage string, rows table, y *response) (*reml.Accumulator, error) {
-	shape := d.shape(len(d.columns) + 1)
+func (d *design) compress(j *job.Job, stage string, rows table, ys []response) (*reml.Products, error) {
+	shape := d.shape(len(ys))
 	type worker struct {
 		*reader
 		sums *reml.Accumulator
 	}
-	team := j.Limit(int(min(j.Memory/2/shape.Bytes(), 1e6)))
-	workers := par.NewScratch(team, func() *worker { return &worker{d.newReader(rows), reml.NewAccumulator(shape)} })
+	team := j.Limit(int(min(j.Memory/2/(shape.Bytes()+min(tallyBytes, shape.LevelBytes(d.levels))), 1e6)))
+	workers := par.NewScratch(team, func() *worker { return &worker{d.newReader(rows, len(ys)), reml.NewAccumulator(shape)} })
 	total, advance := reml.NewAccumulator(shape), j.Stage(stage, rows.n)
 
-	team.Reduce(rows.n, span(rows.n), func(id, first, last int) {
+	first := shape.Plain - len(ys)
+	team.Reduce(rows.n, span(rows.n, shape.LevelBytes(1), d.levels), func(id, from, to int) {
 		w := workers.Of(id)
-		for lo := first; lo < last && team.Err() == nil; lo += spatial.TileRows {
-			tile := w.tile(lo, min(lo+spatial.TileRows, last))
-			y.fill(tile, lo)
+		for lo := from; lo < to && team.Err() == nil; lo += spatial.TileRows {
+			tile := w.tile(lo, min(lo+spatial.TileRows, to))
+			for k := range ys {
+				ys[k].fill(tile.Plain.Row(first+k), tile.Plain.RowSlice(first-len(d.columns), first), lo)
+			}
 			w.sums.Add(team, tile)
 		}
-		advance(last - first)
+		advance(to - from)
 	}, func(id int) { total.Merge(workers.Of(id).sums) })
-	return total, team.Err()
+	if err := j.Err(); err != nil {
+		return nil, err
+	}
+	return total.Products(j.Team, d.basis.Expansion()), j.Err()
 }
 
+// tallyBytes is what a worker may spend on sums over levels or areas.
+const tallyBytes = 8e6
+
 // span returns the rows in one task: enough to repay a merge, and few enough
-// that many workers stay busy.
-func span(n int) int { return spatial.TileRows * min(64, max(4, n/spatial.TileRows/64)) }
+// that many workers stay busy. Each row may start another of the tallied sums.
+func span(n int, bytesPerSum float64, sums int) int {
+	tiles := min(64, max(4, n/spatial.TileRows/64))
+	if bytesPerSum*float64(sums) > tallyBytes {
+		tiles = min(tiles, max(4, int(tallyBytes/bytesPerSum/spatial.TileRows)))
+	}
+	return tiles * spatial.TileRows
+}

@@ -1,5 +1,6 @@
-// Package mixed fits and uses the mixed model behind packages resf and svc:
-// fixed columns, plus terms that are each a basis times a covariate.
+// Package mixed fits and uses the model behind packages esf, resf and svc: fixed
+// columns, plus terms. A term is a surface or a curve times a covariate, or the
+// levels of a factor.
 //
 //	rows → tiles → inner products → variance parameters → model → predictions
 //

@@ -2,78 +2,72 @@ package mixed
 
 import (
 	"context"
+	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/meigen"
 )
 
-// Spec is a model to fit.
+// Spec is a model to fit. Its factors are those of the data.
 type Spec struct {
-	Terms         []Term // in the order of their columns
+	Surfaces      []Surface // the intercept's first, then in the order of their columns
+	NVC           moran.NVC
 	Method        moran.Method
 	Penalty       moran.Penalty
 	Calibrated    bool
 	MaxIterations int
 	Control       moran.Control
+
+	// Dense gives every level a column in G, as a bootstrap needs.
+	Dense bool
+	// Responses, if there are any, are fitted in place of Data.Y. They need Dense.
+	Responses []moran.Column
 }
 
-// Term lets one coefficient vary in space.
-type Term struct {
-	Column   int // 0 is the intercept, and k is Data.X[k-1]
-	Optional bool
-}
-
-// fitter carries one fit from the data to the model.
-type fitter struct {
+// Sums is a fit halfway: the rows, and their inner products.
+type Sums struct {
+	*job.Job
 	design
-	spec Spec
-	job  *job.Job
-	rows table
-	y    response
+	spec     Spec
+	rows     table
+	ys       []response
+	products *reml.Products // with a column for each response
+	warnings []string
 }
 
 // Fit estimates a model. A nil basis means the default one on d's coordinates.
 func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (*Model, error) {
-	f, err := prepare(ctx, d, b, s)
+	sums, err := Compress(ctx, d, b, s)
 	if err != nil {
 		return nil, err
 	}
-	problem, err := f.problem()
-	if err != nil {
-		return nil, err
-	}
-	price, advance := 1.0, f.job.Stage("likelihood", 0)
-	if s.Penalty == moran.BIC {
-		price = math.Log(float64(f.rows.n)) / 2
-	}
-	estimate, err := problem.Solve(f.job.Team, reml.Settings{Price: price, MaxIterations: s.MaxIterations, Step: func() { advance(1) }})
-	if err != nil {
-		return nil, err
-	}
-	return f.model(estimate)
+	return sums.Solve(0)
 }
 
-// prepare checks everything, and lays out the design.
-func prepare(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (*fitter, error) {
+// Compress checks everything, and reads the rows.
+func Compress(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (*Sums, error) {
 	j, err := job.New(ctx, s.Control)
 	if err != nil {
 		return nil, err
 	}
-	if err := s.validate(); err != nil {
+	if err := CheckData(d); err != nil {
 		return nil, err
 	}
-	if err := checkData(d); err != nil {
+	if err := s.validate(d); err != nil {
 		return nil, err
 	}
-	f := &fitter{spec: s, job: j}
+	f := &Sums{Job: j, spec: s}
 	if err := f.setColumns(d); err != nil {
+		return nil, err
+	}
+	if f.terms, err = f.factors(d); err != nil {
 		return nil, err
 	}
 	if b == nil {
@@ -81,17 +75,17 @@ func prepare(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (*fitt
 			return nil, err
 		}
 	}
-	f.basis = spatial.Of(b)
-	if f.rows.places, err = f.basis.ForFit(j.Team, f.rows.n, d.Coords); err != nil {
+	if err := f.setBasis(spatial.Of(b), d.Coords); err != nil {
 		return nil, err
 	}
-	if len(f.basis.Values) > 0 {
-		f.terms = s.Terms
+	f.terms = slices.Concat(f.terms, f.surfaces(s.Surfaces), f.curves())
+	if err := f.checkSize(); err != nil {
+		return nil, err
 	}
-	return f, f.checkSize(j, f.rows.n)
+	return f, f.read()
 }
 
-func (f *fitter) setColumns(d *moran.Data) error {
+func (f *Sums) setColumns(d *moran.Data) error {
 	f.rows = table{n: len(d.Y), x: [][]float64{nil}}
 	f.columns, f.meanWeight = []column{intercept}, 1
 	if len(d.Weight) > 0 {
@@ -108,39 +102,93 @@ func (f *fitter) setColumns(d *moran.Data) error {
 		}
 		f.columns, f.rows.x = append(f.columns, c), append(f.rows.x, x.Values)
 	}
-	f.y = response{column: newColumn("Y", d.Y), values: d.Y}
-	return checkVaries(f.y.column)
+	responses := f.spec.Responses
+	if len(responses) == 0 {
+		responses = []moran.Column{{Name: "Y", Values: d.Y}}
+	}
+	for _, y := range responses {
+		c := newColumn(y.Name, y.Values)
+		if err := checkVaries(c); err != nil {
+			return err
+		}
+		f.ys = append(f.ys, response{column: c, values: y.Values})
+	}
+	return nil
 }
 
-// problem reads the rows: quickly for the trend, and then with the basis.
-func (f *fitter) problem() (*reml.Problem, error) {
-	fixed := design{basis: &spatial.Basis{}, columns: f.columns, meanWeight: f.meanWeight}
-	sums, err := fixed.compress(f.job, "trend", f.rows, &f.y)
-	if err != nil {
-		return nil, err
+func (f *Sums) setBasis(b *spatial.Basis, c moran.Coords) (err error) {
+	if f.rows.places, err = b.ForFit(f.Team, f.rows.n, c); err != nil {
+		return err
 	}
-	if f.y.trend, err = leastSquares(sums.Products(f.job.Team, dense.Mat{}).G, f.columns); err != nil {
-		return nil, err
+	// The sums over absorbed levels serve both G and predictions, so the two must
+	// have the same columns.
+	if f.basis = b; f.absorbed > 0 {
+		f.basis = b.Eager()
 	}
-	if sums, err = f.compress(f.job, "inner products", f.rows, &f.y); err != nil {
-		return nil, err
-	}
-	products := sums.Products(f.job.Team, f.basis.Expansion())
-	y := products.G.Rows - 1
-	products.G.Add(y, y, float64(f.rows.n)*roundingVariance)
+	f.rows.places.Basis, f.warnings = f.basis, slices.Clone(b.Warnings)
+	return nil
+}
 
-	// vⱼ² ∝ λⱼ^α
-	decay := make([]float64, len(f.basis.Values))
-	for j, lambda := range f.basis.Values {
-		decay[j] = math.Log(lambda/f.basis.Values[0]) / 2
+// read passes over the rows: quickly for the trend, and then with the terms.
+func (f *Sums) read() error {
+	fixed, rows := design{basis: &spatial.Basis{}, columns: f.columns, meanWeight: f.meanWeight}, f.rows
+	rows.levels = nil
+	products, err := fixed.compress(f.Job, "trend", rows, f.ys)
+	if err != nil {
+		return err
 	}
-	var terms []reml.Term
-	for _, t := range f.terms {
-		terms = append(terms, reml.Term{Decay: decay, Optional: t.Optional})
+	for k := range f.ys {
+		if f.ys[k].trend, err = leastSquares(products.Response(k, len(f.ys)).G, f.columns); err != nil {
+			return err
+		}
 	}
-	return reml.NewProblem(products, terms, f.spec.Method == moran.ML), f.job.Err()
+	if f.products, err = f.compress(f.Job, "inner products", f.rows, f.ys); err != nil {
+		return err
+	}
+	for g, k := f.products.G, 1; k <= len(f.ys); k++ {
+		g.Add(g.Rows-k, g.Rows-k, float64(f.rows.n)*roundingVariance)
+	}
+	return nil
 }
 
 // roundingVariance is the least noise that a standardised response can have. It
 // keeps an exact fit finite.
 const roundingVariance = 0x1p-106
+
+// Warn adds a warning to the models that are yet to be made.
+func (f *Sums) Warn(format string, args ...any) {
+	f.warnings = append(f.warnings, fmt.Sprintf(format, args...))
+}
+
+// problem returns the likelihood of response k.
+func (f *Sums) problem(k int) *reml.Problem {
+	products := f.products
+	if len(f.ys) > 1 {
+		products = products.Response(k, len(f.ys))
+	}
+	var priors []reml.Term
+	for _, t := range f.terms {
+		priors = append(priors, t.prior)
+	}
+	return reml.NewProblem(products, priors, f.spec.Method == moran.ML)
+}
+
+// Solve estimates the model of response k.
+func (f *Sums) Solve(k int) (*Model, error) {
+	advance := f.Stage("likelihood", 0)
+	settings := reml.Settings{Price: 1, MaxIterations: f.spec.MaxIterations, Step: func() { advance(1) }}
+	if f.spec.Penalty == moran.BIC {
+		settings.Price = math.Log(float64(f.rows.n)) / 2
+	}
+	e, err := f.problem(k).Solve(f.Team, settings)
+	if err != nil {
+		return nil, err
+	}
+	m, err := f.assemble(&f.ys[k], e)
+	if err != nil {
+		return nil, err
+	}
+	f.measure(m, e)
+	m.random = f.describe(e, m.stats.ResidSE)
+	return m, f.conclude(m, e)
+}

@@ -11,63 +11,90 @@ import (
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/spline"
 	"github.com/gomoran/moran/internal/stat"
 	"github.com/gomoran/moran/predict"
 )
 
-// local is one coefficient as a function of location, in the caller's units:
+// local is one coefficient as a function of location and of its covariate, in the
+// caller's units. With a = [φ(s) 1 ψ(x)], less the parts that it lacks,
 //
-//	β(s) = mean + γᵀφ(s),  SE = σ unit √([φ 1] C [φ 1]ᵀ)
+//	β = coefᵀa,  SE = σ unit √(aᵀ C a)
 type local struct {
-	name         string
-	mean, meanSD float64 // meanSD is over σ
-	gamma        []float64
-	unit         float64
-	variance     dense.Form // C, unless the coefficient is constant
+	name     string
+	column   int
+	width    int // of φ
+	spline   *spline.Basis
+	coef     []float64
+	unit     float64
+	variance dense.Form // C
 }
 
-func (l *local) varies() bool { return l.gamma != nil }
+func (l local) mean() float64   { return l.coef[l.width] }
+func (l local) meanSD() float64 { return l.unit * math.Sqrt(l.variance.Diagonal(l.width)) }
+func (l local) varies() bool    { return l.width > 0 || l.spline != nil }
+
+// slice keeps elements [lo, hi) of a.
+func (l local) slice(lo, hi int) local {
+	if hi <= l.width+1 {
+		l.spline = nil
+	}
+	l.coef, l.variance, l.width = l.coef[lo:hi], l.variance.Block(lo, hi), l.width-lo
+	return l
+}
+
+// without returns the coefficient less one kind of variation.
+func (l local) without(kind moran.TermKind) local {
+	if kind == moran.Spatial {
+		return l.slice(l.width, len(l.coef))
+	}
+	return l.slice(0, l.width+1)
+}
 
 // newLocal extracts the coefficient of column j.
 func (m *Model) newLocal(j int, cov dense.Mat) local {
-	c := m.columns[j]
-	l := local{name: c.name, unit: 1 / c.rms()}
+	c, first := m.columns[j], m.terms.width()
+	l := local{name: c.name, column: j, unit: 1 / c.rms()}
+	contrast := m.contrast(j)
+	simd.Scale(contrast, c.rms())
 
-	// The coefficient, in that unit, is contrast · fixed. The intercept undoes
-	// the centring of every column.
-	contrast := make([]float64, len(m.columns))
-	contrast[j] = c.rms() / c.scale
-	if j == 0 {
-		l.mean = m.y.centre
-		for i, other := range m.columns {
-			contrast[i] -= other.centre / other.scale
+	// Each element of a picks one column of a design row, but for the 1, which
+	// picks the contrast. Here it stands as the first fixed column.
+	var index []int
+	pick := func(kind moran.TermKind) (t term) {
+		if k := m.terms.find(kind, j); k >= 0 {
+			t = m.terms[k]
+			for i := range t.width {
+				index = append(index, m.terms[:k].width()+i)
+			}
 		}
+		return t
 	}
-	first := cov.Rows - len(contrast)
-	with := func(row int) float64 { return simd.Dot(contrast, cov.Row(row)[first:]) }
-	own := 0.0
+	l.width = pick(moran.Spatial).width
+	index = append(index, first)
+	l.spline = pick(moran.NonSpatial).spline
+	gather := func(dst, row []float64) {
+		for i, from := range index {
+			dst[i] = row[from]
+		}
+		dst[l.width] = simd.Dot(contrast, row[first:])
+	}
+
+	joint, combined := dense.New(len(index), len(index)), make([]float64, cov.Cols)
+	for i, from := range index {
+		gather(joint.Row(i), cov.Row(from))
+	}
 	for i, weight := range contrast {
 		if weight != 0 {
-			own += weight * with(first+i)
+			simd.AddScaled(combined, weight, cov.Row(first+i))
 		}
 	}
-	l.mean += m.y.scale * l.unit * simd.Dot(contrast, m.fixed)
-	l.meanSD = l.unit * math.Sqrt(own)
-
-	k := slices.IndexFunc(m.terms, func(t Term) bool { return t.Column == j })
-	if k < 0 {
-		return l
+	gather(joint.Row(l.width), combined)
+	l.variance, l.coef = dense.NewForm(joint), make([]float64, len(index))
+	gather(l.coef, m.coef)
+	if simd.Scale(l.coef, m.y.scale*l.unit); j == 0 {
+		l.coef[l.width] += m.y.centre
 	}
-	width := m.gamma.Cols
-	l.gamma = make([]float64, width)
-	simd.AddScaled(l.gamma, m.y.scale*l.unit, m.gamma.Row(k))
-	joint := dense.New(width+1, width+1)
-	joint.Square(0, width).Copy(cov.Square(k*width, (k+1)*width))
-	for i := range width {
-		joint.Set(width, i, with(k*width+i))
-	}
-	joint.Set(width, width, own)
-	l.variance = dense.NewForm(joint)
 	return l
 }
 
@@ -77,45 +104,79 @@ func (m *Model) Local(ctx context.Context) ([]predict.Local, error) {
 	if err != nil {
 		return nil, err
 	}
-	return m.localsAt(j, m.places, m.locals)
+	return m.localsAt(j, m.rows, m.locals)
+}
+
+// coefsAt returns every coefficient, and their parts if asked. Bare rows cannot
+// give the curves.
+func (m *Model) coefsAt(j *job.Job, rows table, withParts bool) ([]predict.Local, error) {
+	locals := slices.Clone(m.locals)
+	var parts []func(out []predict.Local)
+	for k, l := range m.locals {
+		if rows.bare {
+			l = l.without(moran.NonSpatial)
+			locals[k] = l
+		}
+		at := len(locals)
+		if withParts && l.width > 0 {
+			locals = append(locals, l.slice(0, l.width))
+			parts = append(parts, func(out []predict.Local) { out[k].Spatial = &out[at] })
+		}
+		next := len(locals)
+		if withParts && l.spline != nil {
+			locals = append(locals, l.slice(l.width+1, len(l.coef)))
+			parts = append(parts, func(out []predict.Local) { out[k].NonSpatial = &out[next] })
+		}
+	}
+	out, err := m.localsAt(j, rows, locals)
+	if err != nil {
+		return nil, err
+	}
+	for _, attach := range parts {
+		attach(out)
+	}
+	return slices.Clip(out[:len(m.locals)]), nil
+}
+
+// newValues returns room for a coefficient at n rows, filled in if it is constant.
+func (m *Model) newValues(l local, n int) *predict.Local {
+	var c moran.Coef
+	if !l.varies() {
+		c = m.test(l.name, l.mean(), l.meanSD())
+	}
+	all := func(v float64) []float64 { return slices.Repeat([]float64{v}, n) }
+	return &predict.Local{Name: l.name, Estimate: all(c.Estimate), SE: all(c.SE), T: all(c.T), P: all(c.P), AdjustedP: all(c.P)}
 }
 
 // localsAt evaluates and tests some coefficients.
-func (m *Model) localsAt(j *job.Job, places spatial.Rows, locals []local) ([]predict.Local, error) {
-	n, width := places.Len(), m.basis.Width()
-	out := make([]predict.Local, len(locals))
-	j.Each(len(locals), func(_, k int) {
-		l := &locals[k]
-		t := l.mean / (m.stats.ResidSE * l.meanSD)
-		p := stat.TTest(t, m.df())
-		constant := func(v float64) []float64 { return slices.Repeat([]float64{v}, n) }
-		out[k] = predict.Local{
-			Name: l.name, Estimate: constant(l.mean), SE: constant(m.stats.ResidSE * l.meanSD),
-			T: constant(t), P: constant(p), AdjustedP: constant(p),
-		}
-	})
+func (m *Model) localsAt(j *job.Job, rows table, locals []local) ([]predict.Local, error) {
+	width, out := m.basis.Width(), make([]predict.Local, len(locals))
+	j.Each(len(locals), func(_, k int) { out[k] = *m.newValues(locals[k], rows.n) })
 	type worker struct {
 		*spatial.Reader
-		rows []float64
+		a dense.Mat
 	}
 	workers := par.NewScratch(j.Team, func() *worker {
-		return &worker{places.NewReader(), make([]float64, (width+1)*spatial.TileRows)}
+		return &worker{rows.places.NewReader(), dense.New(width+1+m.terms.of(moran.NonSpatial).width(), spatial.TileRows)}
 	})
-	ones, advance := slices.Repeat([]float64{1}, spatial.TileRows), j.Stage("local coefficients", n)
-	j.Spans(n, spatial.TileRows, func(id, lo, hi int) {
+	advance := j.Stage("local coefficients", rows.n)
+	j.Spans(rows.n, spatial.TileRows, func(id, lo, hi int) {
 		w := workers.Of(id)
-		rows := dense.View(width+1, hi-lo, w.rows)
-		rows.RowSlice(0, width).Copy(w.Tile(lo, hi))
-		copy(rows.Row(width), ones)
-		for k := range locals {
-			if locals[k].varies() {
-				m.fillLocal(&out[k], &locals[k], rows, lo, hi)
+		a := w.a.ColSlice(0, hi-lo)
+		a.RowSlice(0, width).Copy(w.Tile(lo, hi))
+		fill(a.Row(width), 1)
+		for k, l := range locals {
+			if l.spline != nil {
+				l.spline.Eval(a.RowSlice(width+1, width+1+l.spline.Size()), rows.x[l.column][lo:hi])
+			}
+			if first := width - l.width; l.varies() {
+				m.fillLocal(&out[k], l, a.RowSlice(first, first+len(l.coef)), lo)
 			}
 		}
 		advance(hi - lo)
 	})
-	for k := range locals {
-		if locals[k].varies() && j.Err() == nil {
+	for k, l := range locals {
+		if l.varies() && j.Err() == nil {
 			stat.AdjustBY(j.Team, out[k].AdjustedP, out[k].P)
 		}
 	}
@@ -125,15 +186,16 @@ func (m *Model) localsAt(j *job.Job, places spatial.Rows, locals []local) ([]pre
 	return out, nil
 }
 
-// fillLocal sets rows [lo, hi) of dst, given [φ 1] for each.
-func (m *Model) fillLocal(dst *predict.Local, l *local, rows dense.Mat, lo, hi int) {
-	for i, g := range l.gamma {
-		simd.AddScaled(dst.Estimate[lo:hi], g, rows.Row(i))
+// fillLocal sets the rows of dst from lo on, given a for each.
+func (m *Model) fillLocal(dst *predict.Local, l local, a dense.Mat, lo int) {
+	hi := lo + a.Cols
+	clear(dst.Estimate[lo:hi])
+	for i, c := range l.coef {
+		simd.AddScaled(dst.Estimate[lo:hi], c, a.Row(i))
 	}
-	l.variance.Eval(dst.SE[lo:hi], rows)
-	for i, df := lo, m.df(); i < hi; i++ {
-		dst.SE[i] = m.stats.ResidSE * l.unit * math.Sqrt(max(dst.SE[i], roundingVariance))
-		dst.T[i] = dst.Estimate[i] / dst.SE[i]
-		dst.P[i] = stat.TTest(dst.T[i], df)
+	l.variance.Eval(dst.SE[lo:hi], a)
+	for i := lo; i < hi; i++ {
+		c := m.test("", dst.Estimate[i], l.unit*math.Sqrt(max(0, dst.SE[i])))
+		dst.SE[i], dst.T[i], dst.P[i] = c.SE, c.T, c.P
 	}
 }

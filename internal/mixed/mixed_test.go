@@ -44,7 +44,7 @@ func TestPredictionsAreThePlainFormulas(t *testing.T) {
 	n, meanWeight := train.Len(), floats.Sum(train.Weight)/float64(train.Len())
 
 	for _, b := range bases(t, train.Coords) {
-		m := fixture.Must(mixed.Fit(t.Context(), train, b, mixed.Spec{Terms: []mixed.Term{{Column: 0}, {Column: 1}}}))
+		m := fixture.Must(mixed.Fit(t.Context(), train, b, mixed.Spec{Surfaces: []mixed.Surface{{Column: 0}, {Column: 1}}}))
 		sigma, rank := m.Stats().ResidSE, len(b.Values())
 		w := floats.ScaleTo(make([]float64, n), 1/(meanWeight*sigma*sigma), train.Weight)
 		design := plainDesign(train, b, 2)
@@ -96,7 +96,7 @@ func TestPredictionsAreThePlainFormulas(t *testing.T) {
 
 func ExampleFit() {
 	// A varying intercept, and the first covariate varying only if that pays.
-	spec := mixed.Spec{Terms: []mixed.Term{{Column: 0}, {Column: 1, Optional: true}}}
+	spec := mixed.Spec{Surfaces: []mixed.Surface{{Column: 0}, {Column: 1, Optional: true}}}
 	m := fixture.Must(mixed.Fit(context.Background(), fixture.Boston("lstat"), nil, spec))
 	for _, term := range m.Terms() {
 		fmt.Println(term.Name, term.Kind)

@@ -1,35 +1,49 @@
 package mixed
 
 import (
+	"context"
 	"slices"
 
+	"gonum.org/v1/gonum/stat/distuv"
+
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/stat"
 )
 
 // Model is a fitted mixed model. Its accessors return copies.
 type Model struct {
 	design // with the kept terms only
 
-	// For the standardised response y, on columns as tiles hold them.
-	y        column
-	fixed    []float64
-	gamma    dense.Mat  // a row for each term
-	variance dense.Form // of a design row's prediction, over σ²
-	locals   []local    // for each fixed column
+	// For the standardised response y, with variances over σ².
+	y         column
+	coef      []float64  // of a design row
+	variance  dense.Form // of a design row's prediction
+	locals    []local    // for each fixed column
+	effects   []float64  // of every level
+	unseen    []float64  // the variance of a new level, for each factor
+	estimates []reml.TermEstimate
+
+	// The absorbed factor: B, each level's h, and the column of B for each of a
+	// design row.
+	block  *reml.Block
+	shrink []float64
+	source []int
 
 	method      moran.Method
 	calibrated  bool
 	workers     int // the limit of the fit, which work on its rows keeps to
 	coefs       []moran.Coef
 	random      []moran.Term
+	groups      []moran.GroupEffects
 	stats       moran.Stats
 	convergence moran.Convergence
 	warnings    []string
 
-	// What grows with the rows.
-	places            spatial.Rows
+	// What grows with the rows. Only the covariates of curves are kept.
+	rows              table
 	fitted, residuals []float64
 
 	localTables func() string // computed at the first call
@@ -58,3 +72,43 @@ func (m *Model) Residuals() []float64 { return slices.Clone(m.residuals) }
 
 // df returns the degrees of freedom of t tests.
 func (m *Model) df() float64 { return max(1, float64(m.stats.N)-m.stats.EDF) }
+
+// quantile returns that of the t tests' distribution.
+func (m *Model) quantile(p float64) float64 {
+	return distuv.StudentsT{Sigma: 1, Nu: m.df()}.Quantile(p)
+}
+
+// test tests an estimate, given its standard error over σ. One that a variance of
+// 0 has fixed at 0 gets t = 0.
+func (m *Model) test(name string, estimate, sd float64) moran.Coef {
+	c := moran.Coef{Name: name, Estimate: estimate, SE: m.stats.ResidSE * sd, P: 1}
+	if c.SE > 0 {
+		c.T = estimate / c.SE
+		c.P = stat.TTest(c.T, m.df())
+	}
+	return c
+}
+
+// Named returns the covariates that have a term of the kind.
+func (m *Model) Named(kind moran.TermKind) (out []string) {
+	for _, t := range m.terms.of(kind) {
+		if t.column > 0 {
+			out = append(out, t.name)
+		}
+	}
+	return out
+}
+
+func (m *Model) checkFitted() error {
+	if m.basis == nil {
+		return job.Refuse(moran.ErrTooFew, "Model", "the model was never fitted: get one from Fit")
+	}
+	return nil
+}
+
+func (m *Model) newJob(ctx context.Context, c moran.Control) (*job.Job, error) {
+	if err := m.checkFitted(); err != nil {
+		return nil, err
+	}
+	return job.New(ctx, c)
+}

@@ -4,9 +4,6 @@ import (
 	"context"
 	"math"
 	"slices"
-	"strings"
-
-	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
@@ -25,12 +22,7 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, options *predict.Opt
 	if err != nil {
 		return nil, err
 	}
-	for _, tau := range o.Quantiles {
-		if !(tau > 0 && tau < 1) {
-			return nil, job.Refuse(moran.ErrRange, "Quantiles", "option Quantiles has %v: each must lie in (0, 1)", tau)
-		}
-	}
-	rows, err := m.match(j, d)
+	rows, err := m.rowsFor(j, d, &o)
 	if err != nil {
 		return nil, err
 	}
@@ -38,131 +30,122 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, options *predict.Opt
 	if err != nil {
 		return nil, err
 	}
+	r.DF = m.df()
 	for _, tau := range o.Quantiles {
 		q := slices.Clone(r.Mean)
-		simd.AddScaled(q, distuv.StudentsT{Sigma: 1, Nu: m.df()}.Quantile(tau), r.SE)
+		simd.AddScaled(q, m.quantile(tau), r.SE)
 		r.Quantiles = append(r.Quantiles, q)
 	}
 	if !o.SE {
 		r.SE, r.MeanSE = nil, nil
 	}
-	if o.Coefs {
-		if r.Coefs, err = m.localsAt(j, rows.places, m.locals); err != nil {
+	if rows.bare {
+		r = &predict.Result{Spatial: r.Spatial, MeanSE: r.MeanSE, DF: r.DF}
+	}
+	if o.Coefs || o.Parts {
+		if r.Coefs, err = m.coefsAt(j, rows, o.Parts); err != nil {
+			return nil, err
+		}
+	}
+	if len(o.Areas) > 0 {
+		if r.Areas, err = m.areas(j, rows, r, o.Areas); err != nil {
 			return nil, err
 		}
 	}
 	return r, nil
 }
 
-func (m *Model) newJob(ctx context.Context, c moran.Control) (*job.Job, error) {
-	if m.basis == nil {
-		return nil, job.Refuse(moran.ErrTooFew, "Model", "the model was never fitted: get one from Fit")
-	}
-	return job.New(ctx, c)
-}
-
-// match finds the model's columns in d, by name. Nothing else in d is looked at,
-// so Y and extra columns may have missing values.
-func (m *Model) match(j *job.Job, d *moran.Data) (table, error) {
+// rowsFor checks the options, and matches the data that they need.
+func (m *Model) rowsFor(j *job.Job, d *moran.Data, o *predict.Options) (table, error) {
 	if d == nil {
 		return table{}, d.Validate()
 	}
-	used := moran.Data{Coords: d.Coords, Weight: d.Weight}
-	used.Coords.Time = nil
-	rows := table{x: [][]float64{nil}}
-	for _, c := range m.columns[1:] {
-		before := len(used.X)
-		for _, x := range d.X {
-			if x.Name == c.name {
-				used.X = append(used.X, x)
-			}
-		}
-		if len(used.X) == before {
-			return table{}, job.Refuse(moran.ErrName, c.name,
-				"the model needs a column %q, but the data have %s: add it", c.name, Names(d.X))
-		}
-		rows.x = append(rows.x, used.X[before].Values)
-	}
-	if err := used.Validate(); err != nil {
+	if err := job.Probabilities("Quantiles", o.Quantiles...); err != nil {
 		return table{}, err
 	}
-	if rows.n = used.Len(); len(d.Weight) > 0 {
-		rows.weight = d.Weight
+	whole := len(o.Quantiles) > 0 || len(o.Areas) > 0
+	if o.SpatialOnly && whole {
+		return table{}, job.Refuse(moran.ErrMismatch, "SpatialOnly", "options Quantiles and Areas need whole predictions: unset them, or SpatialOnly")
 	}
-	var err error
-	rows.places, err = m.basis.At(j.Team, used.Coords)
-	return rows, err
-}
-
-// Names lists columns, for an error message.
-func Names(columns []moran.Column) string {
-	if len(columns) == 0 {
-		return "no covariates"
+	lacking := len(d.X)+len(d.Groups) == 0 && len(m.columns)+m.levels > 1
+	rows, err := m.match(j, d, o.SpatialOnly || lacking && !whole && (o.Coefs || o.Parts))
+	if err != nil {
+		return table{}, err
 	}
-	names := make([]string, len(columns))
-	for i, c := range columns {
-		names[i] = `"` + c.Name + `"`
-	}
-	return strings.Join(names, ", ")
+	return rows, checkAreas(o.Areas, rows.n)
 }
 
 // evaluate returns the means and their parts, and the standard errors if asked.
 func (m *Model) evaluate(j *job.Job, stage string, rows table, withSE bool) (*predict.Result, error) {
-	column := func() []float64 { return make([]float64, rows.n) }
-	r := &predict.Result{Mean: column(), Trend: column(), Spatial: column()}
-	size := len(m.terms)
-	if withSE {
-		r.SE, r.MeanSE, size = column(), column(), len(m.terms)*m.basis.Width()+len(m.columns)
+	column := func(wanted bool) []float64 {
+		if !wanted {
+			return nil
+		}
+		return make([]float64, rows.n)
 	}
-	type worker struct {
-		*reader
-		scratch []float64
+	r := &predict.Result{
+		Mean: column(true), Trend: column(true), Spatial: column(true), SE: column(withSE), MeanSE: column(withSE),
+		NonSpatial: column(len(m.terms.of(moran.NonSpatial)) > 0), Group: column(m.levels > 0),
 	}
-	workers := par.NewScratch(j.Team, func() *worker { return &worker{m.newReader(rows), make([]float64, size*spatial.TileRows)} })
-	advance := j.Stage(stage, rows.n)
+	readers := par.NewScratch(j.Team, func() *reader { return m.newReader(rows, 0) })
+	surfaces := par.NewScratch(j.Team, func() *dense.Mat {
+		scratch := dense.New(m.shape(0).Terms, spatial.TileRows)
+		return &scratch
+	})
+	functions, advance := par.NewScratch(j.Team, m.newDesignRows), j.Stage(stage, rows.n)
 	j.Spans(rows.n, spatial.TileRows, func(id, lo, hi int) {
-		w := workers.Of(id)
-		tile := w.tile(lo, hi)
-		m.fillMeans(r, tile, lo, hi, w.scratch)
+		tile := readers.Of(id).tile(lo, hi)
+		m.fillMeans(r, tile, lo, hi, surfaces.Of(id).ColSlice(0, hi-lo))
 		if withSE {
-			m.fillSEs(r, tile, lo, hi, w.scratch)
+			m.fillSEs(r, tile, lo, hi, functions.Of(id))
 		}
 		advance(hi - lo)
 	})
 	return r, j.Err()
 }
 
-func (m *Model) fillMeans(r *predict.Result, tile reml.Tile, lo, hi int, scratch []float64) {
-	trend, spatial := r.Trend[lo:hi], r.Spatial[lo:hi]
-	for j, b := range m.fixed {
-		simd.AddScaled(trend, b, tile.Plain.Row(j))
+func (m *Model) fillMeans(r *predict.Result, tile reml.Tile, lo, hi int, surfaces dense.Mat) {
+	mean, plain := r.Mean[lo:hi], m.coef[len(m.coef)-tile.Plain.Rows:]
+	curves := len(plain) - len(m.columns)
+	for j, b := range plain {
+		part := r.Trend
+		if j < curves {
+			part = r.NonSpatial
+		}
+		simd.AddScaled(part[lo:hi], m.y.scale*b, tile.Plain.Row(j))
 	}
-	if len(m.terms) > 0 {
-		surfaces := dense.View(len(m.terms), hi-lo, scratch)
-		surfaces.Zero()
-		dense.AddMul(par.Team{}, surfaces, m.y.scale, m.gamma, tile.Basis)
-		for k := range m.terms {
-			simd.AddMul(spatial, surfaces.Row(k), tile.Multipliers.Row(k))
+	simd.Affine(r.Trend[lo:hi], r.Trend[lo:hi], -m.y.centre, 1)
+
+	surfaces.Zero()
+	dense.AddMul(par.Team{}, surfaces, m.y.scale, dense.View(surfaces.Rows, tile.Basis.Rows, m.coef[m.levels-m.absorbed:]), tile.Basis)
+	for k := range surfaces.Rows {
+		simd.AddMul(r.Spatial[lo:hi], surfaces.Row(k), tile.Multipliers.Row(k))
+	}
+	for _, levels := range tile.Levels {
+		for i, level := range levels {
+			if level >= 0 {
+				r.Group[lo+i] += m.y.scale * m.effects[level]
+			}
 		}
 	}
-	for i := range trend {
-		trend[i] = m.y.centre + m.y.scale*trend[i]
-		r.Mean[lo+i] = trend[i] + spatial[i]
+	for _, part := range [][]float64{r.Spatial, r.NonSpatial, r.Group, r.Trend} {
+		if part != nil {
+			simd.AddScaled(mean, 1, part[lo:hi])
+		}
 	}
 }
 
 // fillSEs computes √(aᵀ Cov a), and √(aᵀ Cov a + σ²/w), for each design row a.
-func (m *Model) fillSEs(r *predict.Result, tile reml.Tile, lo, hi int, scratch []float64) {
-	width := tile.Basis.Rows
-	random := len(m.terms) * width
-	a := dense.View(random+len(m.columns), hi-lo, scratch)
-	for j := range random {
-		simd.Mul(a.Row(j), tile.Basis.Row(j%width), tile.Multipliers.Row(j/width))
+func (m *Model) fillSEs(r *predict.Result, tile reml.Tile, lo, hi int, a *designRows) {
+	a.set(tile)
+	for f, levels := range tile.Levels {
+		for i, level := range levels {
+			a.addLevel(i, f, level, 1)
+		}
 	}
-	a.RowSlice(random, a.Rows).Copy(tile.Plain.RowSlice(0, len(m.columns)))
-	m.variance.Eval(r.MeanSE[lo:hi], a)
+	a.variances(r.MeanSE[lo:hi])
 	for i, w := range tile.Weight {
-		variance := max(0, r.MeanSE[lo+i])
+		variance := r.MeanSE[lo+i]
 		r.MeanSE[lo+i], r.SE[lo+i] = m.stats.ResidSE*math.Sqrt(variance), m.stats.ResidSE*math.Sqrt(variance+1/w)
 	}
 }

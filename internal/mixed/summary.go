@@ -10,28 +10,47 @@ import (
 	"github.com/gomoran/moran/internal/stat"
 )
 
-// Summary returns the model as text, with or without tables of the coefficients
-// that vary.
-func (m *Model) Summary(title string, withLocals bool) string {
+// Summary returns the model as text, given its title and any tables of its own.
+func (m *Model) Summary(title string, tables ...string) string {
 	if m.basis == nil {
 		return title + ": not fitted"
 	}
 	var b strings.Builder
 	fmt.Fprintf(&b, "%s, by %v, on %d rows\nBasis: %v\n", title, m.method, m.stats.N, m.basis)
 	b.WriteString(report.Coefs("Coefficients", m.coefs))
-	if withLocals {
-		b.WriteString(m.localTables())
-	}
-	terms := report.NewTable("Spatial variation", "SD", "Alpha", "Moran I / max", "EDF")
-	for _, t := range m.random {
-		terms.Add(t.Name, t.SD, t.Alpha, t.Moran, t.EDF)
-	}
-	b.WriteString(terms.String())
+	b.WriteString(strings.Join(tables, ""))
 	b.WriteString(report.Stats(m.stats, m.method, m.calibrated))
 	for _, w := range m.warnings {
 		b.WriteString("Warning: " + w + "\n")
 	}
 	return b.String()
+}
+
+// TermTables describes the random terms.
+func (m *Model) TermTables() string {
+	surfaces := report.NewTable("Spatial variation", "SD", "Alpha", "Moran I / max", "EDF")
+	curves := report.NewTable("Non-spatial variation", "SD", "EDF")
+	factors, place := report.NewTable("Group effects", "SD", "EDF"), 0
+	for _, t := range m.random {
+		switch t.Kind {
+		case moran.Spatial:
+			surfaces.Add(t.Name, t.SD, t.Alpha, t.Moran, t.EDF)
+		case moran.NonSpatial:
+			curves.Add(t.Name, t.SD, t.EDF)
+		case moran.Group:
+			factors.Add(fmt.Sprintf("%s (%d levels)", t.Name, len(m.groups[place].Levels)), t.SD, t.EDF)
+			place++
+		}
+	}
+	return surfaces.String() + curves.String() + factors.String()
+}
+
+// LocalTables describes the coefficients that vary, over the fitted rows.
+func (m *Model) LocalTables() string {
+	if m.localTables == nil {
+		return ""
+	}
+	return m.localTables()
 }
 
 // summariseLocals takes one coefficient at a time, to keep the memory small.
@@ -42,8 +61,11 @@ func (m *Model) summariseLocals() string {
 	}
 	spread := report.NewTable("Local coefficients", "Min", "1st Qu.", "Median", "3rd Qu.", "Max")
 	tests := report.NewTable("Rows by local p-value", "< 0.01", "< 0.05", "< 0.1", "Others", "Adjusted < 0.05")
-	for _, t := range m.terms {
-		locals, err := m.localsAt(j, m.places, m.locals[t.Column:t.Column+1])
+	for _, coefficient := range m.locals {
+		if !coefficient.varies() {
+			continue
+		}
+		locals, err := m.localsAt(j, m.rows, []local{coefficient})
 		if err != nil {
 			return err.Error()
 		}

@@ -1,6 +1,7 @@
 package reml
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/gomoran/moran/internal/linalg/dense"
@@ -11,21 +12,46 @@ import (
 // Products is all that the likelihood needs of the rows.
 type Products struct {
 	G       dense.Mat // [Z X y]ᵀ W [Z X y], both triangles
+	Block   *Block    // the absorbed factor, or nil
 	N       int
 	SumLogW float64
 }
 
-// Shape describes the columns of a design: first Terms blocks, each the same
-// Width functions times a multiplier of its own, then Plain other columns, the
-// last of which is y.
-type Shape struct{ Terms, Width, Plain int }
+// Response returns the products for one of the last count columns alone.
+func (p Products) Response(k, count int) *Products {
+	y := p.G.Rows - count
+	g := p.G.Square(0, y+1).Clone()
+	copy(g.Row(y), p.G.Row(y+k))
+	g.Set(y, y, p.G.At(y+k, y+k))
+	g.Mirror()
+	p.G = g
+	return &p
+}
+
+// Shape describes the columns of a design. First come the indicators of Levels
+// group levels, the first Absorbed of which go to a [Block] and not into G. Then
+// come Terms blocks, each the same Width functions times a multiplier of its own,
+// and Plain other columns, the last of which is y.
+type Shape struct{ Levels, Absorbed, Terms, Width, Plain int }
 
 // Tile is some observations, one in each column.
 type Tile struct {
 	Basis       dense.Mat // Φ: Width rows
 	Multipliers dense.Mat // Terms rows
 	Plain       dense.Mat // Plain rows
+	Levels      [][]int32 // for each factor; the levels of all are numbered in turn
 	Weight      []float64
+}
+
+// Design fills dst with the terms' columns, and as many plain ones as it has
+// room for.
+func (t Tile) Design(dst dense.Mat) {
+	width := t.Basis.Rows
+	random := t.Multipliers.Rows * width
+	for j := range random {
+		simd.Mul(dst.Row(j), t.Basis.Row(j%width), t.Multipliers.Row(j/width))
+	}
+	dst.RowSlice(random, dst.Rows).Copy(t.Plain.RowSlice(0, dst.Rows-random))
 }
 
 // Accumulator sums the inner products of tiles. Sums of different rows merge.
@@ -39,12 +65,19 @@ type Accumulator struct {
 	cross dense.Mat   // Φ diag(w xₖ) Plainᵀ, side by side
 	plain []dense.Mat // the one block Plain diag(w) Plainᵀ
 
+	levels  levelSums
 	scratch []float64
 }
 
 func (s Shape) pairs() int { return s.Terms * (s.Terms + 1) / 2 }
 
-// Bytes returns the size of an accumulator.
+// columns counts those that are not indicators.
+func (s Shape) columns() int { return s.Terms*s.Width + s.Plain }
+
+// LevelBytes returns the size of the sums over so many levels.
+func (s Shape) LevelBytes(levels int) float64 { return 8 * float64(levels) * float64(s.columns()+1) }
+
+// Bytes returns the size of an accumulator, without its sums over levels.
 func (s Shape) Bytes() float64 {
 	terms, width, plain := float64(s.Terms), float64(s.Width), float64(s.Plain)
 	return 8 * (terms*(terms+1)/2*width*width + terms*width*plain + plain*plain)
@@ -53,6 +86,7 @@ func (s Shape) Bytes() float64 {
 // NewAccumulator returns the sums of no rows.
 func NewAccumulator(s Shape) *Accumulator {
 	a := &Accumulator{shape: s, sums: make([]float64, int(s.Bytes()/8))}
+	a.levels = levelSums{recent: dense.NewTally(s.columns() + 1), shared: map[uint64]float64{}}
 	rest := a.sums
 	take := func(rows, cols int) dense.Mat {
 		m := dense.View(rows, cols, rest)
@@ -76,6 +110,9 @@ func (a *Accumulator) Add(t par.Team, tile Tile) {
 		}
 	}
 	dense.AddGrams(a.plain, tile.Plain, dense.View(1, n, tile.Weight))
+	if s.Levels > 0 {
+		a.addLevels(tile)
+	}
 
 	if size := (1 + s.Terms*(1+s.Plain)) * n; len(a.scratch) < size {
 		a.scratch = make([]float64, size)
@@ -100,33 +137,47 @@ func (a *Accumulator) Add(t par.Team, tile Tile) {
 func (a *Accumulator) Merge(other *Accumulator) {
 	a.n, a.sumLogW = a.n+other.n, a.sumLogW+other.sumLogW
 	simd.AddScaled(a.sums, 1, other.sums)
+	a.mergeLevels(&other.levels)
 	other.n, other.sumLogW = 0, 0
 	clear(other.sums)
 }
 
 // Products assembles G for the basis E = expansion Φ, or for Φ itself if the
-// expansion is empty.
+// expansion is empty, as it must be with absorbed levels.
 func (a *Accumulator) Products(t par.Team, expansion dense.Mat) *Products {
-	s, rank := a.shape, a.shape.Width
-	expand := func(m dense.Mat) dense.Mat { return m }
-	if expansion.Rows > 0 {
-		rank = expansion.Rows
-		expand = func(m dense.Mat) dense.Mat { return dense.Mul(t.Solo(), expansion, m) }
-	}
+	s, rank := a.shape, cmp.Or(expansion.Rows, a.shape.Width)
+	expand := func(m dense.Mat) dense.Mat { return Shape{Terms: 1, Width: s.Width}.expand(t.Solo(), expansion, m) }
 	random := s.Terms * rank
-	g := dense.New(random+s.Plain, random+s.Plain)
+	p := &Products{G: dense.New(random+s.Plain, random+s.Plain), N: a.n, SumLogW: a.sumLogW}
 	t.Each(s.Terms*s.Terms, func(_, i int) {
 		if k, l := i/s.Terms, i%s.Terms; l <= k {
 			block := a.pairs[k*(k+1)/2+l]
 			block.Mirror()
-			g.Slice(k*rank, (k+1)*rank, l*rank, (l+1)*rank).Copy(expand(expand(block).T()))
+			p.G.Slice(k*rank, (k+1)*rank, l*rank, (l+1)*rank).Copy(expand(expand(block).T()))
 		}
 	})
 	cross := expand(a.cross)
 	for k := range s.Terms {
-		g.Slice(random, g.Rows, k*rank, (k+1)*rank).CopyT(cross.ColSlice(k*s.Plain, (k+1)*s.Plain))
+		p.G.Slice(random, p.G.Rows, k*rank, (k+1)*rank).CopyT(cross.ColSlice(k*s.Plain, (k+1)*s.Plain))
 	}
-	g.Square(random, g.Rows).Copy(a.plain[0])
-	g.Mirror()
-	return &Products{g, a.n, a.sumLogW}
+	p.G.Square(random, p.G.Rows).Copy(a.plain[0])
+	if s.Levels > 0 {
+		p.G, p.Block = a.withLevels(t, p.G, expansion)
+	}
+	p.G.Mirror()
+	return p
+}
+
+// expand maps m, with a row for each column of a tile, to one for each of G.
+func (s Shape) expand(t par.Team, expansion, m dense.Mat) dense.Mat {
+	rank := expansion.Rows
+	if rank == 0 {
+		return m
+	}
+	out := dense.New(s.Terms*rank+s.Plain, m.Cols)
+	for k := range s.Terms {
+		dense.AddMul(t, out.RowSlice(k*rank, (k+1)*rank), 1, expansion, m.RowSlice(k*s.Width, (k+1)*s.Width))
+	}
+	out.RowSlice(s.Terms*rank, out.Rows).Copy(m.RowSlice(s.Terms*s.Width, m.Rows))
+	return out
 }

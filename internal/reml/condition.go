@@ -9,10 +9,11 @@ import (
 // condition returns the problem in the listed terms alone, with the others held
 // at their parameters. Eliminating the held columns from [P, VDᵀWy; ·, yᵀWy]
 // leaves inner products of the same form, and moves a constant out of log|P|.
-// For REML, X goes too.
+// For REML, X goes too. The block is always held.
 func (s *solver) condition(at []Param, terms ...int) (*Problem, error) {
+	s.absorb(at)
 	reduced := *s.Problem
-	reduced.terms = nil
+	reduced.terms, reduced.Block = nil, nil
 
 	var columns selection
 	for k, param := range at {
@@ -41,6 +42,6 @@ func (s *solver) condition(at []Param, terms ...int) (*Problem, error) {
 	}
 	reduced.G = p.Square(held, p.Rows).Clone()
 	reduced.G.Mirror()
-	reduced.constant -= chol.LogDet() / 2
+	reduced.constant -= (s.blockLogDet + chol.LogDet()) / 2
 	return &reduced, nil
 }

@@ -15,6 +15,15 @@ type model struct {
 	edf      []float64 // of each term
 }
 
+// expansion is a model, and the sums over columns that it is made from.
+type expansion struct {
+	model
+	q         dense.Mat
+	weight    [2][]float64 // ∂θⱼ/∂a and ∂θⱼ/∂α, for the term that column j is in
+	weightedU dense.Mat    // uⱼ ∂θⱼ/∂parameter; L⁻¹ times that, once finished
+	energy    []float64    // Σ uⱼ² ∂θⱼ/∂parameter
+}
+
 // derivatives expands ℓ about the last profiled point. With Q = P⁻¹,
 //
 //	∂ℓ/∂θⱼ     = Qⱼⱼ - 1 + m uⱼ²/d
@@ -22,47 +31,54 @@ type model struct {
 //
 // θ is linear in the parameters, so the chain rule only sums these with weights
 // 1 or sⱼ. For ML, Q is the inverse of P's random block, except in uⱼuₖQⱼₖ.
-func (s *solver) derivatives() model {
-	n := 2 * len(s.terms)
-	out := model{make([]float64, n), dense.New(n, n), make([]float64, len(s.terms))}
-	q, md := s.invert(s.determinant()), s.m/s.d
-
-	// ∂θⱼ/∂a and ∂θⱼ/∂α, for the term that column j is in.
-	weight := [2][]float64{slices.Repeat([]float64{1}, s.random), make([]float64, s.random)}
+func (s *solver) derivatives() *expansion {
+	n, md := 2*len(s.terms), s.m/s.d
+	e := &expansion{
+		model:     model{make([]float64, n), dense.New(n, n), make([]float64, len(s.terms))},
+		q:         s.invert(s.determinant()),
+		weight:    [2][]float64{slices.Repeat([]float64{1}, s.random), make([]float64, s.random)},
+		weightedU: dense.New(len(s.u), n), energy: make([]float64, n),
+	}
 	for k, t := range s.terms {
 		for j, hi := s.span(k); j < hi; j++ {
-			weight[1][j] = t.Decay[s.index[j]-t.start]
+			e.weight[1][j] = t.Decay[s.index[j]-t.start]
 		}
+		s.termDerivatives(e, k)
 	}
-
-	weightedU, energy, squares := dense.New(len(s.u), n), make([]float64, n), make([]float64, s.random)
-	for k := range s.terms {
-		out.edf[k] = s.edf(q, k)
-		for j, hi := s.span(k); j < hi; j++ {
-			u, diagonal := s.u[j], q.At(j, j)+md*s.u[j]*s.u[j]
-			for c := range 2 {
-				out.gradient[2*k+c] += weight[c][j] * (diagonal - 1)
-				energy[2*k+c] += weight[c][j] * u * u
-				weightedU.Set(j, 2*k+c, weight[c][j]*u)
-			}
-			simd.Mul(squares[:hi], q.Row(j), q.Row(j))
-			for b := range 2 * (k + 1) {
-				from, to := s.span(b / 2)
-				sum := 2 * simd.Dot(squares[from:to], weight[b%2][from:])
-				if b/2 == k {
-					sum -= 2 * diagonal * weight[b%2][j]
-				}
-				out.hessian.Add(2*k, b, sum)
-				out.hessian.Add(2*k+1, b, sum*weight[1][j])
-			}
-		}
+	if s.v2 > 0 {
+		s.blockDerivatives(e)
 	}
 	// Σ uⱼuₖQⱼₖ is an inner product after solving with the factor.
-	s.chol.ForwardMat(s.team, weightedU)
-	dense.AddMul(s.team, out.hessian, 4*md, weightedU.T(), weightedU)
+	s.chol.ForwardMat(s.team, e.weightedU)
+	dense.AddMul(s.team, e.hessian, 4*md, e.weightedU.T(), e.weightedU)
 	for a := range n {
-		simd.AddScaled(out.hessian.Row(a), 2*md/s.d*energy[a], energy)
+		simd.AddScaled(e.hessian.Row(a), 2*md/s.d*e.energy[a], e.energy)
 	}
-	out.hessian.Mirror()
-	return out
+	e.hessian.Mirror()
+	return e
+}
+
+// termDerivatives sums over the columns of term k, with itself and earlier terms.
+func (s *solver) termDerivatives(e *expansion, k int) {
+	lo, hi := s.span(k)
+	squares := make([]float64, hi)
+	e.edf[k] = s.edf(e.q, k)
+	for j := lo; j < hi; j++ {
+		u, diagonal := s.u[j], e.q.At(j, j)+s.m/s.d*s.u[j]*s.u[j]
+		for c := range 2 {
+			e.gradient[2*k+c] += e.weight[c][j] * (diagonal - 1)
+			e.energy[2*k+c] += e.weight[c][j] * u * u
+			e.weightedU.Set(j, 2*k+c, e.weight[c][j]*u)
+		}
+		simd.Mul(squares, e.q.Row(j), e.q.Row(j))
+		for b := range 2 * (k + 1) {
+			from, to := s.span(b / 2)
+			sum := 2 * simd.Dot(squares[from:to], e.weight[b%2][from:])
+			if b/2 == k {
+				sum -= 2 * diagonal * e.weight[b%2][j]
+			}
+			e.hessian.Add(2*k, b, sum)
+			e.hessian.Add(2*k+1, b, sum*e.weight[1][j])
+		}
+	}
 }

@@ -3,6 +3,7 @@ package reml
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/dense"
@@ -25,9 +26,14 @@ type Settings struct {
 type Estimate struct {
 	LogLik float64
 	D      float64   // d, the penalised sum of squares
+	SSE    float64   // Σwe², which is d less the penalty
 	Coef   []float64 // Vu, for every column of [Z X]
 	Cov    dense.Mat // V P⁻¹ V: the covariance of Coef, over σ²
 	Terms  []TermEstimate
+
+	// For each level of the block: its effect, and h. Given the other coefficients
+	// c, the effect has variance σ²h, and moves by -h B c.
+	Effects, Shrink []float64
 
 	Converged  bool
 	Exhaustive bool // no other set of optional terms can be better
@@ -60,21 +66,47 @@ func (p *Problem) Solve(t par.Team, settings Settings) (*Estimate, error) {
 	return e, nil
 }
 
-// estimate uses up the solver: Cov takes over its storage.
-func (s *solver) estimate(at []Param) (*Estimate, error) {
+// coefficients returns the part of an estimate that needs no inverse.
+func (s *solver) coefficients(at []Param) (*Estimate, error) {
 	logLik, err := s.profile(at)
 	if err != nil {
 		return nil, fmt.Errorf("moran: the likelihood cannot be evaluated: %w", err)
 	}
-	n, q := s.G.Rows-1, s.invert(s.chol)
-	e := &Estimate{LogLik: logLik, D: s.d, Coef: make([]float64, n), Cov: dense.View(n, n, s.pStore)}
+	e := &Estimate{LogLik: logLik, D: s.d, SSE: s.d - simd.Dot(s.u[:s.random], s.u), Coef: make([]float64, s.G.Rows-1)}
 	for k, param := range at {
-		e.Terms = append(e.Terms, TermEstimate{Param: param, AtCeiling: param.A >= s.terms[k].ceiling(), EDF: s.edf(q, k)})
+		if s.terms[k].Flat {
+			param.Alpha = 0
+		}
+		e.Terms = append(e.Terms, TermEstimate{Param: param, Kept: true, AtCeiling: param.A >= s.terms[k].ceiling()})
 	}
+	for i, j := range s.index {
+		e.Coef[j] = s.v[i] * s.u[i]
+	}
+	if s.Block != nil {
+		e.Effects, e.Shrink = s.blockU(), s.Block.weights(1, s.v2, 1)
+		e.SSE -= simd.Dot(e.Effects, e.Effects)
+		simd.Scale(e.Effects, math.Sqrt(s.v2))
+	}
+	return e, nil
+}
+
+// estimate uses up the solver: Cov takes over its storage.
+func (s *solver) estimate(at []Param) (*Estimate, error) {
+	e, err := s.coefficients(at)
+	if err != nil {
+		return nil, err
+	}
+	q := s.invert(s.chol)
+	for k := range at {
+		e.Terms[k].EDF = s.edf(q, k)
+	}
+	if s.v2 > 0 {
+		e.Terms[0].EDF = s.blockEDF(q, s.blockForm(2, q.Rows))
+	}
+	e.Cov = dense.View(len(e.Coef), len(e.Coef), s.pStore)
 	e.Cov.Zero()
 	scaled := slices.Clone(s.v)
 	for i, from := range s.index {
-		e.Coef[from] = s.v[i] * s.u[i]
 		simd.Mul(scaled, q.Row(i), s.v)
 		for j, to := range s.index {
 			e.Cov.Set(from, to, s.v[i]*scaled[j])

@@ -100,7 +100,7 @@ func TestDerivativesAreFiniteDifferences(t *testing.T) {
 		expand := func(i int, by float64) (float64, model) {
 			moved := slices.Clone(at)
 			*[]*float64{&moved[i/2].A, &moved[i/2].Alpha}[i%2] += by
-			return fixture.Must(s.profile(moved)), s.derivatives()
+			return fixture.Must(s.profile(moved)), s.derivatives().model
 		}
 		_, m := expand(0, 0)
 		for i, g := range m.gradient {

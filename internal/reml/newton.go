@@ -30,7 +30,7 @@ func (s *search) climb(start []Param, tolerance float64) point {
 	for radius, steps := 1.0, 0; steps < s.MaxIterations && !math.IsInf(here.logLik, -1) && s.team.Err() == nil; steps++ {
 		s.iterations++
 		s.Step()
-		m, noise := s.derivatives(), s.noise()
+		m, noise := s.derivatives().model, s.noise()
 		if at, changed := m.fade(here.at); changed {
 			if next := s.try(at); next.logLik >= here.logLik {
 				here = next
@@ -109,10 +109,11 @@ func (s *solver) propose(m model, from []Param, radius float64) (to []Param, gai
 	var free []variable
 	for k := range to {
 		if p := &to[k]; p.On() {
-			// Large values of α differ little, so its unit grows with it.
-			free = append(free,
-				variable{2 * k, &p.A, math.Inf(-1), s.terms[k].ceiling(), 1},
-				variable{2*k + 1, &p.Alpha, 0, MaxAlpha, (1 + p.Alpha) / 2})
+			free = append(free, variable{2 * k, &p.A, math.Inf(-1), s.terms[k].ceiling(), 1})
+			if !s.terms[k].Flat {
+				// Large values of α differ little, so its unit grows with it.
+				free = append(free, variable{2*k + 1, &p.Alpha, 0, MaxAlpha, (1 + p.Alpha) / 2})
+			}
 		}
 	}
 	free = slices.DeleteFunc(free, func(v variable) bool { return v.blocked(m.gradient[v.place]) })

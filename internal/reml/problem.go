@@ -16,6 +16,8 @@ const maxSignal = 1e12
 type Term struct {
 	// Decay is sⱼ ≤ 0 for each column. The largest is 0.
 	Decay []float64
+	// Flat terms have one variance for all their columns, and no α.
+	Flat bool
 	// Optional terms are kept only if they improve the criterion.
 	Optional bool
 
@@ -23,8 +25,18 @@ type Term struct {
 	unit  float64 // the a at which its strongest column has vⱼ²Gⱼⱼ = 1
 }
 
+// Flat returns a term of so many columns with one variance.
+func Flat(columns int, optional bool) Term {
+	return Term{Decay: make([]float64, columns), Flat: true, Optional: optional}
+}
+
 // Parameters returns how many parameters the term counts for in AIC and BIC.
-func (t *Term) Parameters() int { return 2 }
+func (t *Term) Parameters() int {
+	if t.Flat {
+		return 1
+	}
+	return 2
+}
 
 // ceiling is the upper bound of a.
 func (t *Term) ceiling() float64 { return t.unit + math.Log(maxSignal)/2 }
@@ -50,7 +62,7 @@ type Problem struct {
 }
 
 // NewProblem returns the likelihood for products whose first columns are those
-// of the terms, in order.
+// of the terms, in order. A [Block] is term 0, which is flat and has no columns.
 func NewProblem(products *Products, terms []Term, ml bool) *Problem {
 	p := &Problem{Products: *products, terms: slices.Clone(terms), ml: ml, constant: products.SumLogW / 2}
 	random := 0
@@ -58,6 +70,9 @@ func NewProblem(products *Products, terms []Term, ml bool) *Problem {
 		t, top := &p.terms[k], 1e-100
 		for j := range t.Decay {
 			top = max(top, p.G.At(random+j, random+j))
+		}
+		if p.absorbs(k) {
+			top = slices.Max(p.Block.count)
 		}
 		t.start, t.unit = random, -math.Log(top)/2
 		random += len(t.Decay)
@@ -70,8 +85,17 @@ func NewProblem(products *Products, terms []Term, ml bool) *Problem {
 	return p
 }
 
-// Bytes returns the memory that solving a problem of so many columns takes.
-func Bytes(columns int) float64 { return 4 * 8 * float64(columns) * float64(columns) }
+// absorbs reports whether term k is the block.
+func (p *Problem) absorbs(k int) bool { return k == 0 && p.Block != nil }
+
+// SolveBytes returns the memory that solving a problem of this shape takes.
+func (s Shape) SolveBytes() float64 {
+	columns, copies := float64(s.Levels-s.Absorbed+s.columns()), 4.0
+	if s.Absorbed > 0 {
+		copies = 9
+	}
+	return 8*copies*columns*columns + s.LevelBytes(s.Levels)
+}
 
 // logLik is ℓ, given the log-determinant and d.
 func (p *Problem) logLik(logDet, d float64) float64 {

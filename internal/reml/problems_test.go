@@ -103,10 +103,12 @@ func drawSurfaces(rng *rand.Rand) *moran.Data {
 	return d
 }
 
-func (s sample) shape() Shape { return Shape{s.multipliers.Rows, s.basis.Rows, s.plain.Rows} }
+func (s sample) shape() Shape {
+	return Shape{Terms: s.multipliers.Rows, Width: s.basis.Rows, Plain: s.plain.Rows}
+}
 
 func (s sample) tile(lo, hi int) Tile {
-	return Tile{s.basis.ColSlice(lo, hi), s.multipliers.ColSlice(lo, hi), s.plain.ColSlice(lo, hi), s.weight[lo:hi]}
+	return Tile{s.basis.ColSlice(lo, hi), s.multipliers.ColSlice(lo, hi), s.plain.ColSlice(lo, hi), nil, s.weight[lo:hi]}
 }
 
 func (s sample) problem(optional bool) *Problem {

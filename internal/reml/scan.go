@@ -21,8 +21,10 @@ type peak struct {
 // scan surveys a problem of one term. It returns ℓ with the term off, and the
 // best a for each of the alphas.
 func (p *Problem) scan(t par.Team) (none float64, ridge []peak) {
-	ridge = make([]peak, len(alphas))
-	t.Each(len(alphas), func(_, i int) {
+	if ridge = make([]peak, len(alphas)); p.terms[0].Flat {
+		ridge = ridge[:1]
+	}
+	t.Each(len(ridge), func(_, i int) {
 		a, logLik := p.newRay(t.Solo(), alphas[i]).maximize()
 		ridge[i] = peak{Param{a, alphas[i]}, logLik}
 	})

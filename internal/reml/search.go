@@ -82,11 +82,12 @@ func (s *search) explore(best point, kept []bool) point {
 // survey is the one-term step: it holds the other terms, and returns the local
 // maxima of ℓ in term k, best first. Off is always among them.
 func (s *search) survey(at []Param, k int) []peak {
-	reduced, err := s.condition(at, k)
-	if err != nil {
-		return []peak{{off, math.Inf(-1)}}
+	none, ridge := math.Inf(-1), []peak(nil)
+	if s.absorbs(k) {
+		none, ridge = s.surveyBlock(at)
+	} else if reduced, err := s.condition(at, k); err == nil {
+		none, ridge = reduced.scan(s.team)
 	}
-	none, ridge := reduced.scan(s.team)
 	peaks := []peak{{off, none}}
 	for i, p := range ridge {
 		const flat = 1e-7
@@ -102,7 +103,7 @@ func (s *search) survey(at []Param, k int) []peak {
 // otherPeaks moves term k to each of its other local maxima.
 func (s *search) otherPeaks(best point, k int) (starts []point) {
 	for _, p := range s.survey(best.at, k) {
-		if p.logLik > best.logLik || !near(p.Param, best.at[k]) {
+		if p.logLik > best.logLik || !s.terms[k].near(p.Param, best.at[k]) {
 			starts = append(starts, point{at: best.with(k, p.Param), logLik: p.logLik})
 		}
 	}
@@ -110,9 +111,12 @@ func (s *search) otherPeaks(best point, k int) (starts []point) {
 }
 
 // near reports whether a peak of a scan is the grid's version of p.
-func near(peak, p Param) bool {
+func (t *Term) near(peak, p Param) bool {
 	if !peak.On() || !p.On() {
 		return peak.On() == p.On()
+	}
+	if t.Flat {
+		return math.Abs(peak.A-p.A) < 0.5
 	}
 	i := slices.Index(alphas[:], peak.Alpha)
 	return alphas[max(0, i-1)] <= p.Alpha && p.Alpha <= alphas[min(len(alphas)-1, i+1)]

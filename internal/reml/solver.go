@@ -12,6 +12,10 @@ type solver struct {
 	team           par.Team
 	pStore, qStore []float64
 
+	// G with the block eliminated at variance v2, and what that adds to log|P|.
+	g               dense.Mat
+	v2, blockLogDet float64
+
 	// What the last call of profile left.
 	selection       // the live random columns, term by term, and then X
 	ends      []int // where each term's columns end in the selection
@@ -23,7 +27,11 @@ type solver struct {
 
 func (p *Problem) newSolver(t par.Team) *solver {
 	size := p.G.Rows * p.G.Rows
-	return &solver{Problem: p, team: t, pStore: make([]float64, size), qStore: make([]float64, size)}
+	s := &solver{Problem: p, team: t, pStore: make([]float64, size), qStore: make([]float64, size), g: p.G}
+	if p.Block != nil {
+		s.g = p.G.Clone()
+	}
+	return s
 }
 
 // profile returns the log-likelihood with b and σ profiled out,
@@ -33,6 +41,7 @@ func (p *Problem) newSolver(t par.Team) *solver {
 //
 // and keeps u, d and the factor of P for the derivatives.
 func (s *solver) profile(at []Param) (float64, error) {
+	s.absorb(at)
 	y := s.G.Rows - 1
 	s.selection, s.ends = selection{s.index[:0], s.v[:0]}, s.ends[:0]
 	for k, param := range at {
@@ -48,14 +57,14 @@ func (s *solver) profile(at []Param) (float64, error) {
 	}
 	s.u = s.u[:0]
 	for i, j := range s.index {
-		s.u = append(s.u, s.v[i]*s.G.At(y, j))
+		s.u = append(s.u, s.v[i]*s.g.At(y, j))
 	}
 	s.chol.Forward(s.u)
-	if s.d = s.G.At(y, y) - simd.Dot(s.u, s.u); !(s.d > 0) {
+	if s.d = s.g.At(y, y) - simd.Dot(s.u, s.u); !(s.d > 0) {
 		return 0, dense.ErrNotPositive
 	}
 	s.chol.Backward(s.u)
-	return s.logLik(s.determinant().LogDet(), s.d), nil
+	return s.logLik(s.blockLogDet+s.determinant().LogDet(), s.d), nil
 }
 
 // determinant returns the factor of the block whose determinant is in ℓ: all of
@@ -82,7 +91,7 @@ func (s *solver) assemble(columns selection, penalised int) dense.Mat {
 	runs = append(runs, n)
 	s.team.Spans(n, 256, func(_, first, last int) {
 		for i := first; i < last; i++ {
-			row, g := p.Row(i)[:i+1], s.G.Row(columns.index[i])
+			row, g := p.Row(i)[:i+1], s.g.Row(columns.index[i])
 			for r := 0; runs[r] <= i; r++ {
 				lo, hi := runs[r], min(runs[r+1], i+1)
 				simd.Mul(row[lo:hi], g[columns.index[lo]:], columns.v[lo:])

@@ -52,6 +52,13 @@ func (b *Basis) Expansion() dense.Mat {
 	return dense.Mat{}
 }
 
+// Eager returns the same basis, with tiles that hold the eigenvectors.
+func (b *Basis) Eager() *Basis {
+	eager := *b
+	eager.Deferred = false
+	return &eager
+}
+
 // Kernel turns squared distances into proximities at range r, in place.
 type Kernel func(squared []float64, r float64)
 

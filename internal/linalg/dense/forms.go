@@ -52,6 +52,12 @@ func NewForm(s Mat) Form {
 	return Form{s}
 }
 
+// Diagonal returns Sⱼⱼ.
+func (f Form) Diagonal(j int) float64 { return f.folded.At(j, j) }
+
+// Block returns the form of rows and columns [lo, hi) of S.
+func (f Form) Block(lo, hi int) Form { return Form{f.folded.Square(lo, hi)} }
+
 // Eval sets dst[j] = aⱼᵀ S aⱼ for each column aⱼ of a.
 func (f Form) Eval(dst []float64, a Mat) {
 	mustMatch(a.Rows == f.folded.Rows && a.Cols == len(dst))

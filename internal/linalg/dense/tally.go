@@ -1,0 +1,40 @@
+package dense
+
+import (
+	"slices"
+
+	"github.com/gomoran/moran/internal/linalg/simd"
+)
+
+// Tally holds additions to a few rows of a tall matrix, so that a worker needs
+// no copy of all of it.
+type Tally struct {
+	cols int
+	slot map[int32]int
+	rows []int32
+	sums []float64
+}
+
+// NewTally returns an empty tally for a matrix of so many columns.
+func NewTally(cols int) *Tally { return &Tally{cols: cols, slot: map[int32]int{}} }
+
+// Add adds alpha x to row i.
+func (t *Tally) Add(i int32, alpha float64, x []float64) {
+	slot, ok := t.slot[i]
+	if !ok {
+		slot = len(t.rows)
+		t.slot[i], t.rows = slot, append(t.rows, i)
+		t.sums = slices.Grow(t.sums, t.cols)[:(slot+1)*t.cols]
+		clear(t.sums[slot*t.cols:])
+	}
+	simd.AddScaled(t.sums[slot*t.cols:][:t.cols], alpha, x)
+}
+
+// MoveTo adds the tally to m, and empties it.
+func (t *Tally) MoveTo(m Mat) {
+	for slot, i := range t.rows {
+		simd.AddScaled(m.Row(int(i)), 1, t.sums[slot*t.cols:])
+	}
+	clear(t.slot)
+	t.rows, t.sums = t.rows[:0], t.sums[:0]
+}

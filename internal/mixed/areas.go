@@ -1,0 +1,114 @@
+package mixed
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/predict"
+)
+
+func checkAreas(labels []string, n int) error {
+	if len(labels) > 0 && len(labels) != n {
+		return job.Refuse(moran.ErrLength, "Areas", "option Areas has %d labels but the data have %d rows: give one for every row", len(labels), n)
+	}
+	return (&moran.Data{Groups: []moran.Factor{{Name: "Areas", Labels: labels}}}).Validate()
+}
+
+// areas averages the predictions r within each label. The error of an average is
+// that of the average design row.
+func (m *Model) areas(j *job.Job, rows table, r *predict.Result, labels []string) ([]predict.Area, error) {
+	names, index := distinct(j.Team, labels)
+	work := fmt.Sprintf("the standard errors of %d areas", len(names))
+	if err := j.Afford(8*float64(len(names))*float64(m.width()), work, "predict some of the areas at a time"); err != nil {
+		return nil, err
+	}
+	of := (&factor{index: index}).levels(j.Team, labels)
+	if err := j.Err(); err != nil {
+		return nil, err
+	}
+	members := make([][]int32, len(names))
+	for i, area := range of {
+		members[area] = append(members[area], int32(i))
+	}
+	means := m.meanRows(j, rows, of, members)
+
+	out, workers := make([]predict.Area, len(names)), par.NewScratch(j.Team, m.newDesignRows)
+	j.Spans(len(names), spatial.TileRows, func(id, lo, hi int) {
+		a, variances := workers.Of(id).blank(hi-lo), make([]float64, hi-lo)
+		a.a.CopyT(means.RowSlice(lo, hi))
+		for i, in := range members[lo:hi] {
+			for f, levels := range rows.levels {
+				a.addLevels(i, f, levels, in)
+			}
+		}
+		a.variances(variances)
+		for i, in := range members[lo:hi] {
+			out[lo+i] = predict.Area{
+				Name: names[lo+i], N: len(in), SE: m.stats.ResidSE * math.Sqrt(variances[i]),
+				Mean: mean(r.Mean, in), Trend: mean(r.Trend, in), Spatial: mean(r.Spatial, in),
+				NonSpatial: mean(r.NonSpatial, in), Group: mean(r.Group, in),
+			}
+		}
+	})
+	return out, j.Err()
+}
+
+// meanRows returns the mean design row of each area, without its levels.
+func (m *Model) meanRows(j *job.Job, rows table, of []int32, members [][]int32) dense.Mat {
+	type worker struct {
+		*reader
+		*designRows
+		*dense.Tally
+		transposed []float64
+	}
+	width := m.width()
+	workers := par.NewScratch(j.Team, func() *worker {
+		return &worker{m.newReader(rows, 0), m.newDesignRows(), dense.NewTally(width), make([]float64, width*spatial.TileRows)}
+	})
+	means, advance := dense.New(len(members), width), j.Stage("areas", rows.n)
+	j.Reduce(rows.n, span(rows.n, 8*float64(width), len(members)), func(id, from, to int) {
+		w := workers.Of(id)
+		for lo := from; lo < to && j.Err() == nil; lo += spatial.TileRows {
+			hi := min(lo+spatial.TileRows, to)
+			a := dense.View(hi-lo, width, w.transposed)
+			a.CopyT(w.set(w.tile(lo, hi)).a)
+			for i, area := range of[lo:hi] {
+				w.Add(area, 1/float64(len(members[area])), a.Row(i))
+			}
+		}
+		advance(to - from)
+	}, func(id int) { workers.Of(id).MoveTo(means) })
+	return means
+}
+
+// addLevels adds to function i each level of factor f, at its share of some rows.
+func (r *designRows) addLevels(i, f int, levels, rows []int32) {
+	sorted := make([]int32, len(rows))
+	for k, row := range rows {
+		sorted[k] = levels[row]
+	}
+	slices.Sort(sorted)
+	for len(sorted) > 0 {
+		count, _ := slices.BinarySearch(sorted, sorted[0]+1)
+		r.addLevel(i, f, sorted[0], float64(count)/float64(len(rows)))
+		sorted = sorted[count:]
+	}
+}
+
+// mean averages some rows of x, which may be nil for all zeros.
+func mean(x []float64, rows []int32) float64 {
+	if x == nil {
+		return 0
+	}
+	first, sum := x[rows[0]], 0.0
+	for _, i := range rows {
+		sum += x[i] - first
+	}
+	return first + sum/float64(len(rows))
+}

@@ -1,0 +1,75 @@
+package mixed
+
+import (
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/reml"
+)
+
+// These serve a design whose one term is the intercept's surface, with the
+// eigenvectors as fixed columns.
+
+// Gram returns the inner products of [E X y], where X starts with the intercept,
+// and the coefficients on X that were taken out of y. Neither may be changed.
+func (f *Sums) Gram() (g dense.Mat, trend []float64) { return f.products.G, f.ys[0].trend }
+
+// LeastSquares fits X and the selected eigenvectors, and tests the latter too.
+func (f *Sums) LeastSquares(selected []int, name func(vector int) string) (*Model, []moran.Coef, error) {
+	rank, index := f.terms.size(), slices.Clone(selected)
+	for j := range len(f.columns) + 1 {
+		index = append(index, rank+j)
+	}
+	products := *f.products
+	products.G = dense.New(len(index), len(index))
+	for i, from := range index {
+		for j, to := range index {
+			products.G.Set(i, j, f.products.G.At(from, to))
+		}
+	}
+	small, err := reml.NewProblem(&products, nil, true).Solve(f.Team, reml.Settings{})
+	if err != nil {
+		return nil, nil, err
+	}
+	e, size := *small, f.products.G.Rows-1
+	e.Coef, e.Cov = make([]float64, size), dense.New(size, size)
+	e.Terms = slices.Repeat([]reml.TermEstimate{{Kept: true}}, len(f.terms))
+	for i, coef := range small.Coef {
+		e.Coef[index[i]] = coef
+		for j, v := range small.Cov.Row(i) {
+			e.Cov.Set(index[i], index[j], v)
+		}
+	}
+	m, err := f.assemble(&f.ys[0], &e)
+	if err != nil {
+		return nil, nil, err
+	}
+	f.measureFixed(m, &e, len(selected))
+	var vectors []moran.Coef
+	for _, j := range selected {
+		vectors = append(vectors, m.test(name(j), m.y.scale*e.Coef[j], math.Sqrt(e.Cov.At(j, j))))
+	}
+	return m, vectors, f.conclude(m, &e)
+}
+
+// measureFixed sets the statistics of weighted least squares, as R's lm has them.
+func (f *Sums) measureFixed(m *Model, e *reml.Estimate, vectors int) {
+	g, rank := f.products.G, f.terms.size()
+	n, k := float64(f.rows.n), float64(len(f.columns)+vectors)
+	// variance is that of a combination of G's columns. The intercept is at rank.
+	variance := func(c []float64) float64 {
+		gc := dense.Mul(f.Team, dense.View(1, len(c), c), g).Data
+		return max(0, simd.Dot(c, gc)-gc[rank]*gc[rank]/n) / (n - 1)
+	}
+	_, squares := f.squares(m)
+	y := slices.Concat(make([]float64, rank), f.ys[0].trend, []float64{1})
+	m.stats = likelihoodStats(f.rows.n, e.LogLik-n*math.Log(m.y.scale), k+1)
+	m.stats.ResidSE, m.stats.AdjR2, m.stats.EDF = m.y.scale*math.Sqrt(squares/(n-k)), 1-squares/(n-k)/variance(y), k
+	if m.method = moran.ML; rank > 0 {
+		gamma := append(slices.Clone(e.Coef[:rank]), make([]float64, g.Rows-rank)...)
+		m.random = []moran.Term{{Name: moran.Intercept, SD: m.y.scale * math.Sqrt(variance(gamma)), Moran: f.moranShare(gamma), EDF: float64(vectors)}}
+	}
+}

@@ -1,0 +1,79 @@
+package mixed
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/job"
+)
+
+// match finds the model's columns and factors in d, by name. Nothing else in d is
+// looked at, so Y and extra columns may have missing values.
+func (m *Model) match(j *job.Job, d *moran.Data, bare bool) (rows table, err error) {
+	used := moran.Data{Coords: d.Coords}
+	used.Coords.Time = nil
+	if !bare {
+		var factors []string
+		for _, t := range m.terms.of(moran.Group) {
+			factors = append(factors, t.name)
+		}
+		if used.X, err = named(d.X, m.covariates(), "column", columnName); err != nil {
+			return rows, err
+		}
+		if used.Groups, err = named(d.Groups, factors, "group", func(g moran.Factor) string { return g.Name }); err != nil {
+			return rows, err
+		}
+		used.Weight = d.Weight
+	}
+	if err := used.Validate(); err != nil {
+		return rows, err
+	}
+	rows = table{n: used.Len(), x: [][]float64{nil}, bare: bare}
+	for _, x := range used.X {
+		rows.x = append(rows.x, x.Values)
+	}
+	for k, g := range used.Groups {
+		rows.levels = append(rows.levels, m.terms[k].factor.levels(j.Team, g.Labels))
+	}
+	if len(used.Weight) > 0 {
+		rows.weight = used.Weight
+	}
+	rows.places, err = m.basis.At(j.Team, used.Coords)
+	return rows, err
+}
+
+// named returns the items with each of the wanted names, in turn. Duplicates are
+// left for Validate to refuse.
+func named[T any](items []T, wanted []string, what string, name func(T) string) (found []T, err error) {
+	for _, want := range wanted {
+		before := len(found)
+		for _, item := range items {
+			if name(item) == want {
+				found = append(found, item)
+			}
+		}
+		if len(found) == before {
+			return nil, job.Refuse(moran.ErrName, want,
+				"the model needs a %s %q, but the data have %s: add it, or ask for SpatialOnly", what, want, list(names(items, name)))
+		}
+	}
+	return found, nil
+}
+
+func columnName(c moran.Column) string { return c.Name }
+
+func names[T any](items []T, name func(T) string) (out []string) {
+	for _, item := range items {
+		out = append(out, name(item))
+	}
+	return out
+}
+
+// list quotes names, for an error message.
+func list(all []string) string {
+	if len(all) == 0 {
+		return "none"
+	}
+	return strings.Join(names(all, strconv.Quote), ", ")
+}

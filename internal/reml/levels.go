@@ -1,0 +1,92 @@
+package reml
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// levelSums accumulates the inner products of group indicators, which are sums
+// over the rows of each level.
+type levelSums struct {
+	recent *dense.Tally       // Σ w [row of the design, 1], since the last merge
+	merged dense.Mat          // the same, for every level
+	shared map[uint64]float64 // Σ w over the rows in two levels, the lower first
+
+	scratch []float64
+}
+
+func pairKey(lower, upper int32) uint64 { return uint64(lower)<<32 | uint64(upper) }
+
+func (a *Accumulator) addLevels(tile Tile) {
+	l, n, cols := &a.levels, len(tile.Weight), a.shape.columns()
+	if len(l.scratch) < (2*cols+1)*n {
+		l.scratch = make([]float64, (2*cols+1)*n)
+	}
+	design, rows := dense.View(cols, n, l.scratch), dense.View(n, cols+1, l.scratch[cols*n:])
+	tile.Design(design)
+	rows.ColSlice(0, cols).CopyT(design)
+	for i, w := range tile.Weight {
+		rows.Set(i, cols, 1)
+		for f, levels := range tile.Levels {
+			l.recent.Add(levels[i], w, rows.Row(i))
+			for _, earlier := range tile.Levels[:f] {
+				l.shared[pairKey(earlier[i], levels[i])] += w
+			}
+		}
+	}
+}
+
+// mergeLevels moves the sums of other, which may be a's own, into a.merged.
+func (a *Accumulator) mergeLevels(other *levelSums) {
+	l := &a.levels
+	if l.merged.Rows == 0 {
+		l.merged = dense.New(a.shape.Levels, a.shape.columns()+1)
+	}
+	if other.recent.MoveTo(l.merged); other == l {
+		return
+	}
+	for i, sum := range other.merged.Data {
+		l.merged.Data[i] += sum
+	}
+	for pair, w := range other.shared {
+		l.shared[pair] += w
+	}
+	other.merged = dense.Mat{}
+	clear(other.shared)
+}
+
+// withLevels returns g bordered by a column for each level that is not absorbed,
+// in its lower triangle, and the block of those that are.
+func (a *Accumulator) withLevels(t par.Team, g, expansion dense.Mat) (dense.Mat, *Block) {
+	a.mergeLevels(&a.levels)
+	s, sums := a.shape, a.levels.merged
+	kept, cols := s.Levels-s.Absorbed, s.columns()
+	out := dense.New(kept+g.Rows, kept+g.Rows)
+	out.Square(kept, out.Rows).Copy(g)
+	out.Slice(kept, out.Rows, 0, kept).Copy(s.expand(t, expansion, sums.Slice(s.Absorbed, s.Levels, 0, cols).T()))
+	for j := range kept {
+		out.Set(j, j, sums.At(s.Absorbed+j, cols))
+	}
+
+	b := &Block{sums: sums.Slice(0, s.Absorbed, 0, cols), offset: kept, first: make([]int, s.Absorbed+1)}
+	for _, pair := range slices.Sorted(maps.Keys(a.levels.shared)) {
+		lower, column, w := int(pair>>32), int(uint32(pair))-s.Absorbed, a.levels.shared[pair]
+		if lower >= s.Absorbed {
+			out.Set(column, lower-s.Absorbed, w)
+			continue
+		}
+		b.links = append(b.links, link{column, w})
+		b.first[lower+1]++
+	}
+	for level := range s.Absorbed {
+		b.first[level+1] += b.first[level]
+		b.count = append(b.count, sums.At(level, cols))
+	}
+	if s.Absorbed == 0 {
+		b = nil
+	}
+	return out, b
+}

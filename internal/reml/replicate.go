@@ -1,0 +1,107 @@
+package reml
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// Root is R in DᵀWD = R Rᵀ, lower triangular, with a column of zeros for each
+// column of D that the earlier ones explain.
+type Root struct {
+	r    dense.Mat
+	rank int
+}
+
+// Root factors the inner products of the design, which has no [Block].
+func (p *Problem) Root(t par.Team) Root {
+	n := p.G.Rows - 1
+	root := Root{r: dense.New(n, n)}
+	for i := 0; i < n && t.Err() == nil; i++ {
+		row := root.r.Row(i)
+		for j := range i {
+			if pivot := root.r.At(j, j); pivot > 0 {
+				row[j] = (p.G.At(i, j) - simd.Dot(row[:j], root.r.Row(j))) / pivot
+			}
+		}
+		if left := p.G.At(i, i) - simd.Dot(row[:i], row); left > 1e-10*p.G.At(i, i) {
+			row[i] = math.Sqrt(left)
+			root.rank++
+		}
+	}
+	return root
+}
+
+// Replicator refits a problem to responses drawn from its fitted model, with
+// b = 0 and σ = 1. It serves one worker.
+type Replicator struct {
+	*search
+	root   Root
+	fitted []Param
+}
+
+// NewReplicator returns a replicator of the model with the given terms.
+func (p *Problem) NewReplicator(t par.Team, root Root, terms []TermEstimate, settings Settings) *Replicator {
+	own := *p
+	own.G = p.G.Clone()
+	r := &Replicator{search: own.newSearch(t, settings), root: root}
+	for _, term := range terms {
+		r.fitted = append(r.fitted, term.Param)
+	}
+	return r
+}
+
+// draw replaces the response, at a cost free of n. In an orthonormal basis of
+// the design's span, y = Dc + ε has the coordinates Rᵀc + z for standard normal
+// z, and what lies outside the span is a χ² variable.
+func (r *Replicator) draw(rng *rand.Rand) {
+	y, root := r.G.Rows-1, r.root.r
+	along := make([]float64, y)
+	for k, t := range r.terms {
+		for j, decay := range t.Decay {
+			v := math.Exp(r.fitted[k].A + r.fitted[k].Alpha*decay)
+			simd.AddScaled(along, v*rng.NormFloat64(), root.Row(t.start+j))
+		}
+	}
+	for j := range along {
+		if z := rng.NormFloat64(); root.At(j, j) > 0 {
+			along[j] += z
+		}
+	}
+	for j := range along {
+		product := simd.Dot(along[:j+1], root.Row(j))
+		r.G.Set(y, j, product)
+		r.G.Set(j, y, product)
+	}
+	r.yy = simd.Dot(along, along)
+	if outside := r.N - r.root.rank; outside > 0 {
+		r.yy += distuv.ChiSquared{K: float64(outside), Src: rng}.Rand()
+	}
+	r.G.Set(y, y, r.yy)
+}
+
+// Next draws a response and returns its estimate, without Cov or EDF. The search
+// starts at the true parameters, and looks further only for terms that are off.
+func (r *Replicator) Next(rng *rand.Rand) (*Estimate, error) {
+	r.draw(rng)
+	best := r.climb(r.fitted, coarse)
+	for k := range r.terms {
+		if best.at[k].On() {
+			continue
+		}
+		if top := r.survey(best.at, k)[0]; top.On() {
+			best = r.climb(best.with(k, top.Param), coarse)
+		}
+	}
+	e, err := r.coefficients(slices.Clone(best.at))
+	if err == nil {
+		e.Converged = best.converged
+	}
+	return e, err
+}

@@ -1,0 +1,137 @@
+// Package spline builds the basis of a coefficient that varies with its own
+// covariate: natural cubic splines, which are linear beyond the data.
+//
+// The functions ψ have mean 0 over the data, and are combined so that ∫f′² is
+// proportional to ‖δ‖² for f = δᵀψ. Independent δ of one variance are then a
+// prior that shrinks f to a constant. The mean of ‖ψ‖² is 1, so that variance
+// is also the prior variance of f. None of this depends on the unit of x.
+package spline
+
+import (
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// Basis is some functions of x, by way of t = (x - Min) / (Max - Min).
+type Basis struct {
+	Min, Max float64
+	knots    []float64 // from 0 to 1
+	// Row j holds function j: four powers of t - knot for the piece that starts at
+	// each knot. The last piece is a line.
+	pieces dense.Mat
+}
+
+// New returns the basis for the values x, with at most so many interior knots.
+// It returns nil if x has fewer than three distinct values.
+func New(x []float64, interior int) *Basis {
+	b := &Basis{Min: slices.Min(x), Max: slices.Max(x)}
+	if b.Min == b.Max {
+		return nil
+	}
+	values := b.tabulate(x)
+	// Knots that nearly coincide can make the penalty singular, to rounding.
+	for ; interior > 0; interior /= 2 {
+		if b.knots = values.knots(interior + 2); len(b.knots) < 3 {
+			break
+		}
+		if b.interpolate() == nil && b.whiten() == nil {
+			b.standardise(values)
+			return b
+		}
+	}
+	return nil
+}
+
+// Size returns the number of functions.
+func (b *Basis) Size() int { return b.pieces.Rows }
+
+// Eval sets column i of dst to ψ(xᵢ).
+func (b *Basis) Eval(dst dense.Mat, x []float64) {
+	for i, v := range x {
+		b.at(dst, i, (v-b.Min)/(b.Max-b.Min))
+	}
+}
+
+func (b *Basis) at(dst dense.Mat, i int, t float64) {
+	k, _ := slices.BinarySearch(b.knots[1:], t)
+	t -= b.knots[k]
+	inside := max(0, t) // the first piece continues as its tangent
+	for j := range dst.Rows {
+		c := b.pieces.Row(j)[4*k:]
+		dst.Set(j, i, c[0]+t*(c[1]+inside*(c[2]+inside*c[3])))
+	}
+}
+
+// interpolate sets function j to the spline that is 1 at knot j + 1, and 0 at the
+// others. Its second derivatives s, which are 0 at the ends, solve
+//
+//	hₖ₋₁sₖ₋₁ + 2(hₖ₋₁ + hₖ)sₖ + hₖsₖ₊₁ = 6(slopeₖ - slopeₖ₋₁)
+func (b *Basis) interpolate() error {
+	last := len(b.knots) - 1
+	h := func(k int) float64 { return b.knots[k+1] - b.knots[k] }
+	system := dense.New(last-1, last-1)
+	for k := 1; k < last; k++ {
+		if system.Set(k-1, k-1, 2*(h(k-1)+h(k))); k > 1 {
+			system.Set(k-1, k-2, h(k-1))
+		}
+	}
+	chol, err := dense.Factor(par.Team{}, system)
+	if err != nil {
+		return err
+	}
+	b.pieces = dense.New(last, 4*len(b.knots))
+	for j := range last {
+		f, s, c := make([]float64, last+1), make([]float64, last+1), b.pieces.Row(j)
+		f[j+1] = 1
+		slope := func(k int) float64 { return (f[k+1] - f[k]) / h(k) }
+		for k := 1; k < last; k++ {
+			s[k] = 6 * (slope(k) - slope(k-1))
+		}
+		chol.Solve(s[1:last])
+		for k := range last {
+			copy(c[4*k:], []float64{f[k], slope(k) - h(k)*(2*s[k]+s[k+1])/6, s[k] / 2, (s[k+1] - s[k]) / (6 * h(k))})
+		}
+		c[4*last], c[4*last+1] = f[last], slope(last-1)+h(last-1)*s[last-1]/6
+	}
+	return nil
+}
+
+// whiten makes ∫ψ′ψ′ᵀ the identity. Gauss's rule of three points is exact for it.
+func (b *Basis) whiten() error {
+	slopes := dense.New(b.Size(), 3*b.Size())
+	for k := range b.Size() {
+		h := b.knots[k+1] - b.knots[k]
+		for i, weight := range []float64{5, 8, 5} {
+			t := h * (1 + float64(i-1)*math.Sqrt(0.6)) / 2
+			for j := range b.Size() {
+				c := b.pieces.Row(j)[4*k:]
+				slopes.Set(j, 3*k+i, math.Sqrt(h*weight/18)*(c[1]+t*(2*c[2]+3*t*c[3])))
+			}
+		}
+	}
+	chol, err := dense.Factor(par.Team{}, dense.MulT(par.Team{}, slopes, slopes))
+	if err == nil {
+		chol.ForwardMat(par.Team{}, b.pieces)
+	}
+	return err
+}
+
+// standardise gives each function a mean of 0, and ‖ψ‖² a mean of 1.
+func (b *Basis) standardise(values histogram) {
+	psi, mean, variance := dense.New(b.Size(), 1), make([]float64, b.Size()), 0.0
+	for _, v := range values {
+		b.at(psi, 0, v.t)
+		simd.AddScaled(mean, v.share, psi.Data)
+		variance += v.share * simd.Dot(psi.Data, psi.Data)
+	}
+	for j, m := range mean {
+		for k := range b.knots {
+			b.pieces.Add(j, 4*k, -m)
+		}
+	}
+	simd.Scale(b.pieces.Data, 1/math.Sqrt(variance-simd.Dot(mean, mean)))
+}
