@@ -4,9 +4,10 @@
 // The work is done by its sub-packages:
 //
 //   - [github.com/gomoran/moran/meigen] builds Moran eigenvectors from coordinates.
-//   - [github.com/gomoran/moran/resf] fits a regression with a spatial process in its residuals.
+//   - [github.com/gomoran/moran/esf] fits least squares with selected eigenvectors.
+//   - [github.com/gomoran/moran/resf] fits a regression with a spatial process in its residuals, for means or quantiles.
 //   - [github.com/gomoran/moran/svc] fits spatially varying coefficients.
-//   - [github.com/gomoran/moran/predict] describes predictions, and scores them.
+//   - [github.com/gomoran/moran/predict] describes predictions, scores them, and cross-validates.
 //
 // Everywhere, a nil options pointer and every zero field mean the default.
 // Nothing prints, changes its arguments or keeps a reference to them. Bases and

@@ -75,16 +75,8 @@ func (b *builder) knots() (geom.Points, error) {
 		return b.givenKnots()
 	}
 	defer b.job.Stage("knots", 1)(1)
-
-	// Sites are sorted by position, so one draw from each run of them is a
-	// stratified sample that depends on neither row order nor units.
 	rng := rand.New(rand.NewPCG(b.job.Seed, 0))
-	sample := make([]int32, min(n, samplesPerKnot*count))
-	edge := func(k int) int { return int(int64(k) * int64(n) / int64(len(sample))) }
-	for k := range sample {
-		sample[k] = int32(edge(k) + rng.IntN(edge(k+1)-edge(k)))
-	}
-	return geom.KMeans(b.job.Team, b.Sites.Pick(sample), count, rng), nil
+	return geom.KMeans(b.job.Team, b.Sites.Sample(samplesPerKnot*count, rng), count, rng), nil
 }
 
 func (b *builder) givenKnots() (geom.Points, error) {

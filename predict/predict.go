@@ -1,4 +1,5 @@
-// Package predict describes what a model predicts, and scores it.
+// Package predict describes what a model predicts, scores it, and cross-validates
+// any model.
 package predict
 
 import (
@@ -55,7 +56,8 @@ type Result struct {
 	SE []float64
 	// MeanSE is the standard error of Mean, without the noise.
 	MeanSE []float64
-	// DF is the degrees of freedom of the t distribution that both scale.
+	// DF is the degrees of freedom of the t distribution that both scale. 0 stands
+	// for the normal distribution.
 	DF float64
 
 	// Quantiles[k] holds the quantile Options.Quantiles[k], from a t distribution.

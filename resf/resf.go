@@ -7,9 +7,13 @@
 // τ sets the strength of the process, and α its scale. Use it to estimate and
 // test b when nearby rows are alike, or to predict at new places.
 //
+// Each of Data.Groups adds a random intercept for every level, which gives
+// multilevel, panel and small-area models. Options.NVC lets a coefficient vary with
+// its own covariate, and [FitQuantile] asks how the covariates move Y's quantiles.
+//
 // The model is from Murakami and Griffith (2019), "Eigenvector spatial filtering
 // for large data sets: fixed and random effects approaches". The package covers
-// resf and predict0 of the R package spmoran.
+// resf, resf_qr and predict0 of the R package spmoran.
 package resf
 
 import (
@@ -29,9 +33,11 @@ type Options struct {
 	Penalty moran.Penalty
 	// Method is REML or ML.
 	Method moran.Method
-	// Calibrated estimates σ² from the penalised sum of squares, as lme4 does.
-	// The default is the plain sum, as in the papers and spmoran, which gives
-	// smaller standard errors.
+	// Calibrated gives intervals that cover as often as they claim. It estimates σ²
+	// from the penalised sum of squares, as lme4 does, and widens the standard errors
+	// of local coefficients, group effects and predictions for the uncertainty of the
+	// variance parameters. The default is as in the papers and spmoran, and gives
+	// smaller standard errors. The estimates are the same.
 	Calibrated bool
 	// MaxIterations limits the Newton steps from each start. The default is 200.
 	MaxIterations int

@@ -33,8 +33,8 @@ func (m *Model) Terms() []moran.Term { return m.fit.Terms() }
 // in the order of Data.X.
 func (m *Model) NonSpatial() []string { return m.fit.Named(moran.NonSpatial) }
 
-// Curve returns a covariate's coefficient, less any spatial part, at the given values of
-// it, or at 101 across its range for nil. A constant coefficient is a flat line.
+// Curve returns a covariate's coefficient, less any spatial part, at the given
+// values of it, or at 101 across its range for nil. A constant one is a flat line.
 func (m *Model) Curve(covariate string, at []float64) (*moran.Curve, error) {
 	return m.fit.Curve(covariate, at)
 }

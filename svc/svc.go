@@ -7,6 +7,9 @@
 // prior of package resf with its own τ and α. The intercept always varies; the
 // other coefficients do where the data call for it.
 //
+// Options.NVC lets a coefficient vary with its own covariate, instead or as well,
+// and each of Data.Groups adds a random intercept for every level.
+//
 // The surfaces are independent in the prior, so the fit depends on where each
 // varying covariate has its zero, though not on its unit.
 //
@@ -42,9 +45,11 @@ type Options struct {
 	Penalty moran.Penalty
 	// Method is REML or ML.
 	Method moran.Method
-	// Calibrated estimates σ² from the penalised sum of squares, as lme4 does.
-	// The default is the plain sum, as in the papers and spmoran, which gives
-	// smaller standard errors.
+	// Calibrated gives intervals that cover as often as they claim. It estimates σ²
+	// from the penalised sum of squares, as lme4 does, and widens the standard errors
+	// of local coefficients, group effects and predictions for the uncertainty of the
+	// variance parameters. The default is as in the papers and spmoran, and gives
+	// smaller standard errors. The estimates are the same.
 	Calibrated bool
 	// MaxIterations limits the Newton steps from each start. The default is 200.
 	MaxIterations int

@@ -77,14 +77,27 @@ func (f *Sums) onTiles(e *reml.Estimate, m dense.Mat) dense.Mat {
 	return out
 }
 
-// setCovariance gives the model its standard errors, once it has σ.
-func (f *Sums) setCovariance(m *Model, e *reml.Estimate) {
-
+// setCovariance gives the model its standard errors, once it has σ. Those of the
+// fixed coefficients take the variance parameters as known, and with widen the
+// others do not.
+func (f *Sums) setCovariance(m *Model, e *reml.Estimate, widen func() error) error {
 	cov := f.onTiles(e, f.onTiles(e, e.Cov).T())
 	for j := range m.columns {
 		l := m.newLocal(j, cov)
 		m.locals, m.coefs = append(m.locals, l), append(m.coefs, m.test(l.name, l.mean(), l.meanSD()))
 	}
+	if widen != nil {
+		if err := widen(); err != nil {
+			return err
+		}
+		cov = f.onTiles(e, f.onTiles(e, e.Cov).T())
+		for j, l := range m.locals {
+			if l.varies() {
+				m.locals[j] = m.newLocal(j, cov)
+			}
+		}
+	}
 	m.variance = dense.NewForm(cov)
 	m.groups = m.testLevels(f.Team)
+	return nil
 }

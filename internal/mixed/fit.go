@@ -180,7 +180,8 @@ func (f *Sums) Solve(k int) (*Model, error) {
 	if f.spec.Penalty == moran.BIC {
 		settings.Price = math.Log(float64(f.rows.n)) / 2
 	}
-	e, err := f.problem(k).Solve(f.Team, settings)
+	problem := f.problem(k)
+	e, err := problem.Solve(f.Team, settings)
 	if err != nil {
 		return nil, err
 	}
@@ -190,5 +191,8 @@ func (f *Sums) Solve(k int) (*Model, error) {
 	}
 	f.measure(m, e)
 	m.random = f.describe(e, m.stats.ResidSE)
-	return m, f.conclude(m, e)
+	if !f.spec.Calibrated {
+		return m, f.conclude(m, e, nil)
+	}
+	return m, f.conclude(m, e, func() error { return problem.Widen(f.Team, e, f.Stage("calibration", len(f.terms))) })
 }

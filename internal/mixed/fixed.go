@@ -30,6 +30,8 @@ func (f *Sums) LeastSquares(selected []int, name func(vector int) string) (*Mode
 			products.G.Set(i, j, f.products.G.At(from, to))
 		}
 	}
+	// Only the coefficients are wanted, and an exact fit would leave d at 0 or below.
+	products.G.Add(len(index)-1, len(index)-1, products.G.At(len(index)-1, len(index)-1))
 	small, err := reml.NewProblem(&products, nil, true).Solve(f.Team, reml.Settings{})
 	if err != nil {
 		return nil, nil, err
@@ -52,7 +54,7 @@ func (f *Sums) LeastSquares(selected []int, name func(vector int) string) (*Mode
 	for _, j := range selected {
 		vectors = append(vectors, m.test(name(j), m.y.scale*e.Coef[j], math.Sqrt(e.Cov.At(j, j))))
 	}
-	return m, vectors, f.conclude(m, &e)
+	return m, vectors, f.conclude(m, &e, nil)
 }
 
 // measureFixed sets the statistics of weighted least squares, as R's lm has them.
@@ -66,7 +68,7 @@ func (f *Sums) measureFixed(m *Model, e *reml.Estimate, vectors int) {
 	}
 	_, squares := f.squares(m)
 	y := slices.Concat(make([]float64, rank), f.ys[0].trend, []float64{1})
-	m.stats = likelihoodStats(f.rows.n, e.LogLik-n*math.Log(m.y.scale), k+1)
+	m.stats = likelihoodStats(f.rows.n, f.products.SumLogW/2-n/2*(1+math.Log(2*math.Pi*squares/n))-n*math.Log(m.y.scale), k+1)
 	m.stats.ResidSE, m.stats.AdjR2, m.stats.EDF = m.y.scale*math.Sqrt(squares/(n-k)), 1-squares/(n-k)/variance(y), k
 	if m.method = moran.ML; rank > 0 {
 		gamma := append(slices.Clone(e.Coef[:rank]), make([]float64, g.Rows-rank)...)

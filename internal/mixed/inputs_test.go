@@ -24,40 +24,6 @@ import (
 	"github.com/gomoran/moran/svc"
 )
 
-// fitFunc fits one of the models, with the options that they share.
-type fitFunc func(context.Context, *moran.Data, *meigen.Basis, resf.Options) (fixture.Model, error)
-
-func eachModel(t *testing.T, test func(*testing.T, fitFunc)) {
-	t.Run("resf", func(t *testing.T) {
-		test(t, func(ctx context.Context, d *moran.Data, b *meigen.Basis, o resf.Options) (fixture.Model, error) {
-			return resf.Fit(ctx, d, b, &o)
-		})
-	})
-	for _, keepAll := range []bool{false, true} {
-		t.Run(fmt.Sprint("svc keeping all ", keepAll), func(t *testing.T) {
-			test(t, func(ctx context.Context, d *moran.Data, b *meigen.Basis, o resf.Options) (fixture.Model, error) {
-				return svc.Fit(ctx, d, b, &svc.Options{KeepAll: keepAll, Method: o.Method, MaxIterations: o.MaxIterations, Control: o.Control})
-			})
-		})
-	}
-}
-
-var everything = &predict.Options{SE: true, Coefs: true, Quantiles: []float64{0.1}}
-
-// numbers returns every figure of a model and of its predictions for d.
-func numbers(t *testing.T, m fixture.Model, d *moran.Data) []float64 {
-	s, r := m.Stats(), fixture.Must(m.Predict(t.Context(), d, everything))
-	all := slices.Concat([]float64{s.LogLik, s.ResidSE, s.AdjR2, s.EDF, s.AIC, s.BIC}, r.Mean, r.Trend, r.Spatial, r.SE, r.MeanSE, r.Quantiles[0])
-	for j, c := range m.Coefs() {
-		l := r.Coefs[j]
-		all = slices.Concat(all, []float64{c.Estimate, c.SE, c.T, c.P}, l.Estimate, l.SE, l.T, l.P, l.AdjustedP)
-	}
-	for _, term := range m.Terms() {
-		all = append(all, term.SD, term.Alpha, term.Moran, term.EDF)
-	}
-	return all
-}
-
 func TestAwkwardInputFits(t *testing.T) {
 	const n = 196
 	noise := fixture.Normal(rand.New(rand.NewPCG(8, 8)), n)
@@ -109,8 +75,12 @@ func TestAwkwardInputFits(t *testing.T) {
 					if all := numbers(t, m, d); math.IsNaN(floats.Sum(all)-floats.Sum(all)) || !m.Convergence().Converged {
 						t.Fatalf("not finite, or not converged:\n%v", m)
 					}
-					if w := strings.Join(m.Warnings(), ";"); (w == "") != (c.warning == "") || !strings.Contains(m.String(), c.warning) {
-						t.Errorf("warnings %q, want %q", w, c.warning)
+					warning := c.warning
+					if _, fixed := m.(direct); fixed && name == "nearly smooth" {
+						warning = "" // it has no variance that could reach a bound
+					}
+					if w := strings.Join(m.Warnings(), ";"); (w == "") != (warning == "") || !strings.Contains(m.String(), warning) {
+						t.Errorf("warnings %q, want %q", w, warning)
 					}
 					if !floats.EqualApprox(fixture.Must(m.Predict(t.Context(), d, nil)).Mean, m.Fitted(), 1e-8) {
 						t.Error("the fitted rows predict other values")
@@ -125,7 +95,7 @@ func TestAwkwardInputFits(t *testing.T) {
 }
 
 func TestNoSpatialVarianceIsLeastSquares(t *testing.T) {
-	eachModel(t, func(t *testing.T, fit fitFunc) {
+	eachMixed(t, func(t *testing.T, fit fitFunc) {
 		// A checkerboard has no positive autocorrelation. Its mean is 0 and its SD 1.
 		d := &moran.Data{Coords: fixture.Grid(10, 1)}
 		for i := range 100 {
@@ -137,12 +107,6 @@ func TestNoSpatialVarianceIsLeastSquares(t *testing.T) {
 		}
 		fixture.Near(t, "ℓ", m.Stats().LogLik, -50*(1+math.Log(2*math.Pi)), 1e-9)
 	})
-}
-
-// bases makes an exact basis, and one whose map is applied to the inner products.
-func bases(t *testing.T, c moran.Coords) []*meigen.Basis {
-	o := &meigen.Options{Rank: 30}
-	return []*meigen.Basis{fixture.Must(meigen.Exact(t.Context(), c, o)), fixture.Must(meigen.Nystrom(t.Context(), c, o))}
 }
 
 func TestWorkersAndOrderChangeNothing(t *testing.T) {
@@ -189,7 +153,11 @@ func TestUnitsKeepSixDigits(t *testing.T) {
 	eachModel(t, func(t *testing.T, fit fitFunc) {
 		for k := range own {
 			want, got := fixture.Must(fit(t.Context(), d, own[k], resf.Options{})), fixture.Must(fit(t.Context(), other, rebuilt[k], resf.Options{}))
-			fixture.Relative(t, "ℓ", got.Stats().LogLik+math.Log(1e6), want.Stats().LogLik, 1e-7)
+			jacobian := math.Log(1e6) // of the restricted likelihood
+			if _, ordinary := got.(direct); ordinary {
+				jacobian = 0
+			}
+			fixture.Relative(t, "ℓ", got.Stats().LogLik+jacobian, want.Stats().LogLik, 1e-7)
 			fixture.Relative(t, "σ", got.Stats().ResidSE, want.Stats().ResidSE, 1e-7)
 			for j, c := range got.Coefs() {
 				shift, scale := []float64{1e9, 0, 0, 0}[j], []float64{1, 1e6, 1, 1}[j]
@@ -224,7 +192,7 @@ func TestPredictionTakesAnyRows(t *testing.T) {
 
 		fixture.Refused(t, fixture.Err(m.Predict(t.Context(), one, &predict.Options{Quantiles: []float64{1}})), moran.ErrRange, "(0, 1)")
 		fixture.Refused(t, fixture.Err(m.Predict(t.Context(), nil, nil)), moran.ErrTooFew, "nil")
-		fixture.Refused(t, fixture.Err(m.Predict(t.Context(), &moran.Data{X: d.X}, nil)), moran.ErrTooFew, "coordinates")
+		fixture.Refused(t, fixture.Err(m.Predict(t.Context(), &moran.Data{X: d.X, Groups: grouped(d, 2).Groups}, nil)), moran.ErrTooFew, "coordinates")
 		one.X[0].Values[0] = math.NaN()
 		fixture.Refused(t, fixture.Err(m.Predict(t.Context(), one, nil)), moran.ErrMissing, `"x2"`, "index 0")
 		one.X = one.X[:1]
@@ -262,7 +230,7 @@ func TestBadInputIsRefused(t *testing.T) {
 			"duplicate": {func(d *moran.Data) { d.X[1].Name = "x1" }, moran.ErrName, []string{`"x1"`}},
 			"lengths":   {func(d *moran.Data) { d.X[0].Values = d.X[0].Values[1:] }, moran.ErrLength, []string{`"x1"`, "99", "100"}},
 			"two rows":  {first(2), moran.ErrTooFew, []string{"2 rows"}},
-			"few rows":  {first(7), moran.ErrTooFew, []string{"7 rows", "at least"}},
+			"few rows":  {first(5), moran.ErrTooFew, []string{"5 rows", "too few"}},
 			"no y":      {func(d *moran.Data) { d.Y = nil }, moran.ErrTooFew, []string{"Data.Y"}},
 			"no coords": {func(d *moran.Data) { d.Coords = moran.Coords{} }, moran.ErrTooFew, []string{"Coords.X"}},
 			"weight":    {func(d *moran.Data) { d.Weight = make([]float64, 100) }, moran.ErrRange, []string{"Weight", "is 0", "above 0"}},
@@ -281,10 +249,13 @@ func TestBadInputIsRefused(t *testing.T) {
 		fixture.Refused(t, with(bases(t, fixture.Grid(9, 1))[0], resf.Options{}), moran.ErrLength, "81", "100")
 		fixture.Refused(t, with(bases(t, fixture.Grid(10, 1))[0], resf.Options{}), moran.ErrMismatch, "other coordinates")
 		fixture.Refused(t, with(new(meigen.Basis), resf.Options{}), moran.ErrTooFew, "meigen.New")
-		fixture.Refused(t, with(nil, resf.Options{Method: 2}), moran.ErrRange, "Method", "REML ML")
-		fixture.Refused(t, with(nil, resf.Options{MaxIterations: -1}), moran.ErrRange, "MaxIterations")
 		fixture.Refused(t, with(nil, resf.Options{Control: moran.Control{Workers: -2}}), moran.ErrRange, "Workers", "-2")
 		fixture.Refused(t, fixture.Err(fit(t.Context(), nil, nil, resf.Options{})), moran.ErrTooFew, "nil")
+	})
+	eachMixed(t, func(t *testing.T, fit fitFunc) {
+		with := func(o resf.Options) error { return fixture.Err(fit(t.Context(), fixture.Boston(), nil, o)) }
+		fixture.Refused(t, with(resf.Options{Method: 2}), moran.ErrRange, "Method", "REML ML")
+		fixture.Refused(t, with(resf.Options{MaxIterations: -1}), moran.ErrRange, "MaxIterations")
 	})
 }
 
@@ -302,7 +273,7 @@ func TestAJobTooLargeAllocatesNothing(t *testing.T) {
 }
 
 func TestIterationLimitKeepsTheBestEstimate(t *testing.T) {
-	eachModel(t, func(t *testing.T, fit fitFunc) {
+	eachMixed(t, func(t *testing.T, fit fitFunc) {
 		d := fixture.Boston("rooms", "lstat")
 		m, best := fixture.Must(fit(t.Context(), d, nil, resf.Options{MaxIterations: 1})), fixture.Must(fit(t.Context(), d, nil, resf.Options{}))
 		if m.Convergence().Converged || !strings.Contains(m.String(), "did not converge") {
@@ -314,34 +285,59 @@ func TestIterationLimitKeepsTheBestEstimate(t *testing.T) {
 	})
 }
 
-// The bubble fails the test if a goroutine outlives the call.
+// cancelAt cancels a job in each stage that it reports. The bubble fails the test
+// if a goroutine outlives the call.
+func cancelAt(t *testing.T, run func(context.Context, moran.Control) error) {
+	var stages []string
+	if err := run(t.Context(), moran.Control{Progress: func(p moran.Progress) {
+		if p.Total > 0 && p.Done > p.Total {
+			t.Errorf("%+v", p)
+		}
+		if p.Done > 0 && !slices.Contains(stages, p.Stage) {
+			stages = append(stages, p.Stage)
+		}
+	}}); err != nil || len(stages) < 7 {
+		t.Fatalf("%v, after the stages %q", err, stages)
+	}
+	for _, stage := range stages {
+		synctest.Test(t, func(t *testing.T) {
+			ctx, cancel := context.WithCancel(t.Context())
+			defer cancel()
+			later := 0
+			err := run(ctx, moran.Control{Workers: 3, Progress: func(p moran.Progress) {
+				if ctx.Err() != nil {
+					later++
+				}
+				if p.Stage == stage && p.Done > 0 {
+					cancel()
+				}
+			}})
+			if !errors.Is(err, context.Canceled) || later > 3 {
+				t.Errorf("cancelled in %q: %v, after %d more reports", stage, err, later)
+			}
+		})
+	}
+}
+
 func TestCancellationAtEveryStage(t *testing.T) {
 	d := fixture.Simulate(2100, 2, 8)
+	basis := func(ctx context.Context, c moran.Control) (*meigen.Basis, error) {
+		return meigen.New(ctx, d.Coords, &meigen.Options{Rank: 60, Control: c})
+	}
 	eachModel(t, func(t *testing.T, fit fitFunc) {
-		for _, stage := range []string{"knots", "eigenvectors", "centring", "trend", "inner products", "likelihood", "fitted values", "predictions", "local coefficients"} {
-			synctest.Test(t, func(t *testing.T) {
-				ctx, cancel := context.WithCancel(t.Context())
-				defer cancel()
-				later := 0
-				control := moran.Control{Workers: 3, Progress: func(p moran.Progress) {
-					if p.Total > 0 && p.Done > p.Total {
-						t.Errorf("%+v", p)
-					}
-					if ctx.Err() != nil {
-						later++
-					}
-					if p.Stage == stage && p.Done > 0 {
-						cancel()
-					}
-				}}
-				m, err := fit(ctx, d, nil, resf.Options{Control: control})
-				if err == nil {
-					_, err = m.Predict(ctx, d, &predict.Options{Coefs: true, Control: control})
-				}
-				if !errors.Is(err, context.Canceled) || later > 3 {
-					t.Errorf("cancelled in %q: %v, after %d more reports", stage, err, later)
-				}
-			})
-		}
+		cancelAt(t, func(ctx context.Context, c moran.Control) error {
+			b, err := basis(ctx, c)
+			if err != nil {
+				return err
+			}
+			m, err := fit(ctx, d, b, resf.Options{Control: c})
+			if err != nil {
+				return err
+			}
+			return fixture.Err(m.Predict(ctx, d, &predict.Options{Coefs: true, Areas: grouped(d, 9).Groups[0].Labels, Control: c}))
+		})
+	})
+	cancelAt(t, func(ctx context.Context, c moran.Control) error {
+		return fixture.Err(resf.FitQuantile(ctx, d, nil, &resf.QuantileOptions{Taus: []float64{0.2, 0.7}, Bootstrap: 8, Control: c}))
 	})
 }

@@ -82,8 +82,10 @@ func (f *Sums) describe(e *reml.Estimate, sigma float64) []moran.Term {
 }
 
 // conclude completes a model that has its statistics.
-func (f *Sums) conclude(m *Model, e *reml.Estimate) error {
-	f.setCovariance(m, e)
+func (f *Sums) conclude(m *Model, e *reml.Estimate, widen func() error) error {
+	if err := f.setCovariance(m, e, widen); err != nil {
+		return err
+	}
 	m.localTables = sync.OnceValue(m.summariseLocals)
 	m.warnings = slices.Clone(f.warnings)
 	m.convergence = moran.Convergence{Converged: e.Converged, Reason: "no step improves the likelihood", Iterations: e.Iterations}

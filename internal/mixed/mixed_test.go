@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -33,6 +34,34 @@ func plainDesign(d *moran.Data, b *meigen.Basis, terms int) *mat.Dense {
 	return design
 }
 
+// priorSDs returns the standard deviation of each of a surface's coefficients.
+func priorSDs(b *meigen.Basis, term moran.Term) []float64 {
+	sds := b.Values()
+	for j := range sds {
+		sds[j] = math.Pow(sds[j], term.Alpha/2)
+	}
+	floats.Scale(term.SD*math.Sqrt(floats.Sum(b.Values()))/floats.Norm(sds, 2), sds)
+	return sds
+}
+
+// plainFit returns the posterior mean of a regression with the given precisions of
+// rows and priors of columns, and the standard deviation of any linear function.
+func plainFit(t *testing.T, design *mat.Dense, y, w, sds []float64) (beta []float64, sd func(a []float64) float64) {
+	var weighted, precision, cov, coef mat.Dense
+	weighted.Apply(func(_, i int, v float64) float64 { return v * w[i] }, design.T())
+	precision.Mul(&weighted, design)
+	for j, s := range sds {
+		precision.Set(j, j, precision.At(j, j)+1/(s*s))
+	}
+	if err := cov.Inverse(&precision); err != nil {
+		t.Fatal(err)
+	}
+	coef.Product(&cov, &weighted, mat.NewDense(len(y), 1, y))
+	return coef.RawMatrix().Data, func(a []float64) float64 {
+		return math.Sqrt(mat.Inner(mat.NewVecDense(len(a), a), &cov, mat.NewVecDense(len(a), a)))
+	}
+}
+
 // The model is rebuilt from its reported SD and α with gonum, in the data's own
 // units, and every prediction is checked against that.
 func TestPredictionsAreThePlainFormulas(t *testing.T) {
@@ -45,29 +74,10 @@ func TestPredictionsAreThePlainFormulas(t *testing.T) {
 
 	for _, b := range bases(t, train.Coords) {
 		m := fixture.Must(mixed.Fit(t.Context(), train, b, mixed.Spec{Surfaces: []mixed.Surface{{Column: 0}, {Column: 1}}}))
-		sigma, rank := m.Stats().ResidSE, len(b.Values())
+		sigma, rank, flat := m.Stats().ResidSE, len(b.Values()), slices.Repeat([]float64{math.Inf(1)}, 3)
 		w := floats.ScaleTo(make([]float64, n), 1/(meanWeight*sigma*sigma), train.Weight)
-		design := plainDesign(train, b, 2)
-		var precision, cov, coef mat.Dense
-		precision.Product(design.T(), mat.NewDiagDense(n, w), design)
-		for k, term := range m.Terms() {
-			powers := b.Values()
-			for j := range powers {
-				powers[j] = math.Pow(powers[j], term.Alpha)
-			}
-			for j, power := range powers {
-				i := 3 + k*rank + j
-				precision.Set(i, i, precision.At(i, i)+floats.Sum(powers)/(term.SD*term.SD*power*floats.Sum(b.Values())))
-			}
-		}
-		if err := cov.Inverse(&precision); err != nil {
-			t.Fatal(err)
-		}
-		coef.Product(&cov, design.T(), mat.NewDiagDense(n, w), mat.NewDense(n, 1, train.Y))
-		beta, student := coef.RawMatrix().Data, distuv.StudentsT{Sigma: 1, Nu: float64(n) - m.Stats().EDF}
-		sd := func(a []float64) float64 {
-			return math.Sqrt(mat.Inner(mat.NewVecDense(len(a), a), &cov, mat.NewVecDense(len(a), a)))
-		}
+		beta, sd := plainFit(t, plainDesign(train, b, 2), train.Y, w, slices.Concat(flat, priorSDs(b, m.Terms()[0]), priorSDs(b, m.Terms()[1])))
+		student := distuv.StudentsT{Sigma: 1, Nu: float64(n) - m.Stats().EDF}
 
 		r, rows := fixture.Must(m.Predict(t.Context(), test, everything)), plainDesign(test, b, 2)
 		for i := range test.Len() {

@@ -64,6 +64,9 @@ func (m *Model) Convergence() moran.Convergence { return m.convergence }
 // Warnings returns those of the basis and of the fit.
 func (m *Model) Warnings() []string { return slices.Clone(m.warnings) }
 
+// Warn adds a warning, before the model is handed out.
+func (m *Model) Warn(warning string) { m.warnings = append(m.warnings, warning) }
+
 // Fitted returns the fitted values.
 func (m *Model) Fitted() []float64 { return slices.Clone(m.fitted) }
 

@@ -70,7 +70,8 @@ func (m *Model) summariseLocals() string {
 			return err.Error()
 		}
 		l := locals[0]
-		spread.Add(l.Name, stat.Quantiles(j.Team, l.Estimate, 0, 0.25, 0.5, 0.75, 1)...)
+		s := stat.NewSample(j.Team, l.Estimate)
+		spread.Add(l.Name, s.Quantile(0), s.Quantile(0.25), s.Quantile(0.5), s.Quantile(0.75), s.Quantile(1))
 		strong, fair, weak := below(l.P, 0.01), below(l.P, 0.05), below(l.P, 0.1)
 		tests.AddCounts(l.Name, strong, fair-strong, weak-fair, len(l.P)-weak, below(l.AdjustedP, 0.05))
 	}

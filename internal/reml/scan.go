@@ -25,7 +25,8 @@ func (p *Problem) scan(t par.Team) (none float64, ridge []peak) {
 		ridge = ridge[:1]
 	}
 	t.Each(len(ridge), func(_, i int) {
-		a, logLik := p.newRay(t.Solo(), alphas[i]).maximize()
+		r := p.newRay(t.Solo(), alphas[i])
+		a, logLik := r.maximize(r.at)
 		ridge[i] = peak{Param{a, alphas[i]}, logLik}
 	})
 	tail := p.G.Square(len(p.terms[0].Decay), p.G.Rows)
@@ -123,11 +124,11 @@ func weightedSquares(x, w []float64) float64 {
 }
 
 // maximize looks at every scale of a, and refines the best by halving the step.
-func (r *ray) maximize() (a, logLik float64) {
+func (r *ray) maximize(f func(a float64) float64) (a, logLik float64) {
 	step, ceiling := 0.5, r.terms[0].ceiling()
 	a, logLik = ceiling, math.Inf(-1)
 	consider := func(x float64) {
-		if value := r.at(min(x, ceiling)); value > logLik {
+		if value := f(min(x, ceiling)); value > logLik {
 			a, logLik = min(x, ceiling), value
 		}
 	}

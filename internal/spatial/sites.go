@@ -3,6 +3,7 @@ package spatial
 import (
 	"cmp"
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/gomoran/moran"
@@ -53,6 +54,18 @@ func NewSites(t par.Team, c moran.Coords) (*Sites, error) {
 		s.groupByPosition(t, rows)
 	}
 	return s, t.Err()
+}
+
+// Sample returns at most so many sites. They are sorted by position, so one draw
+// from each run of them is a stratified sample that depends on neither row order
+// nor units.
+func (s *Sites) Sample(most int, rng *rand.Rand) geom.Points {
+	sample := make([]int32, min(s.Len(), most))
+	edge := func(k int) int { return int(int64(k) * int64(s.Len()) / int64(len(sample))) }
+	for k := range sample {
+		sample[k] = int32(edge(k) + rng.IntN(edge(k+1)-edge(k)))
+	}
+	return s.Pick(sample)
 }
 
 func (s *Sites) groupByPosition(t par.Team, rows geom.Points) {

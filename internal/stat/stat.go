@@ -1,6 +1,7 @@
-// Package stat holds the tests that are run on every row of a result. They are
-// written here because gonum's t distribution takes microseconds a call at large
-// degrees of freedom, and it has no correction for multiple tests.
+// Package stat holds the tests that are run on every row of a result, and the
+// summaries of a sample. They are written here because gonum's t distribution takes
+// microseconds a call at large degrees of freedom, and it lacks a correction for
+// multiple tests, R's quantiles and a kernel density.
 package stat
 
 import (
@@ -40,16 +41,4 @@ func AdjustBY(t par.Team, dst, p []float64) {
 		least = min(least, p[sorted[j-1]]*factor/float64(j))
 		dst[sorted[j-1]] = least
 	}
-}
-
-// Quantiles returns the quantiles of x at the given probabilities, by linear
-// interpolation between order statistics (R's default, type 7).
-func Quantiles(t par.Team, x []float64, probabilities ...float64) []float64 {
-	sorted, out := order.Ascending(t, x), make([]float64, len(probabilities))
-	for k, p := range probabilities {
-		whole, part := math.Modf(p * float64(len(x)-1))
-		lo, hi := x[sorted[int(whole)]], x[sorted[min(int(whole)+1, len(x)-1)]]
-		out[k] = lo + part*(hi-lo)
-	}
-	return out
 }

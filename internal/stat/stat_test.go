@@ -3,6 +3,8 @@ package stat_test
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -41,7 +43,45 @@ func TestAdjustBY(t *testing.T) {
 	}
 }
 
-func ExampleQuantiles() {
-	fmt.Println(stat.Quantiles(par.Team{}, []float64{4, 1, 3, 2}, 0, 0.25, 0.5, 1))
-	// Output: [1 1.75 2.5 4]
+func TestDensityIsRs(t *testing.T) {
+	// From R's bw.nrd0(x), and mean(dnorm(2.5, x, bw)).
+	for _, c := range []struct {
+		x          []float64
+		h, density float64
+	}{
+		{[]float64{9, 1, 4, 1, 5, 3, 2, 6}, 1.5509141488562, 0.13277235595596},
+		{[]float64{2, 2, 2, 2, 2, 2, 2, 7}, 1.04966211547891, 0.296895933033037},
+	} {
+		s := stat.NewSample(par.Team{}, c.x)
+		if got := []float64{s.Bandwidth(), s.Density(2.5, s.Bandwidth())}; !floats.EqualApprox(got, []float64{c.h, c.density}, 1e-12) {
+			t.Errorf("%v: bandwidth and density %v", c.x, got)
+		}
+	}
+}
+
+func TestResampleDrawsEachValueAlike(t *testing.T) {
+	from, rng := stat.Sample(floats.Span(make([]float64, 101), 0, 100)), rand.New(rand.NewPCG(1, 1))
+	if got := from.Quantile(0.29); got != 29 {
+		t.Errorf("the quantile is %v", got)
+	}
+	var s stat.Sample
+	means := make([]float64, 4000)
+	for i := range means {
+		if s.Resample(from, rng); len(s) != len(from) || !slices.IsSorted(s) {
+			t.Fatalf("drew %v", s)
+		}
+		means[i] = floats.Sum(s) / 101
+	}
+	if mean, sd := floats.Sum(means)/4000, stat.SD(means); math.Abs(mean-50) > 0.15 || math.Abs(sd/math.Sqrt(850.0/101)-1) > 0.04 {
+		t.Errorf("means of %v ± %v", mean, sd)
+	}
+}
+
+func ExampleSample() {
+	s := stat.NewSample(par.Team{}, []float64{4, 1, 3, 2})
+	fmt.Println(s.Quantile(0.25), s.Quantile(1))
+	fmt.Println(s.Shifted(1, 0.5))
+	// Output:
+	// 1.75 4
+	// 0.25 1.75 0.8
 }

@@ -164,6 +164,21 @@ func TestEliminateLeavesTheSchurComplement(t *testing.T) {
 	same(t, "Eliminate", a.Square(k, n), &want)
 }
 
+func TestTallyAddsToRows(t *testing.T) {
+	rng, tally := rand.New(rand.NewPCG(1, 1)), dense.NewTally(5)
+	got, want := dense.New(40, 5), dense.New(40, 5)
+	for k := range 300 {
+		i, x := rng.Int32N(40), random(t, rng, 1, 5).Row(0)
+		tally.Add(i, 2, x)
+		if floats.AddScaled(want.Row(int(i)), 2, x); k%30 == 29 {
+			tally.MoveTo(got)
+		}
+	}
+	if !floats.EqualApprox(got.Data, want.Data, 1e-13) {
+		t.Errorf("got %v, want %v", got.Data, want.Data)
+	}
+}
+
 func TestFactorFails(t *testing.T) {
 	a := positive(t, rand.New(rand.NewPCG(7, 8)), 60)
 	ctx, cancel := context.WithCancel(context.Background())

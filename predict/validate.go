@@ -1,0 +1,153 @@
+package predict
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/job"
+)
+
+// ValidationOptions says how [CrossValidate] splits the rows. By default each row
+// goes to a fold at random, which measures prediction among nearby data.
+type ValidationOptions struct {
+	// Folds is the number of fits. The default is 5.
+	Folds int
+	// Blocks, unless it is 0, cuts the sites into so many compact regions, at least
+	// one for each fold, and holds each out whole. That measures prediction away
+	// from the data: the fewer the blocks, the further away.
+	Blocks int
+	// By, instead, gives each row a label, and holds out the rows of one together.
+	By []string
+	// Level is that of the intervals whose coverage is scored. The default is 0.95.
+	Level float64
+
+	// Control's Seed draws the folds, and the order of the rows does not matter.
+	moran.Control
+}
+
+// Validation is the outcome of [CrossValidate].
+type Validation struct {
+	Scores          // over all rows
+	Folds  []Scores // of each fold
+
+	// For each row: its fold, from 0, and its prediction by the fit that lacked it.
+	Fold     []int
+	Mean, SE []float64
+}
+
+// Scores measures the predictions of N rows. CRPS and Coverage are 0 for a model
+// that gives no standard errors.
+type Scores struct {
+	N                    int
+	RMSE, CRPS, Coverage float64
+}
+
+// CrossValidate holds out each fold of d in turn, calls fit on the other rows, and
+// scores the model's predictions. A basis belongs to its rows, so fit must build
+// its own, or pass nil for the default.
+func CrossValidate[M Model](ctx context.Context, d *moran.Data, fit func(context.Context, *moran.Data) (M, error), o *ValidationOptions) (*Validation, error) {
+	options := job.Options(o)
+	options.Folds, options.Level = cmp.Or(options.Folds, 5), cmp.Or(options.Level, 0.95)
+	j, err := job.New(ctx, options.Control)
+	if err != nil {
+		return nil, err
+	}
+	if fit == nil {
+		return nil, job.Refuse(moran.ErrMissing, "fit", "the function that fits a model is nil")
+	}
+	if err := options.validate(d); err != nil {
+		return nil, err
+	}
+	v := &Validation{Mean: make([]float64, len(d.Y)), SE: make([]float64, len(d.Y))}
+	if v.Fold, err = options.assign(j, d); err != nil {
+		return nil, err
+	}
+	advance := j.Stage("folds", options.Folds)
+	for k := range options.Folds {
+		err := v.holdOut(ctx, d, k, func(train *moran.Data) (Model, error) { return fit(ctx, train) }, &options)
+		if err != nil {
+			return nil, fmt.Errorf("%w (in fold %d of %d)", err, k+1, options.Folds)
+		}
+		advance(1)
+	}
+	for _, s := range v.Folds {
+		share := float64(s.N) / float64(len(d.Y))
+		v.Scores = Scores{v.N + s.N, v.RMSE + share*s.RMSE*s.RMSE, v.CRPS + share*s.CRPS, v.Coverage + share*s.Coverage}
+	}
+	v.RMSE = math.Sqrt(v.RMSE)
+	return v, nil
+}
+
+func (o *ValidationOptions) validate(d *moran.Data) error {
+	switch err := cmp.Or(d.Validate(), job.Probabilities("Level", o.Level)); {
+	case err != nil:
+		return err
+	case len(d.Y) == 0:
+		return job.Refuse(moran.ErrTooFew, "Y", "there is no response: set Data.Y")
+	case o.Folds < 2 || o.Folds > len(d.Y):
+		return job.Refuse(moran.ErrRange, "Folds", "option Folds is %d: it must lie in [2, %d], the number of rows", o.Folds, len(d.Y))
+	case o.Blocks != 0 && (o.Blocks < o.Folds || o.Blocks > maxBlocks):
+		return job.Refuse(moran.ErrRange, "Blocks", "option Blocks is %d: it must lie in [%d, %d], with one for each fold", o.Blocks, o.Folds, maxBlocks)
+	case o.Blocks != 0 && len(o.By) > 0:
+		return job.Refuse(moran.ErrMismatch, "By", "options Blocks and By are both set: unset one")
+	case len(o.By) > 0:
+		return (&moran.Data{Y: d.Y, Groups: []moran.Factor{{Name: "By", Labels: o.By}}}).Validate()
+	}
+	return nil
+}
+
+// holdOut fits without fold k, and records its predictions and scores.
+func (v *Validation) holdOut(ctx context.Context, d *moran.Data, k int, fit func(*moran.Data) (Model, error), o *ValidationOptions) error {
+	var in, out []int
+	for i, fold := range v.Fold {
+		if fold == k {
+			out = append(out, i)
+		} else {
+			in = append(in, i)
+		}
+	}
+	train, err := d.Subset(in)
+	if err = cmp.Or(err, ctx.Err()); err != nil {
+		return err
+	}
+	test, err := d.Subset(out)
+	if err != nil {
+		return err
+	}
+	m, err := fit(train)
+	if err != nil {
+		return err
+	}
+	y := test.Y
+	test.Y = nil
+	r, err := m.Predict(ctx, test, &Options{SE: true, Control: moran.Control{Workers: o.Workers, MaxMemory: o.MaxMemory}})
+	if err != nil {
+		return err
+	}
+	s, err := r.scores(y, o.Level)
+	if err != nil {
+		return err
+	}
+	v.Folds = append(v.Folds, s)
+	for i, row := range out {
+		if v.Mean[row] = r.Mean[i]; r.SE != nil {
+			v.SE[row] = r.SE[i]
+		}
+	}
+	return nil
+}
+
+func (r *Result) scores(y []float64, level float64) (s Scores, err error) {
+	s.N = len(y)
+	if s.RMSE, err = r.RMSE(y); err != nil || r.SE == nil {
+		return s, err
+	}
+	if s.CRPS, err = r.CRPS(y); err != nil {
+		return s, err
+	}
+	s.Coverage, err = r.Coverage(y, level)
+	return s, err
+}

@@ -1,0 +1,81 @@
+package resf
+
+import (
+	"fmt"
+	"math/rand/v2"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/stat"
+)
+
+// bootstrap gives the models their intervals. A replicate draws y* from a fitted
+// model, estimates the density f* from a resample of Y, and refits
+//
+//	(f/f*)(y* - q) + q
+//
+// Estimates follow such a change of scale exactly, so it is applied after the fit.
+func bootstrap(sums *mixed.Sums, models []*QuantileModel, sample stat.Sample, count int) error {
+	advance := sums.Stage("bootstrap", count*(len(models)+1))
+	scales := make([][]float64, count)
+	resamples := par.NewScratch(sums.Team, func() *stat.Sample { return new(stat.Sample) })
+	sums.Each(count, func(id, i int) {
+		r := resamples.Of(id)
+		r.Resample(sample, rand.New(rand.NewPCG(sums.Seed, uint64(2*i+1))))
+		h := r.Bandwidth()
+		for _, m := range models {
+			// A resample with nothing near q, or all in one place, stays finite.
+			scale := 1e6
+			if h > 0 {
+				scale = min(scale, m.density/r.Density(m.quantile, h))
+			}
+			scales[i] = append(scales[i], scale)
+		}
+		advance(1)
+	})
+	for k, m := range models {
+		replicates, err := sums.Bootstrap(k, &m.fit, count, advance)
+		if err != nil {
+			return err
+		}
+		m.summarise(replicates, func(i int) float64 { return scales[i][k] })
+	}
+	return nil
+}
+
+func (m *QuantileModel) summarise(replicates []mixed.Replicate, scale func(i int) float64) {
+	m.boot = &Bootstrap{Replicates: len(replicates), Level: m.level}
+	draws := make([]float64, len(replicates))
+	interval := func(estimate float64, of func(r mixed.Replicate, scale float64) float64) moran.Interval {
+		for i, r := range replicates {
+			draws[i] = of(r, scale(i))
+		}
+		out := moran.Interval{Estimate: estimate}
+		out.Lower, out.Upper, out.P = stat.NewSample(par.Team{}, draws).Shifted(estimate, m.level)
+		return out
+	}
+	for j, c := range m.Coefs() {
+		centre := 0.0
+		if j == 0 {
+			centre = m.quantile
+		}
+		m.boot.Coefs = append(m.boot.Coefs, interval(c.Estimate, func(r mixed.Replicate, s float64) float64 { return centre + s*(r.Coefs[j]-centre) }))
+		m.boot.SE = append(m.boot.SE, stat.SD(draws))
+	}
+	for k, t := range m.Terms() {
+		sd := interval(t.SD, func(r mixed.Replicate, s float64) float64 { return s * r.Terms[k].SD })
+		share := interval(t.Moran, func(r mixed.Replicate, _ float64) float64 { return r.Terms[k].Moran })
+		m.boot.SD = append(m.boot.SD, Limits{t.SD, max(0, sd.Lower), sd.Upper})
+		m.boot.Moran = append(m.boot.Moran, Limits{t.Moran, max(0, share.Lower), min(1, share.Upper)})
+	}
+	short := 0
+	for _, r := range replicates {
+		if !r.Converged {
+			short++
+		}
+	}
+	if short > 0 {
+		m.fit.Warn(fmt.Sprintf("%d of the %d replicates did not converge: raise MaxIterations", short, len(replicates)))
+	}
+}

@@ -1,0 +1,90 @@
+package resf
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/internal/report"
+)
+
+// QuantileModel is the fit for one quantile. Its response is the recentred
+// influence function, so its fitted values are not predictions of Y.
+type QuantileModel struct {
+	fit                           mixed.Model
+	tau, quantile, density, level float64
+	boot                          *Bootstrap
+}
+
+// Bootstrap holds percentile intervals, each shifted so that the median of its
+// replicates is the estimate.
+type Bootstrap struct {
+	Replicates int
+	Level      float64
+	// Coefs and SE are in the order of the model's coefficients. SE is the
+	// standard deviation of the replicates.
+	Coefs []moran.Interval
+	SE    []float64
+	// SD and Moran are in the order of the model's terms.
+	SD, Moran []Limits
+}
+
+// Limits is an estimate that cannot be negative, with its confidence limits.
+type Limits struct{ Estimate, Lower, Upper float64 }
+
+// Tau returns the probability of the quantile.
+func (m *QuantileModel) Tau() float64 { return m.tau }
+
+// Quantile returns that quantile of Y, as R's default defines it.
+func (m *QuantileModel) Quantile() float64 { return m.quantile }
+
+// Density returns the estimated density of Y at the quantile.
+func (m *QuantileModel) Density() float64 { return m.density }
+
+// Coefs returns the intercept, and each covariate's effect on the quantile. Their
+// standard errors take the density as known; those of the bootstrap do not.
+func (m *QuantileModel) Coefs() []moran.Coef { return m.fit.Coefs() }
+
+// Bootstrap returns the intervals, or nil if none were asked for.
+func (m *QuantileModel) Bootstrap() *Bootstrap {
+	b := m.boot
+	if b == nil {
+		return nil
+	}
+	return &Bootstrap{b.Replicates, b.Level, slices.Clone(b.Coefs), slices.Clone(b.SE), slices.Clone(b.SD), slices.Clone(b.Moran)}
+}
+
+// Terms returns the spatial process, unless the basis is empty, and then the groups.
+func (m *QuantileModel) Terms() []moran.Term { return m.fit.Terms() }
+
+// Groups returns the effect of every level of each of Data.Groups.
+func (m *QuantileModel) Groups() []moran.GroupEffects { return m.fit.Groups() }
+
+// Stats measures the fit to the influence function.
+func (m *QuantileModel) Stats() moran.Stats { return m.fit.Stats() }
+
+// Convergence returns how the search for the maximum ended.
+func (m *QuantileModel) Convergence() moran.Convergence { return m.fit.Convergence() }
+
+// Warnings returns what to know before trusting the fit.
+func (m *QuantileModel) Warnings() []string { return m.fit.Warnings() }
+
+// Fitted returns the fitted values of the influence function.
+func (m *QuantileModel) Fitted() []float64 { return m.fit.Fitted() }
+
+// Residuals returns the influence function less the fitted values.
+func (m *QuantileModel) Residuals() []float64 { return m.fit.Residuals() }
+
+// String returns the summary.
+func (m *QuantileModel) String() string {
+	intervals := ""
+	if b := m.boot; b != nil {
+		table := report.NewTable(fmt.Sprintf("Bootstrap, %d replicates, %.4g %% intervals", b.Replicates, 100*b.Level), "SE", "Lower", "Upper", "p")
+		for j, c := range m.Coefs() {
+			table.Add(c.Name, b.SE[j], b.Coefs[j].Lower, b.Coefs[j].Upper, b.Coefs[j].P)
+		}
+		intervals = table.String()
+	}
+	return m.fit.Summary(fmt.Sprintf("Unconditional quantile regression at τ = %v (Y = %.4g)", m.tau, m.quantile), intervals, m.fit.TermTables())
+}
