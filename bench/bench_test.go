@@ -12,7 +12,7 @@ import (
 func BenchmarkWorkloads(b *testing.B) {
 	for _, w := range bench.Workloads() {
 		b.Run(w.Name, func(b *testing.B) {
-			d := w.Data()
+			d := w.Prepare()
 			var rmse func() float64
 			for b.Loop() {
 				rmse = fixture.Must(w.Run(b.Context(), d))
@@ -27,7 +27,7 @@ func BenchmarkWorkloads(b *testing.B) {
 func ExampleWorkloads() {
 	for _, w := range bench.Workloads() {
 		if w.Name == "svc_house" {
-			rmse, err := w.Run(context.Background(), w.Data())
+			rmse, err := w.Run(context.Background(), w.Prepare())
 			fmt.Println("RMSE at most 0.291:", err == nil && rmse() <= 0.291)
 		}
 	}

@@ -11,8 +11,11 @@ package bench
 import (
 	"context"
 	"math"
+	"math/rand/v2"
+	"strconv"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/esf"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
@@ -26,12 +29,18 @@ type Workload struct {
 	// Spmoran is the seconds that spmoran 0.3.3 was recorded to take, on two
 	// cores where OpenBLAS multiplied matrices at [BaselineGFLOPS].
 	Spmoran float64
-	// Data draws or reads the rows, which is not timed.
-	Data func() *moran.Data
+	// Prepare draws or reads the input, which is not timed.
+	Prepare func() Input
 	// Run does the work. It returns how to score the result, or nil.
-	Run func(context.Context, *moran.Data) (rmse func() float64, err error)
+	Run func(context.Context, Input) (rmse func() float64, err error)
 	// Bam marks the workloads that mgcv's bam can do too.
 	Bam bool
+}
+
+// Input is rows, and their basis if building it is not part of the job.
+type Input struct {
+	*moran.Data
+	Basis *meigen.Basis
 }
 
 // BaselineGFLOPS is the speed of the machine on which spmoran was timed.
@@ -39,39 +48,73 @@ const BaselineGFLOPS = 46
 
 // Workloads returns them all.
 func Workloads() []Workload {
-	simulated := func(n, k int) func() *moran.Data {
-		return func() *moran.Data { return fixture.Simulate(n, k, 1) }
+	simulated := func(n, k int) func() Input {
+		return func() Input { return Input{Data: fixture.Simulate(n, k, 1)} }
 	}
 	return []Workload{
-		{Name: "exact_5k", Spmoran: 58.6, Data: simulated(5_000, 1), Run: exactBasis},
-		{Name: "resf_50k", Data: simulated(50_000, 3), Run: filter},
-		{Name: "resf_500k", Spmoran: 86.8, Data: simulated(500_000, 3), Run: filter},
-		{Name: "svc_house", Spmoran: 42.8, Data: fixture.House, Run: houses},
-		{Name: "svc_100k", Spmoran: 170, Data: simulated(100_000, 8), Run: surfaces, Bam: true},
-		{Name: "svc_100k_k7", Data: simulated(100_000, 7), Run: surfaces},
-		{Name: "svc_1m", Spmoran: 487, Data: simulated(1_000_000, 7), Run: surfaces, Bam: true},
+		{Name: "exact_5k", Spmoran: 58.6, Prepare: simulated(5_000, 1), Run: exactBasis},
+		{Name: "resf_50k", Prepare: simulated(50_000, 3), Run: filter},
+		{Name: "resf_500k", Spmoran: 86.8, Prepare: simulated(500_000, 3), Run: filter},
+		{Name: "svc_house", Spmoran: 42.8, Prepare: func() Input { return Input{Data: fixture.House()} }, Run: houses},
+		{Name: "svc_100k", Spmoran: 170, Prepare: simulated(100_000, 8), Run: surfaces, Bam: true},
+		{Name: "svc_100k_k7", Prepare: simulated(100_000, 7), Run: surfaces},
+		{Name: "svc_1m", Spmoran: 487, Prepare: simulated(1_000_000, 7), Run: surfaces, Bam: true},
+		{Name: "groups_1m", Prepare: manyGroups, Run: multilevel},
+		{Name: "esf_step", Spmoran: 14.5, Prepare: boston, Run: stepwise},
+		{Name: "quantile_boot", Spmoran: 191, Prepare: boston, Run: quantiles},
 	}
 }
 
-func exactBasis(ctx context.Context, d *moran.Data) (func() float64, error) {
+func boston() Input {
+	d := fixture.Boston("crim", "nox", "rooms", "age", "dis", "lstat")
+	return Input{d, fixture.Must(meigen.Exact(context.Background(), d.Coords, nil))}
+}
+
+// manyGroups is a million rows, which fall at random into 50,000 levels.
+func manyGroups() Input {
+	d, rng := fixture.Simulate(1_000_000, 3, 1), rand.New(rand.NewPCG(2, 2))
+	effects, labels := fixture.Normal(rng, 50_000), make([]string, d.Len())
+	for i := range labels {
+		level := rng.IntN(len(effects))
+		labels[i], d.Y[i] = strconv.Itoa(level), d.Y[i]+effects[level]
+	}
+	d.Groups = []moran.Factor{{Name: "group", Labels: labels}}
+	return Input{Data: d}
+}
+
+// multilevel is the basis, RE-ESF, and every level's effect with its standard error.
+func multilevel(ctx context.Context, d Input) (func() float64, error) {
+	return nil, fixture.Err(resf.Fit(ctx, d.Data, nil, nil))
+}
+
+func stepwise(ctx context.Context, d Input) (func() float64, error) {
+	return nil, fixture.Err(esf.Fit(ctx, d.Data, d.Basis, nil))
+}
+
+// quantiles is the nine deciles, with 200 replicates each.
+func quantiles(ctx context.Context, d Input) (func() float64, error) {
+	return nil, fixture.Err(resf.FitQuantile(ctx, d.Data, d.Basis, &resf.QuantileOptions{Bootstrap: 200}))
+}
+
+func exactBasis(ctx context.Context, d Input) (func() float64, error) {
 	_, err := meigen.Exact(ctx, d.Coords, nil)
 	return nil, err
 }
 
 // filter is the basis, RE-ESF, and fitted values with standard errors.
-func filter(ctx context.Context, d *moran.Data) (func() float64, error) {
-	m, err := resf.Fit(ctx, d, nil, nil)
+func filter(ctx context.Context, d Input) (func() float64, error) {
+	m, err := resf.Fit(ctx, d.Data, nil, nil)
 	if err != nil {
 		return nil, err
 	}
-	_, err = m.Predict(ctx, d, &predict.Options{SE: true})
+	_, err = m.Predict(ctx, d.Data, &predict.Options{SE: true})
 	return nil, err
 }
 
 // houses is the basis, a fit with selection, local coefficients with standard
 // errors, and prediction of every fifth sale, on which it is scored.
-func houses(ctx context.Context, d *moran.Data) (func() float64, error) {
-	train, test := fixture.Split(d, 5)
+func houses(ctx context.Context, d Input) (func() float64, error) {
+	train, test := fixture.Split(d.Data, 5)
 	m, err := svc.Fit(ctx, train, nil, &svc.Options{Constant: []string{"log_lot", "rooms", "month"}})
 	if err != nil {
 		return nil, err
@@ -85,8 +128,8 @@ func houses(ctx context.Context, d *moran.Data) (func() float64, error) {
 
 // surfaces is the basis, a fit with every coefficient varying, and the local
 // coefficients with standard errors. It is scored against the true ones.
-func surfaces(ctx context.Context, d *moran.Data) (func() float64, error) {
-	m, err := svc.Fit(ctx, d, nil, &svc.Options{KeepAll: true})
+func surfaces(ctx context.Context, d Input) (func() float64, error) {
+	m, err := svc.Fit(ctx, d.Data, nil, &svc.Options{KeepAll: true})
 	if err != nil {
 		return nil, err
 	}

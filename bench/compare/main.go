@@ -77,7 +77,7 @@ func compare(pattern string, count int, withBam bool) error {
 		}
 		var peer measure
 		if withBam && w.Bam {
-			if peer, err = bam(w.Data()); err != nil {
+			if peer, err = bam(w.Prepare().Data); err != nil {
 				return err
 			}
 		}
@@ -129,7 +129,7 @@ func runHere(name string) error {
 	if i < 0 {
 		return fmt.Errorf("no workload is named %q", name)
 	}
-	d := all[i].Data()
+	d := all[i].Prepare()
 	start := time.Now()
 	rmse, err := all[i].Run(context.Background(), d)
 	if err != nil {

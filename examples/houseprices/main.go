@@ -43,7 +43,7 @@ func run(ctx context.Context, out io.Writer, path string) error {
 	if err != nil {
 		return err
 	}
-	result, err := model.Predict(ctx, test, &predict.Options{Quantiles: []float64{0.025, 0.975}})
+	result, err := model.Predict(ctx, test, &predict.Options{SE: true})
 	if err != nil {
 		return err
 	}
@@ -51,14 +51,12 @@ func run(ctx context.Context, out io.Writer, path string) error {
 	if err != nil {
 		return err
 	}
-	inside := 0.0
-	for i, y := range test.Y {
-		if result.Quantiles[0][i] <= y && y <= result.Quantiles[1][i] {
-			inside++
-		}
+	inside, err := result.Coverage(test.Y, 0.95)
+	if err != nil {
+		return err
 	}
 	_, err = fmt.Fprintf(out, "%v\nOn %d held-out sales: RMSE %.4f in log price, and %.1f %% inside their 95 %% intervals\nTook %.2f s\n",
-		model, test.Len(), rmse, 100*inside/float64(test.Len()), time.Since(start).Seconds())
+		model, test.Len(), rmse, 100*inside, time.Since(start).Seconds())
 	return err
 }
 

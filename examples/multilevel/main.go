@@ -1,0 +1,48 @@
+// Command multilevel asks whether the towns of Boston have price levels of their
+// own, beyond what a smooth spatial process explains.
+package main
+
+import (
+	"context"
+	"fmt"
+	"log"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/resf"
+)
+
+func main() {
+	ctx, tracts := context.Background(), fixture.Read("boston.csv")
+	towns := []moran.Factor{{Name: "town", Labels: tracts["town"]}}
+
+	var best *resf.Model
+	for _, design := range []struct {
+		name   string
+		sites  []string
+		groups []moran.Factor
+	}{
+		{"process among tracts", nil, nil},
+		{"process among tracts, and town effects", nil, towns},
+		{"process among towns, and town effects", tracts["town"], towns},
+	} {
+		data := tracts.Data("log_value", "crim", "nox", "rooms", "lstat")
+		data.Coords.Site, data.Groups = design.sites, design.groups
+		model, err := resf.Fit(ctx, data, nil, &resf.Options{Calibrated: true})
+		if err != nil {
+			log.Fatal(err)
+		}
+		fmt.Printf("BIC %.1f  %s\n", model.Stats().BIC, design.name)
+		if best == nil || model.Stats().BIC < best.Stats().BIC {
+			best = model
+		}
+	}
+	fmt.Printf("\n%v\nTowns that stand out:\n", best)
+	for _, factor := range best.Groups() {
+		for _, town := range factor.Levels {
+			if town.P < 0.01 {
+				fmt.Printf("%-22s %6.3f ± %.3f\n", town.Name, town.Estimate, town.SE)
+			}
+		}
+	}
+}
