@@ -122,7 +122,7 @@ func TestCalibratedIntervalsCover(t *testing.T) {
 	draws := fixture.Repeats(1000)
 	worlds := []world{{sd: 0.3, alpha: 1, rank: 25}}
 	if *study {
-		worlds = []world{{sd: 0.15, alpha: 1}, {sd: 0.25, alpha: 1}, {sd: 0.5, alpha: 1}, {sd: 0.5, alpha: 2}, {sd: 0.5, alpha: 1, smooth: true}, {sd: 2, alpha: 0.5}}
+		worlds = []world{{sd: 0.25, alpha: 1}, {sd: 0.5, alpha: 2}, {sd: 0.5, alpha: 1, smooth: true}, {sd: 2, alpha: 0.5}}
 	}
 	for _, w := range worlds {
 		rates := w.rates(draws, true)

@@ -68,6 +68,10 @@ func (p *packer) packT(b Mat) {
 // element's value does not depend on where tiles fall.
 func (p *packer) multiply(c Mat, alpha float64, a Mat) {
 	mr, nr := simd.TileShape()
+	following := cap(a.Data)
+	if &a.Data[0] == &p.strip[0] {
+		following = 0
+	}
 	if a.Rows < mr {
 		padded := View(mr, a.Cols, p.strip[:])
 		padded.RowSlice(0, a.Rows).Copy(a)
@@ -75,9 +79,14 @@ func (p *packer) multiply(c Mat, alpha float64, a Mat) {
 		a = padded
 	}
 	j := 0
-	for next := mr; c.Rows == mr && j+nr <= c.Cols; j, next = j+nr, min(next+1, 2*mr-1) {
-		// The first tiles each fetch a row of the next strip.
-		simd.Tile(a.Cols, alpha, a.Data, a.Stride, p.panels[j*p.depth:], c.Data[j:], c.Stride, next*a.Stride)
+	for next := mr; c.Rows == mr && j+nr <= c.Cols; j, next = j+nr, next+1 {
+		// The first tiles each fetch a row of the next strip, if there is one: a
+		// fetch from a page that was never touched walks the page tables every time.
+		ahead := next * a.Stride
+		if next >= 2*mr || ahead >= following {
+			ahead = 0
+		}
+		simd.Tile(a.Cols, alpha, a.Data, a.Stride, p.panels[j*p.depth:], c.Data[j:], c.Stride, ahead)
 	}
 	for ; j < c.Cols; j += nr {
 		edge := c.ColSlice(j, min(j+nr, c.Cols))
