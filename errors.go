@@ -15,6 +15,7 @@ var (
 	ErrTooFew      = errors.New("too few rows or sites")    // or none at all
 	ErrMismatch    = errors.New("inputs do not agree")      // such as degrees against metres
 	ErrUnsupported = errors.New("not used by this routine") // input that would otherwise be ignored
+	ErrFormat      = errors.New("malformed file")           // truncated, corrupted or of another kind
 )
 
 // InputError reports data or options that were refused.
@@ -49,7 +50,7 @@ type MemoryError struct {
 
 // Error gives the memory needed, the limit and the alternative.
 func (e *MemoryError) Error() string {
-	return fmt.Sprintf("moran: %s needs %s of memory, over the limit of %s: %s, or raise Control.MaxMemory",
+	return fmt.Sprintf("moran: %s needs %s of memory, over the limit of %s: %s",
 		e.Job, size(e.Need), size(e.Limit), e.Alternative)
 }
 

@@ -23,10 +23,22 @@ type Stats struct {
 // Interval is an estimate with confidence limits and a p-value against zero.
 type Interval struct{ Estimate, Lower, Upper, P float64 }
 
-// Effect is the impact of a covariate in a spatial autoregression.
+// Limits is an estimate that cannot be negative, with its confidence limits.
+type Limits struct{ Estimate, Lower, Upper float64 }
+
+// Effect is the impact of a covariate in a spatial autoregression. Total is the mean
+// change in the response when the covariate rises by 1 at every site. Direct is the
+// part that comes from a site's own rise, and Indirect the part from the others'.
 type Effect struct {
 	Name                    string
 	Direct, Indirect, Total Interval
+}
+
+// ChiSquared is a test whose statistic has a χ² distribution under its null.
+type ChiSquared struct {
+	Statistic float64
+	DF        int
+	P         float64
 }
 
 // TermKind says over what a random term varies.

@@ -21,6 +21,7 @@ import (
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/resf"
 	"github.com/gomoran/moran/svc"
+	"github.com/gomoran/moran/weights"
 )
 
 // Workload is a job that a user would wait for.
@@ -37,10 +38,11 @@ type Workload struct {
 	Bam bool
 }
 
-// Input is rows, and their basis if building it is not part of the job.
+// Input is rows, and their basis or graph if building it is not part of the job.
 type Input struct {
 	*moran.Data
 	Basis *meigen.Basis
+	Graph *weights.Matrix
 }
 
 // BaselineGFLOPS is the speed of the machine on which spmoran was timed.
@@ -62,12 +64,15 @@ func Workloads() []Workload {
 		{Name: "groups_1m", Prepare: manyGroups, Run: multilevel},
 		{Name: "esf_step", Spmoran: 14.5, Prepare: boston, Run: stepwise},
 		{Name: "quantile_boot", Spmoran: 191, Prepare: boston, Run: quantiles},
+		{Name: "knn_1m", Prepare: simulated(1_000_000, 1), Run: nearest},
+		{Name: "delaunay_1m", Prepare: simulated(1_000_000, 1), Run: triangulation},
+		{Name: "lowrank_40k", Spmoran: 544, Prepare: func() Input { return spilling(fixture.Simulate(40_000, 3, 1)) }, Run: lowRankLag},
 	}
 }
 
 func boston() Input {
 	d := fixture.Boston("crim", "nox", "rooms", "age", "dis", "lstat")
-	return Input{d, fixture.Must(meigen.Exact(context.Background(), d.Coords, nil))}
+	return Input{Data: d, Basis: fixture.Must(meigen.Exact(context.Background(), d.Coords, nil))}
 }
 
 // manyGroups is a million rows, which fall at random into 50,000 levels.

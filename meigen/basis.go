@@ -16,7 +16,7 @@ type handle = spatial.Handle
 
 // Basis is a set of Moran eigenvectors, as functions of location. It remembers
 // the rows that it was built for, and any number of fits to them can share it.
-// Get one from [New], [Exact] or [Nystrom].
+// Get one from [New], [Exact], [Nystrom] or [FromWeights].
 type Basis struct{ handle }
 
 // core returns the basis, or an empty one for a Basis that was never built.
@@ -31,7 +31,7 @@ func (b *Basis) core() *spatial.Basis {
 func (b *Basis) Values() []float64 { return slices.Clone(b.core().Values) }
 
 // Range returns the kernel's range, in the unit of the coordinates, or in km
-// for degrees.
+// for degrees. It is 0 for a basis on a graph.
 func (b *Basis) Range() float64 { return b.core().Range }
 
 // Warnings returns what the caller should know about the basis, such as an

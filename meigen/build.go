@@ -27,6 +27,8 @@ func New(ctx context.Context, c moran.Coords, o *Options) (*Basis, error) {
 	})
 }
 
+const empty = "no eigenvector has a positive eigenvalue, so the basis is empty and a model on it has no spatial part: "
+
 // builder holds the steps that the two kinds of basis share.
 type builder struct {
 	*spatial.Basis
@@ -56,8 +58,7 @@ func build(ctx context.Context, c moran.Coords, o *Options, method func(*builder
 		return nil, err
 	}
 	if len(b.Values) == 0 {
-		b.Warnings = append(b.Warnings, "no eigenvector has a positive eigenvalue, so the basis is empty "+
-			"and a model on it has no spatial part: try another kernel")
+		b.Warnings = append(b.Warnings, empty+"try another kernel")
 	}
 	return &Basis{spatial.NewHandle(b.Basis)}, nil
 }

@@ -5,6 +5,7 @@
 // proximities of the sites and M centres. [Exact] computes them, and [Nystrom]
 // approximates them from a few hundred knots, in time linear in the sites.
 // Either way a [Basis] is a function of location, so it serves for prediction.
+// [FromWeights] takes C from a neighbour graph instead.
 //
 // Rows with one [moran.Coords] Site label, or else with identical coordinates,
 // are one site. A basis depends on neither the order of the rows nor the unit

@@ -52,8 +52,5 @@ func (k Kernel) function() spatial.Kernel {
 func (o *Options) hasKnots() bool { return len(o.Knots.X)+len(o.Knots.Y) > 0 }
 
 func (o *Options) validate() error {
-	if !(o.Threshold >= 0 && o.Threshold <= 1) {
-		return job.Refuse(moran.ErrRange, "Threshold", "option Threshold is %v: it must lie in [0, 1]", o.Threshold)
-	}
-	return cmp.Or(job.OneOf("Kernel", o.Kernel, Exponential, Gaussian, Spherical), job.NotNegative("Rank", o.Rank))
+	return cmp.Or(job.Share("Threshold", o.Threshold), job.OneOf("Kernel", o.Kernel, Exponential, Gaussian, Spherical), job.NotNegative("Rank", o.Rank))
 }

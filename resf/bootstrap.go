@@ -66,8 +66,8 @@ func (m *QuantileModel) summarise(replicates []mixed.Replicate, scale func(i int
 	for k, t := range m.Terms() {
 		sd := interval(t.SD, func(r mixed.Replicate, s float64) float64 { return s * r.Terms[k].SD })
 		share := interval(t.Moran, func(r mixed.Replicate, _ float64) float64 { return r.Terms[k].Moran })
-		m.boot.SD = append(m.boot.SD, Limits{t.SD, max(0, sd.Lower), sd.Upper})
-		m.boot.Moran = append(m.boot.Moran, Limits{t.Moran, max(0, share.Lower), min(1, share.Upper)})
+		m.boot.SD = append(m.boot.SD, moran.Limits{Estimate: t.SD, Lower: max(0, sd.Lower), Upper: sd.Upper})
+		m.boot.Moran = append(m.boot.Moran, moran.Limits{Estimate: t.Moran, Lower: max(0, share.Lower), Upper: min(1, share.Upper)})
 	}
 	short := 0
 	for _, r := range replicates {

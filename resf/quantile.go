@@ -8,6 +8,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/mixed"
 	"github.com/gomoran/moran/internal/stat"
 	"github.com/gomoran/moran/meigen"
@@ -86,12 +87,10 @@ func FitQuantile(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Quantil
 }
 
 func (o *QuantileOptions) validate(j *job.Job, d *moran.Data) error {
-	err := cmp.Or(mixed.CheckData(d), job.Probabilities("Taus", o.Taus...), job.Probabilities("Level", o.Level), job.NotNegative("Bootstrap", o.Bootstrap))
+	err := cmp.Or(linear.CheckData(d), job.Probabilities("Taus", o.Taus...), job.Probabilities("Level", o.Level), job.Replicates(o.Bootstrap))
 	switch {
 	case err != nil:
 		return err
-	case o.Bootstrap == 1:
-		return job.Refuse(moran.ErrRange, "Bootstrap", "option Bootstrap is 1: give at least 2 replicates, or 0 for none")
 	case slices.Min(d.Y) == slices.Max(d.Y):
 		return job.Refuse(moran.ErrCollinear, "Y", `"Y" is constant, at %v: check the data`, d.Y[0])
 	}

@@ -27,11 +27,8 @@ type Bootstrap struct {
 	Coefs []moran.Interval
 	SE    []float64
 	// SD and Moran are in the order of the model's terms.
-	SD, Moran []Limits
+	SD, Moran []moran.Limits
 }
-
-// Limits is an estimate that cannot be negative, with its confidence limits.
-type Limits struct{ Estimate, Lower, Upper float64 }
 
 // Tau returns the probability of the quantile.
 func (m *QuantileModel) Tau() float64 { return m.tau }
@@ -82,7 +79,7 @@ func (m *QuantileModel) String() string {
 	if b := m.boot; b != nil {
 		table := report.NewTable(fmt.Sprintf("Bootstrap, %d replicates, %.4g %% intervals", b.Replicates, 100*b.Level), "SE", "Lower", "Upper", "p")
 		for j, c := range m.Coefs() {
-			table.Add(c.Name, b.SE[j], b.Coefs[j].Lower, b.Coefs[j].Upper, b.Coefs[j].P)
+			table.AddTest(c.Name, b.Coefs[j].P, b.SE[j], b.Coefs[j].Lower, b.Coefs[j].Upper)
 		}
 		intervals = table.String()
 	}

@@ -74,10 +74,10 @@ func TestBootstrapIsThatOfPlainRefits(t *testing.T) {
 			draws[j] = append(draws[j], v)
 		}
 	}
-	boot, limits := m.Bootstrap(), []resf.Limits(nil)
+	boot, limits := m.Bootstrap(), []moran.Limits(nil)
 	for j, c := range boot.Coefs {
 		fixture.Relative(t, "SE of "+coefs[j].Name, boot.SE[j], stat.StdDev(draws[j], nil), 3/math.Sqrt(float64(count)))
-		limits = append(limits, resf.Limits{Estimate: c.Estimate, Lower: c.Lower, Upper: c.Upper})
+		limits = append(limits, moran.Limits{Estimate: c.Estimate, Lower: c.Lower, Upper: c.Upper})
 	}
 	for j, l := range append(limits, boot.SD[0], boot.Moran[0]) {
 		slices.Sort(draws[j])

@@ -12,7 +12,8 @@ func TestReference(t *testing.T) {
 		train, test, b := c.Load()
 		m := fixture.Must(resf.Fit(t.Context(), train, b, &resf.Options{Method: c.Likelihood()}))
 		calibrated := fixture.Must(resf.Fit(t.Context(), train, b, &resf.Options{Method: c.Likelihood(), Calibrated: true}))
-		c.Check(t, m, calibrated, test)
+		c.Check(t, m, calibrated)
+		c.CheckPredictions(t, m, test)
 		process := m.Terms()[0]
 		for k, sd := range c.Expect.SD {
 			fixture.Relative(t, "SD", m.Terms()[k].SD, sd, 0.05)

@@ -15,7 +15,8 @@ func TestReference(t *testing.T) {
 		o := svc.Options{Constant: c.Constant, KeepAll: !c.Select}
 		m := fixture.Must(svc.Fit(t.Context(), train, b, &o))
 		o.Calibrated = true
-		c.Check(t, m, fixture.Must(svc.Fit(t.Context(), train, b, &o)), test)
+		c.Check(t, m, fixture.Must(svc.Fit(t.Context(), train, b, &o)))
+		c.CheckPredictions(t, m, test)
 		if !slices.Equal(m.Varying(), c.Expect.Varying) {
 			t.Errorf("%q vary, want %q", m.Varying(), c.Expect.Varying)
 		}

@@ -1,5 +1,5 @@
-// Package geom is the geometry of point sets: distances, k-means and the minimum
-// spanning tree. Points on the globe are embedded in three dimensions, so that
+// Package geom is the geometry of point sets: distances, k-means, trees and the
+// Delaunay triangulation. Points on the globe are embedded in three dimensions, so that
 // everything here is Euclidean.
 package geom
 

@@ -13,7 +13,8 @@ import (
 )
 
 const (
-	defaultMemory = 8e9
+	// DefaultMemory is the limit of a job that sets none, in bytes.
+	DefaultMemory = 8e9
 	maxWorkers    = 1024 // per-worker tables stay small, whatever is asked for
 )
 
@@ -30,7 +31,7 @@ func New(ctx context.Context, c moran.Control) (*Job, error) {
 	if err := cmp.Or(NotNegative("Workers", c.Workers), NotNegative("MaxMemory", c.MaxMemory)); err != nil {
 		return nil, err
 	}
-	j := &Job{par.New(ctx, min(c.Workers, maxWorkers)), c.Seed, float64(cmp.Or(c.MaxMemory, defaultMemory)), c.Progress}
+	j := &Job{par.New(ctx, min(c.Workers, maxWorkers)), c.Seed, float64(cmp.Or(c.MaxMemory, DefaultMemory)), c.Progress}
 	return j, j.Err()
 }
 
@@ -56,7 +57,7 @@ func (j *Job) Afford(bytes float64, work, alternative string) error {
 	if bytes <= j.Memory {
 		return nil
 	}
-	return &moran.MemoryError{Job: work, Need: int64(min(bytes, 1<<62)), Limit: int64(j.Memory), Alternative: alternative}
+	return &moran.MemoryError{Job: work, Need: int64(min(bytes, 1<<62)), Limit: int64(j.Memory), Alternative: alternative + ", or raise Control.MaxMemory"}
 }
 
 // Refuse returns an input error that is about no one row.
@@ -70,6 +71,22 @@ func NotNegative[T int | int64](option string, value T) error {
 		return nil
 	}
 	return Refuse(moran.ErrRange, option, "option %s is %d: it must be above 0, or 0 for the default", option, value)
+}
+
+// Replicates refuses a size that no bootstrap can have.
+func Replicates(count int) error {
+	if count == 0 || count > 1 {
+		return nil
+	}
+	return Refuse(moran.ErrRange, "Bootstrap", "option Bootstrap is %d: give at least 2 replicates, or 0 for none", count)
+}
+
+// Share refuses a value of an option that is outside [0, 1].
+func Share(option string, value float64) error {
+	if value >= 0 && value <= 1 {
+		return nil
+	}
+	return Refuse(moran.ErrRange, option, "option %s is %v: it must lie in [0, 1]", option, value)
 }
 
 // Probabilities refuses a value of an option that is outside (0, 1).

@@ -14,7 +14,7 @@ import (
 // and finds its residuals.
 func (f *Sums) assemble(y *response, e *reml.Estimate) (*Model, error) {
 	m := &Model{
-		design: f.design, y: y.column, effects: e.Effects, shrink: e.Shrink, block: f.products.Block, estimates: e.Terms,
+		design: f.design, y: y.Column, effects: e.Effects, shrink: e.Shrink, block: f.products.Block, estimates: e.Terms,
 		method: f.spec.Method, calibrated: f.spec.Calibrated, workers: f.spec.Control.Workers,
 		rows: table{n: f.rows.n, places: f.rows.places, x: make([][]float64, len(f.columns))},
 	}

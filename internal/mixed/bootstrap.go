@@ -22,7 +22,7 @@ type Replicate struct {
 // design must be dense, with no optional terms.
 func (f *Sums) Bootstrap(k int, m *Model, count int, advance func(int)) ([]Replicate, error) {
 	problem := f.problem(k)
-	root, settings := problem.Root(f.Team), reml.Settings{MaxIterations: f.spec.MaxIterations}
+	root, settings := reml.NewRoot(f.Team, problem.G), reml.Settings{MaxIterations: f.spec.MaxIterations}
 	team := f.Limit(int(min(f.Memory/f.shape(1).SolveBytes(), 1e6)))
 	workers := par.NewScratch(team, func() *reml.Replicator { return problem.NewReplicator(team.Solo(), root, m.estimates, settings) })
 	out, errs := make([]Replicate, count), make([]error, count)
@@ -34,7 +34,7 @@ func (f *Sums) Bootstrap(k int, m *Model, count int, advance func(int)) ([]Repli
 		}
 		out[i] = Replicate{Terms: f.describe(e, m.stats.ResidSE*f.sigma(e.SSE, e.D)), Converged: e.Converged}
 		for j, c := range m.coefs {
-			out[i].Coefs = append(out[i].Coefs, c.Estimate+m.stats.ResidSE*simd.Dot(f.contrast(j), e.Coef[f.terms.size():]))
+			out[i].Coefs = append(out[i].Coefs, c.Estimate+m.stats.ResidSE*simd.Dot(f.columns.Contrast(j), e.Coef[f.terms.size():]))
 		}
 	})
 	return out, cmp.Or(f.Err(), cmp.Or(errs...))

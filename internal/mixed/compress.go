@@ -4,6 +4,7 @@ import (
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
@@ -13,14 +14,14 @@ import (
 // trend. Estimates shift by that trend and are otherwise the same, but d no
 // longer loses digits when the covariates explain nearly everything.
 type response struct {
-	column
+	linear.Column
 	values []float64
 	trend  []float64 // on the standardised columns
 }
 
 // fill sets dst to the rows from lo on, given their fixed columns.
 func (y *response) fill(dst []float64, fixed dense.Mat, lo int) {
-	simd.Affine(dst, y.values[lo:], y.centre, 1/y.scale)
+	simd.Affine(dst, y.values[lo:], y.Centre, 1/y.Scale)
 	for j, b := range y.trend {
 		simd.AddScaled(dst, -b, fixed.Row(j))
 	}

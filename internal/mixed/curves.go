@@ -9,6 +9,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spline"
 )
@@ -30,7 +31,7 @@ func checkNVC(o moran.NVC, x []moran.Column) error {
 func (f *Sums) curves() (out terms) {
 	o := f.spec.NVC
 	for j := 1; j < len(f.columns) && f.Err() == nil; j++ {
-		name := f.columns[j].name
+		name := f.columns[j].Name
 		selected, kept := slices.Contains(o.Select, name), slices.Contains(o.Keep, name)
 		if !selected && !kept && !o.SelectAll && !o.KeepAll {
 			continue
@@ -56,15 +57,15 @@ func (m *Model) Curve(name string, at []float64) (*moran.Curve, error) {
 	if err := m.checkFitted(); err != nil {
 		return nil, err
 	}
-	j := slices.IndexFunc(m.columns, func(c column) bool { return c.name == name })
+	j := slices.IndexFunc(m.columns, func(c linear.Column) bool { return c.Name == name })
 	if j < 1 {
-		return nil, job.Refuse(moran.ErrName, name, "%q is not a covariate: the model has %s", name, list(m.covariates()))
+		return nil, job.Refuse(moran.ErrName, name, "%q is not a covariate: the model has %s", name, linear.List(m.covariates()))
 	}
 	if err := (&moran.Data{X: []moran.Column{{Name: name, Values: at}}}).Validate(); err != nil {
 		return nil, err
 	}
 	if at = slices.Clone(at); len(at) == 0 {
-		at = floats.Span(make([]float64, curvePoints), m.columns[j].lo, m.columns[j].hi)
+		at = floats.Span(make([]float64, curvePoints), m.columns[j].Min, m.columns[j].Max)
 	}
 	l := m.locals[j].without(moran.Spatial)
 	rows, values := dense.New(len(l.coef), len(at)), m.newValues(l, len(at))

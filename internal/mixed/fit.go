@@ -10,6 +10,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/meigen"
@@ -57,7 +58,7 @@ func Compress(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (*Sum
 	if err != nil {
 		return nil, err
 	}
-	if err := CheckData(d); err != nil {
+	if err := linear.CheckData(d); err != nil {
 		return nil, err
 	}
 	if err := s.validate(d); err != nil {
@@ -85,33 +86,27 @@ func Compress(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (*Sum
 	return f, f.read()
 }
 
-func (f *Sums) setColumns(d *moran.Data) error {
-	f.rows = table{n: len(d.Y), x: [][]float64{nil}}
-	f.columns, f.meanWeight = []column{intercept}, 1
+func (f *Sums) setColumns(d *moran.Data) (err error) {
+	f.rows, f.meanWeight = table{n: len(d.Y), x: [][]float64{nil}}, 1
 	if len(d.Weight) > 0 {
 		f.rows.weight, f.meanWeight = d.Weight, floats.Sum(d.Weight)/float64(f.rows.n)
 	}
-	if f.rows.n < len(d.X)+3 {
-		return job.Refuse(moran.ErrTooFew, "Y", "%d rows are too few for an intercept and %d covariates: "+
-			"give more rows, or fewer covariates", f.rows.n, len(d.X))
+	if f.columns, err = linear.NewColumns(f.rows.n, d.X); err != nil {
+		return err
 	}
 	for _, x := range d.X {
-		c := newColumn(x.Name, x.Values)
-		if err := checkVaries(c); err != nil {
-			return err
-		}
-		f.columns, f.rows.x = append(f.columns, c), append(f.rows.x, x.Values)
+		f.rows.x = append(f.rows.x, x.Values)
 	}
 	responses := f.spec.Responses
 	if len(responses) == 0 {
 		responses = []moran.Column{{Name: "Y", Values: d.Y}}
 	}
 	for _, y := range responses {
-		c := newColumn(y.Name, y.Values)
-		if err := checkVaries(c); err != nil {
+		c, err := linear.NewColumn(y.Name, y.Values)
+		if err != nil {
 			return err
 		}
-		f.ys = append(f.ys, response{column: c, values: y.Values})
+		f.ys = append(f.ys, response{Column: c, values: y.Values})
 	}
 	return nil
 }
@@ -137,23 +132,22 @@ func (f *Sums) read() error {
 	if err != nil {
 		return err
 	}
+	gram, err := f.columns.Factor(products.G)
+	if err != nil {
+		return err
+	}
 	for k := range f.ys {
-		if f.ys[k].trend, err = leastSquares(products.Response(k, len(f.ys)).G, f.columns); err != nil {
-			return err
-		}
+		f.ys[k].trend = products.G.Row(len(f.columns) + k)[:len(f.columns)]
+		gram.Solve(f.ys[k].trend)
 	}
 	if f.products, err = f.compress(f.Job, "inner products", f.rows, f.ys); err != nil {
 		return err
 	}
 	for g, k := f.products.G, 1; k <= len(f.ys); k++ {
-		g.Add(g.Rows-k, g.Rows-k, float64(f.rows.n)*roundingVariance)
+		g.Add(g.Rows-k, g.Rows-k, float64(f.rows.n)*linear.RoundingVariance)
 	}
 	return nil
 }
-
-// roundingVariance is the least noise that a standardised response can have. It
-// keeps an exact fit finite.
-const roundingVariance = 0x1p-106
 
 // Warn adds a warning to the models that are yet to be made.
 func (f *Sums) Warn(format string, args ...any) {

@@ -7,6 +7,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/reml"
 )
 
@@ -52,7 +53,7 @@ func (f *Sums) LeastSquares(selected []int, name func(vector int) string) (*Mode
 	f.measureFixed(m, &e, len(selected))
 	var vectors []moran.Coef
 	for _, j := range selected {
-		vectors = append(vectors, m.test(name(j), m.y.scale*e.Coef[j], math.Sqrt(e.Cov.At(j, j))))
+		vectors = append(vectors, m.test(name(j), m.y.Scale*e.Coef[j], math.Sqrt(e.Cov.At(j, j))))
 	}
 	return m, vectors, f.conclude(m, &e, nil)
 }
@@ -68,10 +69,10 @@ func (f *Sums) measureFixed(m *Model, e *reml.Estimate, vectors int) {
 	}
 	_, squares := f.squares(m)
 	y := slices.Concat(make([]float64, rank), f.ys[0].trend, []float64{1})
-	m.stats = likelihoodStats(f.rows.n, f.products.SumLogW/2-n/2*(1+math.Log(2*math.Pi*squares/n))-n*math.Log(m.y.scale), k+1)
-	m.stats.ResidSE, m.stats.AdjR2, m.stats.EDF = m.y.scale*math.Sqrt(squares/(n-k)), 1-squares/(n-k)/variance(y), k
+	m.stats = linear.Stats(f.rows.n, f.products.SumLogW/2-n/2*(1+math.Log(2*math.Pi*squares/n))-n*math.Log(m.y.Scale), int(k)+1)
+	m.stats.ResidSE, m.stats.AdjR2, m.stats.EDF = m.y.Scale*math.Sqrt(squares/(n-k)), 1-squares/(n-k)/variance(y), k
 	if m.method = moran.ML; rank > 0 {
 		gamma := append(slices.Clone(e.Coef[:rank]), make([]float64, g.Rows-rank)...)
-		m.random = []moran.Term{{Name: moran.Intercept, SD: m.y.scale * math.Sqrt(variance(gamma)), Moran: f.moranShare(gamma), EDF: float64(vectors)}}
+		m.random = []moran.Term{{Name: moran.Intercept, SD: m.y.Scale * math.Sqrt(variance(gamma)), Moran: f.moranShare(gamma), EDF: float64(vectors)}}
 	}
 }

@@ -122,7 +122,7 @@ func (m *Model) testLevels(t par.Team) []moran.GroupEffects {
 		g := moran.GroupEffects{Name: term.name}
 		for k, label := range term.factor.labels {
 			level := int(term.factor.first) + k
-			g.Levels = append(g.Levels, m.test(label, m.y.scale*m.effects[level], math.Sqrt(variances[level])))
+			g.Levels = append(g.Levels, m.test(label, m.y.Scale*m.effects[level], math.Sqrt(variances[level])))
 		}
 		out[term.factor.place] = g
 	}

@@ -301,20 +301,7 @@ func cancelAt(t *testing.T, run func(context.Context, moran.Control) error) {
 	}
 	for _, stage := range stages {
 		synctest.Test(t, func(t *testing.T) {
-			ctx, cancel := context.WithCancel(t.Context())
-			defer cancel()
-			later := 0
-			err := run(ctx, moran.Control{Workers: 3, Progress: func(p moran.Progress) {
-				if ctx.Err() != nil {
-					later++
-				}
-				if p.Stage == stage && p.Done > 0 {
-					cancel()
-				}
-			}})
-			if !errors.Is(err, context.Canceled) || later > 3 {
-				t.Errorf("cancelled in %q: %v, after %d more reports", stage, err, later)
-			}
+			fixture.Refused(t, run(fixture.CancelAt(t, stage)), context.Canceled)
 		})
 	}
 }

@@ -54,9 +54,9 @@ func (l local) without(kind moran.TermKind) local {
 // newLocal extracts the coefficient of column j.
 func (m *Model) newLocal(j int, cov dense.Mat) local {
 	c, first := m.columns[j], m.terms.width()
-	l := local{name: c.name, column: j, unit: 1 / c.rms()}
-	contrast := m.contrast(j)
-	simd.Scale(contrast, c.rms())
+	l := local{name: c.Name, column: j, unit: 1 / c.RMS()}
+	contrast := m.columns.Contrast(j)
+	simd.Scale(contrast, c.RMS())
 
 	// Each element of a picks one column of a design row, but for the 1, which
 	// picks the contrast. Here it stands as the first fixed column.
@@ -92,8 +92,8 @@ func (m *Model) newLocal(j int, cov dense.Mat) local {
 	gather(joint.Row(l.width), combined)
 	l.variance, l.coef = dense.NewForm(joint), make([]float64, len(index))
 	gather(l.coef, m.coef)
-	if simd.Scale(l.coef, m.y.scale*l.unit); j == 0 {
-		l.coef[l.width] += m.y.centre
+	if simd.Scale(l.coef, m.y.Scale*l.unit); j == 0 {
+		l.coef[l.width] += m.y.Centre
 	}
 	return l
 }

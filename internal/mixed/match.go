@@ -1,11 +1,9 @@
 package mixed
 
 import (
-	"strconv"
-	"strings"
-
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linear"
 )
 
 // match finds the model's columns and factors in d, by name. Nothing else in d is
@@ -55,7 +53,7 @@ func named[T any](items []T, wanted []string, what string, name func(T) string) 
 		}
 		if len(found) == before {
 			return nil, job.Refuse(moran.ErrName, want,
-				"the model needs a %s %q, but the data have %s: add it, or ask for SpatialOnly", what, want, list(names(items, name)))
+				"the model needs a %s %q, but the data have %s: add it, or ask for SpatialOnly", what, want, linear.List(names(items, name)))
 		}
 	}
 	return found, nil
@@ -68,12 +66,4 @@ func names[T any](items []T, name func(T) string) (out []string) {
 		out = append(out, name(item))
 	}
 	return out
-}
-
-// list quotes names, for an error message.
-func list(all []string) string {
-	if len(all) == 0 {
-		return "none"
-	}
-	return strings.Join(names(all, strconv.Quote), ", ")
 }

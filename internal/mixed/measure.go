@@ -6,16 +6,17 @@ import (
 	"sync"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/reml"
 )
 
 // squares returns the plain and weighted sums of squared residuals, for the
 // standardised response.
 func (f *Sums) squares(m *Model) (plain, weighted float64) {
-	plain = float64(f.rows.n) * roundingVariance
+	plain = float64(f.rows.n) * linear.RoundingVariance
 	weighted = plain
 	for i, r := range m.residuals {
-		r /= m.y.scale
+		r /= m.y.Scale
 		plain += r * r
 		if f.rows.weight != nil {
 			weighted += r * r * (f.rows.weight[i] / f.meanWeight)
@@ -36,25 +37,14 @@ func (f *Sums) sigma(squares, d float64) float64 {
 
 // measure sets the statistics of a mixed model.
 func (f *Sums) measure(m *Model, e *reml.Estimate) {
-	n, p := float64(f.rows.n), float64(m.parameters())
+	n, p := f.rows.n, m.parameters()
 	plain, weighted := f.squares(m)
-	// The Jacobians of the standardisation: y's, and for REML those of X.
-	logLik := e.LogLik - n*math.Log(m.y.scale)
-	if f.spec.Method == moran.REML {
-		for _, c := range f.columns {
-			logLik += math.Log(m.y.scale) - math.Log(c.scale)
-		}
-	}
-	m.stats = likelihoodStats(f.rows.n, logLik, p)
-	m.stats.ResidSE, m.stats.AdjR2 = m.y.scale*f.sigma(weighted, e.D), 1-plain/n*(n-1)/(n-p-1)
+	m.stats = linear.Stats(n, e.LogLik+f.columns.Jacobian(m.y, n, f.spec.Method), p)
+	m.stats.ResidSE, m.stats.AdjR2 = m.y.Scale*f.sigma(weighted, e.D), linear.AdjR2(n, plain, p)
 	m.stats.EDF = float64(len(f.columns))
 	for _, t := range e.Terms {
 		m.stats.EDF += t.EDF
 	}
-}
-
-func likelihoodStats(n int, logLik, p float64) moran.Stats {
-	return moran.Stats{N: n, LogLik: logLik, AIC: -2*logLik + 2*p, BIC: -2*logLik + p*math.Log(float64(n))}
 }
 
 // describe reports the kept terms: surfaces, curves, and then factors in the
@@ -66,7 +56,7 @@ func (f *Sums) describe(e *reml.Estimate, sigma float64) []moran.Term {
 		estimate := e.Terms[k]
 		out := moran.Term{Name: t.name, Kind: t.kind}
 		if estimate.On() {
-			out.SD, out.Alpha, out.EDF = sigma*math.Exp(estimate.A)/f.columns[t.column].rms(), estimate.Alpha, estimate.EDF
+			out.SD, out.Alpha, out.EDF = sigma*math.Exp(estimate.A)/f.columns[t.column].RMS(), estimate.Alpha, estimate.EDF
 		}
 		if t.kind == moran.Spatial {
 			lo, hi := f.terms.span(k)
@@ -88,16 +78,14 @@ func (f *Sums) conclude(m *Model, e *reml.Estimate, widen func() error) error {
 	}
 	m.localTables = sync.OnceValue(m.summariseLocals)
 	m.warnings = slices.Clone(f.warnings)
-	m.convergence = moran.Convergence{Converged: e.Converged, Reason: "no step improves the likelihood", Iterations: e.Iterations}
-	if !e.Converged {
-		m.convergence.Reason = "the iteration limit was reached"
-		m.warnings = append(m.warnings, "the fit did not converge, and holds the best estimate that it reached: raise MaxIterations")
+	if m.convergence = linear.Convergence(e.Converged, e.Iterations); !e.Converged {
+		m.warnings = append(m.warnings, linear.Unconverged)
 	}
 	if !e.Exhaustive {
 		m.warnings = append(m.warnings, "too many sets of terms score alike to rule them all out: the one kept is the best of those tried")
 	}
-	if m.stats.ResidSE < 1e-10*m.y.scale || slices.ContainsFunc(e.Terms, func(t reml.TermEstimate) bool { return t.AtCeiling }) {
-		m.warnings = append(m.warnings, "the fit is essentially perfect, so its variances, standard errors and likelihood mean little")
+	if m.stats.ResidSE < 1e-10*m.y.Scale || slices.ContainsFunc(e.Terms, func(t reml.TermEstimate) bool { return t.AtCeiling }) {
+		m.warnings = append(m.warnings, linear.Perfect)
 	}
 	return f.Err()
 }

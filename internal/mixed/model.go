@@ -9,8 +9,8 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/reml"
-	"github.com/gomoran/moran/internal/stat"
 )
 
 // Model is a fitted mixed model. Its accessors return copies.
@@ -18,7 +18,7 @@ type Model struct {
 	design // with the kept terms only
 
 	// For the standardised response y, with variances over σ².
-	y         column
+	y         linear.Column
 	coef      []float64  // of a design row
 	variance  dense.Form // of a design row's prediction
 	locals    []local    // for each fixed column
@@ -81,15 +81,9 @@ func (m *Model) quantile(p float64) float64 {
 	return distuv.StudentsT{Sigma: 1, Nu: m.df()}.Quantile(p)
 }
 
-// test tests an estimate, given its standard error over σ. One that a variance of
-// 0 has fixed at 0 gets t = 0.
+// test tests an estimate, given its standard error over σ.
 func (m *Model) test(name string, estimate, sd float64) moran.Coef {
-	c := moran.Coef{Name: name, Estimate: estimate, SE: m.stats.ResidSE * sd, P: 1}
-	if c.SE > 0 {
-		c.T = estimate / c.SE
-		c.P = stat.TTest(c.T, m.df())
-	}
-	return c
+	return linear.Test(name, estimate, m.stats.ResidSE*sd, m.df())
 }
 
 // Named returns the covariates that have a term of the kind.

@@ -112,19 +112,19 @@ func (m *Model) fillMeans(r *predict.Result, tile reml.Tile, lo, hi int, surface
 		if j < curves {
 			part = r.NonSpatial
 		}
-		simd.AddScaled(part[lo:hi], m.y.scale*b, tile.Plain.Row(j))
+		simd.AddScaled(part[lo:hi], m.y.Scale*b, tile.Plain.Row(j))
 	}
-	simd.Affine(r.Trend[lo:hi], r.Trend[lo:hi], -m.y.centre, 1)
+	simd.Affine(r.Trend[lo:hi], r.Trend[lo:hi], -m.y.Centre, 1)
 
 	surfaces.Zero()
-	dense.AddMul(par.Team{}, surfaces, m.y.scale, dense.View(surfaces.Rows, tile.Basis.Rows, m.coef[m.levels-m.absorbed:]), tile.Basis)
+	dense.AddMul(par.Team{}, surfaces, m.y.Scale, dense.View(surfaces.Rows, tile.Basis.Rows, m.coef[m.levels-m.absorbed:]), tile.Basis)
 	for k := range surfaces.Rows {
 		simd.AddMul(r.Spatial[lo:hi], surfaces.Row(k), tile.Multipliers.Row(k))
 	}
 	for _, levels := range tile.Levels {
 		for i, level := range levels {
 			if level >= 0 {
-				r.Group[lo+i] += m.y.scale * m.effects[level]
+				r.Group[lo+i] += m.y.Scale * m.effects[level]
 			}
 		}
 	}

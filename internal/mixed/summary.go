@@ -20,9 +20,7 @@ func (m *Model) Summary(title string, tables ...string) string {
 	b.WriteString(report.Coefs("Coefficients", m.coefs))
 	b.WriteString(strings.Join(tables, ""))
 	b.WriteString(report.Stats(m.stats, m.method, m.calibrated))
-	for _, w := range m.warnings {
-		b.WriteString("Warning: " + w + "\n")
-	}
+	b.WriteString(report.Warnings(m.warnings))
 	return b.String()
 }
 

@@ -26,7 +26,7 @@ func (d *design) surfaces(wanted []Surface) (out terms) {
 	}
 	for _, s := range wanted {
 		out = append(out, term{
-			kind: moran.Spatial, name: d.columns[s.Column].name, column: s.Column,
+			kind: moran.Spatial, name: d.columns[s.Column].Name, column: s.Column,
 			prior: reml.Term{Decay: decay, Optional: s.Optional}, width: d.basis.Width(),
 		})
 	}

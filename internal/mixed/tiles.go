@@ -67,12 +67,12 @@ func (r *reader) tile(lo, hi int) reml.Tile {
 		return t
 	}
 	for k, term := range r.terms.of(moran.Spatial) {
-		standardise(t.Multipliers.Row(k), r.x[term.column], 0, r.columns[term.column].rms())
+		standardise(t.Multipliers.Row(k), r.x[term.column], 0, r.columns[term.column].RMS())
 	}
 	rest := t.Plain
 	for _, term := range r.terms.of(moran.NonSpatial) {
 		x, multiplier := r.x[term.column], rest.Row(term.width) // the next row is still free
-		standardise(multiplier, x, 0, r.columns[term.column].rms())
+		standardise(multiplier, x, 0, r.columns[term.column].RMS())
 		term.spline.Eval(rest.RowSlice(0, term.width), x[lo:hi])
 		for j := range term.width {
 			simd.Mul(rest.Row(j), rest.Row(j), multiplier)
@@ -80,7 +80,7 @@ func (r *reader) tile(lo, hi int) reml.Tile {
 		rest = rest.RowSlice(term.width, rest.Rows)
 	}
 	for j, c := range r.columns {
-		standardise(rest.Row(j), r.x[j], c.centre, c.scale)
+		standardise(rest.Row(j), r.x[j], c.Centre, c.Scale)
 	}
 	for _, levels := range r.table.levels {
 		t.Levels = append(t.Levels, levels[lo:hi])

@@ -3,9 +3,6 @@ package reml
 import (
 	"math"
 	"slices"
-
-	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/linalg/simd"
 )
 
 // point is variance parameters and their log-likelihood.
@@ -49,13 +46,7 @@ func (s *search) climb(start []Param, tolerance float64) point {
 				return here
 			}
 			ratio := (next.logLik - here.logLik + noise) / gain
-			switch {
-			case !(ratio > 0.25):
-				radius = length / 4
-			case ratio > 0.75:
-				radius = min(8, max(radius, 2*length))
-			}
-			if ratio > 0 {
+			if radius = resize(radius, length, ratio); ratio > 0 {
 				here = next
 				break
 			}
@@ -90,18 +81,6 @@ func (m model) fade(at []Param) (faded []Param, changed bool) {
 	return faded, changed
 }
 
-// variable is a parameter that a step may move.
-type variable struct {
-	place        int // in the model
-	value        *float64
-	lo, hi, unit float64
-}
-
-// blocked reports whether the variable is at a bound that a move would cross.
-func (v variable) blocked(move float64) bool {
-	return move < 0 && *v.value <= v.lo || move > 0 && *v.value >= v.hi
-}
-
 // propose returns the end of a step within the radius and the bounds, the gain
 // that the model predicts, its length, and whether a bound cut it short.
 func (s *solver) propose(m model, from []Param, radius float64) (to []Param, gain, length float64, bounded bool) {
@@ -116,45 +95,6 @@ func (s *solver) propose(m model, from []Param, radius float64) (to []Param, gai
 			}
 		}
 	}
-	free = slices.DeleteFunc(free, func(v variable) bool { return v.blocked(m.gradient[v.place]) })
-	for {
-		g, h := m.restrict(free)
-		x, err := trustStep(g, h.Clone(), radius)
-		if err != nil {
-			return to, 0, 0, false
-		}
-		share, first := 1.0, -1
-		for i, v := range free {
-			room := max((v.lo-*v.value)/v.unit/x[i], (v.hi-*v.value)/v.unit/x[i])
-			if x[i] != 0 && room < share {
-				share, first = room, i
-			}
-		}
-		if first >= 0 && free[first].blocked(x[first]) {
-			free = slices.Delete(free, first, first+1)
-			continue
-		}
-		simd.Scale(x, share)
-		for i, v := range free {
-			gain += x[i] * (g[i] + simd.Dot(x, h.Row(i))/2)
-			move := x[i] * v.unit
-			if i == first {
-				move = math.Copysign(math.Inf(1), move) // land on the bound exactly
-			}
-			*v.value = min(v.hi, max(v.lo, *v.value+move))
-		}
-		return to, gain, math.Sqrt(simd.Dot(x, x)), first >= 0
-	}
-}
-
-// restrict returns the gradient and Hessian in the given variables and their units.
-func (m model) restrict(free []variable) ([]float64, dense.Mat) {
-	g, h := make([]float64, len(free)), dense.New(len(free), len(free))
-	for i, v := range free {
-		g[i] = m.gradient[v.place] * v.unit
-		for j, w := range free {
-			h.Set(i, j, m.hessian.At(v.place, w.place)*v.unit*w.unit)
-		}
-	}
-	return g, h
+	gain, length, bounded = m.step(free, radius)
+	return to, gain, length, bounded
 }

@@ -19,18 +19,18 @@ type Root struct {
 	rank int
 }
 
-// Root factors the inner products of the design, which has no [Block].
-func (p *Problem) Root(t par.Team) Root {
-	n := p.G.Rows - 1
+// NewRoot factors all of g but the response, which is its last column.
+func NewRoot(t par.Team, g dense.Mat) Root {
+	n := g.Rows - 1
 	root := Root{r: dense.New(n, n)}
 	for i := 0; i < n && t.Err() == nil; i++ {
 		row := root.r.Row(i)
 		for j := range i {
 			if pivot := root.r.At(j, j); pivot > 0 {
-				row[j] = (p.G.At(i, j) - simd.Dot(row[:j], root.r.Row(j))) / pivot
+				row[j] = (g.At(i, j) - simd.Dot(row[:j], root.r.Row(j))) / pivot
 			}
 		}
-		if left := p.G.At(i, i) - simd.Dot(row[:i], row); left > 1e-10*p.G.At(i, i) {
+		if left := g.At(i, i) - simd.Dot(row[:i], row); left > 1e-10*g.At(i, i) {
 			row[i] = math.Sqrt(left)
 			root.rank++
 		}
@@ -46,7 +46,8 @@ type Replicator struct {
 	fitted []Param
 }
 
-// NewReplicator returns a replicator of the model with the given terms.
+// NewReplicator returns a replicator of the model with the given terms. It has no
+// [Block].
 func (p *Problem) NewReplicator(t par.Team, root Root, terms []TermEstimate, settings Settings) *Replicator {
 	own := *p
 	own.G = p.G.Clone()
@@ -57,33 +58,37 @@ func (p *Problem) NewReplicator(t par.Team, root Root, terms []TermEstimate, set
 	return r
 }
 
-// draw replaces the response, at a cost free of n. In an orthonormal basis of
-// the design's span, y = Dc + ε has the coordinates Rᵀc + z for standard normal
-// z, and what lies outside the span is a χ² variable.
-func (r *Replicator) draw(rng *rand.Rand) {
-	y, root := r.G.Rows-1, r.root.r
-	along := make([]float64, y)
-	for k, t := range r.terms {
-		for j, decay := range t.Decay {
-			v := math.Exp(r.fitted[k].A + r.fitted[k].Alpha*decay)
-			simd.AddScaled(along, v*rng.NormFloat64(), root.Row(t.start+j))
-		}
-	}
+// respond replaces the response in g, at a cost free of its n rows. In an orthonormal
+// basis of the design's span, y = Dc + ε has the coordinates Rᵀc + z for standard
+// normal z, and what lies outside the span is a χ² variable. along is Rᵀc.
+func (r Root) respond(g dense.Mat, n int, along []float64, rng *rand.Rand) {
+	y := g.Rows - 1
 	for j := range along {
-		if z := rng.NormFloat64(); root.At(j, j) > 0 {
+		if z := rng.NormFloat64(); r.r.At(j, j) > 0 {
 			along[j] += z
 		}
 	}
 	for j := range along {
-		product := simd.Dot(along[:j+1], root.Row(j))
-		r.G.Set(y, j, product)
-		r.G.Set(j, y, product)
+		product := simd.Dot(along[:j+1], r.r.Row(j))
+		g.Set(y, j, product)
+		g.Set(j, y, product)
 	}
-	r.yy = simd.Dot(along, along)
-	if outside := r.N - r.root.rank; outside > 0 {
-		r.yy += distuv.ChiSquared{K: float64(outside), Src: rng}.Rand()
+	g.Set(y, y, simd.Dot(along, along))
+	if outside := n - r.rank; outside > 0 {
+		g.Add(y, y, distuv.ChiSquared{K: float64(outside), Src: rng}.Rand())
 	}
-	r.G.Set(y, y, r.yy)
+}
+
+func (r *Replicator) draw(rng *rand.Rand) {
+	along := make([]float64, r.G.Rows-1)
+	for k, t := range r.terms {
+		for j, decay := range t.Decay {
+			v := math.Exp(r.fitted[k].A + r.fitted[k].Alpha*decay)
+			simd.AddScaled(along, v*rng.NormFloat64(), r.root.r.Row(t.start+j))
+		}
+	}
+	r.root.respond(r.G, r.N, along, rng)
+	r.yy = r.G.At(len(along), len(along))
 }
 
 // Next draws a response and returns its estimate, without Cov or EDF. The search

@@ -2,12 +2,82 @@ package reml
 
 import (
 	"math"
+	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/eigen"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/par"
 )
+
+// variable is a parameter that a step may move.
+type variable struct {
+	place        int // in the model
+	value        *float64
+	lo, hi, unit float64
+}
+
+// blocked reports whether the variable is at a bound that a move would cross.
+func (v variable) blocked(move float64) bool {
+	return move < 0 && *v.value <= v.lo || move > 0 && *v.value >= v.hi
+}
+
+// resize returns the next radius, given a step's length and the share of its
+// predicted gain that it brought.
+func resize(radius, length, ratio float64) float64 {
+	switch {
+	case !(ratio > 0.25):
+		return length / 4
+	case ratio > 0.75:
+		return min(8, max(radius, 2*length))
+	}
+	return radius
+}
+
+// step moves the variables within the radius and their bounds.
+func (m model) step(free []variable, radius float64) (gain, length float64, bounded bool) {
+	free = slices.DeleteFunc(free, func(v variable) bool { return v.blocked(m.gradient[v.place]) })
+	for {
+		g, h := m.restrict(free)
+		x, err := trustStep(g, h.Clone(), radius)
+		if err != nil {
+			return 0, 0, false
+		}
+		share, first := 1.0, -1
+		for i, v := range free {
+			room := max((v.lo-*v.value)/v.unit/x[i], (v.hi-*v.value)/v.unit/x[i])
+			if x[i] != 0 && room < share {
+				share, first = room, i
+			}
+		}
+		if first >= 0 && free[first].blocked(x[first]) {
+			free = slices.Delete(free, first, first+1)
+			continue
+		}
+		simd.Scale(x, share)
+		for i, v := range free {
+			gain += x[i] * (g[i] + simd.Dot(x, h.Row(i))/2)
+			move := x[i] * v.unit
+			if i == first {
+				move = math.Copysign(math.Inf(1), move) // land on the bound exactly
+			}
+			*v.value = min(v.hi, max(v.lo, *v.value+move))
+		}
+		return gain, math.Sqrt(simd.Dot(x, x)), first >= 0
+	}
+}
+
+// restrict returns the gradient and Hessian in the given variables and their units.
+func (m model) restrict(free []variable) ([]float64, dense.Mat) {
+	g, h := make([]float64, len(free)), dense.New(len(free), len(free))
+	for i, v := range free {
+		g[i] = m.gradient[v.place] * v.unit
+		for j, w := range free {
+			h.Set(i, j, m.hessian.At(v.place, w.place)*v.unit*w.unit)
+		}
+	}
+	return g, h
+}
 
 // trustStep returns the x that maximises gᵀx + ½xᵀHx within ‖x‖ ≤ radius. It is
 // (μI - H)⁻¹g for the least μ ≥ 0 that makes the matrix positive and x short

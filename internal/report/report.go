@@ -30,6 +30,16 @@ func (t *Table) Add(name string, values ...float64) {
 	t.rows = append(t.rows, row)
 }
 
+// AddTest appends a row of numbers that ends in a p-value.
+func (t *Table) AddTest(name string, p float64, values ...float64) {
+	t.Add(name, values...)
+	cell := "< 2e-16"
+	if p >= 2e-16 {
+		cell = fmt.Sprintf("%#.3g", p)
+	}
+	t.rows[len(t.rows)-1] = append(t.rows[len(t.rows)-1], cell)
+}
+
 // AddCounts appends a row of counts.
 func (t *Table) AddCounts(name string, counts ...int) {
 	row := []string{name}
@@ -78,13 +88,30 @@ func (t *Table) String() string {
 func Coefs(title string, coefs []moran.Coef) string {
 	t := NewTable(title, "Estimate", "SE", "t", "p")
 	for _, c := range coefs {
-		p := "< 2e-16"
-		if c.P >= 2e-16 {
-			p = fmt.Sprintf("%#.3g", c.P)
-		}
-		t.rows = append(t.rows, []string{c.Name, number(c.Estimate), number(c.SE), number(c.T), p})
+		t.AddTest(c.Name, c.P, c.Estimate, c.SE, c.T)
 	}
 	return t.String()
+}
+
+// Effects returns the tables of direct, indirect and total effects.
+func Effects(effects []moran.Effect, level float64) (s string) {
+	for k, kind := range []string{"Direct", "Indirect", "Total"} {
+		t := NewTable(fmt.Sprintf("%s effects, with %.4g %% intervals", kind, 100*level), "Estimate", "Lower", "Upper", "p")
+		for _, e := range effects {
+			i := []moran.Interval{e.Direct, e.Indirect, e.Total}[k]
+			t.AddTest(e.Name, i.P, i.Estimate, i.Lower, i.Upper)
+		}
+		s += t.String()
+	}
+	return s
+}
+
+// Warnings returns a line for each.
+func Warnings(warnings []string) (s string) {
+	for _, w := range warnings {
+		s += "Warning: " + w + "\n"
+	}
+	return s
 }
 
 // Stats returns the closing lines of a summary.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
+	"github.com/gomoran/moran/internal/graph"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
@@ -19,9 +20,11 @@ import (
 //
 //	e(s) = Map (k(s) - Mean)
 //
-// where k(s) holds the kernel from s to each of the Centres.
+// where k(s) holds the kernel from s to each of the Centres. One on a Graph has only
+// its Values, and its vectors AtSites.
 type Basis struct {
 	Sites      *Sites
+	Graph      *graph.Graph
 	Values     []float64 // the L eigenvalues, largest first
 	Kernel     Kernel
 	KernelName string
@@ -99,7 +102,7 @@ func Of(holder interface{ basis() *Basis }) *Basis { return holder.basis() }
 
 // Built refuses the zero value of a public basis.
 func (b *Basis) Built() error {
-	if b == nil || b.Sites == nil {
+	if b == nil || b.Sites == nil && b.Graph == nil {
 		return job.Refuse(moran.ErrTooFew, "Basis", "the basis was never built: get one from meigen.New")
 	}
 	return nil
@@ -108,6 +111,9 @@ func (b *Basis) Built() error {
 func (b *Basis) String() string {
 	if b.Built() != nil {
 		return "no basis"
+	}
+	if b.Graph != nil {
+		return fmt.Sprintf("%d eigenvectors on a graph of %d sites", len(b.Values), b.Graph.Len())
 	}
 	method := "exact"
 	if b.AtSites.Rows == 0 {

@@ -30,6 +30,9 @@ func (b *Basis) ForFit(t par.Team, n int, c moran.Coords) (Rows, error) {
 	if err := b.Built(); err != nil {
 		return Rows{}, err
 	}
+	if b.Graph != nil {
+		return b.fitOnGraph(n, c.Site)
+	}
 	if own := len(b.Sites.Of); n != own {
 		return Rows{}, job.Refuse(moran.ErrLength, "Basis",
 			"the basis was built for %d rows but the data have %d: build it on these rows, or pass a nil basis", own, n)
@@ -77,6 +80,9 @@ func sameSites(a, b *Sites) bool {
 // At returns rows at any coordinates. A site label that the basis knows stands
 // for that site's location; rows with a new label share their mean.
 func (b *Basis) At(t par.Team, c moran.Coords) (Rows, error) {
+	if b.Graph != nil {
+		return b.onGraph(c.Site)
+	}
 	if len(c.X) > 0 && c.LonLat != b.Sites.LonLat {
 		return Rows{}, job.Refuse(moran.ErrMismatch, "Coords.LonLat",
 			"Coords.LonLat is %t but the basis was built with %t: give coordinates of the same kind", c.LonLat, b.Sites.LonLat)
@@ -124,7 +130,7 @@ func (r Rows) NewReader() *Reader {
 // Tile returns rows [lo, hi), at most [TileRows]. The next call overwrites it.
 func (r *Reader) Tile(lo, hi int) dense.Mat {
 	tile := dense.View(r.Width(), hi-lo, r.tile)
-	if r.own && r.AtSites.Rows > 0 {
+	if r.own && (r.AtSites.Rows > 0 || r.Graph != nil) {
 		rows := dense.View(hi-lo, r.Width(), r.scratch)
 		for k, site := range r.index[lo:hi] {
 			copy(rows.Row(k), r.AtSites.Row(int(site)))

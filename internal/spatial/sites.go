@@ -56,6 +56,13 @@ func NewSites(t par.Team, c moran.Coords) (*Sites, error) {
 	return s, t.Err()
 }
 
+// Distinct groups points that are identical.
+func Distinct(t par.Team, p geom.Points) *Sites {
+	s := &Sites{Of: make([]int32, p.Len())}
+	s.groupByPosition(t, p)
+	return s
+}
+
 // Sample returns at most so many sites. They are sorted by position, so one draw
 // from each run of them is a stratified sample that depends on neither row order
 // nor units.

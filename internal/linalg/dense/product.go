@@ -24,6 +24,12 @@ func RankUpdate(t par.Team, c Mat, alpha float64, a, b Mat) {
 	product{c: c, alpha: alpha, a: a, b: b, lower: true}.run(t)
 }
 
+// RankUpdateT is [RankUpdate] for a bᵀ.
+func RankUpdateT(t par.Team, c Mat, alpha float64, a, b Mat) {
+	mustMatch(a.Cols == b.Cols && c.Cols == b.Rows && c.Rows == c.Cols)
+	product{c: c, alpha: alpha, a: a, b: b, transposed: true, lower: true}.run(t)
+}
+
 // Mul returns a b.
 func Mul(t par.Team, a, b Mat) Mat {
 	c := New(a.Rows, b.Cols)

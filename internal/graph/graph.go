@@ -1,0 +1,100 @@
+// Package graph is a neighbour graph as the models see it: its weights, how rows
+// find their sites in it, and its eigenvectors.
+package graph
+
+import (
+	"strconv"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linalg/csr"
+)
+
+// Graph is positive weights among sites.
+type Graph struct {
+	*csr.Matrix
+	IDs []string // nil for sites known only by their order
+}
+
+// Handle lets a public type carry a Graph without showing it: the type embeds a
+// Handle, and [Of] takes the Graph out.
+type Handle struct{ g Graph }
+
+// NewHandle returns a handle on g.
+func NewHandle(g Graph) Handle { return Handle{g} }
+
+func (h Handle) graph() Graph { return h.g }
+
+// Of returns the graph in a value that embeds a [Handle]. It refuses nil, and the
+// zero value.
+func Of[T interface{ graph() Graph }](holder *T) (Graph, error) {
+	if holder == nil || (*holder).graph().Matrix == nil {
+		return Graph{Matrix: csr.New(0, 0)}, job.Refuse(moran.ErrTooFew, "Matrix", "there is no graph: build or read one with package weights")
+	}
+	return (*holder).graph(), nil
+}
+
+// ID returns that of a site. Without any, they count from 1.
+func (g Graph) ID(site int) string {
+	if g.IDs == nil {
+		return strconv.Itoa(site + 1)
+	}
+	return g.IDs[site]
+}
+
+// Sites returns the site of each id.
+func (g Graph) Sites() map[string]int32 {
+	index := make(map[string]int32, g.Len())
+	for site := range g.Len() {
+		index[g.ID(site)] = int32(site)
+	}
+	return index
+}
+
+// Unknown refuses a label that is not an id.
+func (g Graph) Unknown(label string, row int) error {
+	return &moran.InputError{Kind: moran.ErrName, Name: "Coords.Site", Row: row, Message: "the label " + strconv.Quote(label) +
+		" in row " + strconv.Itoa(row+1) + " is not an id of the graph, whose first is " + strconv.Quote(g.ID(0)) +
+		": spell them alike, or name the graph's sites with WithIDs"}
+}
+
+// CheckLen refuses data with other than one row for each site.
+func (g Graph) CheckLen(n int) error {
+	if n == g.Len() {
+		return nil
+	}
+	return job.Refuse(moran.ErrLength, "Matrix",
+		"the graph has %d sites but the data have %d rows: give one row for each site, or cut the graph with Subset or Align", g.Len(), n)
+}
+
+// CheckRows refuses data whose rows are not the graph's sites, in its order.
+func (g Graph) CheckRows(d *moran.Data) error {
+	if err := g.CheckLen(d.Len()); err != nil || g.IDs == nil {
+		return err
+	}
+	for i, label := range d.Coords.Site {
+		if label != g.IDs[i] {
+			return job.Refuse(moran.ErrMismatch, "Coords.Site",
+				"row %d is site %q, but there the graph has %q: put the graph in the data's order with Align", i+1, label, g.IDs[i])
+		}
+	}
+	return nil
+}
+
+// Islands returns the sites that have no neighbour but themselves.
+func (g Graph) Islands() (sites []int) {
+	for i := range g.Len() {
+		if to, _ := g.Row(i); len(to) == 0 || len(to) == 1 && int(to[0]) == i {
+			sites = append(sites, i)
+		}
+	}
+	return sites
+}
+
+// CheckLinked refuses a graph of islands alone.
+func (g Graph) CheckLinked() error {
+	if len(g.Islands()) < g.Len() {
+		return nil
+	}
+	return job.Refuse(moran.ErrTooFew, "Matrix", "none of the graph's %d sites has a neighbour: build one with links", g.Len())
+}

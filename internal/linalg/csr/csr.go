@@ -1,0 +1,182 @@
+// Package csr is square sparse matrices in compressed rows. It is written here for
+// 32-bit indices, which halve the traffic of a product, and for sorted rows.
+package csr
+
+import (
+	"cmp"
+	"slices"
+)
+
+// Matrix holds row i at [Start[i], Start[i+1]) of Index and Value, by increasing
+// column. No method changes one.
+type Matrix struct {
+	Start []int
+	Index []int32
+	Value []float64
+}
+
+// Entry is one element.
+type Entry struct {
+	Row, Col int32
+	Value    float64
+}
+
+// New returns a matrix with no rows yet, and room for so many rows and elements.
+func New(rows, elements int) *Matrix {
+	return &Matrix{make([]int, 1, rows+1), make([]int32, 0, elements), make([]float64, 0, elements)}
+}
+
+// Append adds an element to the row being built.
+func (a *Matrix) Append(j int32, v float64) {
+	a.Index, a.Value = append(a.Index, j), append(a.Value, v)
+}
+
+// EndRow completes that row, whose columns must have come in order.
+func (a *Matrix) EndRow() { a.Start = append(a.Start, len(a.Index)) }
+
+// Assemble returns the n × n sum of the entries, without its zeros. It sorts them.
+func Assemble(n int, entries []Entry) *Matrix {
+	slices.SortFunc(entries, func(a, b Entry) int { return cmp.Or(cmp.Compare(a.Row, b.Row), cmp.Compare(a.Col, b.Col)) })
+	a := New(n, len(entries))
+	for i := range int32(n) {
+		for len(entries) > 0 && entries[0].Row == i {
+			j, sum := entries[0].Col, 0.0
+			for ; len(entries) > 0 && entries[0].Row == i && entries[0].Col == j; entries = entries[1:] {
+				sum += entries[0].Value
+			}
+			if sum != 0 {
+				a.Append(j, sum)
+			}
+		}
+		a.EndRow()
+	}
+	return a
+}
+
+// Len returns the number of rows.
+func (a *Matrix) Len() int { return len(a.Start) - 1 }
+
+// Row returns the columns and values of row i.
+func (a *Matrix) Row(i int) ([]int32, []float64) {
+	lo, hi := a.Start[i], a.Start[i+1]
+	return a.Index[lo:hi], a.Value[lo:hi]
+}
+
+// At returns element (i, j).
+func (a *Matrix) At(i, j int) float64 {
+	columns, values := a.Row(i)
+	if k, found := slices.BinarySearch(columns, int32(j)); found {
+		return values[k]
+	}
+	return 0
+}
+
+// Map returns the same pattern with other values.
+func (a *Matrix) Map(f func(i, j int, v float64) float64) *Matrix {
+	b := &Matrix{a.Start, a.Index, make([]float64, len(a.Value))}
+	for i := range a.Len() {
+		for p := a.Start[i]; p < a.Start[i+1]; p++ {
+			b.Value[p] = f(i, int(a.Index[p]), a.Value[p])
+		}
+	}
+	return b
+}
+
+// T returns the transpose. It has sorted rows even if a does not.
+func (a *Matrix) T() *Matrix {
+	next := make([]int, a.Len()+2)
+	for _, j := range a.Index {
+		next[j+2]++
+	}
+	for j := range a.Len() {
+		next[j+2] += next[j+1]
+	}
+	b := &Matrix{next[:a.Len()+1], make([]int32, len(a.Index)), make([]float64, len(a.Index))}
+	for i := range a.Len() {
+		columns, values := a.Row(i)
+		for k, j := range columns {
+			b.Index[next[j+1]], b.Value[next[j+1]] = int32(i), values[k]
+			next[j+1]++
+		}
+	}
+	return b
+}
+
+// Symmetrized returns (A + Aᵀ)/2.
+func (a *Matrix) Symmetrized() *Matrix {
+	t, b := a.T(), New(a.Len(), len(a.Index))
+	for i := range a.Len() {
+		p, q := a.Start[i], t.Start[i]
+		for p < a.Start[i+1] || q < t.Start[i+1] {
+			switch {
+			case q == t.Start[i+1] || p < a.Start[i+1] && a.Index[p] < t.Index[q]:
+				b.Append(a.Index[p], a.Value[p]/2)
+				p++
+			case p == a.Start[i+1] || t.Index[q] < a.Index[p]:
+				b.Append(t.Index[q], t.Value[q]/2)
+				q++
+			default:
+				b.Append(a.Index[p], (a.Value[p]+t.Value[q])/2)
+				p, q = p+1, q+1
+			}
+		}
+		b.EndRow()
+	}
+	return b
+}
+
+// OffDiagonal returns A without its diagonal.
+func (a *Matrix) OffDiagonal() *Matrix {
+	b := New(a.Len(), len(a.Index))
+	for i := range a.Len() {
+		columns, values := a.Row(i)
+		for k, j := range columns {
+			if int(j) != i {
+				b.Append(j, values[k])
+			}
+		}
+		b.EndRow()
+	}
+	return b
+}
+
+// Pick returns the listed rows and columns, in that order. None may repeat.
+func (a *Matrix) Pick(list []int32) *Matrix {
+	place := slices.Repeat([]int32{-1}, a.Len())
+	for k, i := range list {
+		place[i] = int32(k)
+	}
+	b := New(len(list), len(a.Index))
+	for _, i := range list {
+		columns, values := a.Row(int(i))
+		for k, j := range columns {
+			if place[j] >= 0 {
+				b.Append(place[j], values[k])
+			}
+		}
+		b.EndRow()
+	}
+	return b.T().T()
+}
+
+// Components returns the rows of a symmetric pattern in breadth-first order, which
+// puts neighbours near each other, and where each connected component ends in it.
+func (a *Matrix) Components() (order []int32, ends []int) {
+	order, seen := make([]int32, 0, a.Len()), make([]bool, a.Len())
+	for root := range seen {
+		if seen[root] {
+			continue
+		}
+		seen[root], order = true, append(order, int32(root))
+		for k := len(order) - 1; k < len(order); k++ {
+			columns, _ := a.Row(int(order[k]))
+			for _, j := range columns {
+				if !seen[j] {
+					seen[j], order = true, append(order, j)
+				}
+			}
+		}
+		ends = append(ends, len(order))
+	}
+	return order, ends
+}

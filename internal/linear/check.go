@@ -1,0 +1,59 @@
+package linear
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/job"
+)
+
+// CheckData refuses what no Gaussian fit can use, rather than ignore it.
+func CheckData(d *moran.Data) error {
+	if err := d.Validate(); err != nil {
+		return err
+	}
+	switch {
+	case len(d.Y) == 0:
+		return job.Refuse(moran.ErrTooFew, "Y", "there is no response: set Data.Y")
+	case len(d.Offset) > 0:
+		return job.Refuse(moran.ErrUnsupported, "Offset",
+			"Data.Offset is an exposure for counts, and this model is Gaussian: unset it, and subtract any known part from Y")
+	case len(d.Coords.Time) > 0:
+		return job.Refuse(moran.ErrUnsupported, "Coords.Time", "this model has no time effects: unset Coords.Time")
+	}
+	return nil
+}
+
+// CheckPlain refuses groups and case weights too.
+func CheckPlain(d *moran.Data) error {
+	switch err := CheckData(d); {
+	case err != nil:
+		return err
+	case len(d.Groups) > 0:
+		return job.Refuse(moran.ErrUnsupported, "Groups", "this model has no group effects: unset Data.Groups, or use package resf")
+	case len(d.Weight) > 0:
+		return job.Refuse(moran.ErrUnsupported, "Weight", "this model has no case weights: unset Data.Weight, or use package resf")
+	}
+	return nil
+}
+
+// CheckRows refuses too few rows for p parameters.
+func CheckRows(n, p int) error {
+	if n >= p+2 {
+		return nil
+	}
+	return job.Refuse(moran.ErrTooFew, "Y", "%d rows are too few for a model with %d parameters: give at least %d, or fewer covariates", n, p, p+2)
+}
+
+// List quotes names, for an error message.
+func List(names []string) string {
+	if len(names) == 0 {
+		return "none"
+	}
+	quoted := make([]string, len(names))
+	for i, name := range names {
+		quoted[i] = strconv.Quote(name)
+	}
+	return strings.Join(quoted, ", ")
+}

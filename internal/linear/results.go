@@ -1,0 +1,52 @@
+package linear
+
+import (
+	"math"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/stat"
+)
+
+// Warnings that all models share.
+const (
+	Perfect     = "the fit is essentially perfect, so its variances, standard errors and likelihood mean little"
+	Unconverged = "the fit did not converge, and holds the best estimate that it reached: raise MaxIterations"
+)
+
+// Convergence describes how a search ended.
+func Convergence(converged bool, iterations int) moran.Convergence {
+	if converged {
+		return moran.Convergence{Converged: true, Reason: "no step improves the likelihood", Iterations: iterations}
+	}
+	return moran.Convergence{Reason: "the iteration limit was reached", Iterations: iterations}
+}
+
+// Normal is so many degrees of freedom that t is normal.
+const Normal = 1e15
+
+// Test tests an estimate against 0. One with no standard error gets t = 0.
+func Test(name string, estimate, se, df float64) moran.Coef {
+	c := moran.Coef{Name: name, Estimate: estimate, SE: se, P: 1}
+	if se > 0 {
+		c.T = estimate / se
+		c.P = stat.TTest(c.T, df)
+	}
+	return c
+}
+
+// Wald returns the normal interval of an estimate.
+func Wald(estimate, variance, level float64) moran.Interval {
+	se := math.Sqrt(max(0, variance))
+	half := se * math.Sqrt2 * math.Erfinv(level)
+	return moran.Interval{Estimate: estimate, Lower: estimate - half, Upper: estimate + half, P: Test("", estimate, se, Normal).P}
+}
+
+// Stats returns the criteria of a likelihood with p parameters.
+func Stats(n int, logLik float64, p int) moran.Stats {
+	return moran.Stats{N: n, LogLik: logLik, AIC: -2*logLik + 2*float64(p), BIC: -2*logLik + float64(p)*math.Log(float64(n))}
+}
+
+// AdjR2 returns adjusted R², given the squared residuals of a standardised response.
+func AdjR2(n int, squares float64, p int) float64 {
+	return 1 - squares/float64(n)*float64(n-1)/float64(n-p-1)
+}

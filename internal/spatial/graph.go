@@ -1,0 +1,39 @@
+package spatial
+
+import (
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/job"
+)
+
+// fitOnGraph returns the n rows of a fit: those of the labels, or else the sites in
+// order. Labels mean nothing to a graph without ids, unless it has another size.
+func (b *Basis) fitOnGraph(n int, labels []string) (Rows, error) {
+	if len(labels) > 0 && (b.Graph.IDs != nil || n != b.Graph.Len()) {
+		return b.onGraph(labels)
+	}
+	if n != b.Graph.Len() {
+		return Rows{}, job.Refuse(moran.ErrLength, "Basis", "the basis was built on a graph of %d sites but the data have %d rows: "+
+			"give one row for each site, or set Coords.Site to the graph's ids", b.Graph.Len(), n)
+	}
+	rows := Rows{Basis: b, index: make([]int32, n), own: true}
+	for i := range rows.index {
+		rows.index[i] = int32(i)
+	}
+	return rows, nil
+}
+
+func (b *Basis) onGraph(labels []string) (Rows, error) {
+	if len(labels) == 0 {
+		return Rows{}, job.Refuse(moran.ErrUnsupported, "Coords.Site",
+			"a basis on a graph has no values at new points: set Coords.Site to the ids of the graph's sites, or use a basis on coordinates")
+	}
+	rows, sites := Rows{Basis: b, index: make([]int32, len(labels)), own: true}, b.Graph.Sites()
+	for i, label := range labels {
+		site, known := sites[label]
+		if !known {
+			return Rows{}, b.Graph.Unknown(label, i)
+		}
+		rows.index[i] = site
+	}
+	return rows, nil
+}

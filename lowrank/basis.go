@@ -1,0 +1,91 @@
+package lowrank
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/graph"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/weights"
+)
+
+// BasisOptions shapes a basis.
+type BasisOptions struct {
+	// Rank is the most eigenvectors to keep. The default is 200, less any part of a
+	// repeated eigenvalue that this would split.
+	Rank int
+	// Threshold, in (0, 1], is the least eigenvalue to keep. The default is 0.25, and
+	// 1e-7 keeps all that are positive.
+	Threshold float64
+
+	moran.Control
+}
+
+// Basis is the leading eigenpairs of a graph. Any number of fits can share it.
+type Basis struct {
+	w        graph.Graph // symmetric, and scaled
+	values   []float64
+	vectors  dense.Mat // one in each row
+	warnings []string
+}
+
+// NewBasis returns the largest eigenvalues of W, with their vectors. Here W is the
+// given graph made symmetric, (W + Wᵀ)/2, with a zero diagonal, and divided by its
+// largest eigenvalue. It is not centred.
+//
+// At the default rank it takes about 4 kB for each site.
+func NewBasis(ctx context.Context, w *weights.Matrix, o *BasisOptions) (*Basis, error) {
+	options := job.Options(o)
+	j, err := job.New(ctx, options.Control)
+	g, graphErr := graph.Of(w)
+	if err = cmp.Or(err, job.NotNegative("Rank", options.Rank), job.Share("Threshold", options.Threshold), graphErr, g.CheckLinked()); err != nil {
+		return nil, err
+	}
+	a := g.Undirected()
+	s, err := graph.Eigen(j, a, false, cmp.Or(options.Threshold, 0.25), cmp.Or(options.Rank, 200))
+	if err != nil {
+		return nil, err
+	}
+	if options.Rank == 0 && s.Whole > 0 {
+		s.Values, s.Vectors = s.Values[:s.Whole], s.Vectors.RowSlice(0, s.Whole)
+	}
+	largest := s.Values[0]
+	simd.Scale(s.Values, 1/largest)
+	s.Values[0] = 1
+	scaled := graph.Graph{Matrix: a.Map(func(_, _ int, v float64) float64 { return v / largest }), IDs: g.IDs}
+	return &Basis{scaled, s.Values, s.Vectors, slices.Concat(g.IslandWarning(), s.Warning())}, nil
+}
+
+// core returns the basis, or an empty one for nil.
+func (b *Basis) core() *Basis { return cmp.Or(b, &Basis{}) }
+
+// Values returns the eigenvalues, largest first. The first is 1.
+func (b *Basis) Values() []float64 { return slices.Clone(b.core().values) }
+
+// Vectors returns the orthonormal eigenvectors, with a row for each site.
+func (b *Basis) Vectors() *mat.Dense {
+	e := b.core().vectors.T()
+	if e.Rows == 0 {
+		return &mat.Dense{}
+	}
+	return mat.NewDense(e.Rows, e.Cols, e.Data)
+}
+
+// Warnings returns what the caller should know about the basis, such as islands.
+// Models repeat them.
+func (b *Basis) Warnings() []string { return slices.Clone(b.core().warnings) }
+
+// String describes the basis in one line.
+func (b *Basis) String() string {
+	if b = b.core(); len(b.values) == 0 {
+		return "no basis"
+	}
+	return fmt.Sprintf("%d eigenvectors on a graph of %d sites, with eigenvalues down to %.3f", len(b.values), b.w.Len(), slices.Min(b.values))
+}

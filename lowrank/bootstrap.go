@@ -1,0 +1,82 @@
+package lowrank
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"sync/atomic"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/stat"
+)
+
+// Bootstrap holds percentile intervals, each shifted so that the median of its
+// replicates is the estimate. [Model.Effects] has those of the effects.
+type Bootstrap struct {
+	Replicates  int
+	Level       float64
+	Rho, Lambda moran.Interval // one that the model lacks is 0, with P = 1
+	SD          moran.Limits   // of the spatial process
+}
+
+// bootstrap refits responses drawn from the model, each from the true parameters on.
+// A replicate depends on the seed and its number alone, and its cost not on n.
+func (p *problem) bootstrap(j *job.Job, m *Model, truth estimate) {
+	k, sigma := len(p.Columns), p.sigma(0, truth.D, true)
+	root, advance := reml.NewRoot(j.Team, p.outside), j.Stage("bootstrap", p.Bootstrap)
+	source := p.spilling(truth.b) // the true coefficients serve as the trend
+	simd.Scale(source, -1/sigma)
+
+	draws, solvers := dense.New(3+3*len(m.effects), p.Bootstrap), par.NewScratch(j.Team, p.newSolver)
+	var short atomic.Int64
+	j.Each(p.Bootstrap, func(worker, i int) {
+		s := solvers.Of(worker)
+		s.engine.Draw(root, s.move(truth.x), rand.New(rand.NewPCG(j.Seed, uint64(i))))
+		copy(s.source.Row(k), source)
+		for l, drawn := range s.engine.Along.Row(k) {
+			s.along.Set(k, l, drawn-s.spilt[l]*source[l])
+		}
+		top := s.Climb(truth.x, p.MaxIterations)
+		if !top.Converged {
+			short.Add(1)
+		}
+		e := s.estimate(top.X)
+		simd.Scale(e.b, sigma)
+		simd.AddScaled(e.b, 1, truth.b)
+		figures := []float64{e.rho, e.lambda, e.tau * p.Y.Scale * sigma * p.sigma(e.SSE, e.D, p.Calibrated)}
+		impacts, multipliers := p.impacts(e.b, e.Cov), p.multipliers(e.rho)
+		for c := range m.effects {
+			parts := impacts.At(multipliers, c)
+			figures = append(figures, parts[:]...)
+		}
+		for row, v := range figures {
+			draws.Set(row, i, v)
+		}
+		advance(1)
+	})
+	if short.Load() > 0 {
+		m.warnings = append(m.warnings, fmt.Sprintf("%d of the %d replicates did not converge: raise MaxIterations", short.Load(), p.Bootstrap))
+	}
+	m.summarise(j.Team, draws)
+}
+
+func (m *Model) summarise(t par.Team, draws dense.Mat) {
+	interval := func(row int, estimate float64) moran.Interval {
+		out := moran.Interval{Estimate: estimate}
+		out.Lower, out.Upper, out.P = stat.NewSample(t, draws.Row(row)).Shifted(estimate, m.level)
+		return out
+	}
+	rho, lambda, sd := interval(0, m.rho.Estimate), interval(1, m.lambda.Estimate), interval(2, m.term.SD)
+	rho.Lower, rho.Upper, lambda.Lower, lambda.Upper = max(-limit, rho.Lower), min(limit, rho.Upper), max(0, lambda.Lower), min(limit, lambda.Upper)
+	m.boot = &Bootstrap{draws.Cols, m.level, rho, lambda, moran.Limits{Estimate: sd.Estimate, Lower: max(0, sd.Lower), Upper: sd.Upper}}
+	for k, e := range m.effects {
+		m.effects[k] = moran.Effect{
+			Name: e.Name, Direct: interval(3+3*k, e.Direct.Estimate),
+			Indirect: interval(4+3*k, e.Indirect.Estimate), Total: interval(5+3*k, e.Total.Estimate),
+		}
+	}
+}

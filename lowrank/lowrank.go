@@ -1,0 +1,136 @@
+// Package lowrank fits low rank spatial econometric models. They keep only the leading
+// eigenpairs (E, Λ) of a neighbour graph, and add independent noise:
+//
+//	y = b₀ + S X b + Eγ + ε,  S = I + ρEΛ(I - ρΛ)⁻¹Eᵀ
+//	γⱼ ~ N(0, τ²σ² / ((1 - ρΛⱼ)(1 - λΛⱼ))²),  εᵢ ~ N(0, σ²)
+//
+// S stands for (I - ρW)⁻¹, by which the covariates spill over to the neighbours. The lag
+// model has λ = 0, the error model ρ = 0, and the Durbin model adds WX to the lag model's
+// covariates. ρ lies in [-0.995, 0.995], and λ in [0, 0.995].
+//
+// They suit noisy data. Because of the noise, ρ and λ are not those of the classical
+// models: with τ = 0 there is no spatial process, whatever they are.
+//
+// The models are from Murakami, Seya and Griffith (2018), "Low rank spatial econometric
+// models". The package covers weigen, lslm and lsem of the R package spmoran.
+package lowrank
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/graph"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linear"
+)
+
+// Options shapes a fit.
+type Options struct {
+	// Method is REML or ML.
+	Method moran.Method
+	// Calibrated estimates σ² from the penalised sum of squares, as lme4 does, which
+	// gives the coefficients larger and more honest standard errors. Intervals always
+	// use that estimate.
+	Calibrated bool
+	// Bootstrap is the number of replicates, or 0 for none. 200 is usual. They depend
+	// on Control.Seed. Without them, the effects get their intervals by the delta method.
+	Bootstrap int
+	// Level is the coverage of the intervals. The default is 0.95.
+	Level float64
+	// MaxIterations limits the Newton steps from each start. The default is 200.
+	MaxIterations int
+
+	moran.Control
+}
+
+// form is one of the models.
+type form struct {
+	title               string
+	rho, lambda, durbin bool
+}
+
+// FitLag estimates the lag model (LSLM). The rows of d are the sites of the basis's
+// graph, in order, and need no coordinates.
+func FitLag(ctx context.Context, d *moran.Data, b *Basis, o *Options) (*Model, error) {
+	return fit(ctx, d, b, job.Options(o), form{title: "lag", rho: true})
+}
+
+// FitError estimates the error model (LSEM), in which nothing spills over.
+func FitError(ctx context.Context, d *moran.Data, b *Basis, o *Options) (*Model, error) {
+	return fit(ctx, d, b, job.Options(o), form{title: "error", lambda: true})
+}
+
+// FitDurbin estimates the Durbin model (LSDM). The lags' coefficients follow the
+// others, with names such as "lag.income".
+func FitDurbin(ctx context.Context, d *moran.Data, b *Basis, o *Options) (*Model, error) {
+	return fit(ctx, d, b, job.Options(o), form{title: "Durbin", rho: true, durbin: true})
+}
+
+// FitSAC estimates the model with both ρ and λ (LSAC).
+func FitSAC(ctx context.Context, d *moran.Data, b *Basis, o *Options) (*Model, error) {
+	return fit(ctx, d, b, job.Options(o), form{title: "lag and error", rho: true, lambda: true})
+}
+
+func fit(ctx context.Context, d *moran.Data, b *Basis, o Options, f form) (*Model, error) {
+	o.Level, o.MaxIterations = cmp.Or(o.Level, 0.95), cmp.Or(o.MaxIterations, 200)
+	j, err := job.New(ctx, o.Control)
+	if err != nil {
+		return nil, err
+	}
+	if err := o.validate(j, d, b); err != nil {
+		return nil, err
+	}
+	x := d.X
+	if f.durbin {
+		lags, err := graph.Lags(b.w.Matrix, x)
+		if err != nil {
+			return nil, err
+		}
+		x = slices.Concat(x, lags)
+	}
+	r, err := linear.Regress(j.Team, d.Y, x)
+	if err != nil {
+		return nil, err
+	}
+	if err := linear.CheckRows(len(d.Y), f.parameters(len(r.Columns))); err != nil {
+		return nil, err
+	}
+	p := newProblem(j, r, b, f, o)
+	best := p.newSolver().search(j)
+	if err := j.Err(); err != nil {
+		return nil, err
+	}
+	m, e := p.model(d.Y, best)
+	if o.Bootstrap > 0 {
+		p.bootstrap(j, m, e)
+	}
+	if err := j.Err(); err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+func (o *Options) validate(j *job.Job, d *moran.Data, b *Basis) error {
+	err := cmp.Or(linear.CheckPlain(d), job.OneOf("Method", o.Method, moran.REML, moran.ML), job.Replicates(o.Bootstrap),
+		job.Probabilities("Level", o.Level), job.NotNegative("MaxIterations", o.MaxIterations))
+	if err != nil {
+		return err
+	}
+	if len(b.core().values) == 0 {
+		return job.Refuse(moran.ErrTooFew, "Basis", "there is no basis: get one from lowrank.NewBasis")
+	}
+	columns := float64(len(d.X) + 2)
+	return cmp.Or(b.w.CheckRows(d), j.Afford(columns*(40*float64(len(d.Y))+32*float64(o.Bootstrap)),
+		fmt.Sprintf("a fit of %d covariates with %d replicates", len(d.X), o.Bootstrap), "ask for fewer"))
+}
+
+// parameters returns p, as AIC and BIC count it, for so many fixed columns.
+func (f form) parameters(columns int) int {
+	if f.rho && f.lambda {
+		return columns + 4
+	}
+	return columns + 3
+}

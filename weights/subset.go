@@ -1,0 +1,155 @@
+package weights
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/graph"
+	"github.com/gomoran/moran/internal/job"
+)
+
+// IDs returns the name of each site. Sites that were given none count from "1".
+func (w *Matrix) IDs() []string {
+	g := w.core()
+	ids := make([]string, g.Len())
+	for site := range ids {
+		ids[site] = g.ID(site)
+	}
+	return ids
+}
+
+// WithIDs returns the graph with its sites named, in their order.
+func (w *Matrix) WithIDs(ids []string) (*Matrix, error) {
+	g, err := graph.Of(w)
+	if err = cmp.Or(err, g.CheckLen(len(ids)), checkLabels(ids)); err != nil {
+		return nil, err
+	}
+	seen := make(map[string]bool, len(ids))
+	for _, id := range ids {
+		if seen[id] {
+			return nil, job.Refuse(moran.ErrName, "IDs", "the id %q is given twice: each site needs its own", id)
+		}
+		seen[id] = true
+	}
+	out := newMatrix(g.Matrix, slices.Clone(ids))
+	out.standardized = w.standardized
+	return out, nil
+}
+
+func checkLabels(ids []string) error {
+	return (&moran.Data{Groups: []moran.Factor{{Name: "IDs", Labels: ids}}}).Validate()
+}
+
+// Subset returns the graph among the given sites, in that order and with their ids.
+// One from RowStandardized is standardised again.
+func (w *Matrix) Subset(sites []int) (*Matrix, error) {
+	g, err := graph.Of(w)
+	if err != nil {
+		return nil, err
+	}
+	if len(sites) == 0 {
+		return nil, job.Refuse(moran.ErrTooFew, "sites", "the subset has no sites")
+	}
+	list, seen := make([]int32, len(sites)), make([]bool, g.Len())
+	var ids []string
+	for k, site := range sites {
+		if site < 0 || site >= g.Len() || seen[site] {
+			return nil, job.Refuse(moran.ErrRange, "sites", "site index %d is repeated, or outside [0, %d)", site, g.Len())
+		}
+		if list[k], seen[site] = int32(site), true; g.IDs != nil {
+			ids = append(ids, g.IDs[site])
+		}
+	}
+	out := newMatrix(g.Pick(list), ids)
+	if w.standardized {
+		out = out.RowStandardized()
+	}
+	return out, nil
+}
+
+// Align returns the [Matrix.Subset] with the given ids, in order of their first
+// appearance: the graph for data that have those labels.
+func (w *Matrix) Align(ids []string) (*Matrix, error) {
+	g, err := graph.Of(w)
+	if err = cmp.Or(err, checkLabels(ids)); err != nil {
+		return nil, err
+	}
+	var sites, unnamed []int
+	for site, id := range g.IDs {
+		if id == "" {
+			unnamed = append(unnamed, site)
+		}
+	}
+	var names []string
+	index, seen := g.Sites(), map[string]bool{}
+	for row, id := range ids {
+		site, known := index[id]
+		switch {
+		case seen[id]:
+			continue
+		case known:
+			sites = append(sites, int(site))
+		case len(unnamed) > 0: // an island that a GWT file counts but does not name
+			sites, unnamed = append(sites, unnamed[0]), unnamed[1:]
+		default:
+			return nil, g.Unknown(id, row)
+		}
+		seen[id], names = true, append(names, id)
+	}
+	out, err := w.Subset(sites)
+	if err != nil {
+		return nil, err
+	}
+	return out.WithIDs(names)
+}
+
+// Complete is data and their graph, without the incomplete rows.
+type Complete struct {
+	Data  *moran.Data
+	Graph *Matrix
+	// Kept holds the index that each row had.
+	Kept []int
+	// NewIslands holds the sites of Graph that lost all their neighbours.
+	NewIslands []int
+}
+
+// DropIncomplete applies [moran.Data.DropIncomplete] to data and their graph
+// together. With Site labels, a site goes when all its rows have gone.
+func DropIncomplete(d *moran.Data, w *Matrix) (*Complete, error) {
+	g, err := graph.Of(w)
+	if err != nil {
+		return nil, err
+	}
+	c := new(Complete)
+	if c.Data, c.Kept, err = d.DropIncomplete(); err != nil {
+		return nil, err
+	}
+	sites := c.Kept
+	if labels := c.Data.Coords.Site; len(labels) > 0 && (g.IDs != nil || d.Len() != g.Len()) {
+		if c.Graph, err = w.Align(labels); err != nil {
+			return nil, err
+		}
+		index := g.Sites()
+		sites = nil
+		for _, id := range c.Graph.core().IDs {
+			site, known := index[id]
+			if !known {
+				site = index[""]
+			}
+			sites = append(sites, int(site))
+		}
+	} else {
+		c.Graph, err = w.Subset(sites)
+		if err = cmp.Or(g.CheckLen(d.Len()), err); err != nil {
+			return nil, err
+		}
+	}
+	before := w.Islands()
+	for _, site := range c.Graph.Islands() {
+		if _, was := slices.BinarySearch(before, sites[site]); !was {
+			c.NewIslands = append(c.NewIslands, site)
+		}
+	}
+	return c, nil
+}

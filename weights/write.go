@@ -1,0 +1,69 @@
+package weights
+
+import (
+	"bufio"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/graph"
+	"github.com/gomoran/moran/internal/job"
+)
+
+// WriteGAL writes each site's neighbours. The format has no weights, so it refuses
+// any but 1: use [Matrix.Binary], or [Matrix.WriteGWT].
+func (w *Matrix) WriteGAL(out io.Writer) error {
+	values := w.core().Value
+	if k := slices.IndexFunc(values, func(v float64) bool { return v != 1 }); k >= 0 {
+		return job.Refuse(moran.ErrUnsupported, "Matrix", "a GAL file cannot hold the weight %v: write the graph's Binary, or use WriteGWT", values[k])
+	}
+	return w.write(out, func(line func(...string), id string, neighbors []string, _ []float64) {
+		line(id, strconv.Itoa(len(neighbors)))
+		line(neighbors...)
+	})
+}
+
+// WriteGWT writes each link with its weight, in full. An island gets a link to
+// itself of weight 0, which keeps its id and its place.
+func (w *Matrix) WriteGWT(out io.Writer) error {
+	return w.write(out, func(line func(...string), id string, neighbors []string, weights []float64) {
+		if len(neighbors) == 0 {
+			line(id, id, "0")
+		}
+		for k, other := range neighbors {
+			line(id, other, strconv.FormatFloat(weights[k], 'g', -1, 64))
+		}
+	})
+}
+
+func (w *Matrix) write(out io.Writer, site func(line func(...string), id string, neighbors []string, weights []float64)) error {
+	g, err := graph.Of(w)
+	if err != nil {
+		return err
+	}
+	if out == nil {
+		return job.Refuse(moran.ErrMissing, "out", "the writer is nil")
+	}
+	ids := w.IDs()
+	for _, id := range ids {
+		if id == "" || strings.ContainsFunc(id, unicode.IsSpace) || strings.Trim(id, `"`) != id {
+			return job.Refuse(moran.ErrName, "IDs", "the file cannot hold the id %q: give ids without spaces or quotes, by WithIDs", id)
+		}
+	}
+	buffer := bufio.NewWriter(out)
+	line := func(words ...string) { _, _ = buffer.WriteString(strings.Join(words, " ") + "\n") } // Flush has the error
+	line("0", strconv.Itoa(g.Len()), "graph", "id")
+	var neighbors []string
+	for i, id := range ids {
+		to, weights := g.Row(i)
+		neighbors = neighbors[:0]
+		for _, j := range to {
+			neighbors = append(neighbors, ids[j])
+		}
+		site(line, id, neighbors, weights)
+	}
+	return buffer.Flush()
+}
