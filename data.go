@@ -74,7 +74,8 @@ func (d *Data) Subset(rows []int) (*Data, error) {
 }
 
 // DropIncomplete returns a copy without the rows that have a NaN, an infinity
-// or an empty label, and the indices of the rows that were kept.
+// or an empty label, and the indices of the rows that were kept. To cut a graph
+// with them, use weights.DropIncomplete.
 func (d *Data) DropIncomplete() (complete *Data, kept []int, err error) {
 	if err := d.checkLengths(); err != nil {
 		return nil, nil, err

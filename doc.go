@@ -7,6 +7,8 @@
 //   - [github.com/gomoran/moran/esf] fits least squares with selected eigenvectors.
 //   - [github.com/gomoran/moran/resf] fits a regression with a spatial process in its residuals, for means or quantiles.
 //   - [github.com/gomoran/moran/svc] fits spatially varying coefficients.
+//   - [github.com/gomoran/moran/weights] builds neighbour graphs, and tests for autocorrelation.
+//   - [github.com/gomoran/moran/lowrank] fits low rank lag and error models on a graph.
 //   - [github.com/gomoran/moran/predict] describes predictions, scores them, and cross-validates.
 //
 // Everywhere, a nil options pointer and every zero field mean the default.

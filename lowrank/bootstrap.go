@@ -14,8 +14,8 @@ import (
 	"github.com/gomoran/moran/internal/stat"
 )
 
-// Bootstrap holds percentile intervals, each shifted so that the median of its
-// replicates is the estimate. [Model.Effects] has those of the effects.
+// Bootstrap holds percentile intervals, from refits to responses that were drawn from
+// the fitted model. [Model.Effects] has those of the effects.
 type Bootstrap struct {
 	Replicates  int
 	Level       float64
@@ -67,12 +67,11 @@ func (p *problem) bootstrap(j *job.Job, m *Model, truth estimate) {
 func (m *Model) summarise(t par.Team, draws dense.Mat) {
 	interval := func(row int, estimate float64) moran.Interval {
 		out := moran.Interval{Estimate: estimate}
-		out.Lower, out.Upper, out.P = stat.NewSample(t, draws.Row(row)).Shifted(estimate, m.level)
+		out.Lower, out.Upper, out.P = stat.NewSample(t, draws.Row(row)).Percentile(m.level)
 		return out
 	}
 	rho, lambda, sd := interval(0, m.rho.Estimate), interval(1, m.lambda.Estimate), interval(2, m.term.SD)
-	rho.Lower, rho.Upper, lambda.Lower, lambda.Upper = max(-limit, rho.Lower), min(limit, rho.Upper), max(0, lambda.Lower), min(limit, lambda.Upper)
-	m.boot = &Bootstrap{draws.Cols, m.level, rho, lambda, moran.Limits{Estimate: sd.Estimate, Lower: max(0, sd.Lower), Upper: sd.Upper}}
+	m.boot = &Bootstrap{draws.Cols, m.level, rho, lambda, moran.Limits{Estimate: sd.Estimate, Lower: sd.Lower, Upper: sd.Upper}}
 	for k, e := range m.effects {
 		m.effects[k] = moran.Effect{
 			Name: e.Name, Direct: interval(3+3*k, e.Direct.Estimate),

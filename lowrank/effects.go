@@ -80,12 +80,16 @@ func variance(info dense.Mat, present []bool, i int) float64 {
 	return 1 / left.At(i, i)
 }
 
-// effects returns them with intervals by the delta method.
+// effects returns them with intervals from the information.
 func (p *problem) effects(e estimate, sigma, ofRho float64, slope []float64) []moran.Effect {
 	cov := e.Cov.Clone()
 	simd.Scale(cov.Data, sigma*sigma)
 	i := p.impacts(e.b, cov)
 	i.Slope, _ = p.Unscale(slope, cov)
-	const h = 1e-6
-	return i.Wald(p.multipliers(e.rho), p.multipliers(e.rho+h).Slope(p.multipliers(e.rho-h), 2*h), ofRho, p.Level)
+	var limits [2]linear.Limit
+	for k, side := range []float64{-1, 1} {
+		rho := max(-limit, min(limit, e.rho+side*linear.Deviate(p.Level)*math.Sqrt(ofRho)))
+		limits[k] = linear.Limit{Step: rho - e.rho, Multipliers: p.multipliers(rho)}
+	}
+	return i.Intervals(p.multipliers(e.rho), limits, p.Level)
 }

@@ -50,5 +50,5 @@ func ExampleFitLag() {
 	fmt.Printf("direct %.1f, indirect %.1f, from %.1f to %.1f\n", effect.Direct.Estimate, effect.Indirect.Estimate, effect.Indirect.Lower, effect.Indirect.Upper)
 	// Output:
 	// ρ = 0.67 ± 0.05
-	// direct 2.1, indirect 2.7, from 1.8 to 3.8
+	// direct 2.1, indirect 2.7, from 1.7 to 3.8
 }

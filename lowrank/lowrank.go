@@ -36,7 +36,7 @@ type Options struct {
 	// use that estimate.
 	Calibrated bool
 	// Bootstrap is the number of replicates, or 0 for none. 200 is usual. They depend
-	// on Control.Seed. Without them, the effects get their intervals by the delta method.
+	// on Control.Seed. Without them, the effects get intervals from the standard errors.
 	Bootstrap int
 	// Level is the coverage of the intervals. The default is 0.95.
 	Level float64

@@ -140,14 +140,14 @@ func TestIntervalsCover(t *testing.T) {
 		par.New(t.Context(), 0).Each(draws, func(_, i int) {
 			drawn := &moran.Data{Y: responses[i], X: d.X}
 			m := fixture.Must(forms[name](t.Context(), drawn, b, &lowrank.Options{Bootstrap: replicates, Control: moran.Control{Workers: 1, Seed: uint64(i)}}))
-			boot, delta := m.Effects()[0], fixture.Must(forms[name](t.Context(), drawn, b, nil)).Effects()[0]
-			for k, in := range []moran.Interval{m.Bootstrap().Rho, m.Bootstrap().Lambda, boot.Direct, boot.Indirect, boot.Total, delta.Direct, delta.Indirect, delta.Total} {
+			boot, analytic := m.Effects()[0], fixture.Must(forms[name](t.Context(), drawn, b, nil)).Effects()[0]
+			for k, in := range []moran.Interval{m.Bootstrap().Rho, m.Bootstrap().Lambda, boot.Direct, boot.Indirect, boot.Total, analytic.Direct, analytic.Indirect, analytic.Total} {
 				if in.Lower <= want[k] && want[k] <= in.Upper {
 					covered.Set(i, k, 100/float64(draws))
 				}
 			}
 		})
-		for k, what := range []string{"ρ", "λ", "direct", "indirect", "total", "direct, delta", "indirect, delta", "total, delta"} {
+		for k, what := range []string{"ρ", "λ", "direct", "indirect", "total", "direct, analytic", "indirect, analytic", "total, analytic"} {
 			if rate := mat.Sum(covered.ColView(k)); want[k] != 0 {
 				t.Logf("%s, %s: %.1f", name, what, rate)
 				fixture.Near(t, name+": coverage of "+what, rate, 95, 3*math.Sqrt(500/float64(draws)))

@@ -1,6 +1,8 @@
 package linear
 
 import (
+	"math"
+
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linalg/dense"
 )
@@ -14,12 +16,6 @@ func (r Reach) parts() [3]float64 { return [3]float64{r.Direct, r.Total - r.Dire
 // Multipliers is the reach of S = (I - ρW)⁻¹, or what stands for it, and of SW. A
 // covariate with coefficient β, and θ on its lag, has the effects of βS + θSW.
 type Multipliers struct{ Own, Lagged Reach }
-
-// Slope returns (m - other) / step.
-func (m Multipliers) Slope(other Multipliers, step float64) Multipliers {
-	slope := func(a, b Reach) Reach { return Reach{(a.Direct - b.Direct) / step, (a.Total - b.Total) / step} }
-	return Multipliers{slope(m.Own, other.Own), slope(m.Lagged, other.Lagged)}
-}
 
 // Impacts is coefficients in the caller's units, as their effects need them.
 type Impacts struct {
@@ -42,8 +38,8 @@ func (i Impacts) apply(m Multipliers, k int, coef []float64) (out [3]float64) {
 	return out
 }
 
-// Variances returns those of the effects of covariate k, given ρ.
-func (i Impacts) Variances(m Multipliers, k int) (out [3]float64) {
+// variances returns those of the effects of covariate k, given ρ.
+func (i Impacts) variances(m Multipliers, k int) (out [3]float64) {
 	withOwn, withLag := i.apply(m, k, i.Cov.Row(1+k)), i.apply(m, k, i.Cov.Row(i.FirstLag+k))
 	for part, own := range m.Own.parts() {
 		if out[part] = own * withOwn[part]; i.FirstLag > 0 {
@@ -53,14 +49,34 @@ func (i Impacts) Variances(m Multipliers, k int) (out [3]float64) {
 	return out
 }
 
-// Wald returns the effects, with intervals by the delta method. It takes the
-// multipliers, their derivatives in ρ, and ρ's variance.
-func (i Impacts) Wald(m, slope Multipliers, ofRho, level float64) (effects []moran.Effect) {
+// Limit is a confidence limit of ρ, as a step from the estimate, and the multipliers there.
+type Limit struct {
+	Step float64
+	Multipliers
+}
+
+// Deviate returns how many standard errors a normal interval reaches.
+func Deviate(level float64) float64 { return math.Sqrt2 * math.Erfinv(level) }
+
+// Intervals returns the effects. They are far from linear in ρ, so each limit adds, in
+// squares, the move that a limit of ρ makes and the error of the coefficients given ρ.
+func (i Impacts) Intervals(m Multipliers, limits [2]Limit, level float64) (effects []moran.Effect) {
+	z := Deviate(level)
 	for k, c := range i.Covariates {
 		var parts [3]moran.Interval
 		for part, estimate := range i.At(m, k) {
-			withRho := i.At(slope, k)[part] + i.apply(m, k, i.Slope)[part]
-			parts[part] = Wald(estimate, i.Variances(m, k)[part]+withRho*withRho*ofRho, level)
+			var down, up float64
+			for _, l := range limits {
+				move := i.At(l.Multipliers, k)[part] + l.Step*i.apply(l.Multipliers, k, i.Slope)[part] - estimate
+				down, up = min(down, move), max(up, move)
+			}
+			own := z * math.Sqrt(max(0, i.variances(m, k)[part]))
+			down, up = math.Hypot(down, own), math.Hypot(up, own)
+			towardZero := down
+			if estimate < 0 {
+				towardZero = up
+			}
+			parts[part] = moran.Interval{Estimate: estimate, Lower: estimate - down, Upper: estimate + up, P: Test("", estimate, towardZero/z, Normal).P}
 		}
 		effects = append(effects, moran.Effect{Name: c.Name, Direct: parts[0], Indirect: parts[1], Total: parts[2]})
 	}

@@ -34,13 +34,6 @@ func Test(name string, estimate, se, df float64) moran.Coef {
 	return c
 }
 
-// Wald returns the normal interval of an estimate.
-func Wald(estimate, variance, level float64) moran.Interval {
-	se := math.Sqrt(max(0, variance))
-	half := se * math.Sqrt2 * math.Erfinv(level)
-	return moran.Interval{Estimate: estimate, Lower: estimate - half, Upper: estimate + half, P: Test("", estimate, se, Normal).P}
-}
-
 // Stats returns the criteria of a likelihood with p parameters.
 func Stats(n int, logLik float64, p int) moran.Stats {
 	return moran.Stats{N: n, LogLik: logLik, AIC: -2*logLik + 2*float64(p), BIC: -2*logLik + float64(p)*math.Log(float64(n))}

@@ -52,6 +52,9 @@ func (o *Orthonormal) LogLik(v2 []float64) float64 {
 			o.rest.Set(k, l, o.Outside.At(k, l)+simd.Dot(o.scaled, o.Along.Row(l)))
 		}
 	}
+	// Rounding must not make d look small, where it is the difference of large sums.
+	y := o.problem.fixed
+	o.rest.Add(y, y, 1e-14*o.rest.At(y, y))
 	return o.problem.finish(logDet+math.Log(product), o.rest)
 }
 

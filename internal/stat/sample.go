@@ -95,14 +95,27 @@ func (s *Sample) Resample(from Sample, rng *rand.Rand) {
 // returns their percentile interval, and the two-sided p-value against 0.
 func (s Sample) Shifted(estimate, level float64) (lower, upper, p float64) {
 	shift := estimate - s.Quantile(0.5)
+	return s.Quantile((1-level)/2) + shift, s.Quantile((1+level)/2) + shift, s.tails(-shift)
+}
+
+// Percentile returns the interval that would hold another replicate with the given
+// probability, and the two-sided p-value against 0.
+func (s Sample) Percentile(level float64) (lower, upper, p float64) {
+	n := float64(len(s))
+	tail := max(0, ((n+1)*(1-level)/2-1)/(n-1))
+	return s.Quantile(tail), s.Quantile(1 - tail), s.tails(0)
+}
+
+// tails returns twice the smaller share on either side of x, which counts on both.
+func (s Sample) tails(x float64) float64 {
 	var below, above float64
 	for _, v := range s {
-		if v+shift <= 0 {
+		if v <= x {
 			below++
 		}
-		if v+shift >= 0 {
+		if v >= x {
 			above++
 		}
 	}
-	return s.Quantile((1-level)/2) + shift, s.Quantile((1+level)/2) + shift, min(1, 2*(min(below, above)+1)/float64(len(s)+1))
+	return min(1, 2*(min(below, above)+1)/float64(len(s)+1))
 }

@@ -48,7 +48,11 @@ func iterate(t par.Team, n int, step Stepper, wanted int, advance func(int)) (*s
 			return nil, ErrCrowded
 		}
 		s.eachStrip(s.filter)
-		if err := cmp.Or(s.orthonormalize(), s.rotate(), t.Err()); err != nil {
+		err := s.orthonormalize()
+		if err == nil {
+			err = s.rotate()
+		}
+		if err = cmp.Or(t.Err(), err); err != nil {
 			return nil, err
 		}
 		before := s.locked
