@@ -1,8 +1,10 @@
 package predict_test
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"testing"
 
 	"gonum.org/v1/gonum/integrate/quad"
@@ -47,4 +49,29 @@ func ExampleResult_RMSE() {
 	result := &predict.Result{Mean: []float64{10, 20}}
 	fmt.Println(result.RMSE([]float64{11, 13}))
 	// Output: 5 <nil>
+}
+
+func TestAUCIsTheChanceOfARightOrder(t *testing.T) {
+	rng, r := rand.New(rand.NewPCG(1, 1)), new(predict.Result)
+	var y []float64
+	for range 200 {
+		y = append(y, float64(rng.IntN(2)))
+		r.Mean = append(r.Mean, float64(rng.IntN(9))+2*y[len(y)-1])
+	}
+	var right, pairs float64
+	for k := range 200 * 200 {
+		if i, j := k/200, k%200; y[i] > y[j] {
+			right, pairs = right+float64(1+cmp.Compare(r.Mean[i], r.Mean[j]))/2, pairs+1
+		}
+	}
+	fixture.Near(t, "AUC", fixture.Must(r.ROC(y)).AUC, right/pairs, 1e-12)
+	fixture.Refused(t, fixture.Err(r.ROC(r.Mean)), moran.ErrRange, "0 or 1")
+	fixture.Refused(t, fixture.Err(r.ROC(make([]float64, 200))), moran.ErrCollinear, "both")
+}
+
+func ExampleResult_ROC() {
+	result := &predict.Result{Mean: []float64{0.1, 0.4, 0.35, 0.8}}
+	curve, err := result.ROC([]float64{0, 0, 1, 1})
+	fmt.Println(curve.FalsePositive, curve.TruePositive, curve.AUC, err)
+	// Output: [0 0 0.5 0.5 1] [0 0.5 0.5 1 1] 0.75 <nil>
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/graph"
@@ -90,18 +89,14 @@ func (d *Diagnosis) multipliers(r *linear.Regression, g graph.Graph, u *csr.Matr
 	sigma2 := simd.Dot(e, e) / float64(len(e))
 	score, trace := quadratic(u, e)/sigma2, 2*simd.Dot(u.Value, u.Value)
 	extra, spread := simd.Dot(e, lag)/sigma2, simd.Dot(lag, lag)/sigma2
-	d.Error, d.Lag = chiSquared(score*score/trace, 1), chiSquared((score+extra)*(score+extra)/(trace+spread), 1)
+	d.Error, d.Lag = linear.ChiSquared(score*score/trace, 1), linear.ChiSquared((score+extra)*(score+extra)/(trace+spread), 1)
 	if spread <= 1e-20*max(trace, whole/sigma2) {
 		d.RobustError.P, d.RobustLag.P, d.Joint = 1, 1, d.Error
 		return
 	}
 	robust := score*spread - extra*trace
-	d.RobustError, d.RobustLag = chiSquared(robust*robust/(trace*spread*(trace+spread)), 1), chiSquared(extra*extra/spread, 1)
-	d.Joint = chiSquared(d.Error.Statistic+d.RobustLag.Statistic, 2)
-}
-
-func chiSquared(statistic float64, df int) moran.ChiSquared {
-	return moran.ChiSquared{Statistic: statistic, DF: df, P: distuv.ChiSquared{K: float64(df)}.Survival(statistic)}
+	d.RobustError, d.RobustLag = linear.ChiSquared(robust*robust/(trace*spread*(trace+spread)), 1), linear.ChiSquared(extra*extra/spread, 1)
+	d.Joint = linear.ChiSquared(d.Error.Statistic+d.RobustLag.Statistic, 2)
 }
 
 // String returns the tests as a table.

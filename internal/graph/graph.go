@@ -72,10 +72,15 @@ func (g Graph) CheckRows(d *moran.Data) error {
 	if err := g.CheckLen(d.Len()); err != nil || g.IDs == nil {
 		return err
 	}
-	for i, label := range d.Coords.Site {
-		if label != g.IDs[i] {
+	return g.CheckLabels(d.Coords.Site, 0)
+}
+
+// CheckLabels refuses labels that are not the graph's ids, from site first on.
+func (g Graph) CheckLabels(labels []string, first int) error {
+	for i, label := range labels {
+		if id := g.ID(first + i); label != id {
 			return job.Refuse(moran.ErrMismatch, "Coords.Site",
-				"row %d is site %q, but there the graph has %q: put the graph in the data's order with Align", i+1, label, g.IDs[i])
+				"row %d is site %q, but there the graph has %q: put the graph in the data's order with Align", i+1, label, id)
 		}
 	}
 	return nil

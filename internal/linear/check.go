@@ -46,6 +46,31 @@ func CheckRows(n, p int) error {
 	return job.Refuse(moran.ErrTooFew, "Y", "%d rows are too few for a model with %d parameters: give at least %d, or fewer covariates", n, p, p+2)
 }
 
+// Named returns the items with each of the wanted names, in turn. Duplicates are left for
+// Validate to refuse.
+func Named[T any](items []T, wanted []string, what, cure string, name func(T) string) (found []T, err error) {
+	for _, want := range wanted {
+		before := len(found)
+		for _, item := range items {
+			if name(item) == want {
+				found = append(found, item)
+			}
+		}
+		if len(found) == before {
+			return nil, job.Refuse(moran.ErrName, want, "the model needs a %s %q, but the data have %s: %s", what, want, List(Names(items, name)), cure)
+		}
+	}
+	return found, nil
+}
+
+// Names returns that of each item.
+func Names[T any](items []T, name func(T) string) (out []string) {
+	for _, item := range items {
+		out = append(out, name(item))
+	}
+	return out
+}
+
 // List quotes names, for an error message.
 func List(names []string) string {
 	if len(names) == 0 {

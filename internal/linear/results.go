@@ -3,6 +3,8 @@ package linear
 import (
 	"math"
 
+	"gonum.org/v1/gonum/stat/distuv"
+
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/stat"
 )
@@ -32,6 +34,11 @@ func Test(name string, estimate, se, df float64) moran.Coef {
 		c.P = stat.TTest(c.T, df)
 	}
 	return c
+}
+
+// ChiSquared completes a test.
+func ChiSquared(statistic float64, df int) moran.ChiSquared {
+	return moran.ChiSquared{Statistic: statistic, DF: df, P: distuv.ChiSquared{K: float64(df)}.Survival(statistic)}
 }
 
 // Stats returns the criteria of a likelihood with p parameters.

@@ -20,7 +20,7 @@ func (s *Spec) validate(d *moran.Data) error {
 
 // CheckNames refuses an option that names something other than a covariate.
 func CheckNames(option string, given []string, x []moran.Column) error {
-	have := names(x, columnName)
+	have := linear.Names(x, columnName)
 	for _, name := range given {
 		if !slices.Contains(have, name) {
 			return job.Refuse(moran.ErrName, name, "option %s names %q, which is not a covariate: the data have %s", option, name, linear.List(have))

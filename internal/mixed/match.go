@@ -12,14 +12,15 @@ func (m *Model) match(j *job.Job, d *moran.Data, bare bool) (rows table, err err
 	used := moran.Data{Coords: d.Coords}
 	used.Coords.Time = nil
 	if !bare {
+		const cure = "add it, or ask for SpatialOnly"
 		var factors []string
 		for _, t := range m.terms.of(moran.Group) {
 			factors = append(factors, t.name)
 		}
-		if used.X, err = named(d.X, m.covariates(), "column", columnName); err != nil {
+		if used.X, err = linear.Named(d.X, m.covariates(), "column", cure, columnName); err != nil {
 			return rows, err
 		}
-		if used.Groups, err = named(d.Groups, factors, "group", func(g moran.Factor) string { return g.Name }); err != nil {
+		if used.Groups, err = linear.Named(d.Groups, factors, "group", cure, func(g moran.Factor) string { return g.Name }); err != nil {
 			return rows, err
 		}
 		used.Weight = d.Weight
@@ -41,29 +42,4 @@ func (m *Model) match(j *job.Job, d *moran.Data, bare bool) (rows table, err err
 	return rows, err
 }
 
-// named returns the items with each of the wanted names, in turn. Duplicates are
-// left for Validate to refuse.
-func named[T any](items []T, wanted []string, what string, name func(T) string) (found []T, err error) {
-	for _, want := range wanted {
-		before := len(found)
-		for _, item := range items {
-			if name(item) == want {
-				found = append(found, item)
-			}
-		}
-		if len(found) == before {
-			return nil, job.Refuse(moran.ErrName, want,
-				"the model needs a %s %q, but the data have %s: add it, or ask for SpatialOnly", what, want, linear.List(names(items, name)))
-		}
-	}
-	return found, nil
-}
-
 func columnName(c moran.Column) string { return c.Name }
-
-func names[T any](items []T, name func(T) string) (out []string) {
-	for _, item := range items {
-		out = append(out, name(item))
-	}
-	return out
-}

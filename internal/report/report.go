@@ -85,8 +85,11 @@ func (t *Table) String() string {
 }
 
 // Coefs returns the table of coefficients and their tests.
-func Coefs(title string, coefs []moran.Coef) string {
-	t := NewTable(title, "Estimate", "SE", "t", "p")
+func Coefs(title string, coefs []moran.Coef) string { return Tests(title, "t", coefs) }
+
+// Tests is [Coefs] with another name for the statistic.
+func Tests(title, statistic string, coefs []moran.Coef) string {
+	t := NewTable(title, "Estimate", "SE", statistic, "p")
 	for _, c := range coefs {
 		t.AddTest(c.Name, c.P, c.Estimate, c.SE, c.T)
 	}

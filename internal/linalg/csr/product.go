@@ -1,6 +1,12 @@
 package csr
 
-import "unsafe"
+import (
+	"slices"
+	"unsafe"
+
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/par"
+)
 
 // MulVec sets dst = A x.
 func (a *Matrix) MulVec(dst, x []float64) {
@@ -24,6 +30,73 @@ func (a *Matrix) RowSums() []float64 {
 		}
 	}
 	return sums
+}
+
+// AddTo adds A to a dense matrix.
+func (a *Matrix) AddTo(dst dense.Mat) {
+	for i := range a.Len() {
+		columns, values := a.Row(i)
+		for k, j := range columns {
+			dst.Add(i, int(j), values[k])
+		}
+	}
+}
+
+// Shifted returns shift I + scale A.
+func (a *Matrix) Shifted(shift, scale float64) *Matrix {
+	b := New(a.Len(), len(a.Index)+a.Len())
+	for i := range a.Len() {
+		columns, values := a.Row(i)
+		place, found := slices.BinarySearch(columns, int32(i))
+		for k := range len(columns) + 1 {
+			if k == place && !found {
+				b.Append(int32(i), 0)
+			}
+			if k < len(columns) {
+				b.Append(columns[k], scale*values[k])
+			}
+		}
+		b.Value[b.Start[i]+place] += shift
+		b.EndRow()
+	}
+	return b
+}
+
+// GramBound returns the most entries that [Matrix.Gram] can have.
+func (a *Matrix) GramBound(first int) (sum float64) {
+	for i := range a.Len() {
+		columns, _ := a.Row(i)
+		skipped, _ := slices.BinarySearch(columns, int32(first))
+		sum += float64(len(columns)-skipped) * float64(len(columns)-skipped)
+	}
+	return min(sum, float64(a.Len()-first)*float64(a.Len()-first))
+}
+
+// Gram returns BᵀB, where B is the columns of A from first on.
+func (a *Matrix) Gram(t par.Team, first int) *Matrix {
+	columns, b := a.T(), New(a.Len()-first, 0)
+	sums, seen, touched := make([]float64, a.Len()), make([]bool, a.Len()), []int32(nil)
+	for c := first; c < a.Len(); c++ {
+		rows, down := columns.Row(c)
+		for k := 0; k < len(rows) && t.Err() == nil; k++ {
+			others, across := a.Row(int(rows[k]))
+			for l, j := range others {
+				if int(j) >= first {
+					if sums[j] += down[k] * across[l]; !seen[j] {
+						seen[j], touched = true, append(touched, j)
+					}
+				}
+			}
+		}
+		slices.Sort(touched)
+		for _, j := range touched {
+			b.Append(j-int32(first), sums[j])
+			sums[j], seen[j] = 0, false
+		}
+		touched = touched[:0]
+		b.EndRow()
+	}
+	return b
 }
 
 // Width is the number of vectors in a [Strip]: one cache line of each row.

@@ -36,6 +36,12 @@ func (l Cholesky) ForwardMat(t par.Team, b Mat) {
 	l.byColumns(t, b.Cols, func(lo, hi int) { l.forward(t.Solo(), b.ColSlice(lo, hi)) })
 }
 
+// BackwardMat sets b ← L⁻ᵀb.
+func (l Cholesky) BackwardMat(t par.Team, b Mat) {
+	mustMatch(b.Rows == l.Rows)
+	l.byColumns(t, b.Cols, func(lo, hi int) { l.backward(t.Solo(), b.ColSlice(lo, hi)) })
+}
+
 // Inverse sets all of dst = A⁻¹. From row j down, column j of A⁻¹ depends only
 // on the part of L from (j, j) on, so each band of columns is one task.
 func (l Cholesky) Inverse(t par.Team, dst Mat) {

@@ -71,6 +71,15 @@ func Direct(t par.Team, a dense.Mat, w Want) (Pairs, error) {
 	return w.finish(p, radius(s.values)), nil
 }
 
+// Values returns all the eigenvalues of such a matrix, largest first.
+func Values(t par.Team, a dense.Mat) ([]float64, error) {
+	s, err := solve(t, a)
+	if err != nil {
+		return nil, err
+	}
+	return s.values, nil
+}
+
 // Leading returns the wanted eigenpairs of the symmetric n×n matrix that fill
 // writes, in full, into its argument. It is much faster than [Direct] when they
 // are a small part of the spectrum, and misses none: an iterative answer is

@@ -64,11 +64,8 @@ func expand(dst dense.Mat, a *csr.Matrix, centred bool) {
 	}
 	for i := range c {
 		simd.Affine(dst.Row(i), c, -c[i], -1)
-		columns, values := a.Row(i)
-		for k, j := range columns {
-			dst.Add(i, int(j), values[k])
-		}
 	}
+	a.AddTo(dst)
 }
 
 func centre(a *csr.Matrix) Stepper {

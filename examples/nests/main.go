@@ -1,0 +1,66 @@
+// Command nests predicts where birds nest in a simulated marsh, after the use of spatial
+// autoregression as a classifier in Celik and others (2007).
+//
+// It surveys four cells in five of a raster, and ranks the others by their chance of a nest:
+// from their habitat alone, and then with the nests that were found nearby.
+package main
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"math/rand/v2"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/predict"
+	"github.com/gomoran/moran/sar"
+	"github.com/gomoran/moran/weights"
+)
+
+const side = 100
+
+func main() {
+	ctx, rng := context.Background(), rand.New(rand.NewPCG(1, 2))
+	grid := must(weights.Grid(side, side, 8)).RowStandardized()
+	marsh := simulate(grid, rng)
+
+	// Prediction needs one graph over all the cells, with the surveyed ones first.
+	cells := rng.Perm(side * side)
+	surveyed, others := cells[:len(cells)*4/5], cells[len(cells)*4/5:]
+	model := must(sar.FitLag(ctx, must(marsh.Subset(surveyed)), must(grid.Subset(surveyed)), nil))
+	test := must(marsh.Subset(others))
+	result := must(model.Predict(ctx, test, must(grid.Subset(cells)), nil))
+
+	fmt.Printf("ρ = %.2f, after %d factorisations\n", model.Rho().Estimate, model.Factorizations())
+	fmt.Printf("AUC from the habitat alone:   %.3f\n", must((&predict.Result{Mean: result.Trend}).ROC(test.Y)).AUC)
+	fmt.Printf("AUC with the nests around it: %.3f\n", must(result.ROC(test.Y)).AUC)
+}
+
+// simulate draws birds that like sturdy reeds, shallow water, and each other.
+func simulate(grid *weights.Matrix, rng *rand.Rand) *moran.Data {
+	n := grid.Len()
+	reeds, depth, own, appeal := make([]float64, n), make([]float64, n), make([]float64, n), make([]float64, n)
+	for i := range own {
+		reeds[i], depth[i] = rng.NormFloat64(), rng.NormFloat64()
+		own[i] = reeds[i] - depth[i]/2 + rng.NormFloat64()
+	}
+	for range 200 {
+		for i, around := range must(grid.Lag(appeal)) {
+			appeal[i] = own[i] + 0.9*around
+		}
+	}
+	nests := make([]float64, n)
+	for i, a := range appeal {
+		if a > 2 {
+			nests[i] = 1
+		}
+	}
+	return &moran.Data{Y: nests, X: []moran.Column{{Name: "reeds", Values: reeds}, {Name: "depth", Values: depth}}}
+}
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		log.Fatal(err)
+	}
+	return v
+}

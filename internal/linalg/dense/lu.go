@@ -1,0 +1,57 @@
+package dense
+
+import (
+	"math"
+
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// EliminateLU is [Eliminate] for a matrix that is not symmetric, but whose leading
+// minors are positive. It does not pivot.
+//
+//	A₁₁ = L₁₁U₁₁,  U₁₂ = L₁₁⁻¹A₁₂,  L₂₁ = A₂₁U₁₁⁻¹,  A₂₂ ← A₂₂ - L₂₁U₁₂
+//
+// L and U share their diagonal, the roots of the pivots. So they are stored as a
+// Cholesky factor is, with U for Lᵀ, and its solves and LogDet serve them.
+func EliminateLU(t par.Team, a Mat, k int) (Cholesky, error) {
+	lu := Cholesky{a.Square(0, k)}
+	if a.Rows <= 24 {
+		return lu, eliminateRows(a, k)
+	}
+	if k == a.Rows {
+		h := half(k)
+		if _, err := EliminateLU(t, a, h); err != nil {
+			return lu, err
+		}
+		_, err := EliminateLU(t, a.Square(h, k), k-h)
+		return lu, err
+	}
+	if _, err := EliminateLU(t, lu.Mat, k); err != nil {
+		return lu, err
+	}
+	below, right := a.Slice(k, a.Rows, 0, k), a.Slice(0, k, k, a.Rows)
+	lu.ForwardMat(t, right)
+	turned := below.T()
+	Cholesky{lu.T()}.ForwardMat(t, turned)
+	below.CopyT(turned)
+	AddMul(t, a.Square(k, a.Rows), -1, below, right)
+	return lu, t.Err()
+}
+
+func eliminateRows(a Mat, k int) error {
+	for i := range k {
+		pivot := a.Row(i)[i:]
+		if !(pivot[0] > 0) {
+			return ErrNotPositive
+		}
+		inverse := 1 / math.Sqrt(pivot[0])
+		simd.Scale(pivot, inverse)
+		for j := i + 1; j < a.Rows; j++ {
+			row := a.Row(j)[i:]
+			row[0] *= inverse
+			simd.AddScaled(row[1:], -row[0], pivot[1:])
+		}
+	}
+	return nil
+}

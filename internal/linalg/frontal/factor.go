@@ -1,0 +1,165 @@
+package frontal
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// Factor is one factorisation after another of a plan's matrices, in the same storage.
+type Factor struct {
+	*Plan
+	team     par.Team
+	subtrees [][2]int32 // runs of fronts that one worker can do alone
+	top      []int32    // the others
+	workers  par.Scratch[worker]
+
+	panels       [][]float64 // [L₁₁\U₁₁ U₁₂] of each front, and for LU then L₂₁ᵀ
+	updates      map[int32]*[]float64
+	logDets      []float64
+	shift, scale float64
+	keep         bool
+}
+
+// worker holds a front, and a stack of the Schur complements that await their parents.
+type worker struct{ front, stack []float64 }
+
+// NewFactor shares the fronts of a loaded plan among a team. That changes no bit.
+func (p *Plan) NewFactor(t par.Team) *Factor {
+	f := &Factor{
+		Plan: p, team: t, workers: par.NewScratch(t, func() *worker { return new(worker) }),
+		panels: make([][]float64, len(p.fronts)), updates: map[int32]*[]float64{}, logDets: make([]float64, len(p.fronts)),
+	}
+	below, total := make([]float64, len(p.fronts)), 0.0
+	for s := range p.fronts {
+		front := &p.fronts[s]
+		if below[s], total = below[s]+front.work(), total+front.work(); front.parent != none {
+			below[front.parent] += below[s]
+		}
+	}
+	most, start := total/float64(6*t.Size()), int32(0)
+	for s := range int32(len(p.fronts)) {
+		switch parent := p.fronts[s].parent; {
+		case below[s] > most:
+			f.top, start = append(f.top, s), s+1
+		case parent == none || below[parent] > most:
+			f.subtrees, start, f.updates[s] = append(f.subtrees, [2]int32{start, s}), s+1, new([]float64)
+		}
+	}
+	slices.SortStableFunc(f.subtrees, func(a, b [2]int32) int { return cmp.Compare(below[b[1]], below[a[1]]) })
+	return f
+}
+
+// Compute factors shift I + scale A, and returns the log of its determinant. Without
+// keep, it saves the memory and cannot solve. The error may be [dense.ErrNotPositive].
+func (f *Factor) Compute(shift, scale float64, keep bool) (logDet float64, err error) {
+	f.shift, f.scale, f.keep = shift, scale, keep
+	errs := make([]error, len(f.subtrees))
+	f.team.Each(len(f.subtrees), func(id, k int) {
+		w, first, root := f.workers.Of(id), f.subtrees[k][0], f.subtrees[k][1]
+		w.stack = w.stack[:0]
+		for s := first; s <= root && errs[k] == nil; s++ {
+			errs[k] = f.eliminate(f.team.Solo(), w, s, false)
+		}
+		*f.updates[root] = append((*f.updates[root])[:0], w.stack...)
+	})
+	err = cmp.Or(f.team.Err(), cmp.Or(errs...))
+	w := f.workers.Of(0)
+	w.stack = w.stack[:0]
+	for k := 0; k < len(f.top) && err == nil; k++ {
+		err = f.eliminate(f.team, w, f.top[k], true)
+	}
+	lost := 0.0 // Kahan's sum, since callers take differences of nearby determinants
+	for _, v := range f.logDets {
+		sum := logDet + (v - lost)
+		logDet, lost = sum, (sum-logDet)-(v-lost)
+	}
+	return logDet, cmp.Or(f.team.Err(), err)
+}
+
+// rowLength returns how much of row i of a square of that size is in use.
+func (p *Plan) rowLength(i, size int) int {
+	if p.symmetric {
+		return i + 1
+	}
+	return size
+}
+
+func (f *Factor) eliminate(t par.Team, w *worker, s int32, top bool) (err error) {
+	k, a := int(f.fronts[s].pivots), f.assemble(w, s, top)
+	var pivots dense.Cholesky
+	if f.symmetric {
+		pivots, err = dense.Eliminate(t, a, k)
+	} else {
+		pivots, err = dense.EliminateLU(t, a, k)
+	}
+	if err != nil {
+		return err
+	}
+	f.logDets[s] = pivots.LogDet()
+	for i := k; i < a.Rows; i++ {
+		w.stack = append(w.stack, a.Row(i)[k:f.rowLength(i, a.Rows)]...)
+	}
+	if !f.keep {
+		return nil
+	}
+	if f.panels[s] == nil {
+		f.panels[s] = make([]float64, f.stored(&f.fronts[s]))
+	}
+	if copy(f.panels[s], a.Data[:k*a.Cols]); !f.symmetric {
+		_, _, lower := f.panel(s)
+		lower.CopyT(a.Slice(k, a.Rows, 0, k))
+	}
+	return nil
+}
+
+// assemble sums a front from the matrix, and from its children's updates.
+func (f *Factor) assemble(w *worker, s int32, top bool) dense.Mat {
+	front, from := &f.fronts[s], 0
+	size := front.size()
+	w.front = slices.Grow(w.front[:0], size*size)
+	a := dense.View(size, size, w.front)
+	for i := range size {
+		clear(a.Data[i*size:][:f.rowLength(i, size)])
+	}
+	for i := range int(front.pivots) {
+		a.Set(i, i, f.shift)
+	}
+	if s > 0 {
+		from = f.fronts[s-1].entries
+	}
+	for e := from; e < front.entries; e++ {
+		a.Data[f.places[e]] += f.scale * f.values[e]
+	}
+	for c := front.child; c != none; c = f.fronts[c].sibling {
+		_, within := f.restOf(&f.fronts[c])
+		var update []float64
+		if top && f.updates[c] != nil {
+			update = *f.updates[c]
+		} else {
+			rest := len(w.stack) - len(within)*(f.rowLength(0, len(within))+len(within))/2
+			update, w.stack = w.stack[rest:], w.stack[:rest]
+		}
+		for i, r := range within {
+			row, columns := a.Data[int(r)*size:][:size], within[:f.rowLength(i, len(within))]
+			for j, v := range update[:len(columns)] {
+				row[columns[j]] += v
+			}
+			update = update[len(columns):]
+		}
+	}
+	return a
+}
+
+// panel returns the factor of a front's pivots, U₁₂ and L₂₁ᵀ.
+func (f *Factor) panel(s int32) (pivots dense.Cholesky, upper, lower dense.Mat) {
+	front := &f.fronts[s]
+	k, size := int(front.pivots), front.size()
+	rows := dense.View(k, size, f.panels[s])
+	if upper, lower = rows.ColSlice(k, size), rows.ColSlice(k, size); !f.symmetric {
+		lower = dense.View(k, size-k, f.panels[s][k*size:])
+	}
+	return dense.Cholesky{Mat: rows.ColSlice(0, k)}, upper, lower
+}

@@ -1,0 +1,205 @@
+// Package frontal factors the sparse matrices shift I + scale A, by the supernodal
+// multifrontal method: Cholesky if A is symmetric, and otherwise LU. It is written here
+// because no Go module has either.
+//
+// The pattern is analysed once. Its columns fall into a tree of fronts: dense matrices,
+// each of which sums some entries of A and its children's Schur complements, eliminates
+// its own columns, and passes the rest up.
+//
+// LU does not pivot, and fails unless every pivot is positive. It is stable for a matrix
+// that some diagonal scaling makes diagonally dominant, or whose symmetric part is
+// positive definite and not dwarfed by the rest.
+package frontal
+
+import (
+	"slices"
+
+	"github.com/gomoran/moran/internal/linalg/csr"
+	"github.com/gomoran/moran/internal/linalg/ordering"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// front has the columns [first, first + pivots) of the order, and then the rest.
+type front struct {
+	first, pivots, rest int32
+	parent, child       int32 // child is the last one
+	sibling             int32 // the one before
+	rows                int   // where the rest starts in Plan.rows and Plan.within
+	entries             int   // where those of A end
+}
+
+func (f *front) size() int { return int(f.pivots + f.rest) }
+
+// work counts multiply-adds, and the cost of moving the front as well.
+func (f *front) work() float64 {
+	size := float64(f.size())
+	return size*size*(float64(f.pivots)/2+8) + 4000
+}
+
+// Plan is the analysis of a matrix A. Fronts come after their children.
+type Plan struct {
+	symmetric bool
+	order     []int32
+	fronts    []front
+
+	rows, within []int32 // the rest of each front: in the order, and in its parent
+	places       []int32 // where each entry of A goes in its front
+	values       []float64
+}
+
+// Analyze orders A and finds its fronts. Check [Plan.Bytes] before [Plan.Load].
+func Analyze(t par.Team, a *csr.Matrix, symmetric bool) (*Plan, error) {
+	if !symmetric {
+		a = a.Symmetrized()
+	}
+	order := ordering.MinimumDegree(t, a)
+	if err := t.Err(); err != nil {
+		return nil, err
+	}
+	place := invert(order)
+	tree := eliminationTree(a, order, place)
+	counts := tree.columnCounts(a, order, place)
+	p := &Plan{symmetric: symmetric}
+	p.arrange(order, tree, counts)
+	return p, t.Err()
+}
+
+// arrange puts the supernodes in postorder, and their columns with them.
+func (p *Plan) arrange(order []int32, tree forest, counts []int32) {
+	last, index, count := tree.supernodes(counts), make([]int32, len(tree)), int32(0)
+	for j, top := range last {
+		if int(top) == j {
+			index[j], count = count, count+1
+		}
+	}
+	parents := slices.Repeat(forest{none}, int(count))
+	for j, top := range last {
+		if int(top) == j && tree[j] != none {
+			parents[index[j]] = index[last[tree[j]]]
+		}
+	}
+	number, _ := parents.postorder()
+	p.fronts = slices.Repeat([]front{{parent: none, child: none, sibling: none}}, int(count))
+	for j, top := range last {
+		f := &p.fronts[number[index[top]]]
+		if f.pivots++; int(top) == j && tree[j] != none {
+			f.rest, f.parent = counts[j]-1, number[parents[index[j]]]
+		}
+	}
+	next, columns, rows := make([]int32, count), int32(0), 0
+	for s := range p.fronts {
+		f := &p.fronts[s]
+		f.first, f.rows, next[s] = columns, rows, columns
+		if columns, rows = columns+f.pivots, rows+int(f.rest); f.parent != none {
+			f.sibling, p.fronts[f.parent].child = p.fronts[f.parent].child, int32(s)
+		}
+	}
+	p.order = make([]int32, len(order))
+	for j, top := range last {
+		s := number[index[top]]
+		p.order[next[s]] = order[j]
+		next[s]++
+	}
+}
+
+// Stored returns how many numbers a factor keeps.
+func (p *Plan) Stored() (sum float64) {
+	for s := range p.fronts {
+		sum += float64(p.stored(&p.fronts[s]))
+	}
+	return sum
+}
+
+func (p *Plan) stored(f *front) int {
+	if p.symmetric {
+		return int(f.pivots) * f.size()
+	}
+	return int(f.pivots) * (f.size() + int(f.rest))
+}
+
+// Bytes returns about the memory that a factorisation takes.
+func (p *Plan) Bytes() float64 {
+	largest := 0.0
+	for s := range p.fronts {
+		largest = max(largest, float64(p.fronts[s].size()))
+	}
+	if largest > 46340 {
+		largest = 1e9 // places would overflow
+	}
+	return 8 * (p.Stored() + 4*largest*largest)
+}
+
+func (p *Plan) restOf(f *front) (rows, within []int32) {
+	return p.rows[f.rows:][:f.rest], p.within[f.rows:][:f.rest]
+}
+
+// Load finds the rows of each front, and where the entries of A go.
+func (p *Plan) Load(t par.Team, a *csr.Matrix) {
+	total, entries := p.fronts[len(p.fronts)-1].rows, len(a.Index)
+	halves := []*csr.Matrix{a}
+	if p.symmetric {
+		entries = (entries + a.Len()) / 2
+	} else {
+		halves = append(halves, a.T())
+	}
+	p.rows, p.within, p.places, p.values = make([]int32, total), make([]int32, total), make([]int32, 0, entries), make([]float64, 0, entries)
+	place, local := invert(p.order), make([]int32, a.Len())
+	for s := 0; s < len(p.fronts) && (s%256 != 0 || t.Err() == nil); s++ {
+		f := &p.fronts[s]
+		p.findRows(f, halves, place, local)
+		for c := f.child; c != none; c = p.fronts[c].sibling {
+			rows, within := p.restOf(&p.fronts[c])
+			for k, i := range rows {
+				within[k] = local[i]
+			}
+		}
+		// A symmetric front needs only its lower triangle, so rows serve as columns.
+		for h, half := range halves {
+			for j := f.first; j < f.first+f.pivots; j++ {
+				others, values := half.Row(int(p.order[j]))
+				for k, other := range others {
+					r, c := local[place[other]], j-f.first
+					if h == 0 && !p.symmetric {
+						r, c = c, r
+					}
+					if place[other] >= j+int32(h) {
+						p.places, p.values = append(p.places, r*int32(f.size())+c), append(p.values, values[k])
+					}
+				}
+			}
+		}
+		f.entries = len(p.places)
+	}
+}
+
+// findRows sets the rest of a front, and the local index of each of its rows.
+func (p *Plan) findRows(f *front, halves []*csr.Matrix, place, local []int32) {
+	rows, _ := p.restOf(f)
+	rows, end := rows[:0], f.first+f.pivots
+	add := func(i int32) {
+		if i >= end && local[i] != -end {
+			local[i], rows = -end, append(rows, i)
+		}
+	}
+	for c := f.child; c != none; c = p.fronts[c].sibling {
+		inherited, _ := p.restOf(&p.fronts[c])
+		for _, i := range inherited {
+			add(i)
+		}
+	}
+	for _, half := range halves {
+		for _, j := range p.order[f.first:end] {
+			others, _ := half.Row(int(j))
+			for _, other := range others {
+				add(place[other])
+			}
+		}
+	}
+	slices.Sort(rows)
+	for k := range f.pivots {
+		local[f.first+k] = k
+	}
+	for k, i := range rows {
+		local[i] = f.pivots + int32(k)
+	}
+}

@@ -1,0 +1,101 @@
+package sar
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linalg/csr"
+	"github.com/gomoran/moran/internal/linalg/frontal"
+	"github.com/gomoran/moran/internal/linalg/simd"
+)
+
+// system factors I - ρW, and solves with it. Where it can, it works on a symmetric
+// matrix S = R W R⁻¹, for a diagonal R. Row-standardised symmetric weights have one.
+type system struct {
+	w, s   *csr.Matrix // s is w if there is none
+	root   []float64   // R, or nil
+	factor *frontal.Factor
+}
+
+func newSystem(w *csr.Matrix) *system {
+	t := w.T()
+	if !slices.Equal(w.Start, t.Start) || !slices.Equal(w.Index, t.Index) {
+		return &system{w: w, s: w}
+	}
+	// rᵢ²wᵢⱼ = rⱼ²wⱼᵢ fixes r along any tree of links, and the others must agree.
+	root := make([]float64, w.Len())
+	order, _ := w.Components()
+	for _, i := range order {
+		if root[i] == 0 {
+			root[i] = 1
+		}
+		for p := w.Start[i]; p < w.Start[i+1]; p++ {
+			j, implied := w.Index[p], root[i]*math.Sqrt(w.Value[p]/t.Value[p])
+			if root[j] == 0 {
+				root[j] = implied
+			}
+			if !(math.Abs(implied/root[j]-1) < 1e-12 && math.Abs(math.Log2(implied)) < 100) {
+				return &system{w: w, s: w}
+			}
+		}
+	}
+	for p, v := range w.Value {
+		t.Value[p] = math.Sqrt(v) * math.Sqrt(t.Value[p])
+	}
+	return &system{w: w, s: &csr.Matrix{Start: w.Start, Index: w.Index, Value: t.Value}, root: root}
+}
+
+func (y *system) symmetric() bool { return y.root != nil }
+
+// analyze prepares to factor any matrix of the form shift I + scale A.
+func analyze(j *job.Job, a *csr.Matrix, symmetric bool) (*frontal.Factor, error) {
+	plan, err := frontal.Analyze(j.Team, a, symmetric)
+	if err != nil {
+		return nil, err
+	}
+	if err := j.Afford(plan.Bytes(), fmt.Sprintf("factoring a graph of %d sites and %d links", a.Len(), len(a.Index)),
+		"use fewer neighbours, or package lowrank"); err != nil {
+		return nil, err
+	}
+	plan.Load(j.Team, a)
+	return plan.NewFactor(j.Team), j.Err()
+}
+
+// solve sets x ← (I - ρW)⁻¹x, at the last ρ that was factored.
+func (y *system) solve(x, scratch csr.Strip) {
+	for i, r := range y.root {
+		simd.Scale(x[i][:], r)
+	}
+	y.factor.Solve(x, scratch)
+	for i, r := range y.root {
+		simd.Scale(x[i][:], 1/r)
+	}
+}
+
+// squareTrace returns tr W and tr W².
+func squareTrace(w *csr.Matrix) (first, second float64) {
+	for i := range w.Len() {
+		columns, values := w.Row(i)
+		for k, j := range columns {
+			if second += values[k] * w.At(int(j), i); int(j) == i {
+				first += values[k]
+			}
+		}
+	}
+	return first, second
+}
+
+// perron estimates the largest eigenvalue of weights whose rows sum to at most 1, by the
+// growth of (I + W)ᵏ1.
+func perron(j *job.Job, w *csr.Matrix) (growth float64) {
+	x, next := slices.Repeat([]float64{1}, w.Len()), make([]float64, w.Len())
+	for k := 0; k < min(2000, max(100, 2e7/len(w.Index))) && j.Err() == nil; k++ {
+		w.MulVec(next, x)
+		growth = simd.Dot(next, x) / simd.Dot(x, x)
+		simd.AddScaled(x, 1/max(growth, 1e-3), next)
+		simd.Scale(x, 1/math.Sqrt(simd.Dot(x, x)))
+	}
+	return max(growth, 1e-3)
+}
