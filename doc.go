@@ -9,6 +9,7 @@
 //   - [github.com/gomoran/moran/svc] fits spatially varying coefficients.
 //   - [github.com/gomoran/moran/weights] builds neighbour graphs, and tests for autocorrelation.
 //   - [github.com/gomoran/moran/lowrank] fits low rank lag and error models on a graph.
+//   - [github.com/gomoran/moran/sar] fits the exact ones.
 //   - [github.com/gomoran/moran/predict] describes predictions, scores them, and cross-validates.
 //
 // Everywhere, a nil options pointer and every zero field mean the default.

@@ -2,10 +2,12 @@ package bench
 
 import (
 	"context"
+	"math"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/lowrank"
+	"github.com/gomoran/moran/sar"
 	"github.com/gomoran/moran/weights"
 )
 
@@ -31,4 +33,18 @@ func lowRankLag(ctx context.Context, d Input) (func() float64, error) {
 		return nil, err
 	}
 	return nil, fixture.Err(lowrank.FitLag(ctx, d.Data, b, &lowrank.Options{Bootstrap: 200}))
+}
+
+// raster is a square grid with 4 neighbours, 5 covariates and ρ = 0.5.
+func raster(side int) Input {
+	d, w := fixture.Simulate(side*side, 6, 1), fixture.Must(weights.Grid(side, side, 4)).RowStandardized()
+	fixture.Autoregress(d, w, 0.5, 1)
+	d.Coords = moran.Coords{}
+	return Input{Data: d, Graph: w}
+}
+
+// exactLag is the lag model with its standard errors and effects. It is scored by ρ's error.
+func exactLag(ctx context.Context, d Input) (func() float64, error) {
+	m, err := sar.FitLag(ctx, d.Data, d.Graph, nil)
+	return func() float64 { return math.Abs(m.Rho().Estimate - 0.5) }, err
 }

@@ -34,9 +34,18 @@ type Workload struct {
 	Prepare func() Input
 	// Run does the work. It returns how to score the result, or nil.
 	Run func(context.Context, Input) (rmse func() float64, err error)
-	// Bam marks the workloads that mgcv's bam can do too.
-	Bam bool
+	// Peer is the R function that can do the same job beside us, if any.
+	Peer Peer
 }
+
+// Peer is an R function.
+type Peer string
+
+// The peers.
+const (
+	Bam        Peer = "bam"      // of mgcv
+	Spatialreg Peer = "lagsarlm" // of spatialreg
+)
 
 // Input is rows, and their basis or graph if building it is not part of the job.
 type Input struct {
@@ -58,15 +67,18 @@ func Workloads() []Workload {
 		{Name: "resf_50k", Prepare: simulated(50_000, 3), Run: filter},
 		{Name: "resf_500k", Spmoran: 86.8, Prepare: simulated(500_000, 3), Run: filter},
 		{Name: "svc_house", Spmoran: 42.8, Prepare: func() Input { return Input{Data: fixture.House()} }, Run: houses},
-		{Name: "svc_100k", Spmoran: 170, Prepare: simulated(100_000, 8), Run: surfaces, Bam: true},
+		{Name: "svc_100k", Spmoran: 170, Prepare: simulated(100_000, 8), Run: surfaces, Peer: Bam},
 		{Name: "svc_100k_k7", Prepare: simulated(100_000, 7), Run: surfaces},
-		{Name: "svc_1m", Spmoran: 487, Prepare: simulated(1_000_000, 7), Run: surfaces, Bam: true},
+		{Name: "svc_1m", Spmoran: 487, Prepare: simulated(1_000_000, 7), Run: surfaces, Peer: Bam},
 		{Name: "groups_1m", Prepare: manyGroups, Run: multilevel},
 		{Name: "esf_step", Spmoran: 14.5, Prepare: boston, Run: stepwise},
 		{Name: "quantile_boot", Spmoran: 191, Prepare: boston, Run: quantiles},
 		{Name: "knn_1m", Prepare: simulated(1_000_000, 1), Run: nearest},
 		{Name: "delaunay_1m", Prepare: simulated(1_000_000, 1), Run: triangulation},
 		{Name: "lowrank_40k", Spmoran: 544, Prepare: func() Input { return spilling(fixture.Simulate(40_000, 3, 1)) }, Run: lowRankLag},
+		{Name: "sar_160k", Prepare: func() Input { return raster(400) }, Run: exactLag, Peer: Spatialreg},
+		{Name: "sar_1m", Prepare: func() Input { return raster(1000) }, Run: exactLag, Peer: Spatialreg},
+		{Name: "sar_knn_200k", Prepare: func() Input { return spilling(fixture.Simulate(200_000, 6, 1)) }, Run: exactLag},
 	}
 }
 

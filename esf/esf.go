@@ -21,6 +21,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/meigen"
 )
 
@@ -107,6 +108,10 @@ func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Options) (*Mode
 	}
 	if i := slices.IndexFunc(m.vif, func(v VIF) bool { return options.MaxVIF > 0 && v.Value >= options.MaxVIF }); i >= 0 {
 		sums.Warn("%q has a VIF of %.3g among the covariates alone, so MaxVIF admits no eigenvector", m.vif[i].Name, m.vif[i].Value)
+	}
+	if options.Criterion != All && b != nil && spatial.Of(b).Unsettled() {
+		sums.Warn("the graph has repeated eigenvalues, whose vectors follow the order of its sites, and so does their selection: " +
+			"use the criterion All, or package resf")
 	}
 	if s.redundant > 0 {
 		sums.Warn("%d eigenvectors were left out, being collinear with the other columns or too many for the rows", s.redundant)

@@ -71,6 +71,9 @@ func (m *Model) summarise(t par.Team, draws dense.Mat) {
 		return out
 	}
 	rho, lambda, sd := interval(0, m.rho.Estimate), interval(1, m.lambda.Estimate), interval(2, m.term.SD)
+	if lambda.P = max(lambda.P, m.process); len(m.effects) == 0 {
+		rho.P = max(rho.P, m.process)
+	}
 	m.boot = &Bootstrap{draws.Cols, m.level, rho, lambda, moran.Limits{Estimate: sd.Estimate, Lower: sd.Lower, Upper: sd.Upper}}
 	for k, e := range m.effects {
 		m.effects[k] = moran.Effect{

@@ -8,6 +8,9 @@
 // model has λ = 0, the error model ρ = 0, and the Durbin model adds WX to the lag model's
 // covariates. ρ lies in [-0.995, 0.995], and λ in [0, 0.995].
 //
+// The intercept does not spill over, but a covariate's mean does. So unless ρ = 0, a fit
+// depends on where each covariate has its zero: centre one whose zero means nothing.
+//
 // They suit noisy data. Because of the noise, ρ and λ are not those of the classical
 // models: with τ = 0 there is no spatial process, whatever they are.
 //
@@ -31,9 +34,9 @@ import (
 type Options struct {
 	// Method is REML or ML.
 	Method moran.Method
-	// Calibrated estimates σ² from the penalised sum of squares, as lme4 does, which
-	// gives the coefficients larger and more honest standard errors. Intervals always
-	// use that estimate.
+	// Calibrated estimates σ² from the penalised sum of squares, which gives the
+	// coefficients larger and more honest standard errors, and raises the SD. Intervals
+	// always use that estimate.
 	Calibrated bool
 	// Bootstrap is the number of replicates, or 0 for none. 200 is usual. They depend
 	// on Control.Seed. Without them, the effects get intervals from the standard errors.
@@ -99,11 +102,12 @@ func fit(ctx context.Context, d *moran.Data, b *Basis, o Options, f form) (*Mode
 		return nil, err
 	}
 	p := newProblem(j, r, b, f, o)
-	best := p.newSolver().search(j)
+	s := p.newSolver()
+	best := s.search(j)
 	if err := j.Err(); err != nil {
 		return nil, err
 	}
-	m, e := p.model(d.Y, best)
+	m, e := p.model(d.Y, best, s.withoutProcess(best.X))
 	if o.Bootstrap > 0 {
 		p.bootstrap(j, m, e)
 	}

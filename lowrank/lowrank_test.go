@@ -156,6 +156,19 @@ func TestIntervalsCover(t *testing.T) {
 	}
 }
 
+func TestLambdaFindsNothingInNoise(t *testing.T) {
+	d, rng, found := fixture.Simulate(200, 2, 1), rand.New(rand.NewPCG(3, 3)), 0
+	b := fixture.Must(lowrank.NewBasis(t.Context(), fixture.Must(weights.KNN(d.Coords, 5)), nil))
+	for range 300 {
+		if d.Y = fixture.Normal(rng, 200); fixture.Must(lowrank.FitError(t.Context(), d, b, nil)).Lambda().P < 0.05 {
+			found++
+		}
+	}
+	if found > 15 {
+		t.Errorf("λ is significant in %d of 300 draws", found)
+	}
+}
+
 func TestBootstrapFollowsTheSeedAlone(t *testing.T) {
 	d, b := fixture.Boston("rooms", "lstat"), fixture.Must(lowrank.NewBasis(t.Context(), fixture.Graph("boston.gal"), nil))
 	with := func(c moran.Control) *lowrank.Model {

@@ -11,8 +11,9 @@ import (
 	"github.com/gomoran/moran/internal/reml"
 )
 
-// model returns the fit at the top of the likelihood, and its estimate.
-func (p *problem) model(y []float64, top reml.Summit) (*Model, estimate) {
+// model returns the fit at the top of the likelihood, and its estimate. none is the top
+// without a spatial process.
+func (p *problem) model(y []float64, top, none reml.Summit) (*Model, estimate) {
 	e := p.newSolver().estimate(top.X)
 	simd.AddScaled(e.b, 1, p.trend)
 	m := &Model{
@@ -40,6 +41,11 @@ func (p *problem) model(y []float64, top reml.Summit) (*Model, estimate) {
 	}
 	ofRho, ofLambda, slope := p.information(e, full)
 	m.rho, m.lambda = linear.Test("rho", e.rho, math.Sqrt(ofRho), df), linear.Test("lambda", e.lambda, math.Sqrt(ofLambda), df)
+	// A parameter that only shapes the process can be no surer than the process is.
+	m.process = linear.ChiSquared(max(0, 2*(top.LogLik-none.LogLik)), 2).P
+	if m.lambda.P = max(m.lambda.P, m.process); len(p.Columns) == 1 {
+		m.rho.P = max(m.rho.P, m.process)
+	}
 	m.effects = p.effects(e, full, ofRho, slope)
 	m.warnings = slices.Concat(p.basis.warnings, m.doubts(sigma < 1e-10 || top.X[0] >= math.Log(maxSignal)))
 	return m, e

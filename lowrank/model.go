@@ -18,6 +18,7 @@ type Model struct {
 
 	coefs             []moran.Coef
 	rho, lambda       moran.Coef
+	process           float64 // the p-value of τ > 0
 	term              moran.Term
 	effects           []moran.Effect
 	boot              *Bootstrap
@@ -36,7 +37,8 @@ func (m *Model) Coefs() []moran.Coef { return slices.Clone(m.coefs) }
 // error model.
 func (m *Model) Rho() moran.Coef { return m.rho }
 
-// Lambda returns λ likewise. It is 0 in the lag and Durbin models.
+// Lambda returns λ likewise. It is 0 in the lag and Durbin models. It only shapes the
+// spatial process, so its P is no less than that of a test for the process itself.
 func (m *Model) Lambda() moran.Coef { return m.lambda }
 
 // Effects returns those of each covariate, in the order of Data.X. Their intervals allow

@@ -105,6 +105,13 @@ func (s *solver) search(j *job.Job) reml.Summit {
 	return best
 }
 
+// withoutProcess climbs with τ held at 0.
+func (s *solver) withoutProcess(from []float64) reml.Summit {
+	held := s.Objective
+	held.Max = slices.Concat([]float64{0}, s.Max[1:])
+	return held.Climb(slices.Concat([]float64{0}, from[1:]), s.MaxIterations)
+}
+
 // estimate is the model at some parameters, for the standardised response.
 type estimate struct {
 	*reml.Estimate

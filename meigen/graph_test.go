@@ -2,6 +2,7 @@ package meigen_test
 
 import (
 	"errors"
+	"math"
 	"math/rand/v2"
 	"strings"
 	"testing"
@@ -43,6 +44,23 @@ func TestModelsOnAGraphOfSites(t *testing.T) {
 	d.Coords.Site = nil
 	fixture.Refused(t, fixture.Err(resf.Fit(t.Context(), d, b, nil)), moran.ErrLength, "48", "816", "Coords.Site")
 	fixture.Refused(t, fixture.Err(m.Predict(t.Context(), d, nil)), moran.ErrUnsupported, "new points")
+}
+
+func TestLabelsCannotMisalignAGraph(t *testing.T) {
+	d, w := fixture.Simulate(144, 2, 1), fixture.Must(weights.Grid(12, 12, 4))
+	d.Coords.Site = w.IDs()
+	b := fixture.Must(meigen.FromWeights(t.Context(), w, nil))
+	shuffled := fixture.Must(d.Subset(rand.New(rand.NewPCG(1, 1)).Perm(144)))
+	fixture.Refused(t, fixture.Err(resf.Fit(t.Context(), shuffled, b, nil)), moran.ErrMismatch, "Align", "WithIDs")
+	if m := fixture.Must(esf.Fit(t.Context(), d, b, nil)); !strings.Contains(m.String(), "repeated") {
+		t.Error(m)
+	}
+	d.Y[0] = math.NaN()
+	c := fixture.Must(weights.DropIncomplete(d, w))
+	m := fixture.Must(esf.Fit(t.Context(), c.Data, fixture.Must(meigen.FromWeights(t.Context(), c.Graph, nil)), nil))
+	if !floats.EqualApprox(fixture.Must(m.Predict(t.Context(), c.Data, nil)).Mean, m.Fitted(), 1e-10) {
+		t.Error("the fitted rows predict other values")
+	}
 }
 
 func TestALargeGraphNeedsARank(t *testing.T) {

@@ -34,10 +34,10 @@ type Options struct {
 	// Method is REML or ML.
 	Method moran.Method
 	// Calibrated gives intervals that cover as often as they claim. It estimates σ²
-	// from the penalised sum of squares, as lme4 does, and widens the standard errors
-	// of local coefficients, group effects and predictions for the uncertainty of the
-	// variance parameters. The default is as in the papers and spmoran, and gives
-	// smaller standard errors. The estimates are the same.
+	// from the penalised sum of squares, as lme4 does for REML, which also raises the
+	// terms' SDs. And it widens the standard errors of local coefficients, group effects
+	// and predictions for the uncertainty of the variance parameters. Coefficients and
+	// fitted values stay the same. The default is as in the papers and spmoran.
 	Calibrated bool
 	// MaxIterations limits the Newton steps from each start. The default is 200.
 	MaxIterations int

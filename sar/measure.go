@@ -33,7 +33,8 @@ func (s *search) model(d *moran.Data, g graph.Graph, rho float64) (*Model, error
 	simd.Scale(m.residuals, r.Y.Scale)
 	simd.Scale(cov.Data, sigma2)
 
-	i, information := s.impacts(len(d.X)), moments.square+moments.norm-2*moments.trace*moments.trace/s.n
+	t := moments.traces
+	i, information := s.impacts(len(d.X)), t.second+t.norm-2*t.first*t.first/s.n
 	i.Coef, i.Cov = r.Unscale(b, cov)
 	i.Slope = make([]float64, len(b))
 	if lag, ok := s.squares.(*lagSquares); ok {
@@ -48,7 +49,7 @@ func (s *search) model(d *moran.Data, g graph.Graph, rho float64) (*Model, error
 		information += simd.Dot(drift, drift) / sigma2
 	}
 	variance := 0.0
-	if information > 1e-12*moments.norm {
+	if information > 1e-12*t.norm {
 		variance = 1 / information
 	}
 	for j, c := range r.Columns {
@@ -70,23 +71,13 @@ func (s *search) impacts(covariates int) linear.Impacts {
 	return i
 }
 
-// effects uses (I - ρW)⁻¹ = I + ρG. At a limit of ρ it carries tr G along the estimated curve,
-// and 1ᵀG1 toward its pole, which is exact for row-standardised weights.
+// effects uses (I - ρW)⁻¹ = I + ρG.
 func (s *search) effects(i linear.Impacts, m moments, rho, variance float64) []moran.Effect {
-	here := s.spectrum.at(rho)
 	multipliers := func(to float64) linear.Multipliers {
 		if s.form == errorForm {
 			return linear.Multipliers{Own: linear.Reach{Direct: 1, Total: 1}}
 		}
-		change := to - rho
-		if along := (s.spectrum.at(to)[1] - here[1]) / here[2]; along*change > 0 && !math.IsInf(along, 0) {
-			change = along
-		}
-		direct := (m.trace + m.square*change) / s.n
-		total := m.mean + m.meanSquare*(to-rho)*(s.hi-rho)/(s.hi-to)
-		if to == rho && !math.IsNaN(s.kept) {
-			total += m.meanSquare * (rho - s.kept)
-		}
+		direct, total := m.traces.moved(to-rho)/s.n, m.ones.moved(to-s.kept)/s.n
 		return linear.Multipliers{
 			Own:    linear.Reach{Direct: 1 + to*direct, Total: 1 + to*total},
 			Lagged: linear.Reach{Direct: s.unit * direct, Total: s.unit * total},
@@ -110,8 +101,8 @@ func (s *search) doubts(rho, sigma2 float64) (warnings []string) {
 	if sigma2 < 1e-20 {
 		warnings = append(warnings, linear.Perfect)
 	}
-	if s.room(rho) < 1e-6*s.hi {
-		warnings = append(warnings, "the spatial parameter is at the end of its range, so standard errors and effects mean little")
+	if s.room(rho) < 2e-4*s.hi {
+		warnings = append(warnings, "the spatial parameter is at the very end of its range, so standard errors and effects mean little")
 	}
 	return warnings
 }

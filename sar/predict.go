@@ -138,10 +138,7 @@ func (m *Model) match(d *moran.Data, g graph.Graph, old int) ([]moran.Column, er
 		return nil, job.Refuse(moran.ErrLength, "Matrix", "the graph has %d sites, for %d fitted rows and %d new ones: "+
 			"give one graph over both, the fitted first; or use ReducedForm", g.Len(), old, rows)
 	}
-	if g.IDs == nil {
-		return x, nil
-	}
-	if m.ids != nil && old > 0 {
+	if g.IDs != nil && old > 0 {
 		err = g.CheckLabels(m.ids, 0)
 	}
 	return x, cmp.Or(err, g.CheckLabels(d.Coords.Site, old))
@@ -163,15 +160,12 @@ func (m *Model) reduce(j *job.Job, g graph.Graph, trend []float64) (mean []float
 }
 
 func solveOne(solve func(x, scratch csr.Strip), b []float64) []float64 {
-	x, out := make(csr.Strip, len(b)), make([]float64, len(b))
+	x := make(csr.Strip, len(b))
 	for i, v := range b {
 		x[i][0] = v
 	}
 	solve(x, make(csr.Strip, len(b)))
-	for i := range out {
-		out[i] = x[i][0]
-	}
-	return out
+	return firstColumn(x)
 }
 
 // condition returns the responses of the new sites that make ε smallest, which are their means

@@ -75,25 +75,28 @@ const (
 	errorForm
 )
 
+// smallGraph is the most sites for which the standard errors take a solve for each.
+const smallGraph = 4096
+
 // FitLag estimates the lag model. The rows of d are the graph's sites, in order, and need
 // no coordinates.
 func FitLag(ctx context.Context, d *moran.Data, w *weights.Matrix, o *Options) (*Model, error) {
-	return fit(ctx, d, w, job.Options(o), lagForm)
+	return fit(ctx, d, w, job.Options(o), lagForm, smallGraph)
 }
 
 // FitDurbin estimates the Durbin model. The lags' coefficients follow the others, with names
 // such as "lag.income". If W's rows differ in their sums, and are not standardised, the first
 // is that of the intercept.
 func FitDurbin(ctx context.Context, d *moran.Data, w *weights.Matrix, o *Options) (*Model, error) {
-	return fit(ctx, d, w, job.Options(o), durbinForm)
+	return fit(ctx, d, w, job.Options(o), durbinForm, smallGraph)
 }
 
 // FitError estimates the error model.
 func FitError(ctx context.Context, d *moran.Data, w *weights.Matrix, o *Options) (*Model, error) {
-	return fit(ctx, d, w, job.Options(o), errorForm)
+	return fit(ctx, d, w, job.Options(o), errorForm, smallGraph)
 }
 
-func fit(ctx context.Context, d *moran.Data, w *weights.Matrix, o Options, f form) (*Model, error) {
+func fit(ctx context.Context, d *moran.Data, w *weights.Matrix, o Options, f form, small int) (*Model, error) {
 	o.Level, o.MaxIterations = cmp.Or(o.Level, 0.95), cmp.Or(o.MaxIterations, 200)
 	j, err := job.New(ctx, o.Control)
 	g, graphErr := graph.Of(w)
@@ -120,6 +123,7 @@ func fit(ctx context.Context, d *moran.Data, w *weights.Matrix, o Options, f for
 	if err != nil {
 		return nil, err
 	}
+	s.exactTraces = g.Len() <= small && s.n*s.factor.Stored() <= 2e9
 	rho, err := s.run()
 	if err != nil {
 		return nil, err

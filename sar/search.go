@@ -22,10 +22,11 @@ type search struct {
 	*system
 	*spectrum
 	Options
-	form       form
-	regression *linear.Regression
-	squares    squares
-	n, unit    float64
+	form        form
+	regression  *linear.Regression
+	squares     squares
+	n, unit     float64
+	exactTraces bool
 
 	samples        []sample
 	kept           float64 // the ρ whose factor can solve, or NaN
@@ -97,7 +98,7 @@ func (s *search) run() (rho float64, err error) {
 // dearer another would be, and the larger the error of the traces beside its own.
 func (s *search) near(rho float64) bool {
 	share := 1e-5
-	if s.exactTraces() {
+	if s.exactTraces {
 		share = 1e-8
 	}
 	return math.Abs(rho-s.kept) <= share*s.room(rho)

@@ -4,73 +4,97 @@ import (
 	"math/rand/v2"
 
 	"github.com/gomoran/moran/internal/linalg/csr"
-	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/par"
 )
 
-// moments is what standard errors and effects need of G = (I - ρW)⁻¹W.
-type moments struct {
-	trace, square, norm float64 // tr G, tr G² and tr GᵀG
-	mean, meanSquare    float64 // 1ᵀG1/n and 1ᵀG²1/n
-	applied             []float64
+// powers is sums over some vectors z, for G = (I - ρW)⁻¹W.
+type powers struct {
+	first, second float64 // zᵀGz and zᵀG²z
+	norm, bend    float64 // (Gz)ᵀGz and (Gz)ᵀG²z
 }
 
-// exactTraces reports whether a solve for every site is cheap.
-func (s *search) exactTraces() bool { return s.n <= 4096 && s.n*s.factor.Stored() <= 2e9 }
+func (p powers) plus(q powers) powers {
+	return powers{p.first + q.first, p.second + q.second, p.norm + q.norm, p.bend + q.bend}
+}
 
-// moments applies G to the residuals and to 1, and takes traces from Gz and G²z for some vectors z.
-// On a small graph those are the columns of I, and the sums exact. On a large one, tr G and
-// tr G² are minus the derivatives of the log-determinant, and random signs estimate only the
-// small difference tr GᵀG - tr G², which is ½‖G - Gᵀ‖².
-func (s *search) moments(residuals []float64, logDet jet) moments {
-	const own = 2 // the first two vectors
-	n, exact := len(residuals), s.exactTraces()
-	probes := n
-	if !exact {
+// moved returns zᵀGz at a step from ρ. The derivative of G is G², and the curve has the one
+// pole that the sums suggest. For z = 1 and row-standardised weights, that is exact.
+func (p powers) moved(step float64) float64 {
+	return p.first + p.second*step/max(0.1, 1-step*p.bend/max(p.norm, 1e-300))
+}
+
+// moments is what standard errors and effects need of G.
+type moments struct {
+	traces, ones powers    // for the columns of I, and for z = 1
+	applied      []float64 // Gε
+}
+
+// moments finds the traces of a small graph exactly. On a large one, tr G and tr G² are minus the
+// derivatives of the log-determinant. Random signs then estimate only the small difference
+// tr GᵀG - tr G², which is ½‖G - Gᵀ‖².
+func (s *search) moments(residuals []float64, logDet jet) (m moments) {
+	const own = 2 // ε and 1 come first
+	n, probes := len(residuals), len(residuals)
+	if !s.exactTraces {
 		probes = (1+min(31, 100_000/n))*csr.Width - own
 	}
 	strips := (own + probes + csr.Width - 1) / csr.Width
-	m, sums, advance := moments{applied: make([]float64, n)}, make([]jet, strips), s.Stage("standard errors", strips)
-	workers := par.NewScratch(s.Team, func() *[2]csr.Strip { return &[2]csr.Strip{make(csr.Strip, n), make(csr.Strip, n)} })
+	sums, advance := make([][csr.Width]powers, strips), s.Stage("standard errors", strips)
+	workers := par.NewScratch(s.Team, func() *[3]csr.Strip { return &[3]csr.Strip{make(csr.Strip, n), make(csr.Strip, n), make(csr.Strip, n)} })
 	s.Each(strips, func(id, strip int) {
-		x, y, first := workers.Of(id)[0], workers.Of(id)[1], max(0, own-strip*csr.Width)
-		// each visits the elements of this strip's z that are not 0.
-		each := func(visit func(i, k int, z float64)) {
-			rng := rand.NewPCG(s.Job.Seed, uint64(strip))
-			for i := 0; i < n && !exact; i++ {
-				for k, bits := first, rng.Uint64(); k < csr.Width; k++ {
-					visit(i, k, float64(bits>>k&1*2)-1)
-				}
-			}
-			for k := first; exact && k < csr.Width && strip*csr.Width+k-own < n; k++ {
-				visit(strip*csr.Width+k-own, k, 1)
+		z, once, twice := workers.Of(id)[0], workers.Of(id)[1], workers.Of(id)[2]
+		fill := func() {
+			s.probe(z, strip*csr.Width-own)
+			for i := 0; i < n && strip == 0; i++ {
+				z[i][0], z[i][1] = residuals[i], 1
 			}
 		}
-		clear(x)
-		each(func(i, k int, z float64) { x[i][k] = z })
-		for i := 0; i < n && strip == 0; i++ {
-			x[i][0], x[i][1] = residuals[i], 1
+		fill()
+		s.w.Step(once, z, 1, 0, 0)
+		s.solve(once, z)
+		s.w.Step(twice, once, 1, 0, 0)
+		s.solve(twice, z)
+		fill()
+		for i := range z {
+			for k, g := range &once[i] {
+				sums[strip][k] = sums[strip][k].plus(powers{z[i][k] * g, z[i][k] * twice[i][k], g * g, g * twice[i][k]})
+			}
 		}
-		s.w.Step(y, x, 1, 0, 0)
-		s.solve(y, x)
-		s.w.Step(x, y, 1, 0, 0)
-		for i := 0; i < n && strip == 0; i++ {
-			m.applied[i], m.mean, y[i][0], y[i][1] = y[i][0], m.mean+y[i][1]/s.n, 0, 0
+		if advance(1); strip == 0 {
+			m.applied = firstColumn(once)
 		}
-		each(func(i, k int, z float64) { sums[strip][0] += z * y[i][k] })
-		sums[strip][2] = simd.Dot(y.Flat(), y.Flat())
-		s.solve(x, y)
-		each(func(i, k int, z float64) { sums[strip][1] += z * x[i][k] })
-		for i := 0; i < n && strip == 0; i++ {
-			m.meanSquare += x[i][1] / s.n
-		}
-		advance(1)
 	})
-	for _, sum := range sums {
-		m.trace, m.square, m.norm = m.trace+sum[0], m.square+sum[1], m.norm+sum[2]
+	for k := range probes {
+		m.traces = m.traces.plus(sums[(own+k)/csr.Width][(own+k)%csr.Width])
 	}
-	if !exact {
-		m.trace, m.square, m.norm = -logDet[1], -logDet[2], -logDet[2]+max(0, m.norm-m.square)/float64(probes)
+	if t := m.traces; !s.exactTraces {
+		norm := -logDet[2] + max(0, t.norm-t.second)/float64(probes)
+		m.traces = powers{-logDet[1], -logDet[2], norm, norm * t.bend / t.norm}
 	}
+	m.ones = sums[0][1]
 	return m
+}
+
+// probe sets z to the columns of I from first on, or to random signs.
+func (s *search) probe(z csr.Strip, first int) {
+	if clear(z); s.exactTraces {
+		for i := max(0, first); i < min(len(z), first+csr.Width); i++ {
+			z[i][i-first] = 1
+		}
+		return
+	}
+	rng := rand.NewPCG(s.Job.Seed, uint64(first))
+	for i := range z {
+		for k, bits := 0, rng.Uint64(); k < csr.Width; k++ {
+			z[i][k] = float64(bits>>k&1*2) - 1
+		}
+	}
+}
+
+func firstColumn(x csr.Strip) []float64 {
+	out := make([]float64, len(x))
+	for i := range out {
+		out[i] = x[i][0]
+	}
+	return out
 }

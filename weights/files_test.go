@@ -74,6 +74,7 @@ func TestOtherProgramsFiles(t *testing.T) {
 	if !mat.Equal(fixture.Must(unnamed.Align([]string{"a", "c", "b"})).CSR(), want) {
 		t.Error("the island that has no id was lost")
 	}
+	fixture.Refused(t, fixture.Err(unnamed.Align([]string{"a", "B"})), moran.ErrName, `"B"`)
 }
 
 func TestBrokenFilesAreRefused(t *testing.T) {
@@ -81,7 +82,7 @@ func TestBrokenFilesAreRefused(t *testing.T) {
 		format
 		words string
 	}{
-		"":                        {gal, "header"},
+		"":                        {gal, "empty"},
 		"id,x,y\n":                {gal, "header"},
 		"2\n1 1\n2\n":             {gal, "has 2 sites, but the file lists 1"},
 		"2\n1 1\n2\n2 2\n1":       {gal, `line 5: site "2" should have 2 neighbours, but has 1`},

@@ -49,6 +49,9 @@ func newParser(r io.Reader, format string) (*parser, error) {
 		size = header[1]
 	}
 	if p.sites, err = strconv.Atoi(size); err != nil || p.sites < 1 || p.sites > math.MaxInt32 {
+		if header == nil {
+			return nil, p.fault("the file is empty")
+		}
 		return nil, p.fault(`the header is %.40q: it must be the number of sites, or "0", that number, a name and a key`, strings.Join(header, " "))
 	}
 	return p, nil

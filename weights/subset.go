@@ -51,15 +51,12 @@ func (w *Matrix) Subset(sites []int) (*Matrix, error) {
 	if len(sites) == 0 {
 		return nil, job.Refuse(moran.ErrTooFew, "sites", "the subset has no sites")
 	}
-	list, seen := make([]int32, len(sites)), make([]bool, g.Len())
-	var ids []string
+	list, ids, seen := make([]int32, len(sites)), make([]string, len(sites)), make([]bool, g.Len())
 	for k, site := range sites {
 		if site < 0 || site >= g.Len() || seen[site] {
 			return nil, job.Refuse(moran.ErrRange, "sites", "site index %d is repeated, or outside [0, %d)", site, g.Len())
 		}
-		if list[k], seen[site] = int32(site), true; g.IDs != nil {
-			ids = append(ids, g.IDs[site])
-		}
+		list[k], ids[k], seen[site] = int32(site), g.ID(site), true
 	}
 	out := newMatrix(g.Pick(list), ids)
 	if w.standardized {
@@ -82,7 +79,8 @@ func (w *Matrix) Align(ids []string) (*Matrix, error) {
 		}
 	}
 	var names []string
-	index, seen := g.Sites(), map[string]bool{}
+	var guessed error
+	index, seen, spare := g.Sites(), map[string]bool{}, len(unnamed)
 	for row, id := range ids {
 		site, known := index[id]
 		switch {
@@ -91,11 +89,14 @@ func (w *Matrix) Align(ids []string) (*Matrix, error) {
 		case known:
 			sites = append(sites, int(site))
 		case len(unnamed) > 0: // an island that a GWT file counts but does not name
-			sites, unnamed = append(sites, unnamed[0]), unnamed[1:]
+			sites, unnamed, guessed = append(sites, unnamed[0]), unnamed[1:], cmp.Or(guessed, g.Unknown(id, row))
 		default:
 			return nil, g.Unknown(id, row)
 		}
 		seen[id], names = true, append(names, id)
+	}
+	if named := len(sites) - (spare - len(unnamed)); guessed != nil && named < g.Len()-spare {
+		return nil, guessed // it may be one of the others, misspelt
 	}
 	out, err := w.Subset(sites)
 	if err != nil {
@@ -125,8 +126,8 @@ func DropIncomplete(d *moran.Data, w *Matrix) (*Complete, error) {
 	if c.Data, c.Kept, err = d.DropIncomplete(); err != nil {
 		return nil, err
 	}
-	sites := c.Kept
-	if labels := c.Data.Coords.Site; len(labels) > 0 && (g.IDs != nil || d.Len() != g.Len()) {
+	sites, labels := c.Kept, c.Data.Coords.Site
+	if len(labels) > 0 && (g.IDs != nil || d.Len() != g.Len()) {
 		if c.Graph, err = w.Align(labels); err != nil {
 			return nil, err
 		}
@@ -143,6 +144,11 @@ func DropIncomplete(d *moran.Data, w *Matrix) (*Complete, error) {
 		c.Graph, err = w.Subset(sites)
 		if err = cmp.Or(g.CheckLen(d.Len()), err); err != nil {
 			return nil, err
+		}
+		if len(labels) > 0 {
+			if c.Graph, err = c.Graph.WithIDs(labels); err != nil {
+				return nil, err
+			}
 		}
 	}
 	before := w.Islands()

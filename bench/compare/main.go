@@ -1,9 +1,9 @@
 // Command compare times each workload in a process of its own, and prints it
 // beside its peers.
 //
-//	go run ./bench/compare [-run regexp] [-count n] [-bam=false]
+//	go run ./bench/compare [-run regexp] [-count n] [-peers regexp]
 //
-// OpenBLAS and mgcv run through Rscript, if it is installed. spmoran's times are
+// OpenBLAS, mgcv and spatialreg run through Rscript, if it is installed. spmoran's times are
 // a recorded baseline, scaled by OpenBLAS's speed here.
 package main
 
@@ -34,7 +34,7 @@ type measure struct{ Seconds, MB, RMSE float64 }
 func main() {
 	pattern := flag.String("run", "", "time only the workloads that match this `regexp`")
 	count := flag.Int("count", 3, "runs of each workload; the median is shown")
-	withBam := flag.Bool("bam", true, "run mgcv's bam, which takes minutes")
+	peers := flag.String("peers", "", "run the peers, which take minutes, only on the workloads that match this `regexp`")
 	child := flag.String("child", "", "run the workload of this `name` here, and print JSON")
 	flag.Parse()
 	log.SetFlags(0)
@@ -43,30 +43,31 @@ func main() {
 	if *child != "" {
 		err = runHere(*child)
 	} else {
-		err = compare(*pattern, max(1, *count), *withBam)
+		err = compare(*pattern, *peers, max(1, *count))
 	}
 	if err != nil {
 		log.Fatal(err)
 	}
 }
 
-func compare(pattern string, count int, withBam bool) error {
+func compare(pattern, peers string, count int) error {
 	match, err := regexp.Compile(pattern)
-	if err != nil {
+	withPeer, peerErr := regexp.Compile(peers)
+	if err = cmp.Or(err, peerErr); err != nil {
 		return err
 	}
 	fmt.Printf("%s/%s, %d cores, %v kernels, %s\n\n", runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0), simd.Active(), runtime.Version())
 	ours, scale := productGFLOPS(), 1.0
 	if theirs, err := openBLAS(); err != nil {
 		fmt.Printf("Matrix product: %.1f GFLOP/s. No peers, and spmoran's times are unscaled: %v\n\n", ours, err)
-		withBam = false
+		withPeer = nil
 	} else {
 		fmt.Printf("Matrix product: %.1f GFLOP/s, %.0f %% of OpenBLAS's %.1f.\n\n", ours, 100*ours/theirs, theirs)
 		scale = bench.BaselineGFLOPS / theirs
 	}
 
-	fmt.Println("| Workload | Seconds | Peak MB | RMSE | spmoran s (recorded) | Ratio | `bam` s | Ratio | `bam` RMSE |")
-	fmt.Println("|---|--:|--:|--:|--:|--:|--:|--:|--:|")
+	fmt.Println("| Workload | Seconds | Peak MB | RMSE | spmoran s (recorded) | Ratio | Peer | Its seconds | Ratio | Its RMSE |")
+	fmt.Println("|---|--:|--:|--:|--:|--:|---|--:|--:|--:|")
 	for _, w := range bench.Workloads() {
 		if !match.MatchString(w.Name) {
 			continue
@@ -76,14 +77,14 @@ func compare(pattern string, count int, withBam bool) error {
 			return err
 		}
 		var peer measure
-		if withBam && w.Bam {
-			if peer, err = bam(w.Prepare().Data); err != nil {
+		if w.Peer != "" && withPeer != nil && withPeer.MatchString(w.Name) {
+			if peer, err = runPeer[w.Peer](w.Prepare().Data); err != nil {
 				return err
 			}
 		}
-		fmt.Printf("| `%s` | %s | %s | %s | %s | %s | %s | %s | %s |\n", w.Name,
+		fmt.Printf("| `%s` | %s | %s | %s | %s | %s | %s | %s | %s | %s |\n", w.Name,
 			cell("%.3g", m.Seconds), cell("%.0f", m.MB), cell("%.4f", m.RMSE),
-			cell("%.1f", w.Spmoran*scale), cell("%.0f×", w.Spmoran*scale/m.Seconds),
+			cell("%.1f", w.Spmoran*scale), cell("%.0f×", w.Spmoran*scale/m.Seconds), w.Peer,
 			cell("%.1f", peer.Seconds), cell("%.1f×", peer.Seconds/m.Seconds), cell("%.4f", peer.RMSE))
 	}
 	return nil

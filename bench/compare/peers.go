@@ -12,6 +12,7 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/bench"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/internal/linalg/simd"
 )
@@ -21,7 +22,11 @@ var (
 	productScript string
 	//go:embed bam.R
 	bamScript string
+	//go:embed lagsarlm.R
+	lagScript string
 )
+
+var runPeer = map[bench.Peer]func(*moran.Data) (measure, error){bench.Bam: bam, bench.Spatialreg: lagsarlm}
 
 // runR runs a script in a new folder, beside a file "data" of the given doubles.
 func runR(script string, data []float64, args ...string) (m measure, err error) {
@@ -65,4 +70,13 @@ func bam(d *moran.Data) (measure, error) {
 		}
 	}
 	return runR(bamScript, data, fmt.Sprint(len(d.Y)), fmt.Sprint(len(d.X)+1), fmt.Sprint(runtime.GOMAXPROCS(0)))
+}
+
+// lagsarlm fits the rows of a square raster.
+func lagsarlm(d *moran.Data) (measure, error) {
+	data := slices.Clone(d.Y)
+	for _, x := range d.X {
+		data = append(data, x.Values...)
+	}
+	return runR(lagScript, data, fmt.Sprint(len(d.Y)), fmt.Sprint(len(d.X)))
 }

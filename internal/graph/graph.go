@@ -3,6 +3,7 @@
 package graph
 
 import (
+	"slices"
 	"strconv"
 
 	"github.com/gomoran/moran"
@@ -69,18 +70,30 @@ func (g Graph) CheckLen(n int) error {
 
 // CheckRows refuses data whose rows are not the graph's sites, in its order.
 func (g Graph) CheckRows(d *moran.Data) error {
-	if err := g.CheckLen(d.Len()); err != nil || g.IDs == nil {
+	if err := g.CheckLen(d.Len()); err != nil {
 		return err
 	}
 	return g.CheckLabels(d.Coords.Site, 0)
 }
 
+// Ignores reports whether labels mean nothing to the graph: it has no ids, and none of them
+// could be a site's number.
+func (g Graph) Ignores(labels []string) bool {
+	return g.IDs == nil && !slices.ContainsFunc(labels, func(label string) bool {
+		k, err := strconv.Atoi(label)
+		return err == nil && k >= 1 && k <= g.Len()
+	})
+}
+
 // CheckLabels refuses labels that are not the graph's ids, from site first on.
 func (g Graph) CheckLabels(labels []string, first int) error {
+	if g.Ignores(labels) {
+		return nil
+	}
 	for i, label := range labels {
 		if id := g.ID(first + i); label != id {
 			return job.Refuse(moran.ErrMismatch, "Coords.Site",
-				"row %d is site %q, but there the graph has %q: put the graph in the data's order with Align", i+1, label, id)
+				"row %d is site %q, but there the graph has %q: put the graph in the data's order with Align, or rename its sites with WithIDs", i+1, label, id)
 		}
 	}
 	return nil

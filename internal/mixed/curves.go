@@ -12,6 +12,7 @@ import (
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spline"
+	"github.com/gomoran/moran/internal/stat"
 )
 
 const (
@@ -19,6 +20,8 @@ const (
 	maxKnots     = 100
 	curvePoints  = 101
 )
+
+const tooSkewed = "%q has outliers, or is too skewed, for its curve to be trusted: take its logarithm, or check the data"
 
 func checkNVC(o moran.NVC, x []moran.Column) error {
 	if o.Knots < 0 || o.Knots > maxKnots {
@@ -37,9 +40,14 @@ func (f *Sums) curves() (out terms) {
 			continue
 		}
 		basis := spline.New(f.rows.x[j], cmp.Or(o.Knots, defaultKnots))
+		s := stat.NewSample(f.Team, f.rows.x[j])
+		iqr := s.Quantile(0.75) - s.Quantile(0.25)
+		if iqr > 0 && f.columns[j].Max-f.columns[j].Min > 1e4*iqr {
+			f.Warn(tooSkewed, name)
+		}
 		if basis == nil {
-			if selected || kept {
-				f.Warn("%q has two distinct values, or nearly so: its coefficient cannot vary with it", name)
+			if (selected || kept) && !slices.ContainsFunc(s, func(v float64) bool { return v != s[0] && v != s[len(s)-1] }) {
+				f.Warn("%q has two distinct values: its coefficient cannot vary with it", name)
 			}
 			continue
 		}

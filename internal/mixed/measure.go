@@ -1,6 +1,7 @@
 package mixed
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"sync"
@@ -84,7 +85,18 @@ func (f *Sums) conclude(m *Model, e *reml.Estimate, widen func() error) error {
 	if !e.Exhaustive {
 		m.warnings = append(m.warnings, "too many sets of terms score alike to rule them all out: the one kept is the best of those tried")
 	}
-	if m.stats.ResidSE < 1e-10*m.y.Scale || slices.ContainsFunc(e.Terms, func(t reml.TermEstimate) bool { return t.AtCeiling }) {
+	perfect := m.stats.ResidSE < 1e-10*m.y.Scale
+	for k, t := range f.terms {
+		skewed := fmt.Sprintf(tooSkewed, t.name)
+		switch {
+		case !e.Terms[k].AtCeiling:
+		case t.kind != moran.NonSpatial || m.stats.ResidSE < 1e-3*m.y.Scale:
+			perfect = true
+		case !slices.Contains(m.warnings, skewed):
+			m.warnings = append(m.warnings, skewed)
+		}
+	}
+	if perfect {
 		m.warnings = append(m.warnings, linear.Perfect)
 	}
 	return f.Err()

@@ -195,6 +195,22 @@ func TestCurveErrorsAreThoseOfPredictions(t *testing.T) {
 	}
 }
 
+func TestASkewedCurveIsNamed(t *testing.T) {
+	for _, outlier := range []float64{0, 1e6, 1e7} {
+		d := fixture.Simulate(300, 2, 1)
+		for i, z := range d.X[0].Values {
+			if outlier == 0 {
+				d.X[0].Values[i], d.Y[i] = math.Exp(3*z), math.Log1p(math.Exp(3*z))+d.Y[i]/20
+			}
+		}
+		d.X[0].Values[0] += outlier
+		w := fixture.Must(resf.Fit(t.Context(), d, nil, &resf.Options{NVC: moran.NVC{KeepAll: true}})).Warnings()
+		if len(w) != 1 || !strings.Contains(w[0], `"x1" has outliers, or is too skewed`) {
+			t.Errorf("with an outlier of %v: %q", outlier, w)
+		}
+	}
+}
+
 func TestCurvesPredictBoston(t *testing.T) {
 	all := moran.NVC{SelectAll: true}
 	train, test := fixture.Split(fixture.Boston("crim", "nox", "rooms", "age", "dis", "lstat"), 5)

@@ -6,10 +6,13 @@ import (
 )
 
 // fitOnGraph returns the n rows of a fit: those of the labels, or else the sites in
-// order. Labels mean nothing to a graph without ids, unless it has another size.
+// order. A graph without ids cannot tell which a shuffled list of its numbers means.
 func (b *Basis) fitOnGraph(n int, labels []string) (Rows, error) {
 	if len(labels) > 0 && (b.Graph.IDs != nil || n != b.Graph.Len()) {
 		return b.onGraph(labels)
+	}
+	if err := b.Graph.CheckLabels(labels, 0); err != nil {
+		return Rows{}, err
 	}
 	if n != b.Graph.Len() {
 		return Rows{}, job.Refuse(moran.ErrLength, "Basis", "the basis was built on a graph of %d sites but the data have %d rows: "+
@@ -36,4 +39,15 @@ func (b *Basis) onGraph(labels []string) (Rows, error) {
 		rows.index[i] = site
 	}
 	return rows, nil
+}
+
+// Unsettled reports whether some vectors depend on the order of the sites. Coordinates settle
+// those of a repeated eigenvalue, but a graph cannot.
+func (b *Basis) Unsettled() bool {
+	for j := 1; j < len(b.Values) && b.Graph != nil; j++ {
+		if b.Values[j-1]-b.Values[j] <= 1e-9*b.Values[0] {
+			return true
+		}
+	}
+	return false
 }
