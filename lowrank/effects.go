@@ -47,7 +47,7 @@ func (p *problem) information(e estimate, sigma float64) (ofRho, ofLambda float6
 		for i, v := range []float64{1, share, share * value / (1 - e.rho*value), share * value / (1 - e.lambda*value)} {
 			halves.Set(i, j, v)
 		}
-		drift[j] *= value / math.Pow(1-e.rho*value, 2)
+		drift[j] *= value / (1 - e.rho*value) / (1 - e.rho*value)
 		shrunk[j] = drift[j] * (1 - share)
 	}
 	overlap := dense.MulT(par.Team{}, dense.View(1, rank, shrunk), s.engine.Along.RowSlice(0, k))

@@ -34,7 +34,7 @@ func numbers(m *lowrank.Model) []float64 {
 
 func TestAwkwardInputFits(t *testing.T) {
 	const n = 144
-	coords, noise := fixture.Simulate(n, 1, 2).Coords, fixture.Normal(rand.New(rand.NewPCG(8, 8)), n)
+	coords := fixture.Simulate(n, 1, 2).Coords
 	var ring mat.Dense
 	ring.Apply(func(i, j int, _ float64) float64 { return float64(max(0, 1-(i+n-1-j)%n)) }, mat.NewDense(n, n, nil))
 	for graph, w := range map[string]*weights.Matrix{
@@ -42,13 +42,7 @@ func TestAwkwardInputFits(t *testing.T) {
 		"islands": fixture.Must(weights.DistanceBand(coords, 0.2)).RowStandardized(), "ring": fixture.Must(weights.FromMatrix(&ring)),
 	} {
 		b := fixture.Must(lowrank.NewBasis(t.Context(), w, nil))
-		for name, change := range map[string]func(*moran.Data){
-			"no covariates": func(d *moran.Data) { d.X = nil },
-			"one covariate": func(d *moran.Data) { d.X = d.X[:1] },
-			"pure noise":    func(d *moran.Data) { d.Y = noise },
-			"nearly linear": func(d *moran.Data) { floats.AddScaledTo(d.Y, floats.ScaleTo(d.Y, 1e-7, noise), 2, d.X[0].Values) },
-			"linear":        func(d *moran.Data) { floats.ScaleTo(d.Y, 2, d.X[0].Values) },
-		} {
+		for name, change := range fixture.Awkward() {
 			for form, fit := range forms {
 				d := fixture.Simulate(n, 3, 2)
 				change(d)

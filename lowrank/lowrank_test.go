@@ -74,7 +74,7 @@ func effects(impact *mat.Dense) []float64 {
 }
 
 func (p plain) covariance(rho, lambda, tau float64) *mat.SymDense {
-	c := p.spectral(func(value float64) float64 { return math.Pow(tau/(1-rho*value)/(1-lambda*value), 2) }).RawMatrix()
+	c := p.spectral(func(value float64) float64 { return tau * tau * math.Pow((1-rho*value)*(1-lambda*value), -2) }).RawMatrix()
 	return mat.NewSymDense(c.Rows, c.Data)
 }
 

@@ -66,7 +66,8 @@ func (f form) unpack(x []float64) (rho, lambda float64) {
 // move spills the columns over, and returns the variances.
 func (s *solver) move(x []float64) []float64 {
 	rho, lambda := s.unpack(x)
-	tau2 := math.Expm1(x[0]) * math.Pow((1-rho)*(1-lambda), 2)
+	first := (1 - rho) * (1 - lambda)
+	tau2 := math.Expm1(x[0]) * first * first
 	for j, value := range s.basis.values {
 		both := 1 / ((1 - rho*value) * (1 - lambda*value))
 		s.v2[j], s.spilt[j] = tau2*both*both, rho*value*(1-lambda*value)*both

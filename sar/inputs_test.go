@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -43,20 +44,13 @@ func TestAwkwardInputFits(t *testing.T) {
 		all[name] = fixture.Must(weights.FromMatrix(a))
 	}
 	all["pairs"], all["complete"] = fixture.Must(weights.KNN(coords, 1)), fixture.Must(weights.KNN(coords, n-1))
-	noise := fixture.Normal(rand.New(rand.NewPCG(8, 8)), n)
 	for graph, w := range all {
-		for name, change := range map[string]func(*moran.Data){
-			"no covariates": func(d *moran.Data) { d.X = nil },
-			"one covariate": func(d *moran.Data) { d.X = d.X[:1] },
-			"pure noise":    func(d *moran.Data) { d.Y = noise },
-			"nearly linear": func(d *moran.Data) { floats.AddScaledTo(d.Y, floats.ScaleTo(d.Y, 1e-7, noise), 2, d.X[0].Values) },
-			"linear":        func(d *moran.Data) { floats.ScaleTo(d.Y, 2, d.X[0].Values) },
-		} {
+		for name, change := range fixture.Awkward() {
 			for form, fit := range forms {
 				d := fixture.Simulate(n, 3, 2)
 				change(d)
 				m, err := fit(t.Context(), d, w, nil)
-				if form == "durbin" && errors.Is(err, moran.ErrCollinear) && strings.Contains("star, one link, complete", graph) {
+				if form == "durbin" && errors.Is(err, moran.ErrCollinear) && slices.Contains([]string{"star", "one link", "complete"}, graph) {
 					continue
 				}
 				if err != nil || !m.Convergence().Converged || math.IsNaN(floats.Sum(numbers(m))*0) {

@@ -101,7 +101,7 @@ func (s *search) doubts(rho, sigma2 float64) (warnings []string) {
 	if sigma2 < 1e-20 {
 		warnings = append(warnings, linear.Perfect)
 	}
-	if s.room(rho) < 2e-4*s.hi {
+	if max(rho/s.lo, rho/s.hi) > 0.9998 {
 		warnings = append(warnings, "the spatial parameter is at the very end of its range, so standard errors and effects mean little")
 	}
 	return warnings

@@ -28,9 +28,10 @@ func TestPredictionsAreTheGaussianOnes(t *testing.T) {
 			trend := make([]float64, n)
 			for name, x := range map[string][]float64{moran.Intercept: slices.Repeat([]float64{1}, n), "x1": all.X[0].Values, "x2": all.X[1].Values} {
 				for _, c := range m.Coefs() {
-					if c.Name == name {
+					switch c.Name {
+					case name:
 						floats.AddScaled(trend, c.Estimate, x)
-					} else if c.Name == "lag."+name {
+					case "lag." + name:
 						floats.AddScaled(trend, c.Estimate, fixture.Must(graph.Lag(x)))
 					}
 				}

@@ -83,7 +83,7 @@ func (s *search) probe(z csr.Strip, first int) {
 		}
 		return
 	}
-	rng := rand.NewPCG(s.Job.Seed, uint64(first))
+	rng := rand.NewPCG(s.Seed, uint64(first))
 	for i := range z {
 		for k, bits := 0, rng.Uint64(); k < csr.Width; k++ {
 			z[i][k] = float64(bits>>k&1*2) - 1

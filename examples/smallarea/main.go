@@ -38,12 +38,12 @@ func main() {
 			fmt.Printf("%-22s %6d %6.3f %6.3f %7.3f %6.3f %6.3f\n", town.Name, town.N, town.Mean, town.SE, town.Spatial, town.Group, truth[town.Name])
 		}
 		if mean, surveyed := direct[town.Name]; surveyed {
-			byModel += math.Pow(town.Mean-truth[town.Name], 2) / float64(len(direct))
-			bySurvey += math.Pow(mean-truth[town.Name], 2) / float64(len(direct))
+			byModel, bySurvey = math.Hypot(byModel, town.Mean-truth[town.Name]), math.Hypot(bySurvey, mean-truth[town.Name])
 		}
 	}
+	root := math.Sqrt(float64(len(direct)))
 	fmt.Printf("\nThe survey reached %d of the %d towns. RMSE in those: %.3f by the model, %.3f by the survey alone\n",
-		len(direct), len(result.Areas), math.Sqrt(byModel), math.Sqrt(bySurvey))
+		len(direct), len(result.Areas), byModel/root, bySurvey/root)
 }
 
 // means returns the plain mean of each town.

@@ -77,7 +77,7 @@ func (m *Model) Curve(name string, at []float64) (*moran.Curve, error) {
 	}
 	l := m.locals[j].without(moran.Spatial)
 	rows, values := dense.New(len(l.coef), len(at)), m.newValues(l, len(at))
-	fill(rows.Row(0), 1)
+	ones(rows.Row(0))
 	if l.spline != nil {
 		l.spline.Eval(rows.RowSlice(1, rows.Rows), at)
 	}

@@ -164,7 +164,7 @@ func (m *Model) localsAt(j *job.Job, rows table, locals []local) ([]predict.Loca
 		w := workers.Of(id)
 		a := w.a.ColSlice(0, hi-lo)
 		a.RowSlice(0, width).Copy(w.Tile(lo, hi))
-		fill(a.Row(width), 1)
+		ones(a.Row(width))
 		for k, l := range locals {
 			if l.spline != nil {
 				l.spline.Eval(a.RowSlice(width+1, width+1+l.spline.Size()), rows.x[l.column][lo:hi])

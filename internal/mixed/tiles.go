@@ -46,7 +46,7 @@ func (d *design) newReader(t table, responses int) *reader {
 func (r *reader) tile(lo, hi int) reml.Tile {
 	standardise := func(dst, x []float64, centre, scale float64) {
 		if x == nil {
-			fill(dst, 1)
+			ones(dst)
 			return
 		}
 		simd.Affine(dst, x[lo:hi], centre, 1/scale)
@@ -62,7 +62,7 @@ func (r *reader) tile(lo, hi int) reml.Tile {
 	}
 	if r.bare {
 		if t.Multipliers.Zero(); t.Multipliers.Rows > 0 {
-			fill(t.Multipliers.Row(0), 1)
+			ones(t.Multipliers.Row(0))
 		}
 		return t
 	}
@@ -89,8 +89,8 @@ func (r *reader) tile(lo, hi int) reml.Tile {
 	return t
 }
 
-func fill(dst []float64, v float64) {
+func ones(dst []float64) {
 	for i := range dst {
-		dst[i] = v
+		dst[i] = 1
 	}
 }

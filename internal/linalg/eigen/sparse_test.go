@@ -13,28 +13,30 @@ import (
 	"github.com/gomoran/moran/internal/par"
 )
 
-// symmetric joins each of n rows to the rows that links gives it.
-func symmetric(n int, links func(i int) []int) *csr.Matrix {
+const sparseRows = 900
+
+// symmetric joins each row to the rows that links gives it.
+func symmetric(links func(i int) []int) *csr.Matrix {
 	var entries []csr.Entry
-	for i := range n {
+	for i := range sparseRows {
 		for _, j := range links(i) {
 			entries = append(entries, csr.Entry{Row: int32(i), Col: int32(j), Value: 2})
 		}
 	}
-	return csr.Assemble(n, entries).Symmetrized()
+	return csr.Assemble(sparseRows, entries).Symmetrized()
 }
 
 func TestSparseMissesNothing(t *testing.T) {
-	const n, side = 900, 30
+	const n, side = sparseRows, 30
 	rng := rand.New(rand.NewPCG(1, 1))
 	for name, a := range map[string]*csr.Matrix{
-		"torus":       symmetric(n, func(i int) []int { return []int{(i + side) % n, i/side*side + (i+1)%side} }),
-		"line":        symmetric(n, func(i int) []int { return []int{max(0, i-1)} }),
-		"triangles":   symmetric(n, func(i int) []int { return []int{i/3*3 + (i+1)%3} }),
-		"equal parts": symmetric(n, func(i int) []int { return []int{max(i-1, min(i/9*9, 800))} }),
-		"islands":     symmetric(n, func(i int) []int { return []int{i + 1}[:max(0, min(1, 12-i))] }),
-		"random":      symmetric(n, func(int) []int { return []int{rng.IntN(n)} }),
-		"hubs":        symmetric(n, func(i int) []int { return []int{(i + 1) % n, rng.IntN(1 + rng.IntN(4))} }),
+		"torus":       symmetric(func(i int) []int { return []int{(i + side) % n, i/side*side + (i+1)%side} }),
+		"line":        symmetric(func(i int) []int { return []int{max(0, i-1)} }),
+		"triangles":   symmetric(func(i int) []int { return []int{i/3*3 + (i+1)%3} }),
+		"equal parts": symmetric(func(i int) []int { return []int{max(i-1, min(i/9*9, 800))} }),
+		"islands":     symmetric(func(i int) []int { return []int{i + 1}[:max(0, min(1, 12-i))] }),
+		"random":      symmetric(func(int) []int { return []int{rng.IntN(n)} }),
+		"hubs":        symmetric(func(i int) []int { return []int{(i + 1) % n, rng.IntN(1 + rng.IntN(4))} }),
 	} {
 		for _, centred := range []bool{false, true} {
 			want, full := Want{Floor: math.Inf(-1), Most: 30}, dense.New(n, n)
