@@ -61,8 +61,7 @@ func (d *Data) Subset(rows []int) (*Data, error) {
 			return nil, refuse(ErrRange, "rows", "row index %d is outside [0, %d)", i, n)
 		}
 	}
-	s := *d
-	s.X, s.Groups, s.Coords.Time = slices.Clone(d.X), slices.Clone(d.Groups), slices.Clone(d.Coords.Time)
+	s := d.shallow()
 	for _, f := range s.fields() {
 		if f.numbers != nil {
 			*f.numbers = pick(*f.numbers, rows)
@@ -70,7 +69,14 @@ func (d *Data) Subset(rows []int) (*Data, error) {
 			*f.labels = pick(*f.labels, rows)
 		}
 	}
-	return &s, nil
+	return s, nil
+}
+
+// shallow returns a copy whose slices of values can be replaced.
+func (d *Data) shallow() *Data {
+	s := *d
+	s.X, s.Groups, s.Coords.Time = slices.Clone(d.X), slices.Clone(d.Groups), slices.Clone(d.Coords.Time)
+	return &s
 }
 
 // DropIncomplete returns a copy without the rows that have a NaN, an infinity

@@ -16,6 +16,7 @@ var (
 	ErrMismatch    = errors.New("inputs do not agree")      // such as degrees against metres
 	ErrUnsupported = errors.New("not used by this routine") // input that would otherwise be ignored
 	ErrFormat      = errors.New("malformed file")           // truncated, corrupted or of another kind
+	ErrVersion     = errors.New("saved by a newer release") // whose format this one does not know
 )
 
 // InputError reports data or options that were refused.

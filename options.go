@@ -65,7 +65,7 @@ type Control struct {
 	MaxMemory int64
 	// Progress, if not nil, is called as work proceeds: never concurrently, but
 	// from any goroutine. It should return quickly.
-	Progress func(Progress)
+	Progress func(Progress) `json:"-"`
 }
 
 // Progress tells how far one stage of a computation has come.

@@ -50,8 +50,9 @@ const (
 // Input is rows, and their basis or graph if building it is not part of the job.
 type Input struct {
 	*moran.Data
-	Basis *meigen.Basis
-	Graph *weights.Matrix
+	Basis  *meigen.Basis
+	Graph  *weights.Matrix
+	Source moran.Source // in place of the rows
 }
 
 // BaselineGFLOPS is the speed of the machine on which spmoran was timed.
@@ -70,6 +71,8 @@ func Workloads() []Workload {
 		{Name: "svc_100k", Spmoran: 170, Prepare: simulated(100_000, 8), Run: surfaces, Peer: Bam},
 		{Name: "svc_100k_k7", Prepare: simulated(100_000, 7), Run: surfaces},
 		{Name: "svc_1m", Spmoran: 487, Prepare: simulated(1_000_000, 7), Run: surfaces, Peer: Bam},
+		{Name: "stream_1m", Prepare: generated(1_000_000), Run: streamed},
+		{Name: "stream_10m", Prepare: generated(10_000_000), Run: streamed},
 		{Name: "groups_1m", Prepare: manyGroups, Run: multilevel},
 		{Name: "esf_step", Spmoran: 14.5, Prepare: boston, Run: stepwise},
 		{Name: "quantile_boot", Spmoran: 191, Prepare: boston, Run: quantiles},
@@ -85,6 +88,25 @@ func Workloads() []Workload {
 func boston() Input {
 	d := fixture.Boston("crim", "nox", "rooms", "age", "dis", "lstat")
 	return Input{Data: d, Basis: fixture.Must(meigen.Exact(context.Background(), d.Coords, nil))}
+}
+
+// generated draws rows with seven varying coefficients as they are read, so that is timed.
+func generated(n int) func() Input {
+	return func() Input {
+		return Input{Source: func(yield func(*moran.Data, error) bool) {
+			const size = 10_000
+			for k := range uint64(n / size) {
+				if !yield(fixture.Simulate(size, 7, k), nil) {
+					return
+				}
+			}
+		}}
+	}
+}
+
+// streamed is the basis and a fit with every coefficient varying, in two passes.
+func streamed(ctx context.Context, d Input) (func() float64, error) {
+	return nil, fixture.Err(svc.FitSource(ctx, d.Source, nil, &svc.Options{KeepAll: true}))
 }
 
 // manyGroups is a million rows, which fall at random into 50,000 levels.

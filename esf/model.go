@@ -3,11 +3,14 @@ package esf
 import (
 	"context"
 	"fmt"
+	"io"
 	"slices"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/mixed"
 	"github.com/gomoran/moran/internal/report"
+	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
 )
 
@@ -52,6 +55,7 @@ func (m *Model) Stats() moran.Stats { return m.fit.Stats() }
 func (m *Model) Warnings() []string { return m.fit.Warnings() }
 
 // Fitted returns the fitted values, with the spatial part.
+// A model that was loaded has none.
 func (m *Model) Fitted() []float64 { return m.fit.Fitted() }
 
 // Residuals returns Y less the fitted values.
@@ -73,4 +77,31 @@ func (m *Model) String() string {
 		part.Add(fmt.Sprintf("%d eigenvectors (%v)", len(m.selected), m.criterion), m.Terms()[0].SD, m.Terms()[0].Moran, largest)
 	}
 	return m.fit.Summary("Eigenvector spatial filtering", part.String())
+}
+
+// Basis returns the basis of the fit.
+func (m *Model) Basis() *meigen.Basis { return m.fit.Basis() }
+
+// Save writes the model with its basis, but without its rows. Later releases will read it.
+func (m *Model) Save(w io.Writer) error { return m.fit.Save(w, "esf", m.code) }
+
+// Load reads what [Model.Save] wrote, and no further. The model predicts just as the saved one did.
+func Load(r io.Reader) (*Model, error) {
+	m := new(Model)
+	if err := m.fit.Load(r, "esf", m.code); err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+func (m *Model) code(c *store.Codec) {
+	store.Int(c, &m.criterion, int(LassoBIC))
+	rank := len(m.Basis().Values())
+	store.List(c, &m.selected, func(j *int) { store.Int(c, j, rank-1) })
+	c.Require(len(m.selected) == 0 || len(m.Terms()) > 0, "the spatial part is missing")
+	store.Each(c, &m.vectors, len(m.selected), c.Coef)
+	store.List(c, &m.vif, func(v *VIF) {
+		c.Text(&v.Name)
+		c.Float(&v.Value)
+	})
 }

@@ -8,11 +8,12 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/opaque"
 	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/spatial"
 )
 
-type handle = spatial.Handle
+type handle = opaque.Box[*spatial.Basis]
 
 // Basis is a set of Moran eigenvectors, as functions of location. It remembers
 // the rows that it was built for, and any number of fits to them can share it.
@@ -21,7 +22,7 @@ type Basis struct{ handle }
 
 // core returns the basis, or an empty one for a Basis that was never built.
 func (b *Basis) core() *spatial.Basis {
-	if b == nil || spatial.Of(b) == nil {
+	if spatial.Of(b) == nil {
 		return &spatial.Basis{}
 	}
 	return spatial.Of(b)

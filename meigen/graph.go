@@ -8,6 +8,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/graph"
 	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/opaque"
 	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/weights"
 )
@@ -23,10 +24,10 @@ func FromWeights(ctx context.Context, w *weights.Matrix, o *Options) (*Basis, er
 	options := job.Options(o)
 	j, err := job.New(ctx, options.Control)
 	g, graphErr := graph.Of(w)
-	if err = cmp.Or(err, options.validate(), graphErr, g.CheckLinked()); err != nil {
+	if err = cmp.Or(err, options.recipe().Validate(), graphErr, g.CheckLinked()); err != nil {
 		return nil, err
 	}
-	if options.hasKnots() || options.Kernel != Exponential {
+	if options.recipe().HasKnots() || options.Kernel != Exponential {
 		return nil, job.Refuse(moran.ErrUnsupported, "Options", "a basis on a graph has no kernel and no knots: unset options Kernel and Knots")
 	}
 	s, err := graph.Eigen(j, g.Undirected(), true, options.Threshold, options.Rank)
@@ -35,7 +36,7 @@ func FromWeights(ctx context.Context, w *weights.Matrix, o *Options) (*Basis, er
 	}
 	b := &spatial.Basis{Graph: &g, Values: s.Values, AtSites: s.Vectors.T(), Warnings: slices.Concat(g.IslandWarning(), s.Warning())}
 	if len(b.Values) == 0 {
-		b.Warnings = append(b.Warnings, empty+"try a graph with fewer links")
+		b.Warnings = append(b.Warnings, spatial.Empty+"try a graph with fewer links")
 	}
-	return &Basis{spatial.NewHandle(b)}, nil
+	return opaque.New[Basis](b), nil
 }

@@ -1,11 +1,7 @@
 package meigen
 
 import (
-	"cmp"
-	"fmt"
-
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/spatial"
 )
 
@@ -38,19 +34,8 @@ const (
 )
 
 // String returns the kernel's name in lower case.
-func (k Kernel) String() string {
-	if k < Exponential || k > Spherical {
-		return fmt.Sprintf("Kernel(%d)", int(k))
-	}
-	return [...]string{"exponential", "gaussian", "spherical"}[k]
-}
+func (k Kernel) String() string { return spatial.Kernel(k).String() }
 
-func (k Kernel) function() spatial.Kernel {
-	return [...]spatial.Kernel{spatial.Exponential, spatial.Gaussian, spatial.Spherical}[k]
-}
-
-func (o *Options) hasKnots() bool { return len(o.Knots.X)+len(o.Knots.Y) > 0 }
-
-func (o *Options) validate() error {
-	return cmp.Or(job.Share("Threshold", o.Threshold), job.OneOf("Kernel", o.Kernel, Exponential, Gaussian, Spherical), job.NotNegative("Rank", o.Rank))
+func (o Options) recipe() *spatial.Recipe {
+	return &spatial.Recipe{Kernel: spatial.Kernel(o.Kernel), Rank: o.Rank, Threshold: o.Threshold, Knots: o.Knots}
 }

@@ -2,9 +2,11 @@ package resf
 
 import (
 	"context"
+	"io"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
 )
 
@@ -45,6 +47,7 @@ func (m *Model) Convergence() moran.Convergence { return m.fit.Convergence() }
 func (m *Model) Warnings() []string { return m.fit.Warnings() }
 
 // Fitted returns the fitted values, with every random effect.
+// A model that was loaded, or fitted to a stream, has none.
 func (m *Model) Fitted() []float64 { return m.fit.Fitted() }
 
 // Residuals returns Y less the fitted values.
@@ -64,4 +67,19 @@ func (m *Model) String() string {
 		locals = m.fit.LocalTables()
 	}
 	return m.fit.Summary("Random effects eigenvector spatial filtering", locals, m.fit.TermTables())
+}
+
+// Basis returns the basis of the fit.
+func (m *Model) Basis() *meigen.Basis { return m.fit.Basis() }
+
+// Save writes the model with its basis, but without its rows. Later releases will read it.
+func (m *Model) Save(w io.Writer) error { return m.fit.Save(w, "resf", nil) }
+
+// Load reads what [Model.Save] wrote, and no further. The model predicts just as the saved one did.
+func Load(r io.Reader) (*Model, error) {
+	m := new(Model)
+	if err := m.fit.Load(r, "resf", nil); err != nil {
+		return nil, err
+	}
+	return m, nil
 }

@@ -22,7 +22,9 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/internal/opaque"
 	"github.com/gomoran/moran/meigen"
+	"github.com/gomoran/moran/stream"
 )
 
 // Options shapes a fit.
@@ -49,11 +51,36 @@ type Options struct {
 // means meigen.New with its defaults. With a basis, d needs no coordinates.
 func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Options) (*Model, error) {
 	options := job.Options(o)
-	m, err := mixed.Fit(ctx, d, b, mixed.Spec{
-		Surfaces: []mixed.Surface{{Column: 0}}, NVC: options.NVC, Penalty: options.Penalty,
-		Method: options.Method, Calibrated: options.Calibrated,
-		MaxIterations: options.MaxIterations, Control: options.Control,
-	})
+	return wrap(mixed.Fit(ctx, d, b, options.spec()))
+}
+
+// FitSource estimates the model on rows that need not fit in memory. It reads them once if it is
+// given a basis, which may have been built on any rows; twice if that is nil; and three times if
+// there are curves. Package stream has the details.
+//
+// The model keeps no rows, and so has no fitted values: see predict.Batches.
+func FitSource(ctx context.Context, src moran.Source, b *meigen.Basis, o *Options) (*Model, error) {
+	options := job.Options(o)
+	return wrap(mixed.FitSource(ctx, src, b, mixed.Wish{AllConstant: true}, options.spec(), options.surfaces))
+}
+
+// FitSums estimates the model from rows that were compressed, at a cost free of their number. The
+// sums must have every term that the options allow. The model is as from [FitSource].
+func FitSums(ctx context.Context, s *stream.Sums, o *Options) (*Model, error) {
+	options := job.Options(o)
+	return wrap(opaque.Get[*mixed.Digest](s).Fit(ctx, options.spec(), options.surfaces))
+}
+
+func (o *Options) spec() mixed.Spec {
+	return mixed.Spec{
+		Surfaces: []mixed.Surface{{Column: 0}}, NVC: o.NVC, Penalty: o.Penalty, Method: o.Method,
+		Calibrated: o.Calibrated, MaxIterations: o.MaxIterations, Control: o.Control,
+	}
+}
+
+func (o *Options) surfaces(*moran.Data) ([]mixed.Surface, error) { return o.spec().Surfaces, nil }
+
+func wrap(m *mixed.Model, err error) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}

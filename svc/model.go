@@ -2,9 +2,11 @@ package svc
 
 import (
 	"context"
+	"io"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
 )
 
@@ -52,6 +54,7 @@ func (m *Model) Convergence() moran.Convergence { return m.fit.Convergence() }
 func (m *Model) Warnings() []string { return m.fit.Warnings() }
 
 // Fitted returns the fitted values, from the local coefficients.
+// A model that was loaded, or fitted to a stream, has none.
 func (m *Model) Fitted() []float64 { return m.fit.Fitted() }
 
 // Residuals returns Y less the fitted values.
@@ -68,4 +71,19 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, o *predict.Options) 
 // every row, which takes as long as [Model.Local].
 func (m *Model) String() string {
 	return m.fit.Summary("Spatially varying coefficients", m.fit.LocalTables(), m.fit.TermTables())
+}
+
+// Basis returns the basis of the fit.
+func (m *Model) Basis() *meigen.Basis { return m.fit.Basis() }
+
+// Save writes the model with its basis, but without its rows. Later releases will read it.
+func (m *Model) Save(w io.Writer) error { return m.fit.Save(w, "svc", nil) }
+
+// Load reads what [Model.Save] wrote, and no further. The model predicts just as the saved one did.
+func Load(r io.Reader) (*Model, error) {
+	m := new(Model)
+	if err := m.fit.Load(r, "svc", nil); err != nil {
+		return nil, err
+	}
+	return m, nil
 }

@@ -26,7 +26,9 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/internal/opaque"
 	"github.com/gomoran/moran/meigen"
+	"github.com/gomoran/moran/stream"
 )
 
 // Options shapes a fit.
@@ -68,15 +70,9 @@ func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Options) (*Mode
 	if err != nil {
 		return nil, err
 	}
-	m, err := mixed.Fit(ctx, d, b, mixed.Spec{
-		Surfaces: surfaces, NVC: options.NVC, Penalty: options.Penalty,
-		Method: options.Method, Calibrated: options.Calibrated,
-		MaxIterations: options.MaxIterations, Control: options.Control,
-	})
-	if err != nil {
-		return nil, err
-	}
-	return &Model{*m}, nil
+	s := options.spec()
+	s.Surfaces = surfaces
+	return wrap(mixed.Fit(ctx, d, b, s))
 }
 
 func (o *Options) surfaces(d *moran.Data) ([]mixed.Surface, error) {
@@ -96,4 +92,35 @@ func (o *Options) surfaces(d *moran.Data) ([]mixed.Surface, error) {
 		}
 	}
 	return surfaces, nil
+}
+
+// FitSource estimates the model on rows that need not fit in memory. It reads them once if it is
+// given a basis, which may have been built on any rows; twice if that is nil; and three times if
+// there are curves. Package stream has the details.
+//
+// The model keeps no rows, and so has no fitted values: see predict.Batches.
+func FitSource(ctx context.Context, src moran.Source, b *meigen.Basis, o *Options) (*Model, error) {
+	options := job.Options(o)
+	return wrap(mixed.FitSource(ctx, src, b, mixed.Wish{Constant: options.Constant}, options.spec(), options.surfaces))
+}
+
+// FitSums estimates the model from rows that were compressed, at a cost free of their number. The
+// sums must have every term that the options allow. The model is as from [FitSource].
+func FitSums(ctx context.Context, s *stream.Sums, o *Options) (*Model, error) {
+	options := job.Options(o)
+	return wrap(opaque.Get[*mixed.Digest](s).Fit(ctx, options.spec(), options.surfaces))
+}
+
+func (o *Options) spec() mixed.Spec {
+	return mixed.Spec{
+		NVC: o.NVC, Penalty: o.Penalty, Method: o.Method,
+		Calibrated: o.Calibrated, MaxIterations: o.MaxIterations, Control: o.Control,
+	}
+}
+
+func wrap(m *mixed.Model, err error) (*Model, error) {
+	if err != nil {
+		return nil, err
+	}
+	return &Model{*m}, nil
 }

@@ -23,9 +23,10 @@ import (
 	"github.com/gomoran/moran/internal/graph"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
+	"github.com/gomoran/moran/internal/opaque"
 )
 
-type handle = graph.Handle
+type handle = opaque.Box[graph.Graph]
 
 // Matrix is a graph: element (i, j) is the weight of site j among the neighbours
 // of site i. It is immutable, and its methods return copies.
@@ -35,7 +36,7 @@ type Matrix struct {
 }
 
 func newMatrix(a *csr.Matrix, ids []string) *Matrix {
-	return &Matrix{handle: graph.NewHandle(graph.Graph{Matrix: a, IDs: ids})}
+	return opaque.New[Matrix](graph.Graph{Matrix: a, IDs: ids})
 }
 
 // core returns the graph, or an empty one for a Matrix that was never built.

@@ -9,6 +9,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
+	"github.com/gomoran/moran/internal/opaque"
 )
 
 // Graph is positive weights among sites.
@@ -17,22 +18,12 @@ type Graph struct {
 	IDs []string // nil for sites known only by their order
 }
 
-// Handle lets a public type carry a Graph without showing it: the type embeds a
-// Handle, and [Of] takes the Graph out.
-type Handle struct{ g Graph }
-
-// NewHandle returns a handle on g.
-func NewHandle(g Graph) Handle { return Handle{g} }
-
-func (h Handle) graph() Graph { return h.g }
-
-// Of returns the graph in a value that embeds a [Handle]. It refuses nil, and the
-// zero value.
-func Of[T interface{ graph() Graph }](holder *T) (Graph, error) {
-	if holder == nil || (*holder).graph().Matrix == nil {
-		return Graph{Matrix: csr.New(0, 0)}, job.Refuse(moran.ErrTooFew, "Matrix", "there is no graph: build or read one with package weights")
+// Of returns the graph in a public type. It refuses nil, and the zero value.
+func Of[H any, P opaque.Holder[Graph, H]](holder P) (Graph, error) {
+	if g := opaque.Get[Graph, H](holder); g.Matrix != nil {
+		return g, nil
 	}
-	return (*holder).graph(), nil
+	return Graph{Matrix: csr.New(0, 0)}, job.Refuse(moran.ErrTooFew, "Matrix", "there is no graph: build or read one with package weights")
 }
 
 // ID returns that of a site. Without any, they count from 1.

@@ -3,11 +3,13 @@
 package linear
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/store"
 )
 
 // RoundingVariance is the least noise that a standardised response can have. It
@@ -22,13 +24,14 @@ type Column struct {
 	Min, Max      float64
 }
 
-// NewColumn measures a mean and a standard deviation. It refuses values that differ
-// by rounding alone.
-func NewColumn(name string, x []float64) (Column, error) {
+// Intercept returns the first column of every model.
+func Intercept() Column { return Column{Name: moran.Intercept, Scale: 1} }
+
+// Measure finds a mean and a standard deviation. A constant gets the scale 1.
+func Measure(name string, x []float64) Column {
 	lo, hi, n := slices.Min(x), slices.Max(x), float64(len(x))
-	if hi-lo <= 0x1p-50*max(hi, -lo) || hi-lo < 1e-300 {
-		return Column{}, job.Refuse(moran.ErrCollinear, name,
-			"%q is constant, at %v: it must vary, since the intercept is implied; remove it, or check the data", name, lo)
+	if c := (Column{name, lo, 1, lo, hi}); c.constant() {
+		return c
 	}
 	var sum, squares float64
 	for _, v := range x {
@@ -39,7 +42,49 @@ func NewColumn(name string, x []float64) (Column, error) {
 		z := (v - centre) * inverse
 		squares += z * z
 	}
-	return Column{name, centre, (hi - lo) * math.Sqrt(squares/n), lo, hi}, nil
+	return Column{name, centre, (hi - lo) * math.Sqrt(squares/n), lo, hi}
+}
+
+// constant reports whether the values differ by rounding alone.
+func (c Column) constant() bool {
+	return c.Max-c.Min <= 0x1p-50*max(c.Max, -c.Min) || c.Max-c.Min < 1e-300
+}
+
+// Check refuses a constant.
+func (c Column) Check() error {
+	if !c.constant() {
+		return nil
+	}
+	return job.Refuse(moran.ErrCollinear, c.Name,
+		"%q is constant, at %v: it must vary, since the intercept is implied; remove it, or check the data", c.Name, c.Min)
+}
+
+// NewColumn measures and checks.
+func NewColumn(name string, x []float64) (Column, error) {
+	c := Measure(name, x)
+	return c, c.Check()
+}
+
+// Pooled returns the column of two sets of rows, of which the other has the given share.
+func (c Column) Pooled(other Column, share float64) Column {
+	gap := other.Centre - c.Centre
+	both := Column{c.Name, c.Centre + share*gap, math.Sqrt(share*(1-share)) * math.Abs(gap), min(c.Min, other.Min), max(c.Max, other.Max)}
+	for k, part := range []Column{c, other} {
+		if !part.constant() {
+			both.Scale = math.Hypot(both.Scale, math.Sqrt([]float64{1 - share, share}[k])*part.Scale)
+		}
+	}
+	if both.constant() || both.Scale == 0 {
+		both.Scale = 1
+	}
+	return both
+}
+
+// Code writes or reads the column.
+func (c *Column) Code(codec *store.Codec) {
+	codec.Text(&c.Name)
+	codec.Float(&c.Centre, &c.Scale, &c.Min, &c.Max)
+	codec.Require(c.Scale > 0, "a scale is not positive")
 }
 
 // RMS divides a variable where it multiplies a basis. There it cannot be centred,
@@ -49,21 +94,25 @@ func (c Column) RMS() float64 { return math.Hypot(c.Centre, c.Scale) }
 // Columns is the intercept, and then the covariates.
 type Columns []Column
 
-// NewColumns measures covariates of n rows.
+// NewColumns measures and checks covariates of n rows.
 func NewColumns(n int, x []moran.Column) (Columns, error) {
-	if n < len(x)+3 {
-		return nil, job.Refuse(moran.ErrTooFew, "Y", "%d rows are too few for an intercept and %d covariates: "+
-			"give more rows, or fewer covariates", n, len(x))
-	}
-	columns := Columns{{Name: moran.Intercept, Scale: 1}}
+	columns := Columns{Intercept()}
 	for _, covariate := range x {
-		c, err := NewColumn(covariate.Name, covariate.Values)
-		if err != nil {
-			return nil, err
-		}
-		columns = append(columns, c)
+		columns = append(columns, Measure(covariate.Name, covariate.Values))
 	}
-	return columns, nil
+	return columns, columns.Check(n)
+}
+
+// Check refuses too few rows, and constant covariates.
+func (cs Columns) Check(n int) (err error) {
+	if n < len(cs)+2 {
+		return job.Refuse(moran.ErrTooFew, "Y", "%d rows are too few for an intercept and %d covariates: "+
+			"give more rows, or fewer covariates", n, len(cs)-1)
+	}
+	for _, c := range cs[1:] {
+		err = cmp.Or(err, c.Check())
+	}
+	return err
 }
 
 // Contrast returns the weights that turn the standardised coefficients into that

@@ -23,12 +23,12 @@ func checkAreas(labels []string, n int) error {
 // areas averages the predictions r within each label. The error of an average is
 // that of the average design row.
 func (m *Model) areas(j *job.Job, rows table, r *predict.Result, labels []string) ([]predict.Area, error) {
-	names, index := distinct(j.Team, labels)
+	names := distinct(j.Team, labels)
 	work := fmt.Sprintf("the standard errors of %d areas", len(names))
 	if err := j.Afford(8*float64(len(names))*float64(m.width()), work, "predict some of the areas at a time"); err != nil {
 		return nil, err
 	}
-	of := (&factor{index: index}).levels(j.Team, labels)
+	of := newFactor("", 0, names).factor.levels(j.Team, labels)
 	if err := j.Err(); err != nil {
 		return nil, err
 	}
@@ -38,7 +38,7 @@ func (m *Model) areas(j *job.Job, rows table, r *predict.Result, labels []string
 	}
 	means := m.meanRows(j, rows, of, members)
 
-	out, workers := make([]predict.Area, len(names)), par.NewScratch(j.Team, m.newDesignRows)
+	out, workers := make([]predict.Area, len(names)), m.designRows(j.Team, len(names))
 	j.Spans(len(names), spatial.TileRows, func(id, lo, hi int) {
 		a, variances := workers.Of(id).blank(hi-lo), make([]float64, hi-lo)
 		a.a.CopyT(means.RowSlice(lo, hi))
@@ -69,7 +69,7 @@ func (m *Model) meanRows(j *job.Job, rows table, of []int32, members [][]int32) 
 	}
 	width := m.width()
 	workers := par.NewScratch(j.Team, func() *worker {
-		return &worker{m.newReader(rows, 0), m.newDesignRows(), dense.NewTally(width), make([]float64, width*spatial.TileRows)}
+		return &worker{m.newReader(rows, 0), m.newDesignRows(rows.n), dense.NewTally(width), make([]float64, width*spatial.TileRows)}
 	})
 	means, advance := dense.New(len(members), width), j.Stage("areas", rows.n)
 	j.Reduce(rows.n, span(rows.n, 8*float64(width), len(members)), func(id, from, to int) {

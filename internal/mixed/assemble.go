@@ -11,12 +11,14 @@ import (
 )
 
 // assemble turns the engine's coefficients into a model that can predict means,
-// and finds its residuals.
+// and finds its residuals if it has the rows.
 func (f *Sums) assemble(y *response, e *reml.Estimate) (*Model, error) {
 	m := &Model{
 		design: f.design, y: y.Column, effects: e.Effects, shrink: e.Shrink, block: f.products.Block, estimates: e.Terms,
 		method: f.spec.Method, calibrated: f.spec.Calibrated, workers: f.spec.Control.Workers,
-		rows: table{n: f.rows.n, places: f.rows.places, x: make([][]float64, len(f.columns))},
+	}
+	if y.values != nil {
+		m.rows = table{n: f.rows.n, places: f.rows.places, x: make([][]float64, len(f.columns))}
 	}
 	m.terms = nil
 	for k, t := range f.terms {
@@ -27,10 +29,10 @@ func (f *Sums) assemble(y *response, e *reml.Estimate) (*Model, error) {
 		for j, hi := f.terms.span(k); j < hi; j++ {
 			m.source = append(m.source, j)
 		}
-		switch t.kind {
-		case moran.Group:
+		switch {
+		case t.kind == moran.Group:
 			m.unseen = append(m.unseen, math.Exp(2*e.Terms[k].A))
-		case moran.NonSpatial:
+		case t.kind == moran.NonSpatial && y.values != nil:
 			m.rows.x[t.column] = slices.Clone(f.rows.x[t.column])
 		}
 	}
@@ -40,7 +42,9 @@ func (f *Sums) assemble(y *response, e *reml.Estimate) (*Model, error) {
 	m.coef = f.onTiles(e, dense.View(len(e.Coef), 1, e.Coef)).Data
 	simd.AddScaled(m.coef[m.terms.width():], 1, y.trend)
 	m.effects = append(m.effects, m.coef[:m.levels-m.absorbed]...)
-
+	if y.values == nil {
+		return m, nil
+	}
 	fitted, err := m.evaluate(f.Job, "fitted values", f.rows, false)
 	if err != nil {
 		return nil, err

@@ -10,9 +10,8 @@ import (
 	"github.com/gomoran/moran/internal/linear"
 )
 
-func (s *Spec) validate(d *moran.Data) error {
+func (s *Spec) validate() error {
 	return cmp.Or(
-		checkNVC(s.NVC, d.X),
 		job.OneOf("Method", s.Method, moran.REML, moran.ML),
 		job.OneOf("Penalty", s.Penalty, moran.BIC, moran.AIC),
 		job.NotNegative("MaxIterations", s.MaxIterations))
@@ -29,15 +28,19 @@ func CheckNames(option string, given []string, x []moran.Column) error {
 	return nil
 }
 
+// afford refuses a design that needs too many bytes.
+func (d *design) afford(j *job.Job, bytes float64) error {
+	work := fmt.Sprintf("a fit of %d columns and %d varying coefficients on %d eigenvectors", len(d.columns), len(d.terms.of(moran.Spatial)), len(d.basis.Values))
+	cure := "hold some coefficients constant, use a basis of lower rank"
+	if d.levels > 0 {
+		work, cure = fmt.Sprintf("%s, with %d group levels,", work, d.levels), cure+", merge levels"
+	}
+	return j.Afford(bytes, work, cure)
+}
+
 // checkSize refuses a model too large for the memory, or for the rows.
 func (f *Sums) checkSize() error {
-	shape := f.shape(len(f.ys))
-	work := fmt.Sprintf("a fit of %d columns and %d varying coefficients on %d eigenvectors", len(f.columns), shape.Terms, len(f.basis.Values))
-	cure := "hold some coefficients constant, use a basis of lower rank"
-	if f.levels > 0 {
-		work, cure = fmt.Sprintf("%s, with %d group levels,", work, f.levels), cure+", merge levels"
-	}
-	if err := f.Afford(shape.SolveBytes(), work, cure); err != nil {
+	if err := f.afford(f.Job, f.shape(len(f.ys)).SolveBytes()); err != nil {
 		return err
 	}
 	return linear.CheckRows(f.rows.n, f.parameters())

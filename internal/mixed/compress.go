@@ -29,7 +29,7 @@ func (y *response) fill(dst []float64, fixed dense.Mat, lo int) {
 
 // compress sums the inner products of all rows. Spans of rows are summed apart
 // and merged in order, so the number of workers changes nothing.
-func (d *design) compress(j *job.Job, stage string, rows table, ys []response) (*reml.Products, error) {
+func (d *design) compress(j *job.Job, advance func(int), rows table, ys []response) (*reml.Parts, error) {
 	shape := d.shape(len(ys))
 	type worker struct {
 		*reader
@@ -37,7 +37,7 @@ func (d *design) compress(j *job.Job, stage string, rows table, ys []response) (
 	}
 	team := j.Limit(int(min(j.Memory/2/(shape.Bytes()+min(tallyBytes, shape.LevelBytes(d.levels))), 1e6)))
 	workers := par.NewScratch(team, func() *worker { return &worker{d.newReader(rows, len(ys)), reml.NewAccumulator(shape)} })
-	total, advance := reml.NewAccumulator(shape), j.Stage(stage, rows.n)
+	total := reml.NewAccumulator(shape)
 
 	first := shape.Plain - len(ys)
 	team.Reduce(rows.n, span(rows.n, shape.LevelBytes(1), d.levels), func(id, from, to int) {
@@ -54,7 +54,13 @@ func (d *design) compress(j *job.Job, stage string, rows table, ys []response) (
 	if err := j.Err(); err != nil {
 		return nil, err
 	}
-	return total.Products(j.Team, d.basis.Expansion()), j.Err()
+	return total.Parts(j.Team, d.basis.Expansion()), j.Err()
+}
+
+// compressFixed is a quick pass, without the terms.
+func (d *design) compressFixed(j *job.Job, advance func(int), rows table, ys []response) (*reml.Parts, error) {
+	rows.levels = nil
+	return (&design{basis: &spatial.Basis{}, columns: d.columns, meanWeight: d.meanWeight}).compress(j, advance, rows, ys)
 }
 
 // tallyBytes is what a worker may spend on sums over levels or areas.

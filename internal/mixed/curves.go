@@ -12,7 +12,6 @@ import (
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spline"
-	"github.com/gomoran/moran/internal/stat"
 )
 
 const (
@@ -23,39 +22,61 @@ const (
 
 const tooSkewed = "%q has outliers, or is too skewed, for its curve to be trusted: take its logarithm, or check the data"
 
-func checkNVC(o moran.NVC, x []moran.Column) error {
-	if o.Knots < 0 || o.Knots > maxKnots {
-		return job.Refuse(moran.ErrRange, "NVC.Knots", "option NVC.Knots is %d: it must lie in [1, %d], or be 0 for the default", o.Knots, maxKnots)
+func checkKnots(o moran.NVC) error {
+	if o.Knots >= 0 && o.Knots <= maxKnots {
+		return nil
 	}
-	return cmp.Or(CheckNames("NVC.Select", o.Select, x), CheckNames("NVC.Keep", o.Keep, x))
+	return job.Refuse(moran.ErrRange, "NVC.Knots", "option NVC.Knots is %d: it must lie in [1, %d], or be 0 for the default", o.Knots, maxKnots)
+}
+
+func checkNVC(o moran.NVC, x []moran.Column) error {
+	return cmp.Or(checkKnots(o), CheckNames("NVC.Select", o.Select, x), CheckNames("NVC.Keep", o.Keep, x))
+}
+
+func wantsCurves(o moran.NVC) bool { return o.SelectAll || o.KeepAll || len(o.Select)+len(o.Keep) > 0 }
+
+// asked returns whether a covariate's curve is left to selection, or kept.
+func asked(o moran.NVC, name string) (selected, kept bool) {
+	selected, kept = slices.Contains(o.Select, name), slices.Contains(o.Keep, name)
+	kept = kept || o.KeepAll && !selected
+	return !kept && (selected || o.SelectAll), kept
+}
+
+// outline is what a covariate's values allow of a curve.
+type outline struct {
+	basis  *spline.Basis // or nil
+	skewed bool
+}
+
+func newOutline(h spline.Histogram, o moran.NVC) outline {
+	return outline{spline.New(h, cmp.Or(o.Knots, defaultKnots)), h.Skewed()}
+}
+
+func (f *Sums) outline(j int) outline {
+	return newOutline(spline.Tabulate(f.rows.x[j], f.columns[j].Min, f.columns[j].Max), f.spec.NVC)
+}
+
+func (d *design) curve(j int, b *spline.Basis, optional bool) term {
+	return term{kind: moran.NonSpatial, name: d.columns[j].Name, column: j, prior: reml.Flat(b.Size(), optional), width: b.Size(), spline: b}
 }
 
 // curves returns a term for each coefficient that may vary with its covariate.
-func (f *Sums) curves() (out terms) {
-	o := f.spec.NVC
+func (f *Sums) curves(of func(column int) outline) (out terms) {
 	for j := 1; j < len(f.columns) && f.Err() == nil; j++ {
-		name := f.columns[j].Name
-		selected, kept := slices.Contains(o.Select, name), slices.Contains(o.Keep, name)
-		if !selected && !kept && !o.SelectAll && !o.KeepAll {
+		name, o := f.columns[j].Name, f.spec.NVC
+		selected, kept := asked(o, name)
+		if !selected && !kept {
 			continue
 		}
-		basis := spline.New(f.rows.x[j], cmp.Or(o.Knots, defaultKnots))
-		s := stat.NewSample(f.Team, f.rows.x[j])
-		iqr := s.Quantile(0.75) - s.Quantile(0.25)
-		if iqr > 0 && f.columns[j].Max-f.columns[j].Min > 1e4*iqr {
+		shape := of(j)
+		if shape.skewed {
 			f.Warn(tooSkewed, name)
+		} else if shape.basis == nil && (slices.Contains(o.Select, name) || slices.Contains(o.Keep, name)) {
+			f.Warn("%q has two distinct values, or nearly so: its coefficient cannot vary with it", name)
 		}
-		if basis == nil {
-			if (selected || kept) && !slices.ContainsFunc(s, func(v float64) bool { return v != s[0] && v != s[len(s)-1] }) {
-				f.Warn("%q has two distinct values: its coefficient cannot vary with it", name)
-			}
-			continue
+		if shape.basis != nil {
+			out = append(out, f.curve(j, shape.basis, selected))
 		}
-		optional := !kept && (selected || !o.KeepAll)
-		out = append(out, term{
-			kind: moran.NonSpatial, name: name, column: j,
-			prior: reml.Flat(basis.Size(), optional), width: basis.Size(), spline: basis,
-		})
 	}
 	return out
 }

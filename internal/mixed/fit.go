@@ -1,6 +1,7 @@
 package mixed
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -32,7 +33,7 @@ type Spec struct {
 	Responses []moran.Column
 }
 
-// Sums is a fit halfway: the rows, and their inner products.
+// Sums is a fit halfway: the inner products, and the rows unless they came in a stream.
 type Sums struct {
 	*job.Job
 	design
@@ -61,16 +62,21 @@ func Compress(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (*Sum
 	if err := linear.CheckData(d); err != nil {
 		return nil, err
 	}
-	if err := s.validate(d); err != nil {
+	if err := cmp.Or(s.validate(), checkNVC(s.NVC, d.X)); err != nil {
 		return nil, err
 	}
 	f := &Sums{Job: j, spec: s}
 	if err := f.setColumns(d); err != nil {
 		return nil, err
 	}
-	if f.terms, err = f.factors(d); err != nil {
+	var factors terms
+	for place, g := range d.Groups {
+		factors = append(factors, newFactor(g.Name, place, distinct(j.Team, g.Labels)))
+	}
+	if f.terms, err = f.setFactors(factors, len(d.Weight) > 0 && slices.Min(d.Weight) < slices.Max(d.Weight)); err != nil {
 		return nil, err
 	}
+	f.rows.levels = f.levelsOf(j.Team, d)
 	if b == nil {
 		if b, err = meigen.New(ctx, d.Coords, &meigen.Options{Control: s.Control}); err != nil {
 			return nil, err
@@ -79,7 +85,7 @@ func Compress(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (*Sum
 	if err := f.setBasis(spatial.Of(b), d.Coords); err != nil {
 		return nil, err
 	}
-	f.terms = slices.Concat(f.terms, f.surfaces(s.Surfaces), f.curves())
+	f.terms = slices.Concat(f.terms, f.surfaces(s.Surfaces), f.curves(f.outline))
 	if err := f.checkSize(); err != nil {
 		return nil, err
 	}
@@ -126,9 +132,7 @@ func (f *Sums) setBasis(b *spatial.Basis, c moran.Coords) (err error) {
 
 // read passes over the rows: quickly for the trend, and then with the terms.
 func (f *Sums) read() error {
-	fixed, rows := design{basis: &spatial.Basis{}, columns: f.columns, meanWeight: f.meanWeight}, f.rows
-	rows.levels = nil
-	products, err := fixed.compress(f.Job, "trend", rows, f.ys)
+	products, err := f.compressFixed(f.Job, f.Stage("trend", f.rows.n), f.rows, f.ys)
 	if err != nil {
 		return err
 	}
@@ -140,13 +144,18 @@ func (f *Sums) read() error {
 		f.ys[k].trend = products.G.Row(len(f.columns) + k)[:len(f.columns)]
 		gram.Solve(f.ys[k].trend)
 	}
-	if f.products, err = f.compress(f.Job, "inner products", f.rows, f.ys); err != nil {
-		return err
+	parts, err := f.compress(f.Job, f.Stage("inner products", f.rows.n), f.rows, f.ys)
+	if err == nil {
+		f.setProducts(parts)
 	}
+	return err
+}
+
+func (f *Sums) setProducts(parts *reml.Parts) {
+	f.products = parts.Products(f.absorbed)
 	for g, k := f.products.G, 1; k <= len(f.ys); k++ {
 		g.Add(g.Rows-k, g.Rows-k, float64(f.rows.n)*linear.RoundingVariance)
 	}
-	return nil
 }
 
 // Warn adds a warning to the models that are yet to be made.

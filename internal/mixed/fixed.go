@@ -6,7 +6,6 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/reml"
 )
@@ -62,17 +61,11 @@ func (f *Sums) LeastSquares(selected []int, name func(vector int) string) (*Mode
 func (f *Sums) measureFixed(m *Model, e *reml.Estimate, vectors int) {
 	g, rank := f.products.G, f.terms.size()
 	n, k := float64(f.rows.n), float64(len(f.columns)+vectors)
-	// variance is that of a combination of G's columns. The intercept is at rank.
-	variance := func(c []float64) float64 {
-		gc := dense.Mul(f.Team, dense.View(1, len(c), c), g).Data
-		return max(0, simd.Dot(c, gc)-gc[rank]*gc[rank]/n) / (n - 1)
-	}
 	_, squares := f.squares(m)
-	y := slices.Concat(make([]float64, rank), f.ys[0].trend, []float64{1})
 	m.stats = linear.Stats(f.rows.n, f.products.SumLogW/2-n/2*(1+math.Log(2*math.Pi*squares/n))-n*math.Log(m.y.Scale), int(k)+1)
-	m.stats.ResidSE, m.stats.AdjR2, m.stats.EDF = m.y.Scale*math.Sqrt(squares/(n-k)), 1-squares/(n-k)/variance(y), k
+	m.stats.ResidSE, m.stats.AdjR2, m.stats.EDF = m.y.Scale*math.Sqrt(squares/(n-k)), 1-squares/(n-k)/f.variance(f.response()), k
 	if m.method = moran.ML; rank > 0 {
 		gamma := append(slices.Clone(e.Coef[:rank]), make([]float64, g.Rows-rank)...)
-		m.random = []moran.Term{{Name: moran.Intercept, SD: m.y.Scale * math.Sqrt(variance(gamma)), Moran: f.moranShare(gamma), EDF: float64(vectors)}}
+		m.random = []moran.Term{{Name: moran.Intercept, SD: m.y.Scale * math.Sqrt(f.variance(gamma)), Moran: f.moranShare(gamma), EDF: float64(vectors)}}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
@@ -26,32 +27,41 @@ type factor struct {
 }
 
 // distinct returns the labels in order, with those that are numbers first and by
-// value, and the place of each.
-func distinct(t par.Team, labels []string) ([]string, map[string]int32) {
+// value.
+func distinct(t par.Team, labels []string) []string {
 	type key struct {
 		label string
 		value float64
 	}
 	var keys []key
-	index := map[string]int32{}
+	seen := map[string]bool{}
 	for i, label := range labels {
 		if i%65536 == 0 && t.Err() != nil {
 			break
 		}
-		if _, ok := index[label]; !ok {
+		if !seen[label] {
 			value, err := strconv.ParseFloat(label, 64)
 			if err != nil || math.IsNaN(value) {
 				value = math.Inf(1)
 			}
-			keys, index[label] = append(keys, key{label, value}), 0
+			keys, seen[label] = append(keys, key{label, value}), true
 		}
 	}
 	slices.SortFunc(keys, func(a, b key) int { return cmp.Or(cmp.Compare(a.value, b.value), cmp.Compare(a.label, b.label)) })
 	sorted := make([]string, len(keys))
 	for k, key := range keys {
-		sorted[k], index[key.label] = key.label, int32(k)
+		sorted[k] = strings.Clone(key.label) // it may be part of a reader's buffer
 	}
-	return sorted, index
+	return sorted
+}
+
+// newFactor returns a group term, which is yet to be numbered.
+func newFactor(name string, place int, labels []string) term {
+	f := &factor{place: place, labels: labels, index: make(map[string]int32, len(labels))}
+	for k, label := range labels {
+		f.index[label] = int32(k)
+	}
+	return term{kind: moran.Group, name: name, width: len(labels), factor: f}
 }
 
 // levels returns the number of each label. Those that the fit did not have get
@@ -73,39 +83,48 @@ func (f *factor) levels(t par.Team, labels []string) []int32 {
 	return out
 }
 
-// factors returns a term for each of d.Groups, the largest first, and numbers
-// the rows' levels.
-func (f *Sums) factors(d *moran.Data) (out terms, err error) {
-	for place, g := range d.Groups {
-		labels, index := distinct(f.Team, g.Labels)
+// setFactors checks the factors, and numbers them with the largest first.
+func (f *Sums) setFactors(factors terms, uneven bool) (terms, error) {
+	for _, t := range factors {
 		switch {
 		case f.Err() != nil:
 			return nil, f.Err()
-		case len(labels) == 1:
-			return nil, job.Refuse(moran.ErrCollinear, g.Name, "group %q is constant, at %q: remove it, or check the data", g.Name, labels[0])
-		case len(labels) == f.rows.n && (len(d.Weight) == 0 || slices.Min(d.Weight) == slices.Max(d.Weight)):
-			return nil, job.Refuse(moran.ErrTooFew, g.Name,
-				"group %q has a level for each of the %d rows, so its effects cannot be told from the noise: remove it", g.Name, f.rows.n)
+		case t.width == 1:
+			return nil, job.Refuse(moran.ErrCollinear, t.name, "group %q is constant, at %q: remove it, or check the data", t.name, t.factor.labels[0])
+		case t.width == f.rows.n && !uneven:
+			return nil, job.Refuse(moran.ErrTooFew, t.name,
+				"group %q has a level for each of the %d rows, so its effects cannot be told from the noise: remove it", t.name, f.rows.n)
 		}
-		out = append(out, term{kind: moran.Group, name: g.Name, width: len(labels), factor: &factor{place: place, labels: labels, index: index}})
 	}
-	slices.SortStableFunc(out, func(a, b term) int { return cmp.Compare(b.width, a.width) })
-	for k := range out {
-		t := &out[k]
-		t.factor.first, f.levels = int32(f.levels), f.levels+t.width
-		if k == 0 && t.width > manyLevels && !f.spec.Dense {
-			f.absorbed, t.width = t.width, 0
+	slices.SortStableFunc(factors, func(a, b term) int { return cmp.Compare(b.width, a.width) })
+	return f.number(factors, len(factors) > 0 && factors[0].width > manyLevels && !f.spec.Dense), nil
+}
+
+// number counts the levels of some new factors in turn. It may absorb the first.
+func (d *design) number(factors terms, absorb bool) terms {
+	for k := range factors {
+		t := &factors[k]
+		t.factor.first, d.levels = int32(d.levels), d.levels+t.width
+		if k == 0 && absorb {
+			d.absorbed, t.width = t.width, 0
 		}
 		t.prior = reml.Flat(t.width, false)
-		f.rows.levels = append(f.rows.levels, t.factor.levels(f.Team, d.Groups[t.factor.place].Labels))
 	}
-	return out, f.Err()
+	return factors
+}
+
+// levelsOf numbers the rows' levels, for each factor.
+func (d *design) levelsOf(t par.Team, rows *moran.Data) (levels [][]int32) {
+	for _, term := range d.terms.of(moran.Group) {
+		levels = append(levels, term.factor.levels(t, rows.Groups[term.factor.place].Labels))
+	}
+	return levels
 }
 
 // testLevels tests every level, and returns the factors in the data's order.
 func (m *Model) testLevels(t par.Team) []moran.GroupEffects {
 	variances := make([]float64, m.levels)
-	workers := par.NewScratch(t, m.newDesignRows)
+	workers := m.designRows(t, m.absorbed)
 	t.Spans(m.absorbed, spatial.TileRows, func(id, lo, hi int) {
 		a := workers.Of(id).blank(hi - lo)
 		for i := range hi - lo {

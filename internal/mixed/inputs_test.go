@@ -72,7 +72,7 @@ func TestAwkwardInputFits(t *testing.T) {
 				c.change(d)
 				for _, method := range []moran.Method{moran.REML, moran.ML} {
 					m := fixture.Must(fit(t.Context(), d, basis(d, c.options), resf.Options{Method: method}))
-					if all := numbers(t, m, d); math.IsNaN(floats.Sum(all)-floats.Sum(all)) || !m.Convergence().Converged {
+					if all := fixture.Figures(m, d); math.IsNaN(floats.Sum(all)-floats.Sum(all)) || !m.Convergence().Converged {
 						t.Fatalf("not finite, or not converged:\n%v", m)
 					}
 					warning := c.warning
@@ -118,14 +118,14 @@ func TestWorkersAndOrderChangeNothing(t *testing.T) {
 	eachModel(t, func(t *testing.T, fit fitFunc) {
 		for k, b := range own {
 			m := fixture.Must(fit(t.Context(), d, b, resf.Options{Control: moran.Control{Workers: 1}}))
-			want, fitted := numbers(t, m, d), m.Fitted()
+			want, fitted := fixture.Figures(m, d), m.Fitted()
 			other := fixture.Must(fit(t.Context(), d, b, resf.Options{Control: moran.Control{Workers: 5}}))
-			if !slices.Equal(numbers(t, other, d), want) || other.Convergence() != m.Convergence() {
+			if !slices.Equal(fixture.Figures(other, d), want) || other.Convergence() != m.Convergence() {
 				t.Error("five workers gave other bits")
 			}
 			for _, b := range []*meigen.Basis{b, rebuilt[k]} {
 				other = fixture.Must(fit(t.Context(), shuffled, b, resf.Options{}))
-				if !floats.EqualApprox(numbers(t, other, d), want, 1e-8) {
+				if !floats.EqualApprox(fixture.Figures(other, d), want, 1e-8) {
 					t.Error("another order gave other estimates")
 				}
 				for i, r := range other.Residuals() {

@@ -51,28 +51,36 @@ func (l local) without(kind moran.TermKind) local {
 	return l.slice(0, l.width+1)
 }
 
-// newLocal extracts the coefficient of column j.
-func (m *Model) newLocal(j int, cov dense.Mat) local {
-	c, first := m.columns[j], m.terms.width()
-	l := local{name: c.Name, column: j, unit: 1 / c.RMS()}
-	contrast := m.columns.Contrast(j)
-	simd.Scale(contrast, c.RMS())
+func (l local) size() int {
+	if l.spline != nil {
+		return l.width + 1 + l.spline.Size()
+	}
+	return l.width + 1
+}
 
-	// Each element of a picks one column of a design row, but for the 1, which
-	// picks the contrast. Here it stands as the first fixed column.
-	var index []int
+// layLocal returns the shape of column j's coefficient. Each element of its a picks one column of a
+// design row, but for the 1, which picks a contrast. That stands as the first fixed column.
+func (d *design) layLocal(j int) (l local, index []int) {
 	pick := func(kind moran.TermKind) (t term) {
-		if k := m.terms.find(kind, j); k >= 0 {
-			t = m.terms[k]
+		if k := d.terms.find(kind, j); k >= 0 {
+			t = d.terms[k]
 			for i := range t.width {
-				index = append(index, m.terms[:k].width()+i)
+				index = append(index, d.terms[:k].width()+i)
 			}
 		}
 		return t
 	}
-	l.width = pick(moran.Spatial).width
-	index = append(index, first)
+	l = local{name: d.columns[j].Name, column: j, unit: 1 / d.columns[j].RMS(), width: pick(moran.Spatial).width}
+	index = append(index, d.terms.width())
 	l.spline = pick(moran.NonSpatial).spline
+	return l, index
+}
+
+// newLocal extracts the coefficient of column j.
+func (m *Model) newLocal(j int, cov dense.Mat) local {
+	l, index := m.layLocal(j)
+	first, contrast := m.terms.width(), m.columns.Contrast(j)
+	simd.Scale(contrast, m.columns[j].RMS())
 	gather := func(dst, row []float64) {
 		for i, from := range index {
 			dst[i] = row[from]
@@ -103,6 +111,9 @@ func (m *Model) Local(ctx context.Context) ([]predict.Local, error) {
 	j, err := m.newJob(ctx, moran.Control{Workers: m.workers})
 	if err != nil {
 		return nil, err
+	}
+	if m.rows.n == 0 {
+		return nil, job.Refuse(moran.ErrTooFew, "Model", "a model that was loaded, or fitted to a stream, has no rows: call Predict with the option Coefs")
 	}
 	return m.localsAt(j, m.rows, m.locals)
 }
@@ -157,7 +168,7 @@ func (m *Model) localsAt(j *job.Job, rows table, locals []local) ([]predict.Loca
 		a dense.Mat
 	}
 	workers := par.NewScratch(j.Team, func() *worker {
-		return &worker{rows.places.NewReader(), dense.New(width+1+m.terms.of(moran.NonSpatial).width(), spatial.TileRows)}
+		return &worker{rows.places.NewReader(), dense.New(width+1+m.terms.of(moran.NonSpatial).width(), min(rows.n, spatial.TileRows))}
 	})
 	advance := j.Stage("local coefficients", rows.n)
 	j.Spans(rows.n, spatial.TileRows, func(id, lo, hi int) {

@@ -7,6 +7,8 @@ import (
 	"sync"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/reml"
 )
@@ -28,6 +30,18 @@ func (f *Sums) squares(m *Model) (plain, weighted float64) {
 	return plain, weighted
 }
 
+// response returns the standardised y as a combination of G's columns.
+func (f *Sums) response() []float64 {
+	return slices.Concat(make([]float64, f.terms.size()), f.ys[0].trend, []float64{1})
+}
+
+// variance returns the weighted variance of a combination of G's columns.
+func (f *Sums) variance(c []float64) float64 {
+	n, gc := float64(f.rows.n), dense.Mul(f.Team, dense.View(1, len(c), c), f.products.G).Data
+	sum := gc[f.terms.size()] // with the intercept
+	return max(0, simd.Dot(c, gc)-sum*sum/n) / (n - 1)
+}
+
 // sigma estimates σ from Σwe², or from d if the fit is calibrated.
 func (f *Sums) sigma(squares, d float64) float64 {
 	if f.spec.Calibrated {
@@ -40,6 +54,11 @@ func (f *Sums) sigma(squares, d float64) float64 {
 func (f *Sums) measure(m *Model, e *reml.Estimate) {
 	n, p := f.rows.n, m.parameters()
 	plain, weighted := f.squares(m)
+	if m.residuals == nil {
+		// Without the rows, only weighted sums are known. R² compares two of those.
+		weighted = max(weighted, e.SSE)
+		plain = weighted / f.variance(f.response()) * float64(n) / float64(n-1)
+	}
 	m.stats = linear.Stats(n, e.LogLik+f.columns.Jacobian(m.y, n, f.spec.Method), p)
 	m.stats.ResidSE, m.stats.AdjR2 = m.y.Scale*f.sigma(weighted, e.D), linear.AdjR2(n, plain, p)
 	m.stats.EDF = float64(len(f.columns))
@@ -77,7 +96,9 @@ func (f *Sums) conclude(m *Model, e *reml.Estimate, widen func() error) error {
 	if err := f.setCovariance(m, e, widen); err != nil {
 		return err
 	}
-	m.localTables = sync.OnceValue(m.summariseLocals)
+	if m.rows.n > 0 {
+		m.localTables = sync.OnceValue(m.summariseLocals)
+	}
 	m.warnings = slices.Clone(f.warnings)
 	if m.convergence = linear.Convergence(e.Converged, e.Iterations); !e.Converged {
 		m.warnings = append(m.warnings, linear.Unconverged)

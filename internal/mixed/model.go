@@ -10,7 +10,9 @@ import (
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/opaque"
 	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/meigen"
 )
 
 // Model is a fitted mixed model. Its accessors return copies.
@@ -48,6 +50,9 @@ type Model struct {
 
 	localTables func() string // computed at the first call
 }
+
+// Basis returns the model's basis.
+func (m *Model) Basis() *meigen.Basis { return opaque.New[meigen.Basis](m.basis) }
 
 // Coefs returns the fixed coefficients.
 func (m *Model) Coefs() []moran.Coef { return slices.Clone(m.coefs) }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"slices"
 	"testing"
 
 	"github.com/gomoran/moran"
@@ -93,24 +92,3 @@ func bases(t *testing.T, c moran.Coords) []*meigen.Basis {
 }
 
 var everything = &predict.Options{SE: true, Coefs: true, Quantiles: []float64{0.1}}
-
-type figures interface {
-	predict.Model
-	Coefs() []moran.Coef
-	Terms() []moran.Term
-	Stats() moran.Stats
-}
-
-// numbers returns every figure of a model and of its predictions for d.
-func numbers(t *testing.T, m figures, d *moran.Data) []float64 {
-	s, r := m.Stats(), fixture.Must(m.Predict(t.Context(), d, everything))
-	all := slices.Concat([]float64{s.LogLik, s.ResidSE, s.AdjR2, s.EDF, s.AIC, s.BIC}, r.Mean, r.Trend, r.Spatial, r.NonSpatial, r.Group, r.SE, r.MeanSE, r.Quantiles[0])
-	for j, c := range m.Coefs() {
-		l := r.Coefs[j]
-		all = slices.Concat(all, []float64{c.Estimate, c.SE, c.T, c.P}, l.Estimate, l.SE, l.T, l.P, l.AdjustedP)
-	}
-	for _, term := range m.Terms() {
-		all = append(all, term.SD, term.Alpha, term.Moran, term.EDF)
-	}
-	return all
-}

@@ -89,10 +89,10 @@ func (m *Model) evaluate(j *job.Job, stage string, rows table, withSE bool) (*pr
 	}
 	readers := par.NewScratch(j.Team, func() *reader { return m.newReader(rows, 0) })
 	surfaces := par.NewScratch(j.Team, func() *dense.Mat {
-		scratch := dense.New(m.shape(0).Terms, spatial.TileRows)
+		scratch := dense.New(m.shape(0).Terms, min(rows.n, spatial.TileRows))
 		return &scratch
 	})
-	functions, advance := par.NewScratch(j.Team, m.newDesignRows), j.Stage(stage, rows.n)
+	functions, advance := m.designRows(j.Team, rows.n), j.Stage(stage, rows.n)
 	j.Spans(rows.n, spatial.TileRows, func(id, lo, hi int) {
 		tile := readers.Of(id).tile(lo, hi)
 		m.fillMeans(r, tile, lo, hi, surfaces.Of(id).ColSlice(0, hi-lo))

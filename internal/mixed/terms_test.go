@@ -54,7 +54,7 @@ func TestAbsorbingAFactorChangesNothing(t *testing.T) {
 			if levels := len(dense.Groups()[1].Levels); levels <= 200 || !absorbed.Convergence().Converged {
 				t.Fatalf("%d levels; %+v", levels, absorbed.Convergence())
 			}
-			got, want := numbers(t, absorbed, test), numbers(t, dense, test)
+			got, want := fixture.Figures(absorbed, test), fixture.Figures(dense, test)
 			for i := range want {
 				if fixture.Near(t, fmt.Sprint("figure ", i), got[i], want[i], 1e-4*(1+math.Abs(want[i]))); t.Failed() {
 					return

@@ -29,12 +29,12 @@ type reader struct {
 }
 
 func (d *design) newReader(t table, responses int) *reader {
-	shape := d.shape(responses)
+	shape, n := d.shape(responses), min(t.n, spatial.TileRows)
 	r := &reader{
 		design: d, table: t, shape: shape,
-		multipliers: make([]float64, shape.Terms*spatial.TileRows),
-		plain:       make([]float64, shape.Plain*spatial.TileRows),
-		weight:      make([]float64, spatial.TileRows),
+		multipliers: make([]float64, shape.Terms*n),
+		plain:       make([]float64, shape.Plain*n),
+		weight:      make([]float64, n),
 	}
 	if shape.Terms > 0 {
 		r.basis = t.places.NewReader()

@@ -2,6 +2,7 @@ package mixed
 
 import (
 	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
 )
@@ -21,11 +22,18 @@ type designRows struct {
 	store, bg []float64
 }
 
-func (m *Model) newDesignRows() *designRows {
-	return &designRows{
-		m: m, own: make([]float64, spatial.TileRows),
-		store: make([]float64, m.width()*spatial.TileRows), bg: make([]float64, m.source[len(m.source)-1]+1),
+// newDesignRows has room for a tile of n functions.
+func (m *Model) newDesignRows(n int) *designRows {
+	n = min(n, spatial.TileRows)
+	r := &designRows{m: m, own: make([]float64, n), store: make([]float64, m.width()*n)}
+	if m.absorbed > 0 {
+		r.bg = make([]float64, m.source[len(m.source)-1]+1)
 	}
+	return r
+}
+
+func (m *Model) designRows(t par.Team, n int) par.Scratch[designRows] {
+	return par.NewScratch(t, func() *designRows { return m.newDesignRows(n) })
 }
 
 // blank starts n functions, all zero.

@@ -142,13 +142,19 @@ func (a *Accumulator) Merge(other *Accumulator) {
 	clear(other.sums)
 }
 
-// Products assembles G for the basis E = expansion Φ, or for Φ itself if the
-// expansion is empty, as it must be with absorbed levels.
-func (a *Accumulator) Products(t par.Team, expansion dense.Mat) *Products {
+// Parts returns the sums for the basis E = expansion Φ, or for Φ itself if the
+// expansion is empty. It uses up the accumulator.
+func (a *Accumulator) Parts(t par.Team, expansion dense.Mat) *Parts {
 	s, rank := a.shape, cmp.Or(expansion.Rows, a.shape.Width)
-	expand := func(m dense.Mat) dense.Mat { return Shape{Terms: 1, Width: s.Width}.expand(t.Solo(), expansion, m) }
+	expand := func(m dense.Mat) dense.Mat {
+		if expansion.Rows == 0 {
+			return m
+		}
+		return dense.Mul(t.Solo(), expansion, m)
+	}
 	random := s.Terms * rank
-	p := &Products{G: dense.New(random+s.Plain, random+s.Plain), N: a.n, SumLogW: a.sumLogW}
+	a.mergeLevels(&a.levels)
+	p := &Parts{G: dense.New(random+s.Plain, random+s.Plain), Levels: a.levels.merged, shared: a.levels.shared, N: a.n, SumLogW: a.sumLogW}
 	t.Each(s.Terms*s.Terms, func(_, i int) {
 		if k, l := i/s.Terms, i%s.Terms; l <= k {
 			block := a.pairs[k*(k+1)/2+l]
@@ -161,23 +167,13 @@ func (a *Accumulator) Products(t par.Team, expansion dense.Mat) *Products {
 		p.G.Slice(random, p.G.Rows, k*rank, (k+1)*rank).CopyT(cross.ColSlice(k*s.Plain, (k+1)*s.Plain))
 	}
 	p.G.Square(random, p.G.Rows).Copy(a.plain[0])
-	if s.Levels > 0 {
-		p.G, p.Block = a.withLevels(t, p.G, expansion)
-	}
 	p.G.Mirror()
+	if sums := p.Levels; expansion.Rows > 0 {
+		p.Levels = dense.New(s.Levels, p.G.Rows+1)
+		for k := 0; k < s.Terms && s.Levels > 0; k++ {
+			dense.AddMulT(t, p.Levels.ColSlice(k*rank, (k+1)*rank), 1, sums.ColSlice(k*s.Width, (k+1)*s.Width), expansion)
+		}
+		p.Levels.ColSlice(random, p.Levels.Cols).Copy(sums.ColSlice(s.Terms*s.Width, sums.Cols))
+	}
 	return p
-}
-
-// expand maps m, with a row for each column of a tile, to one for each of G.
-func (s Shape) expand(t par.Team, expansion, m dense.Mat) dense.Mat {
-	rank := expansion.Rows
-	if rank == 0 {
-		return m
-	}
-	out := dense.New(s.Terms*rank+s.Plain, m.Cols)
-	for k := range s.Terms {
-		dense.AddMul(t, out.RowSlice(k*rank, (k+1)*rank), 1, expansion, m.RowSlice(k*s.Width, (k+1)*s.Width))
-	}
-	out.RowSlice(s.Terms*rank, out.Rows).Copy(m.RowSlice(s.Terms*s.Width, m.Rows))
-	return out
 }

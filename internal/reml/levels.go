@@ -1,11 +1,7 @@
 package reml
 
 import (
-	"maps"
-	"slices"
-
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/par"
 )
 
 // levelSums accumulates the inner products of group indicators, which are sums
@@ -56,37 +52,4 @@ func (a *Accumulator) mergeLevels(other *levelSums) {
 	}
 	other.merged = dense.Mat{}
 	clear(other.shared)
-}
-
-// withLevels returns g bordered by a column for each level that is not absorbed,
-// in its lower triangle, and the block of those that are.
-func (a *Accumulator) withLevels(t par.Team, g, expansion dense.Mat) (dense.Mat, *Block) {
-	a.mergeLevels(&a.levels)
-	s, sums := a.shape, a.levels.merged
-	kept, cols := s.Levels-s.Absorbed, s.columns()
-	out := dense.New(kept+g.Rows, kept+g.Rows)
-	out.Square(kept, out.Rows).Copy(g)
-	out.Slice(kept, out.Rows, 0, kept).Copy(s.expand(t, expansion, sums.Slice(s.Absorbed, s.Levels, 0, cols).T()))
-	for j := range kept {
-		out.Set(j, j, sums.At(s.Absorbed+j, cols))
-	}
-
-	b := &Block{sums: sums.Slice(0, s.Absorbed, 0, cols), offset: kept, first: make([]int, s.Absorbed+1)}
-	for _, pair := range slices.Sorted(maps.Keys(a.levels.shared)) {
-		lower, column, w := int(pair>>32), int(uint32(pair))-s.Absorbed, a.levels.shared[pair]
-		if lower >= s.Absorbed {
-			out.Set(column, lower-s.Absorbed, w)
-			continue
-		}
-		b.links = append(b.links, link{column, w})
-		b.first[lower+1]++
-	}
-	for level := range s.Absorbed {
-		b.first[level+1] += b.first[level]
-		b.count = append(b.count, sums.At(level, cols))
-	}
-	if s.Absorbed == 0 {
-		b = nil
-	}
-	return out, b
 }

@@ -116,7 +116,7 @@ func (s sample) problem(optional bool) *Problem {
 	sums.Add(par.Team{}, s.tile(0, len(s.weight)))
 	terms := slices.Repeat([]Term{{Decay: s.decay, Optional: optional}}, s.multipliers.Rows)
 	terms[0].Optional = false
-	return NewProblem(sums.Products(par.Team{}, dense.Mat{}), terms, s.ml)
+	return NewProblem(sums.Parts(par.Team{}, dense.Mat{}).Products(0), terms, s.ml)
 }
 
 // design returns [Z X y]ᵀ in full.

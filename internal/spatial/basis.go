@@ -6,14 +6,13 @@ package spatial
 
 import (
 	"fmt"
-	"math"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/graph"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/opaque"
 )
 
 // Basis is L functions of location,
@@ -23,18 +22,19 @@ import (
 // where k(s) holds the kernel from s to each of the Centres. One on a Graph has only
 // its Values, and its vectors AtSites.
 type Basis struct {
-	Sites      *Sites
-	Graph      *graph.Graph
-	Values     []float64 // the L eigenvalues, largest first
-	Kernel     Kernel
-	KernelName string
-	Range      float64
-	Centres    geom.Points
-	Mean       []float64
-	Map        dense.Mat // L × centres
-	AtSites    dense.Mat // sites × L, if the vectors are stored
-	Deferred   bool      // tiles hold k(s) - Mean, and the caller applies Map
-	Warnings   []string
+	Sites    *Sites // with no rows, if it was loaded or built from a stream
+	Graph    *graph.Graph
+	Values   []float64 // the L eigenvalues, largest first
+	Kernel   Kernel
+	Count    int // sites
+	Exact    bool
+	Range    float64
+	Centres  geom.Points
+	Mean     []float64
+	Map      dense.Mat // L × centres
+	AtSites  dense.Mat // sites × L, if the vectors are stored
+	Deferred bool      // tiles hold k(s) - Mean, and the caller applies Map
+	Warnings []string
 }
 
 // Width returns the number of rows in a tile.
@@ -62,43 +62,14 @@ func (b *Basis) Eager() *Basis {
 	return &eager
 }
 
-// Kernel turns squared distances into proximities at range r, in place.
-type Kernel func(squared []float64, r float64)
-
-// Exponential is exp(-t), for t = distance / r.
-func Exponential(squared []float64, r float64) { simd.ExpNegSqrt(squared, 1/(r*r)) }
-
-// Gaussian is exp(-t²).
-func Gaussian(squared []float64, r float64) { simd.ExpNeg(squared, 1/(r*r)) }
-
-// Spherical is 1 - 1.5t + 0.5t³ below t = 1, and 0 beyond.
-func Spherical(squared []float64, r float64) {
-	scale := 1 / (r * r)
-	for i, d := range squared {
-		if squared[i] = 0; d*scale < 1 {
-			t := math.Sqrt(d * scale)
-			squared[i] = (1 - t) * (1 - t) * (1 + t/2)
-		}
-	}
-}
-
 // Proximities sets dst[i] to the kernel from centre j to point i.
 func (b *Basis) Proximities(dst []float64, j int, p geom.Points) {
 	p.SquaredDistances(dst, b.Centres.At(j))
-	b.Kernel(dst, b.Range)
+	b.Kernel.apply(dst, b.Range)
 }
 
-// Handle lets a public type carry a Basis without showing it: the type embeds a
-// Handle, and [Of] takes the Basis out.
-type Handle struct{ b *Basis }
-
-// NewHandle returns a handle on b.
-func NewHandle(b *Basis) Handle { return Handle{b} }
-
-func (h Handle) basis() *Basis { return h.b }
-
-// Of returns the basis in a value that embeds a [Handle].
-func Of(holder interface{ basis() *Basis }) *Basis { return holder.basis() }
+// Of returns the basis in a public type, or nil.
+func Of[H any, P opaque.Holder[*Basis, H]](holder P) *Basis { return opaque.Get[*Basis, H](holder) }
 
 // Built refuses the zero value of a public basis.
 func (b *Basis) Built() error {
@@ -116,9 +87,9 @@ func (b *Basis) String() string {
 		return fmt.Sprintf("%d eigenvectors on a graph of %d sites", len(b.Values), b.Graph.Len())
 	}
 	method := "exact"
-	if b.AtSites.Rows == 0 {
+	if !b.Exact {
 		method = fmt.Sprintf("Nyström, %d knots", b.Centres.Len())
 	}
 	return fmt.Sprintf("%d eigenvectors on %d sites (%s; %s kernel, range %.4g)",
-		len(b.Values), b.Sites.Len(), method, b.KernelName, b.Range)
+		len(b.Values), b.Count, method, b.Kernel, b.Range)
 }

@@ -1,6 +1,8 @@
 package spatial
 
 import (
+	"slices"
+
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/job"
@@ -32,6 +34,9 @@ func (b *Basis) ForFit(t par.Team, n int, c moran.Coords) (Rows, error) {
 	}
 	if b.Graph != nil {
 		return b.fitOnGraph(n, c.Site)
+	}
+	if b.Sites.Of == nil {
+		return b.At(t, c) // it has no rows of its own
 	}
 	if own := len(b.Sites.Of); n != own {
 		return Rows{}, job.Refuse(moran.ErrLength, "Basis",
@@ -120,9 +125,10 @@ type Reader struct {
 
 // NewReader returns a reader with its own buffers.
 func (r Rows) NewReader() *Reader {
-	reader := &Reader{Rows: r, here: geom.New(len(r.points), TileRows), tile: make([]float64, r.Width()*TileRows)}
+	n := min(TileRows, r.Len())
+	reader := &Reader{Rows: r, here: geom.New(len(r.points), n), tile: make([]float64, r.Width()*n)}
 	if !r.Deferred {
-		reader.scratch = make([]float64, max(r.Width(), TileRows)*TileRows)
+		reader.scratch = make([]float64, max(max(r.Width(), TileRows)*n, len(r.Mean)))
 	}
 	return reader
 }
@@ -144,6 +150,10 @@ func (r *Reader) Tile(lo, hi int) dense.Mat {
 	} else {
 		here.Gather(r.points, r.index[lo:hi])
 	}
+	if r.Len() == 1 {
+		r.single(tile.Data, here.At(0))
+		return tile
+	}
 	if r.Deferred {
 		r.centred(tile, 0, here)
 		return tile
@@ -155,6 +165,38 @@ func (r *Reader) Tile(lo, hi int) dense.Mat {
 		dense.AddMul(par.Team{}, tile, 1, r.Map.ColSlice(j, j+k.Rows), k)
 	}
 	return tile
+}
+
+// single is the tile of one point, with the vector code run along the centres instead.
+func (r *Reader) single(dst []float64, p geom.Point) {
+	k := dst
+	if !r.Deferred {
+		k = r.scratch[:len(r.Mean)]
+	}
+	r.Centres.SquaredDistances(k, p)
+	r.Kernel.apply(k, r.Range)
+	simd.AddScaled(k, -1, r.Mean)
+	for j := 0; j < len(dst) && !r.Deferred; j++ {
+		dst[j] = simd.Dot(k, r.Map.Row(j))
+	}
+}
+
+// MeanProximities returns the mean of k(s) over the distinct points of the rows.
+func (r Rows) MeanProximities(t par.Team, advance func(int)) []float64 {
+	const span = 2048
+	n, mean := r.points.Len(), make([]float64, r.Centres.Len())
+	type partial struct{ row, sums []float64 }
+	partials := par.NewScratch(t, func() *partial { return &partial{make([]float64, span), make([]float64, len(mean))} })
+	ones := slices.Repeat([]float64{1}, span)
+	t.Reduce(n, span, func(worker, lo, hi int) {
+		p, points := partials.Of(worker), r.points.Slice(lo, hi)
+		for j := range p.sums {
+			r.Proximities(p.row[:hi-lo], j, points)
+			p.sums[j] = simd.Dot(p.row[:hi-lo], ones)
+		}
+		advance(hi - lo)
+	}, func(worker int) { simd.AddScaled(mean, 1/float64(n), partials.Of(worker).sums) })
+	return mean
 }
 
 // centred fills dst with k(s) - Mean, for the centres from first on.

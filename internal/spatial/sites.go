@@ -161,14 +161,9 @@ func byPosition(t par.Team, p geom.Points, names []string) []int32 {
 type fingerprint struct{ ordered, unordered uint64 }
 
 func fingerprintOf(c moran.Coords) (f fingerprint) {
-	mix := func(h uint64) uint64 {
-		h = (h ^ h>>32) * 0x9e3779b97f4a7c15
-		h = (h ^ h>>29) * 0xbf58476d1ce4e5b9
-		return h ^ h>>32
-	}
 	for i, x := range c.X {
-		h := mix(mix(math.Float64bits(x+0)+1) + math.Float64bits(c.Y[i]+0))
-		f.ordered, f.unordered = mix(f.ordered+h), f.unordered+h
+		h := hashOf(x, c.Y[i])
+		f.ordered, f.unordered = Mix(f.ordered+h), f.unordered+h
 	}
 	return f
 }

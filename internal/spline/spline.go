@@ -14,6 +14,7 @@ import (
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/store"
 )
 
 // Basis is some functions of x, by way of t = (x - Min) / (Max - Min).
@@ -25,14 +26,10 @@ type Basis struct {
 	pieces dense.Mat
 }
 
-// New returns the basis for the values x, with at most so many interior knots.
-// It returns nil if x has fewer than three distinct values.
-func New(x []float64, interior int) *Basis {
-	b := &Basis{Min: slices.Min(x), Max: slices.Max(x)}
-	if b.Min == b.Max {
-		return nil
-	}
-	values := b.tabulate(x)
+// New returns the basis for some values, with at most so many interior knots. It
+// returns nil if they fill fewer than three cells.
+func New(h Histogram, interior int) *Basis {
+	b, values := &Basis{Min: h.Min, Max: h.Max}, h.shares()
 	// Knots that nearly coincide can make the penalty singular, to rounding.
 	for ; interior > 0; interior /= 2 {
 		if b.knots = values.knots(interior + 2); len(b.knots) < 3 {
@@ -44,6 +41,14 @@ func New(x []float64, interior int) *Basis {
 		}
 	}
 	return nil
+}
+
+// Code writes or reads the basis.
+func (b *Basis) Code(c *store.Codec) {
+	c.Float(&b.Min, &b.Max)
+	c.FloatList(&b.knots)
+	c.Require(len(b.knots) >= 3, "a spline has too few knots")
+	c.Matrix(&b.pieces, len(b.knots)-1, 4*len(b.knots))
 }
 
 // Size returns the number of functions.
@@ -121,7 +126,7 @@ func (b *Basis) whiten() error {
 }
 
 // standardise gives each function a mean of 0, and ‖ψ‖² a mean of 1.
-func (b *Basis) standardise(values histogram) {
+func (b *Basis) standardise(values shares) {
 	psi, mean, variance := dense.New(b.Size(), 1), make([]float64, b.Size()), 0.0
 	for _, v := range values {
 		b.at(psi, 0, v.t)

@@ -18,6 +18,10 @@ import (
 	"github.com/gomoran/moran/internal/spline"
 )
 
+func basisOf(x []float64, knots int) *spline.Basis {
+	return spline.New(spline.Tabulate(x, slices.Min(x), slices.Max(x)), knots)
+}
+
 func eval(b *spline.Basis, x ...float64) dense.Mat {
 	out := dense.New(b.Size(), len(x))
 	b.Eval(out, x)
@@ -27,7 +31,7 @@ func eval(b *spline.Basis, x ...float64) dense.Mat {
 // With few distinct values, each is a knot.
 func TestFunctionsAreNaturalCubicSplines(t *testing.T) {
 	knots := []float64{-3, -1, 0, 4, 5, 9}
-	b := spline.New(slices.Repeat(knots, 3), 5)
+	b := basisOf(slices.Repeat(knots, 3), 5)
 	grid := floats.Span(make([]float64, 2401), -3, 9)
 	atKnots, values, outside, slopes := eval(b, knots...), eval(b, grid...), eval(b, -10, 20), dense.New(b.Size(), len(grid)-1)
 	for j := range b.Size() {
@@ -63,7 +67,7 @@ func TestBasisIsStandardisedInAnyUnit(t *testing.T) {
 		}
 		knots, other := rapid.IntRange(1, 12).Draw(r, "knots"), floats.ScaleTo(make([]float64, len(x)), 1e6, x)
 		floats.AddConst(3e5, other)
-		psi, again := eval(spline.New(x, knots), x...), eval(spline.New(other, knots), other...)
+		psi, again := eval(basisOf(x, knots), x...), eval(basisOf(other, knots), other...)
 		if psi.Rows > knots+1 || !floats.EqualApprox(psi.Data, again.Data, 1e-7) {
 			r.Fatalf("%d functions, or %d in another unit, that differ", psi.Rows, again.Rows)
 		}
@@ -80,9 +84,9 @@ func TestBasisIsStandardisedInAnyUnit(t *testing.T) {
 }
 
 func ExampleNew() {
-	fmt.Println(spline.New(floats.Span(make([]float64, 100), 0, 1), 5).Size())
-	fmt.Println(spline.New([]float64{1, 2, 3, 2, 1}, 5).Size())
-	fmt.Println(spline.New([]float64{0, 1, 1, 0}, 5) == nil)
+	fmt.Println(basisOf(floats.Span(make([]float64, 100), 0, 1), 5).Size())
+	fmt.Println(basisOf([]float64{1, 2, 3, 2, 1}, 5).Size())
+	fmt.Println(basisOf([]float64{0, 1, 1, 0}, 5) == nil)
 	// Output:
 	// 6
 	// 2

@@ -41,7 +41,7 @@ func AddGrams(c []Mat, a, w Mat) {
 
 // Form is the quadratic form of a symmetric matrix S, folded onto a triangle
 // F = diag(S) + 2 lower(S) so that it takes half the work.
-type Form struct{ folded Mat }
+type Form struct{ Folded Mat }
 
 // NewForm folds s, in place.
 func NewForm(s Mat) Form {
@@ -53,15 +53,22 @@ func NewForm(s Mat) Form {
 }
 
 // Diagonal returns Sⱼⱼ.
-func (f Form) Diagonal(j int) float64 { return f.folded.At(j, j) }
+func (f Form) Diagonal(j int) float64 { return f.Folded.At(j, j) }
 
 // Block returns the form of rows and columns [lo, hi) of S.
-func (f Form) Block(lo, hi int) Form { return Form{f.folded.Square(lo, hi)} }
+func (f Form) Block(lo, hi int) Form { return Form{f.Folded.Square(lo, hi)} }
 
 // Eval sets dst[j] = aⱼᵀ S aⱼ for each column aⱼ of a.
 func (f Form) Eval(dst []float64, a Mat) {
-	mustMatch(a.Rows == f.folded.Rows && a.Cols == len(dst))
+	mustMatch(a.Rows == f.Folded.Rows && a.Cols == len(dst))
 	if clear(dst); a.Rows == 0 {
+		return
+	}
+	if a.Cols == 1 { // packing would cost more than it saves
+		x := a.T().Data
+		for i, v := range x {
+			dst[0] += v * simd.Dot(x[:i+1], f.Folded.Row(i))
+		}
 		return
 	}
 	const cols = 192
@@ -79,7 +86,7 @@ func (f Form) Eval(dst []float64, a Mat) {
 				i := max(k0, below-mr)
 				fa := View(mr, j1-j0, buffer[:])
 				clear(fa.Data)
-				block.multiply(fa, 1, f.folded.Slice(i, below, k0, min(k1, below)))
+				block.multiply(fa, 1, f.Folded.Slice(i, below, k0, min(k1, below)))
 				for r := i; r < below; r++ {
 					simd.AddMul(dst[j0:j1], fa.Row(r-i), a.Row(r)[j0:])
 				}

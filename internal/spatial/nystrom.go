@@ -1,8 +1,7 @@
-package meigen
+package spatial
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -12,8 +11,6 @@ import (
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/eigen"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
-	"github.com/gomoran/moran/internal/spatial"
 )
 
 const (
@@ -21,19 +18,13 @@ const (
 	samplesPerKnot = 100
 )
 
-// Nystrom approximates the eigenvectors from Rank + 1 knots, which are k-means
-// centres unless they are given. If μ and v are an eigenpair of the knots'
-// centred kernel matrix, with its unit diagonal, then for n sites
-//
-//	λ = μ n / Rank - 1,  e(s) = k(s)ᵀ v / μ, less its mean over the sites
-//
-// with k(s) the kernel from s to each knot. Those with positive λ are kept. They
-// are not orthogonal. Rank is lowered if there are too few sites for it.
-func Nystrom(ctx context.Context, c moran.Coords, o *Options) (*Basis, error) {
-	return build(ctx, c, o, (*builder).nystrom)
+// sampleSize returns how many sites the knots are chosen from.
+func (r *Recipe) sampleSize() int {
+	return samplesPerKnot * (1 + min(cmp.Or(r.Rank, defaultRank), 1e5))
 }
 
-func (b *builder) nystrom() error {
+// Nystrom makes the approximate basis.
+func (b *Builder) Nystrom() error {
 	knots, err := b.knots()
 	if err != nil {
 		return err
@@ -41,14 +32,14 @@ func (b *builder) nystrom() error {
 	if err := b.setCentres(knots, "knot"); err != nil {
 		return err
 	}
-	sitesPerKnot := float64(b.Sites.Len()) / float64(knots.Len()-1)
+	sitesPerKnot := float64(b.Count) / float64(knots.Len()-1)
 	pairs, err := b.decompose(0, eigen.Want{Floor: max(1e-8, (1+1e-8)/sitesPerKnot)})
 	if err != nil {
 		return err
 	}
 	for j, mu := range pairs.Values {
 		lambda := mu*sitesPerKnot - 1
-		if j > 0 && lambda < b.options.Threshold*b.Values[0] {
+		if j > 0 && lambda < b.recipe.Threshold*b.Values[0] {
 			break
 		}
 		b.Values = append(b.Values, lambda)
@@ -59,19 +50,20 @@ func (b *builder) nystrom() error {
 	// Mapping inner products, not rows, magnifies their rounding by 1/μ². It pays
 	// only while few vectors were dropped.
 	b.Deferred = 4*rank > 3*knots.Len() && pairs.Values[rank-1] > 1e-3
-	return b.centreOnSites()
+	b.Mean = b.Own().MeanProximities(b.job.Team, b.job.Stage("centring", b.Sites.Len()))
+	return b.job.Err()
 }
 
-func (b *builder) knots() (geom.Points, error) {
-	o, n := &b.options, b.Sites.Len()
+func (b *Builder) knots() (geom.Points, error) {
+	o, n := &b.recipe, b.Sites.Len()
 	count := min(cmp.Or(o.Rank, defaultRank), n-1) + 1
-	if o.hasKnots() {
+	if o.HasKnots() {
 		count = len(o.Knots.X)
 	}
 	if err := b.job.Afford(eigen.Memory(count), fmt.Sprintf("a basis on %d knots", count), "lower the rank"); err != nil {
 		return nil, err
 	}
-	if o.hasKnots() {
+	if o.HasKnots() {
 		return b.givenKnots()
 	}
 	defer b.job.Stage("knots", 1)(1)
@@ -79,9 +71,9 @@ func (b *builder) knots() (geom.Points, error) {
 	return geom.KMeans(b.job.Team, b.Sites.Sample(samplesPerKnot*count, rng), count, rng), nil
 }
 
-func (b *builder) givenKnots() (geom.Points, error) {
-	o := &b.options
-	knots, err := spatial.Locate(moran.Coords{X: slices.Clone(o.Knots.X), Y: slices.Clone(o.Knots.Y), LonLat: o.Knots.LonLat})
+func (b *Builder) givenKnots() (geom.Points, error) {
+	o := &b.recipe
+	knots, err := Locate(moran.Coords{X: slices.Clone(o.Knots.X), Y: slices.Clone(o.Knots.Y), LonLat: o.Knots.LonLat})
 	switch count := len(o.Knots.X); {
 	case err != nil:
 		return nil, fmt.Errorf("%w (in option Knots)", err)
@@ -94,27 +86,4 @@ func (b *builder) givenKnots() (geom.Points, error) {
 			"LonLat is %t for option Knots but %t for the sites: give both the same kind of coordinates", o.Knots.LonLat, b.Sites.LonLat)
 	}
 	return knots, nil
-}
-
-// centreOnSites sets Mean to the mean of k(s) over the sites.
-func (b *builder) centreOnSites() error {
-	const span = 2048
-	n := b.Sites.Len()
-	type partial struct{ row, sums []float64 }
-	partials := par.NewScratch(b.job.Team, func() *partial {
-		return &partial{make([]float64, span), make([]float64, len(b.Mean))}
-	})
-	ones, advance := slices.Repeat([]float64{1}, span), b.job.Stage("centring", n)
-	clear(b.Mean)
-	b.job.Reduce(n, span, func(worker, lo, hi int) {
-		p, sites := partials.Of(worker), b.Sites.Slice(lo, hi)
-		for j := range p.sums {
-			b.Proximities(p.row[:hi-lo], j, sites)
-			p.sums[j] = simd.Dot(p.row[:hi-lo], ones)
-		}
-		advance(hi - lo)
-	}, func(worker int) {
-		simd.AddScaled(b.Mean, 1/float64(n), partials.Of(worker).sums)
-	})
-	return b.job.Err()
 }

@@ -1,0 +1,24 @@
+package batch_test
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/batch"
+	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/internal/job"
+)
+
+func ExampleChunks() {
+	j, h := fixture.Must(job.New(context.Background(), moran.Control{})), new(batch.Header)
+	err := batch.Chunks(j, fixture.Simulate(200_000, 2, 1).Batches(999), h, func(_ *moran.Data, t batch.Tally) error {
+		fmt.Println(t.Rows, h.Covariates)
+		return nil
+	})
+	fmt.Println(err)
+	// Output:
+	// 131072 [x1]
+	// 68928 [x1]
+	// <nil>
+}

@@ -1,0 +1,119 @@
+package batch
+
+import (
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/spatial"
+)
+
+// Chunks hands on the rows of a fit, checked and with their columns in the header's order. If that
+// is not known, the first batch sets it. Chunks have one size, so the batches' sizes change no bit.
+// Each overwrites the last.
+func Chunks(j *job.Job, src moran.Source, h *Header, use func(chunk *moran.Data, t Tally) error) error {
+	var chunk *moran.Data
+	done := 0
+	flush := func() error {
+		n := len(chunk.Y)
+		err := Locate(use(chunk, tally(chunk)), done)
+		numbers, labels := fields(chunk)
+		for _, x := range numbers {
+			*x = (*x)[:0]
+		}
+		for _, x := range labels {
+			*x = (*x)[:0]
+		}
+		done += n
+		return err
+	}
+	err := Each(j, src, func(d *moran.Data, first int) error {
+		d, err := h.arrange(d)
+		if err != nil {
+			return Locate(err, first)
+		}
+		if chunk == nil {
+			chunk = h.Data()
+		}
+		size := max(1<<12, min(1<<17, 1<<22/(len(d.X)+2*len(d.Groups)+4)))
+		for lo := 0; lo < len(d.Y) && err == nil; {
+			hi := min(len(d.Y), lo+size-len(chunk.Y))
+			if extend(chunk, d, lo, hi); len(chunk.Y) == size {
+				err = flush()
+			}
+			lo = hi
+		}
+		return err
+	})
+	if err != nil || chunk == nil || len(chunk.Y) == 0 {
+		return err
+	}
+	return flush()
+}
+
+// arrange checks a batch, and puts its columns in order.
+func (h *Header) arrange(d *moran.Data) (*moran.Data, error) {
+	if err := linear.CheckData(d); err != nil {
+		return nil, err
+	}
+	if !h.Known {
+		*h = headerOf(d)
+	}
+	if err := h.Check(headerOf(d), false); err != nil {
+		return nil, err
+	}
+	out := *d
+	out.X, _ = linear.Named(d.X, h.Covariates, "", "", columnName) // the check found them all
+	out.Groups, _ = linear.Named(d.Groups, h.Groups, "", "", factorName)
+	return &out, nil
+}
+
+func fields(d *moran.Data) (numbers []*[]float64, labels []*[]string) {
+	numbers, labels = []*[]float64{&d.Y, &d.Coords.X, &d.Coords.Y, &d.Weight}, []*[]string{&d.Coords.Site}
+	for j := range d.X {
+		numbers = append(numbers, &d.X[j].Values)
+	}
+	for j := range d.Groups {
+		labels = append(labels, &d.Groups[j].Labels)
+	}
+	return numbers, labels
+}
+
+func extend(chunk, d *moran.Data, lo, hi int) {
+	toNumbers, toLabels := fields(chunk)
+	numbers, labels := fields(d)
+	appendRows(toNumbers, numbers, lo, hi)
+	appendRows(toLabels, labels, lo, hi)
+}
+
+func appendRows[T any](to, from []*[]T, lo, hi int) {
+	for k, x := range from {
+		if len(*x) > 0 {
+			*to[k] = append(*to[k], (*x)[lo:hi]...)
+		}
+	}
+}
+
+func tally(d *moran.Data) Tally {
+	numbers, labels := fields(d)
+	hashes, t := slices.Repeat([]uint64{1}, len(d.Y)), Tally{Rows: len(d.Y)}
+	for _, x := range numbers {
+		for i, v := range *x {
+			hashes[i] = spatial.Mix(hashes[i] + math.Float64bits(v))
+		}
+	}
+	for _, x := range labels {
+		for i, label := range *x {
+			for k := range len(label) {
+				hashes[i] = (hashes[i] ^ uint64(label[k])) * 0x100000001b3
+			}
+			hashes[i] = spatial.Mix(hashes[i])
+		}
+	}
+	for _, h := range hashes {
+		t.Hash += h
+	}
+	return t
+}

@@ -1,0 +1,159 @@
+package mixed
+
+import (
+	"io"
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/store"
+)
+
+// Save writes the model as a file of some kind, and then what more codes, if it is not nil.
+func (m *Model) Save(w io.Writer, kind string, more func(*store.Codec)) error {
+	if err := m.checkFitted(); err != nil {
+		return err
+	}
+	return store.Save(w, kind, m.codeWith(more))
+}
+
+// Load reads what [Model.Save] wrote, into a new model.
+func (m *Model) Load(r io.Reader, kind string, more func(*store.Codec)) error {
+	return store.Load(r, kind, m.codeWith(more))
+}
+
+func (m *Model) codeWith(more func(*store.Codec)) func(*store.Codec) {
+	return func(c *store.Codec) {
+		m.design.code(c)
+		m.codeEstimates(c)
+		if m.codeResults(c); more != nil {
+			more(c)
+		}
+	}
+}
+
+type coder[T any] interface {
+	*T
+	Code(*store.Codec)
+}
+
+// codePointer codes what p points to, which reading first makes.
+func codePointer[T any, P coder[T]](c *store.Codec, p *P) {
+	if c.Reading() {
+		*p = new(T)
+	}
+	(*p).Code(c)
+}
+
+func codeLabels(c *store.Codec, labels *[]string) {
+	c.Texts(labels)
+	c.Require(len(*labels) > 0, "a factor has no levels")
+}
+
+func (d *design) code(c *store.Codec) {
+	codePointer(c, &d.basis)
+	store.List(c, (*[]linear.Column)(&d.columns), func(v *linear.Column) { v.Code(c) })
+	c.Require(len(d.columns) > 0, "there is no intercept")
+	absorbs := d.absorbed > 0
+	c.Float(&d.meanWeight)
+	c.Bool(&absorbs)
+
+	factors, surfaces, curves := d.terms.of(moran.Group), d.terms.of(moran.Spatial), d.terms.of(moran.NonSpatial)
+	store.List(c, (*[]term)(&factors), func(t *term) {
+		var f factor
+		if !c.Reading() {
+			f = *t.factor
+		}
+		c.Text(&t.name)
+		store.Int(c, &f.place, math.MaxInt32)
+		if codeLabels(c, &f.labels); c.Reading() {
+			*t = newFactor(t.name, f.place, f.labels)
+		}
+	})
+	last := -1
+	store.List(c, (*[]term)(&surfaces), func(t *term) {
+		store.Int(c, &t.column, len(d.columns)-1)
+		c.Require(t.column > last && len(d.basis.Values) > 0, "a surface is misplaced")
+		last = t.column
+	})
+	last = 0
+	store.List(c, (*[]term)(&curves), func(t *term) {
+		store.Int(c, &t.column, len(d.columns)-1)
+		c.Require(t.column > last, "a curve is misplaced")
+		codePointer(c, &t.spline)
+		if last = t.column; c.Reading() {
+			*t = d.curve(t.column, t.spline, false)
+		}
+	})
+	if !c.Reading() {
+		return
+	}
+	c.Require(!absorbs || len(factors) > 0 && !d.basis.Deferred, "a factor is missing")
+	var wanted []Surface
+	for _, t := range surfaces {
+		wanted = append(wanted, Surface{Column: t.column})
+	}
+	d.terms = slices.Concat(d.number(factors, absorbs), d.surfaces(wanted), curves)
+}
+
+func codeForm(c *store.Codec, f *dense.Form, n int) { c.Triangle(&f.Folded, n) }
+
+// codeEstimates does what predictions need.
+func (m *Model) codeEstimates(c *store.Codec) {
+	m.y.Code(c)
+	c.Floats(&m.coef, m.width())
+	codeForm(c, &m.variance, m.width())
+	column := 0
+	store.Each(c, &m.locals, len(m.columns), func(l *local) {
+		if c.Reading() {
+			*l, _ = m.layLocal(column)
+		}
+		column++
+		c.Floats(&l.coef, l.size())
+		codeForm(c, &l.variance, l.size())
+	})
+	c.Floats(&m.effects, m.levels)
+	c.Floats(&m.unseen, len(m.terms.of(moran.Group)))
+	if m.absorbed == 0 {
+		return
+	}
+	if c.Floats(&m.shrink, m.absorbed); c.Reading() {
+		m.block = new(reml.Block)
+	}
+	length, last := m.block.Code(c, m.absorbed, m.levels-m.absorbed), -1
+	store.Each(c, &m.source, m.width(), func(from *int) {
+		store.Int(c, from, length-1)
+		c.Require(*from > last, "the columns are out of order")
+		last = *from
+	})
+}
+
+// codeResults does what the accessors and the summary need.
+func (m *Model) codeResults(c *store.Codec) {
+	store.Int(c, &m.method, int(moran.ML))
+	c.Bool(&m.calibrated, &m.convergence.Converged)
+	store.Int(c, &m.convergence.Iterations, math.MaxInt)
+	c.Text(&m.convergence.Reason)
+	s := &m.stats
+	store.Int(c, &s.N, math.MaxInt)
+	c.Float(&s.ResidSE, &s.AdjR2, &s.LogLik, &s.AIC, &s.BIC, &s.EDF)
+	c.Require(s.EDF >= 0, "the degrees of freedom are negative")
+	c.Texts(&m.warnings)
+	store.Each(c, &m.coefs, len(m.columns), c.Coef)
+	factors := len(m.terms.of(moran.Group))
+	store.Each(c, &m.groups, factors, func(g *moran.GroupEffects) {
+		c.Text(&g.Name)
+		store.List(c, &g.Levels, c.Coef)
+	})
+	store.List(c, &m.random, func(t *moran.Term) {
+		c.Text(&t.Name)
+		store.Int(c, &t.Kind, int(moran.Group))
+		if c.Float(&t.SD, &t.Alpha, &t.Moran, &t.EDF); t.Kind == moran.Group {
+			factors--
+		}
+	})
+	c.Require(factors == 0, "the factors do not match their terms")
+}

@@ -1,0 +1,183 @@
+package mixed
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/batch"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/store"
+)
+
+// Digest is the inner products of some rows under a plan, without the rows. It is immutable. Its
+// columns are standardised on its own rows, and its factors are in the data's order.
+type Digest struct {
+	design
+	plan  *Plan
+	tally batch.Tally
+	y     response
+	parts *reml.Parts
+	mean  []float64 // of k(s) over the rows, for a floating basis
+}
+
+// Plan returns the digest's plan.
+func (g *Digest) Plan() *Plan { return g.plan }
+
+// Len returns the number of rows.
+func (g *Digest) Len() int { return g.tally.Rows }
+
+// Verify refuses rows other than those that were surveyed, if any were.
+func (g *Digest) Verify() error {
+	if g.plan.surveyed == 0 {
+		return nil
+	}
+	return g.plan.seen.Check(g.tally)
+}
+
+// setTerms lays out the plan's terms, given the columns and each factor's labels.
+func (g *Digest) setTerms(labels [][]string) {
+	p, surfaces := g.plan, []Surface{{Column: 0}}
+	var factors, curves terms
+	for place, name := range p.header.Groups {
+		factors = append(factors, newFactor(name, place, labels[place]))
+	}
+	for k, name := range p.header.Covariates {
+		if !p.AllConstant && !slices.Contains(p.Constant, name) {
+			surfaces = append(surfaces, Surface{Column: k + 1})
+		}
+		if p.outlines != nil && p.outlines[k].basis != nil {
+			curves = append(curves, g.curve(k+1, p.outlines[k].basis, false))
+		}
+	}
+	g.basis = p.basis
+	g.terms = slices.Concat(g.number(factors, false), g.surfaces(surfaces), curves)
+}
+
+// size counts the columns that are not indicators, with y.
+func (g *Digest) size() int { return g.terms.size() - g.levels + len(g.columns) + 1 }
+
+// afford refuses a digest that could not be made, merged and solved.
+func (g *Digest) afford(j *job.Job) error {
+	shape := g.shape(1)
+	shape.Levels = 0
+	return g.design.afford(j, shape.SolveBytes()+3*shape.LevelBytes(g.levels))
+}
+
+// Digest compresses some rows in one pass, a chunk at a time.
+func (p *Plan) Digest(ctx context.Context, src moran.Source, c moran.Control) (*Digest, error) {
+	j, err := job.New(ctx, c)
+	if err != nil {
+		return nil, err
+	}
+	if p.Surveys() > 0 {
+		return nil, job.Refuse(moran.ErrMismatch, "Plan", "the plan needs %d more surveys: make them, or use stream.Compress", p.Surveys())
+	}
+	total, advance := &Digest{plan: p}, j.Stage("inner products", 0)
+	err = p.read(j, src, func(p *Plan, chunk *moran.Data, t batch.Tally) error {
+		g := &Digest{plan: p, tally: t}
+		err := g.compressChunk(j, chunk, advance)
+		if err == nil {
+			total, err = total.merge(j, g)
+		}
+		return err
+	})
+	return total, err
+}
+
+func (g *Digest) compressChunk(j *job.Job, d *moran.Data, advance func(int)) (err error) {
+	rows := table{n: len(d.Y), x: [][]float64{nil}}
+	g.columns, g.meanWeight = linear.Columns{linear.Intercept()}, 1
+	g.y = response{Column: linear.Measure("Y", d.Y), values: d.Y}
+	for _, x := range d.X {
+		g.columns, rows.x = append(g.columns, linear.Measure(x.Name, x.Values)), append(rows.x, x.Values)
+	}
+	if len(d.Weight) > 0 {
+		rows.weight, g.meanWeight = d.Weight, floats.Sum(d.Weight)/float64(rows.n)
+	}
+	var labels [][]string
+	for _, factor := range d.Groups {
+		labels = append(labels, distinct(j.Team, factor.Labels))
+	}
+	g.setTerms(labels)
+	if err := g.afford(j); err != nil {
+		return err
+	}
+	if rows.places, err = g.basis.InStream(j.Team, d.Coords); err != nil {
+		return err
+	}
+	fixed, err := g.compressFixed(j, func(int) {}, rows, []response{g.y})
+	if err != nil {
+		return err
+	}
+	g.y.trend, rows.levels = roughTrend(fixed.G), g.levelsOf(j.Team, d)
+	if g.parts, err = g.compress(j, advance, rows, []response{g.y}); err != nil {
+		return err
+	}
+	if g.y.values = nil; g.plan.floating {
+		g.mean = rows.places.MeanProximities(j.Team, func(int) {})
+	}
+	return j.Err()
+}
+
+// roughTrend returns least squares coefficients of the last column on the others. Part of a stream
+// may well have collinear columns. Any trend will do, so a ridge keeps it small, and two more
+// steps take the ridge's bias out of a trend that is well determined.
+func roughTrend(g dense.Mat) []float64 {
+	k := g.Rows - 1
+	trend, ridge := make([]float64, k), g.Square(0, k).Clone()
+	for j := range k {
+		ridge.Add(j, j, 1e-7*g.At(0, 0))
+	}
+	chol, err := dense.Factor(par.Team{}, ridge)
+	for pass := 0; pass < 3 && err == nil; pass++ {
+		step := make([]float64, k)
+		for j := range step {
+			step[j] = g.At(k, j) - simd.Dot(trend, g.Row(j))
+		}
+		chol.Solve(step)
+		simd.AddScaled(trend, 1, step)
+	}
+	return trend
+}
+
+// Code writes or reads the digest.
+func (g *Digest) Code(c *store.Codec) {
+	codePointer(c, &g.plan)
+	c.Require(g.plan.Surveys() == 0, "the plan is not complete")
+	if g.tally.Code(c); g.tally.Rows == 0 {
+		return
+	}
+	h := &g.plan.header
+	store.Each(c, (*[]linear.Column)(&g.columns), 1+len(h.Covariates), func(v *linear.Column) { v.Code(c) })
+	c.Require(slices.Equal(g.covariates(), h.Covariates), fmt.Sprint("the columns are not ", h.Covariates))
+	g.y.Code(c)
+	c.Floats(&g.y.trend, len(g.columns))
+	c.Float(&g.meanWeight)
+	c.Require(g.meanWeight > 0, "the weights are not positive")
+
+	var labels [][]string
+	var ends []int
+	for _, t := range g.terms.of(moran.Group) {
+		labels = append(labels, t.factor.labels)
+	}
+	store.Each(c, &labels, len(h.Groups), func(l *[]string) { codeLabels(c, l) })
+	if c.Reading() {
+		g.setTerms(labels)
+		g.parts = &reml.Parts{N: g.tally.Rows}
+	}
+	for _, t := range g.terms.of(moran.Group) {
+		ends = append(ends, int(t.factor.first)+len(t.factor.labels))
+	}
+	if g.parts.Code(c, g.size(), ends); g.plan.floating {
+		c.Floats(&g.mean, len(g.basis.Mean))
+	}
+}

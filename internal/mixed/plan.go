@@ -1,0 +1,140 @@
+package mixed
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/batch"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/spline"
+	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/meigen"
+)
+
+// Wish is what the sums of a stream are to be good for.
+type Wish struct {
+	Recipe      spatial.Recipe
+	Seed        uint64
+	Constant    []string
+	AllConstant bool
+	NVC         moran.NVC
+}
+
+// Plan is what all parts of a stream must agree on. It is immutable, and is completed by surveys:
+// the first finds the knots and the covariates' ranges, and the second their histograms.
+type Plan struct {
+	Wish
+	basis    *spatial.Basis
+	floating bool // the basis is yet to be centred, on all the rows
+
+	header   batch.Header
+	surveyed int
+	seen     batch.Tally
+	ranges   []spline.Histogram // of each covariate, and empty
+	outlines []outline          // of each covariate
+
+	vet func(*moran.Data) error // refuses a fit's options before the passes are spent
+}
+
+// NewPlan returns a plan that knows nothing of the rows. The basis may be nil.
+func NewPlan(given *meigen.Basis, w Wish) (*Plan, error) {
+	b := spatial.Of(given)
+	if given != nil && b.Built() != nil {
+		return nil, b.Built()
+	}
+	if err := cmp.Or(w.Recipe.Validate(), checkKnots(w.NVC)); err != nil {
+		return nil, err
+	}
+	if r := w.Recipe; b != nil && (r.HasKnots() || r.Kernel != 0 || r.Rank != 0 || r.Threshold != 0) {
+		return nil, job.Refuse(moran.ErrMismatch, "Basis", "there is a basis, and options to build one: give one or the other")
+	}
+	w.Constant, w.NVC.Select, w.NVC.Keep = slices.Clone(w.Constant), slices.Clone(w.NVC.Select), slices.Clone(w.NVC.Keep)
+	w.Recipe.Knots = moran.Coords{X: slices.Clone(w.Recipe.Knots.X), Y: slices.Clone(w.Recipe.Knots.Y), LonLat: w.Recipe.Knots.LonLat}
+	return &Plan{Wish: w, basis: b, floating: b == nil}, nil
+}
+
+// Surveys returns how many the plan still needs.
+func (p *Plan) Surveys() int {
+	switch {
+	case wantsCurves(p.NVC):
+		return 2 - p.surveyed
+	case p.floating:
+		return 1 - p.surveyed
+	}
+	return 0
+}
+
+// read passes over a source. It hands on the plan with its header, which is known by then.
+func (p *Plan) read(j *job.Job, src moran.Source, use func(p *Plan, chunk *moran.Data, t batch.Tally) error) error {
+	own := *p
+	return batch.Chunks(j, src, &own.header, func(chunk *moran.Data, t batch.Tally) error {
+		if err := cmp.Or(CheckNames("Constant", p.Constant, chunk.X), checkNVC(p.NVC, chunk.X), j.Err()); err != nil {
+			return err
+		}
+		if p.vet != nil {
+			if err := p.vet(chunk); err != nil {
+				return err
+			}
+		}
+		return use(&own, chunk, t)
+	})
+}
+
+// checkSame refuses to merge what two plans made.
+func (p *Plan) checkSame(other *Plan) error {
+	if err := p.header.Check(other.header, true); err != nil || p == other {
+		return err
+	}
+	if slices.Equal(store.Encode(p.Code), store.Encode(other.Code)) {
+		return nil
+	}
+	return job.Refuse(moran.ErrMismatch, "Plan", "the two were made with other bases, options or splines: make both from one Plan")
+}
+
+// Compress makes every pass that a plan needs, and checks that each found the same rows.
+func (p *Plan) Compress(ctx context.Context, src moran.Source, c moran.Control) (*Digest, error) {
+	for p.Surveys() > 0 {
+		s, err := p.Survey(ctx, src, c)
+		if err != nil {
+			return nil, err
+		}
+		if p, err = s.Next(ctx, c); err != nil {
+			return nil, err
+		}
+	}
+	g, err := p.Digest(ctx, src, c)
+	if err != nil {
+		return nil, err
+	}
+	return g, g.Verify()
+}
+
+// Code writes or reads the plan.
+func (p *Plan) Code(c *store.Codec) {
+	p.Recipe.Code(c)
+	c.Word(&p.Seed)
+	c.Texts(&p.Constant)
+	c.Texts(&p.NVC.Select)
+	c.Texts(&p.NVC.Keep)
+	c.Bool(&p.AllConstant, &p.NVC.SelectAll, &p.NVC.KeepAll, &p.floating)
+	store.Int(c, &p.NVC.Knots, maxKnots)
+	p.header.Code(c)
+	store.Int(c, &p.surveyed, 2)
+	c.Require(p.Surveys() >= 0 && (p.surveyed == 0 || p.header.Known), "the plan is malformed")
+	p.seen.Code(c)
+	if !p.floating || p.surveyed > 0 {
+		codePointer(c, &p.basis)
+		c.Require(!p.floating || p.basis.Graph == nil, "the plan is malformed")
+	}
+	covariates := len(p.header.Covariates)
+	store.Each(c, &p.ranges, covariates*min(1, p.surveyed), func(h *spline.Histogram) { h.Code(c) })
+	store.Each(c, &p.outlines, covariates*(p.surveyed/2), func(o *outline) {
+		has := o.basis != nil
+		if c.Bool(&o.skewed, &has); has {
+			codePointer(c, &o.basis)
+		}
+	})
+}

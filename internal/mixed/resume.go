@@ -1,0 +1,96 @@
+package mixed
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/meigen"
+)
+
+// Fit estimates a model whose terms are among the digest's.
+func (g *Digest) Fit(ctx context.Context, s Spec, surfaces func(*moran.Data) ([]Surface, error)) (*Model, error) {
+	j, err := job.New(ctx, s.Control)
+	if err = cmp.Or(err, g.check(&s, surfaces)); err != nil {
+		return nil, err
+	}
+	f := &Sums{Job: j, spec: s, rows: table{n: g.Len()}, ys: []response{g.y}, warnings: slices.Clone(g.basis.Warnings)}
+	if f.design = (design{basis: g.basis, columns: g.columns, meanWeight: g.meanWeight}); g.plan.floating {
+		f.basis = g.basis.Recentred(g.mean)
+	}
+	var factors terms
+	for _, t := range g.terms.of(moran.Group) {
+		factors = append(factors, newFactor(t.name, t.factor.place, t.factor.labels))
+	}
+	if f.terms, err = f.setFactors(factors, g.plan.header.Weighted); err != nil {
+		return nil, err
+	}
+	if f.absorbed > 0 {
+		f.basis = f.basis.Eager()
+	}
+	f.terms = slices.Concat(f.terms, f.surfaces(s.Surfaces), f.curves(func(j int) outline { return g.plan.outlines[j-1] }))
+	if err := f.checkSize(); err != nil {
+		return nil, err
+	}
+	change := g.changeTo(&f.design, g.y)
+	parts := reml.NewParts(change.Tail.Rows, f.levels)
+	parts.Add(j.Team, g.parts, change)
+	size := parts.G.Rows
+	if _, err := f.columns.Factor(parts.G.Square(size-len(f.columns)-1, size)); cmp.Or(j.Err(), err) != nil {
+		return nil, cmp.Or(j.Err(), err)
+	}
+	// Merging rounds y's residuals, which an exact fit would otherwise leave at 0 or below.
+	parts.G.Add(size-1, size-1, 1e-28*float64(g.Len()))
+	f.setProducts(parts)
+	return f.Solve(0)
+}
+
+// check refuses rows that no model could fit, and terms that were not compressed.
+func (g *Digest) check(s *Spec, surfaces func(*moran.Data) ([]Surface, error)) (err error) {
+	if g == nil {
+		return job.Refuse(moran.ErrTooFew, "Sums", "there are no sums: get them from stream.Compress")
+	} else if g.Len() == 0 {
+		return errNoRows()
+	}
+	header := g.plan.header.Data()
+	s.Surfaces, err = surfaces(header)
+	if err := cmp.Or(err, s.validate(), checkNVC(s.NVC, header.X), g.columns.Check(g.Len()), g.y.Check()); err != nil {
+		return err
+	}
+	const cure = "change the options, or compress the rows again"
+	p := g.plan
+	for _, surface := range s.Surfaces[1:] {
+		if name := g.columns[surface.Column].Name; p.AllConstant || slices.Contains(p.Constant, name) {
+			return job.Refuse(moran.ErrMismatch, name, "the sums hold the coefficient of %q constant in space: %s", name, cure)
+		}
+	}
+	for _, name := range p.header.Covariates {
+		selected, kept := asked(s.NVC, name)
+		if could, must := asked(p.NVC, name); (selected || kept) && !could && !must {
+			return job.Refuse(moran.ErrMismatch, name, "the sums have no curve for %q: %s", name, cure)
+		}
+	}
+	if knots := cmp.Or(p.NVC.Knots, defaultKnots); s.NVC.Knots != 0 && s.NVC.Knots != knots {
+		return job.Refuse(moran.ErrMismatch, "NVC.Knots", "option NVC.Knots is %d, but the sums have %d: %s", s.NVC.Knots, knots, cure)
+	}
+	return nil
+}
+
+// FitSource makes the passes that a model needs, and estimates it. Which surfaces it has follows
+// from the columns.
+func FitSource(ctx context.Context, src moran.Source, b *meigen.Basis, w Wish, s Spec, surfaces func(*moran.Data) ([]Surface, error)) (*Model, error) {
+	w.Seed, w.NVC = s.Control.Seed, s.NVC
+	p, err := NewPlan(b, w)
+	if err = cmp.Or(err, s.validate()); err != nil {
+		return nil, err
+	}
+	p.vet = func(d *moran.Data) error { _, err := surfaces(d); return err }
+	g, err := p.Compress(ctx, src, s.Control)
+	if err != nil {
+		return nil, err
+	}
+	return g.Fit(ctx, s, surfaces)
+}

@@ -1,0 +1,151 @@
+package spatial
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/geom"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/eigen"
+	"github.com/gomoran/moran/internal/linalg/simd"
+)
+
+// Empty starts the warning for a basis with no vectors.
+const Empty = "no eigenvector has a positive eigenvalue, so the basis is empty and a model on it has no spatial part: "
+
+// Recipe is the options of package meigen.
+type Recipe struct {
+	Kernel    Kernel
+	Rank      int
+	Threshold float64
+	Knots     moran.Coords
+}
+
+// HasKnots reports whether any were given.
+func (r *Recipe) HasKnots() bool { return len(r.Knots.X)+len(r.Knots.Y) > 0 }
+
+// Validate refuses options out of range.
+func (r *Recipe) Validate() error {
+	if err := (&moran.Data{Coords: r.Knots}).Validate(); err != nil {
+		return fmt.Errorf("%w (in option Knots)", err)
+	}
+	return cmp.Or(job.Share("Threshold", r.Threshold), job.OneOf("Kernel", r.Kernel, Exponential, Gaussian, Spherical), job.NotNegative("Rank", r.Rank))
+}
+
+// Builder holds the steps that the two kinds of basis share.
+type Builder struct {
+	*Basis
+	job    *job.Job
+	recipe Recipe
+}
+
+// Build returns the basis that a method makes on the sites of some coordinates.
+func (r *Recipe) Build(j *job.Job, c moran.Coords, method func(*Builder) error) (*Basis, error) {
+	if err := r.Validate(); err != nil {
+		return nil, err
+	}
+	sites, err := NewSites(j.Team, c)
+	if err != nil {
+		return nil, err
+	}
+	if sites.Len() < 3 {
+		return nil, job.Refuse(moran.ErrTooFew, "Coords", "the rows lie at only %d distinct sites: a basis needs at least 3", sites.Len())
+	}
+	b := &Builder{&Basis{Sites: sites, Count: sites.Len(), Kernel: r.Kernel}, j, *r}
+	if err := method(b); err != nil {
+		return nil, err
+	}
+	if len(b.Values) == 0 {
+		b.Warnings = append(b.Warnings, Empty+"try another kernel")
+	}
+	return b.Basis, nil
+}
+
+// Decompose makes the exact basis.
+func (b *Builder) Decompose() error {
+	if b.recipe.HasKnots() {
+		return job.Refuse(moran.ErrUnsupported, "Knots", "an exact basis has no knots: use meigen.Nystrom, or unset option Knots")
+	}
+	n := b.Sites.Len()
+	if err := b.job.Afford(eigen.Memory(n), fmt.Sprintf("an exact basis on %d sites", n), "use meigen.Nystrom"); err != nil {
+		return err
+	}
+	if err := b.setCentres(b.Sites.Points, "site"); err != nil {
+		return err
+	}
+	pairs, err := b.decompose(1, eigen.Want{Floor: 1e-7, Ratio: b.recipe.Threshold, Most: b.recipe.Rank})
+	if err != nil {
+		return err
+	}
+	// Mean counts the unit diagonal, which changes nothing since v sums to 0.
+	b.Exact = true
+	b.Values, b.AtSites, b.Map = pairs.Values, pairs.Vectors.T(), pairs.Vectors
+	for j, lambda := range b.Values {
+		simd.Scale(b.Map.Row(j), 1/(lambda+1))
+	}
+	return nil
+}
+
+// setCentres takes the range from the spanning tree of the sites or knots.
+func (b *Builder) setCentres(centres geom.Points, noun string) error {
+	tree := geom.SpanningTree(b.job.Team, centres)
+	if err := b.job.Err(); err != nil {
+		return err
+	}
+	byLength := slices.SortedFunc(slices.Values(tree), func(a, b geom.Edge) int { return cmp.Compare(b.Length, a.Length) })
+	if len(tree) == 0 || byLength[0].Length < 1e-100 {
+		return job.Refuse(moran.ErrTooFew, "Coords", "all the %ss lie at one location: a basis needs them spread out", noun)
+	}
+	b.Centres, b.Range = centres, byLength[0].Length
+
+	// A sudden fall among the few longest edges means that a gap sets the range.
+	for k := 1; k < len(tree) && k <= 1+len(tree)/100; k++ {
+		if rest := byLength[k].Length; rest > 0 && byLength[k-1].Length > 5*rest {
+			count, end := geom.SmallerSide(tree, slices.Index(tree, byLength[0]))
+			b.Warnings = append(b.Warnings, fmt.Sprintf(
+				"an outlier sets the range: %d of the %d %ss, near %s, lie %.4g from the rest, which a range of %.4g would join; "+
+					"this blurs the basis, so check those coordinates", count, centres.Len(), noun, b.describe(centres.At(end)), b.Range, rest))
+			break
+		}
+	}
+	return nil
+}
+
+// describe writes a point in the caller's coordinates.
+func (b *Builder) describe(p geom.Point) string {
+	x, y := p[0], p[1]
+	if b.Sites.LonLat {
+		x, y = math.Atan2(y, x)*180/math.Pi, math.Atan2(p[2], math.Hypot(x, y))*180/math.Pi
+	}
+	return fmt.Sprintf("(%.7g, %.7g)", x, y)
+}
+
+// decompose returns the wanted eigenpairs of M(K - shift I)M, for the kernel
+// matrix K of the centres, and leaves K's row means in Mean.
+func (b *Builder) decompose(shift float64, want eigen.Want) (eigen.Pairs, error) {
+	n := b.Centres.Len()
+	b.Mean = make([]float64, n)
+	ones := slices.Repeat([]float64{1}, n)
+	done := b.job.Stage("eigenvectors", 1)
+	defer done(1)
+	return eigen.Leading(b.job.Team, n, func(a dense.Mat) {
+		b.job.Spans(n, 64, func(_, lo, hi int) {
+			for i := lo; i < hi; i++ {
+				b.Proximities(a.Row(i), i, b.Centres)
+				b.Mean[i] = simd.Dot(a.Row(i), ones) / float64(n)
+			}
+		})
+		grand := (simd.Dot(b.Mean, ones) + shift) / float64(n)
+		b.job.Spans(n, 64, func(_, lo, hi int) {
+			for i := lo; i < hi; i++ {
+				simd.Affine(a.Row(i), a.Row(i), b.Mean[i]-grand, 1)
+				simd.AddScaled(a.Row(i), -1, b.Mean)
+				a.Add(i, i, -shift)
+			}
+		})
+	}, want)
+}

@@ -1,0 +1,151 @@
+package store
+
+import (
+	"encoding/binary"
+	"math"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/linalg/dense"
+)
+
+// Codec writes what it is pointed at, or reads into it. Writing changes nothing. Reading
+// allocates only for bytes that are there, and ends at the first fault.
+type Codec struct {
+	data    []byte
+	reading bool
+}
+
+// fault unwinds a read, up to [Load].
+type fault string
+
+// Reading reports the direction.
+func (c *Codec) Reading() bool { return c.reading }
+
+// Require ends a read unless something holds.
+func (c *Codec) Require(ok bool, otherwise string) {
+	if c.reading && !ok {
+		panic(fault(otherwise))
+	}
+}
+
+func (c *Codec) expect(bytes float64) {
+	c.Require(bytes <= float64(len(c.data)), "a length is beyond its end")
+}
+
+// Word codes 64 bits.
+func (c *Codec) Word(v *uint64) {
+	if !c.reading {
+		c.data = binary.LittleEndian.AppendUint64(c.data, *v)
+		return
+	}
+	c.expect(8)
+	*v, c.data = binary.LittleEndian.Uint64(c.data), c.data[8:]
+}
+
+// Int codes a number from 0 to most.
+func Int[T ~int | ~int32](c *Codec, v *T, most int) {
+	word := uint64(*v)
+	if c.Word(&word); c.reading {
+		c.Require(most >= 0 && word <= uint64(most), "a number is out of range")
+		*v = T(word)
+	}
+}
+
+// Bool codes truths, each as 0 or 1.
+func (c *Codec) Bool(values ...*bool) {
+	for _, v := range values {
+		word := 0
+		if *v {
+			word = 1
+		}
+		if Int(c, &word, 1); c.reading {
+			*v = word == 1
+		}
+	}
+}
+
+// Float codes finite numbers.
+func (c *Codec) Float(values ...*float64) {
+	for _, v := range values {
+		word := math.Float64bits(*v)
+		if c.Word(&word); c.reading {
+			*v = math.Float64frombits(word)
+			c.Require(math.Abs(*v) <= math.MaxFloat64, "a number is not finite")
+		}
+	}
+}
+
+// Text codes a length, and so many bytes.
+func (c *Codec) Text(s *string) {
+	n := len(*s)
+	if Int(c, &n, math.MaxInt32); !c.reading {
+		c.data = append(c.data, *s...)
+		return
+	}
+	c.expect(float64(n))
+	*s, c.data = string(c.data[:n]), c.data[n:]
+}
+
+// Each codes n items, which take 8 bytes or more each. They are made one at a time.
+func Each[T any](c *Codec, items *[]T, n int, code func(*T)) {
+	c.expect(8 * float64(n))
+	for i := range n {
+		if c.reading {
+			*items = append(*items, *new(T))
+		}
+		code(&(*items)[i])
+	}
+}
+
+// List codes a count, and then [Each] item.
+func List[T any](c *Codec, items *[]T, code func(*T)) {
+	n := len(*items)
+	Int(c, &n, math.MaxInt32)
+	Each(c, items, n, code)
+}
+
+// Texts codes a list of texts.
+func (c *Codec) Texts(s *[]string) { List(c, s, c.Text) }
+
+// Floats codes n numbers.
+func (c *Codec) Floats(x *[]float64, n int) {
+	if c.expect(8 * float64(n)); c.reading && n > 0 {
+		*x = make([]float64, n)
+	}
+	c.row((*x)[:n])
+}
+
+// FloatList codes a count, and so many numbers.
+func (c *Codec) FloatList(x *[]float64) { List(c, x, func(v *float64) { c.Float(v) }) }
+
+func (c *Codec) row(x []float64) {
+	for i := range x {
+		c.Float(&x[i])
+	}
+}
+
+// Matrix codes one of a known size, row by row.
+func (c *Codec) Matrix(m *dense.Mat, rows, cols int) {
+	if c.expect(8 * float64(rows) * float64(cols)); c.reading {
+		*m = dense.New(rows, cols)
+	}
+	for i := 0; i < rows && cols > 0; i++ {
+		c.row(m.Row(i))
+	}
+}
+
+// Triangle codes the lower triangle of a square matrix, row by row.
+func (c *Codec) Triangle(m *dense.Mat, n int) {
+	if c.expect(4 * float64(n) * float64(n+1)); c.reading {
+		*m = dense.New(n, n)
+	}
+	for i := range n {
+		c.row(m.Row(i)[:i+1])
+	}
+}
+
+// Coef codes a coefficient with its test.
+func (c *Codec) Coef(v *moran.Coef) {
+	c.Text(&v.Name)
+	c.Float(&v.Estimate, &v.SE, &v.T, &v.P)
+}

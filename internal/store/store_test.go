@@ -1,0 +1,19 @@
+package store_test
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/gomoran/moran/internal/store"
+)
+
+func ExampleSave() {
+	var file bytes.Buffer
+	names, back := []string{"east", "north"}, []string(nil)
+	saved := store.Save(&file, "names", func(c *store.Codec) { c.Texts(&names) })
+	fmt.Println(file.Len(), saved, store.Load(&file, "names", func(c *store.Codec) { c.Texts(&back) }))
+	fmt.Println(back)
+	// Output:
+	// 69 <nil> <nil>
+	// [east north]
+}

@@ -1,0 +1,37 @@
+package predict
+
+import (
+	"context"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/batch"
+	"github.com/gomoran/moran/internal/job"
+)
+
+// Batches predicts a source in one pass, and hands each batch and its result to use, in order.
+// An error from use ends it.
+//
+// Each batch is predicted alone. So AdjustedP allows only for the rows of one, a Site label that
+// the model does not know stands for its mean within one, and the option Areas is refused.
+func Batches(ctx context.Context, m Model, src moran.Source, o *Options, use func(*moran.Data, *Result) error) error {
+	options := job.Options(o)
+	j, err := job.New(ctx, options.Control)
+	switch {
+	case err != nil:
+		return err
+	case m == nil || use == nil:
+		return job.Refuse(moran.ErrMissing, "Model", "the model, or the function that uses its predictions, is nil")
+	case len(options.Areas) > 0:
+		return job.Refuse(moran.ErrUnsupported, "Areas", "option Areas needs all the rows at once: unset it, or use the model's Predict")
+	}
+	advance := j.Stage("predictions", 0)
+	options.Progress = nil
+	return batch.Each(j, src, func(d *moran.Data, first int) error {
+		r, err := m.Predict(ctx, d, &options)
+		if err != nil {
+			return batch.Locate(err, first)
+		}
+		advance(d.Len())
+		return use(d, r)
+	})
+}

@@ -1,0 +1,212 @@
+package stream_test
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"math"
+	"os"
+	"reflect"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"testing/iotest"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/esf"
+	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/meigen"
+	"github.com/gomoran/moran/predict"
+	"github.com/gomoran/moran/resf"
+	"github.com/gomoran/moran/stream"
+	"github.com/gomoran/moran/svc"
+	"github.com/gomoran/moran/weights"
+)
+
+type saver interface{ Save(io.Writer) error }
+
+type model interface {
+	saver
+	fixture.Predictor
+	Warnings() []string
+	String() string
+}
+
+var loaders = map[string]func(io.Reader) (saver, error){
+	"esf": func(r io.Reader) (saver, error) { return esf.Load(r) }, "resf": func(r io.Reader) (saver, error) { return resf.Load(r) },
+	"svc": func(r io.Reader) (saver, error) { return svc.Load(r) }, "sums": func(r io.Reader) (saver, error) { return stream.LoadSums(r) },
+	"plan": func(r io.Reader) (saver, error) { return stream.LoadPlan(r) }, "survey": func(r io.Reader) (saver, error) { return stream.LoadSurvey(r) },
+}
+
+func saved(s saver) []byte {
+	var file bytes.Buffer
+	if err := s.Save(&file); err != nil {
+		panic(err)
+	}
+	return file.Bytes()
+}
+
+func TestALoadedModelHasTheSameBits(t *testing.T) {
+	d, test := fixture.Split(rich(1200), 20)
+	plain := &moran.Data{Y: d.Y, X: d.X, Coords: d.Coords}
+	for i := range d.Len() {
+		plain.Coords.Site = append(plain.Coords.Site, string(rune('A'+i%50)))
+	}
+	test.Coords.Site, test.Groups[0].Labels[0] = plain.Coords.Site[:test.Len()], "new"
+	onGraph := fixture.Must(meigen.FromWeights(t.Context(), fixture.Must(weights.KNN(plain.Coords, 4)), nil))
+	knots := fixture.Must(meigen.Nystrom(t.Context(), d.Coords, &meigen.Options{Rank: 20, Kernel: meigen.Gaussian}))
+	for name, m := range map[string]model{
+		"esf on sites":    fixture.Must(esf.Fit(t.Context(), plain, nil, nil)),
+		"resf on a graph": fixture.Must(resf.Fit(t.Context(), plain, onGraph, nil)),
+		"svc":             fixture.Must(svc.Fit(t.Context(), d, knots, &svc.Options{NVC: moran.NVC{SelectAll: true}, Calibrated: true})),
+	} {
+		// Two files in a row, a byte at a time.
+		r, load := iotest.OneByteReader(bytes.NewReader(slices.Repeat(saved(m), 2))), loaders[strings.Fields(name)[0]]
+		fixture.Must(load(r))
+		back := fixture.Must(load(r)).(model)
+		o := &predict.Options{SE: true, Parts: true, Quantiles: []float64{0.2}, Areas: test.Groups[0].Labels}
+		want := fixture.Must(m.Predict(t.Context(), test, o))
+		var wg sync.WaitGroup
+		for range 3 {
+			wg.Go(func() {
+				if got, err := back.Predict(t.Context(), test, o); err != nil || !reflect.DeepEqual(got, want) || !bytes.Equal(saved(back), saved(m)) {
+					t.Errorf("%s predicts or saves other bits: %v", name, err)
+				}
+			})
+		}
+		wg.Wait()
+		if !slices.Equal(fixture.Figures(back, test), fixture.Figures(m, test)) || name != "svc" && back.String() != m.String() {
+			t.Errorf("%s came back as\n%v", name, back)
+		}
+	}
+}
+
+func TestFilesDoNotGrowWithTheRows(t *testing.T) {
+	var sizes []int
+	for _, n := range []int{500, 5000} {
+		d := fixture.Simulate(n, 2, 1)
+		b := fixture.Must(meigen.Nystrom(t.Context(), d.Coords, &meigen.Options{Rank: 10}))
+		sizes = append(sizes, len(saved(fixture.Must(resf.Fit(t.Context(), d, b, nil))))+len(saved(fixture.Must(stream.Compress(t.Context(), d.Batches(n), b, nil)))))
+	}
+	if sizes[0] != sizes[1] {
+		t.Error(sizes)
+	}
+}
+
+func released(kind string) []byte {
+	return fixture.Must(os.ReadFile(fixture.Path("saved/1_" + kind + ".moran")))
+}
+
+// savedRows is what the released files were fitted to.
+func savedRows() *moran.Data {
+	rows := fixture.Read("boston.csv")
+	d := rows.Data("log_value", "rooms", "lstat")
+	d.Groups, d.Weight = rows.Factors("lstat", "river"), rows.Numbers("ptratio")
+	d.Groups[0].Name = "status"
+	return d
+}
+
+// complete turns whatever was loaded into a model.
+func complete(ctx context.Context, s saver) (m fixture.Predictor, err error) {
+	src := savedRows().Batches(100)
+	switch v := s.(type) {
+	case *stream.Survey:
+		s, err = v.Next(ctx, nil)
+	case *stream.Plan:
+		s, err = v.Compress(ctx, src, nil)
+	case *stream.Sums:
+		return svc.FitSums(ctx, v, &svc.Options{KeepAll: true, NVC: moran.NVC{Keep: []string{"lstat"}}})
+	default:
+		return s.(model), nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	return complete(ctx, s)
+}
+
+// Every release must open these files, which are never to be written again.
+func TestReleasedFilesOpen(t *testing.T) {
+	var want map[string][]float64
+	if err := json.Unmarshal(fixture.Must(os.ReadFile(fixture.Path("saved/1.json"))), &want); err != nil {
+		t.Fatal(err)
+	}
+	rows := fixture.Must(savedRows().Subset([]int{0, 300}))
+	for kind, load := range loaders {
+		got := fixture.Figures(fixture.Must(complete(t.Context(), fixture.Must(load(bytes.NewReader(released(kind)))))), rows)
+		if !floats.EqualApprox(got, want[kind], 1e-6) {
+			t.Errorf("%s:\n got %v\nwant %v", kind, got, want[kind])
+		}
+	}
+}
+
+func TestDamagedFilesAreRefused(t *testing.T) {
+	file := released("esf")
+	with := func(data []byte) error {
+		m, err := esf.Load(bytes.NewReader(data))
+		if m != nil {
+			t.Fatal("a damaged file gave a model")
+		}
+		return err
+	}
+	for i := range file {
+		fixture.Refused(t, with(file[:i]), moran.ErrFormat, "truncated")
+		flipped := slices.Clone(file)
+		flipped[i] ^= 1 << (i % 8)
+		fixture.Refused(t, with(flipped), moran.ErrFormat, "corrupted")
+	}
+	contents := file[len(store.Seal("", 1, nil)):]
+	fixture.Refused(t, with(append(store.Seal("esf", store.Version+1, contents), contents...)), moran.ErrVersion, "newer")
+	fixture.Refused(t, with(released("svc")), moran.ErrMismatch, `"svc"`)
+	fixture.Refused(t, fixture.Err(esf.Load(iotest.ErrReader(io.ErrClosedPipe))), io.ErrClosedPipe)
+	fixture.Refused(t, new(esf.Model).Save(io.Discard), moran.ErrTooFew, "never fitted")
+	reader, writer := io.Pipe()
+	fixture.Refused(t, errors.Join(reader.Close(), fixture.Must(esf.Load(bytes.NewReader(file))).Save(writer)), io.ErrClosedPipe)
+}
+
+// The checksums are made right, so that the fuzzer reaches what lies behind them. Each run changes one
+// word of a released file, and then puts its own bytes in there.
+func FuzzLoad(f *testing.F) {
+	kinds, files := []string{"esf", "resf", "svc", "sums", "plan", "survey"}, map[string][]byte{}
+	for k, kind := range kinds {
+		files[kind] = released(kind)[len(store.Seal("", 1, nil)):]
+		for at := range uint32(fixture.Repeats(40)) {
+			f.Add(uint8(k), at*at*8, uint64(math.MaxInt32)>>at, []byte{})
+		}
+	}
+	rows := fixture.Must(savedRows().Subset([]int{0, 300}))
+	f.Fuzz(func(t *testing.T, k uint8, at uint32, word uint64, more []byte) {
+		kind := kinds[int(k)%len(kinds)]
+		place := int(at % uint32(len(files[kind])-8))
+		contents := slices.Concat(files[kind][:place], store.Encode(func(c *store.Codec) { c.Word(&word) }), more, files[kind][place+8:])
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		s, err := loaders[kind](bytes.NewReader(append(store.Seal(kind, 1, contents), contents...)))
+		if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > uint64(1e6+200*len(contents)) {
+			t.Errorf("%d bytes took %d", len(contents), after.TotalAlloc-before.TotalAlloc)
+		}
+		if err != nil {
+			fixture.Refused(t, err, moran.ErrFormat)
+		} else if m, ok := s.(model); ok && m.String() != "" {
+			_, _ = m.Predict(t.Context(), rows, &predict.Options{SE: true, Parts: true, Quantiles: []float64{0.1}})
+		}
+	})
+}
+
+func BenchmarkOnePoint(b *testing.B) {
+	d := fixture.Simulate(20_000, 3, 1)
+	m, point := reload(fixture.Must(resf.Fit(b.Context(), d, nil, nil)), resf.Load), fixture.Must(d.Subset([]int{0}))
+	b.ResetTimer()
+	b.RunParallel(func(pb *testing.PB) {
+		for pb.Next() {
+			fixture.Must(m.Predict(b.Context(), point, &predict.Options{SE: true}))
+		}
+	})
+}

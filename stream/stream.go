@@ -1,0 +1,136 @@
+// Package stream is the first half of a fit: it compresses rows into inner products, whose size
+// does not depend on the number of rows. resf.FitSums and svc.FitSums are the second half.
+//
+// [Sums] can be saved and merged. So a fit can take in next month's rows, or try another selection,
+// without reading the old rows again; and parts of the data can be compressed on other machines.
+// For one fit to one source, resf.FitSource and svc.FitSource do both halves.
+//
+// [Compress] reads a source once if it is given a basis, twice if it must build one, and three
+// times if there are curves. [Plan] and [Survey] make those passes one at a time, for a cluster.
+//
+// The package covers besf and besf_vc of the R package spmoran.
+package stream
+
+import (
+	"cmp"
+	"context"
+	"io"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/internal/opaque"
+	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/meigen"
+)
+
+// Options says which terms the sums can serve. A fit may then use any of them. Every one of
+// Data.Groups is a term too.
+type Options struct {
+	// Constant names the covariates whose coefficients will not vary in space, and AllConstant means
+	// all of them, as for resf. Time and memory grow as the square of the number that may vary.
+	Constant    []string
+	AllConstant bool
+	// NVC names the covariates that may get curves, whether by Select or by Keep.
+	NVC moran.NVC
+	// Basis shapes the Nyström basis that is built if none is given. Each row counts as a site. Of
+	// its Control, only a Seed is used.
+	Basis meigen.Options
+
+	moran.Control
+}
+
+type digest = opaque.Box[*mixed.Digest]
+
+// Sums is the inner products of some rows. It is immutable.
+type Sums struct{ digest }
+
+func (s *Sums) core() (*mixed.Digest, error) {
+	if g := opaque.Get[*mixed.Digest](s); g != nil {
+		return g, nil
+	}
+	return nil, missing("Sums")
+}
+
+func missing(name string) error {
+	return job.Refuse(moran.ErrTooFew, name, "the %s is nil, or was not made by this package", name)
+}
+
+// wrap returns a result in its public type.
+func wrap[H, T any, P opaque.Holder[T, H]](value T, err error) (*H, error) {
+	if err != nil {
+		return nil, err
+	}
+	return opaque.New[H, T, P](value), nil
+}
+
+// Compress reads a source into sums. The basis may be nil, or may have been built on any rows. A
+// source that fails, or changes between passes, gives an error.
+func Compress(ctx context.Context, src moran.Source, b *meigen.Basis, o *Options) (*Sums, error) {
+	p, err := newPlan(b, o)
+	if err != nil {
+		return nil, err
+	}
+	return wrap[Sums](p.Compress(ctx, src, job.Options(o).Control))
+}
+
+func newPlan(b *meigen.Basis, options *Options) (*mixed.Plan, error) {
+	o := job.Options(options)
+	return mixed.NewPlan(b, mixed.Wish{
+		Recipe: spatial.Recipe{Kernel: spatial.Kernel(o.Basis.Kernel), Rank: o.Basis.Rank, Threshold: o.Basis.Threshold, Knots: o.Basis.Knots},
+		Seed:   cmp.Or(o.Basis.Seed, o.Seed), Constant: o.Constant, AllConstant: o.AllConstant, NVC: o.NVC,
+	})
+}
+
+// Len returns the number of rows.
+func (s *Sums) Len() int {
+	if g, err := s.core(); err == nil {
+		return g.Len()
+	}
+	return 0
+}
+
+// Plan returns what compresses further rows into sums that can be merged with these.
+func (s *Sums) Plan() *Plan {
+	if g, err := s.core(); err == nil {
+		return opaque.New[Plan](g.Plan())
+	}
+	return new(Plan)
+}
+
+// Merge returns the sums of the rows of both. They must come from one plan, or from one given basis
+// and the same options, with no curves. Rows that are in both count twice.
+func (s *Sums) Merge(other *Sums) (*Sums, error) {
+	a, err := s.core()
+	b, otherErr := other.core()
+	if err = cmp.Or(err, otherErr); err != nil {
+		return nil, err
+	}
+	return wrap[Sums](a.Merge(b))
+}
+
+// Verify returns an error unless the sums have just the rows that their plan surveyed, if it made
+// any survey. [Compress] calls it.
+func (s *Sums) Verify() error {
+	g, err := s.core()
+	if err != nil {
+		return err
+	}
+	return g.Verify()
+}
+
+// Save writes the sums, with their plan.
+func (s *Sums) Save(w io.Writer) error {
+	g, err := s.core()
+	if err != nil {
+		return err
+	}
+	return store.Save(w, "sums", g.Code)
+}
+
+// LoadSums reads what [Sums.Save] wrote.
+func LoadSums(r io.Reader) (*Sums, error) {
+	g := new(mixed.Digest)
+	return wrap[Sums](g, store.Load(r, "sums", g.Code))
+}
