@@ -11,6 +11,10 @@ linters:
     - usetesting
   exclusions:
     generated: strict
+    rules:
+      # An opaque.Box is reached only through a type parameter, which this linter cannot follow.
+      - linters: [unused]
+        source: 'opaque\.Box\[|struct\{ (handle|plan|survey|digest) \}|^\thandle$'
 issues:
   max-issues-per-linter: 0
   max-same-issues: 0

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/gomoran/moran"
 )
 
@@ -85,4 +87,18 @@ func ExampleData_DropIncomplete() {
 	// Output:
 	// moran: "age" is NaN in row 2 (index 1): fill it in, or remove such rows with Data.DropIncomplete
 	// [1.5 3.5] [0 2] <nil>
+}
+
+func ExampleFromMatrix() {
+	m := mat.NewDense(2, 4, []float64{
+		0, 1, 70, 3.5,
+		1, 0, 90, 4.5,
+	})
+	d, err := moran.FromMatrix(m, []string{"east", "north", "area", "price"}, "price", "east", "north")
+	fmt.Println(d.Y, d.X, d.Coords.X, d.Coords.Y, err)
+	_, err = moran.FromMatrix(m, []string{"east", "north", "area", "price"}, "cost")
+	fmt.Println(err)
+	// Output:
+	// [3.5 4.5] [{area [70 90]}] [0 1] [1 0] <nil>
+	// moran: "cost" is not a column, or is used twice: the matrix has ["east" "north" "area" "price"]
 }

@@ -68,13 +68,15 @@ func inShards(t *testing.T, plan *stream.Plan, d *moran.Data, rows int) (sums *s
 	nothing := func(func(*moran.Data, error) bool) {}
 	for plan.Surveys() > 0 {
 		survey := fixture.Must(plan.Survey(t.Context(), nothing, nil))
-		for shard := range d.Batches(rows) {
+		for shard, err := range d.Batches(rows) {
+			fixture.Must(shard, err)
 			survey = fixture.Must(reload(fixture.Must(plan.Survey(t.Context(), shard.Batches(99), nil)), stream.LoadSurvey).Merge(survey))
 		}
 		plan = reload(fixture.Must(survey.Next(t.Context(), nil)), stream.LoadPlan)
 	}
 	sums = reload(fixture.Must(plan.Compress(t.Context(), nothing, nil)), stream.LoadSums)
-	for shard := range d.Batches(rows) {
+	for shard, err := range d.Batches(rows) {
+		fixture.Must(shard, err)
 		sums = fixture.Must(sums.Merge(reload(fixture.Must(plan.Compress(t.Context(), shard.Batches(99), nil)), stream.LoadSums)))
 	}
 	if err := sums.Verify(); err != nil || sums.Len() != d.Len() {

@@ -7,19 +7,17 @@ package main
 
 import (
 	"context"
-	"encoding/csv"
 	"flag"
 	"fmt"
 	"io"
 	"log"
 	"os"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/svc"
+	"github.com/gomoran/moran/table"
 )
 
 func main() {
@@ -32,7 +30,7 @@ func main() {
 }
 
 func run(ctx context.Context, out io.Writer, path string) error {
-	train, test, err := load(path)
+	train, test, err := load(ctx, path)
 	if err != nil {
 		return err
 	}
@@ -61,36 +59,25 @@ func run(ctx context.Context, out io.Writer, path string) error {
 }
 
 // load reads the sales, and holds out every fifth.
-func load(path string) (train, test *moran.Data, err error) {
-	text, err := os.ReadFile(path)
+func load(ctx context.Context, path string) (train, test *moran.Data, err error) {
+	file, err := table.Open(ctx, path)
 	if err != nil {
 		return nil, nil, fmt.Errorf("%w: run this from the repository's root, or set -data", err)
 	}
-	records, err := csv.NewReader(strings.NewReader(string(text))).ReadAll()
+	sales, err := file.Read(ctx, table.Columns{Y: "log_price", X: []string{"age", "log_area", "log_lot", "rooms", "month"}, Coords: [2]string{"x", "y"}})
 	if err != nil {
 		return nil, nil, err
 	}
-	fitted, heldOut := map[string][]float64{}, map[string][]float64{}
-	for row := 1; row < len(records); row++ {
-		columns := fitted
-		if row%5 == 0 {
-			columns = heldOut
-		}
-		for j, name := range records[0] {
-			v, err := strconv.ParseFloat(records[row][j], 64)
-			if err != nil {
-				return nil, nil, fmt.Errorf("%s, line %d: %w", path, row+1, err)
-			}
-			columns[name] = append(columns[name], v)
+	var fitted, heldOut []int
+	for i := range sales.Len() {
+		if i%5 == 4 {
+			heldOut = append(heldOut, i)
+		} else {
+			fitted = append(fitted, i)
 		}
 	}
-	return sales(fitted), sales(heldOut), nil
-}
-
-func sales(columns map[string][]float64) *moran.Data {
-	d := &moran.Data{Y: columns["log_price"], Coords: moran.Coords{X: columns["x"], Y: columns["y"]}}
-	for _, name := range []string{"age", "log_area", "log_lot", "rooms", "month"} {
-		d.X = append(d.X, moran.Column{Name: name, Values: columns[name]})
+	if train, err = sales.Subset(fitted); err == nil {
+		test, err = sales.Subset(heldOut)
 	}
-	return d
+	return train, test, err
 }

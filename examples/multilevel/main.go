@@ -8,13 +8,23 @@ import (
 	"log"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/resf"
+	"github.com/gomoran/moran/table"
 )
 
 func main() {
-	ctx, tracts := context.Background(), fixture.Read("boston.csv")
-	towns := []moran.Factor{{Name: "town", Labels: tracts["town"]}}
+	ctx := context.Background()
+	file, err := table.Open(ctx, "testdata/boston.csv")
+	if err != nil {
+		log.Fatal(err, ": run this from the repository's root")
+	}
+	data, err := file.Read(ctx, table.Columns{
+		Y: "log_value", X: []string{"crim", "nox", "rooms", "lstat"}, Coords: [2]string{"x", "y"}, Groups: []string{"town"},
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	towns := data.Groups
 
 	var best *resf.Model
 	for _, design := range []struct {
@@ -24,9 +34,8 @@ func main() {
 	}{
 		{"process among tracts", nil, nil},
 		{"process among tracts, and town effects", nil, towns},
-		{"process among towns, and town effects", tracts["town"], towns},
+		{"process among towns, and town effects", towns[0].Labels, towns},
 	} {
-		data := tracts.Data("log_value", "crim", "nox", "rooms", "lstat")
 		data.Coords.Site, data.Groups = design.sites, design.groups
 		model, err := resf.Fit(ctx, data, nil, &resf.Options{Calibrated: true})
 		if err != nil {

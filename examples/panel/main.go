@@ -9,22 +9,31 @@ import (
 	"log"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/resf"
+	"github.com/gomoran/moran/table"
 )
 
 func main() {
-	ctx, rows := context.Background(), fixture.Read("produc.csv")
-	data := rows.Data("log_gsp", "log_pcap", "log_pc", "log_emp", "unemp")
-	data.Coords = moran.Coords{X: rows.Numbers("lon"), Y: rows.Numbers("lat"), LonLat: true, Site: rows["state"]}
+	ctx := context.Background()
+	file, err := table.Open(ctx, "testdata/produc.csv")
+	if err != nil {
+		log.Fatal(err, ": run this from the repository's root")
+	}
+	data, err := file.Read(ctx, table.Columns{
+		Y: "log_gsp", X: []string{"log_pcap", "log_pc", "log_emp", "unemp"},
+		Coords: [2]string{"lon", "lat"}, LonLat: true, Site: "state", Groups: []string{"state", "year"},
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
 
 	// One basis, on the 48 sites, serves all four.
 	basis, err := meigen.New(ctx, data.Coords, nil)
 	if err != nil {
 		log.Fatal(err)
 	}
-	state, year := moran.Factor{Name: "state", Labels: rows["state"]}, moran.Factor{Name: "year", Labels: rows["year"]}
+	state, year := data.Groups[0], data.Groups[1]
 	var model *resf.Model
 	for k, groups := range [][]moran.Factor{nil, {state}, {year}, {state, year}} {
 		data.Groups = groups

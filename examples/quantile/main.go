@@ -7,13 +7,21 @@ import (
 	"fmt"
 	"log"
 
-	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/resf"
+	"github.com/gomoran/moran/table"
 )
 
 func main() {
-	data := fixture.Read("boston.csv").Data("log_value", "crim", "rooms", "nox", "lstat")
-	deciles, err := resf.FitQuantile(context.Background(), data, nil, &resf.QuantileOptions{Bootstrap: 200})
+	ctx := context.Background()
+	file, err := table.Open(ctx, "testdata/boston.csv")
+	if err != nil {
+		log.Fatal(err, ": run this from the repository's root")
+	}
+	data, err := file.Read(ctx, table.Columns{Y: "log_value", X: []string{"crim", "rooms", "nox", "lstat"}, Coords: [2]string{"x", "y"}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	deciles, err := resf.FitQuantile(ctx, data, nil, &resf.QuantileOptions{Bootstrap: 200})
 	if err != nil {
 		log.Fatal(err)
 	}

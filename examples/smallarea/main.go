@@ -10,22 +10,37 @@ import (
 	"math"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/resf"
+	"github.com/gomoran/moran/table"
 )
 
 func main() {
-	ctx, tracts := context.Background(), fixture.Read("boston.csv")
-	census := tracts.Data("log_value", "crim", "nox", "rooms", "lstat")
-	census.Groups = tracts.Factors("town")
-	_, survey := fixture.Split(census, 3)
+	ctx := context.Background()
+	file, err := table.Open(ctx, "testdata/boston.csv")
+	if err != nil {
+		log.Fatal(err, ": run this from the repository's root")
+	}
+	census, err := file.Read(ctx, table.Columns{
+		Y: "log_value", X: []string{"crim", "nox", "rooms", "lstat"}, Coords: [2]string{"x", "y"}, Groups: []string{"town"},
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	var surveyed []int
+	for i := 2; i < census.Len(); i += 3 {
+		surveyed = append(surveyed, i)
+	}
+	survey, err := census.Subset(surveyed)
+	if err != nil {
+		log.Fatal(err)
+	}
 
 	model, err := resf.Fit(ctx, survey, nil, &resf.Options{Calibrated: true})
 	if err != nil {
 		log.Fatal(err)
 	}
-	result, err := model.Predict(ctx, census, &predict.Options{Areas: tracts["town"]})
+	result, err := model.Predict(ctx, census, &predict.Options{Areas: census.Groups[0].Labels})
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -37,7 +52,7 @@ func main() {
 		if k < 8 {
 			fmt.Printf("%-22s %6d %6.3f %6.3f %7.3f %6.3f %6.3f\n", town.Name, town.N, town.Mean, town.SE, town.Spatial, town.Group, truth[town.Name])
 		}
-		if mean, surveyed := direct[town.Name]; surveyed {
+		if mean, reached := direct[town.Name]; reached {
 			byModel, bySurvey = math.Hypot(byModel, town.Mean-truth[town.Name]), math.Hypot(bySurvey, mean-truth[town.Name])
 		}
 	}

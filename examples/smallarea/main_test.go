@@ -1,5 +1,18 @@
 package main
 
+import (
+	"log"
+	"os"
+	"testing"
+)
+
+func TestMain(m *testing.M) {
+	if err := os.Chdir("../.."); err != nil {
+		log.Fatal(err)
+	}
+	m.Run()
+}
+
 func Example() {
 	main()
 	// Output:

@@ -27,7 +27,7 @@ func (m *Model) Load(r io.Reader, kind string, more func(*store.Codec)) error {
 
 func (m *Model) codeWith(more func(*store.Codec)) func(*store.Codec) {
 	return func(c *store.Codec) {
-		m.design.code(c)
+		m.codeDesign(c)
 		m.codeEstimates(c)
 		if m.codeResults(c); more != nil {
 			more(c)
@@ -53,7 +53,7 @@ func codeLabels(c *store.Codec, labels *[]string) {
 	c.Require(len(*labels) > 0, "a factor has no levels")
 }
 
-func (d *design) code(c *store.Codec) {
+func (d *design) codeDesign(c *store.Codec) {
 	codePointer(c, &d.basis)
 	store.List(c, (*[]linear.Column)(&d.columns), func(v *linear.Column) { v.Code(c) })
 	c.Require(len(d.columns) > 0, "there is no intercept")

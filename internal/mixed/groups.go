@@ -4,11 +4,10 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/order"
 	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
@@ -26,33 +25,18 @@ type factor struct {
 	first  int32 // the levels of all factors are numbered in turn
 }
 
-// distinct returns the labels in order, with those that are numbers first and by
-// value.
+// distinct returns each label once, in order.
 func distinct(t par.Team, labels []string) []string {
-	type key struct {
-		label string
-		value float64
-	}
-	var keys []key
+	var found []string
 	seen := map[string]bool{}
-	for i, label := range labels {
-		if i%65536 == 0 && t.Err() != nil {
-			break
-		}
-		if !seen[label] {
-			value, err := strconv.ParseFloat(label, 64)
-			if err != nil || math.IsNaN(value) {
-				value = math.Inf(1)
+	t.Solo().Spans(len(labels), 65536, func(_, lo, hi int) {
+		for _, label := range labels[lo:hi] {
+			if !seen[label] {
+				found, seen[label] = append(found, label), true
 			}
-			keys, seen[label] = append(keys, key{label, value}), true
 		}
-	}
-	slices.SortFunc(keys, func(a, b key) int { return cmp.Or(cmp.Compare(a.value, b.value), cmp.Compare(a.label, b.label)) })
-	sorted := make([]string, len(keys))
-	for k, key := range keys {
-		sorted[k] = strings.Clone(key.label) // it may be part of a reader's buffer
-	}
-	return sorted
+	})
+	return order.Labels(found)
 }
 
 // newFactor returns a group term, which is yet to be numbered.

@@ -74,9 +74,15 @@ func (d *decoder) copyPlain() bool {
 	if d.order != nil || d.previous == '\r' {
 		return false
 	}
-	waiting, _ := d.in.Peek(d.in.Buffered())
+	waiting, _ := d.in.Peek(min(512, d.in.Buffered())) // each accent starts the search again
+	if end := bytes.IndexByte(waiting, '\r'); end >= 0 {
+		waiting = waiting[:end]
+	}
 	n := 0
-	for n < len(waiting) && waiting[n] < utf8.RuneSelf && waiting[n] != '\r' {
+	for n+8 <= len(waiting) && binary.LittleEndian.Uint64(waiting[n:])&0x8080808080808080 == 0 {
+		n += 8
+	}
+	for n < len(waiting) && waiting[n] < utf8.RuneSelf {
 		n++
 	}
 	d.out.Write(waiting[:n])

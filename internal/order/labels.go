@@ -1,0 +1,31 @@
+package order
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Labels returns copies in order: those that are numbers first and by value, and then the others.
+func Labels(labels []string) []string {
+	type key struct {
+		label string
+		value float64
+	}
+	keys := make([]key, len(labels))
+	for k, label := range labels {
+		value, err := strconv.ParseFloat(label, 64)
+		if err != nil || math.IsNaN(value) {
+			value = math.Inf(1)
+		}
+		keys[k] = key{label, value}
+	}
+	slices.SortFunc(keys, func(a, b key) int { return cmp.Or(cmp.Compare(a.value, b.value), cmp.Compare(a.label, b.label)) })
+	sorted := make([]string, len(keys))
+	for k, key := range keys {
+		sorted[k] = strings.Clone(key.label) // it may be part of a reader's buffer
+	}
+	return sorted
+}

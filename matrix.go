@@ -1,0 +1,40 @@
+package moran
+
+import (
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+)
+
+// FromMatrix copies a gonum matrix, with a name for each of its columns. The column named y is the
+// response; pass "" for none. The two named in coords, if any, are the coordinates. All the others
+// are covariates.
+func FromMatrix(m mat.Matrix, names []string, y string, coords ...string) (*Data, error) {
+	if m == nil {
+		return nil, refuse(ErrTooFew, "m", "the matrix is nil")
+	}
+	if _, cols := m.Dims(); cols != len(names) {
+		return nil, refuse(ErrLength, "names", "there are %d names for %d columns: give one for each", len(names), cols)
+	}
+	if len(coords) != 0 && len(coords) != 2 {
+		return nil, refuse(ErrLength, "coords", "there are %d coordinates: name two, or none", len(coords))
+	}
+	d := new(Data)
+	for j, name := range names {
+		d.X = append(d.X, Column{name, mat.Col(nil, j, m)})
+	}
+	if err := d.checkNames(); err != nil {
+		return nil, err
+	}
+	for k, name := range slices.Concat([]string{y}, coords) {
+		if k == 0 && name == "" {
+			continue
+		}
+		j := slices.IndexFunc(d.X, func(c Column) bool { return c.Name == name })
+		if j < 0 {
+			return nil, refuse(ErrName, name, "%q is not a column, or is used twice: the matrix has %q", name, names)
+		}
+		*[]*[]float64{&d.Y, &d.Coords.X, &d.Coords.Y}[k], d.X = d.X[j].Values, slices.Concat(d.X[:j], d.X[j+1:])
+	}
+	return d, nil
+}
