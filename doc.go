@@ -11,6 +11,9 @@
 //   - [github.com/gomoran/moran/lowrank] fits low rank lag and error models on a graph.
 //   - [github.com/gomoran/moran/sar] fits the exact ones.
 //   - [github.com/gomoran/moran/predict] describes predictions, scores them, and cross-validates.
+//   - [github.com/gomoran/moran/stream] compresses rows that need not fit in memory.
+//   - [github.com/gomoran/moran/table] reads and writes files.
+//   - [github.com/gomoran/moran/plot] draws maps and charts.
 //
 // Everywhere, a nil options pointer and every zero field mean the default.
 // Nothing prints, changes its arguments or keeps a reference to them. Bases and

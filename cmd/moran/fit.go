@@ -1,0 +1,253 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/esf"
+	"github.com/gomoran/moran/lowrank"
+	"github.com/gomoran/moran/meigen"
+	"github.com/gomoran/moran/resf"
+	"github.com/gomoran/moran/sar"
+	"github.com/gomoran/moran/stream"
+	"github.com/gomoran/moran/svc"
+	"github.com/gomoran/moran/weights"
+)
+
+func (a *app) fit() *cobra.Command {
+	return group("fit", "Fit a model, and print its summary", a.fitESF(), a.fitRESF(), a.fitSVC(), a.fitQuantile(), a.fitLowRank(), a.fitSAR())
+}
+
+// fitting is the flags that the models share.
+type fitting struct {
+	input
+	basis     meigen.Options
+	out, save string
+	json      bool
+	streamed  bool
+}
+
+// fitCommand returns one that opens the file, calls fit, and puts out what that returns.
+func (a *app) fitCommand(name, short, example string, fit func(*fitting) (model, error)) (*cobra.Command, *fitting) {
+	f := new(fitting)
+	c := command(name+" FILE", short, "moran fit "+name+" "+example, func(args []string) error {
+		if err := cmp.Or(checkOutput(f.save, args[0], f.graph), checkTable(f.out, args[0], f.graph)); err != nil {
+			return err
+		}
+		if f.save != "" && f.save == f.out {
+			return errors.New("--save and --out name the same file: give each its own")
+		}
+		if err := a.open(&f.input, args[0]); err != nil {
+			return err
+		}
+		m, err := fit(f)
+		if err != nil {
+			return err
+		}
+		return a.conclude(f, name, m)
+	})
+	f.addVariables(c.Flags())
+	c.Flags().BoolVar(&f.json, "json", false, "print the results as JSON")
+	if require(c, "y"); name != "quantile" {
+		c.Flags().StringVar(&f.out, "out", "", "write the rows, with their fitted values and any local coefficients, to this CSV or GeoJSON `file`")
+	}
+	return c, f
+}
+
+// addMixed adds the flags of the models on a basis of Moran eigenvectors.
+func (f *fitting) addMixed(c *cobra.Command) {
+	if c.Name() != "quantile" && c.Name() != "quantiles" {
+		c.Flags().StringVar(&f.save, "save", "", "save the model to this `file`, for moran predict")
+	}
+	if c.Name() != "esf" {
+		c.Flags().StringSliceVar(&f.Groups, "group", nil, "`columns` whose labels each get a random intercept")
+	}
+	c.Flags().StringVar(&f.Weight, "weight", "", "the `column` of case weights")
+	addBasis(c.Flags(), &f.basis)
+	f.addGraph(c.Flags(), false)
+}
+
+// withBasis reads the rows, and builds their basis: on a graph if one was asked for.
+func (a *app) withBasis(f *fitting) (d *moran.Data, b *meigen.Basis, err error) {
+	if f.basis.Control = a.control(); f.chosen() > 0 {
+		var w *weights.Matrix
+		if d, w, err = a.readWithGraph(&f.input); err == nil {
+			b, err = meigen.FromWeights(a.ctx, w, &f.basis)
+		}
+	} else if d, err = a.read(&f.input); err == nil {
+		b, err = meigen.New(a.ctx, d.Coords, &f.basis)
+	}
+	return d, b, err
+}
+
+// streamRows is the size from which a file is not held in memory.
+const streamRows = 1_500_000
+
+func (f *fitting) addStream(c *cobra.Command) {
+	c.Flags().BoolVar(&f.streamed, "stream", false, "read the file in passes, without holding it (default from about 1.5 million rows)")
+}
+
+// sums compresses a file that is to be streamed, and otherwise returns nil.
+func (a *app) sums(f *fitting, o stream.Options) (*stream.Sums, error) {
+	if f.chosen() > 0 && f.streamed {
+		return nil, errors.New("a basis on a graph needs the rows in memory: leave out --stream")
+	}
+	if f.streamed = f.streamed || f.file.Rows() > streamRows && f.chosen() == 0 && f.Site == ""; !f.streamed {
+		return nil, nil
+	}
+	src := f.file.Source(a.ctx, f.Columns)
+	for first, err := range src {
+		if err != nil {
+			return nil, err
+		}
+		a.checkDegrees(first.Coords)
+		break
+	}
+	o.Basis, o.Control = f.basis, a.control()
+	return stream.Compress(a.ctx, src, nil, &o)
+}
+
+func (a *app) fitESF() *cobra.Command {
+	var o esf.Options
+	c, f := a.fitCommand("esf", "Least squares with selected Moran eigenvectors", "tracts.csv --y value --x crime,rooms --coords x,y --max-vif 10",
+		func(f *fitting) (model, error) {
+			d, b, err := a.withBasis(f)
+			if o.Control = a.control(); err != nil {
+				return nil, err
+			}
+			return esf.Fit(a.ctx, d, b, &o)
+		})
+	choose(c.Flags(), &o.Criterion, "criterion", "what selects eigenvectors", map[string]esf.Criterion{
+		"r2": esf.AdjR2, "aic": esf.AIC, "bic": esf.BIC, "all": esf.All, "screening": esf.Screening, "lasso-aic": esf.LassoAIC, "lasso-bic": esf.LassoBIC,
+	})
+	c.Flags().Float64Var(&o.MaxVIF, "max-vif", 0, "pass over eigenvectors that would take a VIF to this limit")
+	f.addMixed(c)
+	return c
+}
+
+func (a *app) fitRESF() *cobra.Command {
+	var o resf.Options
+	c, f := a.fitCommand("resf", "Constant coefficients, with a spatial process and group effects", "tracts.csv --y value --x crime,rooms --group town --coords x,y --calibrated",
+		func(f *fitting) (model, error) {
+			o.Control = a.control()
+			if sums, err := a.sums(f, stream.Options{AllConstant: true, NVC: o.NVC}); err != nil {
+				return nil, err
+			} else if sums != nil {
+				return resf.FitSums(a.ctx, sums, &o)
+			}
+			d, b, err := a.withBasis(f)
+			if err != nil {
+				return nil, err
+			}
+			return resf.Fit(a.ctx, d, b, &o)
+		})
+	addCurves(c.Flags(), &o.NVC, &o.Penalty)
+	addMethod(c.Flags(), &o.Method, &o.Calibrated)
+	f.addStream(c)
+	f.addMixed(c)
+	return c
+}
+
+func (a *app) fitSVC() *cobra.Command {
+	var o svc.Options
+	c, f := a.fitCommand("svc", "Spatially varying coefficients", "sales.csv --y log_price --x age,log_area,rooms --constant rooms --coords x,y --save m.moran",
+		func(f *fitting) (model, error) {
+			o.Constant, o.Keep, o.Control = f.Covariates(o.Constant...), f.Covariates(o.Keep...), a.control()
+			if sums, err := a.sums(f, stream.Options{Constant: o.Constant, NVC: o.NVC}); err != nil {
+				return nil, err
+			} else if sums != nil {
+				return svc.FitSums(a.ctx, sums, &o)
+			}
+			d, b, err := a.withBasis(f)
+			if err != nil {
+				return nil, err
+			}
+			return svc.Fit(a.ctx, d, b, &o)
+		})
+	c.Flags().StringSliceVar(&o.Constant, "constant", nil, "covariate `columns` whose coefficients may not vary in space")
+	c.Flags().StringSliceVar(&o.Keep, "keep", nil, "covariate `columns` whose coefficients vary in any case")
+	c.Flags().BoolVar(&o.KeepAll, "keep-all", false, "let all the others vary, with no selection")
+	addCurves(c.Flags(), &o.NVC, &o.Penalty)
+	addMethod(c.Flags(), &o.Method, &o.Calibrated)
+	f.addStream(c)
+	f.addMixed(c)
+	return c
+}
+
+func addQuantile(c *cobra.Command, o *resf.QuantileOptions) {
+	c.Flags().Float64SliceVar(&o.Taus, "tau", nil, "the `quantiles`, each in (0, 1) (default 0.1, 0.2, ..., 0.9)")
+	c.Flags().IntVar(&o.Bootstrap, "bootstrap", 0, "`replicates` for the intervals, such as 200")
+	addMethod(c.Flags(), &o.Method, &o.Calibrated)
+}
+
+func (a *app) quantiles(f *fitting, o resf.QuantileOptions) ([]*resf.QuantileModel, error) {
+	d, b, err := a.withBasis(f)
+	if o.Control = a.control(); err != nil {
+		return nil, err
+	}
+	return resf.FitQuantile(a.ctx, d, b, &o)
+}
+
+func (a *app) fitQuantile() *cobra.Command {
+	var o resf.QuantileOptions
+	c, f := a.fitCommand("quantile", "The covariates' effects on quantiles of the response", "tracts.csv --y value --x crime,rooms --coords x,y --tau 0.1,0.5,0.9 --bootstrap 200",
+		func(f *fitting) (model, error) {
+			models, err := a.quantiles(f, o)
+			if err != nil {
+				return nil, err
+			}
+			return newFamily(models), nil
+		})
+	addQuantile(c, &o)
+	f.addMixed(c)
+	return c
+}
+
+func (a *app) fitLowRank() *cobra.Command {
+	var o lowrank.Options
+	var basis lowrank.BasisOptions
+	form := "lag"
+	c, f := a.fitCommand("lowrank", "Low rank lag and error models on a graph, for noisy data", "areas.geojson --y crime --x income --queen --bootstrap 200",
+		func(f *fitting) (model, error) {
+			d, w, err := a.readWithGraph(&f.input)
+			if basis.Control, o.Control = a.control(), a.control(); err != nil {
+				return nil, err
+			}
+			b, err := lowrank.NewBasis(a.ctx, w, &basis)
+			if err != nil {
+				return nil, err
+			}
+			return map[string]lowRankFit{"lag": lowrank.FitLag, "error": lowrank.FitError, "durbin": lowrank.FitDurbin, "sac": lowrank.FitSAC}[form](a.ctx, d, b, &o)
+		})
+	choose(c.Flags(), &form, "form", "the model", map[string]string{"lag": "lag", "error": "error", "durbin": "durbin", "sac": "sac"})
+	c.Flags().IntVar(&o.Bootstrap, "bootstrap", 0, "`replicates` for the intervals, such as 200")
+	c.Flags().IntVar(&basis.Rank, "rank", 0, "the most eigenvectors (default 200)")
+	c.Flags().Float64Var(&basis.Threshold, "threshold", 0, "the least eigenvalue (default 0.25)")
+	addMethod(c.Flags(), &o.Method, &o.Calibrated)
+	f.addGraph(c.Flags(), false)
+	return c
+}
+
+type (
+	lowRankFit = func(context.Context, *moran.Data, *lowrank.Basis, *lowrank.Options) (*lowrank.Model, error)
+	exactFit   = func(context.Context, *moran.Data, *weights.Matrix, *sar.Options) (*sar.Model, error)
+)
+
+func (a *app) fitSAR() *cobra.Command {
+	form := "lag"
+	c, f := a.fitCommand("sar", "Exact lag, Durbin and error models on a graph", "counties.csv --y turnout --x college,income --graph counties.gal --form durbin",
+		func(f *fitting) (model, error) {
+			d, w, err := a.readWithGraph(&f.input)
+			if err != nil {
+				return nil, err
+			}
+			return map[string]exactFit{"lag": sar.FitLag, "error": sar.FitError, "durbin": sar.FitDurbin}[form](a.ctx, d, w, &sar.Options{Control: a.control()})
+		})
+	choose(c.Flags(), &form, "form", "the model", map[string]string{"lag": "lag", "error": "error", "durbin": "durbin"})
+	f.addGraph(c.Flags(), true)
+	return c
+}

@@ -1,0 +1,100 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/gomoran/moran/internal/whole"
+	"github.com/gomoran/moran/weights"
+)
+
+func (a *app) weights() *cobra.Command {
+	var in input
+	var out string
+	c := command("weights FILE", "Build a neighbour graph, describe it, and write it",
+		"moran weights counties.geojson --queen --site fips --out counties.gal\n  moran weights sales.csv --coords x,y --knn 6 --standardize --out sales.gwt",
+		func(args []string) error {
+			if out != "" && !strings.HasSuffix(strings.ToLower(out), ".gal") && !strings.HasSuffix(strings.ToLower(out), ".gwt") {
+				return errors.New("--out must name a .gal or a .gwt file")
+			}
+			if err := cmp.Or(checkOutput(out, args[0], in.graph), a.open(&in, args[0])); err != nil {
+				return err
+			}
+			_, w, err := a.readWithGraph(&in)
+			if err == nil && out != "" {
+				write := w.WriteGAL
+				if isGWT(out) {
+					write = w.WriteGWT
+				}
+				err = whole.Write(out, write)
+			}
+			if err != nil {
+				return err
+			}
+			return a.print(w.String() + "\n")
+		})
+	c.Flags().StringVar(&out, "out", "", "the .gal or .gwt `file` to write")
+	in.addGraph(c.Flags(), false)
+	in.addPlace(c.Flags())
+	return c
+}
+
+// testReport is the tests of a variable, or of residuals.
+type testReport struct {
+	Moran        zTest                 `json:"moran"`
+	Normal       zTest                 `json:"normal,omitzero"`
+	PermutationP float64               `json:"permutation_p,omitzero"`
+	Multipliers  map[string]chiSquared `json:"multipliers,omitzero"`
+}
+
+func (a *app) test() *cobra.Command {
+	var in input
+	var o weights.TestOptions
+	var asJSON bool
+	c := command("test FILE", "Test a variable, or a regression's residuals, for spatial autocorrelation",
+		"moran test areas.geojson --y crime --queen --permutations 999\n  moran test areas.csv --y crime --x income,value --graph areas.gal",
+		func(args []string) error {
+			if err := a.open(&in, args[0]); err != nil {
+				return err
+			}
+			d, w, err := a.readWithGraph(&in)
+			if o.Control = a.control(); err != nil {
+				return err
+			}
+			var r testReport
+			var text string
+			if len(d.X) > 0 {
+				t, err := weights.Diagnose(a.ctx, d, w, &o)
+				if err != nil {
+					return err
+				}
+				text, r.Moran, r.Multipliers = t.String(), zTest(t.Moran), map[string]chiSquared{
+					"error": chiSquared(t.Error), "lag": chiSquared(t.Lag), "joint": chiSquared(t.Joint),
+					"robust_error": chiSquared(t.RobustError), "robust_lag": chiSquared(t.RobustLag),
+				}
+			} else {
+				t, err := weights.Moran(a.ctx, d.Y, w, &o)
+				if err != nil {
+					return err
+				}
+				if text, r.Moran, r.Normal = t.String(), zTest(t.Randomization), zTest(t.Normal); t.Permutations > 0 {
+					r.PermutationP = t.PermutationP
+				}
+			}
+			if asJSON {
+				return a.printJSON(r)
+			}
+			return a.print(text)
+		})
+	in.addVariables(c.Flags())
+	in.addGraph(c.Flags(), true)
+	c.Flags().IntVar(&o.Permutations, "permutations", 0, "shuffle a variable so many times, such as 999")
+	choose(c.Flags(), &o.Alternative, "alternative", "the autocorrelation to look for",
+		map[string]weights.Alternative{"greater": weights.Greater, "less": weights.Less, "two-sided": weights.TwoSided})
+	c.Flags().BoolVar(&asJSON, "json", false, "print the results as JSON")
+	require(c, "y")
+	return c
+}

@@ -1,0 +1,189 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/plot"
+	"github.com/gomoran/moran/predict"
+	"github.com/gomoran/moran/resf"
+	"github.com/gomoran/moran/table"
+)
+
+func (a *app) plot() *cobra.Command {
+	return group("plot", "Draw a map or a chart, as PNG, SVG or PDF", a.plotMap(), a.plotCurve(), a.plotQuantiles(), a.plotEigenvector(), a.plotScatter(), a.plotROC())
+}
+
+// plotCommand returns one that saves the figure that draw makes of its argument. If in is not nil,
+// that is first opened as a table.
+func (a *app) plotCommand(use, short, example string, in *input, o *plot.Options, draw func(path string) (*plot.Figure, error)) *cobra.Command {
+	var out string
+	c := command(use, short, fmt.Sprint("moran plot ", strings.Fields(use)[0], " ", example), func(args []string) error {
+		err := checkOutput(out, args...)
+		if !slices.Contains([]string{".png", ".svg", ".pdf"}, strings.ToLower(filepath.Ext(out))) {
+			err = errors.New("--out must name a .png, .svg or .pdf file")
+		}
+		if err == nil && in != nil {
+			err = a.open(in, args[0])
+		}
+		if err != nil {
+			return err
+		}
+		figure, err := draw(args[0])
+		if err = cmp.Or(err, a.ctx.Err()); err != nil {
+			return err
+		}
+		return figure.Save(out)
+	})
+	c.Flags().StringVar(&out, "out", "", "the .png, .svg or .pdf `file` to write")
+	c.Flags().StringVar(&o.Title, "title", "", "the title")
+	c.Flags().Float64Var(&o.Width, "width", 0, "in `inches` (default 7)")
+	c.Flags().Float64Var(&o.Height, "height", 0, "in `inches` (default 5)")
+	require(c, "out")
+	return c
+}
+
+func (a *app) plotMap() *cobra.Command {
+	var in input
+	var o plot.MapOptions
+	var p string
+	c := a.plotCommand("map FILE", "Map a column, at points or on polygons", "predictions.csv --coords x,y --value b_age --p p_age --out age.png", &in, &o.Options,
+		func(string) (*plot.Figure, error) {
+			// A place without a value is drawn in grey.
+			columns := table.Columns{Y: in.Y, Weight: p, Coords: in.Coords, LonLat: in.LonLat, Decimal: in.Decimal, Missing: table.Keep}
+			areas, err := in.file.Polygons(a.ctx)
+			if areas == nil && in.drop {
+				columns.Missing = table.Drop
+			}
+			d, readErr := in.file.Read(a.ctx, columns)
+			if err = cmp.Or(err, readErr); err != nil {
+				return nil, err
+			}
+			a.checkDegrees(d.Coords)
+			if o.P, o.LonLat, o.Title = d.Weight, in.LonLat, cmp.Or(o.Title, in.Y); areas != nil && len(in.coords) == 0 {
+				return plot.Areas(areas, d.Y, &o)
+			}
+			return plot.Points(d.Coords, d.Y, &o)
+		})
+	c.Flags().StringVar(&in.Y, "value", "", "the `column` to map")
+	c.Flags().StringVar(&p, "p", "", "a `column` of p-values: places above --max-p are grey")
+	c.Flags().Float64Var(&o.MaxP, "max-p", 0.05, "the largest p-value to colour")
+	c.Flags().BoolVar(&o.Signed, "signed", false, "centre the colours on zero, even if all values have one sign")
+	c.Flags().Float64Var(&o.Min, "min", 0, "the low end of the colours; give --max too")
+	c.Flags().Float64Var(&o.Max, "max", 0, "the high end of the colours")
+	in.addPlace(c.Flags())
+	require(c, "value")
+	return c
+}
+
+func (a *app) plotCurve() *cobra.Command {
+	var o plot.Options
+	var name string
+	c := a.plotCommand("curve MODEL", "Draw a coefficient along its own covariate", "m.moran --covariate age --out age.svg", nil, &o,
+		func(path string) (*plot.Figure, error) {
+			m, _, err := load(path)
+			mixed, ok := m.(interface {
+				Curve(string, []float64) (*moran.Curve, error)
+			})
+			if !ok {
+				return nil, cmp.Or(err, errors.New("an esf model has no curves: fit resf or svc with --nvc"))
+			}
+			curve, err := mixed.Curve(name, nil)
+			if err != nil {
+				return nil, err
+			}
+			return plot.Curve(curve, &o)
+		})
+	c.Flags().StringVar(&name, "covariate", "", "its `name`")
+	require(c, "covariate")
+	return c
+}
+
+func (a *app) plotQuantiles() *cobra.Command {
+	var f fitting
+	var o plot.Options
+	var fit resf.QuantileOptions
+	var name string
+	c := a.plotCommand("quantiles FILE", "Fit quantiles, and draw one coefficient against them",
+		"tracts.csv --y value --x crime,rooms --coords x,y --covariate rooms --bootstrap 200 --out rooms.pdf", &f.input, &o,
+		func(string) (*plot.Figure, error) {
+			models, err := a.quantiles(&f, fit)
+			if err != nil {
+				return nil, err
+			}
+			return plot.Quantiles(models, name, &o)
+		})
+	c.Flags().StringVar(&name, "covariate", "", "the `name` of the one to draw")
+	f.addVariables(c.Flags())
+	addQuantile(c, &fit)
+	f.addMixed(c)
+	require(c, "y", "covariate")
+	return c
+}
+
+func (a *app) plotEigenvector() *cobra.Command {
+	var f fitting
+	var o plot.MapOptions
+	var index int
+	c := a.plotCommand("eigenvector FILE", "Map a Moran eigenvector", "sales.csv --coords x,y --index 3 --out e3.png", &f.input, &o.Options,
+		func(string) (*plot.Figure, error) {
+			d, b, err := a.withBasis(&f)
+			if err != nil {
+				return nil, err
+			}
+			return plot.Eigenvector(b, d.Coords, index, &o)
+		})
+	c.Flags().IntVar(&index, "index", 0, "which one, from 0 for the broadest")
+	f.addPlace(c.Flags())
+	addBasis(c.Flags(), &f.basis)
+	return c
+}
+
+func (a *app) plotScatter() *cobra.Command {
+	var in input
+	var o plot.Options
+	c := a.plotCommand("scatter FILE", "Draw a column against its spatial lag", "areas.geojson --value crime --queen --out moran.png", &in, &o,
+		func(string) (*plot.Figure, error) {
+			d, w, err := a.readWithGraph(&in)
+			if err != nil {
+				return nil, err
+			}
+			return plot.MoranScatter(moran.Column{Name: in.Y, Values: d.Y}, w, &o)
+		})
+	c.Flags().StringVar(&in.Y, "value", "", "the `column` to draw")
+	in.addGraph(c.Flags(), true)
+	in.addPlace(c.Flags())
+	require(c, "value")
+	return c
+}
+
+func (a *app) plotROC() *cobra.Command {
+	var in input
+	var o plot.Options
+	var scores string
+	c := a.plotCommand("roc FILE", "Draw how well predictions tell 1 from 0", "predictions.csv --y nest --out roc.png", &in, &o,
+		func(string) (*plot.Figure, error) {
+			in.Weight = scores // as numbers, whatever they look like
+			d, err := in.file.Read(a.ctx, in.Columns)
+			if err != nil {
+				return nil, err
+			}
+			curve, err := (&predict.Result{Mean: d.Weight}).ROC(d.Y)
+			if err != nil {
+				return nil, err
+			}
+			return plot.ROC(curve, &o)
+		})
+	c.Flags().StringVar(&in.Y, "y", "", "the `column` of 0s and 1s")
+	c.Flags().StringVar(&scores, "pred", "pred", "the `column` of predictions")
+	c.Flags().BoolVar(&in.drop, "drop-incomplete", false, "leave out rows that lack a value")
+	require(c, "y")
+	return c
+}

@@ -1,0 +1,115 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/esf"
+	"github.com/gomoran/moran/predict"
+	"github.com/gomoran/moran/resf"
+	"github.com/gomoran/moran/svc"
+	"github.com/gomoran/moran/table"
+)
+
+type predictor interface {
+	model
+	predict.Model
+}
+
+// load returns a saved model and the columns of its fit. For one that a program saved without them,
+// they are the model's own names.
+func load(path string) (m predictor, c table.Columns, err error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, c, err
+	}
+	r := bytes.NewReader(data)
+	if m, err = svc.Load(r); errors.Is(err, moran.ErrMismatch) {
+		r.Reset(data)
+		if m, err = resf.Load(r); errors.Is(err, moran.ErrMismatch) {
+			r.Reset(data)
+			m, err = esf.Load(r)
+		}
+	}
+	if err == nil && r.Len() > 0 {
+		c, err = table.LoadColumns(r)
+	} else if err == nil {
+		for _, coef := range m.Coefs()[1:] {
+			c.X = append(c.X, coef.Name)
+		}
+		if mixed, ok := m.(interface{ Groups() []moran.GroupEffects }); ok {
+			for _, g := range mixed.Groups() {
+				c.Groups = append(c.Groups, g.Name)
+			}
+		}
+	}
+	if err != nil {
+		return nil, c, fmt.Errorf("%s: %w", path, err)
+	}
+	return m, c, nil
+}
+
+func (a *app) predict() *cobra.Command {
+	var in input
+	var o predict.Options
+	var out string
+	c := command("predict MODEL FILE", "Predict a file's rows from a saved model",
+		"moran predict m.moran new.csv --out predictions.csv\n  moran predict m.moran grid.geojson --se --quantiles 0.025,0.975 --coefs --out map.geojson",
+		func(args []string) error {
+			m, fitted, err := load(args[0])
+			if err = cmp.Or(err, checkTable(out, args...)); err != nil {
+				return err
+			}
+			fitted.Y, fitted.Site, fitted.LonLat, fitted.Decimal = "", cmp.Or(in.Site, fitted.Site), fitted.LonLat || in.LonLat, in.Decimal
+			named := in.Site != ""
+			in.Columns = fitted
+			if err := a.open(&in, args[1]); err != nil {
+				return err
+			}
+			// New rows may well have no weights, no site labels, or a geometry for their coordinates.
+			lacks := func(name string) bool {
+				return !slices.ContainsFunc(in.file.Names(), func(have string) bool { return strings.EqualFold(have, name) })
+			}
+			if lacks(in.Weight) {
+				in.Weight = ""
+			}
+			if lacks(in.Site) && !named {
+				in.Site = ""
+			}
+			if lacks(in.Coords[0]) && lacks(in.Coords[1]) && len(in.coords) == 0 && in.file.HasGeometry() {
+				in.Coords = [2]string{}
+				a.warn("%s lacks the fit's coordinate columns, so its geometry is used: check that it has their unit", args[1])
+			}
+			return a.extend(&in, out, func(d *moran.Data) ([]moran.Column, error) { return a.predictions(m, d, o) })
+		})
+	c.Long = c.Short + ".\n\nThe output has the file's own columns, and then the prediction \"pred\" with its parts."
+	c.Flags().StringVar(&out, "out", "", "the CSV or GeoJSON `file` to write (default CSV on the standard output)")
+	c.Flags().BoolVar(&o.SE, "se", false, "add the standard errors of a new observation, and of the mean")
+	c.Flags().Float64SliceVar(&o.Quantiles, "quantiles", nil, "add these `quantiles` of a new observation")
+	c.Flags().BoolVar(&o.Coefs, "coefs", false, "add each local coefficient, with its standard error and p-value")
+	in.addPlace(c.Flags())
+	c.Flags().Lookup("coords").Usage = "the two `columns` of coordinates (default those of the fit)"
+	return c
+}
+
+// predictions returns the columns for one batch. P-values adjusted for just that many rows would mislead.
+func (a *app) predictions(m predict.Model, d *moran.Data, o predict.Options) ([]moran.Column, error) {
+	o.Control = a.control()
+	o.Progress = nil
+	r, err := m.Predict(a.ctx, d, &o)
+	if err != nil {
+		return nil, err
+	}
+	for k := range r.Coefs {
+		r.Coefs[k].AdjustedP = nil
+	}
+	return table.Results(r, o.Quantiles...), nil
+}

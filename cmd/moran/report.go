@@ -1,0 +1,144 @@
+package main
+
+import (
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/esf"
+	"github.com/gomoran/moran/lowrank"
+	"github.com/gomoran/moran/resf"
+	"github.com/gomoran/moran/sar"
+	"github.com/gomoran/moran/svc"
+)
+
+// These are the library's types, with the names that the JSON has.
+type (
+	coef struct {
+		Name     string  `json:"name"`
+		Estimate float64 `json:"estimate"`
+		SE       float64 `json:"se"`
+		T        float64 `json:"t"`
+		P        float64 `json:"p"`
+	}
+	stats struct {
+		N       int     `json:"n"`
+		ResidSE float64 `json:"resid_se"`
+		AdjR2   float64 `json:"adj_r2"`
+		LogLik  float64 `json:"loglik"`
+		AIC     float64 `json:"aic"`
+		BIC     float64 `json:"bic"`
+		EDF     float64 `json:"edf"`
+	}
+	randomTerm struct {
+		Name  string  `json:"name"`
+		Kind  string  `json:"kind"`
+		SD    float64 `json:"sd"`
+		Alpha float64 `json:"alpha"`
+		Moran float64 `json:"moran"`
+		EDF   float64 `json:"edf"`
+	}
+	interval struct {
+		Estimate float64 `json:"estimate"`
+		Lower    float64 `json:"lower"`
+		Upper    float64 `json:"upper"`
+		P        float64 `json:"p"`
+	}
+	effect struct {
+		Name     string   `json:"name"`
+		Direct   interval `json:"direct"`
+		Indirect interval `json:"indirect"`
+		Total    interval `json:"total"`
+	}
+	chiSquared struct {
+		Statistic float64 `json:"statistic"`
+		DF        int     `json:"df"`
+		P         float64 `json:"p"`
+	}
+	zTest struct {
+		I        float64 `json:"i"`
+		Mean     float64 `json:"mean"`
+		Variance float64 `json:"variance"`
+		Z        float64 `json:"z"`
+		P        float64 `json:"p"`
+	}
+)
+
+// report is a fit. What a model lacks is left out.
+type report struct {
+	Model     string   `json:"model"`
+	Tau       float64  `json:"tau,omitzero"`
+	Coefs     []coef   `json:"coefs"`
+	Stats     stats    `json:"stats"`
+	Converged bool     `json:"converged"`
+	Warnings  []string `json:"warnings"`
+
+	Terms      []randomTerm      `json:"terms,omitzero"`
+	Varying    []string          `json:"varying,omitzero"`
+	NonSpatial []string          `json:"nonspatial,omitzero"`
+	Selected   []int             `json:"selected,omitzero"`
+	Groups     map[string][]coef `json:"groups,omitempty"`
+
+	Rho       coef       `json:"rho,omitzero"`
+	Lambda    coef       `json:"lambda,omitzero"`
+	Ratio     chiSquared `json:"likelihood_ratio,omitzero"`
+	Effects   []effect   `json:"effects,omitzero"`
+	Intervals []interval `json:"intervals,omitzero"`
+	Quantiles []report   `json:"quantiles,omitzero"`
+}
+
+func coefs(all []moran.Coef) (out []coef) {
+	for _, c := range all {
+		out = append(out, coef(c))
+	}
+	return out
+}
+
+func newReport(name string, m model) report {
+	if f, ok := m.(family); ok {
+		r := newReport(name, f.QuantileModel)
+		for _, each := range f.all {
+			r.Quantiles = append(r.Quantiles, newReport(name, each))
+		}
+		return r
+	}
+	r := report{Model: name, Coefs: coefs(m.Coefs()), Stats: stats(m.Stats()), Converged: true, Warnings: append([]string{}, m.Warnings()...)}
+	switch m := m.(type) {
+	case *esf.Model:
+		r.addTerms(m.Terms(), nil)
+		r.Selected = append([]int{}, m.Selected()...)
+	case *resf.Model:
+		r.addTerms(m.Terms(), m.Groups())
+		r.Converged, r.NonSpatial = m.Convergence().Converged, m.NonSpatial()
+	case *svc.Model:
+		r.addTerms(m.Terms(), m.Groups())
+		r.Converged, r.NonSpatial, r.Varying = m.Convergence().Converged, m.NonSpatial(), append([]string{}, m.Varying()...)
+	case *resf.QuantileModel:
+		r.addTerms(m.Terms(), m.Groups())
+		r.Converged, r.Tau = m.Convergence().Converged, m.Tau()
+		for k := 0; m.Bootstrap() != nil && k < len(r.Coefs); k++ {
+			r.Intervals = append(r.Intervals, interval(m.Bootstrap().Coefs[k]))
+		}
+	case *lowrank.Model:
+		r.addTerms(m.Terms(), nil)
+		r.addProcess(m.Rho(), m.Lambda(), m.Effects(), m.Convergence())
+	case *sar.Model:
+		r.addProcess(m.Rho(), m.Lambda(), m.Effects(), m.Convergence())
+		r.Ratio = chiSquared(m.LikelihoodRatio())
+	}
+	return r
+}
+
+func (r *report) addTerms(terms []moran.Term, groups []moran.GroupEffects) {
+	for _, t := range terms {
+		r.Terms = append(r.Terms, randomTerm{t.Name, t.Kind.String(), t.SD, t.Alpha, t.Moran, t.EDF})
+	}
+	r.Groups = map[string][]coef{}
+	for _, g := range groups {
+		r.Groups[g.Name] = coefs(g.Levels)
+	}
+}
+
+func (r *report) addProcess(rho, lambda moran.Coef, effects []moran.Effect, c moran.Convergence) {
+	r.Rho, r.Lambda, r.Converged = coef(rho), coef(lambda), c.Converged
+	for _, e := range effects {
+		r.Effects = append(r.Effects, effect{e.Name, interval(e.Direct), interval(e.Indirect), interval(e.Total)})
+	}
+}
