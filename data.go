@@ -13,7 +13,7 @@ type Data struct {
 	Coords Coords
 	Groups []Factor  // independent random intercepts
 	Weight []float64 // case weights: the error variance of a row is σ²/weight
-	Offset []float64 // exposures of a count response
+	Offset []float64 // exposures of counts, or trials; see [Response]
 }
 
 // Column is a named numeric variable.

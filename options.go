@@ -52,6 +52,21 @@ type NVC struct {
 	Knots int
 }
 
+// Time shapes the terms along Coords.Time. By default the intercept varies along each axis. So does any
+// coefficient that may vary in space, if that improves the fit's Penalty. Then each is tried in space and
+// time together.
+type Time struct {
+	// Periods gives each cyclic axis, by name, the length of its cycle: 12 for the month of the year.
+	Periods map[string]float64
+	// Constant names covariates whose coefficients may not vary in time. Keep names those that vary
+	// along every axis in any case, even if they are constant in space. Either may name [Intercept].
+	Constant, Keep []string
+	// Separate leaves out the terms in space and time together.
+	Separate bool
+	// Rank is the most eigenvectors of an axis. The default is 200.
+	Rank int
+}
+
 // Control says how a computation is run. Every options struct embeds one.
 type Control struct {
 	// Workers limits the goroutines that compute at once. The default is one for

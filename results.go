@@ -51,23 +51,30 @@ const (
 	NonSpatial
 	// Group is an independent effect for each level of a factor.
 	Group
+	// Temporal is a pattern along one axis of time, the same everywhere.
+	Temporal
+	// SpaceTime is a surface that changes along one axis of time.
+	SpaceTime
 )
 
 // String returns the kind in lower case.
-func (k TermKind) String() string { return enum("TermKind", int(k), "spatial", "non-spatial", "group") }
+func (k TermKind) String() string {
+	return enum("TermKind", int(k), "spatial", "non-spatial", "group", "temporal", "space-time")
+}
 
 // Term is a random term of a fitted model. Its figures are all 0 when the
 // likelihood is highest with no such variation.
 type Term struct {
 	Name string // of the coefficient that it makes vary, or of the factor
 	Kind TermKind
+	Axis string // of time, for a temporal or space-time term
 	// SD is τσ, the scale of the prior. For a group term it is the standard
 	// deviation of a level's effect, and for a non-spatial one that of the
-	// coefficient about its mean. For a spatial term, the variance of the
+	// coefficient about its mean. For the other kinds, the variance of the
 	// coefficient on eigenvector j is SD² λⱼ^Alpha Σλ / Σλ^Alpha.
 	SD float64
-	// Alpha lies in [0, 100]. Larger values give broader patterns. Only spatial
-	// terms have it, and Moran.
+	// Alpha lies in [0, 100]. Larger values give broader patterns. Only terms
+	// in space or time have it, and Moran.
 	Alpha float64
 	// Moran is the Moran coefficient of the estimated pattern, as a share of the
 	// largest possible: near 1 for the broadest pattern, near 0 for fine ones.

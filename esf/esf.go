@@ -20,6 +20,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/mixed"
 	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/meigen"
@@ -93,6 +94,9 @@ func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Options) (*Mode
 	}
 	if d != nil && len(d.Groups) > 0 {
 		return nil, job.Refuse(moran.ErrUnsupported, "Groups", "this model has no random effects: unset Data.Groups, or use package resf")
+	}
+	if err := linear.CheckData(d); err != nil {
+		return nil, err
 	}
 	sums, err := mixed.Compress(ctx, d, b, mixed.Spec{Surfaces: []mixed.Surface{{Column: 0}}, Control: options.Control})
 	if err != nil {

@@ -7,7 +7,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/opaque"
 	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/spatial"
@@ -58,15 +57,7 @@ func (b *Basis) At(c moran.Coords) (*mat.Dense, error) {
 	if rank == 0 {
 		return &mat.Dense{}, nil
 	}
-	e, readers := dense.New(n, rank), par.NewScratch(team, rows.NewReader)
-	team.Spans(n, spatial.TileRows, func(worker, lo, hi int) {
-		tile := readers.Of(worker).Tile(lo, hi)
-		if core.Deferred {
-			tile = dense.Mul(team.Solo(), core.Map, tile)
-		}
-		e.RowSlice(lo, hi).CopyT(tile)
-	})
-	return mat.NewDense(n, rank, e.Data), nil
+	return mat.NewDense(n, rank, rows.Vectors(team).Data), nil
 }
 
 // String describes the basis in one line.

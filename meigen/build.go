@@ -12,12 +12,7 @@ import (
 // New returns the [Exact] basis below 2,000 sites, and the [Nystrom] basis from
 // there on, or whenever knots are given.
 func New(ctx context.Context, c moran.Coords, o *Options) (*Basis, error) {
-	return build(ctx, c, o, func(b *spatial.Builder) error {
-		if b.Count < 2000 && !job.Options(o).recipe().HasKnots() {
-			return b.Decompose()
-		}
-		return b.Nystrom()
-	})
+	return build(ctx, c, o, (*spatial.Builder).Either)
 }
 
 // Exact returns the eigenvectors v of MCM whose eigenvalues λ are at least 1e-7,

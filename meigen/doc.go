@@ -9,7 +9,7 @@
 //
 // Rows with one [moran.Coords] Site label, or else with identical coordinates,
 // are one site. A basis depends on neither the order of the rows nor the unit
-// of the coordinates.
+// of the coordinates. It ignores Coords.Time, for which a fit builds its own.
 //
 // The approximation is from Murakami and Griffith (2019), "Eigenvector spatial
 // filtering for large data sets: fixed and random effects approaches". The

@@ -6,6 +6,8 @@ import (
 	"context"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/family"
+	"github.com/gomoran/moran/internal/opaque"
 )
 
 // Model is a fitted model that can predict new rows.
@@ -29,7 +31,7 @@ type Options struct {
 
 	// SpatialOnly predicts from coordinates alone. Result.Spatial is then the
 	// spatial process of the intercept, MeanSE is its standard error, and local
-	// coefficients lack any non-spatial part. There are no means. Asking for Coefs
+	// coefficients lack any non-spatial part. Parts in time count if there are times. There are no means. Asking for Coefs
 	// of data with no covariates and no groups implies it.
 	SpatialOnly bool
 
@@ -39,8 +41,12 @@ type Options struct {
 // Result holds one value for each row, in the order of the rows. What was not
 // asked for is nil.
 type Result struct {
-	// Mean is the prediction: Trend + Spatial + NonSpatial + Group.
+	// Mean is the prediction, on the scale of the response. For a plain Gaussian one it is the sum of
+	// the parts below.
 	Mean []float64
+	// Linear is that sum for any other response: the warped value, the log rate or the log odds.
+	// LinearSE is its standard error.
+	Linear, LinearSE []float64
 	// Trend is the part from the intercept and the covariates, at their constant
 	// or mean coefficients.
 	Trend []float64
@@ -50,24 +56,30 @@ type Result struct {
 	// NonSpatial is the part from coefficients that vary with their covariates,
 	// and Group the part from group effects. Each is nil if the model has none.
 	NonSpatial, Group []float64
+	// Temporal and SpaceTime are the parts that vary in time, and in both. Each is nil likewise.
+	Temporal, SpaceTime []float64
 
 	// SE is the standard error for a new observation. It includes the noise
 	// variance σ²/w, where a row without a weight has the mean weight of the fit.
 	SE []float64
 	// MeanSE is the standard error of Mean, without the noise.
 	MeanSE []float64
-	// DF is the degrees of freedom of the t distribution that both scale. 0 stands
+	// DF is the degrees of freedom of the t distribution that the predictor has. 0 stands
 	// for the normal distribution.
 	DF float64
 
-	// Quantiles[k] holds the quantile Options.Quantiles[k], from a t distribution.
+	// Quantiles[k] holds the quantile Options.Quantiles[k].
 	Quantiles [][]float64
 	// Coefs holds every coefficient, in the model's order, constant ones too.
 	Coefs []Local
 	// Areas holds one value for each label of Options.Areas, sorted: numbers by
 	// value, then text.
 	Areas []Area
+
+	forecast // of a response that is not plain Gaussian
 }
+
+type forecast = opaque.Box[*family.Forecast]
 
 // Area is the unweighted mean of the predictions for some rows: a small-area
 // estimate. Its parts are those of [Result].
@@ -76,6 +88,7 @@ type Area struct {
 	N                                 int // rows
 	Mean                              float64
 	Trend, Spatial, NonSpatial, Group float64
+	Temporal, SpaceTime               float64
 	SE                                float64 // of Mean, without the noise
 }
 
@@ -91,8 +104,11 @@ type Local struct {
 	// and is not adjusted.
 	AdjustedP []float64
 
-	// Spatial and NonSpatial are the two ways in which Estimate departs from the
+	// Marginal is the change in the mean response for a unit of the covariate. It is nil for the
+	// intercept, and for a plain Gaussian response.
+	Marginal []float64
+	// These are the ways in which Estimate departs from the
 	// model's mean coefficient, with their own tests. Each is nil unless
 	// Options.Parts is set and the coefficient varies in that way.
-	Spatial, NonSpatial *Local
+	Spatial, NonSpatial, Temporal, SpaceTime *Local
 }

@@ -5,10 +5,12 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/mathext"
-	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/family"
 	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/opaque"
+	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/stat"
 )
 
@@ -28,6 +30,9 @@ func (r *Result) CRPS(y []float64) (float64, error) {
 	if err := cmp.Or(r.check(y), r.checkSE()); err != nil {
 		return 0, err
 	}
+	if f := opaque.Get[*family.Forecast](r); f != nil {
+		return f.CRPS(y), nil
+	}
 	// The score is E|X - y| - ½E|X - X′|, and both have closed forms. For t, the
 	// second is infinite on 1 degree of freedom, though the score is not.
 	nu := max(r.df(), 1.001)
@@ -43,14 +48,19 @@ func (r *Result) CRPS(y []float64) (float64, error) {
 }
 
 // Coverage returns the share of y inside the central prediction intervals of the
-// given level, such as 0.95. The result must have SE.
+// given level, such as 0.95. Those of counts include their ends, and so cover more. The result must have SE.
 func (r *Result) Coverage(y []float64, level float64) (float64, error) {
 	if err := cmp.Or(r.check(y), r.checkSE(), job.Probabilities("level", level)); err != nil {
 		return 0, err
 	}
-	t := distuv.StudentsT{Sigma: 1, Nu: r.df()}.Quantile((1 + level) / 2)
+	t := stat.TQuantile((1+level)/2, r.df())
+	inside := func(i int, miss float64) bool { return math.Abs(miss) <= t*r.SE[i] }
+	if f := opaque.Get[*family.Forecast](r); f != nil {
+		q := f.Quantiles(par.Team{}, []float64{(1 - level) / 2, (1 + level) / 2})
+		inside = func(i int, _ float64) bool { return q[0][i] <= y[i] && y[i] <= q[1][i] }
+	}
 	return r.average(y, func(i int, miss float64) float64 {
-		if math.Abs(miss) <= t*r.SE[i] {
+		if inside(i, miss) {
 			return 1
 		}
 		return 0
@@ -78,6 +88,9 @@ func (r *Result) check(y []float64) error {
 func (r *Result) checkSE() error {
 	if len(r.SE) != len(r.Mean) {
 		return job.Refuse(moran.ErrLength, "SE", "there are %d standard errors for %d predictions: predict with the option SE", len(r.SE), len(r.Mean))
+	}
+	if f := opaque.Get[*family.Forecast](r); f != nil && len(f.Linear) != len(r.Mean) {
+		return job.Refuse(moran.ErrLength, "Mean", "the result was cut from %d rows to %d: predict just those", len(f.Linear), len(r.Mean))
 	}
 	if !(r.DF >= 0) {
 		return job.Refuse(moran.ErrRange, "DF", "DF is %v: it must be above 0, or 0 for the normal distribution", r.DF)

@@ -20,7 +20,7 @@ func (m *Model) Coefs() []moran.Coef { return m.fit.Coefs() }
 // includes the spatial process. For other rows, call Predict with the option Coefs.
 func (m *Model) Local(ctx context.Context) ([]predict.Local, error) { return m.fit.Local(ctx) }
 
-// Terms returns the spatial process, unless the basis is empty, then the curves,
+// Terms returns the spatial process, unless the basis is empty, then any terms in time, the curves,
 // and then the groups.
 func (m *Model) Terms() []moran.Term { return m.fit.Terms() }
 
@@ -36,6 +36,13 @@ func (m *Model) Curve(covariate string, at []float64) (*moran.Curve, error) {
 
 // Groups returns the effect of every level of each of Data.Groups.
 func (m *Model) Groups() []moran.GroupEffects { return m.fit.Groups() }
+
+// Response returns what the fit found of the response's distribution.
+func (m *Model) Response() moran.ResponseFit { return m.fit.Response() }
+
+// Density returns that of a Gaussian response, warped or not, at the given values of it, or at 101
+// across its range for nil.
+func (m *Model) Density(at []float64) (*moran.Density, error) { return m.fit.Density(at) }
 
 // Stats returns the measures of fit.
 func (m *Model) Stats() moran.Stats { return m.fit.Stats() }
@@ -63,7 +70,7 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, o *predict.Options) 
 // String returns the summary.
 func (m *Model) String() string {
 	locals := ""
-	if len(m.NonSpatial()) > 0 {
+	if len(m.NonSpatial())+len(m.fit.Named(moran.Temporal)) > 0 || m.Response().Response != (moran.Response{}) {
 		locals = m.fit.LocalTables()
 	}
 	return m.fit.Summary("Random effects eigenvector spatial filtering", locals, m.fit.TermTables())

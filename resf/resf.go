@@ -31,7 +31,11 @@ import (
 type Options struct {
 	// NVC lets coefficients vary with the values of their own covariates.
 	NVC moran.NVC
-	// Penalty, BIC or AIC, chooses among those that NVC leaves to selection.
+	// Response makes Y skewed, a count or binary. Coefficients are then on the scale of the warp or link.
+	Response moran.Response
+	// Time shapes the terms along Coords.Time.
+	Time moran.Time
+	// Penalty, BIC or AIC, chooses among those that NVC and Time leave to selection.
 	Penalty moran.Penalty
 	// Method is REML or ML.
 	Method moran.Method
@@ -73,7 +77,7 @@ func FitSums(ctx context.Context, s *stream.Sums, o *Options) (*Model, error) {
 
 func (o *Options) spec() mixed.Spec {
 	return mixed.Spec{
-		Surfaces: []mixed.Surface{{Column: 0}}, NVC: o.NVC, Penalty: o.Penalty, Method: o.Method,
+		Surfaces: []mixed.Surface{{Column: 0}}, NVC: o.NVC, Response: o.Response, Time: o.Time, Penalty: o.Penalty, Method: o.Method,
 		Calibrated: o.Calibrated, MaxIterations: o.MaxIterations, Control: o.Control,
 	}
 }

@@ -34,6 +34,10 @@ type Options struct {
 	AllConstant bool
 	// NVC names the covariates that may get curves, whether by Select or by Keep.
 	NVC moran.NVC
+	// Time shapes the terms along Coords.Time. Timed tells a [Plan] with a given basis that there
+	// will be such an axis, which needs a survey. [Compress] finds that out itself.
+	Time  moran.Time
+	Timed bool
 	// Basis shapes the Nyström basis that is built if none is given. Each row counts as a site. Of
 	// its Control, only a Seed is used.
 	Basis meigen.Options
@@ -79,7 +83,7 @@ func newPlan(b *meigen.Basis, options *Options) (*mixed.Plan, error) {
 	o := job.Options(options)
 	return mixed.NewPlan(b, mixed.Wish{
 		Recipe: spatial.Recipe{Kernel: spatial.Kernel(o.Basis.Kernel), Rank: o.Basis.Rank, Threshold: o.Basis.Threshold, Knots: o.Basis.Knots},
-		Seed:   cmp.Or(o.Basis.Seed, o.Seed), Constant: o.Constant, AllConstant: o.AllConstant, NVC: o.NVC,
+		Seed:   cmp.Or(o.Basis.Seed, o.Seed), Constant: o.Constant, AllConstant: o.AllConstant, NVC: o.NVC, Time: o.Time, Timed: o.Timed,
 	})
 }
 

@@ -23,12 +23,19 @@ func (m *Model) Coefs() []moran.Coef { return m.fit.Coefs() }
 // came out as 0.
 func (m *Model) Varying() []string { return m.fit.Named(moran.Spatial) }
 
+// Temporal returns the covariates whose coefficients vary along an axis of time, and SpaceTime those
+// that vary in space and time together. Terms gives the axes.
+func (m *Model) Temporal() []string { return m.fit.Named(moran.Temporal) }
+
+// SpaceTime is described with [Model.Temporal].
+func (m *Model) SpaceTime() []string { return m.fit.Named(moran.SpaceTime) }
+
 // Local returns every coefficient at each fitted row, with its tests. For other
 // locations, call Predict with the option Coefs.
 func (m *Model) Local(ctx context.Context) ([]predict.Local, error) { return m.fit.Local(ctx) }
 
 // Terms returns the spatial variation of the intercept, and then of each
-// coefficient that has any; then the curves, and then the groups.
+// coefficient that has any; then the terms in time, the curves, and then the groups.
 func (m *Model) Terms() []moran.Term { return m.fit.Terms() }
 
 // NonSpatial returns the covariates whose coefficients vary with their own values,
@@ -43,6 +50,13 @@ func (m *Model) Curve(covariate string, at []float64) (*moran.Curve, error) {
 
 // Groups returns the effect of every level of each of Data.Groups.
 func (m *Model) Groups() []moran.GroupEffects { return m.fit.Groups() }
+
+// Response returns what the fit found of the response's distribution.
+func (m *Model) Response() moran.ResponseFit { return m.fit.Response() }
+
+// Density returns that of a Gaussian response, warped or not, at the given values of it, or at 101
+// across its range for nil.
+func (m *Model) Density(at []float64) (*moran.Density, error) { return m.fit.Density(at) }
 
 // Stats returns the measures of fit.
 func (m *Model) Stats() moran.Stats { return m.fit.Stats() }

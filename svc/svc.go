@@ -33,7 +33,7 @@ import (
 
 // Options shapes a fit.
 type Options struct {
-	// Constant names the covariates whose coefficients may not vary in space.
+	// Constant names the covariates whose coefficients may not vary in space, nor by default in time.
 	Constant []string
 	// Keep names those whose coefficients vary in space in any case.
 	Keep []string
@@ -43,6 +43,10 @@ type Options struct {
 	// NVC lets coefficients vary with the values of their own covariates, whether
 	// or not they also vary in space.
 	NVC moran.NVC
+	// Response makes Y skewed, a count or binary. Coefficients are then on the scale of the warp or link.
+	Response moran.Response
+	// Time shapes the terms along Coords.Time.
+	Time moran.Time
 	// Penalty is BIC or AIC.
 	Penalty moran.Penalty
 	// Method is REML or ML.
@@ -113,7 +117,7 @@ func FitSums(ctx context.Context, s *stream.Sums, o *Options) (*Model, error) {
 
 func (o *Options) spec() mixed.Spec {
 	return mixed.Spec{
-		NVC: o.NVC, Penalty: o.Penalty, Method: o.Method,
+		NVC: o.NVC, Response: o.Response, Time: o.Time, Penalty: o.Penalty, Method: o.Method,
 		Calibrated: o.Calibrated, MaxIterations: o.MaxIterations, Control: o.Control,
 	}
 }

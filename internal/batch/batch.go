@@ -56,9 +56,9 @@ func Locate(err error, first int) error {
 
 // Header is the columns that every batch must have.
 type Header struct {
-	Known                              bool
-	Covariates, Groups                 []string
-	Weighted, Placed, LonLat, Labelled bool
+	Known                                       bool
+	Covariates, Groups, Times                   []string
+	Weighted, Placed, LonLat, Labelled, Exposed bool
 }
 
 func columnName(c moran.Column) string { return c.Name }
@@ -66,22 +66,24 @@ func factorName(f moran.Factor) string { return f.Name }
 
 func headerOf(d *moran.Data) Header {
 	return Header{
-		true, linear.Names(d.X, columnName), linear.Names(d.Groups, factorName),
-		len(d.Weight) > 0, len(d.Coords.X) > 0, d.Coords.LonLat, len(d.Coords.Site) > 0,
+		true, linear.Names(d.X, columnName), linear.Names(d.Groups, factorName), linear.Names(d.Coords.Time, columnName),
+		len(d.Weight) > 0, len(d.Coords.X) > 0, d.Coords.LonLat, len(d.Coords.Site) > 0, len(d.Offset) > 0,
 	}
 }
 
 // Code writes or reads the header.
 func (h *Header) Code(c *store.Codec) {
-	c.Bool(&h.Known, &h.Weighted, &h.Placed, &h.LonLat, &h.Labelled)
+	c.Bool(&h.Known, &h.Weighted, &h.Placed, &h.LonLat, &h.Labelled, &h.Exposed)
 	c.Texts(&h.Covariates)
 	c.Texts(&h.Groups)
+	c.Texts(&h.Times)
+	c.Require(len(h.Times) <= 2, "there are too many time axes")
 }
 
 // String lists the columns.
 func (h Header) String() string {
-	return fmt.Sprintf("the covariates %s and the groups %s (Weight: %t, coordinates: %t, LonLat: %t, Site: %t)",
-		linear.List(h.Covariates), linear.List(h.Groups), h.Weighted, h.Placed, h.LonLat, h.Labelled)
+	return fmt.Sprintf("the covariates %s, the groups %s and the times %s (Weight: %t, Offset: %t, coordinates: %t, LonLat: %t, Site: %t)",
+		linear.List(h.Covariates), linear.List(h.Groups), linear.List(h.Times), h.Weighted, h.Exposed, h.Placed, h.LonLat, h.Labelled)
 }
 
 // Check refuses another header. The order of the columns counts only if asked.
@@ -89,7 +91,7 @@ func (h Header) Check(other Header, inOrder bool) error {
 	same := func(a, b []string) bool {
 		return slices.Equal(a, b) || !inOrder && slices.Equal(slices.Sorted(slices.Values(a)), slices.Sorted(slices.Values(b)))
 	}
-	if same(h.Covariates, other.Covariates) && same(h.Groups, other.Groups) &&
+	if same(h.Covariates, other.Covariates) && same(h.Groups, other.Groups) && same(h.Times, other.Times) && h.Exposed == other.Exposed &&
 		h.Weighted == other.Weighted && h.Placed == other.Placed && h.LonLat == other.LonLat && h.Labelled == other.Labelled {
 		return nil
 	}
@@ -101,6 +103,9 @@ func (h Header) Data() *moran.Data {
 	d := &moran.Data{Coords: moran.Coords{LonLat: h.LonLat}}
 	for _, name := range h.Covariates {
 		d.X = append(d.X, moran.Column{Name: name})
+	}
+	for _, name := range h.Times {
+		d.Coords.Time = append(d.Coords.Time, moran.Column{Name: name})
 	}
 	for _, name := range h.Groups {
 		d.Groups = append(d.Groups, moran.Factor{Name: name})

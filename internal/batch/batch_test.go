@@ -12,13 +12,13 @@ import (
 
 func ExampleChunks() {
 	j, h := fixture.Must(job.New(context.Background(), moran.Control{})), new(batch.Header)
-	err := batch.Chunks(j, fixture.Simulate(200_000, 2, 1).Batches(999), h, func(_ *moran.Data, t batch.Tally) error {
+	err := batch.Chunks(j, fixture.Simulate(600_000, 2, 1).Batches(999), h, func(_ *moran.Data, t batch.Tally) error {
 		fmt.Println(t.Rows, h.Covariates)
 		return nil
 	})
 	fmt.Println(err)
 	// Output:
-	// 131072 [x1]
-	// 68928 [x1]
+	// 524288 [x1]
+	// 75712 [x1]
 	// <nil>
 }

@@ -37,7 +37,7 @@ func Chunks(j *job.Job, src moran.Source, h *Header, use func(chunk *moran.Data,
 		if chunk == nil {
 			chunk = h.Data()
 		}
-		size := max(1<<12, min(1<<17, 1<<22/(len(d.X)+2*len(d.Groups)+4)))
+		size := max(1<<12, min(1<<19, 6<<20/(len(d.X)+2*len(d.Groups)+4)))
 		for lo := 0; lo < len(d.Y) && err == nil; {
 			hi := min(len(d.Y), lo+size-len(chunk.Y))
 			if extend(chunk, d, lo, hi); len(chunk.Y) == size {
@@ -55,7 +55,7 @@ func Chunks(j *job.Job, src moran.Source, h *Header, use func(chunk *moran.Data,
 
 // arrange checks a batch, and puts its columns in order.
 func (h *Header) arrange(d *moran.Data) (*moran.Data, error) {
-	if err := linear.CheckData(d); err != nil {
+	if err := linear.CheckResponse(d); err != nil {
 		return nil, err
 	}
 	if !h.Known {
@@ -67,13 +67,17 @@ func (h *Header) arrange(d *moran.Data) (*moran.Data, error) {
 	out := *d
 	out.X, _ = linear.Named(d.X, h.Covariates, "", "", columnName) // the check found them all
 	out.Groups, _ = linear.Named(d.Groups, h.Groups, "", "", factorName)
+	out.Coords.Time, _ = linear.Named(d.Coords.Time, h.Times, "", "", columnName)
 	return &out, nil
 }
 
 func fields(d *moran.Data) (numbers []*[]float64, labels []*[]string) {
-	numbers, labels = []*[]float64{&d.Y, &d.Coords.X, &d.Coords.Y, &d.Weight}, []*[]string{&d.Coords.Site}
+	numbers, labels = []*[]float64{&d.Y, &d.Coords.X, &d.Coords.Y, &d.Weight, &d.Offset}, []*[]string{&d.Coords.Site}
 	for j := range d.X {
 		numbers = append(numbers, &d.X[j].Values)
+	}
+	for j := range d.Coords.Time {
+		numbers = append(numbers, &d.Coords.Time[j].Values)
 	}
 	for j := range d.Groups {
 		labels = append(labels, &d.Groups[j].Labels)

@@ -8,19 +8,24 @@ import (
 	"github.com/gomoran/moran/internal/job"
 )
 
-// CheckData refuses what no Gaussian fit can use, rather than ignore it.
-func CheckData(d *moran.Data) error {
-	if err := d.Validate(); err != nil {
+// CheckResponse refuses what no fit can use.
+func CheckResponse(d *moran.Data) error {
+	if err := d.Validate(); err != nil || len(d.Y) > 0 {
 		return err
 	}
-	switch {
-	case len(d.Y) == 0:
-		return job.Refuse(moran.ErrTooFew, "Y", "there is no response: set Data.Y")
+	return job.Refuse(moran.ErrTooFew, "Y", "there is no response: set Data.Y")
+}
+
+// CheckData refuses exposures and times too, rather than ignore them.
+func CheckData(d *moran.Data) error {
+	switch err := CheckResponse(d); {
+	case err != nil:
+		return err
 	case len(d.Offset) > 0:
 		return job.Refuse(moran.ErrUnsupported, "Offset",
 			"Data.Offset is an exposure for counts, and this model is Gaussian: unset it, and subtract any known part from Y")
 	case len(d.Coords.Time) > 0:
-		return job.Refuse(moran.ErrUnsupported, "Coords.Time", "this model has no time effects: unset Coords.Time")
+		return job.Refuse(moran.ErrUnsupported, "Coords.Time", "this model has no time effects: unset Coords.Time, or use resf.Fit")
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package mixed
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 
@@ -21,8 +22,8 @@ func checkAreas(labels []string, n int) error {
 }
 
 // areas averages the predictions r within each label. The error of an average is
-// that of the average design row.
-func (m *Model) areas(j *job.Job, rows table, r *predict.Result, labels []string) ([]predict.Area, error) {
+// that of the average design row, each times its dμ/dη if there are slopes.
+func (m *Model) areas(j *job.Job, rows table, r *predict.Result, slopes []float64, labels []string) ([]predict.Area, error) {
 	names := distinct(j.Team, labels)
 	work := fmt.Sprintf("the standard errors of %d areas", len(names))
 	if err := j.Afford(8*float64(len(names))*float64(m.width()), work, "predict some of the areas at a time"); err != nil {
@@ -36,7 +37,13 @@ func (m *Model) areas(j *job.Job, rows table, r *predict.Result, labels []string
 	for i, area := range of {
 		members[area] = append(members[area], int32(i))
 	}
-	means := m.meanRows(j, rows, of, members)
+	shares := make([]float64, rows.n)
+	for i, area := range of {
+		if shares[i] = 1 / float64(len(members[area])); slopes != nil {
+			shares[i] *= slopes[i]
+		}
+	}
+	means := m.meanRows(j, rows, of, shares, len(members))
 
 	out, workers := make([]predict.Area, len(names)), m.designRows(j.Team, len(names))
 	j.Spans(len(names), spatial.TileRows, func(id, lo, hi int) {
@@ -44,15 +51,15 @@ func (m *Model) areas(j *job.Job, rows table, r *predict.Result, labels []string
 		a.a.CopyT(means.RowSlice(lo, hi))
 		for i, in := range members[lo:hi] {
 			for f, levels := range rows.levels {
-				a.addLevels(i, f, levels, in)
+				a.addLevels(i, f, levels, in, shares)
 			}
 		}
-		a.variances(variances)
+		a.variances(variances, m.variance)
 		for i, in := range members[lo:hi] {
 			out[lo+i] = predict.Area{
 				Name: names[lo+i], N: len(in), SE: m.stats.ResidSE * math.Sqrt(variances[i]),
 				Mean: mean(r.Mean, in), Trend: mean(r.Trend, in), Spatial: mean(r.Spatial, in),
-				NonSpatial: mean(r.NonSpatial, in), Group: mean(r.Group, in),
+				NonSpatial: mean(r.NonSpatial, in), Group: mean(r.Group, in), Temporal: mean(r.Temporal, in), SpaceTime: mean(r.SpaceTime, in),
 			}
 		}
 	})
@@ -60,7 +67,7 @@ func (m *Model) areas(j *job.Job, rows table, r *predict.Result, labels []string
 }
 
 // meanRows returns the mean design row of each area, without its levels.
-func (m *Model) meanRows(j *job.Job, rows table, of []int32, members [][]int32) dense.Mat {
+func (m *Model) meanRows(j *job.Job, rows table, of []int32, shares []float64, areas int) dense.Mat {
 	type worker struct {
 		*reader
 		*designRows
@@ -71,33 +78,30 @@ func (m *Model) meanRows(j *job.Job, rows table, of []int32, members [][]int32) 
 	workers := par.NewScratch(j.Team, func() *worker {
 		return &worker{m.newReader(rows, 0), m.newDesignRows(rows.n), dense.NewTally(width), make([]float64, width*spatial.TileRows)}
 	})
-	means, advance := dense.New(len(members), width), j.Stage("areas", rows.n)
-	j.Reduce(rows.n, span(rows.n, 8*float64(width), len(members)), func(id, from, to int) {
-		w := workers.Of(id)
-		for lo := from; lo < to && j.Err() == nil; lo += spatial.TileRows {
-			hi := min(lo+spatial.TileRows, to)
+	means, advance := dense.New(areas, width), j.Stage("areas", rows.n)
+	spans := rows.places.Spans(rows.n, span(rows.n, 8*float64(width), areas))
+	j.Reduce(len(spans), 1, func(id, k, _ int) {
+		w, c := workers.Of(id), spans[k]
+		c.Tiles(j.Team, func(lo, hi int) {
 			a := dense.View(hi-lo, width, w.transposed)
-			a.CopyT(w.set(w.tile(lo, hi)).a)
-			for i, area := range of[lo:hi] {
-				w.Add(area, 1/float64(len(members[area])), a.Row(i))
+			a.CopyT(w.set(w.tile(c, lo, hi)).a)
+			for i, row := range c.Rows[lo:hi] {
+				w.Add(of[row], shares[row], a.Row(i))
 			}
-		}
-		advance(to - from)
+		})
+		advance(len(c.Rows))
 	}, func(id int) { workers.Of(id).MoveTo(means) })
 	return means
 }
 
 // addLevels adds to function i each level of factor f, at its share of some rows.
-func (r *designRows) addLevels(i, f int, levels, rows []int32) {
-	sorted := make([]int32, len(rows))
-	for k, row := range rows {
-		sorted[k] = levels[row]
+func (r *designRows) addLevels(i, f int, levels, rows []int32, shares []float64) {
+	totals := map[int32]float64{}
+	for _, row := range rows {
+		totals[levels[row]] += shares[row]
 	}
-	slices.Sort(sorted)
-	for len(sorted) > 0 {
-		count, _ := slices.BinarySearch(sorted, sorted[0]+1)
-		r.addLevel(i, f, sorted[0], float64(count)/float64(len(rows)))
-		sorted = sorted[count:]
+	for _, level := range slices.Sorted(maps.Keys(totals)) {
+		r.addLevel(i, f, level, totals[level])
 	}
 }
 

@@ -10,14 +10,13 @@ import (
 	"github.com/gomoran/moran/internal/reml"
 )
 
-// assemble turns the engine's coefficients into a model that can predict means,
-// and finds its residuals if it has the rows.
-func (f *Sums) assemble(y *response, e *reml.Estimate) (*Model, error) {
+// assemble turns the engine's coefficients into a model that can evaluate its predictor.
+func (f *Sums) assemble(y *response, e *reml.Estimate) *Model {
 	m := &Model{
-		design: f.design, y: y.Column, effects: e.Effects, shrink: e.Shrink, block: f.products.Block, estimates: e.Terms,
+		design: f.design, law: f.law, y: y.Column, effects: slices.Clip(e.Effects), shrink: e.Shrink, block: f.products.Block, estimates: e.Terms,
 		method: f.spec.Method, calibrated: f.spec.Calibrated, workers: f.spec.Control.Workers,
 	}
-	if y.values != nil {
+	if f.rows.x != nil {
 		m.rows = table{n: f.rows.n, places: f.rows.places, x: make([][]float64, len(f.columns))}
 	}
 	m.terms = nil
@@ -32,53 +31,47 @@ func (f *Sums) assemble(y *response, e *reml.Estimate) (*Model, error) {
 		switch {
 		case t.kind == moran.Group:
 			m.unseen = append(m.unseen, math.Exp(2*e.Terms[k].A))
-		case t.kind == moran.NonSpatial && y.values != nil:
+		case t.kind == moran.NonSpatial && f.rows.x != nil:
 			m.rows.x[t.column] = slices.Clone(f.rows.x[t.column])
 		}
 	}
 	for j := range f.columns {
 		m.source = append(m.source, f.terms.size()+j)
 	}
+	m.Frame = f.Only(func(block int) bool {
+		return slices.ContainsFunc(m.terms.fields(), func(t term) bool { return t.block == block })
+	})
 	m.coef = f.onTiles(e, dense.View(len(e.Coef), 1, e.Coef)).Data
 	simd.AddScaled(m.coef[m.terms.width():], 1, y.trend)
 	m.effects = append(m.effects, m.coef[:m.levels-m.absorbed]...)
-	if y.values == nil {
-		return m, nil
-	}
-	fitted, err := m.evaluate(f.Job, "fitted values", f.rows, false)
-	if err != nil {
-		return nil, err
-	}
-	m.fitted, m.residuals = fitted.Mean, fitted.Trend // its storage is free
-	for i, v := range y.values {
-		m.residuals[i] = v - m.fitted[i]
-	}
-	return m, nil
+	return m
 }
 
-// onTiles maps m, with a row for each column of G, to the columns of a design row
-// with the kept terms only.
+// setFitted finds the residuals of a Gaussian response, if the rows are here.
+func (f *Sums) setFitted(m *Model, y *response) error {
+	if y.values == nil {
+		return nil
+	}
+	fitted, err := m.evaluate(f.Job, "fitted values", f.rows, false, false)
+	m.fitted, m.residuals = fitted.Mean, slices.Clone(y.values)
+	simd.AddScaled(m.residuals, -1, m.fitted)
+	return err
+}
+
+// onTiles maps m, with a row for each column of G, to the columns of a design row with the kept terms only.
 func (f *Sums) onTiles(e *reml.Estimate, m dense.Mat) dense.Mat {
-	rows := len(f.columns)
+	var back dense.Diagonal
 	for k, t := range f.terms {
-		if e.Terms[k].Kept {
-			rows += t.width
+		switch {
+		case !e.Terms[k].Kept:
+			back = append(back, dense.Mat{Cols: len(t.prior.Decay)})
+		case slices.Contains(fieldKinds, t.kind):
+			back = append(back, dense.Diagonal{f.Block(t.block).Expansion}.T()...)
+		default:
+			back = append(back, dense.Identity(t.width))
 		}
 	}
-	out, back, at := dense.New(rows, m.Cols), f.basis.Expansion().T(), 0
-	for k, t := range f.terms {
-		if !e.Terms[k].Kept {
-			continue
-		}
-		from, to := m.RowSlice(f.terms.span(k)), out.RowSlice(at, at+t.width)
-		if at += t.width; t.kind == moran.Spatial && back.Rows > 0 {
-			dense.AddMul(f.Team, to, 1, back, from)
-		} else {
-			to.Copy(from)
-		}
-	}
-	out.RowSlice(at, rows).Copy(m.RowSlice(f.terms.size(), m.Rows))
-	return out
+	return append(back, dense.Identity(len(f.columns))).Mul(f.Team, m)
 }
 
 // setCovariance gives the model its standard errors, once it has σ. Those of the

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/family"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linear"
 )
@@ -14,7 +15,8 @@ func (s *Spec) validate() error {
 	return cmp.Or(
 		job.OneOf("Method", s.Method, moran.REML, moran.ML),
 		job.OneOf("Penalty", s.Penalty, moran.BIC, moran.AIC),
-		job.NotNegative("MaxIterations", s.MaxIterations))
+		job.NotNegative("MaxIterations", s.MaxIterations),
+		family.Validate(s.Response))
 }
 
 // CheckNames refuses an option that names something other than a covariate.
@@ -30,8 +32,11 @@ func CheckNames(option string, given []string, x []moran.Column) error {
 
 // afford refuses a design that needs too many bytes.
 func (d *design) afford(j *job.Job, bytes float64) error {
-	work := fmt.Sprintf("a fit of %d columns and %d varying coefficients on %d eigenvectors", len(d.columns), len(d.terms.of(moran.Spatial)), len(d.basis.Values))
+	work := fmt.Sprintf("a fit of %d columns and %d varying coefficients on %d eigenvectors", len(d.columns), len(d.terms.multipliers()), len(d.Space.Values))
 	cure := "hold some coefficients constant, use a basis of lower rank"
+	if len(d.Axes) > 0 {
+		work, cure = work+", with time,", cure+", set Time.Separate"
+	}
 	if d.levels > 0 {
 		work, cure = fmt.Sprintf("%s, with %d group levels,", work, d.levels), cure+", merge levels"
 	}
@@ -43,5 +48,5 @@ func (f *Sums) checkSize() error {
 	if err := f.afford(f.Job, f.shape(len(f.ys)).SolveBytes()); err != nil {
 		return err
 	}
-	return linear.CheckRows(f.rows.n, f.parameters())
+	return linear.CheckRows(f.rows.n, f.parameters()+max(0, 4*f.spec.Response.Layers-1))
 }

@@ -35,33 +35,20 @@ func (m *Model) codeWith(more func(*store.Codec)) func(*store.Codec) {
 	}
 }
 
-type coder[T any] interface {
-	*T
-	Code(*store.Codec)
-}
-
-// codePointer codes what p points to, which reading first makes.
-func codePointer[T any, P coder[T]](c *store.Codec, p *P) {
-	if c.Reading() {
-		*p = new(T)
-	}
-	(*p).Code(c)
-}
-
 func codeLabels(c *store.Codec, labels *[]string) {
 	c.Texts(labels)
 	c.Require(len(*labels) > 0, "a factor has no levels")
 }
 
 func (d *design) codeDesign(c *store.Codec) {
-	codePointer(c, &d.basis)
+	d.Code(c)
 	store.List(c, (*[]linear.Column)(&d.columns), func(v *linear.Column) { v.Code(c) })
 	c.Require(len(d.columns) > 0, "there is no intercept")
 	absorbs := d.absorbed > 0
 	c.Float(&d.meanWeight)
 	c.Bool(&absorbs)
 
-	factors, surfaces, curves := d.terms.of(moran.Group), d.terms.of(moran.Spatial), d.terms.of(moran.NonSpatial)
+	factors, fields, curves := d.terms.of(moran.Group), d.terms.fields(), d.terms.of(moran.NonSpatial)
 	store.List(c, (*[]term)(&factors), func(t *term) {
 		var f factor
 		if !c.Reading() {
@@ -74,16 +61,19 @@ func (d *design) codeDesign(c *store.Codec) {
 		}
 	})
 	last := -1
-	store.List(c, (*[]term)(&surfaces), func(t *term) {
-		store.Int(c, &t.column, len(d.columns)-1)
-		c.Require(t.column > last && len(d.basis.Values) > 0, "a surface is misplaced")
-		last = t.column
+	store.List(c, (*[]term)(&fields), func(t *term) {
+		store.Int(c, &t.block, d.Blocks()-1)
+		if store.Int(c, &t.column, len(d.columns)-1); c.Reading() {
+			*t = d.field(t.column, t.block)
+		}
+		c.Require(t.block*len(d.columns)+t.column > last && len(t.prior.Decay) > 0, "a field is misplaced")
+		last = t.block*len(d.columns) + t.column
 	})
 	last = 0
 	store.List(c, (*[]term)(&curves), func(t *term) {
 		store.Int(c, &t.column, len(d.columns)-1)
 		c.Require(t.column > last, "a curve is misplaced")
-		codePointer(c, &t.spline)
+		store.Pointer(c, &t.spline)
 		if last = t.column; c.Reading() {
 			*t = d.curve(t.column, t.spline, false)
 		}
@@ -91,29 +81,26 @@ func (d *design) codeDesign(c *store.Codec) {
 	if !c.Reading() {
 		return
 	}
-	c.Require(!absorbs || len(factors) > 0 && !d.basis.Deferred, "a factor is missing")
-	var wanted []Surface
-	for _, t := range surfaces {
-		wanted = append(wanted, Surface{Column: t.column})
-	}
-	d.terms = slices.Concat(d.number(factors, absorbs), d.surfaces(wanted), curves)
+	c.Require(!absorbs || len(factors) > 0 && !d.Space.Deferred, "a factor is missing")
+	d.terms = slices.Concat(d.number(factors, absorbs), fields, curves)
 }
 
 func codeForm(c *store.Codec, f *dense.Form, n int) { c.Triangle(&f.Folded, n) }
 
 // codeEstimates does what predictions need.
 func (m *Model) codeEstimates(c *store.Codec) {
+	m.law.Code(c)
 	m.y.Code(c)
 	c.Floats(&m.coef, m.width())
 	codeForm(c, &m.variance, m.width())
 	column := 0
 	store.Each(c, &m.locals, len(m.columns), func(l *local) {
-		if c.Reading() {
-			*l, _ = m.layLocal(column)
+		shape, index := m.layLocal(column)
+		if column++; c.Reading() {
+			*l = shape
 		}
-		column++
-		c.Floats(&l.coef, l.size())
-		codeForm(c, &l.variance, l.size())
+		c.Floats(&l.coef, len(index))
+		codeForm(c, &l.variance, len(index))
 	})
 	c.Floats(&m.effects, m.levels)
 	c.Floats(&m.unseen, len(m.terms.of(moran.Group)))
@@ -150,7 +137,8 @@ func (m *Model) codeResults(c *store.Codec) {
 	})
 	store.List(c, &m.random, func(t *moran.Term) {
 		c.Text(&t.Name)
-		store.Int(c, &t.Kind, int(moran.Group))
+		c.Text(&t.Axis)
+		store.Int(c, &t.Kind, int(moran.SpaceTime))
 		if c.Float(&t.SD, &t.Alpha, &t.Moran, &t.EDF); t.Kind == moran.Group {
 			factors--
 		}

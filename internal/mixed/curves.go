@@ -81,7 +81,7 @@ func (f *Sums) curves(of func(column int) outline) (out terms) {
 	return out
 }
 
-// Curve returns a coefficient, less any spatial part, at values of its covariate.
+// Curve returns a coefficient, less any part in space or time, at values of its covariate.
 func (m *Model) Curve(name string, at []float64) (*moran.Curve, error) {
 	if err := m.checkFitted(); err != nil {
 		return nil, err
@@ -96,14 +96,11 @@ func (m *Model) Curve(name string, at []float64) (*moran.Curve, error) {
 	if at = slices.Clone(at); len(at) == 0 {
 		at = floats.Span(make([]float64, curvePoints), m.columns[j].Min, m.columns[j].Max)
 	}
-	l := m.locals[j].without(moran.Spatial)
-	rows, values := dense.New(len(l.coef), len(at)), m.newValues(l, len(at))
-	ones(rows.Row(0))
-	if l.spline != nil {
-		l.spline.Eval(rows.RowSlice(1, rows.Rows), at)
-	}
-	m.fillLocal(values, l, rows, 0)
-
+	l := m.locals[j].curve()
+	a, values := dense.New(len(l.coef), len(at)), m.newValues(l, len(at))
+	l.rest(a, at)
+	l.fill(values.Estimate, values.SE, a)
+	m.testLocal(&values, l, 0, len(at))
 	c := &moran.Curve{Name: name, X: at, Estimate: values.Estimate, SE: values.SE}
 	t := m.quantile(0.975)
 	for i, estimate := range c.Estimate {

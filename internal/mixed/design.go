@@ -1,22 +1,25 @@
 package mixed
 
 import (
+	"slices"
+
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/frame"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/reml"
-	"github.com/gomoran/moran/internal/spatial"
 )
 
 // design turns data into the columns that the engine sees. All are of order 1,
 // so that units cost no digits. A design row is
 //
-//	[levels that are not absorbed | surfaces | curves | fixed columns]
+//	[levels that are not absorbed | fields | curves | side | fixed columns]
 type design struct {
-	basis            *spatial.Basis
+	frame.Frame
 	columns          linear.Columns // the intercept, then the covariates
 	terms            terms
 	levels, absorbed int
 	meanWeight       float64
+	undivided        bool // no cells: every row takes the whole frame
 }
 
 func (d *design) covariates() (names []string) {
@@ -28,10 +31,13 @@ func (d *design) covariates() (names []string) {
 
 // shape describes tiles with room for so many responses.
 func (d *design) shape(responses int) reml.Shape {
-	return reml.Shape{
-		Levels: d.levels, Absorbed: d.absorbed, Terms: len(d.terms.of(moran.Spatial)), Width: d.basis.Width(),
-		Plain: d.terms.of(moran.NonSpatial).width() + len(d.columns) + responses,
+	s := reml.Shape{Levels: d.levels, Absorbed: d.absorbed, Plain: d.terms.of(moran.NonSpatial, side).width() + len(d.columns) + responses}
+	multipliers := d.terms.multipliers()
+	for _, t := range d.terms.fields() {
+		s.Terms = append(s.Terms, reml.Run{Multiplier: slices.Index(multipliers, t.column), Block: t.block})
 	}
+	s.Widths = d.Widths()
+	return s
 }
 
 // width returns the length of a design row.

@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/batch"
 	"github.com/gomoran/moran/internal/job"
@@ -58,8 +56,8 @@ func (g *Digest) setTerms(labels [][]string) {
 			curves = append(curves, g.curve(k+1, p.outlines[k].basis, false))
 		}
 	}
-	g.basis = p.basis
-	g.terms = slices.Concat(g.number(factors, false), g.surfaces(surfaces), curves)
+	g.Frame = p.Frame
+	g.terms = slices.Concat(g.number(factors, false), g.fields(surfaces, p.Time), curves)
 }
 
 // size counts the columns that are not indicators, with y.
@@ -83,6 +81,9 @@ func (p *Plan) Digest(ctx context.Context, src moran.Source, c moran.Control) (*
 	}
 	total, advance := &Digest{plan: p}, j.Stage("inner products", 0)
 	err = p.read(j, src, func(p *Plan, chunk *moran.Data, t batch.Tally) error {
+		if len(p.Axes) < len(p.header.Times) {
+			return errTimed
+		}
 		g := &Digest{plan: p, tally: t}
 		err := g.compressChunk(j, chunk, advance)
 		if err == nil {
@@ -93,15 +94,11 @@ func (p *Plan) Digest(ctx context.Context, src moran.Source, c moran.Control) (*
 	return total, err
 }
 
-func (g *Digest) compressChunk(j *job.Job, d *moran.Data, advance func(int)) (err error) {
-	rows := table{n: len(d.Y), x: [][]float64{nil}}
-	g.columns, g.meanWeight = linear.Columns{linear.Intercept()}, 1
+func (g *Digest) compressChunk(j *job.Job, d *moran.Data, advance func(int)) error {
+	g.columns, g.meanWeight = linear.Columns{linear.Intercept()}, meanWeight(d)
 	g.y = response{Column: linear.Measure("Y", d.Y), values: d.Y}
 	for _, x := range d.X {
-		g.columns, rows.x = append(g.columns, linear.Measure(x.Name, x.Values)), append(rows.x, x.Values)
-	}
-	if len(d.Weight) > 0 {
-		rows.weight, g.meanWeight = d.Weight, floats.Sum(d.Weight)/float64(rows.n)
+		g.columns = append(g.columns, linear.Measure(x.Name, x.Values))
 	}
 	var labels [][]string
 	for _, factor := range d.Groups {
@@ -111,21 +108,32 @@ func (g *Digest) compressChunk(j *job.Job, d *moran.Data, advance func(int)) (er
 	if err := g.afford(j); err != nil {
 		return err
 	}
-	if rows.places, err = g.basis.InStream(j.Team, d.Coords); err != nil {
+	rows, err := g.chunkTable(j.Team, d)
+	if err != nil {
 		return err
 	}
 	fixed, err := g.compressFixed(j, func(int) {}, rows, []response{g.y})
 	if err != nil {
 		return err
 	}
-	g.y.trend, rows.levels = roughTrend(fixed.G), g.levelsOf(j.Team, d)
+	g.y.trend, rows = roughTrend(fixed.G), g.divide(j.Team, rows, g.shape(1).Pairs())
 	if g.parts, err = g.compress(j, advance, rows, []response{g.y}); err != nil {
 		return err
 	}
-	if g.y.values = nil; g.plan.floating {
-		g.mean = rows.places.MeanProximities(j.Team, func(int) {})
+	if g.y.values = nil; g.plan.recentres() {
+		g.mean = rows.places.Places().MeanProximities(j.Team, func(int) {})
 	}
 	return j.Err()
+}
+
+// chunkTable matches some rows of a stream.
+func (d *design) chunkTable(t par.Team, chunk *moran.Data) (table, error) {
+	rows := newTable(chunk)
+	places, err := d.Space.InStream(t, chunk.Coords)
+	if err == nil {
+		rows.places, rows.levels = d.At(t, places, chunk.Coords.Time), d.levelsOf(t, chunk)
+	}
+	return rows, err
 }
 
 // roughTrend returns least squares coefficients of the last column on the others. Part of a stream
@@ -151,8 +159,8 @@ func roughTrend(g dense.Mat) []float64 {
 
 // Code writes or reads the digest.
 func (g *Digest) Code(c *store.Codec) {
-	codePointer(c, &g.plan)
-	c.Require(g.plan.Surveys() == 0, "the plan is not complete")
+	store.Pointer(c, &g.plan)
+	c.Require(g.plan.Surveys() == 0 && len(g.plan.Axes) == len(g.plan.header.Times), "the plan is not complete")
 	if g.tally.Code(c); g.tally.Rows == 0 {
 		return
 	}
@@ -177,7 +185,7 @@ func (g *Digest) Code(c *store.Codec) {
 	for _, t := range g.terms.of(moran.Group) {
 		ends = append(ends, int(t.factor.first)+len(t.factor.labels))
 	}
-	if g.parts.Code(c, g.size(), ends); g.plan.floating {
-		c.Floats(&g.mean, len(g.basis.Mean))
+	if g.parts.Code(c, g.size(), ends); g.plan.recentres() {
+		c.Floats(&g.mean, len(g.Space.Mean))
 	}
 }

@@ -7,9 +7,9 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/family"
+	"github.com/gomoran/moran/internal/frame"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/reml"
@@ -21,6 +21,8 @@ import (
 type Spec struct {
 	Surfaces      []Surface // the intercept's first, then in the order of their columns
 	NVC           moran.NVC
+	Time          moran.Time
+	Response      moran.Response
 	Method        moran.Method
 	Penalty       moran.Penalty
 	Calibrated    bool
@@ -29,6 +31,8 @@ type Spec struct {
 
 	// Dense gives every level a column in G, as a bootstrap needs.
 	Dense bool
+	// Undivided evaluates the whole frame at every row. It is the oracle of the tests of cells.
+	Undivided bool
 	// Responses, if there are any, are fitted in place of Data.Y. They need Dense.
 	Responses []moran.Column
 }
@@ -42,6 +46,11 @@ type Sums struct {
 	ys       []response
 	products *reml.Products // with a column for each response
 	warnings []string
+
+	// For a response that is not plain Gaussian.
+	law       family.Law
+	again     func(visit func(table) error) error // passes over the rows once more
+	separated bool
 }
 
 // Fit estimates a model. A nil basis means the default one on d's coordinates.
@@ -59,13 +68,14 @@ func Compress(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (*Sum
 	if err != nil {
 		return nil, err
 	}
-	if err := linear.CheckData(d); err != nil {
+	if err := linear.CheckResponse(d); err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(s.validate(), checkNVC(s.NVC, d.X)); err != nil {
+	if err := cmp.Or(s.validate(), checkNVC(s.NVC, d.X), checkTime(s.Time, d), family.Check(s.Response, d)); err != nil {
 		return nil, err
 	}
-	f := &Sums{Job: j, spec: s}
+	f := &Sums{Job: j, spec: s, design: design{undivided: s.Undivided}, law: family.Law{Exposed: len(d.Offset) > 0}}
+	f.again = func(visit func(table) error) error { return visit(f.rows) }
 	if err := f.setColumns(d); err != nil {
 		return nil, err
 	}
@@ -85,7 +95,7 @@ func Compress(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (*Sum
 	if err := f.setBasis(spatial.Of(b), d.Coords); err != nil {
 		return nil, err
 	}
-	f.terms = slices.Concat(f.terms, f.surfaces(s.Surfaces), f.curves(f.outline))
+	f.terms = slices.Concat(f.terms, f.fields(s.Surfaces, s.Time), f.curves(f.outline))
 	if err := f.checkSize(); err != nil {
 		return nil, err
 	}
@@ -93,15 +103,9 @@ func Compress(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (*Sum
 }
 
 func (f *Sums) setColumns(d *moran.Data) (err error) {
-	f.rows, f.meanWeight = table{n: len(d.Y), x: [][]float64{nil}}, 1
-	if len(d.Weight) > 0 {
-		f.rows.weight, f.meanWeight = d.Weight, floats.Sum(d.Weight)/float64(f.rows.n)
-	}
+	f.rows, f.meanWeight = newTable(d), meanWeight(d)
 	if f.columns, err = linear.NewColumns(f.rows.n, d.X); err != nil {
 		return err
-	}
-	for _, x := range d.X {
-		f.rows.x = append(f.rows.x, x.Values)
 	}
 	responses := f.spec.Responses
 	if len(responses) == 0 {
@@ -117,16 +121,22 @@ func (f *Sums) setColumns(d *moran.Data) (err error) {
 	return nil
 }
 
-func (f *Sums) setBasis(b *spatial.Basis, c moran.Coords) (err error) {
-	if f.rows.places, err = b.ForFit(f.Team, f.rows.n, c); err != nil {
+func (f *Sums) setBasis(b *spatial.Basis, c moran.Coords) error {
+	places, err := b.ForFit(f.Team, f.rows.n, c)
+	if err != nil {
 		return err
 	}
 	// The sums over absorbed levels serve both G and predictions, so the two must
 	// have the same columns.
-	if f.basis = b; f.absorbed > 0 {
-		f.basis = b.Eager()
+	if f.Space = b; f.absorbed > 0 {
+		f.Space = b.Eager()
 	}
-	f.rows.places.Basis, f.warnings = f.basis, slices.Clone(b.Warnings)
+	for _, axis := range c.Time {
+		if err := f.AddAxis(f.Job, axis.Name, frame.Place(axis.Values, f.spec.Time.Periods[axis.Name]), f.spec.Time); err != nil {
+			return err
+		}
+	}
+	f.rows.places, f.warnings = f.At(f.Team, places, c.Time), f.Warnings()
 	return nil
 }
 
@@ -143,6 +153,9 @@ func (f *Sums) read() error {
 	for k := range f.ys {
 		f.ys[k].trend = products.G.Row(len(f.columns) + k)[:len(f.columns)]
 		gram.Solve(f.ys[k].trend)
+	}
+	if f.rows = f.divide(f.Team, f.rows, f.shape(1).Pairs()); f.spec.Response != (moran.Response{}) {
+		return f.Err()
 	}
 	parts, err := f.compress(f.Job, f.Stage("inner products", f.rows.n), f.rows, f.ys)
 	if err == nil {
@@ -176,26 +189,37 @@ func (f *Sums) problem(k int) *reml.Problem {
 	return reml.NewProblem(products, priors, f.spec.Method == moran.ML)
 }
 
-// Solve estimates the model of response k.
-func (f *Sums) Solve(k int) (*Model, error) {
+func (f *Sums) settings() reml.Settings {
 	advance := f.Stage("likelihood", 0)
 	settings := reml.Settings{Price: 1, MaxIterations: f.spec.MaxIterations, Step: func() { advance(1) }}
 	if f.spec.Penalty == moran.BIC {
 		settings.Price = math.Log(float64(f.rows.n)) / 2
 	}
+	return settings
+}
+
+// Solve estimates the model of response k.
+func (f *Sums) Solve(k int) (*Model, error) {
+	if f.spec.Response != (moran.Response{}) {
+		return f.solveResponse()
+	}
 	problem := f.problem(k)
-	e, err := problem.Solve(f.Team, settings)
+	e, err := problem.Solve(f.Team, f.settings())
 	if err != nil {
 		return nil, err
 	}
-	m, err := f.assemble(&f.ys[k], e)
-	if err != nil {
+	m := f.assemble(&f.ys[k], e)
+	if err := f.setFitted(m, &f.ys[k]); err != nil {
 		return nil, err
 	}
 	f.measure(m, e)
-	m.random = f.describe(e, m.stats.ResidSE)
-	if !f.spec.Calibrated {
-		return m, f.conclude(m, e, nil)
+	return m, f.finish(m, e, problem)
+}
+
+// finish completes a mixed model that has its statistics.
+func (f *Sums) finish(m *Model, e *reml.Estimate, problem *reml.Problem) error {
+	if m.random = f.describe(e, m.stats.ResidSE); !f.spec.Calibrated {
+		return f.conclude(m, e, nil)
 	}
-	return m, f.conclude(m, e, func() error { return problem.Widen(f.Team, e, f.Stage("calibration", len(f.terms))) })
+	return f.conclude(m, e, func() error { return problem.Widen(f.Team, e, f.Stage("calibration", len(f.terms))) })
 }

@@ -45,8 +45,8 @@ func (f *Sums) LeastSquares(selected []int, name func(vector int) string) (*Mode
 			e.Cov.Set(index[i], index[j], v)
 		}
 	}
-	m, err := f.assemble(&f.ys[0], &e)
-	if err != nil {
+	m := f.assemble(&f.ys[0], &e)
+	if err := f.setFitted(m, &f.ys[0]); err != nil {
 		return nil, nil, err
 	}
 	f.measureFixed(m, &e, len(selected))
@@ -66,6 +66,6 @@ func (f *Sums) measureFixed(m *Model, e *reml.Estimate, vectors int) {
 	m.stats.ResidSE, m.stats.AdjR2, m.stats.EDF = m.y.Scale*math.Sqrt(squares/(n-k)), 1-squares/(n-k)/f.variance(f.response()), k
 	if m.method = moran.ML; rank > 0 {
 		gamma := append(slices.Clone(e.Coef[:rank]), make([]float64, g.Rows-rank)...)
-		m.random = []moran.Term{{Name: moran.Intercept, SD: m.y.Scale * math.Sqrt(f.variance(gamma)), Moran: f.moranShare(gamma), EDF: float64(vectors)}}
+		m.random = []moran.Term{{Name: moran.Intercept, SD: m.y.Scale * math.Sqrt(f.variance(gamma)), Moran: moranShare(f.Space.Values, gamma), EDF: float64(vectors)}}
 	}
 }

@@ -114,7 +114,7 @@ func (m *Model) testLevels(t par.Team) []moran.GroupEffects {
 		for i := range hi - lo {
 			a.addLevel(i, 0, int32(lo+i), 1)
 		}
-		a.variances(variances[lo:hi])
+		a.variances(variances[lo:hi], m.variance)
 	})
 	for level := m.absorbed; level < m.levels; level++ {
 		j := level - m.absorbed

@@ -235,7 +235,7 @@ func TestBadInputIsRefused(t *testing.T) {
 			"no coords": {func(d *moran.Data) { d.Coords = moran.Coords{} }, moran.ErrTooFew, []string{"Coords.X"}},
 			"weight":    {func(d *moran.Data) { d.Weight = make([]float64, 100) }, moran.ErrRange, []string{"Weight", "is 0", "above 0"}},
 			"offset":    {func(d *moran.Data) { d.Offset = slices.Repeat([]float64{1}, 100) }, moran.ErrUnsupported, []string{"Offset"}},
-			"time":      {func(d *moran.Data) { d.Coords.Time = d.X[:1] }, moran.ErrUnsupported, []string{"Time"}},
+			"time":      {func(d *moran.Data) { d.Coords.Time = []moran.Column{{Name: "day", Values: d.Y[:7]}} }, moran.ErrLength, []string{`"day"`}},
 		} {
 			t.Run(name, func(t *testing.T) {
 				d := fixture.Simulate(100, 3, 6)

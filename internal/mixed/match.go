@@ -10,7 +10,15 @@ import (
 // looked at, so Y and extra columns may have missing values.
 func (m *Model) match(j *job.Job, d *moran.Data, bare bool) (rows table, err error) {
 	used := moran.Data{Coords: d.Coords}
-	used.Coords.Time = nil
+	var axes []string
+	for _, a := range m.Axes {
+		if a.Basis != nil && (!bare || len(d.Coords.Time) > 0) {
+			axes = append(axes, a.Name)
+		}
+	}
+	if used.Coords.Time, err = linear.Named(d.Coords.Time, axes, "time axis", "add it to Coords.Time", columnName); err != nil {
+		return rows, err
+	}
 	if !bare {
 		const cure = "add it, or ask for SpatialOnly"
 		var factors []string
@@ -23,22 +31,24 @@ func (m *Model) match(j *job.Job, d *moran.Data, bare bool) (rows table, err err
 		if used.Groups, err = linear.Named(d.Groups, factors, "group", cure, func(g moran.Factor) string { return g.Name }); err != nil {
 			return rows, err
 		}
-		used.Weight = d.Weight
+		if used.Weight = d.Weight; m.law.Family != moran.Gaussian {
+			used.Offset = d.Offset
+		}
+		if m.law.Exposed && len(d.Offset) == 0 {
+			return rows, job.Refuse(moran.ErrName, "Offset", "the model was fitted with exposures: set Data.Offset, to ones for rates or probabilities")
+		}
 	}
 	if err := used.Validate(); err != nil {
 		return rows, err
 	}
-	rows = table{n: used.Len(), x: [][]float64{nil}, bare: bare}
-	for _, x := range used.X {
-		rows.x = append(rows.x, x.Values)
-	}
+	rows = newTable(&used)
 	for k, g := range used.Groups {
 		rows.levels = append(rows.levels, m.terms[k].factor.levels(j.Team, g.Labels))
 	}
-	if len(used.Weight) > 0 {
-		rows.weight = used.Weight
+	places, err := m.Space.At(j.Team, used.Coords)
+	if rows.bare = bare; err == nil {
+		rows.places = m.At(j.Team, places, used.Coords.Time)
 	}
-	rows.places, err = m.basis.At(j.Team, used.Coords)
 	return rows, err
 }
 

@@ -21,8 +21,8 @@ func (f *Sums) squares(m *Model) (plain, weighted float64) {
 	for i, r := range m.residuals {
 		r /= m.y.Scale
 		plain += r * r
-		if f.rows.weight != nil {
-			weighted += r * r * (f.rows.weight[i] / f.meanWeight)
+		if len(f.rows.Weight) > 0 {
+			weighted += r * r * (f.rows.Weight[i] / f.meanWeight)
 		} else {
 			weighted += r * r
 		}
@@ -61,13 +61,18 @@ func (f *Sums) measure(m *Model, e *reml.Estimate) {
 	}
 	m.stats = linear.Stats(n, e.LogLik+f.columns.Jacobian(m.y, n, f.spec.Method), p)
 	m.stats.ResidSE, m.stats.AdjR2 = m.y.Scale*f.sigma(weighted, e.D), linear.AdjR2(n, plain, p)
-	m.stats.EDF = float64(len(f.columns))
-	for _, t := range e.Terms {
-		m.stats.EDF += t.EDF
-	}
+	m.stats.EDF = f.edf(e)
 }
 
-// describe reports the kept terms: surfaces, curves, and then factors in the
+func (f *Sums) edf(e *reml.Estimate) float64 {
+	edf := float64(len(f.columns))
+	for _, t := range e.Terms {
+		edf += t.EDF
+	}
+	return edf
+}
+
+// describe reports the kept terms: fields, curves, and then factors in the
 // data's order.
 func (f *Sums) describe(e *reml.Estimate, sigma float64) []moran.Term {
 	var varying []moran.Term
@@ -78,9 +83,10 @@ func (f *Sums) describe(e *reml.Estimate, sigma float64) []moran.Term {
 		if estimate.On() {
 			out.SD, out.Alpha, out.EDF = sigma*math.Exp(estimate.A)/f.columns[t.column].RMS(), estimate.Alpha, estimate.EDF
 		}
-		if t.kind == moran.Spatial {
+		if slices.Contains(fieldKinds, t.kind) {
 			lo, hi := f.terms.span(k)
-			out.SD, out.Moran = out.SD*f.tau(out.Alpha), f.moranShare(e.Coef[lo:hi])
+			b := f.Block(t.block)
+			out.Axis, out.SD, out.Moran = b.Axis, out.SD*tau(b.Values, out.Alpha), moranShare(b.Values, e.Coef[lo:hi])
 		}
 		if t.kind == moran.Group {
 			factors[t.factor.place] = out
@@ -100,7 +106,9 @@ func (f *Sums) conclude(m *Model, e *reml.Estimate, widen func() error) error {
 		m.localTables = sync.OnceValue(m.summariseLocals)
 	}
 	m.warnings = slices.Clone(f.warnings)
-	if m.convergence = linear.Convergence(e.Converged, e.Iterations); !e.Converged {
+	if m.convergence = linear.Convergence(e.Converged, e.Iterations); f.separated {
+		m.convergence.Reason = "the rows are separated"
+	} else if !e.Converged {
 		m.warnings = append(m.warnings, linear.Unconverged)
 	}
 	if !e.Exhaustive {

@@ -88,14 +88,14 @@ func (g *Digest) tailTo(d *design, y response) dense.Mat {
 func (g *Digest) changeTo(d *design, y response) reml.Change {
 	tail, varying := g.tailTo(d, y), d.terms[len(d.terms.of(moran.Group)):]
 	c := reml.Change{Tail: dense.New(varying.size()+tail.Rows, tail.Cols), Weight: g.meanWeight / d.meanWeight, Levels: make([]int32, g.levels)}
-	shift := slices.Clone(d.basis.Mean)
-	simd.AddScaled(shift, -1, g.basis.Mean)
+	shift := slices.Clone(d.Space.Mean)
+	simd.AddScaled(shift, -1, g.Space.Mean)
 	for _, t := range varying {
 		own, rms := g.columns[t.column], d.columns[t.column].RMS()
-		lo, hi := g.terms.span(g.terms.find(t.kind, t.column))
+		lo, hi := g.terms.span(g.terms.find(t))
 		for j := range hi - lo {
-			if row := len(c.From); t.kind == moran.Spatial && g.plan.floating {
-				move := simd.Dot(shift, g.basis.Map.Row(j)) / rms
+			if row := len(c.From); t.kind == moran.Spatial && g.plan.recentres() {
+				move := simd.Dot(shift, g.Space.Map.Row(j)) / rms
 				c.Tail.Add(row, 0, -move*own.Centre)
 				c.Tail.Add(row, t.column, -move*own.Scale)
 			}

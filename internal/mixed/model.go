@@ -4,14 +4,14 @@ import (
 	"context"
 	"slices"
 
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/family"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/opaque"
 	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/stat"
 	"github.com/gomoran/moran/meigen"
 )
 
@@ -20,6 +20,7 @@ type Model struct {
 	design // with the kept terms only
 
 	// For the standardised response y, with variances over σ².
+	law       family.Law
 	y         linear.Column
 	coef      []float64  // of a design row
 	variance  dense.Form // of a design row's prediction
@@ -47,18 +48,22 @@ type Model struct {
 	// What grows with the rows. Only the covariates of curves are kept.
 	rows              table
 	fitted, residuals []float64
+	slopes            []float64 // dμ/dη, unless the response is plain Gaussian
 
 	localTables func() string // computed at the first call
 }
 
 // Basis returns the model's basis.
-func (m *Model) Basis() *meigen.Basis { return opaque.New[meigen.Basis](m.basis) }
+func (m *Model) Basis() *meigen.Basis { return opaque.New[meigen.Basis](m.Space) }
 
 // Coefs returns the fixed coefficients.
 func (m *Model) Coefs() []moran.Coef { return slices.Clone(m.coefs) }
 
 // Terms returns the kept random terms.
 func (m *Model) Terms() []moran.Term { return slices.Clone(m.random) }
+
+// Response returns what the fit found of it.
+func (m *Model) Response() moran.ResponseFit { return m.law.Fit() }
 
 // Stats returns the measures of fit.
 func (m *Model) Stats() moran.Stats { return m.stats }
@@ -79,12 +84,15 @@ func (m *Model) Fitted() []float64 { return slices.Clone(m.fitted) }
 func (m *Model) Residuals() []float64 { return slices.Clone(m.residuals) }
 
 // df returns the degrees of freedom of t tests.
-func (m *Model) df() float64 { return max(1, float64(m.stats.N)-m.stats.EDF) }
+func (m *Model) df() float64 {
+	if m.law.Known() {
+		return linear.Normal
+	}
+	return max(1, float64(m.stats.N)-m.stats.EDF)
+}
 
 // quantile returns that of the t tests' distribution.
-func (m *Model) quantile(p float64) float64 {
-	return distuv.StudentsT{Sigma: 1, Nu: m.df()}.Quantile(p)
-}
+func (m *Model) quantile(p float64) float64 { return stat.TQuantile(p, m.df()) }
 
 // test tests an estimate, given its standard error over σ.
 func (m *Model) test(name string, estimate, sd float64) moran.Coef {
@@ -93,16 +101,16 @@ func (m *Model) test(name string, estimate, sd float64) moran.Coef {
 
 // Named returns the covariates that have a term of the kind.
 func (m *Model) Named(kind moran.TermKind) (out []string) {
-	for _, t := range m.terms.of(kind) {
-		if t.column > 0 {
-			out = append(out, t.name)
+	for j := 1; j < len(m.columns); j++ {
+		if slices.ContainsFunc(m.terms.of(kind), func(t term) bool { return t.column == j }) {
+			out = append(out, m.columns[j].Name)
 		}
 	}
 	return out
 }
 
 func (m *Model) checkFitted() error {
-	if m.basis == nil {
+	if m.Space == nil {
 		return job.Refuse(moran.ErrTooFew, "Model", "the model was never fitted: get one from Fit")
 	}
 	return nil

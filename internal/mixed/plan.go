@@ -3,10 +3,16 @@ package mixed
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
 	"slices"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/batch"
+	"github.com/gomoran/moran/internal/family"
+	"github.com/gomoran/moran/internal/frame"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/internal/spline"
@@ -21,14 +27,16 @@ type Wish struct {
 	Constant    []string
 	AllConstant bool
 	NVC         moran.NVC
+	Time        moran.Time
+	Timed       bool // the rows have a time axis, and so need a survey even if they have a basis
 }
 
 // Plan is what all parts of a stream must agree on. It is immutable, and is completed by surveys:
 // the first finds the knots and the covariates' ranges, and the second their histograms.
 type Plan struct {
 	Wish
-	basis    *spatial.Basis
-	floating bool // the basis is yet to be centred, on all the rows
+	frame.Frame
+	floating bool // the basis of space is the plan's own
 
 	header   batch.Header
 	surveyed int
@@ -53,7 +61,8 @@ func NewPlan(given *meigen.Basis, w Wish) (*Plan, error) {
 	}
 	w.Constant, w.NVC.Select, w.NVC.Keep = slices.Clone(w.Constant), slices.Clone(w.NVC.Select), slices.Clone(w.NVC.Keep)
 	w.Recipe.Knots = moran.Coords{X: slices.Clone(w.Recipe.Knots.X), Y: slices.Clone(w.Recipe.Knots.Y), LonLat: w.Recipe.Knots.LonLat}
-	return &Plan{Wish: w, basis: b, floating: b == nil}, nil
+	w.Time.Constant, w.Time.Keep, w.Time.Periods = slices.Clone(w.Time.Constant), slices.Clone(w.Time.Keep), maps.Clone(w.Time.Periods)
+	return &Plan{Wish: w, Frame: frame.Frame{Space: b}, floating: b == nil}, nil
 }
 
 // Surveys returns how many the plan still needs.
@@ -61,23 +70,32 @@ func (p *Plan) Surveys() int {
 	switch {
 	case wantsCurves(p.NVC):
 		return 2 - p.surveyed
-	case p.floating:
+	case p.floating || p.Timed:
 		return 1 - p.surveyed
 	}
 	return 0
 }
 
+// recentres reports that the basis of space is centred on all the rows, once they are summed. Its
+// products with time could not follow that, so with time it stays centred on its sample.
+func (p *Plan) recentres() bool { return p.floating && len(p.header.Times) == 0 }
+
+// errTimed tells [Plan.Compress] that a survey must come first, after all.
+var errTimed = fmt.Errorf("moran: the rows have a time axis, whose basis needs a survey: set the option Timed (%w)", moran.ErrUnsupported)
+
 // read passes over a source. It hands on the plan with its header, which is known by then.
 func (p *Plan) read(j *job.Job, src moran.Source, use func(p *Plan, chunk *moran.Data, t batch.Tally) error) error {
 	own := *p
 	return batch.Chunks(j, src, &own.header, func(chunk *moran.Data, t batch.Tally) error {
-		if err := cmp.Or(CheckNames("Constant", p.Constant, chunk.X), checkNVC(p.NVC, chunk.X), j.Err()); err != nil {
+		if err := cmp.Or(CheckNames("Constant", p.Constant, chunk.X), checkNVC(p.NVC, chunk.X), checkTime(p.Time, chunk), j.Err()); err != nil {
 			return err
 		}
-		if p.vet != nil {
-			if err := p.vet(chunk); err != nil {
-				return err
-			}
+		vet := p.vet
+		if vet == nil {
+			vet = func(d *moran.Data) error { return family.Check(moran.Response{}, d) }
+		}
+		if err := vet(chunk); err != nil {
+			return err
 		}
 		return use(&own, chunk, t)
 	})
@@ -106,7 +124,11 @@ func (p *Plan) Compress(ctx context.Context, src moran.Source, c moran.Control) 
 		}
 	}
 	g, err := p.Digest(ctx, src, c)
-	if err != nil {
+	if errors.Is(err, errTimed) && !p.Timed {
+		timed := *p
+		timed.Timed = true
+		return timed.Compress(ctx, src, c)
+	} else if err != nil {
 		return nil, err
 	}
 	return g, g.Verify()
@@ -119,22 +141,26 @@ func (p *Plan) Code(c *store.Codec) {
 	c.Texts(&p.Constant)
 	c.Texts(&p.NVC.Select)
 	c.Texts(&p.NVC.Keep)
-	c.Bool(&p.AllConstant, &p.NVC.SelectAll, &p.NVC.KeepAll, &p.floating)
+	c.Bool(&p.AllConstant, &p.NVC.SelectAll, &p.NVC.KeepAll, &p.floating, &p.Timed, &p.Time.Separate)
+	c.Texts(&p.Time.Constant)
+	c.Texts(&p.Time.Keep)
+	store.Int(c, &p.Time.Rank, math.MaxInt)
+	store.Map(c, &p.Time.Periods, func(period *float64) { c.Float(period) })
 	store.Int(c, &p.NVC.Knots, maxKnots)
 	p.header.Code(c)
 	store.Int(c, &p.surveyed, 2)
 	c.Require(p.Surveys() >= 0 && (p.surveyed == 0 || p.header.Known), "the plan is malformed")
 	p.seen.Code(c)
 	if !p.floating || p.surveyed > 0 {
-		codePointer(c, &p.basis)
-		c.Require(!p.floating || p.basis.Graph == nil, "the plan is malformed")
+		p.Frame.Code(c)
+		c.Require((!p.floating || p.Space.Graph == nil) && len(p.Axes) == len(p.header.Times)*min(1, p.surveyed), "the plan is malformed")
 	}
 	covariates := len(p.header.Covariates)
 	store.Each(c, &p.ranges, covariates*min(1, p.surveyed), func(h *spline.Histogram) { h.Code(c) })
 	store.Each(c, &p.outlines, covariates*(p.surveyed/2), func(o *outline) {
 		has := o.basis != nil
 		if c.Bool(&o.skewed, &has); has {
-			codePointer(c, &o.basis)
+			store.Pointer(c, &o.basis)
 		}
 	})
 }

@@ -6,12 +6,11 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/family"
 	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/opaque"
 	"github.com/gomoran/moran/internal/par"
-	"github.com/gomoran/moran/internal/reml"
-	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/predict"
 )
 
@@ -26,33 +25,79 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, options *predict.Opt
 	if err != nil {
 		return nil, err
 	}
-	r, err := m.evaluate(j, "predictions", rows, o.SE || len(o.Quantiles) > 0)
+	r, err := m.evaluate(j, "predictions", rows, true, o.SE || len(o.Quantiles) > 0)
 	if err != nil {
 		return nil, err
 	}
-	r.DF = m.df()
-	for _, tau := range o.Quantiles {
-		q := slices.Clone(r.Mean)
-		simd.AddScaled(q, m.quantile(tau), r.SE)
-		r.Quantiles = append(r.Quantiles, q)
+	var slopes []float64
+	switch r.DF = m.df(); {
+	case rows.bare:
+		r = &predict.Result{Spatial: r.Spatial, Temporal: r.Temporal, SpaceTime: r.SpaceTime, MeanSE: r.MeanSE, DF: r.DF}
+	case m.law.Plain():
+		m.forecastPlain(r, rows, o.Quantiles)
+	default:
+		slopes = m.respond(j.Team, r, rows)
+		m.forecast(j.Team, r, rows, slopes, o.Quantiles)
 	}
 	if !o.SE {
-		r.SE, r.MeanSE = nil, nil
-	}
-	if rows.bare {
-		r = &predict.Result{Spatial: r.Spatial, MeanSE: r.MeanSE, DF: r.DF}
+		r.SE, r.MeanSE, r.LinearSE = nil, nil, nil
 	}
 	if o.Coefs || o.Parts {
-		if r.Coefs, err = m.coefsAt(j, rows, o.Parts); err != nil {
+		if r.Coefs, err = m.coefsAt(j, rows, slopes, o.Parts); err != nil {
 			return nil, err
 		}
 	}
 	if len(o.Areas) > 0 {
-		if r.Areas, err = m.areas(j, rows, r, o.Areas); err != nil {
+		if r.Areas, err = m.areas(j, rows, r, slopes, o.Areas); err != nil {
 			return nil, err
 		}
 	}
+	if err := j.Err(); err != nil {
+		return nil, err
+	}
 	return r, nil
+}
+
+// newSEs returns √(MeanSE² + σ²/w) for each row.
+func (m *Model) newSEs(meanSE []float64, rows table) []float64 {
+	se := slices.Clone(meanSE)
+	for i, v := range se {
+		noise := m.noise(rows, i)
+		se[i] = math.Sqrt(v*v + noise*noise)
+	}
+	return se
+}
+
+// forecastPlain describes a new observation, if the result has standard errors.
+func (m *Model) forecastPlain(r *predict.Result, rows table, quantiles []float64) {
+	r.SE = m.newSEs(r.MeanSE, rows)
+	for _, tau := range quantiles {
+		q := slices.Clone(r.Mean)
+		simd.AddScaled(q, m.quantile(tau), r.SE)
+		r.Quantiles = append(r.Quantiles, q)
+	}
+}
+
+// forecast is that for any other response.
+func (m *Model) forecast(t par.Team, r *predict.Result, rows table, slopes, quantiles []float64) {
+	if r.MeanSE == nil {
+		return
+	}
+	f := &family.Forecast{Law: m.law, Linear: slices.Clone(r.Linear), SD: slices.Clone(r.MeanSE), DF: r.DF}
+	if f.Exposure, f.Weight = slices.Clone(rows.Exposure), slices.Clone(rows.Weight); m.law.Warped() {
+		f.SD = m.newSEs(r.MeanSE, rows)
+	}
+	r.LinearSE, r.SE = slices.Clone(r.MeanSE), make([]float64, rows.n)
+	simd.Mul(r.MeanSE, r.MeanSE, slopes)
+	t.Spans(rows.n, 1024, func(_, lo, hi int) {
+		for i := lo; i < hi; i++ {
+			_, variance := f.Moments(i)
+			r.SE[i] = math.Sqrt(variance)
+		}
+	})
+	if opaque.Set(r, f); len(quantiles) > 0 {
+		r.Quantiles = f.Quantiles(t, quantiles)
+	}
 }
 
 // rowsFor checks the options, and matches the data that they need.
@@ -73,79 +118,4 @@ func (m *Model) rowsFor(j *job.Job, d *moran.Data, o *predict.Options) (table, e
 		return table{}, err
 	}
 	return rows, checkAreas(o.Areas, rows.n)
-}
-
-// evaluate returns the means and their parts, and the standard errors if asked.
-func (m *Model) evaluate(j *job.Job, stage string, rows table, withSE bool) (*predict.Result, error) {
-	column := func(wanted bool) []float64 {
-		if !wanted {
-			return nil
-		}
-		return make([]float64, rows.n)
-	}
-	r := &predict.Result{
-		Mean: column(true), Trend: column(true), Spatial: column(true), SE: column(withSE), MeanSE: column(withSE),
-		NonSpatial: column(len(m.terms.of(moran.NonSpatial)) > 0), Group: column(m.levels > 0),
-	}
-	readers := par.NewScratch(j.Team, func() *reader { return m.newReader(rows, 0) })
-	surfaces := par.NewScratch(j.Team, func() *dense.Mat {
-		scratch := dense.New(m.shape(0).Terms, min(rows.n, spatial.TileRows))
-		return &scratch
-	})
-	functions, advance := m.designRows(j.Team, rows.n), j.Stage(stage, rows.n)
-	j.Spans(rows.n, spatial.TileRows, func(id, lo, hi int) {
-		tile := readers.Of(id).tile(lo, hi)
-		m.fillMeans(r, tile, lo, hi, surfaces.Of(id).ColSlice(0, hi-lo))
-		if withSE {
-			m.fillSEs(r, tile, lo, hi, functions.Of(id))
-		}
-		advance(hi - lo)
-	})
-	return r, j.Err()
-}
-
-func (m *Model) fillMeans(r *predict.Result, tile reml.Tile, lo, hi int, surfaces dense.Mat) {
-	mean, plain := r.Mean[lo:hi], m.coef[len(m.coef)-tile.Plain.Rows:]
-	curves := len(plain) - len(m.columns)
-	for j, b := range plain {
-		part := r.Trend
-		if j < curves {
-			part = r.NonSpatial
-		}
-		simd.AddScaled(part[lo:hi], m.y.Scale*b, tile.Plain.Row(j))
-	}
-	simd.Affine(r.Trend[lo:hi], r.Trend[lo:hi], -m.y.Centre, 1)
-
-	surfaces.Zero()
-	dense.AddMul(par.Team{}, surfaces, m.y.Scale, dense.View(surfaces.Rows, tile.Basis.Rows, m.coef[m.levels-m.absorbed:]), tile.Basis)
-	for k := range surfaces.Rows {
-		simd.AddMul(r.Spatial[lo:hi], surfaces.Row(k), tile.Multipliers.Row(k))
-	}
-	for _, levels := range tile.Levels {
-		for i, level := range levels {
-			if level >= 0 {
-				r.Group[lo+i] += m.y.Scale * m.effects[level]
-			}
-		}
-	}
-	for _, part := range [][]float64{r.Spatial, r.NonSpatial, r.Group, r.Trend} {
-		if part != nil {
-			simd.AddScaled(mean, 1, part[lo:hi])
-		}
-	}
-}
-
-// fillSEs computes √(aᵀ Cov a), and √(aᵀ Cov a + σ²/w), for each design row a.
-func (m *Model) fillSEs(r *predict.Result, tile reml.Tile, lo, hi int, a *designRows) {
-	a.set(tile)
-	for f, levels := range tile.Levels {
-		for i, level := range levels {
-			a.addLevel(i, f, level, 1)
-		}
-	}
-	a.variances(r.MeanSE[lo:hi])
-	for i, w := range tile.Weight {
-		variance := r.MeanSE[lo+i]
-		r.MeanSE[lo+i], r.SE[lo+i] = m.stats.ResidSE*math.Sqrt(variance), m.stats.ResidSE*math.Sqrt(variance+1/w)
-	}
 }

@@ -3,9 +3,12 @@ package mixed
 import (
 	"cmp"
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/batch"
+	"github.com/gomoran/moran/internal/family"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/meigen"
@@ -13,13 +16,24 @@ import (
 
 // Fit estimates a model whose terms are among the digest's.
 func (g *Digest) Fit(ctx context.Context, s Spec, surfaces func(*moran.Data) ([]Surface, error)) (*Model, error) {
+	if s.Response != (moran.Response{}) {
+		return nil, job.Refuse(moran.ErrUnsupported, "Response", "sums serve only a plain Gaussian response, since others need the rows again: use FitSource")
+	}
+	f, err := g.resume(ctx, s, surfaces)
+	if err != nil {
+		return nil, err
+	}
+	return f.Solve(0)
+}
+
+func (g *Digest) resume(ctx context.Context, s Spec, surfaces func(*moran.Data) ([]Surface, error)) (*Sums, error) {
 	j, err := job.New(ctx, s.Control)
 	if err = cmp.Or(err, g.check(&s, surfaces)); err != nil {
 		return nil, err
 	}
-	f := &Sums{Job: j, spec: s, rows: table{n: g.Len()}, ys: []response{g.y}, warnings: slices.Clone(g.basis.Warnings)}
-	if f.design = (design{basis: g.basis, columns: g.columns, meanWeight: g.meanWeight}); g.plan.floating {
-		f.basis = g.basis.Recentred(g.mean)
+	f := &Sums{Job: j, spec: s, rows: table{n: g.Len()}, ys: []response{g.y}, warnings: g.Warnings(), law: family.Law{Exposed: g.plan.header.Exposed}}
+	if f.design = (design{Frame: g.Frame, columns: g.columns, meanWeight: g.meanWeight}); g.plan.recentres() {
+		f.Space = g.Space.Recentred(g.mean)
 	}
 	var factors terms
 	for _, t := range g.terms.of(moran.Group) {
@@ -29,9 +43,14 @@ func (g *Digest) Fit(ctx context.Context, s Spec, surfaces func(*moran.Data) ([]
 		return nil, err
 	}
 	if f.absorbed > 0 {
-		f.basis = f.basis.Eager()
+		f.Space = f.Space.Eager()
 	}
-	f.terms = slices.Concat(f.terms, f.surfaces(s.Surfaces), f.curves(func(j int) outline { return g.plan.outlines[j-1] }))
+	f.terms = slices.Concat(f.terms, f.fields(s.Surfaces, s.Time), f.curves(func(j int) outline { return g.plan.outlines[j-1] }))
+	for _, t := range f.terms.fields() {
+		if g.terms.find(t) < 0 {
+			return nil, job.Refuse(moran.ErrMismatch, t.name, "the sums have no %v term for %q: %s", t.kind, t.name, cure)
+		}
+	}
 	if err := f.checkSize(); err != nil {
 		return nil, err
 	}
@@ -45,8 +64,10 @@ func (g *Digest) Fit(ctx context.Context, s Spec, surfaces func(*moran.Data) ([]
 	// Merging rounds y's residuals, which an exact fit would otherwise leave at 0 or below.
 	parts.G.Add(size-1, size-1, 1e-28*float64(g.Len()))
 	f.setProducts(parts)
-	return f.Solve(0)
+	return f, nil
 }
+
+const cure = "change the options, or compress the rows again"
 
 // check refuses rows that no model could fit, and terms that were not compressed.
 func (g *Digest) check(s *Spec, surfaces func(*moran.Data) ([]Surface, error)) (err error) {
@@ -57,10 +78,9 @@ func (g *Digest) check(s *Spec, surfaces func(*moran.Data) ([]Surface, error)) (
 	}
 	header := g.plan.header.Data()
 	s.Surfaces, err = surfaces(header)
-	if err := cmp.Or(err, s.validate(), checkNVC(s.NVC, header.X), g.columns.Check(g.Len()), g.y.Check()); err != nil {
+	if err := cmp.Or(err, s.validate(), checkNVC(s.NVC, header.X), checkTime(s.Time, header), g.columns.Check(g.Len()), g.y.Check()); err != nil {
 		return err
 	}
-	const cure = "change the options, or compress the rows again"
 	p := g.plan
 	for _, surface := range s.Surfaces[1:] {
 		if name := g.columns[surface.Column].Name; p.AllConstant || slices.Contains(p.Constant, name) {
@@ -73,6 +93,9 @@ func (g *Digest) check(s *Spec, surfaces func(*moran.Data) ([]Surface, error)) (
 			return job.Refuse(moran.ErrMismatch, name, "the sums have no curve for %q: %s", name, cure)
 		}
 	}
+	if len(s.Time.Periods) > 0 && !maps.Equal(s.Time.Periods, p.Time.Periods) || s.Time.Rank != 0 && s.Time.Rank != p.Time.Rank {
+		return job.Refuse(moran.ErrMismatch, "Time", "the sums have the periods %v and the rank %d in time: %s", p.Time.Periods, p.Time.Rank, cure)
+	}
 	if knots := cmp.Or(p.NVC.Knots, defaultKnots); s.NVC.Knots != 0 && s.NVC.Knots != knots {
 		return job.Refuse(moran.ErrMismatch, "NVC.Knots", "option NVC.Knots is %d, but the sums have %d: %s", s.NVC.Knots, knots, cure)
 	}
@@ -82,15 +105,36 @@ func (g *Digest) check(s *Spec, surfaces func(*moran.Data) ([]Surface, error)) (
 // FitSource makes the passes that a model needs, and estimates it. Which surfaces it has follows
 // from the columns.
 func FitSource(ctx context.Context, src moran.Source, b *meigen.Basis, w Wish, s Spec, surfaces func(*moran.Data) ([]Surface, error)) (*Model, error) {
-	w.Seed, w.NVC = s.Control.Seed, s.NVC
+	w.Seed, w.NVC, w.Time = s.Control.Seed, s.NVC, s.Time
 	p, err := NewPlan(b, w)
 	if err = cmp.Or(err, s.validate()); err != nil {
 		return nil, err
 	}
-	p.vet = func(d *moran.Data) error { _, err := surfaces(d); return err }
+	p.vet = func(d *moran.Data) error {
+		_, err := surfaces(d)
+		return cmp.Or(err, family.Check(s.Response, d))
+	}
 	g, err := p.Compress(ctx, src, s.Control)
 	if err != nil {
 		return nil, err
 	}
-	return g.Fit(ctx, s, surfaces)
+	f, err := g.resume(ctx, s, surfaces)
+	if err != nil {
+		return nil, err
+	}
+	f.again = func(visit func(table) error) error { return g.reread(f, src, visit) }
+	return f.Solve(0)
+}
+
+// reread passes over the digest's source once more, and checks that it has the same rows.
+func (g *Digest) reread(f *Sums, src moran.Source, visit func(table) error) error {
+	var seen batch.Tally
+	err := g.plan.read(f.Job, src, func(_ *Plan, chunk *moran.Data, t batch.Tally) error {
+		rows, err := f.chunkTable(f.Team, chunk)
+		if seen = seen.Plus(t); err != nil || slices.ContainsFunc(rows.levels, func(levels []int32) bool { return slices.Min(levels) < 0 }) {
+			return err // a new level will fail the tally
+		}
+		return visit(rows)
+	})
+	return cmp.Or(err, g.tally.Check(seen))
 }

@@ -12,14 +12,25 @@ import (
 
 // Summary returns the model as text, given its title and any tables of its own.
 func (m *Model) Summary(title string, tables ...string) string {
-	if m.basis == nil {
+	if m.Space == nil {
 		return title + ": not fitted"
 	}
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s, by %v, on %d rows\nBasis: %v\n", title, m.method, m.stats.N, m.basis)
-	b.WriteString(report.Coefs("Coefficients", m.coefs))
+	fmt.Fprintf(&b, "%s, by %v, on %d rows\n%v", title, m.method, m.stats.N, m.Frame)
+	statistic := "t"
+	if m.law.Known() {
+		statistic = "z"
+	}
+	if !m.law.Plain() {
+		b.WriteString(m.law.String())
+	}
+	b.WriteString(report.Tests("Coefficients", statistic, m.coefs))
 	b.WriteString(strings.Join(tables, ""))
-	b.WriteString(report.Stats(m.stats, m.method, m.calibrated))
+	stats := m.stats
+	if m.law.Exact() {
+		stats.ResidSE = 0
+	}
+	b.WriteString(report.Stats(stats, m.method, m.calibrated))
 	b.WriteString(report.Warnings(m.warnings))
 	return b.String()
 }
@@ -27,12 +38,18 @@ func (m *Model) Summary(title string, tables ...string) string {
 // TermTables describes the random terms.
 func (m *Model) TermTables() string {
 	surfaces := report.NewTable("Spatial variation", "SD", "Alpha", "Moran I / max", "EDF")
+	times := report.NewTable("Temporal variation", "SD", "Alpha", "Moran I / max", "EDF")
+	both := report.NewTable("Space-time variation", "SD", "Alpha", "Moran I / max", "EDF")
 	curves := report.NewTable("Non-spatial variation", "SD", "EDF")
 	factors, place := report.NewTable("Group effects", "SD", "EDF"), 0
 	for _, t := range m.random {
 		switch t.Kind {
 		case moran.Spatial:
 			surfaces.Add(t.Name, t.SD, t.Alpha, t.Moran, t.EDF)
+		case moran.Temporal:
+			times.Add(t.Name+", by "+t.Axis, t.SD, t.Alpha, t.Moran, t.EDF)
+		case moran.SpaceTime:
+			both.Add(t.Name+", by "+t.Axis, t.SD, t.Alpha, t.Moran, t.EDF)
 		case moran.NonSpatial:
 			curves.Add(t.Name, t.SD, t.EDF)
 		case moran.Group:
@@ -40,7 +57,7 @@ func (m *Model) TermTables() string {
 			place++
 		}
 	}
-	return surfaces.String() + curves.String() + factors.String()
+	return surfaces.String() + times.String() + both.String() + curves.String() + factors.String()
 }
 
 // LocalTables describes the coefficients that vary, over the fitted rows.
@@ -57,10 +74,15 @@ func (m *Model) summariseLocals() string {
 	if err != nil {
 		return err.Error()
 	}
-	spread := report.NewTable("Local coefficients", "Min", "1st Qu.", "Median", "3rd Qu.", "Max")
+	quartiles := []string{"Min", "1st Qu.", "Median", "3rd Qu.", "Max"}
+	spread, marginal := report.NewTable("Local coefficients", quartiles...), report.NewTable("Marginal effects on the mean response", quartiles...)
 	tests := report.NewTable("Rows by local p-value", "< 0.01", "< 0.05", "< 0.1", "Others", "Adjusted < 0.05")
-	for _, coefficient := range m.locals {
-		if !coefficient.varies() {
+	add := func(t *report.Table, name string, values []float64) {
+		s := stat.NewSample(j.Team, values)
+		t.Add(name, s.Quantile(0), s.Quantile(0.25), s.Quantile(0.5), s.Quantile(0.75), s.Quantile(1))
+	}
+	for k, coefficient := range m.locals {
+		if !coefficient.varies() && m.slopes == nil {
 			continue
 		}
 		locals, err := m.localsAt(j, m.rows, []local{coefficient})
@@ -68,12 +90,16 @@ func (m *Model) summariseLocals() string {
 			return err.Error()
 		}
 		l := locals[0]
-		s := stat.NewSample(j.Team, l.Estimate)
-		spread.Add(l.Name, s.Quantile(0), s.Quantile(0.25), s.Quantile(0.5), s.Quantile(0.75), s.Quantile(1))
-		strong, fair, weak := below(l.P, 0.01), below(l.P, 0.05), below(l.P, 0.1)
-		tests.AddCounts(l.Name, strong, fair-strong, weak-fair, len(l.P)-weak, below(l.AdjustedP, 0.05))
+		if k > 0 && m.slopes != nil {
+			add(marginal, l.Name, coefficient.marginal(l.Estimate, m.rows.x[k], m.slopes))
+		}
+		if coefficient.varies() {
+			add(spread, l.Name, l.Estimate)
+			strong, fair, weak := below(l.P, 0.01), below(l.P, 0.05), below(l.P, 0.1)
+			tests.AddCounts(l.Name, strong, fair-strong, weak-fair, len(l.P)-weak, below(l.AdjustedP, 0.05))
+		}
 	}
-	return spread.String() + tests.String()
+	return spread.String() + tests.String() + marginal.String()
 }
 
 func below(p []float64, level float64) (count int) {

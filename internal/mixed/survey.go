@@ -7,6 +7,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/batch"
+	"github.com/gomoran/moran/internal/frame"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/internal/spline"
@@ -18,6 +19,7 @@ type Survey struct {
 	plan       *Plan
 	tally      batch.Tally
 	sketch     spatial.Sketch
+	times      [2]spatial.Sketch  // of each axis
 	histograms []spline.Histogram // of each covariate; in the first survey, only their ranges
 }
 
@@ -33,13 +35,16 @@ func (p *Plan) Survey(ctx context.Context, src moran.Source, c moran.Control) (*
 	s, advance := &Survey{plan: p}, j.Stage("survey", p.seen.Rows)
 	err = p.read(j, src, func(p *Plan, chunk *moran.Data, t batch.Tally) (err error) {
 		part := &Survey{plan: p, tally: t}
-		if p.basis == nil {
+		if p.Space == nil {
 			if _, err := spatial.Locate(chunk.Coords); err != nil {
 				return err
 			} else if p.header.Labelled {
 				return spatial.UnknownSite(chunk.Coords.Site[0])
 			}
 			part.sketch = p.Recipe.Sketch(s.sketch, chunk.Coords)
+		}
+		for k, axis := range chunk.Coords.Time[:len(chunk.Coords.Time)*(1-p.surveyed)] {
+			part.times[k] = frame.Recipe(p.Time).Sketch(s.times[k], frame.Place(axis.Values, p.Time.Periods[axis.Name]))
 		}
 		for k, x := range chunk.X {
 			h := spline.Histogram{Min: slices.Min(x.Values), Max: slices.Max(x.Values)}
@@ -67,6 +72,9 @@ func (s *Survey) Merge(other *Survey) (*Survey, error) {
 		return nil, err
 	}
 	both := &Survey{plan: s.plan, tally: s.tally.Plus(other.tally), sketch: s.plan.Recipe.Join(s.sketch, other.sketch)}
+	for k := range both.times {
+		both.times[k] = frame.Recipe(s.plan.Time).Join(s.times[k], other.times[k])
+	}
 	for k, h := range s.histograms {
 		h = h.Plus(other.histograms[k])
 		h.Min, h.Max = math.Min(h.Min, other.histograms[k].Min), math.Max(h.Max, other.histograms[k].Max)
@@ -93,7 +101,10 @@ func (s *Survey) Next(ctx context.Context, c moran.Control) (*Plan, error) {
 		return nil, errNoRows()
 	}
 	if p.floating {
-		p.basis, err = p.Recipe.FromSketch(j, s.sketch, p.header.LonLat, p.seen.Rows)
+		p.Space, err = p.Recipe.FromSketch(j, s.sketch, p.header.LonLat, p.seen.Rows)
+	}
+	for k := 0; k < len(p.header.Times) && err == nil; k++ {
+		err = p.AddAxis(j, p.header.Times[k], s.times[k].Coords(false), p.Time)
 	}
 	return &p, err
 }
@@ -102,11 +113,13 @@ func errNoRows() error { return job.Refuse(moran.ErrTooFew, "Source", "the sourc
 
 // Code writes or reads the survey.
 func (s *Survey) Code(c *store.Codec) {
-	codePointer(c, &s.plan)
+	store.Pointer(c, &s.plan)
 	c.Require(s.plan.Surveys() > 0, "the plan needs no survey")
 	if s.tally.Code(c); s.tally.Rows > 0 {
 		c.Require(s.plan.header.Known, "the columns are missing")
 		s.sketch.Code(c)
+		s.times[0].Code(c)
+		s.times[1].Code(c)
 		store.Each(c, &s.histograms, len(s.plan.header.Covariates), func(h *spline.Histogram) { h.Code(c) })
 	}
 }

@@ -13,19 +13,25 @@ type term struct {
 	kind   moran.TermKind
 	name   string
 	column int // the covariate that it multiplies; 0, the intercept, for a factor
+	block  int // of the frame, for a field
 	prior  reml.Term
-	width  int // its columns in a design row; G has len(prior.Decay)
-
+	width  int           // its columns in a design row; G has len(prior.Decay)
 	spline *spline.Basis // of a curve
 	factor *factor
 }
 
-// terms are in the order of their columns: factors, surfaces and then curves.
+// side is the kind of columns that are further responses, and never part of a model.
+const side moran.TermKind = -1
+
+// A field varies in space, in time or in both.
+var fieldKinds = []moran.TermKind{moran.Spatial, moran.Temporal, moran.SpaceTime}
+
+// terms are in the order of their columns: factors, fields by their blocks, curves, and any side.
 type terms []term
 
-// of returns the terms of one kind.
-func (ts terms) of(kind moran.TermKind) terms {
-	is := func(t term) bool { return t.kind == kind }
+// of returns the terms of some kinds, which must be neighbours.
+func (ts terms) of(kinds ...moran.TermKind) terms {
+	is := func(t term) bool { return slices.Contains(kinds, t.kind) }
 	lo := max(0, slices.IndexFunc(ts, is))
 	hi := lo
 	for hi < len(ts) && is(ts[hi]) {
@@ -34,9 +40,20 @@ func (ts terms) of(kind moran.TermKind) terms {
 	return ts[lo:hi]
 }
 
-// find returns the place of the term of a kind on a covariate, or -1.
-func (ts terms) find(kind moran.TermKind, column int) int {
-	return slices.IndexFunc(ts, func(t term) bool { return t.kind == kind && t.column == column })
+func (ts terms) fields() terms { return ts.of(fieldKinds...) }
+
+// find returns the place of a term like another, or -1.
+func (ts terms) find(like term) int {
+	return slices.IndexFunc(ts, func(t term) bool { return t.kind == like.kind && t.column == like.column && t.block == like.block })
+}
+
+// multipliers returns the columns that have a field, in order.
+func (ts terms) multipliers() (columns []int) {
+	for _, t := range ts.fields() {
+		columns = append(columns, t.column)
+	}
+	slices.Sort(columns)
+	return slices.Compact(columns)
 }
 
 // width counts the terms' columns in a design row.

@@ -1,91 +1,148 @@
 package mixed
 
 import (
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/family"
+	"github.com/gomoran/moran/internal/frame"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
 )
 
 // table is rows of data, matched to a design.
 type table struct {
+	family.Rows
 	n      int
 	x      [][]float64 // for each column of the design; nil for the intercept
 	levels [][]int32   // for each factor
-	weight []float64   // nil for equal weights
-	places spatial.Rows
-	// bare rows have locations alone, and stand for the intercept's surface.
+	side   [][]float64
+	places frame.Rows
+	// bare rows have locations alone, and stand for the intercept's fields.
 	bare bool
+}
+
+// newTable returns the numbers of some data, whose columns are in the design's order.
+func newTable(d *moran.Data) table {
+	t := table{Rows: family.Rows{Y: d.Y, Exposure: d.Offset, Weight: d.Weight}, n: d.Len(), x: [][]float64{nil}}
+	for _, x := range d.X {
+		t.x = append(t.x, x.Values)
+	}
+	return t
+}
+
+func meanWeight(d *moran.Data) float64 {
+	if len(d.Weight) == 0 {
+		return 1
+	}
+	return floats.Sum(d.Weight) / float64(len(d.Weight))
+}
+
+// cells returns those that the rows were divided into, or else spans of a length.
+func (t table) cells(length int) []*frame.Cell {
+	if cells := t.places.Cells(); cells != nil {
+		return cells
+	}
+	return t.places.Spans(t.n, length)
+}
+
+// divide returns the rows in cells, if that pays for so many quadratic forms at each.
+func (d *design) divide(t par.Team, rows table, forms int) table {
+	if !d.undivided && forms > 0 {
+		rows.places = rows.places.Divide(t, forms)
+	}
+	return rows
 }
 
 // reader makes tiles of a table, for one worker.
 type reader struct {
 	*design
 	table
-	basis                      *spatial.Reader
-	shape                      reml.Shape
-	multipliers, plain, weight []float64
+	bases                         *frame.Reader
+	shape                         reml.Shape
+	varying                       []int
+	x, multipliers, plain, weight []float64
 }
 
 func (d *design) newReader(t table, responses int) *reader {
 	shape, n := d.shape(responses), min(t.n, spatial.TileRows)
-	r := &reader{
-		design: d, table: t, shape: shape,
-		multipliers: make([]float64, shape.Terms*n),
-		plain:       make([]float64, shape.Plain*n),
-		weight:      make([]float64, n),
+	return &reader{
+		design: d, table: t, bases: t.places.NewReader(), shape: shape, varying: d.terms.multipliers(),
+		x: make([]float64, len(d.columns)*n), multipliers: make([]float64, shape.Multipliers()*n),
+		plain: make([]float64, shape.Plain*n), weight: make([]float64, n),
 	}
-	if shape.Terms > 0 {
-		r.basis = t.places.NewReader()
-	}
-	return r
 }
 
-// tile returns rows [lo, hi). Its last plain rows are left for the responses.
-func (r *reader) tile(lo, hi int) reml.Tile {
-	standardise := func(dst, x []float64, centre, scale float64) {
-		if x == nil {
-			ones(dst)
-			return
-		}
-		simd.Affine(dst, x[lo:hi], centre, 1/scale)
+// gather sets dst to some rows of x, or to ones if that is empty.
+func gather(dst, x []float64, rows []int32) {
+	if len(x) == 0 {
+		ones(dst)
+		return
 	}
+	for k, i := range rows {
+		dst[k] = x[i]
+	}
+}
+
+// scatter undoes gather, unless dst is nil.
+func scatter(dst, x []float64, rows []int32) {
+	for k := 0; k < len(rows) && dst != nil; k++ {
+		dst[rows[k]] = x[k]
+	}
+}
+
+// tile returns a cell's rows [lo, hi). Its last plain rows are left for the responses.
+func (r *reader) tile(c *frame.Cell, lo, hi int) reml.Tile {
+	rows, x := c.Rows[lo:hi], dense.View(len(r.columns), hi-lo, r.x)
 	t := reml.Tile{
-		Basis:       dense.Mat{Cols: hi - lo},
-		Multipliers: dense.View(r.shape.Terms, hi-lo, r.multipliers),
+		Layout:      reml.Layout{Widths: c.Widths, Terms: r.shape.Terms},
+		Basis:       r.bases.Tile(c, lo, hi),
+		Multipliers: dense.View(len(r.varying), hi-lo, r.multipliers),
 		Plain:       dense.View(r.shape.Plain, hi-lo, r.plain),
 		Weight:      r.weight[:hi-lo],
 	}
-	if r.basis != nil {
-		t.Basis = r.basis.Tile(lo, hi)
-	}
 	if r.bare {
-		if t.Multipliers.Zero(); t.Multipliers.Rows > 0 {
+		if t.Multipliers.Zero(); len(r.varying) > 0 && r.varying[0] == 0 {
 			ones(t.Multipliers.Row(0))
 		}
 		return t
 	}
-	for k, term := range r.terms.of(moran.Spatial) {
-		standardise(t.Multipliers.Row(k), r.x[term.column], 0, r.columns[term.column].RMS())
+	for j, values := range r.table.x {
+		gather(x.Row(j), values, rows)
+	}
+	for k, j := range r.varying {
+		simd.Affine(t.Multipliers.Row(k), x.Row(j), 0, 1/r.columns[j].RMS())
 	}
 	rest := t.Plain
 	for _, term := range r.terms.of(moran.NonSpatial) {
-		x, multiplier := r.x[term.column], rest.Row(term.width) // the next row is still free
-		standardise(multiplier, x, 0, r.columns[term.column].RMS())
-		term.spline.Eval(rest.RowSlice(0, term.width), x[lo:hi])
+		multiplier := rest.Row(term.width) // the next row is still free
+		simd.Affine(multiplier, x.Row(term.column), 0, 1/r.columns[term.column].RMS())
+		term.spline.Eval(rest.RowSlice(0, term.width), x.Row(term.column))
 		for j := range term.width {
 			simd.Mul(rest.Row(j), rest.Row(j), multiplier)
 		}
 		rest = rest.RowSlice(term.width, rest.Rows)
 	}
+	for j := range r.terms.of(side).width() {
+		gather(rest.Row(0), r.side[j], rows)
+		rest = rest.RowSlice(1, rest.Rows)
+	}
 	for j, c := range r.columns {
-		standardise(rest.Row(j), r.x[j], c.Centre, c.Scale)
+		simd.Affine(rest.Row(j), x.Row(j), c.Centre, 1/c.Scale)
 	}
-	for _, levels := range r.table.levels {
-		t.Levels = append(t.Levels, levels[lo:hi])
+	for _, all := range r.table.levels {
+		levels := make([]int32, len(rows))
+		for k, i := range rows {
+			levels[k] = all[i]
+		}
+		t.Levels = append(t.Levels, levels)
 	}
-	standardise(t.Weight, r.table.weight, 0, r.meanWeight)
+	if gather(t.Weight, r.Weight, rows); len(r.Weight) > 0 {
+		simd.Scale(t.Weight, 1/r.meanWeight)
+	}
 	return t
 }
 

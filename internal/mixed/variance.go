@@ -1,6 +1,8 @@
 package mixed
 
 import (
+	"slices"
+
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
@@ -25,7 +27,7 @@ type designRows struct {
 // newDesignRows has room for a tile of n functions.
 func (m *Model) newDesignRows(n int) *designRows {
 	n = min(n, spatial.TileRows)
-	r := &designRows{m: m, own: make([]float64, n), store: make([]float64, m.width()*n)}
+	r := &designRows{m: m, own: make([]float64, n)}
 	if m.absorbed > 0 {
 		r.bg = make([]float64, m.source[len(m.source)-1]+1)
 	}
@@ -37,8 +39,11 @@ func (m *Model) designRows(t par.Team, n int) par.Scratch[designRows] {
 }
 
 // blank starts n functions, all zero.
-func (r *designRows) blank(n int) *designRows {
-	r.a, r.own = dense.View(r.m.width(), n, r.store), r.own[:n]
+func (r *designRows) blank(n int) *designRows { return r.start(r.m.width(), n) }
+
+func (r *designRows) start(width, n int) *designRows {
+	r.store = slices.Grow(r.store[:0], width*n)
+	r.a, r.own = dense.View(width, n, r.store[:width*n]), r.own[:n]
 	clear(r.a.Data)
 	clear(r.own)
 	return r
@@ -46,7 +51,7 @@ func (r *designRows) blank(n int) *designRows {
 
 // set starts a function for each row of a tile, without its levels.
 func (r *designRows) set(tile reml.Tile) *designRows {
-	r.blank(len(tile.Weight))
+	r.start(r.m.levels-r.m.absorbed+tile.Columns()+tile.Plain.Rows, len(tile.Weight))
 	tile.Design(r.a.RowSlice(r.m.levels-r.m.absorbed, r.a.Rows))
 	return r
 }
@@ -69,8 +74,8 @@ func (r *designRows) addLevel(i, f int, level int32, share float64) {
 }
 
 // variances sets dst to those of the functions, over σ².
-func (r *designRows) variances(dst []float64) {
-	r.m.variance.Eval(dst, r.a)
+func (r *designRows) variances(dst []float64, form dense.Form) {
+	form.Eval(dst, r.a)
 	for i, own := range r.own {
 		dst[i] = max(0, dst[i]) + own
 	}

@@ -16,9 +16,12 @@ type Holder[T, H any] interface {
 // New returns an H that holds the value.
 func New[H, T any, P Holder[T, H]](value T) *H {
 	h := new(H)
-	P(h).box().value = value
+	Set(P(h), value)
 	return h
 }
+
+// Set puts a value in h.
+func Set[T, H any, P Holder[T, H]](h P, value T) { h.box().value = value }
 
 // Get returns what h holds, or the zero value for nil.
 func Get[T, H any, P Holder[T, H]](h P) (value T) {

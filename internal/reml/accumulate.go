@@ -1,8 +1,8 @@
 package reml
 
 import (
-	"cmp"
 	"math"
+	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
@@ -28,32 +28,6 @@ func (p Products) Response(k, count int) *Products {
 	return &p
 }
 
-// Shape describes the columns of a design. First come the indicators of Levels
-// group levels, the first Absorbed of which go to a [Block] and not into G. Then
-// come Terms blocks, each the same Width functions times a multiplier of its own,
-// and Plain other columns, the last of which is y.
-type Shape struct{ Levels, Absorbed, Terms, Width, Plain int }
-
-// Tile is some observations, one in each column.
-type Tile struct {
-	Basis       dense.Mat // Φ: Width rows
-	Multipliers dense.Mat // Terms rows
-	Plain       dense.Mat // Plain rows
-	Levels      [][]int32 // for each factor; the levels of all are numbered in turn
-	Weight      []float64
-}
-
-// Design fills dst with the terms' columns, and as many plain ones as it has
-// room for.
-func (t Tile) Design(dst dense.Mat) {
-	width := t.Basis.Rows
-	random := t.Multipliers.Rows * width
-	for j := range random {
-		simd.Mul(dst.Row(j), t.Basis.Row(j%width), t.Multipliers.Row(j/width))
-	}
-	dst.RowSlice(random, dst.Rows).Copy(t.Plain.RowSlice(0, dst.Rows-random))
-}
-
 // Accumulator sums the inner products of tiles. Sums of different rows merge.
 type Accumulator struct {
 	shape   Shape
@@ -69,40 +43,37 @@ type Accumulator struct {
 	scratch []float64
 }
 
-func (s Shape) pairs() int { return s.Terms * (s.Terms + 1) / 2 }
-
-// columns counts those that are not indicators.
-func (s Shape) columns() int { return s.Terms*s.Width + s.Plain }
-
-// LevelBytes returns the size of the sums over so many levels.
-func (s Shape) LevelBytes(levels int) float64 { return 8 * float64(levels) * float64(s.columns()+1) }
-
-// Bytes returns the size of an accumulator, without its sums over levels.
-func (s Shape) Bytes() float64 {
-	terms, width, plain := float64(s.Terms), float64(s.Width), float64(s.Plain)
-	return 8 * (terms*(terms+1)/2*width*width + terms*width*plain + plain*plain)
-}
-
 // NewAccumulator returns the sums of no rows.
 func NewAccumulator(s Shape) *Accumulator {
-	a := &Accumulator{shape: s, sums: make([]float64, int(s.Bytes()/8))}
-	a.levels = levelSums{recent: dense.NewTally(s.columns() + 1), shared: map[uint64]float64{}}
+	a := &Accumulator{levels: levelSums{recent: dense.NewTally(s.columns() + 1), shared: map[uint64]float64{}}}
+	a.Reset(s)
+	return a
+}
+
+// Reset empties an accumulator that has no levels, and gives it another shape. It serves the zero value too.
+func (a *Accumulator) Reset(s Shape) {
+	a.shape, a.n, a.sumLogW, a.pairs = s, 0, 0, a.pairs[:0]
+	a.sums = append(a.sums[:0], make([]float64, int(s.Bytes()/8))...)
 	rest := a.sums
 	take := func(rows, cols int) dense.Mat {
 		m := dense.View(rows, cols, rest)
 		rest = rest[rows*cols:]
 		return m
 	}
-	for range s.pairs() {
-		a.pairs = append(a.pairs, take(s.Width, s.Width))
+	for range s.Pairs() {
+		a.pairs = append(a.pairs, take(s.Width(), s.Width()))
 	}
-	a.cross, a.plain = take(s.Width, s.Terms*s.Plain), []dense.Mat{take(s.Plain, s.Plain)}
-	return a
+	a.cross, a.plain = take(s.Width(), s.Multipliers()*s.Plain), []dense.Mat{take(s.Plain, s.Plain)}
 }
 
-// Add adds a tile. Only the team's cancellation is used.
+func (a *Accumulator) room(size int) []float64 {
+	a.scratch = slices.Grow(a.scratch[:0], size)
+	return a.scratch[:size]
+}
+
+// Add adds a tile, but for its levels. Only the team's cancellation is used.
 func (a *Accumulator) Add(t par.Team, tile Tile) {
-	s, n := a.shape, len(tile.Weight)
+	count, plain, n := tile.Multipliers.Rows, a.shape.Plain, len(tile.Weight)
 	a.n += n
 	for _, w := range tile.Weight {
 		if w != 1 {
@@ -110,27 +81,34 @@ func (a *Accumulator) Add(t par.Team, tile Tile) {
 		}
 	}
 	dense.AddGrams(a.plain, tile.Plain, dense.View(1, n, tile.Weight))
-	if s.Levels > 0 {
-		a.addLevels(tile)
-	}
-
-	if size := (1 + s.Terms*(1+s.Plain)) * n; len(a.scratch) < size {
-		a.scratch = make([]float64, size)
-	}
-	wx, weights := a.scratch[:n], dense.View(s.Terms, n, a.scratch[n:])
-	weighted := dense.View(s.Terms*s.Plain, n, a.scratch[(1+s.Terms)*n:])
-	for k, pairs := 0, a.pairs; k < s.Terms && t.Err() == nil; k++ {
+	scratch := a.room((1 + len(a.pairs) + count*plain) * n)
+	wx, weights, weighted := scratch[:n], dense.View(len(a.pairs), n, scratch[n:]), dense.View(count*plain, n, scratch[(1+len(a.pairs))*n:])
+	for k := range count {
 		simd.Mul(wx, tile.Weight, tile.Multipliers.Row(k))
 		for l := range k + 1 {
-			simd.Mul(weights.Row(l), wx, tile.Multipliers.Row(l))
+			simd.Mul(weights.Row(pair(k, l)), wx, tile.Multipliers.Row(l))
 		}
-		dense.AddGrams(pairs[:k+1], tile.Basis, weights.RowSlice(0, k+1))
-		pairs = pairs[k+1:]
-		for j := range s.Plain {
-			simd.Mul(weighted.Row(k*s.Plain+j), wx, tile.Plain.Row(j))
+		for j := range plain {
+			simd.Mul(weighted.Row(k*plain+j), wx, tile.Plain.Row(j))
 		}
 	}
+	t.Solo().Spans(len(a.pairs), 64, func(_, lo, hi int) { dense.AddGrams(a.pairs[lo:hi], tile.Basis, weights.RowSlice(lo, hi)) })
 	dense.AddMulT(t.Solo(), a.cross, 1, tile.Basis, weighted)
+}
+
+// pair returns the place of two multipliers among all pairs.
+func pair(k, l int) int { return max(k, l)*(max(k, l)+1)/2 + min(k, l) }
+
+// AddNarrow adds sums that were taken on other functions ψ, where Φ = up ψ.
+func (a *Accumulator) AddNarrow(t par.Team, other *Accumulator, up dense.Diagonal) {
+	a.n, a.sumLogW = a.n+other.n, a.sumLogW+other.sumLogW
+	simd.AddScaled(a.plain[0].Data, 1, other.plain[0].Data)
+	up.AddMul(t.Solo(), a.cross, other.cross)
+	scratch := a.room(a.cross.Rows * other.cross.Rows)
+	for p, sums := range other.pairs {
+		sums.Mirror()
+		up.AddSandwich(t.Solo(), a.pairs[p], sums, scratch)
+	}
 }
 
 // Merge moves the sums of other, of the same shape, into a.
@@ -142,38 +120,38 @@ func (a *Accumulator) Merge(other *Accumulator) {
 	clear(other.sums)
 }
 
-// Parts returns the sums for the basis E = expansion Φ, or for Φ itself if the
-// expansion is empty. It uses up the accumulator.
-func (a *Accumulator) Parts(t par.Team, expansion dense.Mat) *Parts {
-	s, rank := a.shape, cmp.Or(expansion.Rows, a.shape.Width)
-	expand := func(m dense.Mat) dense.Mat {
-		if expansion.Rows == 0 {
-			return m
-		}
-		return dense.Mul(t.Solo(), expansion, m)
+// Parts returns the sums for the eigenvectors, which are an expansion times each block of Φ. It uses up
+// the accumulator.
+func (a *Accumulator) Parts(t par.Team, expansions dense.Diagonal) *Parts {
+	s, starts := a.shape, []int{0}
+	for k, term := range s.Terms {
+		starts = append(starts, starts[k]+expansions[term.Block].Rows)
 	}
-	random := s.Terms * rank
+	random, size := starts[len(s.Terms)], starts[len(s.Terms)]+s.Plain
+	expand := func(k int, m dense.Mat) dense.Mat {
+		block := s.Terms[k].Block
+		return expansions[block:block+1].Mul(t.Solo(), m.RowSlice(s.Span(block)))
+	}
 	a.mergeLevels(&a.levels)
-	p := &Parts{G: dense.New(random+s.Plain, random+s.Plain), Levels: a.levels.merged, shared: a.levels.shared, N: a.n, SumLogW: a.sumLogW}
-	t.Each(s.Terms*s.Terms, func(_, i int) {
-		if k, l := i/s.Terms, i%s.Terms; l <= k {
-			block := a.pairs[k*(k+1)/2+l]
-			block.Mirror()
-			p.G.Slice(k*rank, (k+1)*rank, l*rank, (l+1)*rank).Copy(expand(expand(block).T()))
+	p := &Parts{G: dense.New(size, size), Levels: a.levels.merged, shared: a.levels.shared, N: a.n, SumLogW: a.sumLogW}
+	t.Each(len(a.pairs), func(_, i int) { a.pairs[i].Mirror() })
+	t.Each(len(s.Terms)*len(s.Terms), func(_, i int) {
+		if k, l := i/len(s.Terms), i%len(s.Terms); l <= k {
+			sums := a.pairs[pair(s.Terms[k].Multiplier, s.Terms[l].Multiplier)]
+			p.G.Slice(starts[k], starts[k+1], starts[l], starts[l+1]).Copy(expand(k, expand(l, sums).T()))
 		}
 	})
-	cross := expand(a.cross)
-	for k := range s.Terms {
-		p.G.Slice(random, p.G.Rows, k*rank, (k+1)*rank).CopyT(cross.ColSlice(k*s.Plain, (k+1)*s.Plain))
+	var design dense.Diagonal
+	for k, term := range s.Terms {
+		p.G.Slice(random, size, starts[k], starts[k+1]).CopyT(expand(k, a.cross.ColSlice(term.Multiplier*s.Plain, (term.Multiplier+1)*s.Plain)))
+		design = append(design, expansions[term.Block])
 	}
-	p.G.Square(random, p.G.Rows).Copy(a.plain[0])
+	p.G.Square(random, size).Copy(a.plain[0])
 	p.G.Mirror()
-	if sums := p.Levels; expansion.Rows > 0 {
-		p.Levels = dense.New(s.Levels, p.G.Rows+1)
-		for k := 0; k < s.Terms && s.Levels > 0; k++ {
-			dense.AddMulT(t, p.Levels.ColSlice(k*rank, (k+1)*rank), 1, sums.ColSlice(k*s.Width, (k+1)*s.Width), expansion)
-		}
-		p.Levels.ColSlice(random, p.Levels.Cols).Copy(sums.ColSlice(s.Terms*s.Width, sums.Cols))
+	if p.Levels.Rows == 0 {
+		p.Levels = dense.New(0, size+1)
+	} else if !design.IsIdentity() {
+		p.Levels = append(design.T(), dense.Identity(s.Plain+1)).After(t, p.Levels)
 	}
 	return p
 }

@@ -103,13 +103,13 @@ func (s *solver) absorb(at []Param) {
 	}
 }
 
-// blockU returns the block's part of u, at the last profiled point: each level's
+// blockU returns the block's part of u for a response, given the rest of it: each level's
 // sum of residuals from the other columns, times v/p.
-func (s *solver) blockU() []float64 {
+func (s *solver) blockU(response int, rest []float64) []float64 {
 	minusCoef := make([]float64, s.G.Rows)
-	minusCoef[s.G.Rows-1] = 1
+	minusCoef[response] = 1
 	for i, j := range s.index {
-		minusCoef[j] = -s.v[i] * s.u[i]
+		minusCoef[j] = -s.v[i] * rest[i]
 	}
 	u := make([]float64, len(s.Block.count))
 	for g, n := range s.Block.count {
@@ -147,13 +147,13 @@ func (s *solver) blockEDF(q, m dense.Mat) float64 {
 //
 // so every sum over them is a trace of Q with M = CᵀC or M₂ = Cᵀ diag(1/p) C.
 func (s *solver) blockDerivatives(e *expansion) {
-	q, md := e.q, s.m/s.d
+	q, md := e.q, s.precision(s.d)
 	m := s.blockForm(2, q.Rows)
 	qm := dense.Mul(s.team, q, m)
 	squares := 2*simd.Dot(q.Data, s.blockForm(3, q.Rows).Data) + simd.Dot(qm.Data, qm.T().Data)
 
 	own, spread := 0.0, make([]float64, s.G.Rows)
-	for g, u := range s.blockU() {
+	for g, u := range s.blockU(s.G.Rows-1, s.u) {
 		p := 1 + s.v2*s.Block.count[g]
 		e.energy[0] += u * u
 		own += u * u / p

@@ -31,8 +31,9 @@ type expansion struct {
 //
 // θ is linear in the parameters, so the chain rule only sums these with weights
 // 1 or sⱼ. For ML, Q is the inverse of P's random block, except in uⱼuₖQⱼₖ.
+// If σ² is known, 1/σ² stands for m/d, and the term in d² goes.
 func (s *solver) derivatives() *expansion {
-	n, md := 2*len(s.terms), s.m/s.d
+	n, md := 2*len(s.terms), s.precision(s.d)
 	e := &expansion{
 		model:     model{make([]float64, n), dense.New(n, n), make([]float64, len(s.terms))},
 		q:         s.invert(s.determinant()),
@@ -51,8 +52,11 @@ func (s *solver) derivatives() *expansion {
 	// Σ uⱼuₖQⱼₖ is an inner product after solving with the factor.
 	s.chol.ForwardMat(s.team, e.weightedU)
 	dense.AddMul(s.team, e.hessian, 4*md, e.weightedU.T(), e.weightedU)
-	for a := range n {
+	for a := 0; a < n && s.Variance == 0; a++ {
 		simd.AddScaled(e.hessian.Row(a), 2*md/s.d*e.energy[a], e.energy)
+	}
+	if s.Corrected {
+		s.correctGradient(e)
 	}
 	e.hessian.Mirror()
 	return e
@@ -64,7 +68,7 @@ func (s *solver) termDerivatives(e *expansion, k int) {
 	squares := make([]float64, hi)
 	e.edf[k] = s.edf(e.q, k)
 	for j := lo; j < hi; j++ {
-		u, diagonal := s.u[j], e.q.At(j, j)+s.m/s.d*s.u[j]*s.u[j]
+		u, diagonal := s.u[j], e.q.At(j, j)+s.precision(s.d)*s.u[j]*s.u[j]
 		for c := range 2 {
 			e.gradient[2*k+c] += e.weight[c][j] * (diagonal - 1)
 			e.energy[2*k+c] += e.weight[c][j] * u * u

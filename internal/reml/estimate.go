@@ -25,6 +25,7 @@ type Settings struct {
 // Estimate is a solved problem.
 type Estimate struct {
 	LogLik float64
+	LogDet float64   // the log|P| in it
 	D      float64   // d, the penalised sum of squares
 	SSE    float64   // Σwe², which is d less the penalty
 	Coef   []float64 // Vu, for every column of [Z X]
@@ -48,22 +49,84 @@ type TermEstimate struct {
 	EDF       float64
 }
 
+// Optimum is a set of terms, and their best parameters.
+type Optimum struct {
+	at   []Param
+	kept []bool
+	// Score is LogLik less the price of the terms.
+	LogLik, Score float64
+	// Forms is d as a bilinear form, for each pair of the side columns and then y.
+	Forms                 dense.Mat
+	Converged, Exhaustive bool
+	Iterations            int
+}
+
 // Solve chooses among the optional terms and maximises the likelihood.
 func (p *Problem) Solve(t par.Team, settings Settings) (*Estimate, error) {
 	s := p.newSearch(t, settings)
+	return s.conclude(s.optimum(s.choose()))
+}
+
+// Search is the first half of Solve.
+func (p *Problem) Search(t par.Team, settings Settings) Optimum {
+	rough := *p
+	rough.Corrected = false
+	s := rough.newSearch(t, settings)
 	best, exhaustive := s.choose()
+	rough.Corrected = p.Corrected
+	return s.optimum(best, exhaustive)
+}
+
+// Refine climbs from the optimum of a like problem. Given the zero value, it places all but the late terms.
+func (p *Problem) Refine(t par.Team, settings Settings, from Optimum) Optimum {
+	s := p.newSearch(t, settings)
+	start := candidate{point{at: from.at, converged: true}, from.kept}
+	if from.at == nil {
+		start.kept = s.early()
+		start.point = s.ascend(slices.Repeat([]Param{off}, len(s.terms)), start.kept)
+	}
+	s.iterations += from.Iterations
+	return s.optimum(start, from.Exhaustive)
+}
+
+func (s *search) optimum(best candidate, exhaustive bool) Optimum {
 	if best.converged {
 		best.point = s.climb(best.at, fine)
 	}
-	e, err := s.estimate(best.at)
-	if err = cmp.Or(t.Err(), err); err != nil {
+	o := Optimum{best.at, best.kept, best.logLik, s.score(best.logLik, best.kept), dense.Mat{}, best.converged, exhaustive, s.iterations}
+	if _, hi := s.sides(); hi > 0 && !math.IsInf(s.try(best.at).logLik, -1) {
+		o.Forms = s.forms()
+	}
+	return o
+}
+
+// Estimate is the second half of Solve.
+func (p *Problem) Estimate(t par.Team, o Optimum) (*Estimate, error) {
+	return p.plain().newSolver(t).conclude(o)
+}
+
+func (s *solver) conclude(o Optimum) (*Estimate, error) {
+	e, err := s.estimate(o.at)
+	if err = cmp.Or(s.team.Err(), err); err != nil {
 		return nil, err
 	}
 	for k := range e.Terms {
-		e.Terms[k].Kept = best.kept[k]
+		e.Terms[k].Kept = o.kept[k]
 	}
-	e.Converged, e.Exhaustive, e.Iterations = best.converged, exhaustive, s.iterations
+	e.Converged, e.Exhaustive, e.Iterations = o.Converged, o.Exhaustive, o.Iterations
 	return e, nil
+}
+
+// GivenFixed returns the covariance if the last so many coefficients were known.
+func (e *Estimate) GivenFixed(t par.Team, fixed int) (dense.Mat, error) {
+	cov, n := e.Cov.Clone(), e.Cov.Rows
+	chol, err := dense.Factor(t, cov.Square(n-fixed, n).Clone())
+	if err == nil {
+		root := cov.RowSlice(n-fixed, n).Clone()
+		chol.ForwardMat(t, root)
+		dense.AddMul(t, cov, -1, root.T(), root)
+	}
+	return cov, err
 }
 
 // coefficients returns the part of an estimate that needs no inverse.
@@ -72,7 +135,7 @@ func (s *solver) coefficients(at []Param) (*Estimate, error) {
 	if err != nil {
 		return nil, fmt.Errorf("moran: the likelihood cannot be evaluated: %w", err)
 	}
-	e := &Estimate{LogLik: logLik, D: s.d, SSE: s.d - simd.Dot(s.u[:s.random], s.u), Coef: make([]float64, s.G.Rows-1)}
+	e := &Estimate{LogLik: logLik, LogDet: s.logDet(), D: s.d, SSE: s.d - simd.Dot(s.u[:s.random], s.u), Coef: make([]float64, s.G.Rows-1)}
 	for k, param := range at {
 		if s.terms[k].Flat {
 			param.Alpha = 0
@@ -83,7 +146,7 @@ func (s *solver) coefficients(at []Param) (*Estimate, error) {
 		e.Coef[j] = s.v[i] * s.u[i]
 	}
 	if s.Block != nil {
-		e.Effects, e.Shrink = s.blockU(), s.Block.weights(1, s.v2, 1)
+		e.Effects, e.Shrink = s.blockU(s.G.Rows-1, s.u), s.Block.weights(1, s.v2, 1)
 		e.SSE -= simd.Dot(e.Effects, e.Effects)
 		simd.Scale(e.Effects, math.Sqrt(s.v2))
 	}

@@ -16,7 +16,8 @@ type levelSums struct {
 
 func pairKey(lower, upper int32) uint64 { return uint64(lower)<<32 | uint64(upper) }
 
-func (a *Accumulator) addLevels(tile Tile) {
+// AddLevels adds the rest of a tile.
+func (a *Accumulator) AddLevels(tile Tile) {
 	l, n, cols := &a.levels, len(tile.Weight), a.shape.columns()
 	if len(l.scratch) < (2*cols+1)*n {
 		l.scratch = make([]float64, (2*cols+1)*n)

@@ -39,7 +39,7 @@ func TestProductsMergeAndExpand(t *testing.T) {
 	}
 	total.Merge(part)
 	expansion := dense.View(5, s.basis.Rows, fixture.Normal(rand.New(rand.NewPCG(1, 1)), 5*s.basis.Rows))
-	got := total.Parts(par.Team{}, expansion).Products(0)
+	got := total.Parts(par.Team{}, dense.Diagonal{expansion}).Products(0)
 
 	s.basis = dense.Mul(par.Team{}, expansion, s.basis)
 	var want mat.Dense
@@ -132,10 +132,10 @@ func ExampleProblem_Solve() {
 	// are σ² = 2 within groups and 15 between them, a ratio of 7.5.
 	groups := dense.View(3, 6, []float64{1, 1, 0, 0, 0, 0, 0, 0, 1, 1, 0, 0, 0, 0, 0, 0, 1, 1})
 	xy := dense.View(2, 6, []float64{1, 1, 1, 1, 1, 1, 1, 3, 5, 7, 9, 11})
-	sums := NewAccumulator(Shape{Terms: 1, Width: 3, Plain: 2})
+	sums := NewAccumulator(Shape{Layout: Layout{Widths: []int{3}, Terms: []Run{{}}}, Plain: 2})
 	sums.Add(par.Team{}, Tile{Basis: groups, Multipliers: xy.RowSlice(0, 1), Plain: xy, Weight: xy.Row(0)})
 
-	problem := NewProblem(sums.Parts(par.Team{}, dense.Mat{}).Products(0), []Term{{Decay: make([]float64, 3)}}, false)
+	problem := NewProblem(sums.Parts(par.Team{}, dense.Diagonal{dense.Identity(3)}).Products(0), []Term{{Decay: make([]float64, 3)}}, false)
 	e, err := problem.Solve(par.Team{}, Settings{})
 	fmt.Printf("σ² %.4f, ratio %.4f, %v\n", e.D/5, math.Exp(2*e.Terms[0].A), err)
 	// Output: σ² 2.0000, ratio 7.5000, <nil>

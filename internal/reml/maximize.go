@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
 )
 
 // Objective is a log-likelihood that is cheap to evaluate, in a few parameters of
@@ -29,11 +30,8 @@ func (o Objective) Climb(start []float64, maxIterations int) Summit {
 	for radius := 1.0; here.Iterations < maxIterations && !math.IsInf(here.LogLik, -1); {
 		here.Iterations++
 		for m := o.expand(here); ; {
-			x, free := slices.Clone(here.X), make([]variable, len(start))
-			for i := range x {
-				free[i] = variable{i, &x[i], o.Min[i], o.Max[i], 1}
-			}
-			gain, length, bounded := m.step(free, radius)
+			x := slices.Clone(here.X)
+			gain, length, bounded := m.step(variables(x, o.Min, o.Max), radius)
 			logLik := o.F(x)
 			ratio := (logLik - here.LogLik + o.Noise) / gain
 			if here.Converged = !bounded && !(gain > fine+o.Noise); ratio > 0 {
@@ -76,4 +74,53 @@ func (o Objective) expand(at Summit) model {
 	}
 	m.hessian.Mirror()
 	return m
+}
+
+// Slope is a costly log-likelihood at one point, with its gradient and most of its Hessian.
+type Slope struct {
+	LogLik   float64
+	Gradient []float64
+	Hessian  dense.Mat
+}
+
+// Pursue climbs such a function within bounds. It learns the rest of the Hessian from the steps that it
+// takes, by symmetric rank-one updates. The summit is the highest point that f was called at.
+func Pursue(f func(x []float64) Slope, start, lo, hi []float64, maxIterations int) Summit {
+	const tolerance = 1e-7
+	at, rest := f(start), dense.New(len(start), len(start))
+	here := Summit{X: slices.Clone(start), LogLik: at.LogLik}
+	for radius := 0.5; here.Iterations < maxIterations && !math.IsInf(here.LogLik, -1); here.Iterations++ {
+		m := model{gradient: at.Gradient, hessian: at.Hessian.Clone()}
+		simd.AddScaled(m.hessian.Data, 1, rest.Data)
+		x := slices.Clone(here.X)
+		gain, length, bounded := m.step(variables(x, lo, hi), radius)
+		if here.Converged = !bounded && !(gain > tolerance); here.Converged {
+			break
+		}
+		next := f(x)
+		if radius = resize(radius, length, (next.LogLik-here.LogLik)/gain); !(next.LogLik > here.LogLik) {
+			simd.Scale(rest.Data, 0.5)
+			continue
+		}
+		step, miss := slices.Clone(x), make([]float64, len(x))
+		simd.AddScaled(step, -1, here.X)
+		for i := range miss {
+			miss[i] = next.Gradient[i] - at.Gradient[i] - (simd.Dot(step, at.Hessian.Row(i))+simd.Dot(step, next.Hessian.Row(i)))/2 - simd.Dot(step, rest.Row(i))
+		}
+		if along := simd.Dot(miss, step); along*along > 1e-4*simd.Dot(miss, miss)*simd.Dot(step, step) {
+			for i, v := range miss {
+				simd.AddScaled(rest.Row(i), v/along, miss)
+			}
+		}
+		at, here.X, here.LogLik = next, x, next.LogLik
+	}
+	return here
+}
+
+func variables(x, lo, hi []float64) []variable {
+	free := make([]variable, len(x))
+	for i := range x {
+		free[i] = variable{i, &x[i], lo[i], hi[i], 1}
+	}
+	return free
 }

@@ -65,7 +65,7 @@ func (s *search) try(at []Param) point {
 
 // noise estimates the rounding error of the last ℓ, most of it from the
 // subtraction in d.
-func (s *solver) noise() float64 { return 1e-15 * s.m * s.yy / s.d }
+func (s *solver) noise() float64 { return 1e-15 * s.yy * s.precision(s.d) }
 
 // fade switches off the terms that are heading for no variance, which steps in
 // a = log v would approach for ever. Such a term is weak, and as a quadratic in

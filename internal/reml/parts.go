@@ -67,6 +67,16 @@ func (p *Parts) Add(t par.Team, q *Parts, c Change) {
 	}
 }
 
+// Plus adds the rows of q, which has the same columns.
+func (p *Parts) Plus(q *Parts) {
+	p.N, p.SumLogW = p.N+q.N, p.SumLogW+q.SumLogW
+	simd.AddScaled(p.G.Data, 1, q.G.Data)
+	simd.AddScaled(p.Levels.Data, 1, q.Levels.Data)
+	for pair, w := range q.shared {
+		p.shared[pair] += w
+	}
+}
+
 // Products gives each level a column, but for the first so many, which make the [Block].
 func (p *Parts) Products(absorbed int) *Products {
 	out := &Products{G: p.G, N: p.N, SumLogW: p.SumLogW}

@@ -20,6 +20,11 @@ type Term struct {
 	Flat bool
 	// Optional terms are kept only if they improve the criterion.
 	Optional bool
+	// Late ones are optional too, and are tried only once the others have been chosen.
+	Late bool
+	// Side columns are no part of the model, but further responses: see [Optimum.Forms]. Only the
+	// last term may have them.
+	Side bool
 
 	start int     // its first column in G
 	unit  float64 // the a at which its strongest column has vⱼ²Gⱼⱼ = 1
@@ -53,6 +58,12 @@ func (p Param) On() bool { return !math.IsInf(p.A, -1) }
 // Problem is a likelihood to maximise.
 type Problem struct {
 	Products
+	// Variance is σ², or 0 if that is to be estimated.
+	Variance float64
+	// Corrected makes ℓ the Laplace approximation, to first order, of a model whose weights follow its
+	// predictor. The side column is s = σ²h w′/w, for leverages h, and y is the working response less s/2.
+	Corrected bool
+
 	terms    []Term
 	fixed    int     // columns of X
 	ml       bool    // ML, not REML
@@ -85,21 +96,26 @@ func NewProblem(products *Products, terms []Term, ml bool) *Problem {
 	return p
 }
 
+// M returns m: n for ML, and n - K for REML.
+func (p *Problem) M() float64 { return p.m }
+
 // absorbs reports whether term k is the block.
 func (p *Problem) absorbs(k int) bool { return k == 0 && p.Block != nil }
 
-// SolveBytes returns the memory that solving a problem of this shape takes.
-func (s Shape) SolveBytes() float64 {
-	columns, copies := float64(s.Levels-s.Absorbed+s.columns()), 4.0
-	if s.Absorbed > 0 {
-		copies = 9
-	}
-	return 8*copies*columns*columns + s.LevelBytes(s.Levels)
-}
-
 // logLik is ℓ, given the log-determinant and d.
 func (p *Problem) logLik(logDet, d float64) float64 {
+	if p.Variance > 0 {
+		return p.constant - (logDet+d/p.Variance+p.m*math.Log(2*math.Pi*p.Variance))/2
+	}
 	return p.constant - logDet/2 - p.m/2*(1+math.Log(2*math.Pi*d/p.m))
+}
+
+// precision is 1/σ², given d.
+func (p *Problem) precision(d float64) float64 {
+	if p.Variance > 0 {
+		return 1 / p.Variance
+	}
+	return p.m / d
 }
 
 // selection is some columns of G, each with its vⱼ.

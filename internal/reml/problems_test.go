@@ -104,11 +104,15 @@ func drawSurfaces(rng *rand.Rand) *moran.Data {
 }
 
 func (s sample) shape() Shape {
-	return Shape{Terms: s.multipliers.Rows, Width: s.basis.Rows, Plain: s.plain.Rows}
+	shape := Shape{Layout: Layout{Widths: []int{s.basis.Rows}}, Plain: s.plain.Rows}
+	for k := range s.multipliers.Rows {
+		shape.Terms = append(shape.Terms, Run{Multiplier: k})
+	}
+	return shape
 }
 
 func (s sample) tile(lo, hi int) Tile {
-	return Tile{s.basis.ColSlice(lo, hi), s.multipliers.ColSlice(lo, hi), s.plain.ColSlice(lo, hi), nil, s.weight[lo:hi]}
+	return Tile{s.shape().Layout, s.basis.ColSlice(lo, hi), s.multipliers.ColSlice(lo, hi), s.plain.ColSlice(lo, hi), nil, s.weight[lo:hi]}
 }
 
 func (s sample) problem(optional bool) *Problem {
@@ -116,7 +120,7 @@ func (s sample) problem(optional bool) *Problem {
 	sums.Add(par.Team{}, s.tile(0, len(s.weight)))
 	terms := slices.Repeat([]Term{{Decay: s.decay, Optional: optional}}, s.multipliers.Rows)
 	terms[0].Optional = false
-	return NewProblem(sums.Parts(par.Team{}, dense.Mat{}).Products(0), terms, s.ml)
+	return NewProblem(sums.Parts(par.Team{}, dense.Diagonal{dense.Identity(s.basis.Rows)}).Products(0), terms, s.ml)
 }
 
 // design returns [Z X y]ᵀ in full.

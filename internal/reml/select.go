@@ -25,27 +25,71 @@ type chooser struct {
 
 // choose returns the best set, and whether it was shown to be the best.
 func (s *search) choose() (candidate, bool) {
-	all := slices.Repeat([]bool{true}, len(s.terms))
+	all := s.early()
 	full := candidate{s.explore(s.ascend(slices.Repeat([]Param{off}, len(s.terms)), all), all), all}
 	c := chooser{s, full, map[string]candidate{}, math.MaxInt}
 
 	// Backward elimination first, so that the bounds have a good score to beat.
-	strongestFirst := c.rank(full)
-	for _, k := range slices.Backward(strongestFirst) {
-		c.without(c.best, k, c.best.logLik-c.Price*float64(c.terms[k].Parameters()))
-	}
+	strongestFirst := c.eliminate()
 	c.budget = 64 + 4*len(strongestFirst)
 	c.branch(full, strongestFirst)
-	return c.best, c.budget > 0
+	exhaustive := c.budget > 0
+	for c.addLate() {
+		c.eliminate()
+	}
+	return c.best, exhaustive
 }
 
-func (c *chooser) score(logLik float64, kept []bool) float64 {
-	for k, t := range c.terms {
+// early marks the terms with which a search starts.
+func (p *Problem) early() []bool {
+	kept := make([]bool, len(p.terms))
+	for k, t := range p.terms {
+		kept[k] = !t.Late && !t.Side
+	}
+	return kept
+}
+
+func (s *search) price(k int) float64 { return s.Price * float64(s.terms[k].Parameters()) }
+
+func (s *search) score(logLik float64, kept []bool) float64 {
+	for k := range s.terms {
 		if kept[k] {
-			logLik -= c.Price * float64(t.Parameters())
+			logLik -= s.price(k)
 		}
 	}
 	return logLik
+}
+
+// eliminate tries the best set without each optional term in turn, and returns those, strongest first.
+func (c *chooser) eliminate() []int {
+	strongestFirst := c.rank(c.best)
+	for _, k := range slices.Backward(strongestFirst) {
+		c.without(c.best, k, c.best.logLik-c.price(k))
+	}
+	return strongestFirst
+}
+
+// addLate adds a late term that improves the score, the most promising first, and reports whether there
+// was one. With the others held it shows only part of its gain, so a part is enough for a trial.
+func (c *chooser) addLate() bool {
+	var trials []candidate
+	for k, t := range c.terms {
+		if !t.Late || c.best.kept[k] || c.team.Err() != nil {
+			continue
+		}
+		if top := c.survey(c.best.at, k)[0]; top.On() && top.logLik > c.best.logLik+c.price(k)/2 {
+			trials = append(trials, candidate{point{at: c.best.with(k, top.Param), logLik: top.logLik}, slices.Clone(c.best.kept)})
+			trials[len(trials)-1].kept[k] = true
+		}
+	}
+	slices.SortStableFunc(trials, func(a, b candidate) int { return cmp.Compare(b.logLik, a.logLik) })
+	for _, trial := range trials {
+		if trial.point = c.climb(trial.at, coarse); c.score(trial.logLik, trial.kept) > c.score(c.best.logLik, c.best.kept)+better {
+			c.best = candidate{c.explore(trial.point, trial.kept), trial.kept}
+			return true
+		}
+	}
+	return false
 }
 
 // rank orders the optional terms by how much ℓ falls when each is switched off.
@@ -53,7 +97,7 @@ func (c *chooser) rank(full candidate) []int {
 	var optional []int
 	without := make([]float64, len(c.terms))
 	for k, t := range c.terms {
-		if t.Optional {
+		if (t.Optional || t.Late) && full.kept[k] {
 			optional, without[k] = append(optional, k), c.try(full.with(k, off)).logLik
 		}
 	}

@@ -64,8 +64,10 @@ func (s *solver) profile(at []Param) (float64, error) {
 		return 0, dense.ErrNotPositive
 	}
 	s.chol.Backward(s.u)
-	return s.logLik(s.blockLogDet+s.determinant().LogDet(), s.d), nil
+	return s.logLik(s.logDet(), s.d) + s.correction(), nil
 }
+
+func (s *solver) logDet() float64 { return s.blockLogDet + s.determinant().LogDet() }
 
 // determinant returns the factor of the block whose determinant is in ℓ: all of
 // P for REML, and its random part for ML.

@@ -21,7 +21,7 @@ import (
 // C is their Cov with the term off. The block has levels enough to pin its own
 // variance, and adds nothing.
 func (p *Problem) Widen(t par.Team, e *Estimate, advance func(terms int)) error {
-	restricted := *p
+	restricted := *p.plain()
 	restricted.ml, restricted.m = false, float64(p.N-p.fixed)
 	s, here := restricted.newSolver(t), point{}
 	for _, term := range e.Terms {
@@ -67,11 +67,11 @@ func (s *solver) excess(at []Param, k int) (dense.Mat, error) {
 		if err != nil || s.team.Err() != nil {
 			continue // only an exact fit fails, and its γ owes nothing to the prior
 		}
-		simd.AddScaled(delta.Data, n.weight*e.D/fitted.D, e.Cov.Data)
+		simd.AddScaled(delta.Data, n.weight*s.precision(fitted.D)/s.precision(e.D), e.Cov.Data)
 		simd.AddScaled(delta.Data, -n.weight, plain.Data)
 		simd.AddScaled(e.Coef, -1, fitted.Coef)
 		for j, shift := range e.Coef {
-			simd.AddScaled(delta.Row(j), 2*n.weight*shift*s.m/fitted.D, e.Coef)
+			simd.AddScaled(delta.Row(j), 2*n.weight*shift*s.precision(fitted.D), e.Coef)
 		}
 	}
 	pairs, err := eigen.Direct(s.team, delta, eigen.Want{})

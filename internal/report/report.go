@@ -117,7 +117,7 @@ func Warnings(warnings []string) (s string) {
 	return s
 }
 
-// Stats returns the closing lines of a summary.
+// Stats returns the closing lines of a summary. A residual SE of 0 is left out.
 func Stats(s moran.Stats, method moran.Method, calibrated bool) string {
 	se, logLik := "Residual SE", "Log-likelihood"
 	if calibrated {
@@ -126,6 +126,9 @@ func Stats(s moran.Stats, method moran.Method, calibrated bool) string {
 	if method == moran.REML {
 		logLik = "Restricted log-likelihood"
 	}
-	return fmt.Sprintf("\n%s %s, adjusted R² %.4f, effective degrees of freedom %.1f\n%s %.2f, AIC %.2f, BIC %.2f\n",
-		se, number(s.ResidSE), s.AdjR2, s.EDF, logLik, s.LogLik, s.AIC, s.BIC)
+	if se += " " + number(s.ResidSE) + ", adjusted"; s.ResidSE == 0 {
+		se = "Adjusted"
+	}
+	return fmt.Sprintf("\n%s R² %.4f, effective degrees of freedom %.1f\n%s %.2f, AIC %.2f, BIC %.2f\n",
+		se, s.AdjR2, s.EDF, logLik, s.LogLik, s.AIC, s.BIC)
 }

@@ -33,7 +33,7 @@ type Basis struct {
 	Mean     []float64
 	Map      dense.Mat // L × centres
 	AtSites  dense.Mat // sites × L, if the vectors are stored
-	Deferred bool      // tiles hold k(s) - Mean, and the caller applies Map
+	Deferred bool      // tiles hold k(s) - Mean, and the caller applies Map once, to sums over rows
 	Warnings []string
 }
 
@@ -43,16 +43,6 @@ func (b *Basis) Width() int {
 		return b.Centres.Len()
 	}
 	return len(b.Values)
-}
-
-// Expansion returns the L × Width matrix that turns a tile into eigenvectors,
-// or the empty matrix if it holds them already. Applying it once to sums over
-// rows, rather than to every row, saves most of the work of a fit.
-func (b *Basis) Expansion() dense.Mat {
-	if b.Deferred {
-		return b.Map
-	}
-	return dense.Mat{}
 }
 
 // Eager returns the same basis, with tiles that hold the eigenvectors.

@@ -23,6 +23,8 @@ type Recipe struct {
 	Rank      int
 	Threshold float64
 	Knots     moran.Coords
+	// LeastSample is the fewest locations that a stream keeps.
+	LeastSample int
 }
 
 // HasKnots reports whether any were given.
@@ -55,6 +57,11 @@ func (r *Recipe) Build(j *job.Job, c moran.Coords, method func(*Builder) error) 
 	if sites.Len() < 3 {
 		return nil, job.Refuse(moran.ErrTooFew, "Coords", "the rows lie at only %d distinct sites: a basis needs at least 3", sites.Len())
 	}
+	return r.BuildOn(j, sites, method)
+}
+
+// BuildOn is [Recipe.Build] for 3 or more sites.
+func (r *Recipe) BuildOn(j *job.Job, sites *Sites, method func(*Builder) error) (*Basis, error) {
 	b := &Builder{&Basis{Sites: sites, Count: sites.Len(), Kernel: r.Kernel}, j, *r}
 	if err := method(b); err != nil {
 		return nil, err
@@ -63,6 +70,14 @@ func (r *Recipe) Build(j *job.Job, c moran.Coords, method func(*Builder) error) 
 		b.Warnings = append(b.Warnings, Empty+"try another kernel")
 	}
 	return b.Basis, nil
+}
+
+// Either makes the exact basis below 2,000 sites, and otherwise Nyström's.
+func (b *Builder) Either() error {
+	if b.Count < 2000 && !b.recipe.HasKnots() {
+		return b.Decompose()
+	}
+	return b.Nystrom()
 }
 
 // Decompose makes the exact basis.

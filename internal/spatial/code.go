@@ -28,7 +28,9 @@ func (b *Basis) Code(c *store.Codec) {
 	store.Int(c, &b.Count, math.MaxInt)
 	store.Int(c, &b.Kernel, int(Spherical))
 	c.Bool(&b.Exact, &b.Deferred, &b.Sites.LonLat)
-	c.Float(&b.Range)
+	if c.Float(&b.Range); c.Reading() && b.Sites.LonLat {
+		b.Sites.Radius = geom.EarthRadius
+	}
 	c.FloatList(&b.Mean)
 	c.Require(b.Range > 0 && len(b.Mean) > 0 && (len(b.Values) > 0 || !b.Deferred), "the basis is malformed")
 	codePoints(c, &b.Centres, len(b.Mean), b.Sites.LonLat)

@@ -18,11 +18,7 @@ func (b *Basis) fitOnGraph(n int, labels []string) (Rows, error) {
 		return Rows{}, job.Refuse(moran.ErrLength, "Basis", "the basis was built on a graph of %d sites but the data have %d rows: "+
 			"give one row for each site, or set Coords.Site to the graph's ids", b.Graph.Len(), n)
 	}
-	rows := Rows{Basis: b, index: make([]int32, n), own: true}
-	for i := range rows.index {
-		rows.index[i] = int32(i)
-	}
-	return rows, nil
+	return Rows{Basis: b, index: Count(n), own: true}, nil
 }
 
 func (b *Basis) onGraph(labels []string) (Rows, error) {

@@ -20,7 +20,7 @@ const (
 
 // sampleSize returns how many sites the knots are chosen from.
 func (r *Recipe) sampleSize() int {
-	return samplesPerKnot * (1 + min(cmp.Or(r.Rank, defaultRank), 1e5))
+	return max(r.LeastSample, samplesPerKnot*(1+min(cmp.Or(r.Rank, defaultRank), 1e5)))
 }
 
 // Nystrom makes the approximate basis.

@@ -116,69 +116,40 @@ func (r Rows) Len() int {
 	return len(r.index)
 }
 
-// Reader evaluates tiles for one worker.
-type Reader struct {
-	Rows
-	here          geom.Points
-	tile, scratch []float64
-}
-
-// NewReader returns a reader with its own buffers.
-func (r Rows) NewReader() *Reader {
-	n := min(TileRows, r.Len())
-	reader := &Reader{Rows: r, here: geom.New(len(r.points), n), tile: make([]float64, r.Width()*n)}
-	if !r.Deferred {
-		reader.scratch = make([]float64, max(max(r.Width(), TileRows)*n, len(r.Mean)))
-	}
-	return reader
-}
-
-// Tile returns rows [lo, hi), at most [TileRows]. The next call overwrites it.
-func (r *Reader) Tile(lo, hi int) dense.Mat {
-	tile := dense.View(r.Width(), hi-lo, r.tile)
-	if r.own && (r.AtSites.Rows > 0 || r.Graph != nil) {
-		rows := dense.View(hi-lo, r.Width(), r.scratch)
-		for k, site := range r.index[lo:hi] {
-			copy(rows.Row(k), r.AtSites.Row(int(site)))
-		}
-		tile.CopyT(rows)
-		return tile
-	}
-	here := r.here
+// Points returns a copy of each row's location.
+func (r Rows) Points() geom.Points {
 	if r.index == nil {
-		here = r.points.Slice(lo, hi)
-	} else {
-		here.Gather(r.points, r.index[lo:hi])
+		return r.points.Pick(Count(r.Len()))
 	}
-	if r.Len() == 1 {
-		r.single(tile.Data, here.At(0))
-		return tile
-	}
-	if r.Deferred {
-		r.centred(tile, 0, here)
-		return tile
-	}
-	tile.Zero()
-	for j := 0; j < r.Centres.Len(); j += TileRows {
-		k := dense.View(min(TileRows, r.Centres.Len()-j), hi-lo, r.scratch)
-		r.centred(k, j, here)
-		dense.AddMul(par.Team{}, tile, 1, r.Map.ColSlice(j, j+k.Rows), k)
-	}
-	return tile
+	return r.points.Pick(r.index)
 }
 
-// single is the tile of one point, with the vector code run along the centres instead.
-func (r *Reader) single(dst []float64, p geom.Point) {
-	k := dst
-	if !r.Deferred {
-		k = r.scratch[:len(r.Mean)]
+// AtDistinct returns rows at some points. If they repeat a few, the basis is evaluated just once at each.
+func (b *Basis) AtDistinct(t par.Team, p geom.Points) Rows {
+	if p.Len() == 1 {
+		return Rows{Basis: b, points: p.Pick([]int32{0})}
 	}
-	r.Centres.SquaredDistances(k, p)
-	r.Kernel.apply(k, r.Range)
-	simd.AddScaled(k, -1, r.Mean)
-	for j := 0; j < len(dst) && !r.Deferred; j++ {
-		dst[j] = simd.Dot(k, r.Map.Row(j))
+	sites := Distinct(t, p)
+	rows := Rows{Basis: b, points: sites.Points, index: sites.Of}
+	if sites.Len() <= 4096 {
+		table := *b
+		table.AtSites = Rows{Basis: b, points: sites.Points}.Vectors(t)
+		rows.Basis, rows.own = &table, true
 	}
+	return rows
+}
+
+// Vectors returns the eigenvectors, with a row for each of the rows.
+func (r Rows) Vectors(t par.Team) dense.Mat {
+	e, index, readers := dense.New(r.Len(), len(r.Values)), Count(r.Len()), par.NewScratch(t, r.NewReader)
+	t.Spans(r.Len(), TileRows, func(worker, lo, hi int) {
+		tile := dense.New(r.Width(), hi-lo)
+		if readers.Of(worker).Fill(tile, index[lo:hi]); r.Deferred {
+			tile = dense.Mul(t.Solo(), r.Map, tile)
+		}
+		e.RowSlice(lo, hi).CopyT(tile)
+	})
+	return e
 }
 
 // MeanProximities returns the mean of k(s) over the distinct points of the rows.
@@ -197,13 +168,4 @@ func (r Rows) MeanProximities(t par.Team, advance func(int)) []float64 {
 		advance(hi - lo)
 	}, func(worker int) { simd.AddScaled(mean, 1/float64(n), partials.Of(worker).sums) })
 	return mean
-}
-
-// centred fills dst with k(s) - Mean, for the centres from first on.
-func (r *Reader) centred(dst dense.Mat, first int, here geom.Points) {
-	for j := range dst.Rows {
-		row := dst.Row(j)
-		r.Proximities(row, first+j, here)
-		simd.Affine(row, row, r.Mean[first+j], 1)
-	}
 }

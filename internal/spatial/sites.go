@@ -19,6 +19,7 @@ type Sites struct {
 	geom.Points
 	Of     []int32 // the site of each row
 	LonLat bool
+	Radius float64 // of the globe or circle that they lie on, or 0
 
 	byLabel map[string]int32
 	print   fingerprint
@@ -48,6 +49,9 @@ func NewSites(t par.Team, c moran.Coords) (*Sites, error) {
 		return nil, err
 	}
 	s := &Sites{Of: make([]int32, rows.Len()), LonLat: c.LonLat, print: fingerprintOf(c)}
+	if c.LonLat {
+		s.Radius = geom.EarthRadius
+	}
 	if len(c.Site) > 0 {
 		s.groupByLabel(t, rows, c.Site)
 	} else {

@@ -59,19 +59,24 @@ func (s *Sketch) Code(c *store.Codec) {
 	})
 }
 
-// FromSketch returns the Nyström basis of a stream, each of whose rows counts as a site. It is
-// centred on the sample, until [Basis.Recentred] has seen the rows.
-func (r *Recipe) FromSketch(j *job.Job, s Sketch, lonLat bool, rows int) (*Basis, error) {
+// Coords returns the locations.
+func (s Sketch) Coords(lonLat bool) moran.Coords {
 	c := moran.Coords{LonLat: lonLat}
 	for _, p := range s {
 		c.X, c.Y = append(c.X, p.x), append(c.Y, p.y)
 	}
-	b, err := r.Build(j, c, func(b *Builder) error {
+	return c
+}
+
+// FromSketch returns the Nyström basis of a stream, each of whose rows counts as a site. It is
+// centred on the sample, until [Basis.Recentred] has seen the rows.
+func (r *Recipe) FromSketch(j *job.Job, s Sketch, lonLat bool, rows int) (*Basis, error) {
+	b, err := r.Build(j, s.Coords(lonLat), func(b *Builder) error {
 		b.Count = rows
 		return b.Nystrom()
 	})
 	if err == nil {
-		b.Sites = &Sites{Points: b.Sites.Slice(0, 0), LonLat: lonLat}
+		b.Sites = &Sites{Points: b.Sites.Slice(0, 0), LonLat: lonLat, Radius: b.Sites.Radius}
 	}
 	return b, err
 }

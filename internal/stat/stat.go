@@ -8,6 +8,7 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/mathext"
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/gomoran/moran/internal/order"
 	"github.com/gomoran/moran/internal/par"
@@ -25,6 +26,17 @@ func TTest(t, df float64) float64 {
 	}
 	correction := (((-0.4*y-3.3)*y-24)*y-85.5)/(0.8*y*y+100+b) + y + 3
 	return math.Erfc((1 + correction/b) * math.Sqrt(y/2))
+}
+
+// TQuantile returns a quantile of t, on df degrees of freedom. With many of those, inverting the beta
+// function loses the tails, and Fisher's expansion takes over.
+func TQuantile(p, df float64) float64 {
+	if df < 3000 {
+		return distuv.StudentsT{Sigma: 1, Nu: df}.Quantile(p)
+	}
+	z := distuv.UnitNormal.Quantile(p)
+	s := z * z
+	return z * (1 + ((s+1)/4+(((5*s+16)*s+3)/96+(((3*s+19)*s+17)*s-15)/384/df)/df)/df)
 }
 
 // AdjustBY sets dst to the p-values adjusted by Benjamini and Yekutieli (2001),

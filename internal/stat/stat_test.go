@@ -85,3 +85,13 @@ func ExampleSample() {
 	// 1.75 4
 	// 0.25 1.75 0.8
 }
+
+func TestTQuantileInvertsTheTest(t *testing.T) {
+	for _, df := range []float64{1, 30, 2999, 3000, 1e7, 1e15} {
+		for _, p := range []float64{1e-8, 0.025, 0.4} {
+			if got := stat.TTest(stat.TQuantile(p, df), df) / 2; math.Abs(got/p-1) > 1e-6 {
+				t.Errorf("%v on %v degrees of freedom came back as %v", p, df, got)
+			}
+		}
+	}
+}

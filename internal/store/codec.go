@@ -2,7 +2,9 @@ package store
 
 import (
 	"encoding/binary"
+	"maps"
 	"math"
+	"slices"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linalg/dense"
@@ -102,6 +104,35 @@ func List[T any](c *Codec, items *[]T, code func(*T)) {
 	n := len(*items)
 	Int(c, &n, math.MaxInt32)
 	Each(c, items, n, code)
+}
+
+// Map codes a list of keys, in order, each with its value.
+func Map[T any](c *Codec, m *map[string]T, code func(*T)) {
+	keys := slices.Sorted(maps.Keys(*m))
+	if c.reading {
+		*m = map[string]T{}
+	}
+	List(c, &keys, func(key *string) {
+		var value T
+		if c.Text(key); !c.reading {
+			value = (*m)[*key]
+		}
+		if code(&value); c.reading {
+			(*m)[*key] = value
+		}
+	})
+}
+
+// Pointer codes what p points to, which reading first makes.
+func Pointer[T any, P interface {
+	*T
+	Code(*Codec)
+}](c *Codec, p *P,
+) {
+	if c.reading {
+		*p = new(T)
+	}
+	(*p).Code(c)
 }
 
 // Texts codes a list of texts.

@@ -1,0 +1,97 @@
+package family
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/par"
+)
+
+func near(t *testing.T, what string, got, want, tolerance float64) {
+	t.Helper()
+	if !(math.Abs(got-want) <= tolerance*max(1, math.Abs(want))) {
+		t.Errorf("%s is %v, want %v", what, got, want)
+	}
+}
+
+func TestAWarpsDerivativesAndInverse(t *testing.T) {
+	const h = 1e-6
+	rng := rand.New(rand.NewPCG(1, 1))
+	for trial := range 200 {
+		w := Warp{BoxCox: trial%2 == 0, Unit: 3, Top: 100, In: Affine{0.2, 1.5}, Out: Affine{1, 2}}
+		if w.BoxCox {
+			w.Theta = []float64{0}
+		}
+		for range 1 - len(w.Theta) + trial%3 {
+			w = w.WithLayer(Affine{Scale: 1})
+		}
+		for k := range w.Theta {
+			w.Theta[k] = rng.NormFloat64() / 2 * float64(min(1, trial%7))
+		}
+		y, dz, dl := 0.1+5*rng.Float64(), make([]float64, len(w.Theta)), make([]float64, len(w.Theta))
+		z, logSlope := w.Apply(y, dz, dl)
+		back, slope := w.Invert(z)
+		above, _ := w.Apply(y+h, nil, nil)
+		below, _ := w.Apply(y-h, nil, nil)
+		near(t, "inverse", back, y, 1e-9)
+		near(t, "log slope", logSlope, math.Log((above-below)/(2*h)), 1e-6)
+		near(t, "the inverse's slope", -math.Log(slope), logSlope, 1e-9)
+		for k := range w.Theta {
+			w.Theta[k] += h
+			z1, l1 := w.Apply(y, nil, nil)
+			w.Theta[k] -= 2 * h
+			z0, l0 := w.Apply(y, nil, nil)
+			w.Theta[k] += h
+			near(t, "dz", dz[k], (z1-z0)/(2*h), 1e-5+1e-15*math.Abs(z)/h) // the difference has its rounding
+			near(t, "dl", dl[k], (l1-l0)/(2*h), 1e-5)
+		}
+	}
+}
+
+// Draws give the quantiles and the score, E|X - y| - ½E|X - X′|.
+func TestForecastsAgreeWithDraws(t *testing.T) {
+	rng := rand.New(rand.NewPCG(2, 2))
+	counts := func(f moran.Family, eta, sd, exposure float64) *Forecast {
+		return &Forecast{Law: Law{Response: moran.Response{Family: f}, Dispersion: 1}, Rows: Rows{Exposure: []float64{exposure}}, Linear: []float64{eta}, SD: []float64{sd}}
+	}
+	lognormal := &Forecast{Linear: []float64{1}, SD: []float64{0.5}, DF: 1e9}
+	lognormal.BoxCox, lognormal.Warp = true, Warp{BoxCox: true, Theta: []float64{0}, Unit: 1, In: Affine{Scale: 1}, Out: Affine{Scale: 1}}
+	for _, f := range []*Forecast{
+		counts(moran.Poisson, -1, 0, 1), counts(moran.Poisson, 3, 0.15, 2), counts(moran.Poisson, 0, 0.001, 1e7),
+		counts(moran.Binomial, 1, 0.8, 1), counts(moran.Binomial, -0.5, 0.4, 60), counts(moran.Binomial, 2, 0, 1000), lognormal,
+	} {
+		draws, y := make([]float64, 100_000), 0.0
+		for i := range draws {
+			mean, _ := f.Mean(f.Linear[0]+f.SD[0]*rng.NormFloat64(), f.At(0).Exposure, 0)
+			switch draws[i] = mean; f.Family {
+			case moran.Poisson:
+				draws[i] = distuv.Poisson{Lambda: mean, Src: rng}.Rand()
+			case moran.Binomial:
+				draws[i] = distuv.Binomial{N: f.Exposure[0], P: mean / f.Exposure[0], Src: rng}.Rand()
+			}
+		}
+		var score float64
+		y = draws[0]
+		for i, x := range draws[1:] {
+			score += (math.Abs(x-y) - math.Abs(x-draws[i])/2) / float64(len(draws))
+		}
+		slices.Sort(draws)
+		_, variance := f.Moments(0)
+		for k, q := range f.Quantiles(par.Team{}, []float64{0.05, 0.6, 0.95}) {
+			near(t, "quantile", (q[0]-draws[[]int{5000, 60000, 95000}[k]])/math.Sqrt(variance), 0, 0.16)
+		}
+		near(t, "CRPS", f.CRPS([]float64{y})/score, 1, 0.03)
+	}
+}
+
+func ExampleLaw_Misfit() {
+	law, row := Law{Response: moran.Response{Family: moran.Binomial}}, Observation{Y: 1, Exposure: 4, Weight: 1}
+	fmt.Printf("probability %.4f\n", math.Exp(law.Saturated(row)-law.Misfit(row, 0).Deviance/2))
+	// Output: probability 0.2500
+}

@@ -1,0 +1,112 @@
+package frame
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/gomoran/moran/internal/geom"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/spatial"
+)
+
+// Cell is some rows, and functions whose combinations give every block there.
+type Cell struct {
+	Rows []int32
+	// Parts, if there are any, share out the rows.
+	Parts []*Cell
+	// Up, unless it is nil, gives each block of the enclosing cell, or of the frame, in terms of its own.
+	Up []dense.Diagonal
+	functions
+	points []geom.Points // of the rows, in space and on each axis
+}
+
+type functions struct {
+	Widths  []int            // of each block
+	patches []*spatial.Patch // for space and each axis, or nil
+	leading dense.Mat        // the eigenvectors of space that products use, in terms of block 0
+}
+
+// Spans returns n rows in order, as cells of some length with the frame's own functions.
+func (r Rows) Spans(n, length int) []*Cell {
+	rows, own := spatial.Count(n), functions{Widths: r.Widths(), leading: r.leading()}
+	var cells []*Cell
+	for part := range slices.Chunk(rows, length) {
+		cells = append(cells, &Cell{Rows: part, functions: own})
+	}
+	return cells
+}
+
+// Cells returns those that [Rows.Divide] found, largest first, or nil.
+func (r Rows) Cells() []*Cell { return r.cells }
+
+// Descend visits the tiles of a cell. Its state passes through narrow at every cell that has Up.
+func Descend[S any](t par.Team, c *Cell, state S, narrow func(S, *Cell) S, tile func(state S, c *Cell, lo, hi int)) {
+	if c.Up != nil && t.Err() == nil {
+		state = narrow(state, c)
+	}
+	for _, part := range c.Parts {
+		Descend(t, part, state, narrow, tile)
+	}
+	c.Tiles(t, func(lo, hi int) { tile(state, c, lo, hi) })
+}
+
+// Tiles cuts a cell that has no parts into even runs of rows.
+func (c *Cell) Tiles(t par.Team, tile func(lo, hi int)) {
+	count := (len(c.Rows) + spatial.TileRows - 1) / spatial.TileRows
+	for k := 0; k < count && c.Parts == nil && t.Err() == nil; k++ {
+		tile(k*len(c.Rows)/count, (k+1)*len(c.Rows)/count)
+	}
+}
+
+// Divide returns the rows cut into cells, if that pays for work that takes so many quadratic forms of a
+// tile's column at each row. Cells are halved at the middle of their bounds, so they depend on the
+// set of rows alone.
+func (r Rows) Divide(t par.Team, forms int) Rows {
+	n := r.factors[0].Len()
+	root := &Cell{functions: functions{r.Widths(), make([]*spatial.Patch, len(r.factors)), r.leading()}}
+	dividers := par.NewScratch(t, func() *divider { return r.newDivider(t, forms) })
+	d := dividers.Of(0)
+	if r.cells != nil || n < max(4096, 4*d.least(root)) || !slices.ContainsFunc(d.narrowers, func(n *spatial.Narrower) bool { return n != nil }) {
+		return r
+	}
+	root.Rows, root.points = spatial.Count(n), make([]geom.Points, len(r.factors))
+	for k, f := range r.factors {
+		if d.narrowers[k] != nil {
+			root.points[k] = f.Points()
+		}
+	}
+	var tops []*Cell
+	for level, most := []*Cell{root}, max(n/24, 2*d.least(root)); len(level) > 0 && t.Err() == nil; {
+		halves := make([][]*Cell, len(level))
+		t.Each(len(level), func(id, i int) {
+			if c := level[i]; len(c.Rows) > most {
+				halves[i] = dividers.Of(id).halve(c, c.bounds())
+			}
+		})
+		for i, c := range level {
+			if halves[i] == nil {
+				tops = append(tops, c)
+			}
+		}
+		level = slices.Concat(halves...)
+	}
+	slices.SortStableFunc(tops, func(a, b *Cell) int { return cmp.Compare(len(b.Rows), len(a.Rows)) })
+	t.Each(len(tops), func(id, i int) { dividers.Of(id).refine(tops[i], 4*n) })
+	if slices.ContainsFunc(tops, (*Cell).narrows) {
+		r.cells = tops
+	}
+	return r
+}
+
+func (c *Cell) narrows() bool { return c.Up != nil || c.Parts != nil }
+
+func (c *Cell) bounds() []geom.Box {
+	boxes := make([]geom.Box, len(c.points))
+	for k, p := range c.points {
+		if p != nil {
+			boxes[k] = p.Bounds()
+		}
+	}
+	return boxes
+}

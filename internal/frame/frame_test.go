@@ -1,0 +1,62 @@
+package frame_test
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"testing"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/internal/frame"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/meigen"
+)
+
+// Every kernel at every row is compared with what its cell makes of it.
+func TestCellsKeepTheirErrorBound(t *testing.T) {
+	house, globe := fixture.House().Coords, fixture.Simulate(30_000, 1, 2).Coords
+	for i := range globe.X {
+		globe.X[i], globe.Y[i], globe.LonLat = 180+30*globe.X[i], 90*math.Tanh(globe.Y[i]), true
+	}
+	for name, c := range map[string]moran.Coords{"houses": house, "globe": globe, "lattice": fixture.Grid(200, 30)} {
+		for _, kernel := range []meigen.Kernel{meigen.Exponential, meigen.Gaussian, meigen.Spherical} {
+			kernels := *spatial.Of(fixture.Must(meigen.Nystrom(t.Context(), c, &meigen.Options{Rank: 100, Kernel: kernel})))
+			kernels.Deferred = true
+			rows := frame.Frame{Space: &kernels}.At(par.Team{}, kernels.Own(), nil).Divide(par.Team{}, 30)
+			own, plain, whole, worst, work, seen := rows.NewReader(), rows.NewReader(), rows.Spans(1, 1)[0], 0.0, 0, []int32{}
+			for _, top := range rows.Cells() {
+				frame.Descend(par.Team{}, top, nil, func(ups []dense.Diagonal, c *frame.Cell) []dense.Diagonal { return slices.Concat(c.Up, ups) },
+					func(ups []dense.Diagonal, c *frame.Cell, lo, hi int) {
+						got := own.Tile(c, lo, hi)
+						work, seen, whole.Rows = work+got.Rows*got.Cols, append(seen, c.Rows[lo:hi]...), c.Rows
+						for _, up := range ups {
+							got = up.Mul(par.Team{}, got)
+						}
+						for i, want := range plain.Tile(whole, lo, hi).Data {
+							worst = max(worst, math.Abs(got.Data[i]-want))
+						}
+					})
+			}
+			t.Logf("%s, %v: error %.1e, mean width %d", name, kernel, worst, work/len(c.X))
+			if slices.Sort(seen); worst > 1e-7 || work > 75*len(c.X) || !slices.Equal(seen, spatial.Count(len(c.X))) {
+				t.Errorf("%s, %v: error %v, mean width %d, %d rows", name, kernel, worst, work/len(c.X), len(seen))
+			}
+		}
+	}
+}
+
+func ExampleFrame_AddAxis() {
+	d, j := fixture.InTime(300, 12, 1), fixture.Must(job.New(context.Background(), moran.Control{}))
+	f := frame.Frame{Space: spatial.Of(fixture.Must(meigen.New(context.Background(), d.Coords, nil)))}
+	err := f.AddAxis(j, "month", frame.Place(d.Coords.Time[0].Values, 1), moran.Time{Periods: map[string]float64{"month": 1}})
+	fmt.Print(f, f.Widths(), err)
+	// Output:
+	// Basis: 61 eigenvectors on 300 sites (exact; exponential kernel, range 0.09811)
+	// Time: 4 eigenvectors on 12 values of month (range 0.08238, period 1), and 28 products with space
+	//  [61 4 28] <nil>
+}

@@ -1,0 +1,107 @@
+package geom
+
+import (
+	"math"
+
+	"github.com/gomoran/moran/internal/linalg/simd"
+)
+
+// nodes is the number of a grid's nodes along a side.
+const nodes = 12
+
+// Grid is Chebyshev's nodes in a box. A function that they resolve is small everywhere in the box if
+// it is small at them.
+type Grid struct {
+	Points
+	sides int
+	last  [2][nodes]float64 // the weights that give the last two coefficients of a line of values
+}
+
+// NewGrid returns one on so many axes, for a box that has some extent. With a radius, it lies on that
+// circle or sphere about the origin, and is nil if the box holds too much of that.
+func NewGrid(box Box, axes int, radius float64) *Grid {
+	lifted := -1 // the axis that follows from the others
+	for a := 0; a < axes && radius > 0; a++ {
+		if lifted < 0 || math.Abs(box.Min[a]+box.Max[a]) > math.Abs(box.Min[lifted]+box.Max[lifted]) {
+			lifted = a
+		}
+	}
+	g, list := new(Grid), []Point{box.Min}
+	for a := range axes {
+		if a == lifted || box.Min[a] == box.Max[a] {
+			continue
+		}
+		var more []Point
+		for _, p := range list {
+			for k := range nodes {
+				p[a] = box.Min[a] + (box.Max[a]-box.Min[a])*(1+math.Cos(math.Pi*float64(k)/(nodes-1)))/2
+				more = append(more, p)
+			}
+		}
+		list, g.sides = more, g.sides+1
+	}
+	g.Points = New(axes, len(list))
+	for i, p := range list {
+		if lifted >= 0 {
+			p[lifted] = 0
+			height := radius*radius - p.SquaredDistance(&Point{})
+			if height < radius*radius/8 || box.Min[lifted]*box.Max[lifted] <= 0 {
+				return nil
+			}
+			p[lifted] = math.Copysign(math.Sqrt(height), box.Max[lifted])
+		}
+		g.Set(i, p)
+	}
+	for k := range nodes {
+		weight := 2.0 / (nodes - 1)
+		if k == 0 || k == nodes-1 {
+			weight /= 2
+		}
+		g.last[0][k], g.last[1][k] = weight*math.Cos(math.Pi*float64(k))/2, weight*math.Cos(math.Pi*float64(k)*(nodes-2)/(nodes-1))
+	}
+	return g
+}
+
+// Roughness estimates the error of interpolating values at the nodes, by the largest of the last
+// coefficients along any line of them. The one before the last counts too, as a symmetric function
+// has no odd ones.
+func (g *Grid) Roughness(values []float64) (most float64) {
+	for degree, share := range []float64{1, 0.25} {
+		var down [nodes]float64
+		for i := range len(values) / nodes {
+			line := values[i*nodes:][:nodes]
+			most = max(most, share*math.Abs(simd.Dot(line, g.last[degree][:])))
+			simd.AddScaled(down[:], g.last[degree][i], line)
+		}
+		for j := 0; j < nodes && g.sides == 2; j++ {
+			most = max(most, share*math.Abs(down[j]))
+		}
+	}
+	return most
+}
+
+// Bounds returns the least box around some points.
+func (p Points) Bounds() (b Box) {
+	for a, axis := range p {
+		lo, hi := axis[0], axis[0]
+		for _, v := range axis {
+			if v < lo {
+				lo = v
+			}
+			if v > hi {
+				hi = v
+			}
+		}
+		b.Min[a], b.Max[a] = lo, hi
+	}
+	return b
+}
+
+// Reach returns the distances from a point to the nearest and the farthest of the box.
+func (b Box) Reach(p Point) (nearest, farthest float64) {
+	for a, x := range p {
+		near, far := max(0, b.Min[a]-x, x-b.Max[a]), max(x-b.Min[a], b.Max[a]-x)
+		nearest, farthest = nearest+near*near, farthest+far*far
+	}
+	return math.Sqrt(nearest), math.Sqrt(farthest)
+}

@@ -1,0 +1,159 @@
+package mixed
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/frame"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/stat"
+	"github.com/gomoran/moran/predict"
+)
+
+// Local returns every coefficient at the fitted rows.
+func (m *Model) Local(ctx context.Context) ([]predict.Local, error) {
+	j, err := m.newJob(ctx, moran.Control{Workers: m.workers})
+	if err != nil {
+		return nil, err
+	}
+	if m.rows.n == 0 {
+		return nil, job.Refuse(moran.ErrTooFew, "Model", "a model that was loaded, or fitted to a stream, has no rows: call Predict with the option Coefs")
+	}
+	return m.coefsAt(j, m.rows, m.slopes, false)
+}
+
+// coefsAt returns every coefficient, and their parts if asked. With dμ/dη it gives marginal effects too.
+func (m *Model) coefsAt(j *job.Job, rows table, slopes []float64, withParts bool) ([]predict.Local, error) {
+	locals := slices.Clone(m.locals)
+	var attach []func(out []predict.Local)
+	for k := 0; k < len(m.locals) && withParts; k++ {
+		for place, kind := range []moran.TermKind{moran.Spatial, moran.Temporal, moran.SpaceTime, moran.NonSpatial} {
+			if part, at := m.locals[k].part(kind), len(locals); part.varies() && (part.spline == nil || !rows.bare) {
+				locals = append(locals, part)
+				attach = append(attach, func(out []predict.Local) {
+					*[]**predict.Local{&out[k].Spatial, &out[k].Temporal, &out[k].SpaceTime, &out[k].NonSpatial}[place] = &out[at]
+				})
+			}
+		}
+	}
+	out, err := m.localsAt(j, rows, locals)
+	if err != nil {
+		return nil, err
+	}
+	for _, set := range attach {
+		set(out)
+	}
+	for k := 1; k < len(m.locals) && slopes != nil; k++ {
+		out[k].Marginal = m.locals[k].marginal(out[k].Estimate, rows.x[k], slopes)
+	}
+	return slices.Clip(out[:len(m.locals)]), nil
+}
+
+// marginal returns dμ/dx = (β + xβ′) dμ/dη. A difference gives x β′(x).
+func (l local) marginal(beta, x, slopes []float64) []float64 {
+	effects := slices.Clone(beta)
+	for lo := 0; lo < len(x) && l.spline != nil; lo += spatial.TileRows {
+		const h = 1e-6
+		curve, n := l.part(moran.NonSpatial), min(spatial.TileRows, len(x)-lo)
+		a, moved := dense.New(len(curve.coef), n), make([]float64, n)
+		for _, step := range []float64{-h, h} {
+			simd.Affine(moved, x[lo:], 0, 1+step)
+			curve.rest(a, moved)
+			for i, c := range curve.coef {
+				simd.AddScaled(effects[lo:lo+n], c/(2*step), a.Row(i))
+			}
+		}
+	}
+	simd.Mul(effects, effects, slopes)
+	return effects
+}
+
+// newValues returns room for a coefficient at n rows, filled in if it is constant.
+func (m *Model) newValues(l local, n int) predict.Local {
+	all := func(float64) []float64 { return make([]float64, n) }
+	var c moran.Coef
+	if !l.varies() {
+		c, all = m.test(l.name, l.mean(), l.meanSD()), func(v float64) []float64 { return slices.Repeat([]float64{v}, n) }
+	}
+	return predict.Local{Name: l.name, Estimate: all(c.Estimate), SE: all(c.SE), T: all(c.T), P: all(c.P), AdjustedP: all(c.P)}
+}
+
+// localsAt evaluates and tests some coefficients.
+func (m *Model) localsAt(j *job.Job, rows table, locals []local) ([]predict.Local, error) {
+	out := make([]predict.Local, len(locals))
+	j.Each(len(locals), func(_, k int) { out[k] = m.newValues(locals[k], rows.n) })
+	var varying []local
+	var values []*predict.Local
+	for k, l := range locals {
+		if l.varies() {
+			varying, values = append(varying, l), append(values, &out[k])
+		}
+	}
+	m.fillLocals(j, m.divide(j.Team, rows, len(varying)), varying, values)
+	j.Spans(rows.n, 4096, func(_, lo, hi int) {
+		for k, l := range varying {
+			m.testLocal(values[k], l, lo, hi)
+		}
+	})
+	j.Each(len(values), func(_, k int) { stat.AdjustBY(j.Solo(), values[k].AdjustedP, values[k].P) })
+	if err := j.Err(); err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+// fillLocals sets the estimates, and leaves aᵀCa in place of the standard errors.
+func (m *Model) fillLocals(j *job.Job, rows table, locals []local, values []*predict.Local) {
+	type worker struct {
+		*frame.Reader
+		a, room []float64
+	}
+	n, cells, solo := min(rows.n, spatial.TileRows), rows.cells(spatial.TileRows), j.Solo()
+	workers := par.NewScratch(j.Team, func() *worker { return &worker{Reader: rows.places.NewReader(), room: make([]float64, 2*n)} })
+	narrow := func(wide []local, c *frame.Cell) (out []local) {
+		for _, l := range wide {
+			out = append(out, l.narrow(solo, c))
+		}
+		return out
+	}
+	advance := j.Stage("local coefficients", rows.n)
+	j.Each(len(cells), func(id, i int) {
+		w := workers.Of(id)
+		frame.Descend(solo, cells[i], locals, narrow, func(locals []local, c *frame.Cell, lo, hi int) {
+			tile, layout, first, second := w.Tile(c, lo, hi), reml.Layout{Widths: c.Widths}, w.room[:hi-lo], w.room[n:][:hi-lo]
+			for k, l := range locals {
+				w.a = slices.Grow(w.a[:0], len(l.coef)*n)
+				a := dense.View(len(l.coef), hi-lo, w.a[:cap(w.a)])
+				rest, x := a, []float64(nil)
+				for _, field := range l.fields {
+					rest.RowSlice(0, c.Widths[field.block]).Copy(tile.RowSlice(layout.Span(field.block)))
+					rest = rest.RowSlice(c.Widths[field.block], rest.Rows)
+				}
+				if l.spline != nil && !rows.bare {
+					x = first
+					gather(x, rows.x[l.column], c.Rows[lo:hi])
+				}
+				l.rest(rest, x)
+				l.fill(first, second, a)
+				scatter(values[k].Estimate, first, c.Rows[lo:hi])
+				scatter(values[k].SE, second, c.Rows[lo:hi])
+			}
+		})
+		advance(len(cells[i].Rows))
+	})
+}
+
+// testLocal completes rows [lo, hi).
+func (m *Model) testLocal(dst *predict.Local, l local, lo, hi int) {
+	for i := lo; i < hi; i++ {
+		c := m.test("", dst.Estimate[i], l.unit*math.Sqrt(max(0, dst.SE[i])))
+		dst.SE[i], dst.T[i], dst.P[i] = c.SE, c.T, c.P
+	}
+}

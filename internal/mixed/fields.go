@@ -1,0 +1,82 @@
+package mixed
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/frame"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linalg/simd"
+)
+
+// Surface lets one coefficient vary in space.
+type Surface struct {
+	Column   int // 0 is the intercept, and k is Data.X[k-1]
+	Optional bool
+}
+
+// field returns the term of a block on a column, with vⱼ² ∝ λⱼ^α.
+func (d *design) field(column, block int) term {
+	b := d.Block(block)
+	t := term{kind: b.Kind, name: d.columns[column].Name, column: column, block: block, width: b.Expansion.Cols}
+	for _, lambda := range b.Values {
+		t.prior.Decay = append(t.prior.Decay, math.Log(lambda/b.Values[0])/2)
+	}
+	return t
+}
+
+// fields returns the terms in space and time, but for those whose bases are empty.
+func (d *design) fields(surfaces []Surface, o moran.Time) (out terms) {
+	for block := range d.Blocks() {
+		for column, c := range d.columns {
+			t, k := d.field(column, block), slices.IndexFunc(surfaces, func(s Surface) bool { return s.Column == column })
+			wanted := k >= 0 && !slices.Contains(o.Constant, c.Name)
+			switch kept := slices.Contains(o.Keep, c.Name); t.kind {
+			case moran.Spatial:
+				wanted, t.prior.Optional = k >= 0, k >= 0 && surfaces[k].Optional
+			case moran.Temporal:
+				wanted, t.prior.Optional = wanted || kept, !kept && column > 0
+			default:
+				wanted, t.prior.Late = wanted && !o.Separate, true
+			}
+			if wanted && len(t.prior.Decay) > 0 {
+				out = append(out, t)
+			}
+		}
+	}
+	return out
+}
+
+func checkTime(o moran.Time, d *moran.Data) error {
+	columns := append(slices.Clip(d.X), moran.Column{Name: moran.Intercept})
+	for _, name := range o.Keep {
+		if slices.Contains(o.Constant, name) {
+			return job.Refuse(moran.ErrMismatch, name, "options Time.Constant and Time.Keep both name %q: remove it from one", name)
+		}
+	}
+	return cmp.Or(frame.CheckTime(o, d.Coords.Time), CheckNames("Time.Constant", o.Constant, columns), CheckNames("Time.Keep", o.Keep, columns))
+}
+
+// tau returns a field's τ over v₁, which is √(Σλ^α / (λ₁^α Σλ)).
+func tau(values []float64, alpha float64) float64 {
+	var sum, powers float64
+	for _, lambda := range values {
+		sum += lambda
+		powers += math.Pow(lambda/values[0], alpha)
+	}
+	return math.Sqrt(powers / sum)
+}
+
+// moranShare returns the Moran coefficient of Eγ, over the largest possible.
+func moranShare(values, gamma []float64) float64 {
+	pattern := 0.0
+	for j, lambda := range values {
+		pattern += gamma[j] * gamma[j] * lambda / values[0]
+	}
+	if pattern == 0 {
+		return 0
+	}
+	return pattern / simd.Dot(gamma, gamma)
+}
