@@ -89,6 +89,20 @@ func Quantiles(models []*resf.QuantileModel, coefficient string, o *Options) (*F
 	return ribbon(o, fmt.Sprintf("Effect of %s on the quantiles, with %.4g %% intervals", coefficient, 100*level), "Quantile", true, taus, estimate, lower, upper)
 }
 
+// Density draws that of a response.
+func Density(d *moran.Density, o *Options) (*Figure, error) {
+	d = cmp.Or(d, &moran.Density{})
+	c, err := sorted(d.Y, d.Density)
+	if err != nil {
+		return nil, err
+	}
+	return newFigure(job.Options(o), "Fitted density", "Response", "Density", func(p *gonum.Plot, canvas draw.Canvas) {
+		frame(p, c[0][0], c[0][len(c[0])-1], 0, slices.Max(c[1]))
+		p.Add(line(c[0], c[1], solid(ink)))
+		p.Draw(canvas)
+	})
+}
+
 // MoranScatter draws a standardised variable against its spatial lag, with their least squares line. For
 // a row-standardised graph with no islands, its slope is Moran's I.
 func MoranScatter(x moran.Column, w *weights.Matrix, o *Options) (*Figure, error) {

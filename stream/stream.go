@@ -79,6 +79,15 @@ func Compress(ctx context.Context, src moran.Source, b *meigen.Basis, o *Options
 	return wrap[Sums](p.Compress(ctx, src, job.Options(o).Control))
 }
 
+// Basis builds a Nyström basis in one pass, for FitSource. It is centred on a sample of the rows.
+func Basis(ctx context.Context, src moran.Source, o *meigen.Options) (*meigen.Basis, error) {
+	p, err := newPlan(nil, &Options{Basis: job.Options(o)})
+	if err != nil {
+		return nil, err
+	}
+	return p.Basis(ctx, src, job.Options(o).Control)
+}
+
 func newPlan(b *meigen.Basis, options *Options) (*mixed.Plan, error) {
 	o := job.Options(options)
 	return mixed.NewPlan(b, mixed.Wish{

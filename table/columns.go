@@ -21,9 +21,12 @@ type Columns struct {
 	// its levels but the first.
 	X []string
 	// Coords is the two coordinates. In GeoJSON the default is each feature's point or centroid.
-	Coords         [2]string
-	LonLat         bool
-	Site           string
+	Coords [2]string
+	LonLat bool
+	Site   string
+	// Time is up to two axes. A date such as 2024-03-01, with or without a time of day, counts
+	// days since 1970.
+	Time           []string
 	Groups         []string
 	Weight, Offset string
 
@@ -124,7 +127,6 @@ func (c Columns) Save(w io.Writer) error { return store.Save(w, "columns", c.cod
 
 // LoadColumns reads what [Columns.Save] wrote.
 func LoadColumns(r io.Reader) (c Columns, err error) {
-	c.Levels = map[string][]string{}
 	if err := store.Load(r, "columns", c.code); err != nil {
 		return Columns{}, err
 	}
@@ -138,14 +140,6 @@ func (c *Columns) code(codec *store.Codec) {
 	codec.Bool(&c.LonLat, &c.resolved)
 	codec.Texts(&c.X)
 	codec.Texts(&c.Groups)
-	categories := slices.Sorted(maps.Keys(c.Levels))
-	store.List(codec, &categories, func(name *string) {
-		var levels []string
-		if codec.Text(name); !codec.Reading() {
-			levels = c.Levels[*name]
-		}
-		if codec.Texts(&levels); codec.Reading() {
-			c.Levels[*name] = levels
-		}
-	})
+	codec.Texts(&c.Time)
+	store.Map(codec, &c.Levels, codec.Texts)
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/csv"
 	"encoding/json"
+	"fmt"
 	"io"
 	"math"
 	"strings"
@@ -79,6 +80,18 @@ func TestParquet(t *testing.T) {
 	same(t, fixture.Must(read(whole, cleanColumns)), cleanData)
 	fixture.Refused(t, fixture.Err(read(sales(func(s []sale) { s[3].Price = nil }), cleanColumns)), moran.ErrMissing, "row 4", `"price"`)
 	fixture.Refused(t, fixture.Err(read(whole[:len(whole)-20], cleanColumns)), moran.ErrFormat, "Parquet")
+}
+
+func TestDates(t *testing.T) {
+	c := table.Columns{Time: []string{"when"}}
+	same(t, fixture.Must(read("when,a\n1970-01-03,1\n1970-01-02 06:00:00,1\n1970-01-01T14:00:00+02:00,1\n", c)).Coords.Time[0].Values, []float64{2, 1.25, 0.5})
+	fixture.Refused(t, fixture.Err(read("when,a\n01/02/2024,1\n", c)), moran.ErrFormat, "line 2", "2024-03-01")
+	var b bytes.Buffer
+	fixture.Must(0, parquet.Write(&b, []struct {
+		When int64 `parquet:"when,timestamp(microsecond)"`
+		Day  int32 `parquet:"day,date"`
+	}{{43200e6, 9}}))
+	same(t, fmt.Sprint(fixture.Must(read(b.String(), table.Columns{Time: []string{"when", "day"}})).Coords.Time), "[{when [0.5]} {day [9]}]")
 }
 
 func doubled(d *moran.Data) ([]moran.Column, error) {

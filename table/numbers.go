@@ -5,6 +5,8 @@ import (
 	"math"
 	"regexp"
 	"strconv"
+	"strings"
+	"time"
 	"unsafe"
 )
 
@@ -93,6 +95,17 @@ func (k kind) parseRare(cell []byte) (float64, bool) {
 		}
 		return -1
 	}, cell))
+}
+
+// days returns an ISO 8601 date in days since 1970, or NaN. One with no zone is in UTC.
+func days(cell []byte) float64 {
+	text := strings.Replace(string(cell), " ", "T", 1)
+	for _, layout := range []string{time.DateOnly, "2006-01-02T15:04:05", time.RFC3339, "2006-01-02T15:04", "2006-01-02T15:04:05Z07", "2006/01/02"} {
+		if t, err := time.Parse(layout, text); err == nil {
+			return (float64(t.Unix()) + float64(t.Nanosecond())/1e9) / 86400
+		}
+	}
+	return math.NaN()
 }
 
 // evidence is what a column's first cells show.

@@ -83,6 +83,17 @@ func writerOf(t parquet.Type) func([]byte, parquet.Value) []byte {
 			}
 			return strconv.AppendUint(dst, v.Uint64(), 10)
 		}
+	case *thrift.TimestampType:
+		at := func(n int64) time.Time { return time.Unix(0, n) }
+		switch logical.Unit.Value.(type) {
+		case *thrift.MilliSeconds:
+			at = time.UnixMilli
+		case *thrift.MicroSeconds:
+			at = time.UnixMicro
+		}
+		return func(dst []byte, v parquet.Value) []byte {
+			return at(v.Int64()).UTC().AppendFormat(dst, time.RFC3339Nano)
+		}
 	case *thrift.DateType:
 		return func(dst []byte, v parquet.Value) []byte {
 			return time.Unix(86400*v.Int64(), 0).UTC().AppendFormat(dst, time.DateOnly)

@@ -95,6 +95,7 @@ type field struct {
 	name   string
 	column int
 	kind
+	dated   bool // it may hold dates
 	numbers *[]float64
 	labels  *[]string
 	dummies []moran.Column
@@ -133,6 +134,10 @@ func (f *File) newBuilder(c Columns) (b *builder, err error) {
 			next.numbers = &rest[0].Values
 		}
 		b.fields, rest = append(b.fields, next), rest[width:]
+	}
+	b.Coords.Time = slices.Grow(b.Coords.Time, len(c.Time))[:len(c.Time)]
+	for k, name := range c.Time {
+		b.Coords.Time[k].Name, b.fields = name, append(b.fields, field{name: name, numbers: &b.Coords.Time[k].Values, dated: true})
 	}
 	for k, name := range c.Groups {
 		b.Groups[k].Name, b.fields = name, append(b.fields, field{name: name, labels: &b.Groups[k].Labels})
@@ -204,10 +209,14 @@ func (b *builder) refuse(r *record, kind error, name, what string) error {
 // add takes a label, or a cell that is not the number that it should be.
 func (f *field) add(cell []byte) (present bool, fault string) {
 	if f.numbers != nil {
-		if *f.numbers = append(*f.numbers, math.NaN()); !absent(cell) {
+		v := math.NaN()
+		if f.dated {
+			v = days(cell)
+		}
+		if *f.numbers, present = append(*f.numbers, v), !math.IsNaN(v); !present && !absent(cell) {
 			fault = f.explain(cell)
 		}
-		return false, fault
+		return present, fault
 	}
 	if present = !noLabel(cell); !present {
 		cell = nil
@@ -243,6 +252,8 @@ func (f *field) explain(cell []byte) string {
 	_, dot := kind{mark: '.', grouped: true}.parse(cell)
 	_, comma := kind{mark: ',', grouped: true}.parse(cell)
 	switch {
+	case f.dated && !dot && !comma:
+		return "which is neither a number nor a date: write dates as 2024-03-01, or 2024-03-01 14:30:00"
 	case dot && comma:
 		return "which could have decimals or thousands: state the decimal mark"
 	case dot || comma:

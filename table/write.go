@@ -48,9 +48,10 @@ func WriteFile(path string, fill func(io.Writer, Format) error) error {
 
 // Results returns the columns of a prediction, given the quantiles that it was asked for:
 //
-//	pred, trend, spatial, nonspatial, group   the mean and its parts
-//	se, mean_se, q_0.025, …                   its errors and quantiles
-//	b_age, se_age, p_age, padj_age, …         each coefficient, and its tests
+//	pred, linear                                             the mean, and the predictor
+//	trend, spatial, temporal, spacetime, nonspatial, group   its parts
+//	se, mean_se, linear_se, q_0.025, …                       errors and quantiles
+//	b_age, se_age, p_age, padj_age, dy_age, …                each coefficient, its tests and its marginal effect
 //
 // What the result lacks is left out. They share its storage.
 func Results(r *predict.Result, quantiles ...float64) (columns []moran.Column) {
@@ -60,8 +61,8 @@ func Results(r *predict.Result, quantiles ...float64) (columns []moran.Column) {
 		}
 	}
 	r = cmp.Or(r, &predict.Result{})
-	for k, values := range [][]float64{r.Mean, r.Trend, r.Spatial, r.NonSpatial, r.Group, r.SE, r.MeanSE} {
-		add([]string{"pred", "trend", "spatial", "nonspatial", "group", "se", "mean_se"}[k], values)
+	for k, values := range [][]float64{r.Mean, r.Linear, r.Trend, r.Spatial, r.Temporal, r.SpaceTime, r.NonSpatial, r.Group, r.SE, r.MeanSE, r.LinearSE} {
+		add([]string{"pred", "linear", "trend", "spatial", "temporal", "spacetime", "nonspatial", "group", "se", "mean_se", "linear_se"}[k], values)
 	}
 	for k, q := range r.Quantiles {
 		if k < len(quantiles) {
@@ -72,8 +73,8 @@ func Results(r *predict.Result, quantiles ...float64) (columns []moran.Column) {
 	}
 	for _, c := range r.Coefs {
 		name := strings.Replace(c.Name, moran.Intercept, "intercept", 1)
-		for k, values := range [][]float64{c.Estimate, c.SE, c.P, c.AdjustedP} {
-			add([]string{"b_", "se_", "p_", "padj_"}[k]+name, values)
+		for k, values := range [][]float64{c.Estimate, c.SE, c.P, c.AdjustedP, c.Marginal} {
+			add([]string{"b_", "se_", "p_", "padj_", "dy_"}[k]+name, values)
 		}
 	}
 	return columns

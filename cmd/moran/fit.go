@@ -25,6 +25,7 @@ func (a *app) fit() *cobra.Command {
 // fitting is the flags that the models share.
 type fitting struct {
 	input
+	shaping
 	basis     meigen.Options
 	out, save string
 	json      bool
@@ -84,33 +85,6 @@ func (a *app) withBasis(f *fitting) (d *moran.Data, b *meigen.Basis, err error) 
 	return d, b, err
 }
 
-// streamRows is the size from which a file is not held in memory.
-const streamRows = 1_500_000
-
-func (f *fitting) addStream(c *cobra.Command) {
-	c.Flags().BoolVar(&f.streamed, "stream", false, "read the file in passes, without holding it (default from about 1.5 million rows)")
-}
-
-// sums compresses a file that is to be streamed, and otherwise returns nil.
-func (a *app) sums(f *fitting, o stream.Options) (*stream.Sums, error) {
-	if f.chosen() > 0 && f.streamed {
-		return nil, errors.New("a basis on a graph needs the rows in memory: leave out --stream")
-	}
-	if f.streamed = f.streamed || f.file.Rows() > streamRows && f.chosen() == 0 && f.Site == ""; !f.streamed {
-		return nil, nil
-	}
-	src := f.file.Source(a.ctx, f.Columns)
-	for first, err := range src {
-		if err != nil {
-			return nil, err
-		}
-		a.checkDegrees(first.Coords)
-		break
-	}
-	o.Basis, o.Control = f.basis, a.control()
-	return stream.Compress(a.ctx, src, nil, &o)
-}
-
 func (a *app) fitESF() *cobra.Command {
 	var o esf.Options
 	c, f := a.fitCommand("esf", "Least squares with selected Moran eigenvectors", "tracts.csv --y value --x crime,rooms --coords x,y --max-vif 10",
@@ -132,19 +106,15 @@ func (a *app) fitESF() *cobra.Command {
 func (a *app) fitRESF() *cobra.Command {
 	var o resf.Options
 	c, f := a.fitCommand("resf", "Constant coefficients, with a spatial process and group effects", "tracts.csv --y value --x crime,rooms --group town --coords x,y --calibrated",
-		func(f *fitting) (model, error) {
+		func(f *fitting) (_ model, err error) {
+			if o.Response, o.Time, err = f.shape(); err != nil {
+				return nil, err
+			}
 			o.Control = a.control()
-			if sums, err := a.sums(f, stream.Options{AllConstant: true, NVC: o.NVC}); err != nil {
-				return nil, err
-			} else if sums != nil {
-				return resf.FitSums(a.ctx, sums, &o)
-			}
-			d, b, err := a.withBasis(f)
-			if err != nil {
-				return nil, err
-			}
-			return resf.Fit(a.ctx, d, b, &o)
+			return engine[resf.Options, *resf.Model]{resf.Fit, resf.FitSource, resf.FitSums}.
+				fit(a, f, &o, o.Response == moran.Response{}, stream.Options{AllConstant: true, NVC: o.NVC, Time: o.Time})
 		})
+	f.addShaping(c.Flags())
 	addCurves(c.Flags(), &o.NVC, &o.Penalty)
 	addMethod(c.Flags(), &o.Method, &o.Calibrated)
 	f.addStream(c)
@@ -155,22 +125,18 @@ func (a *app) fitRESF() *cobra.Command {
 func (a *app) fitSVC() *cobra.Command {
 	var o svc.Options
 	c, f := a.fitCommand("svc", "Spatially varying coefficients", "sales.csv --y log_price --x age,log_area,rooms --constant rooms --coords x,y --save m.moran",
-		func(f *fitting) (model, error) {
+		func(f *fitting) (_ model, err error) {
+			if o.Response, o.Time, err = f.shape(); err != nil {
+				return nil, err
+			}
 			o.Constant, o.Keep, o.Control = f.Covariates(o.Constant...), f.Covariates(o.Keep...), a.control()
-			if sums, err := a.sums(f, stream.Options{Constant: o.Constant, NVC: o.NVC}); err != nil {
-				return nil, err
-			} else if sums != nil {
-				return svc.FitSums(a.ctx, sums, &o)
-			}
-			d, b, err := a.withBasis(f)
-			if err != nil {
-				return nil, err
-			}
-			return svc.Fit(a.ctx, d, b, &o)
+			return engine[svc.Options, *svc.Model]{svc.Fit, svc.FitSource, svc.FitSums}.
+				fit(a, f, &o, o.Response == moran.Response{}, stream.Options{Constant: o.Constant, NVC: o.NVC, Time: o.Time})
 		})
-	c.Flags().StringSliceVar(&o.Constant, "constant", nil, "covariate `columns` whose coefficients may not vary in space")
+	c.Flags().StringSliceVar(&o.Constant, "constant", nil, "covariate `columns` whose coefficients may not vary")
 	c.Flags().StringSliceVar(&o.Keep, "keep", nil, "covariate `columns` whose coefficients vary in any case")
 	c.Flags().BoolVar(&o.KeepAll, "keep-all", false, "let all the others vary, with no selection")
+	f.addShaping(c.Flags())
 	addCurves(c.Flags(), &o.NVC, &o.Penalty)
 	addMethod(c.Flags(), &o.Method, &o.Calibrated)
 	f.addStream(c)

@@ -36,6 +36,7 @@ var inFlags = strings.NewReplacer(
 	"drop incomplete rows", "pass --drop-incomplete",
 	"state the decimal mark", "pass --decimal . or --decimal ,", "or state it", "or pass --decimal",
 	"declare the column a category", "name the column in --category",
+	"Data.Offset", "--offset", "set Response.Overdispersed", "pass --overdispersed", "Coords.Time", "--time", "Time.Periods", "--period",
 	"make it a group", "pass it as --group",
 	"Control.MaxMemory", "--max-memory", "unset LonLat", "leave out --lonlat",
 	"set Coords.X and Coords.Y", "pass --coords", "set Coords.Site", "set --site", "set a lower Rank", "set a lower --rank")

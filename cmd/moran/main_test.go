@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -122,6 +123,29 @@ func TestDummiesGroupsAndIncompleteRows(t *testing.T) {
 	s.write("new.csv", "TOWN,roof,y,x\nt0,tile,0,1000\n")
 	s.run("predict m.moran new.csv --out new.geojson")
 	s.same("pred", s.column("new.geojson", "pred"), s.column("fitted.csv", "fitted")[:1], 1e-12)
+}
+
+func TestResponsesAndTime(t *testing.T) {
+	s := newShell(t)
+	const sids = "fit resf @sids.csv --y deaths --x growth --offset births --coords x,y --response "
+	fixture.Near(t, "count", s.report(sids + "count").Coefs[1].Estimate, -1.744, 5e-4)
+	fixture.Near(t, "binomial", s.report(sids + "binomial").Coefs[1].Estimate, s.report(sids + "poisson --save m.moran --out fit.csv").Coefs[1].Estimate, 0.01)
+	s.run("predict m.moran @sids.csv --coefs --quantiles 0.9 --out p.csv")
+	s.same("pred", s.column("p.csv", "pred"), s.column("fit.csv", "fitted"), 1e-9)
+	s.same("marginal", s.column("p.csv", "dy_growth"), s.column("fit.csv", "dy_growth"), 1e-9)
+	fixture.Near(t, "dispersion of a stream", s.report(sids+"poisson --overdispersed --stream --rank 30").Response.Dispersion, 1.15, 0.15)
+
+	r := s.report("fit resf @boston.csv --y value --x crim,nox,rooms,age,dis,lstat --coords x,y --response boxcox --method ml --save m.moran")
+	fixture.Near(t, "λ", r.Response.Lambda, 0.0723, 5e-5)
+	s.run("plot density m.moran --out density.png")
+
+	for _, flags := range []string{"", " --stream --period year=20"} {
+		r = s.report("fit svc @produc.csv --y log_gsp --x log_pc,unemp --coords lon,lat --lonlat --time year --time-keep unemp --save m.moran --out fit.csv" + flags)
+		s.run("predict m.moran @produc.csv --out p.csv")
+		if s.same("pred", s.column("p.csv", "pred"), s.column("fit.csv", "fitted"), 1e-9); !slices.Contains(r.Temporal, "unemp") {
+			t.Errorf("got %+v", r)
+		}
+	}
 }
 
 func TestGraphs(t *testing.T) {

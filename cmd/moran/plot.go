@@ -18,7 +18,7 @@ import (
 )
 
 func (a *app) plot() *cobra.Command {
-	return group("plot", "Draw a map or a chart, as PNG, SVG or PDF", a.plotMap(), a.plotCurve(), a.plotQuantiles(), a.plotEigenvector(), a.plotScatter(), a.plotROC())
+	return group("plot", "Draw a map or a chart, as PNG, SVG or PDF", a.plotMap(), a.plotCurve(), a.plotDensity(), a.plotQuantiles(), a.plotEigenvector(), a.plotScatter(), a.plotROC())
 }
 
 // plotCommand returns one that saves the figure that draw makes of its argument. If in is not nil,
@@ -104,6 +104,25 @@ func (a *app) plotCurve() *cobra.Command {
 	c.Flags().StringVar(&name, "covariate", "", "its `name`")
 	require(c, "covariate")
 	return c
+}
+
+func (a *app) plotDensity() *cobra.Command {
+	var o plot.Options
+	return a.plotCommand("density MODEL", "Draw the fitted density of a warped response", "m.moran --out density.svg", nil, &o,
+		func(path string) (*plot.Figure, error) {
+			m, _, err := load(path)
+			mixed, ok := m.(interface {
+				Density([]float64) (*moran.Density, error)
+			})
+			if !ok {
+				return nil, cmp.Or(err, errors.New("an esf model has no density: fit resf or svc with --response"))
+			}
+			density, err := mixed.Density(nil)
+			if err != nil {
+				return nil, err
+			}
+			return plot.Density(density, &o)
+		})
 }
 
 func (a *app) plotQuantiles() *cobra.Command {

@@ -60,7 +60,8 @@ func load(path string) (m predictor, c table.Columns, err error) {
 func (a *app) predict() *cobra.Command {
 	var in input
 	var o predict.Options
-	var out string
+	var out, offset string
+	var times []string
 	c := command("predict MODEL FILE", "Predict a file's rows from a saved model",
 		"moran predict m.moran new.csv --out predictions.csv\n  moran predict m.moran grid.geojson --se --quantiles 0.025,0.975 --coefs --out map.geojson",
 		func(args []string) error {
@@ -73,6 +74,10 @@ func (a *app) predict() *cobra.Command {
 			in.Columns = fitted
 			if err := a.open(&in, args[1]); err != nil {
 				return err
+			}
+			in.Offset = cmp.Or(offset, in.Offset)
+			if len(times) > 0 {
+				in.Time = times
 			}
 			// New rows may well have no weights, no site labels, or a geometry for their coordinates.
 			lacks := func(name string) bool {
@@ -95,6 +100,8 @@ func (a *app) predict() *cobra.Command {
 	c.Flags().BoolVar(&o.SE, "se", false, "add the standard errors of a new observation, and of the mean")
 	c.Flags().Float64SliceVar(&o.Quantiles, "quantiles", nil, "add these `quantiles` of a new observation")
 	c.Flags().BoolVar(&o.Coefs, "coefs", false, "add each local coefficient, with its standard error and p-value")
+	c.Flags().StringVar(&offset, "offset", "", "the `column` of exposures or trials (default that of the fit)")
+	c.Flags().StringSliceVar(&times, "time", nil, "the `columns` of time, for a model that a program saved")
 	in.addPlace(c.Flags())
 	c.Flags().Lookup("coords").Usage = "the two `columns` of coordinates (default those of the fit)"
 	return c

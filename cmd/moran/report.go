@@ -1,6 +1,8 @@
 package main
 
 import (
+	"strings"
+
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/esf"
 	"github.com/gomoran/moran/lowrank"
@@ -30,10 +32,18 @@ type (
 	randomTerm struct {
 		Name  string  `json:"name"`
 		Kind  string  `json:"kind"`
+		Axis  string  `json:"axis,omitzero"`
 		SD    float64 `json:"sd"`
 		Alpha float64 `json:"alpha"`
 		Moran float64 `json:"moran"`
 		EDF   float64 `json:"edf"`
+	}
+	response struct {
+		Family     string  `json:"family"`
+		Lambda     float64 `json:"lambda,omitzero"`
+		Layers     int     `json:"layers,omitzero"`
+		Dispersion float64 `json:"dispersion,omitzero"`
+		Deviance   float64 `json:"deviance,omitzero"`
 	}
 	interval struct {
 		Estimate float64 `json:"estimate"`
@@ -71,6 +81,9 @@ type report struct {
 	Warnings  []string `json:"warnings"`
 
 	Terms      []randomTerm      `json:"terms,omitzero"`
+	Response   *response         `json:"response,omitzero"`
+	Temporal   []string          `json:"temporal,omitzero"`
+	SpaceTime  []string          `json:"spacetime,omitzero"`
 	Varying    []string          `json:"varying,omitzero"`
 	NonSpatial []string          `json:"nonspatial,omitzero"`
 	Selected   []int             `json:"selected,omitzero"`
@@ -91,6 +104,10 @@ func coefs(all []moran.Coef) (out []coef) {
 	return out
 }
 
+func newResponse(r moran.ResponseFit) *response {
+	return &response{strings.ToLower(r.Family.String()), r.Lambda, r.Layers, r.Dispersion, r.Deviance}
+}
+
 func newReport(name string, m model) report {
 	if f, ok := m.(family); ok {
 		r := newReport(name, f.QuantileModel)
@@ -106,10 +123,11 @@ func newReport(name string, m model) report {
 		r.Selected = append([]int{}, m.Selected()...)
 	case *resf.Model:
 		r.addTerms(m.Terms(), m.Groups())
-		r.Converged, r.NonSpatial = m.Convergence().Converged, m.NonSpatial()
+		r.Converged, r.NonSpatial, r.Response = m.Convergence().Converged, m.NonSpatial(), newResponse(m.Response())
 	case *svc.Model:
 		r.addTerms(m.Terms(), m.Groups())
 		r.Converged, r.NonSpatial, r.Varying = m.Convergence().Converged, m.NonSpatial(), append([]string{}, m.Varying()...)
+		r.Temporal, r.SpaceTime, r.Response = m.Temporal(), m.SpaceTime(), newResponse(m.Response())
 	case *resf.QuantileModel:
 		r.addTerms(m.Terms(), m.Groups())
 		r.Converged, r.Tau = m.Convergence().Converged, m.Tau()
@@ -128,7 +146,7 @@ func newReport(name string, m model) report {
 
 func (r *report) addTerms(terms []moran.Term, groups []moran.GroupEffects) {
 	for _, t := range terms {
-		r.Terms = append(r.Terms, randomTerm{t.Name, t.Kind.String(), t.SD, t.Alpha, t.Moran, t.EDF})
+		r.Terms = append(r.Terms, randomTerm{t.Name, t.Kind.String(), t.Axis, t.SD, t.Alpha, t.Moran, t.EDF})
 	}
 	r.Groups = map[string][]coef{}
 	for _, g := range groups {

@@ -63,22 +63,23 @@ func (a *app) conclude(f *fitting, name string, m model) error {
 	if err != nil || f.out == "" {
 		return err
 	}
+	local := name == "svc" || f.response != moran.Response{}
 	if p, ok := m.(predict.Model); ok && f.streamed {
 		return a.extend(&f.input, f.out, func(d *moran.Data) ([]moran.Column, error) {
-			columns, err := a.predictions(p, d, predict.Options{Coefs: name == "svc"})
+			columns, err := a.predictions(p, d, predict.Options{Coefs: local})
 			if err != nil {
 				return nil, err
 			}
 			residuals := make([]float64, len(d.Y))
 			floats.SubTo(residuals, d.Y, columns[0].Values)
-			local := slices.DeleteFunc(slices.Clone(columns), func(c moran.Column) bool { return !strings.Contains(c.Name, "_") })
-			return append([]moran.Column{{Name: "fitted", Values: columns[0].Values}, {Name: "residual", Values: residuals}}, local...), nil
+			coefs := slices.DeleteFunc(slices.Clone(columns), func(c moran.Column) bool { return !strings.Contains(c.Name, "_") })
+			return append([]moran.Column{{Name: "fitted", Values: columns[0].Values}, {Name: "residual", Values: residuals}}, coefs...), nil
 		})
 	}
 	columns := []moran.Column{{Name: "fitted", Values: m.Fitted()}, {Name: "residual", Values: m.Residuals()}}
 	if varying, ok := m.(interface {
 		Local(context.Context) ([]predict.Local, error)
-	}); ok && name == "svc" {
+	}); ok && local {
 		locals, err := varying.Local(a.ctx)
 		if err != nil {
 			return err

@@ -76,7 +76,7 @@ func TestCellsChangeNothingInTime(t *testing.T) {
 	for _, steps := range []int{30, 1e6} {
 		d := fixture.InTime(20_000, steps, 1)
 		d.X = d.X[1:]
-		o := moran.Time{Rank: 25, Periods: map[string]float64{"time": 1}}
+		o := moran.Time{Rank: 50, Periods: map[string]float64{"time": 1}}
 		if steps > 30 {
 			o.Periods = nil
 		}

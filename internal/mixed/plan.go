@@ -14,6 +14,7 @@ import (
 	"github.com/gomoran/moran/internal/family"
 	"github.com/gomoran/moran/internal/frame"
 	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/opaque"
 	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/internal/spline"
 	"github.com/gomoran/moran/internal/store"
@@ -110,6 +111,20 @@ func (p *Plan) checkSame(other *Plan) error {
 		return nil
 	}
 	return job.Refuse(moran.ErrMismatch, "Plan", "the two were made with other bases, options or splines: make both from one Plan")
+}
+
+// Basis makes one survey, for the basis of space alone.
+func (p *Plan) Basis(ctx context.Context, src moran.Source, c moran.Control) (*meigen.Basis, error) {
+	p.vet = func(*moran.Data) error { return nil }
+	s, err := p.Survey(ctx, src, c)
+	if err == nil {
+		s.plan.header.Times = nil
+		p, err = s.Next(ctx, c)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return opaque.New[meigen.Basis](p.Space), nil
 }
 
 // Compress makes every pass that a plan needs, and checks that each found the same rows.

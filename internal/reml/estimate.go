@@ -166,7 +166,7 @@ func (s *solver) estimate(at []Param) (*Estimate, error) {
 	if s.v2 > 0 {
 		e.Terms[0].EDF = s.blockEDF(q, s.blockForm(2, q.Rows))
 	}
-	e.Cov = dense.View(len(e.Coef), len(e.Coef), s.pStore)
+	e.Cov = s.square(&s.pStore, len(e.Coef))
 	e.Cov.Zero()
 	scaled := slices.Clone(s.v)
 	for i, from := range s.index {

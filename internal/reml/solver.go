@@ -26,8 +26,7 @@ type solver struct {
 }
 
 func (p *Problem) newSolver(t par.Team) *solver {
-	size := p.G.Rows * p.G.Rows
-	s := &solver{Problem: p, team: t, pStore: make([]float64, size), qStore: make([]float64, size), g: p.G}
+	s := &solver{Problem: p, team: t, g: p.G}
 	if p.Block != nil {
 		s.g = p.G.Clone()
 	}
@@ -82,7 +81,7 @@ func (s *solver) determinant() dense.Cholesky {
 // ones in the first penalised places of J.
 func (s *solver) assemble(columns selection, penalised int) dense.Mat {
 	n := len(columns.index)
-	p := dense.View(n, n, s.pStore)
+	p := s.square(&s.pStore, n)
 	// Selections are a few runs of neighbours, which vector code can copy.
 	var runs []int
 	for i, j := range columns.index {
@@ -106,9 +105,26 @@ func (s *solver) assemble(columns selection, penalised int) dense.Mat {
 	return p
 }
 
+// square returns a matrix on a store. That holds all the terms that are not late, until more are needed.
+func (s *solver) square(store *[]float64, n int) dense.Mat {
+	if len(*store) < n*n {
+		size := s.G.Rows
+		for _, t := range s.terms {
+			if t.Late {
+				size -= len(t.Decay)
+			}
+		}
+		if n > size {
+			size = min(s.G.Rows, n+n/4)
+		}
+		*store = make([]float64, size*size)
+	}
+	return dense.View(n, n, *store)
+}
+
 // invert returns the inverse of a block of P, in the solver's own storage.
 func (s *solver) invert(block dense.Cholesky) dense.Mat {
-	q := dense.View(block.Rows, block.Rows, s.qStore)
+	q := s.square(&s.qStore, block.Rows)
 	block.Inverse(s.team, q)
 	return q
 }
