@@ -40,15 +40,30 @@ func (r Rows) Spans(n, length int) []*Cell {
 // Cells returns those that [Rows.Divide] found, largest first, or nil.
 func (r Rows) Cells() []*Cell { return r.cells }
 
-// Descend visits the tiles of a cell. Its state passes through narrow at every cell that has Up.
-func Descend[S any](t par.Team, c *Cell, state S, narrow func(S, *Cell) S, tile func(state S, c *Cell, lo, hi int)) {
-	if c.Up != nil && t.Err() == nil {
-		state = narrow(state, c)
+// Descent carries some state down to the tiles of cells, for one worker.
+type Descent[S any] struct {
+	Team par.Team
+	// Narrow moves the state to a cell that has Up. The room lasts while its rows are visited.
+	Narrow func(wide S, c *Cell, room *dense.Arena) S
+	Tile   func(state S, c *Cell, lo, hi int)
+	rooms  []*dense.Arena // for each depth
+}
+
+// Visit goes through a cell.
+func (d *Descent[S]) Visit(c *Cell, state S) { d.visit(c, state, 0) }
+
+func (d *Descent[S]) visit(c *Cell, state S, depth int) {
+	if c.Up != nil && d.Team.Err() == nil {
+		if depth == len(d.rooms) {
+			d.rooms = append(d.rooms, new(dense.Arena))
+		}
+		d.rooms[depth].Reset()
+		state, depth = d.Narrow(state, c, d.rooms[depth]), depth+1
 	}
 	for _, part := range c.Parts {
-		Descend(t, part, state, narrow, tile)
+		d.visit(part, state, depth)
 	}
-	c.Tiles(t, func(lo, hi int) { tile(state, c, lo, hi) })
+	c.Tiles(d.Team, func(lo, hi int) { d.Tile(state, c, lo, hi) })
 }
 
 // Tiles cuts a cell that has no parts into even runs of rows.
@@ -97,6 +112,14 @@ func (r Rows) Divide(t par.Team, forms int) Rows {
 		r.cells = tops
 	}
 	return r
+}
+
+// Whole returns Up for all the blocks together, or the identity.
+func (c *Cell) Whole() dense.Diagonal {
+	if c.Up == nil {
+		return dense.Diagonal{dense.Identity(sum(c.Widths))}
+	}
+	return slices.Concat(c.Up...)
 }
 
 func (c *Cell) narrows() bool { return c.Up != nil || c.Parts != nil }

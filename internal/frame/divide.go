@@ -18,7 +18,7 @@ type divider struct {
 }
 
 const (
-	perKernel    = 30  // to evaluate one at a row
+	perKernel    = 50  // to evaluate one at a row
 	perCandidate = 5e4 // to try one for a skeleton
 )
 
@@ -26,7 +26,7 @@ func (r Rows) newDivider(t par.Team, forms int) *divider {
 	d := &divider{Frame: r.Frame, team: t, forms: float64(forms), narrowers: make([]*spatial.Narrower, len(r.factors))}
 	for k, f := range r.factors {
 		if f.Basis != nil {
-			d.narrowers[k] = f.NewNarrower()
+			d.narrowers[k] = f.NewNarrower(f.Len())
 		}
 	}
 	return d
@@ -44,7 +44,7 @@ func (d *divider) least(c *Cell) int {
 			candidates += c.patches[k].Width()
 		}
 	}
-	return int(2*width + 100 + 2*perCandidate*float64(candidates)/d.perRow(width))
+	return int(width + 100 + 2*perCandidate*float64(candidates)/d.perRow(width))
 }
 
 // share returns the functions that a cell owes to space, or to one axis.
@@ -65,7 +65,7 @@ func (d *divider) refine(c *Cell, tried int) {
 		d.narrow(c, boxes)
 		tried = len(c.Rows)
 	}
-	if tried < 3*d.least(c) {
+	if tried < 2*d.least(c) {
 		return
 	}
 	halves := d.halve(c, boxes)
@@ -93,8 +93,13 @@ func (d *divider) narrow(c *Cell, boxes []geom.Box) {
 		}
 	}
 	own := functions{d.widths(patches), patches, c.leading}
-	wide, narrow := float64(sum(c.Widths)), float64(sum(own.Widths))
-	if float64(len(c.Rows))*(d.perRow(wide)-d.perRow(narrow)) <= 1.5*d.forms*wide*narrow*(wide+2*narrow) {
+	wide, narrow, mixed := float64(sum(c.Widths)), float64(sum(own.Widths)), 0.0
+	for k, p := range patches {
+		if p != c.patches[k] {
+			mixed += float64(p.Up.Cols) * float64(d.share(c.Widths, k)) / wide
+		}
+	}
+	if float64(len(c.Rows))*(d.perRow(wide)-d.perRow(narrow)) <= d.forms*wide*(wide+2*narrow)*(1.5*mixed+20) {
 		return
 	}
 	for _, width := range c.Widths {
@@ -104,14 +109,15 @@ func (d *divider) narrow(c *Cell, boxes []geom.Box) {
 		switch {
 		case p == c.patches[k]:
 		case k == 0:
-			c.Up[0], own.leading = dense.Diagonal{p.Up}, dense.Mul(par.Team{}, c.leading, p.Up)
+			c.Up[0], own.leading = dense.Diagonal{p.Up}, dense.Diagonal{p.Up}.After(par.Team{}, nil, c.leading)
 		default:
 			c.Up[k], c.Up[k+len(d.Axes)] = dense.Diagonal{p.Up}, nil
 			for _, reach := range d.Axes[k-1].Reach {
-				if c.patches[k] != nil {
-					reach = p.Up.Rows
+				up := p.Up
+				if c.patches[k] == nil {
+					up.Mat = up.RowSlice(0, reach)
 				}
-				c.Up[k+len(d.Axes)] = append(c.Up[k+len(d.Axes)], p.Up.RowSlice(0, reach))
+				c.Up[k+len(d.Axes)] = append(c.Up[k+len(d.Axes)], up)
 			}
 		}
 	}
@@ -122,49 +128,21 @@ func (d *divider) narrow(c *Cell, boxes []geom.Box) {
 // all the rows are at one point.
 func (d *divider) halve(c *Cell, boxes []geom.Box) []*Cell {
 	var key []float64
-	var middle, best float64
+	var middle float64
+	best := 0
 	for k, box := range boxes {
-		longest := 0
-		for a := range box.Min {
-			if box.Max[a]-box.Min[a] > box.Max[longest]-box.Min[longest] {
-				longest = a
-			}
-		}
 		// Halving the rows halves the functions of time, but takes less from those of space.
-		worth := float64(d.share(c.Widths, k) * min(1+k, 2))
-		if lo, hi := box.Min[longest], box.Max[longest]; lo < hi && worth > best {
-			if key, middle, best = c.points[k][longest], (lo+hi)/2, worth; middle == lo {
-				middle = hi
-			}
+		worth := d.share(c.Widths, k) * min(1+k, 2)
+		if axis, at, ok := box.Middle(); ok && worth > best {
+			key, middle, best = c.points[k][axis], at, worth
 		}
 	}
 	if key == nil {
 		return nil
 	}
-	n := partition(c.Rows, key, middle)
-	for _, points := range c.points {
-		for _, axis := range points {
-			if &axis[0] != &key[0] {
-				partition(axis, key, middle)
-			}
-		}
-	}
-	partition(key, key, middle)
+	n := geom.Partition(c.Rows, key, middle)
+	slices.Concat(c.points...).Partition(key, middle)
 	return []*Cell{c.slice(0, n), c.slice(n, len(key))}
-}
-
-// partition moves forward the items whose keys are below the middle, and counts them. It has no branch
-// to mispredict.
-func partition[T int32 | float64](items []T, keys []float64, middle float64) (below int) {
-	for i, key := range keys {
-		items[i], items[below] = items[below], items[i]
-		step := 0
-		if key < middle {
-			step = 1
-		}
-		below += step
-	}
-	return below
 }
 
 func (c *Cell) slice(lo, hi int) *Cell {

@@ -34,8 +34,8 @@ type Axis struct {
 type Block struct {
 	Kind      moran.TermKind
 	Axis      string
-	Values    []float64 // the first is the largest
-	Expansion dense.Mat // turns a tile's rows into eigenvectors; a block for a [dense.Diagonal]
+	Values    []float64   // the first is the largest
+	Expansion dense.Block // turns a tile's rows into eigenvectors
 }
 
 // Blocks counts them.
@@ -44,7 +44,7 @@ func (f Frame) Blocks() int { return 1 + 2*len(f.Axes) }
 // Block returns one. An unused one has no Values.
 func (f Frame) Block(k int) Block {
 	if k == 0 && f.Space.Deferred {
-		return Block{moran.Spatial, "", f.Space.Values, f.Space.Map}
+		return Block{moran.Spatial, "", f.Space.Values, dense.Block{Mat: f.Space.Map}}
 	} else if k == 0 {
 		return Block{moran.Spatial, "", f.Space.Values, dense.Identity(len(f.Space.Values))}
 	}

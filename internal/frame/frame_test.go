@@ -29,21 +29,26 @@ func TestCellsKeepTheirErrorBound(t *testing.T) {
 			kernels.Deferred = true
 			rows := frame.Frame{Space: &kernels}.At(par.Team{}, kernels.Own(), nil).Divide(par.Team{}, 30)
 			own, plain, whole, worst, work, seen := rows.NewReader(), rows.NewReader(), rows.Spans(1, 1)[0], 0.0, 0, []int32{}
+			descent := frame.Descent[[]dense.Diagonal]{
+				Narrow: func(ups []dense.Diagonal, c *frame.Cell, _ *dense.Arena) []dense.Diagonal {
+					return slices.Concat(c.Up, ups)
+				},
+				Tile: func(ups []dense.Diagonal, c *frame.Cell, lo, hi int) {
+					got := own.Tile(c, lo, hi)
+					work, seen, whole.Rows = work+got.Rows*got.Cols, append(seen, c.Rows[lo:hi]...), c.Rows
+					for _, up := range ups {
+						got = up.Mul(par.Team{}, got)
+					}
+					for i, want := range plain.Tile(whole, lo, hi).Data {
+						worst = max(worst, math.Abs(got.Data[i]-want))
+					}
+				},
+			}
 			for _, top := range rows.Cells() {
-				frame.Descend(par.Team{}, top, nil, func(ups []dense.Diagonal, c *frame.Cell) []dense.Diagonal { return slices.Concat(c.Up, ups) },
-					func(ups []dense.Diagonal, c *frame.Cell, lo, hi int) {
-						got := own.Tile(c, lo, hi)
-						work, seen, whole.Rows = work+got.Rows*got.Cols, append(seen, c.Rows[lo:hi]...), c.Rows
-						for _, up := range ups {
-							got = up.Mul(par.Team{}, got)
-						}
-						for i, want := range plain.Tile(whole, lo, hi).Data {
-							worst = max(worst, math.Abs(got.Data[i]-want))
-						}
-					})
+				descent.Visit(top, nil)
 			}
 			t.Logf("%s, %v: error %.1e, mean width %d", name, kernel, worst, work/len(c.X))
-			if slices.Sort(seen); worst > 1e-7 || work > 75*len(c.X) || !slices.Equal(seen, spatial.Count(len(c.X))) {
+			if slices.Sort(seen); worst > 2e-8 || work > 75*len(c.X) || !slices.Equal(seen, spatial.Count(len(c.X))) {
 				t.Errorf("%s, %v: error %v, mean width %d, %d rows", name, kernel, worst, work/len(c.X), len(seen))
 			}
 		}

@@ -79,29 +79,3 @@ func (g *Grid) Roughness(values []float64) (most float64) {
 	}
 	return most
 }
-
-// Bounds returns the least box around some points.
-func (p Points) Bounds() (b Box) {
-	for a, axis := range p {
-		lo, hi := axis[0], axis[0]
-		for _, v := range axis {
-			if v < lo {
-				lo = v
-			}
-			if v > hi {
-				hi = v
-			}
-		}
-		b.Min[a], b.Max[a] = lo, hi
-	}
-	return b
-}
-
-// Reach returns the distances from a point to the nearest and the farthest of the box.
-func (b Box) Reach(p Point) (nearest, farthest float64) {
-	for a, x := range p {
-		near, far := max(0, b.Min[a]-x, x-b.Max[a]), max(x-b.Min[a], b.Max[a]-x)
-		nearest, farthest = nearest+near*near, farthest+far*far
-	}
-	return math.Sqrt(nearest), math.Sqrt(farthest)
-}

@@ -64,9 +64,9 @@ func (f *Sums) onTiles(e *reml.Estimate, m dense.Mat) dense.Mat {
 	for k, t := range f.terms {
 		switch {
 		case !e.Terms[k].Kept:
-			back = append(back, dense.Mat{Cols: len(t.prior.Decay)})
+			back = append(back, dense.Block{Mat: dense.Mat{Cols: len(t.prior.Decay)}})
 		case slices.Contains(fieldKinds, t.kind):
-			back = append(back, dense.Diagonal{f.Block(t.block).Expansion}.T()...)
+			back = append(back, f.Block(t.block).Expansion.T())
 		default:
 			back = append(back, dense.Identity(t.width))
 		}

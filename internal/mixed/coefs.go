@@ -10,6 +10,7 @@ import (
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/order"
 	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
@@ -102,7 +103,10 @@ func (m *Model) localsAt(j *job.Job, rows table, locals []local) ([]predict.Loca
 			m.testLocal(values[k], l, lo, hi)
 		}
 	})
-	j.Each(len(values), func(_, k int) { stat.AdjustBY(j.Solo(), values[k].AdjustedP, values[k].P) })
+	sorters := par.NewScratch(j.Team, func() *order.Sorter { return new(order.Sorter) })
+	j.Each(len(values), func(id, k int) {
+		stat.AdjustBY(values[k].AdjustedP, values[k].P, sorters.Of(id).Ascending(j.Solo(), values[k].P))
+	})
 	if err := j.Err(); err != nil {
 		return nil, err
 	}
@@ -111,43 +115,42 @@ func (m *Model) localsAt(j *job.Job, rows table, locals []local) ([]predict.Loca
 
 // fillLocals sets the estimates, and leaves aᵀCa in place of the standard errors.
 func (m *Model) fillLocals(j *job.Job, rows table, locals []local, values []*predict.Local) {
-	type worker struct {
-		*frame.Reader
-		a, room []float64
-	}
-	n, cells, solo := min(rows.n, spatial.TileRows), rows.cells(spatial.TileRows), j.Solo()
-	workers := par.NewScratch(j.Team, func() *worker { return &worker{Reader: rows.places.NewReader(), room: make([]float64, 2*n)} })
-	narrow := func(wide []local, c *frame.Cell) (out []local) {
+	workers := par.NewScratch(j.Team, func() *frame.Descent[[]local] { return newLocaliser(j.Solo(), rows, values) })
+	cells, advance := rows.cells(spatial.TileRows), j.Stage("local coefficients", rows.n)
+	j.Each(len(cells), func(id, i int) {
+		workers.Of(id).Visit(cells[i], locals)
+		advance(len(cells[i].Rows))
+	})
+}
+
+func newLocaliser(t par.Team, rows table, values []*predict.Local) *frame.Descent[[]local] {
+	reader, scratch := rows.places.NewReader(), new(dense.Arena)
+	narrow := func(wide []local, c *frame.Cell, room *dense.Arena) (out []local) {
 		for _, l := range wide {
-			out = append(out, l.narrow(solo, c))
+			out = append(out, l.narrow(t, c, room))
 		}
 		return out
 	}
-	advance := j.Stage("local coefficients", rows.n)
-	j.Each(len(cells), func(id, i int) {
-		w := workers.Of(id)
-		frame.Descend(solo, cells[i], locals, narrow, func(locals []local, c *frame.Cell, lo, hi int) {
-			tile, layout, first, second := w.Tile(c, lo, hi), reml.Layout{Widths: c.Widths}, w.room[:hi-lo], w.room[n:][:hi-lo]
-			for k, l := range locals {
-				w.a = slices.Grow(w.a[:0], len(l.coef)*n)
-				a := dense.View(len(l.coef), hi-lo, w.a[:cap(w.a)])
-				rest, x := a, []float64(nil)
-				for _, field := range l.fields {
-					rest.RowSlice(0, c.Widths[field.block]).Copy(tile.RowSlice(layout.Span(field.block)))
-					rest = rest.RowSlice(c.Widths[field.block], rest.Rows)
-				}
-				if l.spline != nil && !rows.bare {
-					x = first
-					gather(x, rows.x[l.column], c.Rows[lo:hi])
-				}
-				l.rest(rest, x)
-				l.fill(first, second, a)
-				scatter(values[k].Estimate, first, c.Rows[lo:hi])
-				scatter(values[k].SE, second, c.Rows[lo:hi])
+	return &frame.Descent[[]local]{Team: t, Narrow: narrow, Tile: func(locals []local, c *frame.Cell, lo, hi int) {
+		tile, layout, index := reader.Tile(c, lo, hi), reml.Layout{Widths: c.Widths}, c.Rows[lo:hi]
+		for k, l := range locals {
+			scratch.Reset()
+			a, out := scratch.New(len(l.coef), len(index)), scratch.New(2, len(index))
+			rest, x := a, []float64(nil)
+			for _, field := range l.fields {
+				rest.RowSlice(0, c.Widths[field.block]).Copy(tile.RowSlice(layout.Span(field.block)))
+				rest = rest.RowSlice(c.Widths[field.block], rest.Rows)
 			}
-		})
-		advance(len(cells[i].Rows))
-	})
+			if l.spline != nil && !rows.bare {
+				x = out.Row(0)
+				gather(x, rows.x[l.column], index)
+			}
+			l.rest(rest, x)
+			l.fill(out.Row(0), out.Row(1), a)
+			scatter(values[k].Estimate, out.Row(0), index)
+			scatter(values[k].SE, out.Row(1), index)
+		}
+	}}
 }
 
 // testLocal completes rows [lo, hi).

@@ -1,6 +1,7 @@
 package mixed
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/gomoran/moran/internal/frame"
@@ -36,7 +37,6 @@ type summer struct {
 	*reader
 	team   par.Team
 	ys     []response
-	sums   *reml.Accumulator
 	narrow []*reml.Accumulator // for each depth of cells
 }
 
@@ -48,51 +48,60 @@ func (s *summer) tile(c *frame.Cell, lo, hi int) reml.Tile {
 	return tile
 }
 
-// add sums a cell on its own functions, and then turns that into those of the enclosing sums.
-func (s *summer) add(to *reml.Accumulator, c *frame.Cell, depth int) {
-	sums := to
-	if c.Up != nil {
-		if depth == len(s.narrow) {
-			s.narrow = append(s.narrow, new(reml.Accumulator))
+// sum sets an accumulator to the sums of a cell, on its own functions.
+func (s *summer) sum(sums *reml.Accumulator, c *frame.Cell, depth int) {
+	sums.Reset(reml.Shape{Layout: reml.Layout{Widths: c.Widths, Terms: s.shape.Terms}, Plain: s.shape.Plain})
+	var add func(c *frame.Cell)
+	add = func(c *frame.Cell) {
+		c.Tiles(s.team, func(lo, hi int) { sums.Add(s.team, s.tile(c, lo, hi)) })
+		for _, part := range c.Parts {
+			if part.Up == nil {
+				add(part)
+				continue
+			}
+			if depth == len(s.narrow) {
+				s.narrow = append(s.narrow, new(reml.Accumulator))
+			}
+			s.sum(s.narrow[depth], part, depth+1)
+			sums.AddNarrow(s.team, s.narrow[depth:depth+1], []dense.Diagonal{part.Whole()})
 		}
-		sums, depth = s.narrow[depth], depth+1
-		sums.Reset(reml.Shape{Layout: reml.Layout{Widths: c.Widths, Terms: s.shape.Terms}, Plain: s.shape.Plain})
 	}
-	for _, part := range c.Parts {
-		s.add(sums, part, depth)
-	}
-	if c.Tiles(s.team, func(lo, hi int) { sums.Add(s.team, s.tile(c, lo, hi)) }); c.Up != nil {
-		to.AddNarrow(s.team, sums, slices.Concat(c.Up...))
-	}
+	add(c)
 }
 
-// compress sums the inner products of all rows. Cells are summed apart and merged in order, so the
+// compress sums the inner products of all rows. Cells are summed apart and added in order, so the
 // number of workers changes nothing. Sums over levels are taken on the frame's own functions.
 func (d *design) compress(j *job.Job, advance func(int), rows table, ys []response) (*reml.Parts, error) {
 	shape := d.shape(len(ys))
 	team := j.Limit(int(min(j.Memory/2/(2*shape.Bytes()+min(tallyBytes, shape.LevelBytes(d.levels))), 1e6)))
-	workers := par.NewScratch(team, func() *summer { return &summer{d.newReader(rows, len(ys)), team, ys, reml.NewAccumulator(shape), nil} })
+	workers := par.NewScratch(team, func() *summer { return &summer{reader: d.newReader(rows, len(ys)), team: team.Solo(), ys: ys} })
 	total, cells := reml.NewAccumulator(shape), rows.places.Cells()
-	merge := func(id int) { total.Merge(workers.Of(id).sums) }
-	team.Reduce(len(cells), 1, func(id, k, _ int) {
-		workers.Of(id).add(workers.Of(id).sums, cells[k], 0)
-		advance(len(cells[k].Rows))
-	}, merge)
+	sums, ups := make([]*reml.Accumulator, 2*team.Size()), make([]dense.Diagonal, 2*team.Size())
+	for some := range slices.Chunk(cells, len(sums)) {
+		team.Each(len(some), func(id, k int) {
+			sums[k], ups[k] = cmp.Or(sums[k], new(reml.Accumulator)), some[k].Whole()
+			workers.Of(id).sum(sums[k], some[k], 0)
+			advance(len(some[k].Rows))
+		})
+		if team.Err() == nil {
+			total.AddNarrow(team, sums[:len(some)], ups)
+		}
+	}
 	if cells == nil || d.levels > 0 {
 		spans := rows.places.Spans(rows.n, span(rows.n, shape.LevelBytes(1), d.levels))
+		own := par.NewScratch(team, func() *reml.Accumulator { return reml.NewAccumulator(shape) })
 		team.Reduce(len(spans), 1, func(id, k, _ int) {
-			w := workers.Of(id)
 			spans[k].Tiles(team, func(lo, hi int) {
-				tile := w.tile(spans[k], lo, hi)
+				tile := workers.Of(id).tile(spans[k], lo, hi)
 				if d.levels > 0 {
-					w.sums.AddLevels(tile)
+					own.Of(id).AddLevels(tile)
 				}
 				if cells == nil {
-					w.sums.Add(team, tile)
+					own.Of(id).Add(team, tile)
 					advance(hi - lo)
 				}
 			})
-		}, merge)
+		}, func(id int) { total.Merge(own.Of(id)) })
 	}
 	if err := j.Err(); err != nil {
 		return nil, err

@@ -34,15 +34,15 @@ func (m *Model) newPredictor(widths []int, withSE bool) (p predictor) {
 	return p
 }
 
-func (m *Model) narrow(t par.Team, p predictor, c *frame.Cell) predictor {
-	if p.fields = slices.Concat(c.Up...).After(t, p.fields); p.variance.Folded.Rows == 0 {
+func (m *Model) narrow(t par.Team, p predictor, c *frame.Cell, room *dense.Arena) predictor {
+	if p.fields = c.Whole().After(t, room, p.fields); p.variance.Folded.Rows == 0 {
 		return p
 	}
 	up := dense.Diagonal{dense.Identity(m.levels)}
 	for _, field := range m.terms.fields() {
 		up = append(up, c.Up[field.block]...)
 	}
-	p.variance = p.variance.Of(t, append(up, dense.Identity(m.shape(0).Plain)))
+	p.variance = p.variance.Of(t, room, append(up, dense.Identity(m.shape(0).Plain)))
 	return p
 }
 
@@ -65,49 +65,48 @@ func (m *Model) newResult(n int, withParts, withSE bool) (r *predict.Result, col
 // evaluate returns the predictor as Mean, and if asked its parts and its standard error, √(aᵀ Cov a)
 // for each design row a.
 func (m *Model) evaluate(j *job.Job, stage string, rows table, withParts, withSE bool) (*predict.Result, error) {
-	type worker struct {
-		*reader
-		*designRows
-		tile    *predict.Result
-		columns []*[]float64
-		fields  []float64
-	}
-	n, count := min(rows.n, spatial.TileRows), len(m.terms.fields())
-	workers := par.NewScratch(j.Team, func() *worker {
-		w := &worker{reader: m.newReader(rows, 0), fields: make([]float64, count*n)}
-		if w.tile, w.columns = m.newResult(n, true, withSE); withSE {
-			w.designRows = m.newDesignRows(n)
-		}
-		return w
-	})
 	// An absorbed level changes a design row in the frame's own functions.
 	var cells []*frame.Cell
-	if withSE && m.absorbed > 0 {
+	if count := len(m.terms.fields()); withSE && m.absorbed > 0 {
 		cells = rows.places.Spans(rows.n, spatial.TileRows)
-	} else if cells = rows.cells(spatial.TileRows); withSE {
+	} else if withSE {
 		cells = m.divide(j.Team, rows, count*count).cells(spatial.TileRows)
+	} else {
+		cells = rows.cells(spatial.TileRows)
 	}
 	r, columns := m.newResult(rows.n, withParts, withSE)
-	whole, advance, solo := m.newPredictor(rows.places.Widths(), withSE), j.Stage(stage, rows.n), j.Solo()
+	workers := par.NewScratch(j.Team, func() *frame.Descent[predictor] { return m.newEvaluator(j.Solo(), rows, columns, withSE) })
+	whole, advance := m.newPredictor(rows.places.Widths(), withSE), j.Stage(stage, rows.n)
 	j.Each(len(cells), func(id, k int) {
-		w := workers.Of(id)
-		frame.Descend(solo, cells[k], whole, func(p predictor, c *frame.Cell) predictor { return m.narrow(solo, p, c) }, func(p predictor, c *frame.Cell, lo, hi int) {
-			for _, column := range w.columns {
-				clear(*column)
-			}
-			tile, fields := w.reader.tile(c, lo, hi), dense.View(count, hi-lo, w.fields)
-			fields.Zero()
-			dense.AddMul(par.Team{}, fields, m.y.Scale, p.fields, tile.Basis)
-			if m.fillMeans(w.tile, tile, fields); withSE {
-				w.fillSEs(w.tile.MeanSE[:hi-lo], tile, p.variance)
-			}
-			for i, column := range columns {
-				scatter(*column, *w.columns[i], c.Rows[lo:hi])
-			}
-		})
+		workers.Of(id).Visit(cells[k], whole)
 		advance(len(cells[k].Rows))
 	})
 	return r, j.Err()
+}
+
+// newEvaluator returns a worker that fills the columns of a result.
+func (m *Model) newEvaluator(t par.Team, rows table, columns []*[]float64, withSE bool) *frame.Descent[predictor] {
+	n, count := min(rows.n, spatial.TileRows), len(m.terms.fields())
+	reader, functions, store := m.newReader(rows, 0), m.newDesignRows(n), make([]float64, count*n)
+	r, own := m.newResult(n, true, withSE)
+	return &frame.Descent[predictor]{
+		Team:   t,
+		Narrow: func(p predictor, c *frame.Cell, room *dense.Arena) predictor { return m.narrow(t, p, c, room) },
+		Tile: func(p predictor, c *frame.Cell, lo, hi int) {
+			for _, column := range own {
+				clear(*column)
+			}
+			tile, fields := reader.tile(c, lo, hi), dense.View(count, hi-lo, store)
+			fields.Zero()
+			dense.AddMul(par.Team{}, fields, m.y.Scale, p.fields, tile.Basis)
+			if m.fillMeans(r, tile, fields); withSE {
+				functions.fillSEs(r.MeanSE[:hi-lo], tile, p.variance)
+			}
+			for i, column := range columns {
+				scatter(*column, *own[i], c.Rows[lo:hi])
+			}
+		},
+	}
 }
 
 // fillMeans adds a tile's predictor and its parts to the start of r, given the value of each field.

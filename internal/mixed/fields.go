@@ -20,7 +20,7 @@ type Surface struct {
 // field returns the term of a block on a column, with vⱼ² ∝ λⱼ^α.
 func (d *design) field(column, block int) term {
 	b := d.Block(block)
-	t := term{kind: b.Kind, name: d.columns[column].Name, column: column, block: block, width: b.Expansion.Cols}
+	t := term{kind: b.Kind, name: d.columns[column].Name, column: column, block: block, width: b.Expansion.Width()}
 	for _, lambda := range b.Values {
 		t.prior.Decay = append(t.prior.Decay, math.Log(lambda/b.Values[0])/2)
 	}

@@ -55,14 +55,14 @@ func (l local) part(kind moran.TermKind) local {
 }
 
 // narrow returns the coefficient on a cell's own functions.
-func (l local) narrow(t par.Team, c *frame.Cell) local {
+func (l local) narrow(t par.Team, c *frame.Cell, room *dense.Arena) local {
 	var up dense.Diagonal
 	for _, field := range l.fields {
 		up = append(up, c.Up[field.block]...)
 	}
 	rows, _ := up.Dims()
 	up = append(up, dense.Identity(len(l.coef)-rows))
-	l.coef, l.variance = up.After(t, dense.View(1, len(l.coef), l.coef)).Data, l.variance.Of(t, up)
+	l.coef, l.variance = up.After(t, room, dense.View(1, len(l.coef), l.coef)).Data, l.variance.Of(t, room, up)
 	return l
 }
 

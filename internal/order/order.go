@@ -3,28 +3,60 @@
 package order
 
 import (
+	"cmp"
 	"math"
+	"math/bits"
+	"slices"
 
 	"github.com/gomoran/moran/internal/par"
 )
 
 // Ascending returns the indices that sort keys, with equal keys in their first
 // order. There may be no NaN among them, and no more than [math.MaxInt32].
-func Ascending(t par.Team, keys []float64) []int32 {
-	const bits, passes = 11, 6
-	n := len(keys)
-	key, nextKey := make([]uint64, n), make([]uint64, n)
-	index, nextIndex := make([]int32, n), make([]int32, n)
-	digit := func(k uint64, pass int) uint64 { return k >> (bits * pass) & (1<<bits - 1) }
+func Ascending(t par.Team, keys []float64) []int32 { return new(Sorter).Ascending(t, keys) }
 
-	counts := new([passes][1 << bits]int32)
-	for i, v := range keys {
-		// Adding 0 turns -0 into 0. The flips make bit patterns sort like numbers.
-		k := math.Float64bits(v + 0)
-		k ^= uint64(int64(k)>>63) | 1<<63
-		key[i], index[i] = k, int32(i)
+// Sorter keeps its buffers from one sort to the next.
+type Sorter struct {
+	words, next []uint64
+	index       []int32
+}
+
+// pattern sorts as its number does. Adding 0 turns -0 into 0.
+func pattern(v float64) uint64 {
+	k := math.Float64bits(v + 0)
+	return k ^ (uint64(int64(k)>>63) | 1<<63)
+}
+
+// Ascending is the function of that name. The next call overwrites its result.
+func (s *Sorter) Ascending(t par.Team, keys []float64) []int32 {
+	n := len(keys)
+	s.words, s.next, s.index = slices.Grow(s.words[:0], n)[:n], slices.Grow(s.next[:0], n)[:n], slices.Grow(s.index[:0], n)[:n]
+	for i := range s.index {
+		s.index[i] = int32(i)
+	}
+	s.sort(t, keys, 0, n)
+	return s.index
+}
+
+// sort orders a run of the indices by the leading 33 bits in which their keys differ, each packed into a word
+// above its index, and then each run that those leave tied.
+func (s *Sorter) sort(t par.Team, keys []float64, lo, hi int) {
+	const digit, passes, low = 11, 3, 31
+	index, words, next := s.index[lo:hi], s.words[lo:hi], s.next[lo:hi]
+	if len(index) < 512 {
+		slices.SortFunc(index, func(i, j int32) int { return cmp.Or(cmp.Compare(keys[i], keys[j]), cmp.Compare(i, j)) })
+		return
+	}
+	least, most := uint64(math.MaxUint64), uint64(0)
+	for k, i := range index {
+		words[k] = pattern(keys[i])
+		least, most = min(least, words[k]), max(most, words[k])
+	}
+	shift, counts := max(0, bits.Len64(most-least)-digit*passes), new([passes][1 << digit]int32)
+	for k, i := range index {
+		words[k] = (words[k]-least)>>shift<<low | uint64(i)
 		for pass := range passes {
-			counts[pass][digit(k, pass)]++
+			counts[pass][words[k]>>(low+digit*pass)%(1<<digit)]++
 		}
 	}
 	for pass := 0; pass < passes && t.Err() == nil; pass++ {
@@ -32,12 +64,22 @@ func Ascending(t par.Team, keys []float64) []int32 {
 		for d, count := range place {
 			place[d], sum = sum, sum+count
 		}
-		for i, k := range key {
-			to := &place[digit(k, pass)]
-			nextKey[*to], nextIndex[*to] = k, index[i]
+		for _, w := range words {
+			to := &place[w>>(low+digit*pass)%(1<<digit)]
+			next[*to] = w
 			*to++
 		}
-		key, nextKey, index, nextIndex = nextKey, key, nextIndex, index
+		words, next = next, words
 	}
-	return index
+	for k, w := range words {
+		index[k] = int32(w % (1 << low))
+	}
+	for from, to := 0, 1; from < len(words) && shift > 0 && t.Err() == nil; from, to = to, to+1 {
+		for to < len(words) && words[to]>>low == words[from]>>low {
+			to++
+		}
+		if to-from > 1 {
+			s.sort(t, keys, lo+from, lo+to)
+		}
+	}
 }

@@ -2,7 +2,6 @@ package reml
 
 import (
 	"math"
-	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
@@ -39,8 +38,9 @@ type Accumulator struct {
 	cross dense.Mat   // Φ diag(w xₖ) Plainᵀ, side by side
 	plain []dense.Mat // the one block Plain diag(w) Plainᵀ
 
-	levels  levelSums
-	scratch []float64
+	levels levelSums
+	room   dense.Arena
+	rooms  []dense.Arena // for each worker
 }
 
 // NewAccumulator returns the sums of no rows.
@@ -66,11 +66,6 @@ func (a *Accumulator) Reset(s Shape) {
 	a.cross, a.plain = take(s.Width(), s.Multipliers()*s.Plain), []dense.Mat{take(s.Plain, s.Plain)}
 }
 
-func (a *Accumulator) room(size int) []float64 {
-	a.scratch = slices.Grow(a.scratch[:0], size)
-	return a.scratch[:size]
-}
-
 // Add adds a tile, but for its levels. Only the team's cancellation is used.
 func (a *Accumulator) Add(t par.Team, tile Tile) {
 	count, plain, n := tile.Multipliers.Rows, a.shape.Plain, len(tile.Weight)
@@ -81,8 +76,8 @@ func (a *Accumulator) Add(t par.Team, tile Tile) {
 		}
 	}
 	dense.AddGrams(a.plain, tile.Plain, dense.View(1, n, tile.Weight))
-	scratch := a.room((1 + len(a.pairs) + count*plain) * n)
-	wx, weights, weighted := scratch[:n], dense.View(len(a.pairs), n, scratch[n:]), dense.View(count*plain, n, scratch[(1+len(a.pairs))*n:])
+	a.room.Reset()
+	wx, weights, weighted := a.room.New(1, n).Data, a.room.New(len(a.pairs), n), a.room.New(count*plain, n)
 	for k := range count {
 		simd.Mul(wx, tile.Weight, tile.Multipliers.Row(k))
 		for l := range k + 1 {
@@ -99,16 +94,21 @@ func (a *Accumulator) Add(t par.Team, tile Tile) {
 // pair returns the place of two multipliers among all pairs.
 func pair(k, l int) int { return max(k, l)*(max(k, l)+1)/2 + min(k, l) }
 
-// AddNarrow adds sums that were taken on other functions ψ, where Φ = up ψ.
-func (a *Accumulator) AddNarrow(t par.Team, other *Accumulator, up dense.Diagonal) {
-	a.n, a.sumLogW = a.n+other.n, a.sumLogW+other.sumLogW
-	simd.AddScaled(a.plain[0].Data, 1, other.plain[0].Data)
-	up.AddMul(t.Solo(), a.cross, other.cross)
-	scratch := a.room(a.cross.Rows * other.cross.Rows)
-	for p, sums := range other.pairs {
-		sums.Mirror()
-		up.AddSandwich(t.Solo(), a.pairs[p], sums, scratch)
+// AddNarrow adds sums that were each taken on other functions ψ, where Φ = up ψ.
+func (a *Accumulator) AddNarrow(t par.Team, others []*Accumulator, ups []dense.Diagonal) {
+	for k, other := range others {
+		a.n, a.sumLogW = a.n+other.n, a.sumLogW+other.sumLogW
+		simd.AddScaled(a.plain[0].Data, 1, other.plain[0].Data)
+		ups[k].AddMul(t, a.cross, other.cross)
 	}
+	a.rooms = append(a.rooms, make([]dense.Arena, max(0, t.Size()-len(a.rooms)))...)
+	t.Each(len(a.pairs), func(id, p int) {
+		for k, other := range others {
+			other.pairs[p].Mirror()
+			a.rooms[id].Reset()
+			ups[k].AddSandwich(t.Solo(), &a.rooms[id], a.pairs[p], other.pairs[p])
+		}
+	})
 }
 
 // Merge moves the sums of other, of the same shape, into a.
@@ -128,30 +128,40 @@ func (a *Accumulator) Parts(t par.Team, expansions dense.Diagonal) *Parts {
 		starts = append(starts, starts[k]+expansions[term.Block].Rows)
 	}
 	random, size := starts[len(s.Terms)], starts[len(s.Terms)]+s.Plain
-	expand := func(k int, m dense.Mat) dense.Mat {
+	// expand sets dst += E m, for the rows of m that belong to term k.
+	expand := func(dst dense.Mat, k int, m dense.Mat) dense.Mat {
 		block := s.Terms[k].Block
-		return expansions[block:block+1].Mul(t.Solo(), m.RowSlice(s.Span(block)))
+		expansions[block:block+1].AddMul(t.Solo(), dst, m.RowSlice(s.Span(block)))
+		return dst
 	}
 	a.mergeLevels(&a.levels)
 	p := &Parts{G: dense.New(size, size), Levels: a.levels.merged, shared: a.levels.shared, N: a.n, SumLogW: a.sumLogW}
 	t.Each(len(a.pairs), func(_, i int) { a.pairs[i].Mirror() })
-	t.Each(len(s.Terms)*len(s.Terms), func(_, i int) {
-		if k, l := i/len(s.Terms), i%len(s.Terms); l <= k {
-			sums := a.pairs[pair(s.Terms[k].Multiplier, s.Terms[l].Multiplier)]
-			p.G.Slice(starts[k], starts[k+1], starts[l], starts[l+1]).Copy(expand(k, expand(l, sums).T()))
+	rooms := make([]dense.Arena, t.Size())
+	t.Each(len(s.Terms)*len(s.Terms), func(id, i int) {
+		k, l := i/len(s.Terms), i%len(s.Terms)
+		if l > k {
+			return
 		}
+		rooms[id].Reset()
+		to, sums := p.G.Slice(starts[k], starts[k+1], starts[l], starts[l+1]), a.pairs[pair(s.Terms[k].Multiplier, s.Terms[l].Multiplier)]
+		sums = sums.ColSlice(s.Span(s.Terms[k].Block))
+		half, block := rooms[id].New(sums.Cols, to.Cols), s.Terms[k].Block
+		half.CopyT(expand(rooms[id].New(to.Cols, sums.Cols), l, sums))
+		expansions[block:block+1].AddMul(t.Solo(), to, half)
 	})
 	var design dense.Diagonal
 	for k, term := range s.Terms {
-		p.G.Slice(random, size, starts[k], starts[k+1]).CopyT(expand(k, a.cross.ColSlice(term.Multiplier*s.Plain, (term.Multiplier+1)*s.Plain)))
-		design = append(design, expansions[term.Block])
+		cross := expand(dense.New(starts[k+1]-starts[k], s.Plain), k, a.cross.ColSlice(term.Multiplier*s.Plain, (term.Multiplier+1)*s.Plain))
+		p.G.Slice(random, size, starts[k], starts[k+1]).CopyT(cross)
+		design = append(design, expansions[term.Block].T())
 	}
 	p.G.Square(random, size).Copy(a.plain[0])
 	p.G.Mirror()
 	if p.Levels.Rows == 0 {
 		p.Levels = dense.New(0, size+1)
 	} else if !design.IsIdentity() {
-		p.Levels = append(design.T(), dense.Identity(s.Plain+1)).After(t, p.Levels)
+		p.Levels = append(design, dense.Identity(s.Plain+1)).After(t, nil, p.Levels)
 	}
 	return p
 }

@@ -168,6 +168,7 @@ func (s *solver) estimate(at []Param) (*Estimate, error) {
 	}
 	e.Cov = s.square(&s.pStore, len(e.Coef))
 	e.Cov.Zero()
+	s.last = nil
 	scaled := slices.Clone(s.v)
 	for i, from := range s.index {
 		simd.Mul(scaled, q.Row(i), s.v)

@@ -88,7 +88,7 @@ func (r *Replicator) draw(rng *rand.Rand) {
 		}
 	}
 	r.root.respond(r.G, r.N, along, rng)
-	r.yy = r.G.At(len(along), len(along))
+	r.last, r.yy = nil, r.G.At(len(along), len(along))
 }
 
 // Next draws a response and returns its estimate, without Cov or EDF. The search

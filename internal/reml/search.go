@@ -79,27 +79,6 @@ func (s *search) explore(best point, kept []bool) point {
 	return best
 }
 
-// survey is the one-term step: it holds the other terms, and returns the local
-// maxima of ℓ in term k, best first. Off is always among them.
-func (s *search) survey(at []Param, k int) []peak {
-	none, ridge := math.Inf(-1), []peak(nil)
-	if s.absorbs(k) {
-		none, ridge = s.surveyBlock(at)
-	} else if reduced, err := s.condition(at, k); err == nil {
-		none, ridge = reduced.scan(s.team)
-	}
-	peaks := []peak{{off, none}}
-	for i, p := range ridge {
-		const flat = 1e-7
-		if p.logLik > none+flat && (i == 0 || p.logLik > ridge[i-1].logLik+flat) &&
-			(i+1 == len(ridge) || p.logLik+flat >= ridge[i+1].logLik) {
-			peaks = append(peaks, p)
-		}
-	}
-	slices.SortStableFunc(peaks, func(a, b peak) int { return cmp.Compare(b.logLik, a.logLik) })
-	return peaks
-}
-
 // otherPeaks moves term k to each of its other local maxima.
 func (s *search) otherPeaks(best point, k int) (starts []point) {
 	for _, p := range s.survey(best.at, k) {
@@ -118,6 +97,6 @@ func (t *Term) near(peak, p Param) bool {
 	if t.Flat {
 		return math.Abs(peak.A-p.A) < 0.5
 	}
-	i := slices.Index(alphas[:], peak.Alpha)
+	i, _ := slices.BinarySearch(alphas[:], peak.Alpha)
 	return alphas[max(0, i-1)] <= p.Alpha && p.Alpha <= alphas[min(len(alphas)-1, i+1)]
 }

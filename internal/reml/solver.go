@@ -1,6 +1,8 @@
 package reml
 
 import (
+	"slices"
+
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/par"
@@ -16,7 +18,8 @@ type solver struct {
 	g               dense.Mat
 	v2, blockLogDet float64
 
-	// What the last call of profile left.
+	// What the last call of profile left, if it is still there.
+	last      []Param
 	selection       // the live random columns, term by term, and then X
 	ends      []int // where each term's columns end in the selection
 	random    int   // how many of them are random
@@ -40,6 +43,9 @@ func (p *Problem) newSolver(t par.Team) *solver {
 //
 // and keeps u, d and the factor of P for the derivatives.
 func (s *solver) profile(at []Param) (float64, error) {
+	if s.last != nil && slices.Equal(at, s.last) {
+		return s.logLik(s.logDet(), s.d) + s.correction(), nil
+	}
 	s.absorb(at)
 	y := s.G.Rows - 1
 	s.selection, s.ends = selection{s.index[:0], s.v[:0]}, s.ends[:0]
@@ -63,6 +69,7 @@ func (s *solver) profile(at []Param) (float64, error) {
 		return 0, dense.ErrNotPositive
 	}
 	s.chol.Backward(s.u)
+	s.last = slices.Clone(at)
 	return s.logLik(s.logDet(), s.d) + s.correction(), nil
 }
 
@@ -81,6 +88,7 @@ func (s *solver) determinant() dense.Cholesky {
 // ones in the first penalised places of J.
 func (s *solver) assemble(columns selection, penalised int) dense.Mat {
 	n := len(columns.index)
+	s.last = nil
 	p := s.square(&s.pStore, n)
 	// Selections are a few runs of neighbours, which vector code can copy.
 	var runs []int

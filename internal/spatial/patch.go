@@ -16,24 +16,11 @@ import (
 type Patch struct {
 	skeleton []int32
 	// Up gives the functions of the enclosing patch, or else the rows of a tile, in terms of these.
-	Up dense.Mat
+	Up dense.Block
 }
 
 // Width returns the number of functions.
 func (p *Patch) Width() int { return 1 + len(p.skeleton) }
-
-// Tolerance returns the root mean square error that a patch may put into a kernel, or 0 if the basis
-// can have none. Map magnifies that error, and the rounding of inner products by its square.
-func (b *Basis) Tolerance() float64 {
-	if b.Graph != nil || len(b.Values) == 0 {
-		return 0
-	}
-	last := b.Map.Row(b.Map.Rows - 1)
-	if gain := math.Sqrt(simd.Dot(last, last)); gain < 3e4 {
-		return min(1e-9, 1e-7/gain)
-	}
-	return 0
-}
 
 // Narrower finds patches, for one worker.
 type Narrower struct {
@@ -43,12 +30,20 @@ type Narrower struct {
 	seen      map[geom.Point]bool
 }
 
-// NewNarrower returns nil if the basis can have no patches.
-func (b *Basis) NewNarrower() *Narrower {
-	if b.Tolerance() == 0 {
+// NewNarrower returns one for so many rows, or nil if the basis can have no patches. The root mean square
+// error that a patch puts into a kernel averages out over the rows, and so may grow with their root. Map
+// magnifies it, and the rounding of inner products by its square.
+func (b *Basis) NewNarrower(rows int) *Narrower {
+	if b.Graph != nil || len(b.Values) == 0 {
 		return nil
 	}
-	return &Narrower{Basis: b, tolerance: b.Tolerance(), seen: map[geom.Point]bool{}}
+	last := b.Map.Row(b.Map.Rows - 1)
+	gain := math.Sqrt(simd.Dot(last, last))
+	if gain > 3e4 {
+		return nil
+	}
+	tolerance := 1e-9 * max(1, min(10, math.Sqrt(float64(rows)/25_000))) * min(1, 100/gain)
+	return &Narrower{Basis: b, tolerance: tolerance, seen: map[geom.Point]bool{}}
 }
 
 // Narrow returns a patch for some points in a box, within one that may be nil. It returns nil if
@@ -84,30 +79,32 @@ func (n *Narrower) Narrow(within *Patch, points geom.Points, box geom.Box, most 
 	if id == nil {
 		return nil
 	}
-	for _, i := range id.Skeleton {
-		kept = append(kept, smooth[i])
-	}
 	return n.newPatch(within, candidates, kept, smooth, id)
 }
 
-// newPatch lays out Up. The kept candidates end in the skeleton of the smooth ones.
+// newPatch lays out Up. The skeleton of the smooth candidates comes before those that are kept.
 func (n *Narrower) newPatch(within *Patch, candidates []int32, kept, smooth []int, id *dense.Interpolation) *Patch {
-	p := &Patch{Up: dense.New(1+len(candidates), 1+len(kept))}
-	p.Up.Set(0, 0, 1)
-	means, first := make([]float64, len(kept)), len(kept)-len(id.Skeleton)
-	for i, k := range kept {
-		p.skeleton, means[i] = append(p.skeleton, candidates[k]), n.Mean[candidates[k]]
-		p.Up.Set(1+k, 1+i, 1)
+	p, first := new(Patch), 0 // the row of the first candidate
+	if within != nil {
+		first = 1
+	}
+	var means []float64
+	for _, i := range id.Skeleton {
+		p.skeleton, means = append(p.skeleton, candidates[smooth[i]]), append(means, n.Mean[candidates[smooth[i]]])
+	}
+	for _, k := range kept {
+		p.skeleton, p.Up.Picks = append(p.skeleton, candidates[k]), append(p.Up.Picks, int32(first+k))
+	}
+	if p.Up.Mat = dense.New(first+len(candidates), 1+len(means)); within != nil {
+		p.Up.Set(0, 0, 1)
 	}
 	for i, k := range smooth {
-		row := p.Up.Row(1 + k)
-		copy(row[1+first:], id.Weights.Row(i))
+		row := p.Up.Row(first + k)
+		copy(row[1:], id.Weights.Row(i))
 		row[0] = id.Constant[i] - n.Mean[candidates[k]] + simd.Dot(means, row[1:])
 	}
-	if within == nil {
-		if p.Up = p.Up.RowSlice(1, p.Up.Rows); !n.Deferred {
-			p.Up = dense.Mul(par.Team{}, n.Map, p.Up)
-		}
+	if within == nil && !n.Deferred {
+		p.Up = dense.Block{Mat: dense.Diagonal{p.Up}.After(par.Team{}, nil, n.Map)}
 	}
 	return p
 }

@@ -1,13 +1,10 @@
 package spatial
 
 import (
-	"slices"
-
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/par"
 )
 
@@ -150,22 +147,4 @@ func (r Rows) Vectors(t par.Team) dense.Mat {
 		e.RowSlice(lo, hi).CopyT(tile)
 	})
 	return e
-}
-
-// MeanProximities returns the mean of k(s) over the distinct points of the rows.
-func (r Rows) MeanProximities(t par.Team, advance func(int)) []float64 {
-	const span = 2048
-	n, mean := r.points.Len(), make([]float64, r.Centres.Len())
-	type partial struct{ row, sums []float64 }
-	partials := par.NewScratch(t, func() *partial { return &partial{make([]float64, span), make([]float64, len(mean))} })
-	ones := slices.Repeat([]float64{1}, span)
-	t.Reduce(n, span, func(worker, lo, hi int) {
-		p, points := partials.Of(worker), r.points.Slice(lo, hi)
-		for j := range p.sums {
-			r.Proximities(p.row[:hi-lo], j, points)
-			p.sums[j] = simd.Dot(p.row[:hi-lo], ones)
-		}
-		advance(hi - lo)
-	}, func(worker int) { simd.AddScaled(mean, 1/float64(n), partials.Of(worker).sums) })
-	return mean
 }

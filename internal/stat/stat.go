@@ -9,9 +9,6 @@ import (
 
 	"gonum.org/v1/gonum/mathext"
 	"gonum.org/v1/gonum/stat/distuv"
-
-	"github.com/gomoran/moran/internal/order"
-	"github.com/gomoran/moran/internal/par"
 )
 
 // TTest returns the two-sided p-value of t, on df degrees of freedom.
@@ -43,12 +40,14 @@ func TQuantile(p, df float64) float64 {
 // which control the false discovery rate under any dependence:
 //
 //	adjusted₍ᵢ₎ = min over j ≥ i of min(1, p₍ⱼ₎ (n/j) Σₖ 1/k)
-func AdjustBY(t par.Team, dst, p []float64) {
+//
+// sorted is the indices of p in ascending order.
+func AdjustBY(dst, p []float64, sorted []int32) {
 	factor := 0.0
 	for k := len(p); k > 0; k-- {
 		factor += float64(len(p)) / float64(k)
 	}
-	least, sorted := 1.0, order.Ascending(t, p)
+	least := 1.0
 	for j := len(p); j > 0; j-- {
 		least = min(least, p[sorted[j-1]]*factor/float64(j))
 		dst[sorted[j-1]] = least

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mathext"
 
+	"github.com/gomoran/moran/internal/order"
 	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/stat"
 )
@@ -38,7 +39,7 @@ func TestAdjustBY(t *testing.T) {
 	// From R's p.adjust(p, "BY").
 	p, want := []float64{0.04, 0.001, 0.3, 0.01, 0.01}, []float64{0.114166666666667, 0.0114166666666667, 0.685, 0.0380555555555556, 0.0380555555555556}
 	got := make([]float64, len(p))
-	if stat.AdjustBY(par.Team{}, got, p); !floats.EqualApprox(got, want, 1e-13) {
+	if stat.AdjustBY(got, p, order.Ascending(par.Team{}, p)); !floats.EqualApprox(got, want, 1e-13) {
 		t.Errorf("got %v", got)
 	}
 }

@@ -8,43 +8,53 @@ import (
 )
 
 // Diagonal is a block diagonal matrix D. Its blocks need not be square.
-type Diagonal []Mat
+type Diagonal []Block
 
-// Identity returns a block that has no storage, and serves only in a [Diagonal].
-func Identity(n int) Mat { return Mat{Rows: n, Cols: n} }
+// Block is a matrix, and then some columns of the identity: each has its 1 in the row that it picks.
+type Block struct {
+	Mat
+	Picks []int32
+	whole bool // it picks every row, in order
+}
 
-func (m Mat) isIdentity() bool { return m.Data == nil && m.Rows == m.Cols }
+// Identity returns a block that has no storage.
+func Identity(n int) Block { return Block{Mat: Mat{Rows: n}, whole: true} }
+
+// Width counts the columns.
+func (b Block) Width() int {
+	if b.whole {
+		return b.Rows
+	}
+	return b.Cols + len(b.Picks)
+}
+
+// T returns the transpose of a block that has no Picks.
+func (b Block) T() Block {
+	if b.whole {
+		return b
+	}
+	return Block{Mat: b.Mat.T()}
+}
 
 // IsIdentity reports whether all the blocks are.
 func (d Diagonal) IsIdentity() bool {
-	return !slices.ContainsFunc(d, func(b Mat) bool { return !b.isIdentity() })
+	return !slices.ContainsFunc(d, func(b Block) bool { return !b.whole })
 }
 
 // Dims returns the size of D.
 func (d Diagonal) Dims() (rows, cols int) {
 	for _, b := range d {
-		rows, cols = rows+b.Rows, cols+b.Cols
+		rows, cols = rows+b.Rows, cols+b.Width()
 	}
 	return rows, cols
 }
 
-// T returns Dᵀ.
-func (d Diagonal) T() Diagonal {
-	out := make(Diagonal, len(d))
-	for k, b := range d {
-		if out[k] = b; !b.isIdentity() {
-			out[k] = b.T()
-		}
-	}
-	return out
-}
-
 // each visits the blocks, with the row and the column at which each starts.
-func (d Diagonal) each(visit func(b Mat, i, j int)) {
+func (d Diagonal) each(visit func(b Block, i, j int)) {
 	i, j := 0, 0
 	for _, b := range d {
 		visit(b, i, j)
-		i, j = i+b.Rows, j+b.Cols
+		i, j = i+b.Rows, j+b.Width()
 	}
 }
 
@@ -56,11 +66,13 @@ func (m Mat) addAll(other Mat) {
 
 // AddMul sets c += D a.
 func (d Diagonal) AddMul(t par.Team, c, a Mat) {
-	d.each(func(b Mat, i, j int) {
-		if to, from := c.RowSlice(i, i+b.Rows), a.RowSlice(j, j+b.Cols); b.isIdentity() {
-			to.addAll(from)
-		} else {
-			AddMul(t, to, 1, b, from)
+	d.each(func(b Block, i, j int) {
+		to := c.RowSlice(i, i+b.Rows)
+		if AddMul(t, to, 1, b.Mat, a.RowSlice(j, j+b.Cols)); b.whole {
+			to.addAll(a.RowSlice(j, j+b.Rows))
+		}
+		for k, row := range b.Picks {
+			simd.AddScaled(to.Row(int(row)), 1, a.Row(j+b.Cols+k))
 		}
 	})
 }
@@ -74,43 +86,79 @@ func (d Diagonal) Mul(t par.Team, a Mat) Mat {
 }
 
 // After returns a D.
-func (d Diagonal) After(t par.Team, a Mat) Mat {
+func (d Diagonal) After(t par.Team, room *Arena, a Mat) Mat {
 	_, cols := d.Dims()
-	c := New(a.Rows, cols)
-	d.each(func(b Mat, i, j int) {
-		if to, from := c.ColSlice(j, j+b.Cols), a.ColSlice(i, i+b.Rows); b.isIdentity() {
-			to.Copy(from)
-		} else {
-			AddMul(t, to, 1, from, b)
+	c := room.New(a.Rows, cols)
+	d.each(func(b Block, i, j int) {
+		from := a.ColSlice(i, i+b.Rows)
+		if AddMul(t, c.ColSlice(j, j+b.Cols), 1, from, b.Mat); b.whole {
+			c.ColSlice(j, j+b.Rows).Copy(from)
+		}
+		for r := 0; r < a.Rows && len(b.Picks) > 0; r++ {
+			dst, src := c.Row(r)[j+b.Cols:], from.Row(r)
+			for k, row := range b.Picks {
+				dst[k] = src[row]
+			}
 		}
 	})
 	return c
 }
 
-// AddSandwich sets the symmetric c += D s Dᵀ, given both triangles of s. The scratch is as large as D.
-func (d Diagonal) AddSandwich(t par.Team, c, s Mat, scratch []float64) {
-	ds := View(c.Rows, s.Rows, scratch)
-	clear(ds.Data)
+// AddSandwich sets the symmetric c += D s Dᵀ, given both triangles of s. Picks must rise.
+func (d Diagonal) AddSandwich(t par.Team, room *Arena, c, s Mat) {
+	ds := room.New(c.Rows, s.Rows)
 	d.AddMul(t, ds, s)
-	d.each(func(b Mat, i, j int) {
-		to, from := c.Slice(i, c.Rows, i, i+b.Rows), ds.Slice(i, c.Rows, j, j+b.Cols)
-		if b.isIdentity() {
+	d.each(func(b Block, i, j int) {
+		to, from := c.Slice(i, c.Rows, i, i+b.Rows), ds.Slice(i, c.Rows, j, j+b.Width())
+		if b.whole {
 			to.addAll(from)
 			return
 		}
-		RankUpdateT(t, to.RowSlice(0, b.Rows), 1, from.RowSlice(0, b.Rows), b)
-		AddMulT(t, to.RowSlice(b.Rows, to.Rows), 1, from.RowSlice(b.Rows, to.Rows), b)
+		RankUpdateT(t, to.RowSlice(0, b.Rows), 1, from.Slice(0, b.Rows, 0, b.Cols), b.Mat)
+		AddMulT(t, to.RowSlice(b.Rows, to.Rows), 1, from.Slice(b.Rows, to.Rows, 0, b.Cols), b.Mat)
+		for r := 0; r < to.Rows && len(b.Picks) > 0; r++ {
+			dst, src := to.Row(r), from.Row(r)[b.Cols:]
+			for k := 0; k < len(b.Picks) && int(b.Picks[k]) <= r; k++ {
+				dst[b.Picks[k]] += src[k]
+			}
+		}
 	})
 }
 
 // Of returns the form of z, where a = D z.
-func (f Form) Of(t par.Team, d Diagonal) Form {
-	m := d.After(t, d.After(t, f.Folded).T())
+func (f Form) Of(t par.Team, room *Arena, d Diagonal) Form {
+	transpose := func(m Mat) Mat {
+		out := room.New(m.Cols, m.Rows)
+		out.CopyT(m)
+		return out
+	}
+	m := d.After(t, room, transpose(d.After(t, room, f.Folded)))
+	upper := transpose(m)
 	for i := range m.Rows {
-		for j := range i {
-			m.Add(i, j, m.At(j, i))
-			m.Set(j, i, 0)
-		}
+		simd.AddScaled(m.Row(i)[:i], 1, upper.Row(i))
+		clear(m.Row(i)[i+1:])
 	}
 	return Form{m}
 }
+
+// Arena gives out matrices from one store, which it reuses. A nil one allocates each.
+type Arena struct {
+	store []float64
+	used  int
+}
+
+// New returns a matrix of zeros.
+func (a *Arena) New(rows, cols int) Mat {
+	if a == nil {
+		return New(rows, cols)
+	}
+	if a.used += rows * cols; a.used > len(a.store) { // the earlier ones keep the old store
+		a.store = make([]float64, a.used+a.used/2)
+	}
+	m := View(rows, cols, a.store[a.used-rows*cols:])
+	clear(m.Data)
+	return m
+}
+
+// Reset takes them all back.
+func (a *Arena) Reset() { a.used = 0 }

@@ -42,21 +42,37 @@ func (l Cholesky) BackwardMat(t par.Team, b Mat) {
 	l.byColumns(t, b.Cols, func(lo, hi int) { l.backward(t.Solo(), b.ColSlice(lo, hi)) })
 }
 
-// Inverse sets all of dst = A⁻¹. From row j down, column j of A⁻¹ depends only
-// on the part of L from (j, j) on, so each band of columns is one task.
+// Inverse sets all of dst = A⁻¹, by halves. With W = L₁₁⁻ᵀL₂₁ᵀ,
+//
+//	Q₂₂ = (L₂₂L₂₂ᵀ)⁻¹,  Q₂₁ = -Q₂₂Wᵀ,  Q₁₁ = (L₁₁L₁₁ᵀ)⁻¹ - W Q₂₁
 func (l Cholesky) Inverse(t par.Team, dst Mat) {
 	n := l.Rows
 	mustMatch(dst.Rows == n && dst.Cols == n)
-	l.byColumns(t, n, func(lo, hi int) {
-		band, rest := dst.Slice(lo, n, lo, hi), l.block(lo, n)
-		band.Zero()
-		for j := range band.Cols {
-			band.Set(j, j, 1)
+	if n <= smallSolve {
+		dst.Zero()
+		for j := range n {
+			dst.Set(j, j, 1)
 		}
-		rest.forward(t.Solo(), band)
-		rest.backward(t.Solo(), band)
-	})
-	dst.Mirror()
+		l.forward(t, dst)
+		l.backward(t, dst)
+		dst.Mirror()
+		return
+	}
+	h := half(n)
+	first, second, w, below := dst.Square(0, h), dst.Square(h, n), dst.Slice(0, h, h, n), dst.Slice(h, n, 0, h)
+	if t.Size() == 2 || n < 512 { // small halves are too short to share
+		t.Limit(n/128).Each(2, func(_, k int) { l.block(k*h, h+k*(n-h)).Inverse(t.Solo(), []Mat{first, second}[k]) })
+	} else {
+		l.block(0, h).Inverse(t, first)
+		l.block(h, n).Inverse(t, second)
+	}
+	w.Copy(l.Slice(0, h, h, n))
+	l.block(0, h).BackwardMat(t, w)
+	below.Zero()
+	AddMulT(t, below, -1, second, w)
+	RankUpdate(t, first, -1, w, below)
+	first.Mirror()
+	w.CopyT(below)
 }
 
 // byColumns shares out n right-hand sides, in bands that depend on sizes alone.

@@ -1,0 +1,82 @@
+package reml
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran/internal/par"
+)
+
+// survey is the one-term step: it holds the other terms, and returns the local
+// maxima of ℓ in term k, best first. Off is always among them.
+func (s *search) survey(at []Param, k int) []peak {
+	none, ridge := math.Inf(-1), []peak(nil)
+	if s.absorbs(k) {
+		none, ridge = s.surveyBlock(at)
+	} else if reduced, err := s.condition(at, k); err == nil && len(s.terms[k].Decay) > mostScanned && !s.terms[k].Flat {
+		return reduced.surveyWide(s.team, at[k])
+	} else if err == nil {
+		none, ridge = reduced.scan(s.team)
+	}
+	return peaksOf(none, ridge)
+}
+
+// mostScanned is the number of columns beyond which a scan costs more than a few climbs.
+const mostScanned = 300
+
+// surveyWide scans only the broadest columns of a one-term problem, and climbs from their peaks with all
+// of them. One more climb starts flat and weak, for a pattern that only the others hold. A peak near the
+// present parameters starts from those.
+func (p *Problem) surveyWide(t par.Team, present Param) []peak {
+	term := p.terms[0]
+	floor := slices.Sorted(slices.Values(term.Decay))[len(term.Decay)-mostScanned/2]
+	broad, s := *p, p.newSearch(t, Settings{})
+	broad.terms = []Term{{unit: term.unit}}
+	var columns selection
+	for j, decay := range term.Decay {
+		if decay >= floor {
+			columns.add(j, j+1)
+			broad.terms[0].Decay = append(broad.terms[0].Decay, decay)
+		}
+	}
+	columns.add(len(term.Decay), p.G.Rows)
+	broad.G = s.assemble(columns, 0).Clone()
+	broad.G.Mirror()
+	none, ridge := broad.scan(t)
+	peaks := []peak{{off, none}}
+	starts := peaksOf(none, ridge)
+	if starts[0].logLik < none+reach {
+		starts = append(starts, peak{Param: Param{term.unit - 0.5, 0}})
+	}
+	for _, start := range starts {
+		if !start.On() {
+			continue
+		}
+		if term.near(start.Param, present) {
+			start.Param = present
+		}
+		if top := s.climb([]Param{start.Param}, 0.01); top.at[0].On() && top.logLik > none {
+			peaks = append(peaks, peak{top.at[0], top.logLik})
+		}
+	}
+	return bestFirst(peaks)
+}
+
+func bestFirst(peaks []peak) []peak {
+	slices.SortStableFunc(peaks, func(a, b peak) int { return cmp.Compare(b.logLik, a.logLik) })
+	return peaks
+}
+
+// peaksOf returns the local maxima of a scan.
+func peaksOf(none float64, ridge []peak) []peak {
+	peaks := []peak{{off, none}}
+	for i, p := range ridge {
+		const flat = 1e-7
+		if p.logLik > none+flat && (i == 0 || p.logLik > ridge[i-1].logLik+flat) &&
+			(i+1 == len(ridge) || p.logLik+flat >= ridge[i+1].logLik) {
+			peaks = append(peaks, p)
+		}
+	}
+	return bestFirst(peaks)
+}

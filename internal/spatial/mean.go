@@ -1,0 +1,92 @@
+package spatial
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/gomoran/moran/internal/geom"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
+)
+
+// MeanProximities returns the mean of k(s) over the distinct points of the rows. Where those are many it
+// sums in patches.
+func (r Rows) MeanProximities(t par.Team, advance func(int)) []float64 {
+	const tasks = 16
+	kernels, n := *r.Basis, r.points.Len()
+	kernels.Deferred = true
+	parts := []geom.Points{r.points.Pick(Count(n))}
+	for i := 0; i < len(parts) && t.Err() == nil; i++ {
+		for parts[i].Len() > max(4096, n/tasks) {
+			first, second := halves(parts[i], parts[i].Bounds())
+			if first == nil {
+				break
+			}
+			parts = append(parts, second)
+			parts[i] = first
+		}
+	}
+	sums, narrowers := make([][]float64, len(parts)), par.NewScratch(t, func() *Narrower { return kernels.NewNarrower(n) })
+	t.Each(len(parts), func(id, i int) {
+		sums[i] = kernels.sum(t, narrowers.Of(id), nil, parts[i], 0)
+		advance(parts[i].Len())
+	})
+	mean := slices.Clone(r.Mean)
+	for i := 0; i < len(sums) && t.Err() == nil; i++ {
+		simd.AddScaled(mean, 1/float64(n), sums[i])
+	}
+	return mean
+}
+
+// halves cuts points across the longest side of their box, or returns nil if they are all one.
+func halves(p geom.Points, box geom.Box) (first, second geom.Points) {
+	axis, middle, ok := box.Middle()
+	if !ok {
+		return nil, nil
+	}
+	n := p.Partition(p[axis], middle)
+	return p.Slice(0, n), p.Slice(n, p.Len())
+}
+
+// sum returns that of each of a patch's functions, or of each k(s) - Mean, over some points.
+func (b *Basis) sum(t par.Team, n *Narrower, within *Patch, p geom.Points, depth int) []float64 {
+	const least = 4000 // points that repay a patch
+	centres := Count(b.Centres.Len())
+	if within != nil {
+		centres = within.skeleton
+	}
+	if n == nil || p.Len() < least || t.Err() != nil {
+		var sums []float64
+		if within != nil {
+			sums = []float64{float64(p.Len())}
+		}
+		row, ones := make([]float64, min(least, p.Len())), slices.Repeat([]float64{1}, min(least, p.Len()))
+		for _, j := range centres {
+			sum := 0.0
+			for lo := 0; lo < p.Len() && t.Err() == nil; lo += least {
+				hi := min(p.Len(), lo+least)
+				b.centred(row[:hi-lo], int(j), p.Slice(lo, hi))
+				sum += simd.Dot(row[:hi-lo], ones)
+			}
+			sums = append(sums, sum)
+		}
+		return sums
+	}
+	box := p.Bounds()
+	var patch *Patch
+	if depth%2 == 0 {
+		patch = n.Narrow(within, p, box, len(centres)*3/4)
+	}
+	var sums []float64
+	if first, second := halves(p, box); first == nil {
+		sums = b.sum(t, nil, cmp.Or(patch, within), p, 0)
+	} else {
+		sums = b.sum(t, n, cmp.Or(patch, within), first, depth+1)
+		simd.AddScaled(sums, 1, b.sum(t, n, cmp.Or(patch, within), second, depth+1))
+	}
+	if patch == nil {
+		return sums
+	}
+	return dense.Diagonal{patch.Up}.Mul(par.Team{}, dense.View(len(sums), 1, sums)).Data
+}
