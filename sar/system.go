@@ -9,6 +9,7 @@ import (
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/frontal"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
 )
 
 // system factors I - ρW, and solves with it. Where it can, it works on a symmetric
@@ -64,14 +65,22 @@ func analyze(j *job.Job, a *csr.Matrix, symmetric bool) (*frontal.Factor, error)
 }
 
 // solve sets x ← (I - ρW)⁻¹x, at the last ρ that was factored.
-func (y *system) solve(x, scratch csr.Strip) {
-	for i, r := range y.root {
-		simd.Scale(x[i][:], r)
+func (y *system) solve(t par.Team, x, scratch csr.Strip) {
+	scale := func(inverse bool) {
+		t.Spans(len(y.root), 1<<14, func(_, lo, hi int) {
+			for i, r := range y.root[lo:hi] {
+				if inverse {
+					r = 1 / r
+				}
+				for k := range csr.Width {
+					x[lo+i][k] *= r
+				}
+			}
+		})
 	}
-	y.factor.Solve(x, scratch)
-	for i, r := range y.root {
-		simd.Scale(x[i][:], 1/r)
-	}
+	scale(false)
+	y.factor.Solve(t, x, scratch)
+	scale(true)
 }
 
 // squareTrace returns tr W and tr W².

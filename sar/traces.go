@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/gomoran/moran/internal/linalg/csr"
+	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/par"
 )
 
@@ -41,6 +42,7 @@ func (s *search) moments(residuals []float64, logDet jet) (m moments) {
 	strips := (own + probes + csr.Width - 1) / csr.Width
 	sums, advance := make([][csr.Width]powers, strips), s.Stage("standard errors", strips)
 	workers := par.NewScratch(s.Team, func() *[3]csr.Strip { return &[3]csr.Strip{make(csr.Strip, n), make(csr.Strip, n), make(csr.Strip, n)} })
+	inner := s.Limit(s.Size() / strips)
 	s.Each(strips, func(id, strip int) {
 		z, once, twice := workers.Of(id)[0], workers.Of(id)[1], workers.Of(id)[2]
 		fill := func() {
@@ -51,14 +53,19 @@ func (s *search) moments(residuals []float64, logDet jet) (m moments) {
 		}
 		fill()
 		s.w.Step(once, z, 1, 0, 0)
-		s.solve(once, z)
+		s.solve(inner, once, z)
 		s.w.Step(twice, once, 1, 0, 0)
-		s.solve(twice, z)
+		s.solve(inner, twice, z)
 		fill()
-		for i := range z {
-			for k, g := range &once[i] {
-				sums[strip][k] = sums[strip][k].plus(powers{z[i][k] * g, z[i][k] * twice[i][k], g * g, g * twice[i][k]})
+		var products [4][64 * csr.Width]float64
+		for lo := 0; lo < n; lo += 64 {
+			hi := min(n, lo+64)
+			for k, pair := range [4][2]csr.Strip{{z, once}, {z, twice}, {once, once}, {once, twice}} {
+				simd.AddMul(products[k][:(hi-lo)*csr.Width], pair[0][lo:hi].Flat(), pair[1][lo:hi].Flat())
 			}
+		}
+		for k := range products[0] {
+			sums[strip][k%csr.Width] = sums[strip][k%csr.Width].plus(powers{products[0][k], products[1][k], products[2][k], products[3][k]})
 		}
 		if advance(1); strip == 0 {
 			m.applied = firstColumn(once)

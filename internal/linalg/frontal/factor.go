@@ -39,7 +39,7 @@ func (p *Plan) NewFactor(t par.Team) *Factor {
 			below[front.parent] += below[s]
 		}
 	}
-	most, start := total/float64(6*t.Size()), int32(0)
+	most, start := total/24, int32(0) // the sums of a solve follow this cut, so the team may not change it
 	for s := range int32(len(p.fronts)) {
 		switch parent := p.fronts[s].parent; {
 		case below[s] > most:

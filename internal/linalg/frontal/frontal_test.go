@@ -79,7 +79,7 @@ func TestFactorsAreTheDenseOnes(t *testing.T) {
 
 		b := fixture.Normal(rng, n*csr.Width)
 		copy(x.Flat(), b)
-		f.Solve(x, make(csr.Strip, n))
+		f.Solve(par.Team{}, x, make(csr.Strip, n))
 		var back, inverse mat.Dense
 		if back.Mul(want, mat.NewDense(n, csr.Width, x.Flat())); !floats.EqualApprox(back.RawMatrix().Data, b, 1e-10) {
 			t.Fatal("the solution is wrong")

@@ -4,15 +4,15 @@ package simd
 
 import "golang.org/x/sys/cpu"
 
-const hasAssembly = true
+const onAMD64 = true
 
-func best() Tier {
+func tiers() []Tier {
 	switch {
 	case !cpu.X86.HasAVX2 || !cpu.X86.HasFMA:
-		return Go
+		return []Tier{Go}
 	case !cpu.X86.HasAVX512F:
-		return AVX2
+		return []Tier{Go, AVX2}
 	default:
-		return AVX512
+		return []Tier{Go, AVX2, AVX512}
 	}
 }

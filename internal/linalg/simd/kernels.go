@@ -15,6 +15,8 @@ func Tile(k int, alpha float64, a []float64, lda int, b, c []float64, ldc, ahead
 		tileAVX512(k, alpha, &a[0], lda, &b[0], &c[0], ldc, ahead)
 	case AVX2:
 		tileAVX2(k, alpha, &a[0], lda, &b[0], &c[0], ldc, ahead)
+	case NEON:
+		tileNEON(k, alpha, &a[0], lda, &b[0], &c[0], ldc)
 	default:
 		tileGo(k, alpha, a, lda, b, c, ldc)
 	}
@@ -34,7 +36,7 @@ func Spread(n int, dst []float64, ldd int, src []float64) {
 	case AVX2:
 		spreadAVX2(n, &dst[0], ldd, &src[0])
 	default:
-		spreadGo(n, dst, ldd, src)
+		spreadGo(n, cols, dst, ldd, src)
 	}
 }
 
@@ -45,7 +47,7 @@ func Transpose(rows, cols int, dst []float64, ldd int, src []float64, lds int) {
 	}
 	_, _ = dst[(cols-1)*ldd+rows-1], src[(rows-1)*lds+cols-1]
 	i, whole := 0, cols&^3
-	for ; Active() != Go && i+4 <= rows; i += 4 {
+	for ; avx() && i+4 <= rows; i += 4 {
 		transposeAVX2(whole, &dst[i], ldd, &src[i*lds], lds)
 		if whole < cols {
 			transposeGo(4, cols-whole, dst[whole*ldd+i:], ldd, src[i*lds+whole:], lds)
@@ -65,7 +67,7 @@ const RotateWidth = 16
 //	xᵢ, xᵢ₊₁ ← cᵢxᵢ - sᵢxᵢ₊₁, sᵢxᵢ + cᵢxᵢ₊₁
 func Rotate(x, cs []float64) {
 	n := len(cs) / 2
-	if x = x[:(n+1)*RotateWidth]; Active() == Go || n == 0 {
+	if x = x[:(n+1)*RotateWidth]; !avx() || n == 0 {
 		rotateGo(x, cs)
 		return
 	}
@@ -74,7 +76,7 @@ func Rotate(x, cs []float64) {
 
 // Dot returns Σ xᵢyᵢ.
 func Dot(x, y []float64) float64 {
-	if y = y[:len(x)]; Active() == Go || len(x) == 0 {
+	if y = y[:len(x)]; !avx() || len(x) == 0 {
 		return dotGo(x, y)
 	}
 	return dotAVX2(len(x), &x[0], &y[0])
@@ -82,7 +84,7 @@ func Dot(x, y []float64) float64 {
 
 // AddScaled sets dst += alpha x.
 func AddScaled(dst []float64, alpha float64, x []float64) {
-	if x = x[:len(dst)]; Active() == Go || len(dst) == 0 {
+	if x = x[:len(dst)]; !avx() || len(dst) == 0 {
 		addScaledGo(dst, alpha, x)
 		return
 	}
@@ -92,7 +94,7 @@ func AddScaled(dst []float64, alpha float64, x []float64) {
 // Substitute sets dst = scale (dst - Σ cⱼ rowⱼ), for rows that start ldr apart:
 // one step of a triangular solve.
 func Substitute(dst, c, rows []float64, ldr int, scale float64) {
-	if Active() == Go || len(dst) < 4 || len(c) == 0 {
+	if !avx() || len(dst) < 4 || len(c) == 0 {
 		substituteGo(dst, c, rows, ldr, scale)
 		return
 	}
@@ -102,7 +104,7 @@ func Substitute(dst, c, rows []float64, ldr int, scale float64) {
 
 // Affine sets dst = (x - centre) scale.
 func Affine(dst, x []float64, centre, scale float64) {
-	if x = x[:len(dst)]; Active() == Go || len(dst) == 0 {
+	if x = x[:len(dst)]; !avx() || len(dst) == 0 {
 		affineGo(dst, x, centre, scale)
 		return
 	}
@@ -114,7 +116,7 @@ func Scale(x []float64, alpha float64) { Affine(x, x, 0, alpha) }
 
 // Mul sets dst = x ∘ y, element by element.
 func Mul(dst, x, y []float64) {
-	if x, y = x[:len(dst)], y[:len(dst)]; Active() == Go || len(dst) == 0 {
+	if x, y = x[:len(dst)], y[:len(dst)]; !avx() || len(dst) == 0 {
 		mulGo(dst, x, y)
 		return
 	}
@@ -123,7 +125,7 @@ func Mul(dst, x, y []float64) {
 
 // AddMul sets dst += x ∘ y.
 func AddMul(dst, x, y []float64) {
-	if x, y = x[:len(dst)], y[:len(dst)]; Active() == Go || len(dst) == 0 {
+	if x, y = x[:len(dst)], y[:len(dst)]; !avx() || len(dst) == 0 {
 		addMulGo(dst, x, y)
 		return
 	}
@@ -132,7 +134,7 @@ func AddMul(dst, x, y []float64) {
 
 // AddSquaredDiff sets dstᵢ += (xᵢ - centre)².
 func AddSquaredDiff(dst, x []float64, centre float64) {
-	if x = x[:len(dst)]; Active() == Go || len(dst) == 0 {
+	if x = x[:len(dst)]; !avx() || len(dst) == 0 {
 		addSquaredDiffGo(dst, x, centre)
 		return
 	}
@@ -145,7 +147,7 @@ func AddSquaredDiff(dst, x []float64, centre float64) {
 //	a += vi w + wi v;  y += xi a;  return a · x
 func UpdateAndMultiply(a, v, w, x, y []float64, vi, wi, xi float64) float64 {
 	n := len(a)
-	if v, w, x, y = v[:n], w[:n], x[:n], y[:n]; Active() == Go || n == 0 {
+	if v, w, x, y = v[:n], w[:n], x[:n], y[:n]; !avx() || n == 0 {
 		return updateAndMultiplyGo(a, v, w, x, y, vi, wi, xi)
 	}
 	return updateAndMultiplyAVX2(n, &a[0], &v[0], &w[0], &x[0], &y[0], vi, wi, xi)
@@ -158,7 +160,7 @@ func ExpNeg(x []float64, scale float64) { decay(x, scale, false) }
 func ExpNegSqrt(x []float64, scale float64) { decay(x, scale, true) }
 
 func decay(x []float64, scale float64, root bool) {
-	if Active() == Go {
+	if !avx() {
 		decayGo(x, scale, root)
 		return
 	}

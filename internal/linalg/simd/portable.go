@@ -20,9 +20,11 @@ func tileGo(k int, alpha float64, a []float64, lda int, b, c []float64, ldc int)
 	}
 }
 
-func spreadGo(n int, dst []float64, ldd int, src []float64) {
+func spreadGo(n, cols int, dst []float64, ldd int, src []float64) {
 	for i := range n {
-		*(*[4]float64)(dst[i*ldd:]) = [4]float64(src[4*i:])
+		for j := 0; j < cols; j += 4 {
+			*(*[4]float64)(dst[i*ldd+j:]) = [4]float64(src[cols*i+j:])
+		}
 	}
 }
 

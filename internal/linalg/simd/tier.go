@@ -1,32 +1,34 @@
 package simd
 
+import "slices"
+
 // Tier is an instruction set for which the kernels exist.
 type Tier int
 
 // The tiers, slowest first.
 const (
 	Go Tier = iota
+	NEON
 	AVX2
 	AVX512
 )
 
-func (t Tier) String() string { return [...]string{"Go", "AVX2", "AVX-512"}[t] }
+func (t Tier) String() string { return [...]string{"Go", "NEON", "AVX2", "AVX-512"}[t] }
 
-var active = best()
+var active = slices.Max(tiers())
 
 // Active returns the tier in use.
-func Active() Tier {
-	if !hasAssembly {
-		return Go // a constant, so that the compiler drops the other branches
-	}
-	return active
-}
+func Active() Tier { return active }
+
+// avx reports a tier that has all the kernels. NEON has only the tile. Elsewhere than on amd64 this is a
+// constant, so that the compiler drops the other branches.
+func avx() bool { return onAMD64 && active >= AVX2 }
 
 // EachTier calls f under every tier that this machine has. It is for tests,
 // and nothing else may use the package meanwhile.
 func EachTier(f func(Tier)) {
 	defer func(t Tier) { active = t }(active)
-	for active = Go; active <= best(); active++ {
+	for _, active = range tiers() {
 		f(active)
 	}
 }
@@ -42,7 +44,7 @@ func TileShape() (rows, cols int) {
 	switch Active() {
 	case AVX512:
 		return 12, 16
-	case AVX2:
+	case AVX2, NEON:
 		return 6, 8
 	default:
 		return 4, 4

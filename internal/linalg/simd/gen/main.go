@@ -1,9 +1,12 @@
-// Command gen writes the amd64 assembly of package simd. It is a module of its
+// Command gen writes the assembly of package simd. It is a module of its
 // own so that users of the library do not depend on avo.
 package main
 
 import (
+	"flag"
 	"fmt"
+	"log"
+	"os"
 
 	"github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
@@ -25,6 +28,7 @@ var (
 )
 
 func main() {
+	arm := flag.String("arm64", "", "the file for arm64's assembly")
 	build.ConstraintExpr("!purego")
 	for _, set := range []isa{avx2, avx512} {
 		set.tile()
@@ -37,7 +41,10 @@ func main() {
 	transpose()
 	rotate()
 	substitute()
-	build.Generate()
+	build.Generate() // it parses the flags
+	if err := os.WriteFile(*arm, []byte(neon()), 0o666); err != nil {
+		log.Fatal(err)
+	}
 }
 
 // bytes returns the size of a register.
