@@ -5,9 +5,13 @@ import (
 	"slices"
 )
 
+// large is the size from which the estimated curve bends as the true one does, to a thousandth. Two close
+// samples may then settle ρ to 1e-6.
+const large = 50_000
+
 // follow is the default search. It factors on either side of the estimated curve's peak, and
-// then at the peak of each corrected curve. On a large graph the estimate is so good that the
-// third factorisation is usually the last.
+// then at the peak of each corrected curve. On a large graph the estimate is so good that two or
+// three factorisations do.
 func (s *search) follow() float64 {
 	rho := s.straddle()
 	for side := 1.0; !s.spent(); {
@@ -17,7 +21,7 @@ func (s *search) follow() float64 {
 		// What the furthest sample adds, times its distance, estimates what one more would.
 		doubt := math.Abs(next - s.climb(s.through(near[:len(near)-1]), rho))
 		doubt *= min(1, 3*math.Abs(near[len(near)-1].rho-next)/room)
-		sure := len(near) > 2 && doubt < 2e-8*room || room < 1e-9*s.hi
+		sure := len(near) > 2 && doubt < 2e-8*room || s.n >= large && len(near) > 1 && doubt < 4e-7*room || room < 1e-9*s.hi
 		if sure && s.near(next) || room < 1e-10*s.hi {
 			return next
 		}
@@ -34,7 +38,7 @@ func (s *search) follow() float64 {
 	return 0
 }
 
-// straddle takes two samples about the estimated peak, a standard error apart.
+// straddle takes two samples about the estimated peak, a standard error apart or less.
 func (s *search) straddle() float64 {
 	for s.err == nil {
 		lo, hi := s.bracket()
@@ -47,8 +51,11 @@ func (s *search) straddle() float64 {
 		h := 1e-4 * room
 		curvature := (s.slope(rough, rho-h) - s.slope(rough, rho+h)) / (2 * h)
 		h = max(h, min(0.2*room, 0.5/math.Sqrt(max(curvature, 1e-9))))
+		if s.n >= large {
+			h = min(h, 3e-4*room)
+		}
 		h = math.Copysign(h, rho)
-		if !math.IsInf(s.evaluate(rho+h, false), -1) && !math.IsInf(s.evaluate(rho-h, false), -1) {
+		if !math.IsInf(s.evaluate(rho+h, false), -1) && !math.IsInf(s.evaluate(rho-h, s.n >= large), -1) {
 			return rho
 		}
 		if s.spent() {

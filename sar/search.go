@@ -100,6 +100,8 @@ func (s *search) near(rho float64) bool {
 	share := 1e-5
 	if s.exactTraces {
 		share = 1e-8
+	} else if s.n >= large {
+		share = 1e-3
 	}
 	return math.Abs(rho-s.kept) <= share*s.room(rho)
 }

@@ -37,7 +37,7 @@ func newSystem(w *csr.Matrix) *system {
 			if root[j] == 0 {
 				root[j] = implied
 			}
-			if !(math.Abs(implied/root[j]-1) < 1e-12 && math.Abs(math.Log2(implied)) < 100) {
+			if !(math.Abs(implied/root[j]-1) < 1e-12 && implied > 0x1p-100 && implied < 0x1p100) {
 				return &system{w: w, s: w}
 			}
 		}

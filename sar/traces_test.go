@@ -28,3 +28,12 @@ func TestEstimatedTracesAreClose(t *testing.T) {
 		}
 	}
 }
+
+func TestTwoFactorisationsSettleALargeGrid(t *testing.T) {
+	d, w := fixture.Simulate(230*230, 3, 1), fixture.Must(weights.Grid(230, 230, 4)).RowStandardized()
+	fixture.Autoregress(d, w, 0.5, 1)
+	got, want := fixture.Must(FitLag(t.Context(), d, w, nil)), fixture.Must(FitLag(t.Context(), d, w, &Options{Solver: GoldenSection}))
+	fixture.Near(t, "ρ", got.Rho().Estimate, want.Rho().Estimate, 1e-6)
+	fixture.Relative(t, "its SE", got.Rho().SE, want.Rho().SE, 0.003)
+	fixture.Near(t, "factorisations", float64(got.factorizations), 2, 0)
+}
