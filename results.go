@@ -55,11 +55,13 @@ const (
 	Temporal
 	// SpaceTime is a surface that changes along one axis of time.
 	SpaceTime
+	// ShortRange is a nearest-neighbour process, for detail that no basis holds.
+	ShortRange
 )
 
 // String returns the kind in lower case.
 func (k TermKind) String() string {
-	return enum("TermKind", int(k), "spatial", "non-spatial", "group", "temporal", "space-time")
+	return enum("TermKind", int(k), "spatial", "non-spatial", "group", "temporal", "space-time", "short-range")
 }
 
 // Term is a random term of a fitted model. Its figures are all 0 when the
@@ -81,6 +83,9 @@ type Term struct {
 	Moran float64
 	// EDF is the term's share of the effective degrees of freedom.
 	EDF float64
+	// Range is the distance over which a short-range term's correlation falls to 1/e. Such a term has
+	// only that, and the SD of its coefficient: for the intercept, where the covariates are at their means.
+	Range float64
 }
 
 // GroupEffects is the estimated effects of a factor.

@@ -10,6 +10,7 @@ package bench
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"strconv"
@@ -32,11 +33,13 @@ type Workload struct {
 	Spmoran float64
 	// Prepare draws or reads the input, which is not timed.
 	Prepare func() Input
-	// Run does the work. It returns how to score the result, or nil.
-	Run func(context.Context, Input) (rmse func() float64, err error)
+	Run     Job
 	// Peer is the R function that can do the same job beside us, if any.
 	Peer Peer
 }
+
+// Job does the work. It returns how to score the result, or nil.
+type Job func(context.Context, Input) (rmse func() float64, err error)
 
 // Peer is an R function.
 type Peer string
@@ -58,19 +61,17 @@ type Input struct {
 // BaselineGFLOPS is the speed of the machine on which spmoran was timed.
 const BaselineGFLOPS = 46
 
-// Workloads returns them all.
+// Workloads returns them all, but for those of [Growth].
 func Workloads() []Workload {
-	simulated := func(n, k int) func() Input {
-		return func() Input { return Input{Data: fixture.Simulate(n, k, 1)} }
-	}
 	return []Workload{
 		{Name: "exact_5k", Spmoran: 58.6, Prepare: simulated(5_000, 1), Run: exactBasis},
-		{Name: "resf_50k", Prepare: simulated(50_000, 3), Run: filter},
 		{Name: "resf_500k", Spmoran: 86.8, Prepare: simulated(500_000, 3), Run: filter},
-		{Name: "svc_house", Spmoran: 42.8, Prepare: func() Input { return Input{Data: fixture.House()} }, Run: houses},
-		{Name: "svc_100k", Spmoran: 170, Prepare: simulated(100_000, 8), Run: surfaces, Peer: Bam},
-		{Name: "svc_100k_k7", Prepare: simulated(100_000, 7), Run: surfaces},
-		{Name: "svc_1m", Spmoran: 487, Prepare: simulated(1_000_000, 7), Run: surfaces, Peer: Bam},
+		{Name: "svc_house", Spmoran: 42.8, Prepare: func() Input { return Input{Data: fixture.House()} }, Run: houses(false)},
+		{Name: "fine_house", Prepare: func() Input { return Input{Data: fixture.House()} }, Run: houses(true)},
+		{Name: "svc_100k", Spmoran: 170, Prepare: simulated(100_000, 8), Run: surfaces(false), Peer: Bam},
+		{Name: "fine_100k", Prepare: simulated(100_000, 8), Run: surfaces(true)},
+		{Name: "svc_1m", Spmoran: 487, Prepare: simulated(1_000_000, 7), Run: surfaces(false), Peer: Bam},
+		{Name: "fine_1m", Prepare: simulated(1_000_000, 7), Run: surfaces(true)},
 		{Name: "stream_1m", Prepare: generated(1_000_000), Run: streamed},
 		{Name: "stream_10m", Prepare: generated(10_000_000), Run: streamed},
 		{Name: "spacetime_1m", Prepare: inTime(100), Run: spaceTime},
@@ -155,34 +156,56 @@ func filter(ctx context.Context, d Input) (func() float64, error) {
 
 // houses is the basis, a fit with selection, local coefficients with standard
 // errors, and prediction of every fifth sale, on which it is scored.
-func houses(ctx context.Context, d Input) (func() float64, error) {
-	train, test := fixture.Split(d.Data, 5)
-	m, err := svc.Fit(ctx, train, nil, &svc.Options{Constant: []string{"log_lot", "rooms", "month"}})
-	if err != nil {
-		return nil, err
+func houses(fine bool) Job {
+	return func(ctx context.Context, d Input) (func() float64, error) {
+		train, test := fixture.Split(d.Data, 5)
+		m, err := svc.Fit(ctx, train, nil, &svc.Options{Constant: []string{"log_lot", "rooms", "month"}, Fine: fine})
+		if err != nil {
+			return nil, err
+		}
+		if _, err := m.Local(ctx); err != nil {
+			return nil, err
+		}
+		r, err := m.Predict(ctx, test, nil)
+		return func() float64 { return fixture.Must(r.RMSE(test.Y)) }, err
 	}
-	if _, err := m.Local(ctx); err != nil {
-		return nil, err
-	}
-	r, err := m.Predict(ctx, test, nil)
-	return func() float64 { return fixture.Must(r.RMSE(test.Y)) }, err
 }
 
 // surfaces is the basis, a fit with every coefficient varying, and the local
 // coefficients with standard errors. It is scored against the true ones.
-func surfaces(ctx context.Context, d Input) (func() float64, error) {
-	m, err := svc.Fit(ctx, d.Data, nil, &svc.Options{KeepAll: true})
-	if err != nil {
-		return nil, err
-	}
-	locals, err := m.Local(ctx)
-	return func() float64 {
-		sum := 0.0
-		for k, l := range locals {
-			for i, beta := range l.Estimate {
-				sum += math.Pow(beta-fixture.Beta(k, d.Coords.X[i], d.Coords.Y[i]), 2)
-			}
+func surfaces(fine bool) Job {
+	return func(ctx context.Context, d Input) (func() float64, error) {
+		m, err := svc.Fit(ctx, d.Data, d.Basis, &svc.Options{KeepAll: true, Fine: fine})
+		if err != nil {
+			return nil, err
 		}
-		return math.Sqrt(sum / float64(len(locals)*len(d.Y)))
-	}, err
+		locals, err := m.Local(ctx)
+		return func() float64 {
+			sum := 0.0
+			for k, l := range locals {
+				for i, beta := range l.Estimate {
+					sum += math.Pow(beta-fixture.Beta(k, d.Coords.X[i], d.Coords.Y[i]), 2)
+				}
+			}
+			return math.Sqrt(sum / float64(len(locals)*len(d.Y)))
+		}, err
+	}
+}
+
+// Growth returns variations on one fit of surfaces, in each of which one of its sizes changes.
+func Growth() (all []Workload) {
+	for _, size := range [][3]int{{1e5, 3, 200}, {1e6, 3, 200}, {4e6, 3, 200}, {1e6, 1, 200}, {1e6, 6, 200}, {1e6, 12, 200}, {1e6, 3, 50}, {1e6, 3, 500}, {1e6, 3, 1000}} {
+		n, k, rank := size[0], size[1], size[2]
+		all = append(all, Workload{Name: fmt.Sprintf("n%d_K%d_L%d", n, k, rank), Prepare: simulated(n, k), Run: func(ctx context.Context, d Input) (_ func() float64, err error) {
+			if d.Basis, err = meigen.New(ctx, d.Coords, &meigen.Options{Rank: rank}); err != nil {
+				return nil, err
+			}
+			return surfaces(false)(ctx, d)
+		}})
+	}
+	return all
+}
+
+func simulated(n, k int) func() Input {
+	return func() Input { return Input{Data: fixture.Simulate(n, k, 1)} }
 }

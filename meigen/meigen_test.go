@@ -41,8 +41,8 @@ func kernelMatrix(a, b moran.Coords, kernel meigen.Kernel, r float64) *mat.Dense
 	k := mat.NewDense(len(a.X), len(b.X), nil)
 	k.Apply(func(i, j int, _ float64) float64 {
 		t := math.Hypot(a.X[i]-b.X[j], a.Y[i]-b.Y[j]) / r
-		s := min(t, 1)
-		return []float64{math.Exp(-t), math.Exp(-t * t), 1 - 1.5*s + 0.5*s*s*s}[kernel]
+		s, u, v := min(t, 1), math.Sqrt(3)*t, math.Sqrt(5)*t
+		return []float64{math.Exp(-t), math.Exp(-t * t), 1 - 1.5*s + 0.5*s*s*s, (1 + u) * math.Exp(-u), (1 + v + 5*t*t/3) * math.Exp(-v)}[kernel]
 	}, k)
 	return k
 }
@@ -84,6 +84,7 @@ func TestExactIsTheDefinition(t *testing.T) {
 	}{
 		"iterative": {cloud(560), meigen.Exponential},
 		"spherical": {cloud(150), meigen.Spherical},
+		"Matérn":    {cloud(120), meigen.Matern32},
 		"grid":      {fixture.Grid(13, 1), meigen.Gaussian},
 		"line":      {line, meigen.Exponential},
 	} {
@@ -109,9 +110,12 @@ func TestExactIsTheDefinition(t *testing.T) {
 
 func TestNystromIsTheDefinition(t *testing.T) {
 	sites, knots := cloud(900), fixture.Simulate(30, 1, 6).Coords
-	for _, o := range []meigen.Options{{}, {Kernel: meigen.Gaussian}, {Kernel: meigen.Spherical}, {Threshold: 0.3}} {
+	for _, o := range []meigen.Options{{}, {Kernel: meigen.Gaussian}, {Kernel: meigen.Spherical}, {Threshold: 0.3}, {Kernel: meigen.Matern32}, {Kernel: meigen.Matern52, Range: 0.7}} {
 		o.Knots = knots
 		b := fixture.Must(meigen.New(t.Context(), sites, &o))
+		if o.Range > 0 {
+			fixture.Near(t, "the range that was set", b.Range(), o.Range, 0)
+		}
 		_, mu, v := centredEigen(kernelMatrix(knots, knots, o.Kernel, b.Range()), 0)
 		var want mat.Dense
 		want.Mul(kernelMatrix(sites, knots, o.Kernel, b.Range()), v)

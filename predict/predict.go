@@ -58,6 +58,8 @@ type Result struct {
 	NonSpatial, Group []float64
 	// Temporal and SpaceTime are the parts that vary in time, and in both. Each is nil likewise.
 	Temporal, SpaceTime []float64
+	// ShortRange is the part that the option Fine may add, or nil.
+	ShortRange []float64
 
 	// SE is the standard error for a new observation. It includes the noise
 	// variance σ²/w, where a row without a weight has the mean weight of the fit.
@@ -88,7 +90,7 @@ type Area struct {
 	N                                 int // rows
 	Mean                              float64
 	Trend, Spatial, NonSpatial, Group float64
-	Temporal, SpaceTime               float64
+	Temporal, SpaceTime, ShortRange   float64
 	SE                                float64 // of Mean, without the noise
 }
 
@@ -110,5 +112,5 @@ type Local struct {
 	// These are the ways in which Estimate departs from the
 	// model's mean coefficient, with their own tests. Each is nil unless
 	// Options.Parts is set and the coefficient varies in that way.
-	Spatial, NonSpatial, Temporal, SpaceTime *Local
+	Spatial, NonSpatial, Temporal, SpaceTime, ShortRange *Local
 }

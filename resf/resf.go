@@ -31,6 +31,13 @@ import (
 type Options struct {
 	// NVC lets coefficients vary with the values of their own covariates.
 	NVC moran.NVC
+	// Fine is for large data sets, whose detail the default basis blurs. It sets ChooseBasis, unless
+	// there is a basis. And it adds a short-range part to a Gaussian response, if that predicts
+	// better. The model then holds each row's place and residual, and so does its file.
+	Fine bool
+	// ChooseBasis picks the kernel and its range, and doubles the rank while the likelihood says that
+	// it pays, within a sixteenth of MaxMemory. The basis must be nil.
+	ChooseBasis bool
 	// Response makes Y skewed, a count or binary. Coefficients are then on the scale of the warp or link.
 	Response moran.Response
 	// Time shapes the terms along Coords.Time.
@@ -77,7 +84,7 @@ func FitSums(ctx context.Context, s *stream.Sums, o *Options) (*Model, error) {
 
 func (o *Options) spec() mixed.Spec {
 	return mixed.Spec{
-		Surfaces: []mixed.Surface{{Column: 0}}, NVC: o.NVC, Response: o.Response, Time: o.Time, Penalty: o.Penalty, Method: o.Method,
+		Surfaces: []mixed.Surface{{Column: 0}}, NVC: o.NVC, Fine: o.Fine, ChooseBasis: o.ChooseBasis, Response: o.Response, Time: o.Time, Penalty: o.Penalty, Method: o.Method,
 		Calibrated: o.Calibrated, MaxIterations: o.MaxIterations, Control: o.Control,
 	}
 }

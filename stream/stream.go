@@ -91,7 +91,7 @@ func Basis(ctx context.Context, src moran.Source, o *meigen.Options) (*meigen.Ba
 func newPlan(b *meigen.Basis, options *Options) (*mixed.Plan, error) {
 	o := job.Options(options)
 	return mixed.NewPlan(b, mixed.Wish{
-		Recipe: spatial.Recipe{Kernel: spatial.Kernel(o.Basis.Kernel), Rank: o.Basis.Rank, Threshold: o.Basis.Threshold, Knots: o.Basis.Knots},
+		Recipe: spatial.Recipe{Kernel: spatial.Kernel(o.Basis.Kernel), Range: o.Basis.Range, Rank: o.Basis.Rank, Threshold: o.Basis.Threshold, Knots: o.Basis.Knots},
 		Seed:   cmp.Or(o.Basis.Seed, o.Seed), Constant: o.Constant, AllConstant: o.AllConstant, NVC: o.NVC, Time: o.Time, Timed: o.Timed,
 	})
 }

@@ -21,6 +21,7 @@ package svc
 import (
 	"cmp"
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/gomoran/moran"
@@ -40,9 +41,19 @@ type Options struct {
 	// KeepAll keeps all that are not Constant. By default, only the set of them
 	// with the best Penalty varies.
 	KeepAll bool
+	// Ranks limits some surfaces to their first so many eigenvectors, by the name of the covariate or
+	// by moran.Intercept. The others have all that the basis has.
+	Ranks map[string]int
 	// NVC lets coefficients vary with the values of their own covariates, whether
 	// or not they also vary in space.
 	NVC moran.NVC
+	// Fine is for large data sets, whose detail the default basis blurs. It sets ChooseBasis, unless
+	// there is a basis. And it adds a short-range part to a Gaussian response, if that predicts
+	// better. The model then holds each row's place and residual, and so does its file.
+	Fine bool
+	// ChooseBasis picks the kernel and its range, and doubles the rank while the likelihood says that
+	// it pays, within a sixteenth of MaxMemory. The basis must be nil.
+	ChooseBasis bool
 	// Response makes Y skewed, a count or binary. Coefficients are then on the scale of the warp or link.
 	Response moran.Response
 	// Time shapes the terms along Coords.Time.
@@ -86,13 +97,19 @@ func (o *Options) surfaces(d *moran.Data) ([]mixed.Surface, error) {
 	if err := cmp.Or(mixed.CheckNames("Constant", o.Constant, d.X), mixed.CheckNames("Keep", o.Keep, d.X)); err != nil {
 		return nil, err
 	}
-	surfaces := []mixed.Surface{{Column: 0}}
+	for _, name := range slices.Sorted(maps.Keys(o.Ranks)) {
+		err := mixed.CheckNames("Ranks", []string{name}, append(slices.Clip(d.X), moran.Column{Name: moran.Intercept}))
+		if err = cmp.Or(err, job.NotNegative("Ranks", o.Ranks[name])); err != nil {
+			return nil, err
+		}
+	}
+	surfaces := []mixed.Surface{{Column: 0, Rank: o.Ranks[moran.Intercept]}}
 	for k, c := range d.X {
 		switch constant, kept := slices.Contains(o.Constant, c.Name), slices.Contains(o.Keep, c.Name); {
 		case constant && kept:
 			return nil, job.Refuse(moran.ErrMismatch, c.Name, "options Constant and Keep both name %q: remove it from one", c.Name)
 		case !constant:
-			surfaces = append(surfaces, mixed.Surface{Column: k + 1, Optional: !kept && !o.KeepAll})
+			surfaces = append(surfaces, mixed.Surface{Column: k + 1, Optional: !kept && !o.KeepAll, Rank: o.Ranks[c.Name]})
 		}
 	}
 	return surfaces, nil
@@ -117,7 +134,7 @@ func FitSums(ctx context.Context, s *stream.Sums, o *Options) (*Model, error) {
 
 func (o *Options) spec() mixed.Spec {
 	return mixed.Spec{
-		NVC: o.NVC, Response: o.Response, Time: o.Time, Penalty: o.Penalty, Method: o.Method,
+		NVC: o.NVC, Fine: o.Fine, ChooseBasis: o.ChooseBasis, Response: o.Response, Time: o.Time, Penalty: o.Penalty, Method: o.Method,
 		Calibrated: o.Calibrated, MaxIterations: o.MaxIterations, Control: o.Control,
 	}
 }

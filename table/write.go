@@ -49,7 +49,7 @@ func WriteFile(path string, fill func(io.Writer, Format) error) error {
 // Results returns the columns of a prediction, given the quantiles that it was asked for:
 //
 //	pred, linear                                             the mean, and the predictor
-//	trend, spatial, temporal, spacetime, nonspatial, group   its parts
+//	trend, spatial, shortrange, temporal, spacetime, …       its parts
 //	se, mean_se, linear_se, q_0.025, …                       errors and quantiles
 //	b_age, se_age, p_age, padj_age, dy_age, …                each coefficient, its tests and its marginal effect
 //
@@ -61,8 +61,8 @@ func Results(r *predict.Result, quantiles ...float64) (columns []moran.Column) {
 		}
 	}
 	r = cmp.Or(r, &predict.Result{})
-	for k, values := range [][]float64{r.Mean, r.Linear, r.Trend, r.Spatial, r.Temporal, r.SpaceTime, r.NonSpatial, r.Group, r.SE, r.MeanSE, r.LinearSE} {
-		add([]string{"pred", "linear", "trend", "spatial", "temporal", "spacetime", "nonspatial", "group", "se", "mean_se", "linear_se"}[k], values)
+	for k, values := range [][]float64{r.Mean, r.Linear, r.Trend, r.Spatial, r.ShortRange, r.Temporal, r.SpaceTime, r.NonSpatial, r.Group, r.SE, r.MeanSE, r.LinearSE} {
+		add([]string{"pred", "linear", "trend", "spatial", "shortrange", "temporal", "spacetime", "nonspatial", "group", "se", "mean_se", "linear_se"}[k], values)
 	}
 	for k, q := range r.Quantiles {
 		if k < len(quantiles) {

@@ -66,9 +66,12 @@ func compare(pattern, peers string, count int) error {
 		scale = bench.BaselineGFLOPS / theirs
 	}
 
+	peak := peakGFLOPS()
+	fmt.Printf("That is %.0f %% of the peak, %.1f GFLOP/s, which is the micro-kernel on data in the first cache.\n\n", 100*ours/peak, peak)
+
 	fmt.Println("| Workload | Seconds | Peak MB | RMSE | spmoran s (recorded) | Ratio | Peer | Its seconds | Ratio | Its RMSE |")
 	fmt.Println("|---|--:|--:|--:|--:|--:|---|--:|--:|--:|")
-	for _, w := range bench.Workloads() {
+	for _, w := range all() {
 		if !match.MatchString(w.Name) {
 			continue
 		}
@@ -89,6 +92,8 @@ func compare(pattern, peers string, count int) error {
 	}
 	return nil
 }
+
+func all() []bench.Workload { return append(bench.Workloads(), bench.Growth()...) }
 
 func cell(format string, v float64) string {
 	if v == 0 {
@@ -125,7 +130,7 @@ func decode(cmd *exec.Cmd, m *measure) error {
 }
 
 func runHere(name string) error {
-	all := bench.Workloads()
+	all := all()
 	i := slices.IndexFunc(all, func(w bench.Workload) bool { return w.Name == name })
 	if i < 0 {
 		return fmt.Errorf("no workload is named %q", name)
@@ -164,6 +169,23 @@ func productGFLOPS() (best float64) {
 		start := time.Now()
 		dense.Mul(par.New(context.Background(), 0), a, b)
 		best = max(best, productFLOPs/time.Since(start).Seconds())
+	}
+	return best
+}
+
+// peakGFLOPS returns the best of seven runs of the micro-kernel alone, on every core.
+func peakGFLOPS() (best float64) {
+	const depth, repeats = 128, 20_000
+	rows, cols := simd.TileShape()
+	for range 7 {
+		start, cores := time.Now(), runtime.GOMAXPROCS(0)
+		par.New(context.Background(), 0).Each(cores, func(_, _ int) {
+			a, b, c := make([]float64, rows*depth), make([]float64, depth*cols), make([]float64, rows*cols)
+			for range repeats {
+				simd.Tile(depth, 1, a, depth, b, c, cols, 0)
+			}
+		})
+		best = max(best, 2e-9*float64(cores*rows*cols)*depth*repeats/time.Since(start).Seconds())
 	}
 	return best
 }

@@ -72,14 +72,14 @@ func (f *fitting) addMixed(c *cobra.Command) {
 	f.addGraph(c.Flags(), false)
 }
 
-// withBasis reads the rows, and builds their basis: on a graph if one was asked for.
+// withBasis reads the rows, and builds their basis: on a graph if one was asked for, or none if the fit is to choose it.
 func (a *app) withBasis(f *fitting) (d *moran.Data, b *meigen.Basis, err error) {
 	if f.basis.Control = a.control(); f.chosen() > 0 {
 		var w *weights.Matrix
 		if d, w, err = a.readWithGraph(&f.input); err == nil {
 			b, err = meigen.FromWeights(a.ctx, w, &f.basis)
 		}
-	} else if d, err = a.read(&f.input); err == nil {
+	} else if d, err = a.read(&f.input); err == nil && (!f.fine || f.basis.Rank != 0 || f.basis.Kernel != 0 || f.basis.Range != 0 || f.basis.Threshold != 0) {
 		b, err = meigen.New(a.ctx, d.Coords, &f.basis)
 	}
 	return d, b, err
@@ -110,7 +110,7 @@ func (a *app) fitRESF() *cobra.Command {
 			if o.Response, o.Time, err = f.shape(); err != nil {
 				return nil, err
 			}
-			o.Control = a.control()
+			o.Fine, o.Control = f.fine, a.control()
 			return engine[resf.Options, *resf.Model]{resf.Fit, resf.FitSource, resf.FitSums}.
 				fit(a, f, &o, o.Response == moran.Response{}, stream.Options{AllConstant: true, NVC: o.NVC, Time: o.Time})
 		})
@@ -130,11 +130,13 @@ func (a *app) fitSVC() *cobra.Command {
 				return nil, err
 			}
 			o.Constant, o.Keep, o.Control = f.Covariates(o.Constant...), f.Covariates(o.Keep...), a.control()
+			o.Fine = f.fine
 			return engine[svc.Options, *svc.Model]{svc.Fit, svc.FitSource, svc.FitSums}.
 				fit(a, f, &o, o.Response == moran.Response{}, stream.Options{Constant: o.Constant, NVC: o.NVC, Time: o.Time})
 		})
 	c.Flags().StringSliceVar(&o.Constant, "constant", nil, "covariate `columns` whose coefficients may not vary")
 	c.Flags().StringSliceVar(&o.Keep, "keep", nil, "covariate `columns` whose coefficients vary in any case")
+	c.Flags().StringToIntVar(&o.Ranks, "ranks", nil, "limit some surfaces' eigenvectors, as in age=50")
 	c.Flags().BoolVar(&o.KeepAll, "keep-all", false, "let all the others vary, with no selection")
 	f.addShaping(c.Flags())
 	addCurves(c.Flags(), &o.NVC, &o.Penalty)

@@ -67,8 +67,9 @@ func (a *app) control() moran.Control {
 func addBasis(flags *pflag.FlagSet, o *meigen.Options) {
 	flags.IntVar(&o.Rank, "rank", 0, "the most eigenvectors (default all below 2,000 sites, and 200 from there on)")
 	flags.Float64Var(&o.Threshold, "threshold", 0, "drop eigenvalues under this share of the largest")
+	flags.Float64Var(&o.Range, "range", 0, "the kernel's `distance`, in km for degrees (default the longest gap)")
 	choose(flags, &o.Kernel, "kernel", "proximity", map[string]meigen.Kernel{
-		"exponential": meigen.Exponential, "gaussian": meigen.Gaussian, "spherical": meigen.Spherical,
+		"exponential": meigen.Exponential, "gaussian": meigen.Gaussian, "spherical": meigen.Spherical, "matern32": meigen.Matern32, "matern52": meigen.Matern52,
 	})
 }
 

@@ -4,6 +4,8 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"io"
+	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -12,7 +14,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/sar"
 	"github.com/gomoran/moran/svc"
@@ -222,6 +226,23 @@ func TestAFailureIsOneLineAndWritesNothing(t *testing.T) {
 	if files := fixture.Must(os.ReadDir(".")); len(files) != 3 || string(fixture.Must(os.ReadFile("out.csv"))) != "old" {
 		t.Errorf("the failures left %v", files)
 	}
+}
+
+func TestFineScale(t *testing.T) {
+	d, s := fixture.Must(fixture.House().Subset(rand.New(rand.NewPCG(1, 1)).Perm(25_357)[:3000])), newShell(t)
+	fixture.Must(0, table.WriteFile("some.csv", func(w io.Writer, f table.Format) error {
+		return table.Write(w, f, d.Coords, []moran.Column{d.X[0], {Name: "price", Values: d.Y}})
+	}))
+	fit := "fit svc some.csv --y price --x age --coords x,y --rank 12 --kernel matern32 --range 5000 --ranks age=5 "
+	if warnings := s.report(fit).Warnings; len(warnings) != 1 || !strings.Contains(warnings[0], "--fine") {
+		t.Errorf("warnings %q", warnings)
+	}
+	s.run(fit + "--fine --save m.moran")
+	s.run("predict m.moran some.csv --out out.csv")
+	d.X = d.X[:1]
+	b := fixture.Must(meigen.New(t.Context(), d.Coords, &meigen.Options{Rank: 12, Kernel: meigen.Matern32, Range: 5000}))
+	m := fixture.Must(svc.Fit(t.Context(), d, b, &svc.Options{Fine: true, Ranks: map[string]int{"age": 5}}))
+	s.same("the short-range part", s.column("out.csv", "shortrange"), fixture.Must(m.Predict(t.Context(), d, nil)).ShortRange, 1e-7)
 }
 
 func TestDegreesDrawAWarning(t *testing.T) {

@@ -37,6 +37,7 @@ type (
 		Alpha float64 `json:"alpha"`
 		Moran float64 `json:"moran"`
 		EDF   float64 `json:"edf"`
+		Range float64 `json:"range,omitzero"`
 	}
 	response struct {
 		Family     string  `json:"family"`
@@ -146,7 +147,7 @@ func newReport(name string, m model) report {
 
 func (r *report) addTerms(terms []moran.Term, groups []moran.GroupEffects) {
 	for _, t := range terms {
-		r.Terms = append(r.Terms, randomTerm{t.Name, t.Kind.String(), t.Axis, t.SD, t.Alpha, t.Moran, t.EDF})
+		r.Terms = append(r.Terms, randomTerm{t.Name, t.Kind.String(), t.Axis, t.SD, t.Alpha, t.Moran, t.EDF, t.Range})
 	}
 	r.Groups = map[string][]coef{}
 	for _, g := range groups {

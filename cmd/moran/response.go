@@ -10,16 +10,17 @@ import (
 	"github.com/gomoran/moran"
 )
 
-// shaping is the flags that give resf and svc their response and their time.
+// shaping is the flags that give resf and svc their response, their time and their detail.
 type shaping struct {
-	response moran.Response
-	layers   int
-	over     bool
-	time     moran.Time
-	periods  map[string]string
+	response   moran.Response
+	layers     int
+	over, fine bool
+	time       moran.Time
+	periods    map[string]string
 }
 
 func (f *fitting) addShaping(flags *pflag.FlagSet) {
+	flags.BoolVar(&f.fine, "fine", false, "capture fine detail: choose the basis, unless flags shape it, and add a short-range part")
 	choose(flags, &f.response, "response", "its distribution", map[string]moran.Response{
 		"gaussian": {}, "boxcox": {BoxCox: true}, "sal": {Layers: 1},
 		"count": {Family: moran.LogGaussian}, "poisson": {Family: moran.Poisson}, "binomial": {Family: moran.Binomial},

@@ -27,10 +27,10 @@ func (f *fitting) addStream(c *cobra.Command) {
 
 // fit holds the rows, or streams them. A plain response needs only sums that serve some terms.
 func (e engine[O, M]) fit(a *app, f *fitting, o *O, plain bool, terms stream.Options) (m M, err error) {
-	if f.chosen() > 0 && f.streamed {
-		return m, errors.New("a basis on a graph needs the rows in memory: leave out --stream")
+	if (f.chosen() > 0 || f.fine) && f.streamed {
+		return m, errors.New("--fine, and a basis on a graph, need the rows in memory: leave out --stream")
 	}
-	if f.streamed = f.streamed || f.file.Rows() > streamRows && f.chosen() == 0 && f.Site == ""; !f.streamed {
+	if f.streamed = f.streamed || f.file.Rows() > streamRows && f.chosen() == 0 && f.Site == "" && !f.fine; !f.streamed {
 		d, b, err := a.withBasis(f)
 		if err != nil {
 			return m, err

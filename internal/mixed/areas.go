@@ -7,8 +7,10 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/predict"
@@ -45,6 +47,12 @@ func (m *Model) areas(j *job.Job, rows table, r *predict.Result, slopes []float6
 	}
 	means := m.meanRows(j, rows, of, shares, len(members))
 
+	var sd []float64
+	var points geom.Points
+	if m.short.Process != nil {
+		sd, points = m.evaluateShort(j.Team, &predict.Result{Mean: make([]float64, rows.n)}, rows), rows.places.Places().Points()
+		simd.Mul(sd, sd, shares)
+	}
 	out, workers := make([]predict.Area, len(names)), m.designRows(j.Team, len(names))
 	j.Spans(len(names), spatial.TileRows, func(id, lo, hi int) {
 		a, variances := workers.Of(id).blank(hi-lo), make([]float64, hi-lo)
@@ -60,6 +68,9 @@ func (m *Model) areas(j *job.Job, rows table, r *predict.Result, slopes []float6
 				Name: names[lo+i], N: len(in), SE: m.stats.ResidSE * math.Sqrt(variances[i]),
 				Mean: mean(r.Mean, in), Trend: mean(r.Trend, in), Spatial: mean(r.Spatial, in),
 				NonSpatial: mean(r.NonSpatial, in), Group: mean(r.Group, in), Temporal: mean(r.Temporal, in), SpaceTime: mean(r.SpaceTime, in),
+			}
+			if area := &out[lo+i]; sd != nil && j.Err() == nil {
+				area.ShortRange, area.SE = mean(r.ShortRange, in), math.Sqrt(area.SE*area.SE+m.short.SumVariance(points, in, sd))
 			}
 		}
 	})

@@ -13,7 +13,7 @@ import (
 // assemble turns the engine's coefficients into a model that can evaluate its predictor.
 func (f *Sums) assemble(y *response, e *reml.Estimate) *Model {
 	m := &Model{
-		design: f.design, law: f.law, y: y.Column, effects: slices.Clip(e.Effects), shrink: e.Shrink, block: f.products.Block, estimates: e.Terms,
+		design: f.design, law: f.law, y: y.Column, effects: slices.Clip(e.Effects), shrink: e.Shrink, block: f.products.Block,
 		method: f.spec.Method, calibrated: f.spec.Calibrated, workers: f.spec.Control.Workers,
 	}
 	if f.rows.x != nil {
@@ -24,9 +24,10 @@ func (f *Sums) assemble(y *response, e *reml.Estimate) *Model {
 		if !e.Terms[k].Kept {
 			continue
 		}
-		m.terms = append(m.terms, t)
-		for j, hi := f.terms.span(k); j < hi; j++ {
-			m.source = append(m.source, j)
+		m.terms, m.estimates = append(m.terms, t), append(m.estimates, e.Terms[k])
+		lo, hi := f.terms.span(k)
+		for j := range t.width { // columns beyond a term's rank have no variance, so any source will do
+			m.source = append(m.source, min(lo+j, hi-1))
 		}
 		switch {
 		case t.kind == moran.Group:
@@ -66,7 +67,7 @@ func (f *Sums) onTiles(e *reml.Estimate, m dense.Mat) dense.Mat {
 		case !e.Terms[k].Kept:
 			back = append(back, dense.Block{Mat: dense.Mat{Cols: len(t.prior.Decay)}})
 		case slices.Contains(fieldKinds, t.kind):
-			back = append(back, f.Block(t.block).Expansion.T())
+			back = append(back, f.expansion(t).T())
 		default:
 			back = append(back, dense.Identity(t.width))
 		}

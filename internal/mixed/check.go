@@ -19,6 +19,13 @@ func (s *Spec) validate() error {
 		family.Validate(s.Response))
 }
 
+func (s *Spec) validateStream() error {
+	if !s.Fine && !s.ChooseBasis {
+		return nil
+	}
+	return job.Refuse(moran.ErrUnsupported, "Fine", "options Fine and ChooseBasis need the rows in memory: use Fit, or give the stream a basis of higher rank")
+}
+
 // CheckNames refuses an option that names something other than a covariate.
 func CheckNames(option string, given []string, x []moran.Column) error {
 	have := linear.Names(x, columnName)

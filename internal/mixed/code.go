@@ -29,6 +29,7 @@ func (m *Model) codeWith(more func(*store.Codec)) func(*store.Codec) {
 	return func(c *store.Codec) {
 		m.codeDesign(c)
 		m.codeEstimates(c)
+		m.codeShort(c)
 		if m.codeResults(c); more != nil {
 			more(c)
 		}
@@ -113,7 +114,7 @@ func (m *Model) codeEstimates(c *store.Codec) {
 	length, last := m.block.Code(c, m.absorbed, m.levels-m.absorbed), -1
 	store.Each(c, &m.source, m.width(), func(from *int) {
 		store.Int(c, from, length-1)
-		c.Require(*from > last, "the columns are out of order")
+		c.Require(*from >= last, "the columns are out of order")
 		last = *from
 	})
 }
@@ -138,8 +139,8 @@ func (m *Model) codeResults(c *store.Codec) {
 	store.List(c, &m.random, func(t *moran.Term) {
 		c.Text(&t.Name)
 		c.Text(&t.Axis)
-		store.Int(c, &t.Kind, int(moran.SpaceTime))
-		if c.Float(&t.SD, &t.Alpha, &t.Moran, &t.EDF); t.Kind == moran.Group {
+		store.Int(c, &t.Kind, int(moran.ShortRange))
+		if c.Float(&t.SD, &t.Alpha, &t.Moran, &t.EDF, &t.Range); t.Kind == moran.Group {
 			factors--
 		}
 	})

@@ -35,11 +35,11 @@ func (m *Model) coefsAt(j *job.Job, rows table, slopes []float64, withParts bool
 	locals := slices.Clone(m.locals)
 	var attach []func(out []predict.Local)
 	for k := 0; k < len(m.locals) && withParts; k++ {
-		for place, kind := range []moran.TermKind{moran.Spatial, moran.Temporal, moran.SpaceTime, moran.NonSpatial} {
+		for place, kind := range []moran.TermKind{moran.Spatial, moran.Temporal, moran.SpaceTime, moran.NonSpatial, moran.ShortRange} {
 			if part, at := m.locals[k].part(kind), len(locals); part.varies() && (part.spline == nil || !rows.bare) {
 				locals = append(locals, part)
 				attach = append(attach, func(out []predict.Local) {
-					*[]**predict.Local{&out[k].Spatial, &out[k].Temporal, &out[k].SpaceTime, &out[k].NonSpatial}[place] = &out[at]
+					*[]**predict.Local{&out[k].Spatial, &out[k].Temporal, &out[k].SpaceTime, &out[k].NonSpatial, &out[k].ShortRange}[place] = &out[at]
 				})
 			}
 		}
@@ -98,6 +98,9 @@ func (m *Model) localsAt(j *job.Job, rows table, locals []local) ([]predict.Loca
 		}
 	}
 	m.fillLocals(j, m.divide(j.Team, rows, len(varying)), varying, values)
+	if m.short.Process != nil {
+		m.addShortLocals(j.Team, rows, varying, values)
+	}
 	j.Spans(rows.n, 4096, func(_, lo, hi int) {
 		for k, l := range varying {
 			m.testLocal(values[k], l, lo, hi)

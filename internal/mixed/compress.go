@@ -107,8 +107,8 @@ func (d *design) compress(j *job.Job, advance func(int), rows table, ys []respon
 		return nil, err
 	}
 	var expansions dense.Diagonal
-	for k := range d.Blocks() {
-		expansions = append(expansions, d.Block(k).Expansion)
+	for _, t := range d.terms.fields() {
+		expansions = append(expansions, d.expansion(t))
 	}
 	return total.Parts(j.Team, expansions), j.Err()
 }

@@ -81,6 +81,9 @@ func (m *Model) evaluate(j *job.Job, stage string, rows table, withParts, withSE
 		workers.Of(id).Visit(cells[k], whole)
 		advance(len(cells[k].Rows))
 	})
+	if m.short.Process != nil {
+		m.evaluateShort(j.Team, r, rows)
+	}
 	return r, j.Err()
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/frame"
 	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 )
 
@@ -15,6 +16,7 @@ import (
 type Surface struct {
 	Column   int // 0 is the intercept, and k is Data.X[k-1]
 	Optional bool
+	Rank     int // the most eigenvectors, or 0 for all
 }
 
 // field returns the term of a block on a column, with vⱼ² ∝ λⱼ^α.
@@ -27,6 +29,11 @@ func (d *design) field(column, block int) term {
 	return t
 }
 
+// expansion turns a field's rows of a tile into its columns of G.
+func (d *design) expansion(t term) dense.Block {
+	return d.Block(t.block).Expansion.Leading(len(t.prior.Decay))
+}
+
 // fields returns the terms in space and time, but for those whose bases are empty.
 func (d *design) fields(surfaces []Surface, o moran.Time) (out terms) {
 	for block := range d.Blocks() {
@@ -36,6 +43,9 @@ func (d *design) fields(surfaces []Surface, o moran.Time) (out terms) {
 			switch kept := slices.Contains(o.Keep, c.Name); t.kind {
 			case moran.Spatial:
 				wanted, t.prior.Optional = k >= 0, k >= 0 && surfaces[k].Optional
+				if k >= 0 && surfaces[k].Rank > 0 {
+					t.prior.Decay = t.prior.Decay[:min(len(t.prior.Decay), surfaces[k].Rank)]
+				}
 			case moran.Temporal:
 				wanted, t.prior.Optional = wanted || kept, !kept && column > 0
 			default:

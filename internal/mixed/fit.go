@@ -29,12 +29,17 @@ type Spec struct {
 	MaxIterations int
 	Control       moran.Control
 
+	// ChooseBasis looks for a better basis than the default. Fine does so too if none is given, and adds a
+	// short-range part.
+	ChooseBasis, Fine bool
 	// Dense gives every level a column in G, as a bootstrap needs.
 	Dense bool
 	// Undivided evaluates the whole frame at every row. It is the oracle of the tests of cells.
 	Undivided bool
 	// Responses, if there are any, are fitted in place of Data.Y. They need Dense.
 	Responses []moran.Column
+
+	like *Model // if it is not nil, the fit has just its terms, and climbs from its estimates
 }
 
 // Sums is a fit halfway: the inner products, and the rows unless they came in a stream.
@@ -54,7 +59,31 @@ type Sums struct {
 }
 
 // Fit estimates a model. A nil basis means the default one on d's coordinates.
-func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (*Model, error) {
+func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (m *Model, err error) {
+	j, err := job.New(ctx, s.Control)
+	switch given := spatial.Of(b); {
+	case err != nil:
+	case b != nil && s.ChooseBasis:
+		err = job.Refuse(moran.ErrMismatch, "ChooseBasis", "there is a basis, and the option ChooseBasis: give one or the other")
+	case given != nil && given.Graph != nil && s.Fine:
+		err = job.Refuse(moran.ErrUnsupported, "Fine", "option Fine needs distances, which a basis on a graph lacks: unset it, or give no basis")
+	case b == nil && (s.ChooseBasis || s.Fine):
+		m, err = choose(ctx, d, s)
+	default:
+		m, err = solve(ctx, d, b, s)
+	}
+	if err == nil && s.Fine {
+		err = m.addShort(j, d)
+	} else if err == nil {
+		m.advise(j.Team)
+	}
+	if err = cmp.Or(err, ctx.Err()); err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+func solve(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (*Model, error) {
 	sums, err := Compress(ctx, d, b, s)
 	if err != nil {
 		return nil, err
@@ -96,6 +125,9 @@ func Compress(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (*Sum
 		return nil, err
 	}
 	f.terms = slices.Concat(f.terms, f.fields(s.Surfaces, s.Time), f.curves(f.outline))
+	if s.like != nil {
+		f.terms = f.terms.follow(s.like)
+	}
 	if err := f.checkSize(); err != nil {
 		return nil, err
 	}
@@ -198,13 +230,20 @@ func (f *Sums) settings() reml.Settings {
 	return settings
 }
 
+func (f *Sums) search(problem *reml.Problem) reml.Optimum {
+	if f.spec.like != nil {
+		return problem.Refine(f.Team, f.settings(), reml.Optimum{})
+	}
+	return problem.Search(f.Team, f.settings())
+}
+
 // Solve estimates the model of response k.
 func (f *Sums) Solve(k int) (*Model, error) {
 	if f.spec.Response != (moran.Response{}) {
 		return f.solveResponse()
 	}
 	problem := f.problem(k)
-	e, err := problem.Solve(f.Team, f.settings())
+	e, err := problem.Estimate(f.Team, f.search(problem))
 	if err != nil {
 		return nil, err
 	}

@@ -22,6 +22,7 @@ type local struct {
 	fields   terms
 	level    int // 1 if a has the 1
 	spline   *spline.Basis
+	short    bool // the short-range part adds to it
 	coef     []float64
 	unit     float64
 	variance dense.Form // C
@@ -29,7 +30,7 @@ type local struct {
 
 func (l local) mean() float64   { return l.coef[l.fields.width()] }
 func (l local) meanSD() float64 { return l.unit * math.Sqrt(l.variance.Diagonal(l.fields.width())) }
-func (l local) varies() bool    { return len(l.fields) > 0 || l.spline != nil }
+func (l local) varies() bool    { return len(l.fields) > 0 || l.spline != nil || l.short }
 
 // slice keeps elements [lo, hi) of a.
 func (l local) slice(lo, hi int) local {
@@ -40,13 +41,13 @@ func (l local) slice(lo, hi int) local {
 // curve returns the coefficient less its fields.
 func (l local) curve() local {
 	l = l.slice(l.fields.width(), len(l.coef))
-	l.fields = nil
+	l.fields, l.short = nil, false
 	return l
 }
 
 // part returns one kind of variation, which may be none.
 func (l local) part(kind moran.TermKind) local {
-	if l.level = 0; kind == moran.NonSpatial {
+	if l.level, l.short = 0, l.short && kind == moran.ShortRange; kind == moran.NonSpatial {
 		return l.curve().slice(1, len(l.coef)-l.fields.width())
 	}
 	lo := l.fields[:max(0, slices.IndexFunc(l.fields, func(t term) bool { return t.kind == kind }))].width()

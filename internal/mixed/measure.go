@@ -86,7 +86,7 @@ func (f *Sums) describe(e *reml.Estimate, sigma float64) []moran.Term {
 		if slices.Contains(fieldKinds, t.kind) {
 			lo, hi := f.terms.span(k)
 			b := f.Block(t.block)
-			out.Axis, out.SD, out.Moran = b.Axis, out.SD*tau(b.Values, out.Alpha), moranShare(b.Values, e.Coef[lo:hi])
+			out.Axis, out.SD, out.Moran = b.Axis, out.SD*tau(b.Values[:hi-lo], out.Alpha), moranShare(b.Values[:hi-lo], e.Coef[lo:hi])
 		}
 		if t.kind == moran.Group {
 			factors[t.factor.place] = out

@@ -92,8 +92,8 @@ func (g *Digest) changeTo(d *design, y response) reml.Change {
 	simd.AddScaled(shift, -1, g.Space.Mean)
 	for _, t := range varying {
 		own, rms := g.columns[t.column], d.columns[t.column].RMS()
-		lo, hi := g.terms.span(g.terms.find(t))
-		for j := range hi - lo {
+		lo, _ := g.terms.span(g.terms.find(t))
+		for j := range t.prior.Decay {
 			if row := len(c.From); t.kind == moran.Spatial && g.plan.recentres() {
 				move := simd.Dot(shift, g.Space.Map.Row(j)) / rms
 				c.Tail.Add(row, 0, -move*own.Centre)

@@ -22,12 +22,13 @@ type Model struct {
 	// For the standardised response y, with variances over σ².
 	law       family.Law
 	y         linear.Column
-	coef      []float64  // of a design row
-	variance  dense.Form // of a design row's prediction
-	locals    []local    // for each fixed column
-	effects   []float64  // of every level
-	unseen    []float64  // the variance of a new level, for each factor
-	estimates []reml.TermEstimate
+	coef      []float64           // of a design row
+	variance  dense.Form          // of a design row's prediction
+	locals    []local             // for each fixed column
+	effects   []float64           // of every level
+	unseen    []float64           // the variance of a new level, for each factor
+	estimates []reml.TermEstimate // of the kept terms
+	short     short
 
 	// The absorbed factor: B, each level's h, and the column of B for each of a
 	// design row.

@@ -57,7 +57,7 @@ func NewPlan(given *meigen.Basis, w Wish) (*Plan, error) {
 	if err := cmp.Or(w.Recipe.Validate(), checkKnots(w.NVC)); err != nil {
 		return nil, err
 	}
-	if r := w.Recipe; b != nil && (r.HasKnots() || r.Kernel != 0 || r.Rank != 0 || r.Threshold != 0) {
+	if r := w.Recipe; b != nil && (r.HasKnots() || r.Kernel != 0 || r.Rank != 0 || r.Threshold != 0 || r.Range != 0) {
 		return nil, job.Refuse(moran.ErrMismatch, "Basis", "there is a basis, and options to build one: give one or the other")
 	}
 	w.Constant, w.NVC.Select, w.NVC.Keep = slices.Clone(w.Constant), slices.Clone(w.NVC.Select), slices.Clone(w.NVC.Keep)

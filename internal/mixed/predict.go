@@ -32,7 +32,7 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, options *predict.Opt
 	var slopes []float64
 	switch r.DF = m.df(); {
 	case rows.bare:
-		r = &predict.Result{Spatial: r.Spatial, Temporal: r.Temporal, SpaceTime: r.SpaceTime, MeanSE: r.MeanSE, DF: r.DF}
+		r = &predict.Result{Spatial: r.Spatial, Temporal: r.Temporal, SpaceTime: r.SpaceTime, ShortRange: r.ShortRange, MeanSE: r.MeanSE, DF: r.DF}
 	case m.law.Plain():
 		m.forecastPlain(r, rows, o.Quantiles)
 	default:
@@ -62,8 +62,7 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, options *predict.Opt
 func (m *Model) newSEs(meanSE []float64, rows table) []float64 {
 	se := slices.Clone(meanSE)
 	for i, v := range se {
-		noise := m.noise(rows, i)
-		se[i] = math.Sqrt(v*v + noise*noise)
+		se[i] = math.Sqrt(v*v + m.sigma()*m.sigma()*m.noise(rows, i))
 	}
 	return se
 }

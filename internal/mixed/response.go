@@ -42,20 +42,14 @@ func (f *Sums) sweep(work func(rows *table) error) error {
 	return err
 }
 
-// sum adds up what some rows give, in their order. Each span starts from zeros.
-func sum(t par.Team, total []float64, n int, add func(sums []float64, lo, hi int)) {
-	partials := make([][]float64, t.Size())
-	t.Reduce(n, 2048, func(id, lo, hi int) {
-		partials[id] = make([]float64, len(total))
-		add(partials[id], lo, hi)
-	}, func(id int) { simd.AddScaled(total, 1, partials[id]) })
-}
+// sumRows is the rows in one task of a sum.
+const sumRows = 2048
 
 // average returns the means of so many figures, which add gives for one observation.
 func (f *Sums) average(count int, add func(sums []float64, o family.Observation)) ([]float64, error) {
 	means := make([]float64, count)
 	err := f.again(func(rows table) error {
-		sum(f.Team, means, rows.n, func(sums []float64, lo, hi int) {
+		f.Sum(means, rows.n, sumRows, func(_ int, sums []float64, lo, hi int) {
 			for i := lo; i < hi; i++ {
 				add(sums, rows.At(i))
 			}
@@ -79,7 +73,7 @@ func (f *Sums) settle(settings reml.Settings, converge func(reml.Optimum) (*reml
 	var start reml.Optimum
 	for round := 0; ; round++ {
 		problem, o, err := converge(start)
-		if err != nil || !o.Converged {
+		if err != nil || !o.Converged || f.spec.like != nil {
 			o.Exhaustive = true
 			return problem, o, err
 		}
@@ -144,7 +138,7 @@ func (f *Sums) approximate() (*reml.Problem, reml.Optimum, error) {
 		return nil, reml.Optimum{}, err
 	}
 	problem := f.problem(0)
-	return problem, problem.Search(f.Team, f.settings()), nil
+	return problem, f.search(problem), nil
 }
 
 // measureResponse sets the statistics, in one more pass. R² is on the scale of y.
@@ -161,11 +155,12 @@ func (f *Sums) measureResponse(m *Model, e *reml.Estimate, observed linear.Colum
 			return err
 		}
 		slopes, residuals := m.respond(f.Team, r, rows), make([]float64, rows.n)
-		sum(f.Team, totals, rows.n, func(sums []float64, lo, hi int) {
+		f.Sum(totals, rows.n, sumRows, func(_ int, sums []float64, lo, hi int) {
 			for i := lo; i < hi; i++ {
 				o := rows.At(i)
 				residuals[i] = o.Y - r.Mean[i]
-				if sums[0] += math.Pow(residuals[i]/observed.Scale, 2); !m.law.Warped() {
+				scaled := residuals[i] / observed.Scale
+				if sums[0] += scaled * scaled; !m.law.Warped() {
 					misfit := m.law.Misfit(o, r.Linear[i])
 					sums[1], sums[2], sums[3] = sums[1]+misfit.Deviance, sums[2]+misfit.Pearson, sums[3]+m.law.Saturated(o)
 				}
@@ -196,16 +191,24 @@ func (m *Model) respond(t par.Team, r *predict.Result, rows table) (slopes []flo
 	r.Linear, r.Mean, slopes = r.Mean, make([]float64, rows.n), make([]float64, rows.n)
 	t.Spans(rows.n, 1024, func(_, lo, hi int) {
 		for i := lo; i < hi; i++ {
-			r.Mean[i], slopes[i] = m.law.Mean(r.Linear[i], rows.At(i).Exposure, m.noise(rows, i))
+			r.Mean[i], slopes[i] = m.law.Mean(r.Linear[i], rows.At(i).Exposure, math.Sqrt(m.noise(rows, i))*m.sigma())
 		}
 	})
 	return slopes
 }
 
-// noise returns σ/√w. A row without a weight has the mean one.
+// noise returns 1/w. A row without a weight has the mean one.
 func (m *Model) noise(rows table, i int) float64 {
 	if len(rows.Weight) == 0 {
-		return m.stats.ResidSE
+		return 1
 	}
-	return m.stats.ResidSE * math.Sqrt(m.meanWeight/rows.Weight[i])
+	return m.meanWeight / rows.Weight[i]
+}
+
+// sigma returns the SD of the noise, which a short-range part makes less than the residuals'.
+func (m *Model) sigma() float64 {
+	if m.short.Process != nil {
+		return m.short.Sigma
+	}
+	return m.stats.ResidSE
 }

@@ -20,7 +20,7 @@ func (g *Digest) Fit(ctx context.Context, s Spec, surfaces func(*moran.Data) ([]
 		return nil, job.Refuse(moran.ErrUnsupported, "Response", "sums serve only a plain Gaussian response, since others need the rows again: use FitSource")
 	}
 	f, err := g.resume(ctx, s, surfaces)
-	if err != nil {
+	if err = cmp.Or(s.validateStream(), err); err != nil {
 		return nil, err
 	}
 	return f.Solve(0)
@@ -107,7 +107,7 @@ func (g *Digest) check(s *Spec, surfaces func(*moran.Data) ([]Surface, error)) (
 func FitSource(ctx context.Context, src moran.Source, b *meigen.Basis, w Wish, s Spec, surfaces func(*moran.Data) ([]Surface, error)) (*Model, error) {
 	w.Seed, w.NVC, w.Time = s.Control.Seed, s.NVC, s.Time
 	p, err := NewPlan(b, w)
-	if err = cmp.Or(err, s.validate()); err != nil {
+	if err = cmp.Or(err, s.validate(), s.validateStream()); err != nil {
 		return nil, err
 	}
 	p.vet = func(d *moran.Data) error {

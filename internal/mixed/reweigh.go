@@ -128,7 +128,7 @@ func (f *reweighting) reweigh() (family.Misfit, error) {
 			}
 		}
 		z, weight, side := make([]float64, rows.n), make([]float64, rows.n), make([]float64, rows.n)
-		sum(f.Team, totals, rows.n, func(sums []float64, lo, hi int) {
+		f.Sum(totals, rows.n, sumRows, func(_ int, sums []float64, lo, hi int) {
 			for i := lo; i < hi; i++ {
 				var eta, skew float64
 				if o := rows.At(i); model == nil {

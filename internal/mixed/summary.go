@@ -40,6 +40,7 @@ func (m *Model) TermTables() string {
 	surfaces := report.NewTable("Spatial variation", "SD", "Alpha", "Moran I / max", "EDF")
 	times := report.NewTable("Temporal variation", "SD", "Alpha", "Moran I / max", "EDF")
 	both := report.NewTable("Space-time variation", "SD", "Alpha", "Moran I / max", "EDF")
+	shorts := report.NewTable("Short-range variation", "SD", "Range")
 	curves := report.NewTable("Non-spatial variation", "SD", "EDF")
 	factors, place := report.NewTable("Group effects", "SD", "EDF"), 0
 	for _, t := range m.random {
@@ -50,6 +51,8 @@ func (m *Model) TermTables() string {
 			times.Add(t.Name+", by "+t.Axis, t.SD, t.Alpha, t.Moran, t.EDF)
 		case moran.SpaceTime:
 			both.Add(t.Name+", by "+t.Axis, t.SD, t.Alpha, t.Moran, t.EDF)
+		case moran.ShortRange:
+			shorts.Add(t.Name, t.SD, t.Range)
 		case moran.NonSpatial:
 			curves.Add(t.Name, t.SD, t.EDF)
 		case moran.Group:
@@ -57,7 +60,10 @@ func (m *Model) TermTables() string {
 			place++
 		}
 	}
-	return surfaces.String() + times.String() + both.String() + curves.String() + factors.String()
+	if m.short.Process != nil {
+		shorts.Add("(Noise)", m.short.Sigma)
+	}
+	return surfaces.String() + shorts.String() + times.String() + both.String() + curves.String() + factors.String()
 }
 
 // LocalTables describes the coefficients that vary, over the fitted rows.

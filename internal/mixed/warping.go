@@ -111,7 +111,7 @@ func (f *warping) climb(settings reml.Settings, from trial, steps int) (best tri
 			best, highest = next, slope.LogLik
 		}
 		return slope
-	}, best.Theta, lo, hi, steps)
+	}, best.Theta, lo, hi, steps, 1e-7)
 	if err == nil && best.problem == nil {
 		err = job.Refuse(moran.ErrRange, "Y", `"Y" runs from %v to %v, too widely to be warped: take its logarithm first`, f.observed.Min, f.observed.Max)
 	}
@@ -143,7 +143,7 @@ func (f *warping) try(t *trial, settings reml.Settings) (reml.Slope, error) {
 	err := f.sweep(func(rows *table) error {
 		y, side := rows.Y, dense.New(p, rows.n)
 		rows.Y = make([]float64, rows.n)
-		sum(f.Team, totals, rows.n, func(sums []float64, lo, hi int) {
+		f.Sum(totals, rows.n, sumRows, func(_ int, sums []float64, lo, hi int) {
 			dz, dl := make([]float64, p), make([]float64, p)
 			for i := lo; i < hi; i++ {
 				z, logSlope := t.Apply(y[i], dz, dl)

@@ -97,6 +97,19 @@ func (t Team) Reduce(n, length int, task func(worker, lo, hi int), merge func(wo
 	})
 }
 
+// Sum adds to a total what each span gives, in their order. Each starts from zeros.
+func (t Team) Sum(total []float64, n, length int, add func(worker int, sums []float64, lo, hi int)) {
+	partials := make([][]float64, t.Size())
+	t.Reduce(n, length, func(id, lo, hi int) {
+		partials[id] = make([]float64, len(total))
+		add(id, partials[id], lo, hi)
+	}, func(id int) {
+		for k, v := range partials[id] {
+			total[k] += v
+		}
+	})
+}
+
 // Scratch holds one lazily made value for each worker of a team.
 type Scratch[T any] struct {
 	values []*T

@@ -120,18 +120,17 @@ func (a *Accumulator) Merge(other *Accumulator) {
 	clear(other.sums)
 }
 
-// Parts returns the sums for the eigenvectors, which are an expansion times each block of Φ. It uses up
+// Parts returns the sums for the eigenvectors, which for each term are an expansion times its block of Φ. It uses up
 // the accumulator.
 func (a *Accumulator) Parts(t par.Team, expansions dense.Diagonal) *Parts {
 	s, starts := a.shape, []int{0}
-	for k, term := range s.Terms {
-		starts = append(starts, starts[k]+expansions[term.Block].Rows)
+	for k, e := range expansions {
+		starts = append(starts, starts[k]+e.Rows)
 	}
 	random, size := starts[len(s.Terms)], starts[len(s.Terms)]+s.Plain
 	// expand sets dst += E m, for the rows of m that belong to term k.
 	expand := func(dst dense.Mat, k int, m dense.Mat) dense.Mat {
-		block := s.Terms[k].Block
-		expansions[block:block+1].AddMul(t.Solo(), dst, m.RowSlice(s.Span(block)))
+		expansions[k:k+1].AddMul(t.Solo(), dst, m.RowSlice(s.Span(s.Terms[k].Block)))
 		return dst
 	}
 	a.mergeLevels(&a.levels)
@@ -146,15 +145,15 @@ func (a *Accumulator) Parts(t par.Team, expansions dense.Diagonal) *Parts {
 		rooms[id].Reset()
 		to, sums := p.G.Slice(starts[k], starts[k+1], starts[l], starts[l+1]), a.pairs[pair(s.Terms[k].Multiplier, s.Terms[l].Multiplier)]
 		sums = sums.ColSlice(s.Span(s.Terms[k].Block))
-		half, block := rooms[id].New(sums.Cols, to.Cols), s.Terms[k].Block
+		half := rooms[id].New(sums.Cols, to.Cols)
 		half.CopyT(expand(rooms[id].New(to.Cols, sums.Cols), l, sums))
-		expansions[block:block+1].AddMul(t.Solo(), to, half)
+		expansions[k:k+1].AddMul(t.Solo(), to, half)
 	})
 	var design dense.Diagonal
 	for k, term := range s.Terms {
 		cross := expand(dense.New(starts[k+1]-starts[k], s.Plain), k, a.cross.ColSlice(term.Multiplier*s.Plain, (term.Multiplier+1)*s.Plain))
 		p.G.Slice(random, size, starts[k], starts[k+1]).CopyT(cross)
-		design = append(design, expansions[term.Block].T())
+		design = append(design, expansions[k].T())
 	}
 	p.G.Square(random, size).Copy(a.plain[0])
 	p.G.Mirror()

@@ -44,8 +44,9 @@ type Estimate struct {
 // TermEstimate is the outcome for one term.
 type TermEstimate struct {
 	Param
-	Kept      bool // false if it was optional, and dropped
-	AtCeiling bool // its variance is at the upper bound
+	Relative  Param // with a measured from where its strongest column is as strong as the noise
+	Kept      bool  // false if it was optional, and dropped
+	AtCeiling bool  // its variance is at the upper bound
 	EDF       float64
 }
 
@@ -59,12 +60,13 @@ type Optimum struct {
 	Forms                 dense.Mat
 	Converged, Exhaustive bool
 	Iterations            int
+
+	solver *solver // that found it, whose storage an estimate may take over
 }
 
 // Solve chooses among the optional terms and maximises the likelihood.
 func (p *Problem) Solve(t par.Team, settings Settings) (*Estimate, error) {
-	s := p.newSearch(t, settings)
-	return s.conclude(s.optimum(s.choose()))
+	return p.Estimate(t, p.Search(t, settings))
 }
 
 // Search is the first half of Solve.
@@ -82,8 +84,13 @@ func (p *Problem) Refine(t par.Team, settings Settings, from Optimum) Optimum {
 	s := p.newSearch(t, settings)
 	start := candidate{point{at: from.at, converged: true}, from.kept}
 	if from.at == nil {
-		start.kept = s.early()
-		start.point = s.ascend(slices.Repeat([]Param{off}, len(s.terms)), start.kept)
+		start.at, start.kept = slices.Repeat([]Param{off}, len(s.terms)), s.early()
+		for k, t := range s.terms {
+			if t.Start != nil {
+				start.at[k] = Param{t.unit + t.Start.A, t.Start.Alpha}
+			}
+		}
+		start.point, from.Exhaustive = s.ascend(start.at, start.kept), true
 	}
 	s.iterations += from.Iterations
 	return s.optimum(start, from.Exhaustive)
@@ -93,16 +100,19 @@ func (s *search) optimum(best candidate, exhaustive bool) Optimum {
 	if best.converged {
 		best.point = s.climb(best.at, fine)
 	}
-	o := Optimum{best.at, best.kept, best.logLik, s.score(best.logLik, best.kept), dense.Mat{}, best.converged, exhaustive, s.iterations}
+	o := Optimum{best.at, best.kept, best.logLik, s.score(best.logLik, best.kept), dense.Mat{}, best.converged, exhaustive, s.iterations, s.solver}
 	if _, hi := s.sides(); hi > 0 && !math.IsInf(s.try(best.at).logLik, -1) {
 		o.Forms = s.forms()
 	}
 	return o
 }
 
-// Estimate is the second half of Solve.
+// Estimate is the second half of Solve, for an optimum of this problem.
 func (p *Problem) Estimate(t par.Team, o Optimum) (*Estimate, error) {
-	return p.plain().newSolver(t).conclude(o)
+	if p.Corrected || o.solver == nil {
+		return p.plain().newSolver(t).conclude(o)
+	}
+	return o.solver.conclude(o)
 }
 
 func (s *solver) conclude(o Optimum) (*Estimate, error) {
@@ -140,7 +150,7 @@ func (s *solver) coefficients(at []Param) (*Estimate, error) {
 		if s.terms[k].Flat {
 			param.Alpha = 0
 		}
-		e.Terms = append(e.Terms, TermEstimate{Param: param, Kept: true, AtCeiling: param.A >= s.terms[k].ceiling()})
+		e.Terms = append(e.Terms, TermEstimate{Param: param, Relative: Param{param.A - s.terms[k].unit, param.Alpha}, Kept: true, AtCeiling: param.A >= s.terms[k].ceiling()})
 	}
 	for i, j := range s.index {
 		e.Coef[j] = s.v[i] * s.u[i]

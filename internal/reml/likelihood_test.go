@@ -39,7 +39,7 @@ func TestProductsMergeAndExpand(t *testing.T) {
 	}
 	total.Merge(part)
 	expansion := dense.View(5, s.basis.Rows, fixture.Normal(rand.New(rand.NewPCG(1, 1)), 5*s.basis.Rows))
-	got := total.Parts(par.Team{}, dense.Diagonal{{Mat: expansion}}).Products(0)
+	got := total.Parts(par.Team{}, slices.Repeat(dense.Diagonal{{Mat: expansion}}, s.multipliers.Rows)).Products(0)
 
 	s.basis = dense.Mul(par.Team{}, expansion, s.basis)
 	var want mat.Dense

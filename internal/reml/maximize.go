@@ -85,8 +85,7 @@ type Slope struct {
 
 // Pursue climbs such a function within bounds. It learns the rest of the Hessian from the steps that it
 // takes, by symmetric rank-one updates. The summit is the highest point that f was called at.
-func Pursue(f func(x []float64) Slope, start, lo, hi []float64, maxIterations int) Summit {
-	const tolerance = 1e-7
+func Pursue(f func(x []float64) Slope, start, lo, hi []float64, maxIterations int, tolerance float64) Summit {
 	at, rest := f(start), dense.New(len(start), len(start))
 	here := Summit{X: slices.Clone(start), LogLik: at.LogLik}
 	for radius := 0.5; here.Iterations < maxIterations && !math.IsInf(here.LogLik, -1); here.Iterations++ {

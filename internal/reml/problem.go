@@ -25,6 +25,8 @@ type Term struct {
 	// Side columns are no part of the model, but further responses: see [Optimum.Forms]. Only the
 	// last term may have them.
 	Side bool
+	// Start, if it is not nil, is the Relative of an estimate in a like problem.
+	Start *Param
 
 	start int     // its first column in G
 	unit  float64 // the a at which its strongest column has vⱼ²Gⱼⱼ = 1

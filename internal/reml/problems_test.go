@@ -120,7 +120,7 @@ func (s sample) problem(optional bool) *Problem {
 	sums.Add(par.Team{}, s.tile(0, len(s.weight)))
 	terms := slices.Repeat([]Term{{Decay: s.decay, Optional: optional}}, s.multipliers.Rows)
 	terms[0].Optional = false
-	return NewProblem(sums.Parts(par.Team{}, dense.Diagonal{dense.Identity(s.basis.Rows)}).Products(0), terms, s.ml)
+	return NewProblem(sums.Parts(par.Team{}, slices.Repeat(dense.Diagonal{dense.Identity(s.basis.Rows)}, len(terms))).Products(0), terms, s.ml)
 }
 
 // design returns [Z X y]ᵀ in full.

@@ -22,7 +22,10 @@ type Recipe struct {
 	Kernel    Kernel
 	Rank      int
 	Threshold float64
+	Range     float64
 	Knots     moran.Coords
+	// Stretch, unless it is 0, multiplies the default range.
+	Stretch float64
 	// LeastSample is the fewest locations that a stream keeps.
 	LeastSample int
 }
@@ -35,7 +38,10 @@ func (r *Recipe) Validate() error {
 	if err := (&moran.Data{Coords: r.Knots}).Validate(); err != nil {
 		return fmt.Errorf("%w (in option Knots)", err)
 	}
-	return cmp.Or(job.Share("Threshold", r.Threshold), job.OneOf("Kernel", r.Kernel, Exponential, Gaussian, Spherical), job.NotNegative("Rank", r.Rank))
+	if r.Range != 0 && !(r.Range >= 1e-100 && r.Range <= 1e100) {
+		return job.Refuse(moran.ErrRange, "Range", "option Range is %v: it must be a distance above 0, or 0 for the default", r.Range)
+	}
+	return cmp.Or(job.Share("Threshold", r.Threshold), job.OneOf("Kernel", r.Kernel, Exponential, Gaussian, Spherical, Matern32, Matern52), job.NotNegative("Rank", r.Rank))
 }
 
 // Builder holds the steps that the two kinds of basis share.
@@ -67,7 +73,7 @@ func (r *Recipe) BuildOn(j *job.Job, sites *Sites, method func(*Builder) error) 
 		return nil, err
 	}
 	if len(b.Values) == 0 {
-		b.Warnings = append(b.Warnings, Empty+"try another kernel")
+		b.Warnings = append(b.Warnings, Empty+"try another kernel or range")
 	}
 	return b.Basis, nil
 }
@@ -115,15 +121,15 @@ func (b *Builder) setCentres(centres geom.Points, noun string) error {
 	if len(tree) == 0 || byLength[0].Length < 1e-100 {
 		return job.Refuse(moran.ErrTooFew, "Coords", "all the %ss lie at one location: a basis needs them spread out", noun)
 	}
-	b.Centres, b.Range = centres, byLength[0].Length
+	b.Centres, b.Range = centres, cmp.Or(b.recipe.Range, cmp.Or(b.recipe.Stretch, 1)*byLength[0].Length)
 
 	// A sudden fall among the few longest edges means that a gap sets the range.
-	for k := 1; k < len(tree) && k <= 1+len(tree)/100; k++ {
+	for k := 1; k < len(tree) && k <= 1+len(tree)/100 && b.recipe.Range == 0; k++ {
 		if rest := byLength[k].Length; rest > 0 && byLength[k-1].Length > 5*rest {
 			count, end := geom.SmallerSide(tree, slices.Index(tree, byLength[0]))
 			b.Warnings = append(b.Warnings, fmt.Sprintf(
 				"an outlier sets the range: %d of the %d %ss, near %s, lie %.4g from the rest, which a range of %.4g would join; "+
-					"this blurs the basis, so check those coordinates", count, centres.Len(), noun, b.describe(centres.At(end)), b.Range, rest))
+					"this blurs the basis, so check those coordinates, or set the option Range", count, centres.Len(), noun, b.describe(centres.At(end)), byLength[0].Length, rest))
 			break
 		}
 	}

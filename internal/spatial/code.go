@@ -26,7 +26,7 @@ func (b *Basis) Code(c *store.Codec) {
 		b.Sites = new(Sites)
 	}
 	store.Int(c, &b.Count, math.MaxInt)
-	store.Int(c, &b.Kernel, int(Spherical))
+	store.Int(c, &b.Kernel, int(Matern52))
 	c.Bool(&b.Exact, &b.Deferred, &b.Sites.LonLat)
 	if c.Float(&b.Range); c.Reading() && b.Sites.LonLat {
 		b.Sites.Radius = geom.EarthRadius
@@ -77,9 +77,9 @@ func (b *Basis) codeGraph(c *store.Codec) {
 
 // Code writes or reads the recipe.
 func (r *Recipe) Code(c *store.Codec) {
-	store.Int(c, &r.Kernel, int(Spherical))
+	store.Int(c, &r.Kernel, int(Matern52))
 	store.Int(c, &r.Rank, math.MaxInt)
-	c.Float(&r.Threshold)
+	c.Float(&r.Threshold, &r.Range)
 	c.Bool(&r.Knots.LonLat)
 	c.FloatList(&r.Knots.X)
 	c.Floats(&r.Knots.Y, len(r.Knots.X))

@@ -3,6 +3,7 @@ package spatial
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/simd"
 )
@@ -15,13 +16,15 @@ const (
 	Exponential Kernel = iota // exp(-t)
 	Gaussian                  // exp(-t²)
 	Spherical                 // 1 - 1.5t + 0.5t³ below t = 1, and 0 beyond
+	Matern32                  // (1 + u) exp(-u), for u = √3 t
+	Matern52                  // (1 + u + u²/3) exp(-u), for u = √5 t
 )
 
 func (k Kernel) String() string {
-	if k < Exponential || k > Spherical {
+	if k < Exponential || k > Matern52 {
 		return fmt.Sprintf("Kernel(%d)", int(k))
 	}
-	return [...]string{"exponential", "gaussian", "spherical"}[k]
+	return [...]string{"exponential", "gaussian", "spherical", "Matérn 3/2", "Matérn 5/2"}[k]
 }
 
 // apply turns squared distances into proximities at range r, in place.
@@ -31,6 +34,10 @@ func (k Kernel) apply(squared []float64, r float64) {
 		simd.ExpNegSqrt(squared, scale)
 	case Gaussian:
 		simd.ExpNeg(squared, scale)
+	case Matern32:
+		matern(squared, 3*scale, 0)
+	case Matern52:
+		matern(squared, 5*scale, 1.0/3)
 	default:
 		for i, d := range squared {
 			if squared[i] = 0; d*scale < 1 {
@@ -38,5 +45,21 @@ func (k Kernel) apply(squared []float64, r float64) {
 				squared[i] = (1 - t) * (1 - t) * (1 + t/2)
 			}
 		}
+	}
+}
+
+// matern sets x to (1 + u + c u²) exp(-u), for u = √(scale x).
+func matern(x []float64, scale, c float64) {
+	var factors [256]float64
+	for some := range slices.Chunk(x, len(factors)) {
+		for i, d := range some {
+			u := math.Sqrt(d * scale)
+			if u > 700 { // where the exponential stops falling
+				u = 700
+			}
+			some[i], factors[i] = u, 1+u+c*u*u
+		}
+		simd.ExpNeg(some, 1)
+		simd.Mul(some, some, factors[:])
 	}
 }

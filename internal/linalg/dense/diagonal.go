@@ -36,6 +36,20 @@ func (b Block) T() Block {
 	return Block{Mat: b.Mat.T()}
 }
 
+// Leading returns the first n rows of a block that has no Picks.
+func (b Block) Leading(n int) Block {
+	if n == b.Rows {
+		return b
+	} else if !b.whole {
+		return Block{Mat: b.RowSlice(0, n)}
+	}
+	m := New(n, b.Rows)
+	for i := range n {
+		m.Set(i, i, 1)
+	}
+	return Block{Mat: m}
+}
+
 // IsIdentity reports whether all the blocks are.
 func (d Diagonal) IsIdentity() bool {
 	return !slices.ContainsFunc(d, func(b Block) bool { return !b.whole })

@@ -1,0 +1,129 @@
+package mixed
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/opaque"
+	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/meigen"
+)
+
+// chooser looks for the basis of space with the highest likelihood. The terms are those that the default
+// basis selects, and each trial starts from the best so far.
+type chooser struct {
+	ctx   context.Context
+	job   *job.Job
+	data  *moran.Data
+	spec  Spec
+	sites *spatial.Sites
+	// The best so far.
+	model  *Model
+	recipe spatial.Recipe
+	ranks  []Surface
+}
+
+const (
+	// A trial has at least so many rows for each column, and takes at most this share of the memory limit.
+	rowsPerColumn = 15
+	memoryShare   = 1.0 / 16
+	// With fewer rows than this to a knot, a short-range part holds the same detail for much less work.
+	rowsPerKnot = 50
+)
+
+// choose returns the best model.
+func choose(ctx context.Context, d *moran.Data, s Spec) (*Model, error) {
+	c := &chooser{ctx: ctx, data: d, spec: s, recipe: spatial.Recipe{Stretch: 1}, ranks: s.Surfaces}
+	c.spec.Calibrated = false
+	var err error
+	if c.model, err = solve(ctx, d, nil, c.spec); err != nil {
+		return nil, err
+	}
+	if c.job, err = job.New(ctx, s.Control); err != nil {
+		return nil, err
+	}
+	c.sites = c.model.Space.Sites
+	smoother, err := c.try(spatial.Recipe{Kernel: spatial.Matern32, Stretch: 0.5}, c.ranks)
+	for _, stretch := range []float64{1, 0.5} {
+		if smoother && err == nil && c.recipe.Kernel != spatial.Matern52 {
+			_, err = c.try(spatial.Recipe{Kernel: spatial.Matern52, Stretch: stretch}, c.ranks)
+		}
+	}
+	for pays := !c.model.Space.Exact; pays && err == nil; {
+		pays, err = c.double()
+	}
+	if err != nil || !s.Calibrated {
+		return c.model, err
+	}
+	s.Surfaces, s.like = c.ranks, c.model
+	return solve(ctx, d, c.model.Basis(), s)
+}
+
+// double tries twice the knots, for the terms that use much of their rank. If the smoothest kernel won, it
+// then tries a longer range too. It reports whether the gain was worth going on for.
+func (c *chooser) double() (pays bool, err error) {
+	next, ranks, before := c.recipe, slices.Clone(c.ranks), c.model
+	next.Rank = 2 * (before.Space.Centres.Len() - 1)
+	columns, raised := before.terms.size(), false
+	for k, t := range before.terms {
+		i := slices.IndexFunc(ranks, func(s Surface) bool { return s.Column == t.column })
+		if t.kind != moran.Spatial || c.spec.Surfaces[i].Rank > 0 {
+			continue
+		}
+		if ranks[i].Rank = len(t.prior.Decay); before.estimates[k].EDF > float64(ranks[i].Rank)/4 {
+			ranks[i].Rank, columns, raised = 0, columns+len(t.prior.Decay), true
+		}
+	}
+	pairs := float64(before.shape(0).Pairs())
+	bytes := 8 * (4*float64(columns)*float64(columns) + pairs*float64(next.Rank)*float64(next.Rank))
+	if !raised || rowsPerColumn*max(columns, next.Rank) > len(c.data.Y) || 2*next.Rank > c.sites.Len() || bytes > memoryShare*c.job.Memory {
+		return false, nil
+	}
+	if c.spec.Fine && before.law.Family == moran.Gaussian && rowsPerKnot*next.Rank > len(c.data.Y) {
+		return false, nil
+	}
+	if _, err = c.try(next, ranks); err == nil && next.Kernel == spatial.Matern52 {
+		next.Stretch *= 2
+		_, err = c.try(next, ranks)
+	}
+	// Half the EDF is about the error of the estimates, in units of ℓ.
+	return c.model.stats.LogLik-before.stats.LogLik > before.stats.EDF/4, err
+}
+
+// try keeps a basis if it raises the likelihood by more than BIC asks of two parameters.
+func (c *chooser) try(r spatial.Recipe, surfaces []Surface) (better bool, err error) {
+	b, err := r.BuildOn(c.job, c.sites, (*spatial.Builder).Either)
+	if err != nil || len(b.Values) == 0 {
+		return false, err
+	}
+	s := c.spec
+	s.Surfaces, s.like = surfaces, c.model
+	m, err := solve(c.ctx, c.data, opaque.New[meigen.Basis](b), s)
+	if errors.As(err, new(*moran.MemoryError)) {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	if better = m.convergence.Converged && m.stats.LogLik > c.model.stats.LogLik+math.Log(float64(m.stats.N)); better {
+		c.model, c.recipe, c.ranks = m, r, surfaces
+	}
+	return better, nil
+}
+
+// follow returns the terms that another model kept, each to start from its estimate there.
+func (ts terms) follow(m *Model) (out terms) {
+	for k, t := range ts {
+		if t.kind != moran.Group {
+			k = m.terms.find(t)
+		}
+		if k >= 0 {
+			t.prior.Optional, t.prior.Late, t.prior.Start = false, false, &m.estimates[k].Relative
+			out = append(out, t)
+		}
+	}
+	return out
+}

@@ -1,0 +1,154 @@
+package nearby
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran/internal/geom"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/order"
+	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/reml"
+)
+
+// mostScored is how many rows the parameters are chosen on.
+const mostScored = 10_000
+
+// fitting scores a process by how well it predicts some rows, each from its neighbours. Their squared
+// error chooses better than their likelihood does where some regions are noisier than others.
+type fitting struct {
+	Process
+	team      par.Team
+	scored    []int32
+	neighbors [][]int32
+	spacing   float64 // the usual distance to the last neighbour
+}
+
+// Fit returns the process on the first column or on all, whichever predicts best after a price for its
+// parameters. It returns nil if neither beats no process.
+func Fit(t par.Team, r Rows) *Process {
+	if len(r.Residuals) <= 2*Neighbors {
+		return nil
+	}
+	f := &fitting{Process: Process{Rows: r.sorted(t)}, team: t}
+	if f.tree = geom.NewTree(t, f.Points); t.Err() != nil || !f.sample() {
+		return nil
+	}
+	// Each pair of rows is scored from both its ends, so a parameter costs twice what BIC asks.
+	n, squares := float64(len(f.scored)), 0.0
+	for _, i := range f.scored {
+		squares += f.Residuals[i] * f.Residuals[i] / f.Noise[i]
+	}
+	var best *Process
+	highest, theta := -n/2*math.Log(squares), []float64{-1, -1}
+	for _, columns := range slices.Compact([]int{1, len(f.X)}) {
+		theta = append(theta, slices.Repeat([]float64{-1.5}, columns+1-len(theta))...)
+		lo, hi := slices.Repeat([]float64{-5}, len(theta)), slices.Repeat([]float64{3}, len(theta))
+		summit := reml.Pursue(f.score, theta, lo, hi, 20, 0.05)
+		if score := summit.LogLik - float64(len(theta))*math.Log(n); score > highest && t.Err() == nil {
+			f.score(summit.X)
+			own := f.Process
+			own.X = own.X[:columns]
+			best, highest, theta = &own, score, summit.X
+		}
+	}
+	return best
+}
+
+// sorted returns a copy whose order is its own, so that the caller's cannot break a tie.
+func (r Rows) sorted(t par.Team) Rows {
+	index := order.Ascending(t, r.Points[0])
+	slices.SortStableFunc(index, func(i, j int32) int {
+		p, q := r.Points.At(int(i)), r.Points.At(int(j))
+		return cmp.Or(slices.Compare(p[:], q[:]), cmp.Compare(r.Residuals[i], r.Residuals[j]))
+	})
+	rest := geom.Points(append([][]float64{r.Residuals, r.Noise}, r.X...)).Pick(index)
+	return Rows{r.Points.Pick(index), rest[2:], rest[0], rest[1]}
+}
+
+// sample finds the neighbours of evenly spread rows, and reports whether any are at a distance.
+func (f *fitting) sample() bool {
+	n := len(f.Residuals)
+	count := min(n, mostScored)
+	f.scored, f.neighbors = make([]int32, count), make([][]int32, count)
+	hoods, reaches := par.NewScratch(f.team, f.newHood), make([]float64, count)
+	f.team.Spans(count, 256, func(id, lo, hi int) {
+		for k := lo; k < hi; k++ {
+			f.scored[k] = int32(int64(k) * int64(n) / int64(count))
+			here := f.Points.At(int(f.scored[k]))
+			f.neighbors[k] = hoods.Of(id).find(make([]int32, 0, Neighbors), here, f.scored[k])
+			last := f.Points.At(int(f.neighbors[k][Neighbors-1]))
+			reaches[k] = math.Sqrt(here.SquaredDistance(&last))
+		}
+	})
+	slices.Sort(reaches)
+	f.spacing = reaches[count/2]
+	return f.spacing > 0 && f.team.Err() == nil
+}
+
+// score sets the parameters to θ = log(range/spacing), log τ₁, …, and σ to suit. It returns -(n/2) log Σe²
+// for the weighted errors e, with Gauss and Newton's Hessian.
+func (f *fitting) score(theta []float64) reml.Slope {
+	f.Range, f.Tau = f.spacing*math.Exp(theta[0]), nil
+	for _, v := range theta[1:] {
+		f.Tau = append(f.Tau, math.Exp(v))
+	}
+	// The sums of the outer products of [∂e/∂θ, e], and then of the standardised squares.
+	p, n := len(theta), float64(len(f.scored))
+	total, hoods := make([]float64, (p+1)*(p+1)+1), par.NewScratch(f.team, f.newHood)
+	f.team.Sum(total, len(f.scored), 256, func(id int, sums []float64, lo, hi int) {
+		d := make([]float64, p+1)
+		for k := lo; k < hi; k++ {
+			sums[len(sums)-1] += hoods.Of(id).miss(d, f.scored[k], f.neighbors[k])
+			for i, v := range d {
+				simd.AddScaled(sums[i*(p+1):][:p+1], v/f.Noise[f.scored[k]], d)
+			}
+		}
+	})
+	sums := dense.View(p+1, p+1, total)
+	squares := sums.At(p, p)
+	slope := reml.Slope{LogLik: -n / 2 * math.Log(squares), Gradient: slices.Clone(sums.Row(p)[:p]), Hessian: sums.Square(0, p).Clone()}
+	simd.Scale(slope.Gradient, -n/squares)
+	simd.Scale(slope.Hessian.Data, -n/squares)
+	if f.Sigma = math.Sqrt(total[len(total)-1] / n); !(squares > 0) {
+		slope.LogLik = math.Inf(-1)
+	}
+	return slope
+}
+
+// miss sets d to [∂e/∂θ, e] for the error e in predicting a row, and returns e² over its variance. With
+// b = C⁻¹c, the error moves by (bᵀ∂C - ∂cᵀ)α.
+func (h *hood) miss(d []float64, self int32, rows []int32) float64 {
+	var room [3][Neighbors + 1]float64
+	n, f := len(rows), d[:len(h.Tau)]
+	h.set(h.Points.At(int(self)), rows)
+	for k, tau := range h.Tau {
+		f[k] = h.X[k][self]
+		h.x.Set(k, n, tau*f[k])
+	}
+	b, left, right := room[0][:n+1], room[1][:n+1], room[2][:n+1]
+	mean, variance := h.predict(f, b[:n])
+	h.chol.Backward(b[:n])
+	clear(d)
+	simd.Mul(h.t[:(n+1)*(n+2)/2], h.t[:], h.rho[:]) // ∂ρ/∂log range
+	for k := range h.Tau {
+		b[n] = -1
+		simd.Mul(left, b, h.x.Row(k))
+		simd.Mul(right[:n], h.alpha, h.x.Row(k))
+		d[0], d[1+k] = d[0]+bilinear(h.t[:], left, right), 2*bilinear(h.rho[:], left, right)
+	}
+	e := h.Residuals[self] - mean
+	d[len(d)-1] = e
+	return e * e / (variance + h.Noise[self])
+}
+
+// bilinear returns xᵀSy, for a symmetric matrix whose lower triangle is packed.
+func bilinear(s, x, y []float64) (sum float64) {
+	for i := range x {
+		own := row(s, i)
+		sum += x[i]*simd.Dot(own, y) + y[i]*simd.Dot(own[:i], x)
+	}
+	return sum
+}

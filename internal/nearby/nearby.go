@@ -1,0 +1,165 @@
+// Package nearby is a nearest-neighbour process: what a model's residuals share over distances too short
+// for its basis. Residual i is xᵢᵀw(sᵢ) plus noise, where each wₖ is a Gaussian process, so that
+//
+//	Cov(rᵢ, rⱼ)/σ² = exp(-dᵢⱼ/range) Σₖ τₖ² xᵢₖxⱼₖ + δᵢⱼ/weightᵢ
+//
+// As in Vecchia's approximation, a place is conditioned on its nearest rows alone.
+package nearby
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran/internal/geom"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/store"
+)
+
+// Neighbors is how many rows a place is conditioned on.
+const Neighbors = 30
+
+// Rows is residuals at some points.
+type Rows struct {
+	Points    geom.Points
+	X         [][]float64 // the first is all ones
+	Residuals []float64
+	Noise     []float64 // 1/weight
+}
+
+// Process is a fitted one. It is immutable.
+type Process struct {
+	Rows
+	Range, Sigma float64
+	Tau          []float64 // for the first columns of X
+	tree         *geom.Tree
+}
+
+// hood is the covariances of the neighbours of one place, which comes last. It serves one worker.
+type hood struct {
+	*Process
+	nearest       geom.Nearest
+	points        geom.Points
+	x             dense.Mat
+	t, rho, store [(Neighbors + 1) * (Neighbors + 1)]float64
+	size          int // without the place
+	chol          dense.Cholesky
+	alpha         []float64 // C⁻¹r
+}
+
+func (p *Process) newHood() *hood {
+	return &hood{Process: p, nearest: geom.Nearest{Tree: p.tree, K: Neighbors + 1}, points: geom.New(len(p.Points), Neighbors+1), x: dense.New(len(p.X), Neighbors+1)}
+}
+
+// find returns the rows nearest a point, but for one. Ties go to the first in order.
+func (h *hood) find(dst []int32, at geom.Point, without int32) []int32 {
+	found := h.nearest.To(at)
+	slices.SortFunc(found, func(a, b geom.Neighbor) int {
+		return cmp.Or(cmp.Compare(a.Squared, b.Squared), cmp.Compare(a.Index, b.Index))
+	})
+	for _, n := range found {
+		if n.Index != without && len(dst) < Neighbors {
+			dst = append(dst, n.Index)
+		}
+	}
+	return dst
+}
+
+// row returns row i of a lower triangle that is packed in x.
+func row(x []float64, i int) []float64 { return x[i*(i+1)/2:][:i+1] }
+
+// set conditions a place on some rows.
+func (h *hood) set(at geom.Point, rows []int32) {
+	n := len(rows)
+	h.points.Gather(h.Points, rows)
+	h.points.Set(n, at)
+	for i := range n + 1 {
+		h.points.SquaredDistances(row(h.t[:], i), h.points.At(i))
+	}
+	packed := (n + 1) * (n + 2) / 2
+	for k, d := range h.t[:packed] {
+		h.t[k] = math.Sqrt(d) / h.Range
+	}
+	simd.ExpNeg(h.rho[:copy(h.rho[:], h.t[:packed])], 1)
+	h.size, h.alpha = n, h.alpha[:0]
+	for k, tau := range h.Tau {
+		for i, from := range rows {
+			h.x.Set(k, i, tau*h.X[k][from])
+		}
+	}
+	c := dense.View(n, n, h.store[:])
+	clear(c.Data)
+	for i, from := range rows {
+		to := c.Row(i)[:i+1]
+		for k := range h.Tau {
+			simd.AddScaled(to, h.x.At(k, i), h.x.Row(k))
+		}
+		simd.Mul(to, to, row(h.rho[:], i))
+		to[i], h.alpha = to[i]*(1+1e-12)+h.Noise[from], append(h.alpha, h.Residuals[from])
+	}
+	h.chol, _ = dense.Factor(par.Team{}, c) // its diagonal outweighs any rounding
+	h.chol.Solve(h.alpha)
+}
+
+// predict returns the mean of fᵀw at the place, and its variance over σ². It leaves L⁻¹c in c, for the
+// covariances c with the neighbours.
+func (h *hood) predict(f, c []float64) (mean, variance float64) {
+	clear(c)
+	for k, tau := range h.Tau {
+		simd.AddScaled(c, tau*f[k], h.x.Row(k))
+		variance += tau * f[k] * tau * f[k]
+	}
+	simd.Mul(c, c, row(h.rho[:], h.size))
+	mean = simd.Dot(c, h.alpha)
+	h.chol.Forward(c)
+	return mean, max(0, variance-simd.Dot(c, c))
+}
+
+// Predict visits some points in parallel, each with a function that gives the mean and the variance of
+// fᵀw there.
+func (p *Process) Predict(t par.Team, at geom.Points, visit func(i int, of func(f []float64) (mean, variance float64))) {
+	hoods := par.NewScratch(t, p.newHood)
+	t.Spans(at.Len(), 256, func(id, lo, hi int) {
+		h, rows, c := hoods.Of(id), make([]int32, 0, Neighbors), make([]float64, Neighbors)
+		of := func(f []float64) (mean, variance float64) {
+			mean, variance = h.predict(f, c[:h.size])
+			return mean, p.Sigma * p.Sigma * variance
+		}
+		for i := lo; i < hi; i++ {
+			h.set(at.At(i), h.find(rows, at.At(i), -1))
+			visit(i, of)
+		}
+	})
+}
+
+// SumVariance estimates that of a sum of errors at some points, given their SDs. It takes them to be as
+// correlated as the process is, which overstates it a little, and looks at up to 200 partners of each.
+func (p *Process) SumVariance(at geom.Points, rows []int32, sd []float64) (sum float64) {
+	step := (len(rows) + 199) / 200
+	for k, i := range rows {
+		here, shared, partners := at.At(int(i)), 0.0, 0.0
+		for l := k % step; l < len(rows); l += step {
+			if there := at.At(int(rows[l])); l != k {
+				shared, partners = shared+sd[rows[l]]*math.Exp(-math.Sqrt(here.SquaredDistance(&there))/p.Range), partners+1
+			}
+		}
+		sum += sd[i] * (sd[i] + shared*float64(len(rows)-1)/max(1, partners))
+	}
+	return sum
+}
+
+// Code writes or reads a process on so many axes and columns.
+func (p *Process) Code(c *store.Codec, axes, columns int) {
+	c.Float(&p.Range, &p.Sigma)
+	c.Floats(&p.Tau, columns)
+	c.FloatList(&p.Residuals)
+	n := len(p.Residuals)
+	c.Floats(&p.Noise, n)
+	c.Require(p.Range > 0 && n > Neighbors && slices.Min(p.Noise) > 0, "the short-range part is malformed")
+	store.Each(c, (*[][]float64)(&p.Points), axes, func(axis *[]float64) { c.Floats(axis, n) })
+	if store.Each(c, &p.X, columns, func(x *[]float64) { c.Floats(x, n) }); c.Reading() {
+		p.tree = geom.NewTree(par.Team{}, p.Points)
+	}
+}
