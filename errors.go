@@ -15,7 +15,7 @@ var (
 	ErrTooFew      = errors.New("too few rows or sites")    // or none at all
 	ErrMismatch    = errors.New("inputs do not agree")      // such as degrees against metres
 	ErrUnsupported = errors.New("not used by this routine") // input that would otherwise be ignored
-	ErrFormat      = errors.New("malformed file")           // truncated, corrupted or of another kind
+	ErrFormat      = errors.New("malformed file")           // truncated or corrupted too
 	ErrVersion     = errors.New("saved by a newer release") // whose format this one does not know
 )
 

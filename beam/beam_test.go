@@ -20,6 +20,7 @@ import (
 
 	"github.com/gomoran/moran"
 	moranbeam "github.com/gomoran/moran/beam"
+	"github.com/gomoran/moran/internal/api"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
@@ -138,3 +139,5 @@ func ExampleCompress() {
 	fmt.Println(len(names), "files,", model.Stats().N, "rows")
 	// Output: 3 files, 506 rows
 }
+
+func TestTheAPIIsKept(t *testing.T) { api.Check(t, "api.txt", fixture.Must(api.Of("./..."))) }

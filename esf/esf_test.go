@@ -89,7 +89,7 @@ func TestFitIsWeightedLeastSquares(t *testing.T) {
 			sigma, 1 - sigma*sigma/stat.Variance(d.Y, w),
 			logLik - float64(n)/2*(1+math.Log(2*math.Pi*sse/float64(n))), stat.StdDev(part.RawMatrix().Data, w),
 		}
-		for j, c := range append(m.Coefs(), m.Vectors()...) {
+		for j, c := range append(m.Coefs(), m.VectorCoefs()...) {
 			got, want = append(got, c.Estimate, c.SE), append(want, coef.At(j, 0), sigma*math.Sqrt(cov.At(j, j)))
 		}
 		for _, v := range m.VIFs() {

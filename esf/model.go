@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/mixed"
 	"github.com/gomoran/moran/internal/report"
 	"github.com/gomoran/moran/internal/store"
@@ -37,8 +38,9 @@ func (m *Model) Coefs() []moran.Coef { return m.fit.Coefs() }
 // of their entry.
 func (m *Model) Selected() []int { return slices.Clone(m.selected) }
 
-// Vectors returns their coefficients, in that order. Eigenvector 3 is named "E[3]".
-func (m *Model) Vectors() []moran.Coef { return slices.Clone(m.vectors) }
+// VectorCoefs returns the coefficients of the selected eigenvectors, in the order of their entry.
+// Eigenvector 3 is named "E[3]".
+func (m *Model) VectorCoefs() []moran.Coef { return slices.Clone(m.vectors) }
 
 // VIFs returns those of the covariates, and then of the selected eigenvectors.
 func (m *Model) VIFs() []VIF { return slices.Clone(m.vif) }
@@ -99,7 +101,7 @@ func (m *Model) code(c *store.Codec) {
 	rank := len(m.Basis().Values())
 	store.List(c, &m.selected, func(j *int) { store.Int(c, j, rank-1) })
 	c.Require(len(m.selected) == 0 || len(m.Terms()) > 0, "the spatial part is missing")
-	store.Each(c, &m.vectors, len(m.selected), c.Coef)
+	store.Each(c, &m.vectors, len(m.selected), linear.CoefCoder(c))
 	store.List(c, &m.vif, func(v *VIF) {
 		c.Text(&v.Name)
 		c.Float(&v.Value)

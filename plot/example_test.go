@@ -28,7 +28,7 @@ func ExamplePoints() {
 		log.Fatal(err)
 	}
 	var picture bytes.Buffer // or figure.Save("rooms.png")
-	if err := figure.Write(&picture, "png"); err != nil {
+	if err := figure.Write(&picture, plot.PNG); err != nil {
 		log.Fatal(err)
 	}
 	size, err := png.DecodeConfig(&picture)

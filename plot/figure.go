@@ -71,18 +71,28 @@ func printable(s string) string {
 	}, s)
 }
 
-// Write writes the figure in a format: "png", "svg" or "pdf". PDF has only the letters of Western Europe.
-func (f *Figure) Write(w io.Writer, format string) error {
+// Format is a kind of picture, named by its extension.
+type Format string
+
+// The formats. PDF has only the letters of Western Europe.
+const (
+	PNG Format = "png"
+	SVG Format = "svg"
+	PDF Format = "pdf"
+)
+
+// Write writes the figure in a format.
+func (f *Figure) Write(w io.Writer, format Format) error {
 	if f == nil || f.draw == nil || w == nil {
 		return job.Refuse(moran.ErrMissing, "Figure", "there is no figure, or nowhere to write it")
 	}
 	var canvas vg.CanvasWriterTo
-	switch strings.ToLower(format) {
-	case "png":
+	switch format {
+	case PNG:
 		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(f.width, f.height), vgimg.UseDPI(dotsPerInch))}
-	case "svg":
+	case SVG:
 		canvas = svgCanvas{vgsvg.New(f.width, f.height)}
-	case "pdf":
+	case PDF:
 		canvas = pdfCanvas{vgpdf.New(f.width, f.height)}
 	default:
 		return job.Refuse(moran.ErrUnsupported, "format", "a figure cannot be written as %q: use png, svg or pdf", format)
@@ -97,5 +107,6 @@ func (f *Figure) Write(w io.Writer, format string) error {
 
 // Save writes it to a file, in the format of its extension. The file appears whole, or not at all.
 func (f *Figure) Save(path string) error {
-	return whole.Write(path, func(w io.Writer) error { return f.Write(w, strings.TrimPrefix(filepath.Ext(path), ".")) })
+	format := Format(strings.ToLower(strings.TrimPrefix(filepath.Ext(path), ".")))
+	return whole.Write(path, func(w io.Writer) error { return f.Write(w, format) })
 }

@@ -24,7 +24,7 @@ import (
 	"github.com/gomoran/moran/weights"
 )
 
-func written(f *plot.Figure, format string) []byte {
+func written(f *plot.Figure, format plot.Format) []byte {
 	var b bytes.Buffer
 	fixture.Must(0, f.Write(&b, format))
 	return b.Bytes()
@@ -32,7 +32,7 @@ func written(f *plot.Figure, format string) []byte {
 
 // patch returns the box around the pixels of a colour, left of the colour bar, and how many they are.
 func patch(f *plot.Figure, hex uint32) (box image.Rectangle, count int) {
-	picture, want := fixture.Must(png.Decode(bytes.NewReader(written(f, "png")))), color.RGBA{uint8(hex >> 16), uint8(hex >> 8), uint8(hex), 255}
+	picture, want := fixture.Must(png.Decode(bytes.NewReader(written(f, plot.PNG)))), color.RGBA{uint8(hex >> 16), uint8(hex >> 8), uint8(hex), 255}
 	solid := func(x, y int) bool { return color.RGBAModel.Convert(picture.At(x, y)) == want }
 	for y := range picture.Bounds().Dy() {
 		for x := range picture.Bounds().Dx() * 84 / 100 {
@@ -72,7 +72,7 @@ func TestManyPointsLieWhereFewDo(t *testing.T) {
 		values := make([]float64, len(c.X))
 		values[0], values[(side-1)/4*(3*side+1)] = -1, 1
 		f := fixture.Must(plot.Points(c, values, nil))
-		if bytes.Contains(written(f, "svg"), []byte("data:image/png;base64,iVBOR")) != (k == 1) {
+		if bytes.Contains(written(f, plot.SVG), []byte("data:image/png;base64,iVBOR")) != (k == 1) {
 			t.Errorf("%d points: the SVG has an image, or lacks one", len(values))
 		}
 		spot, _ := patch(f, darkRed)
@@ -85,7 +85,7 @@ func TestManyPointsLieWhereFewDo(t *testing.T) {
 
 // words returns the text of an SVG picture, which must be well formed.
 func words(t *testing.T, f *plot.Figure) (text string) {
-	for d := xml.NewDecoder(bytes.NewReader(written(f, "svg"))); ; {
+	for d := xml.NewDecoder(bytes.NewReader(written(f, plot.SVG))); ; {
 		token, err := d.Token()
 		if errors.Is(err, io.EOF) {
 			return text
@@ -116,7 +116,7 @@ func TestEveryFigureInEveryFormat(t *testing.T) {
 		"4679":                 fixture.Must(plot.Points(moran.Coords{X: []float64{0}, Y: []float64{4679}}, []float64{4679}, &plot.MapOptions{Min: 4678, Max: 4680})),
 		fmt.Sprintf("slope %.3f", fixture.Must(weights.Moran(ctx, d.Y, w, nil)).Normal.I): fixture.Must(plot.MoranScatter(moran.Column{Name: "y", Values: d.Y}, w, nil)),
 	} {
-		if !strings.Contains(words(t, f), want) || !bytes.HasPrefix(written(f, "pdf"), []byte("%PDF")) || !bytes.HasPrefix(written(f, "PNG"), []byte("\x89PNG")) {
+		if !strings.Contains(words(t, f), want) || !bytes.HasPrefix(written(f, plot.PDF), []byte("%PDF")) || !bytes.HasPrefix(written(f, plot.PNG), []byte("\x89PNG")) {
 			t.Errorf("the figure of %q is wrong", want)
 		}
 	}
@@ -142,8 +142,8 @@ func TestRefusals(t *testing.T) {
 
 func BenchmarkMillionPoints(b *testing.B) {
 	d := fixture.Simulate(1_000_000, 1, 1)
-	for _, format := range []string{"png", "svg", "pdf"} {
-		b.Run(format, func(b *testing.B) {
+	for _, format := range []plot.Format{plot.PNG, plot.SVG, plot.PDF} {
+		b.Run(string(format), func(b *testing.B) {
 			for b.Loop() {
 				written(fixture.Must(plot.Points(d.Coords, d.Y, nil)), format)
 			}

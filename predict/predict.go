@@ -21,7 +21,7 @@ type Options struct {
 	SE bool
 	// Coefs asks for the local coefficients, with their tests.
 	Coefs bool
-	// Parts asks for them too, each with its spatial and non-spatial parts.
+	// Parts asks for them too, each with its parts: spatial, non-spatial and so on.
 	Parts bool
 	// Quantiles asks for these quantiles of a new observation, each in (0, 1):
 	// 0.025 and 0.975 give a 95 % prediction interval.

@@ -21,12 +21,15 @@ func (m *Model) Coefs() []moran.Coef { return m.fit.Coefs() }
 func (m *Model) Local(ctx context.Context) ([]predict.Local, error) { return m.fit.Local(ctx) }
 
 // Terms returns the spatial process, unless the basis is empty, then any terms in time, the curves,
-// and then the groups.
+// the groups, and any short-range part.
 func (m *Model) Terms() []moran.Term { return m.fit.Terms() }
 
 // NonSpatial returns the covariates whose coefficients vary with their own values,
 // in the order of Data.X.
 func (m *Model) NonSpatial() []string { return m.fit.Named(moran.NonSpatial) }
+
+// Temporal returns the covariates whose coefficients vary along an axis of time. Terms gives the axes.
+func (m *Model) Temporal() []string { return m.fit.Named(moran.Temporal) }
 
 // Curve returns a covariate's coefficient at the given values of it, or at 101
 // across its range for nil. A constant coefficient is a flat line.
@@ -70,7 +73,7 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, o *predict.Options) 
 // String returns the summary.
 func (m *Model) String() string {
 	locals := ""
-	if len(m.NonSpatial())+len(m.fit.Named(moran.Temporal)) > 0 || m.Response().Response != (moran.Response{}) {
+	if len(m.NonSpatial())+len(m.Temporal()) > 0 || m.Response().Response != (moran.Response{}) {
 		locals = m.fit.LocalTables()
 	}
 	return m.fit.Summary("Random effects eigenvector spatial filtering", locals, m.fit.TermTables())
@@ -79,7 +82,8 @@ func (m *Model) String() string {
 // Basis returns the basis of the fit.
 func (m *Model) Basis() *meigen.Basis { return m.fit.Basis() }
 
-// Save writes the model with its basis, but without its rows. Later releases will read it.
+// Save writes the model with its basis, and without its rows unless it has a short-range part. Later
+// releases will read it.
 func (m *Model) Save(w io.Writer) error { return m.fit.Save(w, "resf", nil) }
 
 // Load reads what [Model.Save] wrote, and no further. The model predicts just as the saved one did.

@@ -36,8 +36,8 @@ func (m *QuantileModel) Tau() float64 { return m.tau }
 // Quantile returns that quantile of Y, as R's default defines it.
 func (m *QuantileModel) Quantile() float64 { return m.quantile }
 
-// Density returns the estimated density of Y at the quantile.
-func (m *QuantileModel) Density() float64 { return m.density }
+// DensityAtQuantile returns the estimated density of Y there.
+func (m *QuantileModel) DensityAtQuantile() float64 { return m.density }
 
 // Coefs returns the intercept, and each covariate's effect on the quantile. Their
 // standard errors take the density as known; those of the bootstrap do not.

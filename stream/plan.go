@@ -8,7 +8,7 @@ import (
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/mixed"
 	"github.com/gomoran/moran/internal/opaque"
-	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/internal/saved"
 	"github.com/gomoran/moran/meigen"
 )
 
@@ -54,7 +54,7 @@ func (p *Plan) Compress(ctx context.Context, src moran.Source, c *moran.Control)
 // Save writes the plan.
 func (p *Plan) Save(w io.Writer) error {
 	if core := opaque.Get[*mixed.Plan](p); core != nil {
-		return store.Save(w, "plan", core.Code)
+		return saved.Save(w, "plan", core.Code)
 	}
 	return missing("Plan")
 }
@@ -62,7 +62,7 @@ func (p *Plan) Save(w io.Writer) error {
 // LoadPlan reads what [Plan.Save] wrote.
 func LoadPlan(r io.Reader) (*Plan, error) {
 	p := new(mixed.Plan)
-	return wrap[Plan](p, store.Load(r, "plan", p.Code))
+	return wrap[Plan](p, saved.Load(r, "plan", p.Code))
 }
 
 // Survey is what a pass learns of some rows, for a plan. It is immutable.
@@ -87,7 +87,7 @@ func (s *Survey) Next(ctx context.Context, c *moran.Control) (*Plan, error) {
 // Save writes the survey, with its plan.
 func (s *Survey) Save(w io.Writer) error {
 	if core := opaque.Get[*mixed.Survey](s); core != nil {
-		return store.Save(w, "survey", core.Code)
+		return saved.Save(w, "survey", core.Code)
 	}
 	return missing("Survey")
 }
@@ -95,5 +95,5 @@ func (s *Survey) Save(w io.Writer) error {
 // LoadSurvey reads what [Survey.Save] wrote.
 func LoadSurvey(r io.Reader) (*Survey, error) {
 	s := new(mixed.Survey)
-	return wrap[Survey](s, store.Load(r, "survey", s.Code))
+	return wrap[Survey](s, saved.Load(r, "survey", s.Code))
 }

@@ -21,6 +21,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/esf"
 	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/internal/saved"
 	"github.com/gomoran/moran/internal/store"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
@@ -45,7 +46,7 @@ var loaders = map[string]func(io.Reader) (saver, error){
 	"plan": func(r io.Reader) (saver, error) { return stream.LoadPlan(r) }, "survey": func(r io.Reader) (saver, error) { return stream.LoadSurvey(r) },
 }
 
-func saved(s saver) []byte {
+func bytesOf(s saver) []byte {
 	var file bytes.Buffer
 	if err := s.Save(&file); err != nil {
 		panic(err)
@@ -68,7 +69,7 @@ func TestALoadedModelHasTheSameBits(t *testing.T) {
 		"svc":             fixture.Must(svc.Fit(t.Context(), d, knots, &svc.Options{NVC: moran.NVC{SelectAll: true}, Calibrated: true})),
 	} {
 		// Two files in a row, a byte at a time.
-		r, load := iotest.OneByteReader(bytes.NewReader(slices.Repeat(saved(m), 2))), loaders[strings.Fields(name)[0]]
+		r, load := iotest.OneByteReader(bytes.NewReader(slices.Repeat(bytesOf(m), 2))), loaders[strings.Fields(name)[0]]
 		fixture.Must(load(r))
 		back := fixture.Must(load(r)).(model)
 		o := &predict.Options{SE: true, Parts: true, Quantiles: []float64{0.2}, Areas: test.Groups[0].Labels}
@@ -76,7 +77,7 @@ func TestALoadedModelHasTheSameBits(t *testing.T) {
 		var wg sync.WaitGroup
 		for range 3 {
 			wg.Go(func() {
-				if got, err := back.Predict(t.Context(), test, o); err != nil || !reflect.DeepEqual(got, want) || !bytes.Equal(saved(back), saved(m)) {
+				if got, err := back.Predict(t.Context(), test, o); err != nil || !reflect.DeepEqual(got, want) || !bytes.Equal(bytesOf(back), bytesOf(m)) {
 					t.Errorf("%s predicts or saves other bits: %v", name, err)
 				}
 			})
@@ -93,7 +94,7 @@ func TestFilesDoNotGrowWithTheRows(t *testing.T) {
 	for _, n := range []int{500, 5000} {
 		d := fixture.Simulate(n, 2, 1)
 		b := fixture.Must(meigen.Nystrom(t.Context(), d.Coords, &meigen.Options{Rank: 10}))
-		sizes = append(sizes, len(saved(fixture.Must(resf.Fit(t.Context(), d, b, nil))))+len(saved(fixture.Must(stream.Compress(t.Context(), d.Batches(n), b, nil)))))
+		sizes = append(sizes, len(bytesOf(fixture.Must(resf.Fit(t.Context(), d, b, nil))))+len(bytesOf(fixture.Must(stream.Compress(t.Context(), d.Batches(n), b, nil)))))
 	}
 	if sizes[0] != sizes[1] {
 		t.Error(sizes)
@@ -162,8 +163,15 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 		flipped[i] ^= 1 << (i % 8)
 		fixture.Refused(t, with(flipped), moran.ErrFormat, "corrupted")
 	}
-	contents := file[len(store.Seal("", 1, nil)):]
-	fixture.Refused(t, with(append(store.Seal("esf", store.Version+1, contents), contents...)), moran.ErrVersion, "newer")
+	for kind, load := range loaders {
+		whole := released(kind)
+		fixture.Refused(t, fixture.Err(load(bytes.NewReader(whole[:len(whole)-1]))), moran.ErrFormat, "truncated")
+		fixture.Refused(t, fixture.Err(load(bytes.NewReader(saved.Seal(kind, saved.Version+1, nil)))), moran.ErrVersion, "newer")
+		whole[len(whole)/2]++
+		fixture.Refused(t, fixture.Err(load(bytes.NewReader(whole))), moran.ErrFormat, "corrupted")
+	}
+	contents := file[len(saved.Seal("", 1, nil)):]
+	fixture.Refused(t, with(append(saved.Seal("esf", saved.Version+1, contents), contents...)), moran.ErrVersion, "newer")
 	fixture.Refused(t, with(released("svc")), moran.ErrMismatch, `"svc"`)
 	fixture.Refused(t, fixture.Err(esf.Load(iotest.ErrReader(io.ErrClosedPipe))), io.ErrClosedPipe)
 	fixture.Refused(t, new(esf.Model).Save(io.Discard), moran.ErrTooFew, "never fitted")
@@ -176,7 +184,7 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 func FuzzLoad(f *testing.F) {
 	kinds, files := []string{"esf", "resf", "svc", "sums", "plan", "survey"}, map[string][]byte{}
 	for k, kind := range kinds {
-		files[kind] = released(kind)[len(store.Seal("", 1, nil)):]
+		files[kind] = released(kind)[len(saved.Seal("", 1, nil)):]
 		for at := range uint32(fixture.Repeats(40)) {
 			f.Add(uint8(k), at*at*8, uint64(math.MaxInt32)>>at, []byte{})
 		}
@@ -188,7 +196,7 @@ func FuzzLoad(f *testing.F) {
 		contents := slices.Concat(files[kind][:place], store.Encode(func(c *store.Codec) { c.Word(&word) }), more, files[kind][place+8:])
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
-		s, err := loaders[kind](bytes.NewReader(append(store.Seal(kind, 1, contents), contents...)))
+		s, err := loaders[kind](bytes.NewReader(append(saved.Seal(kind, 1, contents), contents...)))
 		if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > uint64(1e6+200*len(contents)) {
 			t.Errorf("%d bytes took %d", len(contents), after.TotalAlloc-before.TotalAlloc)
 		}

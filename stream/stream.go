@@ -20,8 +20,8 @@ import (
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/mixed"
 	"github.com/gomoran/moran/internal/opaque"
+	"github.com/gomoran/moran/internal/saved"
 	"github.com/gomoran/moran/internal/spatial"
-	"github.com/gomoran/moran/internal/store"
 	"github.com/gomoran/moran/meigen"
 )
 
@@ -139,11 +139,11 @@ func (s *Sums) Save(w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	return store.Save(w, "sums", g.Code)
+	return saved.Save(w, "sums", g.Code)
 }
 
 // LoadSums reads what [Sums.Save] wrote.
 func LoadSums(r io.Reader) (*Sums, error) {
 	g := new(mixed.Digest)
-	return wrap[Sums](g, store.Load(r, "sums", g.Code))
+	return wrap[Sums](g, saved.Load(r, "sums", g.Code))
 }

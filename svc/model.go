@@ -23,11 +23,10 @@ func (m *Model) Coefs() []moran.Coef { return m.fit.Coefs() }
 // came out as 0.
 func (m *Model) Varying() []string { return m.fit.Named(moran.Spatial) }
 
-// Temporal returns the covariates whose coefficients vary along an axis of time, and SpaceTime those
-// that vary in space and time together. Terms gives the axes.
+// Temporal returns the covariates whose coefficients vary along an axis of time. Terms gives the axes.
 func (m *Model) Temporal() []string { return m.fit.Named(moran.Temporal) }
 
-// SpaceTime is described with [Model.Temporal].
+// SpaceTime returns the covariates whose coefficients vary in space and time together.
 func (m *Model) SpaceTime() []string { return m.fit.Named(moran.SpaceTime) }
 
 // Local returns every coefficient at each fitted row, with its tests. For other
@@ -35,7 +34,7 @@ func (m *Model) SpaceTime() []string { return m.fit.Named(moran.SpaceTime) }
 func (m *Model) Local(ctx context.Context) ([]predict.Local, error) { return m.fit.Local(ctx) }
 
 // Terms returns the spatial variation of the intercept, and then of each
-// coefficient that has any; then the terms in time, the curves, and then the groups.
+// coefficient that has any; then the terms in time, the curves, the groups, and any short-range part.
 func (m *Model) Terms() []moran.Term { return m.fit.Terms() }
 
 // NonSpatial returns the covariates whose coefficients vary with their own values,
@@ -90,7 +89,8 @@ func (m *Model) String() string {
 // Basis returns the basis of the fit.
 func (m *Model) Basis() *meigen.Basis { return m.fit.Basis() }
 
-// Save writes the model with its basis, but without its rows. Later releases will read it.
+// Save writes the model with its basis, and without its rows unless it has a short-range part. Later
+// releases will read it.
 func (m *Model) Save(w io.Writer) error { return m.fit.Save(w, "svc", nil) }
 
 // Load reads what [Model.Save] wrote, and no further. The model predicts just as the saved one did.

@@ -77,7 +77,7 @@ type Options struct {
 // Fit estimates the model. The basis must have been built on d's rows, and nil
 // means meigen.New with its defaults. With a basis, d needs no coordinates.
 //
-// For K varying coefficients on L eigenvectors it takes O(nK²L²) time for the
+// For K varying coefficients on L eigenvectors it takes at most O(nK²L²) time for the
 // rows, and about 32K²L² bytes. The default memory limit allows 78 at L = 200.
 func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Options) (*Model, error) {
 	options := job.Options(o)

@@ -10,6 +10,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/order"
+	"github.com/gomoran/moran/internal/saved"
 	"github.com/gomoran/moran/internal/store"
 )
 
@@ -123,11 +124,11 @@ func (c Columns) Covariates(names ...string) (out []string) {
 
 // Save writes the columns, but for Missing and Decimal, which belong to one file. They may follow a
 // model in its file, as they do in one that the command saved.
-func (c Columns) Save(w io.Writer) error { return store.Save(w, "columns", c.code) }
+func (c Columns) Save(w io.Writer) error { return saved.Save(w, "columns", c.code) }
 
 // LoadColumns reads what [Columns.Save] wrote.
 func LoadColumns(r io.Reader) (c Columns, err error) {
-	if err := store.Load(r, "columns", c.code); err != nil {
+	if err := saved.Load(r, "columns", c.code); err != nil {
 		return Columns{}, err
 	}
 	return c, nil

@@ -21,7 +21,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/gomoran/moran/bench"
+	"github.com/gomoran/moran/bench/internal/workload"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
@@ -63,7 +63,7 @@ func compare(pattern, peers string, count int) error {
 		withPeer = nil
 	} else {
 		fmt.Printf("Matrix product: %.1f GFLOP/s, %.0f %% of OpenBLAS's %.1f.\n\n", ours, 100*ours/theirs, theirs)
-		scale = bench.BaselineGFLOPS / theirs
+		scale = workload.BaselineGFLOPS / theirs
 	}
 
 	peak := peakGFLOPS()
@@ -93,7 +93,7 @@ func compare(pattern, peers string, count int) error {
 	return nil
 }
 
-func all() []bench.Workload { return append(bench.Workloads(), bench.Growth()...) }
+func all() []workload.Workload { return append(workload.All(), workload.Growth()...) }
 
 func cell(format string, v float64) string {
 	if v == 0 {
@@ -131,7 +131,7 @@ func decode(cmd *exec.Cmd, m *measure) error {
 
 func runHere(name string) error {
 	all := all()
-	i := slices.IndexFunc(all, func(w bench.Workload) bool { return w.Name == name })
+	i := slices.IndexFunc(all, func(w workload.Workload) bool { return w.Name == name })
 	if i < 0 {
 		return fmt.Errorf("no workload is named %q", name)
 	}

@@ -12,7 +12,7 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/bench"
+	"github.com/gomoran/moran/bench/internal/workload"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/internal/linalg/simd"
 )
@@ -26,7 +26,7 @@ var (
 	lagScript string
 )
 
-var runPeer = map[bench.Peer]func(*moran.Data) (measure, error){bench.Bam: bam, bench.Spatialreg: lagsarlm}
+var runPeer = map[workload.Peer]func(*moran.Data) (measure, error){workload.Bam: bam, workload.Spatialreg: lagsarlm}
 
 // runR runs a script in a new folder, beside a file "data" of the given doubles.
 func runR(script string, data []float64, args ...string) (m measure, err error) {

@@ -41,9 +41,7 @@ var inFlags = strings.NewReplacer(
 	"Control.MaxMemory", "--max-memory", "unset LonLat", "leave out --lonlat",
 	"set Coords.X and Coords.Y", "pass --coords", "set Coords.Site", "set --site", "set a lower Rank", "set a lower --rank")
 
-// run returns the exit status.
-func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
-	a := &app{ctx: ctx, out: stdout, err: stderr, bar: newBar(stderr)}
+func (a *app) root() *cobra.Command {
 	root := group("moran", "Spatial regression on a CSV, GeoJSON or Parquet file", a.fit(), a.predict(), a.weights(), a.test(), a.plot())
 	root.Example = `  moran fit svc sales.csv --y log_price --x age,log_area,rooms --constant rooms --coords x,y --save m.moran
   moran predict m.moran new.csv --coefs --out predictions.csv
@@ -54,6 +52,13 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	root.SilenceErrors, root.SilenceUsage, root.CompletionOptions.HiddenDefaultCmd = true, true, true
 	root.SetFlagErrorFunc(func(c *cobra.Command, err error) error { return fmt.Errorf("%w: see %s --help", err, c.CommandPath()) })
 	a.addControl(root.PersistentFlags())
+	return root
+}
+
+// run returns the exit status.
+func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	a := &app{ctx: ctx, out: stdout, err: stderr, bar: newBar(stderr)}
+	root := a.root()
 	root.SetArgs(append([]string{}, args...))
 	root.SetOut(stdout)
 	root.SetErr(stderr)

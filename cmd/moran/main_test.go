@@ -14,7 +14,12 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
 	"github.com/gomoran/moran"
+
+	"github.com/gomoran/moran/internal/api"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
@@ -243,6 +248,21 @@ func TestFineScale(t *testing.T) {
 	b := fixture.Must(meigen.New(t.Context(), d.Coords, &meigen.Options{Rank: 12, Kernel: meigen.Matern32, Range: 5000}))
 	m := fixture.Must(svc.Fit(t.Context(), d, b, &svc.Options{Fine: true, Ranks: map[string]int{"age": 5}}))
 	s.same("the short-range part", s.column("out.csv", "shortrange"), fixture.Must(m.Predict(t.Context(), d, nil)).ShortRange, 1e-7)
+}
+
+func TestFlagsAreKept(t *testing.T) {
+	var lines []string
+	var visit func(*cobra.Command)
+	visit = func(c *cobra.Command) {
+		c.LocalFlags().VisitAll(func(f *pflag.Flag) {
+			lines = append(lines, strings.TrimSpace(fmt.Sprintf("%s --%s %s %s", c.CommandPath(), f.Name, f.Value.Type(), f.DefValue)))
+		})
+		for _, sub := range c.Commands() {
+			visit(sub)
+		}
+	}
+	visit(new(app).root())
+	api.Check(t, "flags.txt", lines)
 }
 
 func TestDegreesDrawAWarning(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/saved"
 	"github.com/gomoran/moran/internal/store"
 )
 
@@ -17,12 +18,12 @@ func (m *Model) Save(w io.Writer, kind string, more func(*store.Codec)) error {
 	if err := m.checkFitted(); err != nil {
 		return err
 	}
-	return store.Save(w, kind, m.codeWith(more))
+	return saved.Save(w, kind, m.codeWith(more))
 }
 
 // Load reads what [Model.Save] wrote, into a new model.
 func (m *Model) Load(r io.Reader, kind string, more func(*store.Codec)) error {
-	return store.Load(r, kind, m.codeWith(more))
+	return saved.Load(r, kind, m.codeWith(more))
 }
 
 func (m *Model) codeWith(more func(*store.Codec)) func(*store.Codec) {
@@ -130,11 +131,11 @@ func (m *Model) codeResults(c *store.Codec) {
 	c.Float(&s.ResidSE, &s.AdjR2, &s.LogLik, &s.AIC, &s.BIC, &s.EDF)
 	c.Require(s.EDF >= 0, "the degrees of freedom are negative")
 	c.Texts(&m.warnings)
-	store.Each(c, &m.coefs, len(m.columns), c.Coef)
+	store.Each(c, &m.coefs, len(m.columns), linear.CoefCoder(c))
 	factors := len(m.terms.of(moran.Group))
 	store.Each(c, &m.groups, factors, func(g *moran.GroupEffects) {
 		c.Text(&g.Name)
-		store.List(c, &g.Levels, c.Coef)
+		store.List(c, &g.Levels, linear.CoefCoder(c))
 	})
 	store.List(c, &m.random, func(t *moran.Term) {
 		c.Text(&t.Name)

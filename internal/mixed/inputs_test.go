@@ -25,53 +25,13 @@ import (
 )
 
 func TestAwkwardInputFits(t *testing.T) {
-	const n = 196
-	noise := fixture.Normal(rand.New(rand.NewPCG(8, 8)), n)
-	basis := func(d *moran.Data, o meigen.Options) *meigen.Basis {
-		return fixture.Must(meigen.New(t.Context(), d.Coords, &o))
-	}
-	nearly := func(size float64, spatial bool) func(*moran.Data) {
-		return func(d *moran.Data) {
-			e := fixture.Must(basis(d, meigen.Options{}).At(d.Coords))
-			for i := range d.Y {
-				if d.Y[i] = 3 + 2*d.X[0].Values[i] + size*noise[i]; spatial {
-					d.Y[i] += 9*e.At(i, 0) + 4*e.At(i, 5)
-				}
-			}
-		}
-	}
-	for name, c := range map[string]struct {
-		change  func(*moran.Data)
-		options meigen.Options
-		warning string
-	}{
-		"no covariates":   {change: func(d *moran.Data) { d.X = nil }},
-		"one covariate":   {change: func(d *moran.Data) { d.X = d.X[:1] }},
-		"one eigenvector": {change: func(*moran.Data) {}, options: meigen.Options{Rank: 1}},
-		"no eigenvectors": {func(d *moran.Data) { d.Coords = fixture.Grid(14, 1) }, meigen.Options{Kernel: meigen.Spherical}, "empty"},
-		"grid":            {change: func(d *moran.Data) { d.Coords = fixture.Grid(14, 1) }},
-		"line":            {change: func(d *moran.Data) { clear(d.Coords.Y) }},
-		"degrees":         {change: func(d *moran.Data) { d.Coords.LonLat = true }},
-		"repeats":         {change: func(d *moran.Data) { clear(d.Coords.X[:150]); clear(d.Coords.Y[:150]) }},
-		"outlier":         {change: func(d *moran.Data) { d.Coords.X[0] = 1e4 }, warning: "outlier"},
-		"pure noise":      {change: func(d *moran.Data) { d.Y = noise }},
-		"wild weights":    {change: func(d *moran.Data) { d.Weight = floats.LogSpan(make([]float64, n), 1e-6, 1e6) }},
-		"nearly linear":   {change: nearly(1e-9, false)},
-		"linear":          {change: nearly(0, false), warning: "perfect"},
-		"nearly smooth":   {change: nearly(1e-4, true), warning: "perfect"},
-		"smooth":          {change: nearly(0, true), warning: "perfect"},
-		"regional dummy": {change: func(d *moran.Data) {
-			for i, x := range d.Coords.X {
-				d.X[0].Values[i] = max(0, math.Copysign(1, x-0.5))
-			}
-		}},
-	} {
+	for name, c := range awkwardInputs(t) {
 		t.Run(name, func(t *testing.T) {
 			eachModel(t, func(t *testing.T, fit fitFunc) {
-				d := fixture.Simulate(n, 3, 2)
+				d := fixture.Simulate(awkwardRows, 3, 2)
 				c.change(d)
 				for _, method := range []moran.Method{moran.REML, moran.ML} {
-					m := fixture.Must(fit(t.Context(), d, basis(d, c.options), resf.Options{Method: method}))
+					m := fixture.Must(fit(t.Context(), d, fixture.Must(meigen.New(t.Context(), d.Coords, &c.options)), resf.Options{Method: method}))
 					if all := fixture.Figures(m, d); math.IsNaN(floats.Sum(all)-floats.Sum(all)) || !m.Convergence().Converged {
 						t.Fatalf("not finite, or not converged:\n%v", m)
 					}
@@ -201,49 +161,8 @@ func TestPredictionTakesAnyRows(t *testing.T) {
 }
 
 func TestBadInputIsRefused(t *testing.T) {
-	add := func(name string, value func(d *moran.Data, i int) float64) func(*moran.Data) {
-		return func(d *moran.Data) {
-			c := moran.Column{Name: name}
-			for i := range d.Y {
-				c.Values = append(c.Values, value(d, i))
-			}
-			d.X = append(d.X, c)
-		}
-	}
-	first := func(n int) func(*moran.Data) {
-		return func(d *moran.Data) { *d = *fixture.Simulate(n, 3, 6) }
-	}
 	eachModel(t, func(t *testing.T, fit fitFunc) {
-		for name, c := range map[string]struct {
-			spoil func(*moran.Data)
-			kind  error
-			words []string
-		}{
-			"NaN":        {func(d *moran.Data) { d.X[1].Values[7] = math.NaN() }, moran.ErrMissing, []string{`"x2"`, "row 8 (index 7)", "DropIncomplete"}},
-			"Inf":        {func(d *moran.Data) { d.Y[3] = math.Inf(1) }, moran.ErrMissing, []string{`"Y"`, "+Inf", "index 3"}},
-			"constant":   {add("c", func(*moran.Data, int) float64 { return 0.1 }), moran.ErrCollinear, []string{`"c" is constant`}},
-			"constant y": {func(d *moran.Data) { clear(d.Y) }, moran.ErrCollinear, []string{`"Y" is constant`}},
-			"collinear": {
-				add("sum", func(d *moran.Data, i int) float64 { return 5 + d.X[0].Values[i] - 1e3*d.X[1].Values[i] }),
-				moran.ErrCollinear, []string{`"sum" is collinear with "x1", "x2"`},
-			},
-			"duplicate": {func(d *moran.Data) { d.X[1].Name = "x1" }, moran.ErrName, []string{`"x1"`}},
-			"lengths":   {func(d *moran.Data) { d.X[0].Values = d.X[0].Values[1:] }, moran.ErrLength, []string{`"x1"`, "99", "100"}},
-			"two rows":  {first(2), moran.ErrTooFew, []string{"2 rows"}},
-			"few rows":  {first(5), moran.ErrTooFew, []string{"5 rows", "too few"}},
-			"no y":      {func(d *moran.Data) { d.Y = nil }, moran.ErrTooFew, []string{"Data.Y"}},
-			"no coords": {func(d *moran.Data) { d.Coords = moran.Coords{} }, moran.ErrTooFew, []string{"Coords.X"}},
-			"weight":    {func(d *moran.Data) { d.Weight = make([]float64, 100) }, moran.ErrRange, []string{"Weight", "is 0", "above 0"}},
-			"offset":    {func(d *moran.Data) { d.Offset = slices.Repeat([]float64{1}, 100) }, moran.ErrUnsupported, []string{"Offset"}},
-			"time":      {func(d *moran.Data) { d.Coords.Time = []moran.Column{{Name: "day", Values: d.Y[:7]}} }, moran.ErrLength, []string{`"day"`}},
-		} {
-			t.Run(name, func(t *testing.T) {
-				d := fixture.Simulate(100, 3, 6)
-				c.spoil(d)
-				fixture.Refused(t, fixture.Err(fit(t.Context(), d, nil, resf.Options{})), c.kind, c.words...)
-			})
-		}
-
+		refusesBadRows(t, func(*moran.Data) {}, func(d *moran.Data) error { return fixture.Err(fit(t.Context(), d, nil, resf.Options{})) })
 		d := fixture.Simulate(100, 3, 6)
 		with := func(b *meigen.Basis, o resf.Options) error { return fixture.Err(fit(t.Context(), d, b, o)) }
 		fixture.Refused(t, with(bases(t, fixture.Grid(9, 1))[0], resf.Options{}), moran.ErrLength, "81", "100")
@@ -251,6 +170,8 @@ func TestBadInputIsRefused(t *testing.T) {
 		fixture.Refused(t, with(new(meigen.Basis), resf.Options{}), moran.ErrTooFew, "meigen.New")
 		fixture.Refused(t, with(nil, resf.Options{Control: moran.Control{Workers: -2}}), moran.ErrRange, "Workers", "-2")
 		fixture.Refused(t, fixture.Err(fit(t.Context(), nil, nil, resf.Options{})), moran.ErrTooFew, "nil")
+		d.Offset = slices.Repeat([]float64{1}, 100)
+		fixture.Refused(t, with(nil, resf.Options{}), moran.ErrUnsupported, "Offset")
 	})
 	eachMixed(t, func(t *testing.T, fit fitFunc) {
 		with := func(o resf.Options) error { return fixture.Err(fit(t.Context(), fixture.Boston(), nil, o)) }
@@ -285,9 +206,9 @@ func TestIterationLimitKeepsTheBestEstimate(t *testing.T) {
 	})
 }
 
-// cancelAt cancels a job in each stage that it reports. The bubble fails the test
+// cancelAt cancels a job in each stage that it reports, of which there are at least so many. The bubble fails the test
 // if a goroutine outlives the call.
-func cancelAt(t *testing.T, run func(context.Context, moran.Control) error) {
+func cancelAt(t *testing.T, least int, run func(context.Context, moran.Control) error) {
 	var stages []string
 	if err := run(t.Context(), moran.Control{Progress: func(p moran.Progress) {
 		if p.Total > 0 && p.Done > p.Total {
@@ -296,7 +217,7 @@ func cancelAt(t *testing.T, run func(context.Context, moran.Control) error) {
 		if p.Done > 0 && !slices.Contains(stages, p.Stage) {
 			stages = append(stages, p.Stage)
 		}
-	}}); err != nil || len(stages) < 7 {
+	}}); err != nil || len(stages) < least {
 		t.Fatalf("%v, after the stages %q", err, stages)
 	}
 	for _, stage := range stages {
@@ -312,7 +233,7 @@ func TestCancellationAtEveryStage(t *testing.T) {
 		return meigen.New(ctx, d.Coords, &meigen.Options{Rank: 60, Control: c})
 	}
 	eachModel(t, func(t *testing.T, fit fitFunc) {
-		cancelAt(t, func(ctx context.Context, c moran.Control) error {
+		cancelAt(t, 7, func(ctx context.Context, c moran.Control) error {
 			b, err := basis(ctx, c)
 			if err != nil {
 				return err
@@ -324,7 +245,7 @@ func TestCancellationAtEveryStage(t *testing.T) {
 			return fixture.Err(m.Predict(ctx, d, &predict.Options{Coefs: true, Areas: grouped(d, 9).Groups[0].Labels, Control: c}))
 		})
 	})
-	cancelAt(t, func(ctx context.Context, c moran.Control) error {
+	cancelAt(t, 7, func(ctx context.Context, c moran.Control) error {
 		return fixture.Err(resf.FitQuantile(ctx, d, nil, &resf.QuantileOptions{Taus: []float64{0.2, 0.7}, Bootstrap: 8, Control: c}))
 	})
 }

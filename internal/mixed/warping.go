@@ -163,6 +163,9 @@ func (f *warping) try(t *trial, settings reml.Settings) (reml.Slope, error) {
 	if err != nil || math.IsNaN(0*simd.Dot(totals, totals)) {
 		return failed, err
 	}
+	// z keeps its trend, so the residuals of an exact fit would cancel to less than 0.
+	g, z := f.products.G, f.products.G.Rows-1
+	g.Add(z, z, 1e-13*g.At(z, z))
 	t.problem, t.optimum.Converged = f.problem(0), true
 	if t.optimum = t.problem.Refine(f.Team, settings, t.optimum); t.optimum.Forms.Rows == 0 {
 		return failed, f.Err()

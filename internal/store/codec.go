@@ -1,12 +1,14 @@
+// Package store turns values into bytes and back. A value describes itself once, to a [Codec], and that
+// serves for both writing and reading.
 package store
 
 import (
 	"encoding/binary"
+	"errors"
 	"maps"
 	"math"
 	"slices"
 
-	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linalg/dense"
 )
 
@@ -17,8 +19,32 @@ type Codec struct {
 	reading bool
 }
 
-// fault unwinds a read, up to [Load].
+// fault unwinds a read, up to [Decode].
 type fault string
+
+// Encode returns the bytes of a value.
+func Encode(code func(*Codec)) []byte {
+	c := new(Codec)
+	code(c)
+	return c.data
+}
+
+// Decode reads a value from all of the bytes. On an error, discard what code has filled in.
+func Decode(data []byte, code func(*Codec)) (err error) {
+	defer func() {
+		switch r := recover().(type) {
+		case nil:
+		case fault:
+			err = errors.New(string(r))
+		default:
+			panic(r)
+		}
+	}()
+	c := &Codec{data: data, reading: true}
+	code(c)
+	c.Require(len(c.data) == 0, "it has bytes left over")
+	return nil
+}
 
 // Reading reports the direction.
 func (c *Codec) Reading() bool { return c.reading }
@@ -173,10 +199,4 @@ func (c *Codec) Triangle(m *dense.Mat, n int) {
 	for i := range n {
 		c.row(m.Row(i)[:i+1])
 	}
-}
-
-// Coef codes a coefficient with its test.
-func (c *Codec) Coef(v *moran.Coef) {
-	c.Text(&v.Name)
-	c.Float(&v.Estimate, &v.SE, &v.T, &v.P)
 }

@@ -1,19 +1,19 @@
 package store_test
 
 import (
-	"bytes"
 	"fmt"
 
 	"github.com/gomoran/moran/internal/store"
 )
 
-func ExampleSave() {
-	var file bytes.Buffer
-	names, back := []string{"east", "north"}, []string(nil)
-	saved := store.Save(&file, "names", func(c *store.Codec) { c.Texts(&names) })
-	fmt.Println(file.Len(), saved, store.Load(&file, "names", func(c *store.Codec) { c.Texts(&back) }))
-	fmt.Println(back)
+func ExampleDecode() {
+	var values []float64
+	data := store.Encode(func(c *store.Codec) { c.FloatList(&[]float64{1, 2.5}) })
+	code := func(c *store.Codec) { c.FloatList(&values) }
+	err := store.Decode(data, code)
+	fmt.Println(values, err)
+	fmt.Println(store.Decode(data[:20], code))
 	// Output:
-	// 69 <nil> <nil>
-	// [east north]
+	// [1 2.5] <nil>
+	// a length is beyond its end
 }

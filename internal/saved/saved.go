@@ -1,6 +1,6 @@
-// Package store is the file format of docs/format.md. A value describes itself once, to a
-// [Codec], and that serves for both writing and reading.
-package store
+// Package saved is the file of docs/format.md: a header with a version and checksums, around what a
+// [store.Codec] writes.
+package saved
 
 import (
 	"bytes"
@@ -14,6 +14,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/store"
 )
 
 // Version is that of the format that is written.
@@ -44,19 +45,12 @@ func Seal(kind string, version uint32, contents []byte) []byte {
 	return binary.LittleEndian.AppendUint32(b[:headerSize-4], checksum(b[:headerSize-4]))
 }
 
-// Encode returns the contents of a value's file.
-func Encode(code func(*Codec)) []byte {
-	c := new(Codec)
-	code(c)
-	return c.data
-}
-
 // Save writes a value of some kind.
-func Save(w io.Writer, kind string, code func(*Codec)) error {
+func Save(w io.Writer, kind string, code func(*store.Codec)) error {
 	if w == nil {
 		return job.Refuse(moran.ErrMissing, "w", "the writer is nil")
 	}
-	contents := Encode(code)
+	contents := store.Encode(code)
 	if _, err := io.Copy(w, io.MultiReader(bytes.NewReader(Seal(kind, Version, contents)), bytes.NewReader(contents))); err != nil {
 		return fmt.Errorf("moran: saving: %w", err)
 	}
@@ -64,7 +58,7 @@ func Save(w io.Writer, kind string, code func(*Codec)) error {
 }
 
 // Load reads one value, and no more. On an error, discard what code has filled in.
-func Load(r io.Reader, kind string, code func(*Codec)) (err error) {
+func Load(r io.Reader, kind string, code func(*store.Codec)) error {
 	h, contents, err := read(r)
 	if err != nil {
 		return err
@@ -75,19 +69,12 @@ func Load(r io.Reader, kind string, code func(*Codec)) (err error) {
 	if found := strings.TrimRight(string(h.Kind[:]), "\x00"); found != kind {
 		return job.Refuse(moran.ErrMismatch, "file", "the file is of the kind %q, and not %q: use the function that loads that", found, kind)
 	}
-	defer func() {
-		switch r := recover().(type) {
-		case nil:
-		case fault:
-			err = job.Refuse(moran.ErrFormat, "file", "the file is corrupted: %s", r)
-		default:
-			panic(r)
-		}
-	}()
-	c := &Codec{data: contents, reading: true}
-	c.Require(h.Version > 0, "its version is 0")
-	code(c)
-	c.Require(len(c.data) == 0, "it has bytes left over")
+	if h.Version == 0 {
+		return job.Refuse(moran.ErrFormat, "file", "the file is corrupted: its version is 0")
+	}
+	if err := store.Decode(contents, code); err != nil {
+		return job.Refuse(moran.ErrFormat, "file", "the file is corrupted: %v", err)
+	}
 	return nil
 }
 

@@ -1,0 +1,94 @@
+// Package workload defines the jobs on which the library is timed.
+package workload
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/meigen"
+	"github.com/gomoran/moran/weights"
+)
+
+// Workload is a job that a user would wait for.
+type Workload struct {
+	Name string
+	// Spmoran is the seconds that spmoran 0.3.3 was recorded to take, on two
+	// cores where OpenBLAS multiplied matrices at [BaselineGFLOPS].
+	Spmoran float64
+	// Prepare draws or reads the input, which is not timed.
+	Prepare func() Input
+	Run     Job
+	// Peer is the R function that can do the same job beside us, if any.
+	Peer Peer
+}
+
+// Job does the work. It returns how to score the result, or nil.
+type Job func(context.Context, Input) (rmse func() float64, err error)
+
+// Peer is an R function.
+type Peer string
+
+// The peers.
+const (
+	Bam        Peer = "bam"      // of mgcv
+	Spatialreg Peer = "lagsarlm" // of spatialreg
+)
+
+// Input is rows, and their basis or graph if building it is not part of the job.
+type Input struct {
+	*moran.Data
+	Basis  *meigen.Basis
+	Graph  *weights.Matrix
+	Source moran.Source // in place of the rows
+}
+
+// BaselineGFLOPS is the speed of the machine on which spmoran was timed.
+const BaselineGFLOPS = 46
+
+// All returns every workload, but for those of [Growth].
+func All() []Workload {
+	return []Workload{
+		{Name: "exact_5k", Spmoran: 58.6, Prepare: simulated(5_000, 1), Run: exactBasis},
+		{Name: "resf_500k", Spmoran: 86.8, Prepare: simulated(500_000, 3), Run: filter},
+		{Name: "svc_house", Spmoran: 42.8, Prepare: func() Input { return Input{Data: fixture.House()} }, Run: houses(false)},
+		{Name: "fine_house", Prepare: func() Input { return Input{Data: fixture.House()} }, Run: houses(true)},
+		{Name: "svc_100k", Spmoran: 170, Prepare: simulated(100_000, 8), Run: surfaces(false), Peer: Bam},
+		{Name: "fine_100k", Prepare: simulated(100_000, 8), Run: surfaces(true)},
+		{Name: "svc_1m", Spmoran: 487, Prepare: simulated(1_000_000, 7), Run: surfaces(false), Peer: Bam},
+		{Name: "fine_1m", Prepare: simulated(1_000_000, 7), Run: surfaces(true)},
+		{Name: "stream_1m", Prepare: generated(1_000_000), Run: streamed},
+		{Name: "stream_10m", Prepare: generated(10_000_000), Run: streamed},
+		{Name: "spacetime_1m", Prepare: inTime(100), Run: spaceTime},
+		{Name: "timestamps_1m", Prepare: inTime(1e9), Run: spaceTime},
+		{Name: "binary_1m", Prepare: func() Input { return Input{Data: fixture.Counts(1_000_000, 3, 1, binary)} }, Run: logistic},
+		{Name: "groups_1m", Prepare: manyGroups, Run: multilevel},
+		{Name: "esf_step", Spmoran: 14.5, Prepare: boston, Run: stepwise},
+		{Name: "quantile_boot", Spmoran: 191, Prepare: boston, Run: quantiles},
+		{Name: "knn_1m", Prepare: simulated(1_000_000, 1), Run: nearest},
+		{Name: "delaunay_1m", Prepare: simulated(1_000_000, 1), Run: triangulation},
+		{Name: "lowrank_40k", Spmoran: 544, Prepare: func() Input { return spilling(fixture.Simulate(40_000, 3, 1)) }, Run: lowRankLag},
+		{Name: "sar_160k", Prepare: func() Input { return raster(400) }, Run: exactLag, Peer: Spatialreg},
+		{Name: "sar_1m", Prepare: func() Input { return raster(1000) }, Run: exactLag, Peer: Spatialreg},
+		{Name: "sar_knn_200k", Prepare: func() Input { return spilling(fixture.Simulate(200_000, 6, 1)) }, Run: exactLag},
+	}
+}
+
+// Growth returns variations on one fit of surfaces, in each of which one of its sizes changes.
+func Growth() (all []Workload) {
+	for _, size := range [][3]int{{1e5, 3, 200}, {1e6, 3, 200}, {4e6, 3, 200}, {1e6, 1, 200}, {1e6, 6, 200}, {1e6, 12, 200}, {1e6, 3, 50}, {1e6, 3, 500}, {1e6, 3, 1000}} {
+		n, k, rank := size[0], size[1], size[2]
+		all = append(all, Workload{Name: fmt.Sprintf("n%d_K%d_L%d", n, k, rank), Prepare: simulated(n, k), Run: func(ctx context.Context, d Input) (_ func() float64, err error) {
+			if d.Basis, err = meigen.New(ctx, d.Coords, &meigen.Options{Rank: rank}); err != nil {
+				return nil, err
+			}
+			return surfaces(false)(ctx, d)
+		}})
+	}
+	return all
+}
+
+func simulated(n, k int) func() Input {
+	return func() Input { return Input{Data: fixture.Simulate(n, k, 1)} }
+}

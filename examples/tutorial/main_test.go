@@ -1,0 +1,22 @@
+package main
+
+import (
+	"context"
+	"os"
+)
+
+func Example() {
+	folder := must(os.MkdirTemp("", "tutorial"))
+	run(context.Background(), "../../testdata/boston.csv", folder)
+	check(os.RemoveAll(folder))
+	// Output:
+	// Moran's I 0.54, z 23.0
+	// rooms  0.122 ± 0.015
+	// lstat -0.026 ± 0.002
+	// crim  -0.010 ± 0.001
+	// nox   -1.098 ± 0.179
+	// [rooms lstat] vary; BIC -277 against -214
+	// fine false RMSE 0.166, coverage 0.93
+	// fine true  RMSE 0.147, coverage 0.93
+	// 3.18, from 2.89 to 3.48
+}
