@@ -10,7 +10,8 @@ type Options struct {
 	// Kernel gives the proximity of two sites.
 	Kernel Kernel
 	// Range is the kernel's, in the unit of the coordinates, or in km for degrees. The default is the
-	// longest edge of the minimum spanning tree of the sites, or of the knots.
+	// longest edge of the minimum spanning tree of the sites, or of the knots. Under a fifth of its median
+	// edge is refused.
 	Range float64
 	// Rank is the most eigenvectors to keep. By default an exact basis keeps all
 	// that have positive eigenvalues, and a Nyström basis up to 200.

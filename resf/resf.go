@@ -50,7 +50,7 @@ type Options struct {
 	// from the penalised sum of squares, as lme4 does for REML, which also raises the
 	// terms' SDs. And it widens the standard errors of local coefficients, group effects
 	// and predictions for the uncertainty of the variance parameters. Coefficients and
-	// fitted values stay the same. The default is as in the papers and spmoran.
+	// the predictor stay the same. The default is as in the papers and spmoran.
 	Calibrated bool
 	// MaxIterations limits the Newton steps from each start. The default is 200.
 	MaxIterations int

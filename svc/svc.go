@@ -66,7 +66,7 @@ type Options struct {
 	// from the penalised sum of squares, as lme4 does for REML, which also raises the
 	// terms' SDs. And it widens the standard errors of local coefficients, group effects
 	// and predictions for the uncertainty of the variance parameters. Coefficients and
-	// fitted values stay the same. The default is as in the papers and spmoran.
+	// the predictor stay the same. The default is as in the papers and spmoran.
 	Calibrated bool
 	// MaxIterations limits the Newton steps from each start. The default is 200.
 	MaxIterations int
@@ -108,6 +108,8 @@ func (o *Options) surfaces(d *moran.Data) ([]mixed.Surface, error) {
 		switch constant, kept := slices.Contains(o.Constant, c.Name), slices.Contains(o.Keep, c.Name); {
 		case constant && kept:
 			return nil, job.Refuse(moran.ErrMismatch, c.Name, "options Constant and Keep both name %q: remove it from one", c.Name)
+		case constant && o.Ranks[c.Name] > 0:
+			return nil, job.Refuse(moran.ErrMismatch, c.Name, "options Constant and Ranks both name %q: remove it from one", c.Name)
 		case !constant:
 			surfaces = append(surfaces, mixed.Surface{Column: k + 1, Optional: !kept && !o.KeepAll, Rank: o.Ranks[c.Name]})
 		}

@@ -6,6 +6,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
@@ -110,6 +111,9 @@ func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
 // for a category, and otherwise its own.
 func (c Columns) Covariates(names ...string) (out []string) {
 	for _, name := range names {
+		if k := slices.IndexFunc(c.X, func(own string) bool { return strings.EqualFold(own, name) }); k >= 0 && !slices.Contains(c.X, name) {
+			name = c.X[k]
+		}
 		levels := c.Levels[name]
 		if len(levels) == 0 {
 			out = append(out, name)

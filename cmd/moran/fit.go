@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -30,6 +31,7 @@ type fitting struct {
 	out, save string
 	json      bool
 	streamed  bool
+	given     func(flag string) bool
 }
 
 // fitCommand returns one that opens the file, calls fit, and puts out what that returns.
@@ -51,6 +53,7 @@ func (a *app) fitCommand(name, short, example string, fit func(*fitting) (model,
 		}
 		return a.conclude(f, name, m)
 	})
+	f.given = c.Flags().Changed
 	f.addVariables(c.Flags())
 	c.Flags().BoolVar(&f.json, "json", false, "print the results as JSON")
 	if require(c, "y"); name != "quantile" {
@@ -79,10 +82,26 @@ func (a *app) withBasis(f *fitting) (d *moran.Data, b *meigen.Basis, err error) 
 		if d, w, err = a.readWithGraph(&f.input); err == nil {
 			b, err = meigen.FromWeights(a.ctx, w, &f.basis)
 		}
-	} else if d, err = a.read(&f.input); err == nil && (!f.fine || f.basis.Rank != 0 || f.basis.Kernel != 0 || f.basis.Range != 0 || f.basis.Threshold != 0) {
+	} else if d, err = a.read(&f.input); err == nil && (!f.fine || slices.ContainsFunc([]string{"rank", "kernel", "range", "threshold"}, f.given)) {
 		b, err = meigen.New(a.ctx, d.Coords, &f.basis)
 	}
 	return d, b, err
+}
+
+// curves and ranks give covariates the names that they have in the data.
+func (f *fitting) curves(o moran.NVC) moran.NVC {
+	o.Select, o.Keep = f.Covariates(o.Select...), f.Covariates(o.Keep...)
+	return o
+}
+
+func (f *fitting) ranks(given map[string]int) map[string]int {
+	ranks := map[string]int{}
+	for column, rank := range given {
+		for _, name := range f.Covariates(column) {
+			ranks[name] = rank
+		}
+	}
+	return ranks
 }
 
 func (a *app) fitESF() *cobra.Command {
@@ -110,7 +129,7 @@ func (a *app) fitRESF() *cobra.Command {
 			if o.Response, o.Time, err = f.shape(); err != nil {
 				return nil, err
 			}
-			o.Fine, o.Control = f.fine, a.control()
+			o.Fine, o.NVC, o.Control = f.fine, f.curves(o.NVC), a.control()
 			return engine[resf.Options, *resf.Model]{resf.Fit, resf.FitSource, resf.FitSums}.
 				fit(a, f, &o, o.Response == moran.Response{}, stream.Options{AllConstant: true, NVC: o.NVC, Time: o.Time})
 		})
@@ -130,7 +149,7 @@ func (a *app) fitSVC() *cobra.Command {
 				return nil, err
 			}
 			o.Constant, o.Keep, o.Control = f.Covariates(o.Constant...), f.Covariates(o.Keep...), a.control()
-			o.Fine = f.fine
+			o.Fine, o.NVC, o.Ranks = f.fine, f.curves(o.NVC), f.ranks(o.Ranks)
 			return engine[svc.Options, *svc.Model]{svc.Fit, svc.FitSource, svc.FitSums}.
 				fit(a, f, &o, o.Response == moran.Response{}, stream.Options{Constant: o.Constant, NVC: o.NVC, Time: o.Time})
 		})

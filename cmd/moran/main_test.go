@@ -238,9 +238,12 @@ func TestFineScale(t *testing.T) {
 	fixture.Must(0, table.WriteFile("some.csv", func(w io.Writer, f table.Format) error {
 		return table.Write(w, f, d.Coords, []moran.Column{d.X[0], {Name: "price", Values: d.Y}})
 	}))
-	fit := "fit svc some.csv --y price --x age --coords x,y --rank 12 --kernel matern32 --range 5000 --ranks age=5 "
+	fit := "fit svc some.csv --y price --x age --coords x,y --rank 12 --kernel matern32 --range 5000 --ranks AGE=5 "
 	if warnings := s.report(fit).Warnings; len(warnings) != 1 || !strings.Contains(warnings[0], "--fine") {
 		t.Errorf("warnings %q", warnings)
+	}
+	if out := s.run("fit resf @boston.csv --y value --coords x,y --fine --kernel exponential"); !strings.Contains(out, "exponential kernel") {
+		t.Error(out)
 	}
 	s.run(fit + "--fine --save m.moran")
 	s.run("predict m.moran some.csv --out out.csv")

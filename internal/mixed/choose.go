@@ -16,19 +16,19 @@ import (
 // chooser looks for the basis of space with the highest likelihood. The terms are those that the default
 // basis selects, and each trial starts from the best so far.
 type chooser struct {
-	ctx   context.Context
-	job   *job.Job
-	data  *moran.Data
-	spec  Spec
-	sites *spatial.Sites
-	// The best so far.
+	ctx    context.Context
+	job    *job.Job
+	data   *moran.Data
+	limits []Surface // as the caller gave them
+	sites  *spatial.Sites
+	// The best so far, and how to fit it again.
 	model  *Model
 	recipe spatial.Recipe
-	ranks  []Surface
+	spec   Spec
 }
 
 const (
-	// A trial has at least so many rows for each column, and takes at most this share of the memory limit.
+	// A doubling has at least so many rows for each column, and takes at most this share of the memory limit.
 	rowsPerColumn = 15
 	memoryShare   = 1.0 / 16
 	// With fewer rows than this to a knot, a short-range part holds the same detail for much less work.
@@ -36,10 +36,9 @@ const (
 )
 
 // choose returns the best model.
-func choose(ctx context.Context, d *moran.Data, s Spec) (*Model, error) {
-	c := &chooser{ctx: ctx, data: d, spec: s, recipe: spatial.Recipe{Stretch: 1}, ranks: s.Surfaces}
+func choose(ctx context.Context, d *moran.Data, s Spec) (_ *Model, err error) {
+	c := &chooser{ctx: ctx, data: d, limits: s.Surfaces, recipe: spatial.Recipe{Stretch: 1}, spec: s}
 	c.spec.Calibrated = false
-	var err error
 	if c.model, err = solve(ctx, d, nil, c.spec); err != nil {
 		return nil, err
 	}
@@ -47,31 +46,44 @@ func choose(ctx context.Context, d *moran.Data, s Spec) (*Model, error) {
 		return nil, err
 	}
 	c.sites = c.model.Space.Sites
-	smoother, err := c.try(spatial.Recipe{Kernel: spatial.Matern32, Stretch: 0.5}, c.ranks)
-	for _, stretch := range []float64{1, 0.5} {
-		if smoother && err == nil && c.recipe.Kernel != spatial.Matern52 {
-			_, err = c.try(spatial.Recipe{Kernel: spatial.Matern52, Stretch: stretch}, c.ranks)
-		}
-	}
+	err = c.tryKernels()
 	for pays := !c.model.Space.Exact; pays && err == nil; {
 		pays, err = c.double()
 	}
-	if err != nil || !s.Calibrated {
+	for longer := c.recipe.Rank == 0 && c.recipe.Kernel == spatial.Matern52; longer && err == nil; {
+		longer, err = c.try(spatial.Recipe{Kernel: spatial.Matern52, Stretch: 2 * c.recipe.Stretch}, c.spec.Surfaces)
+	}
+	if c.spec.Calibrated = s.Calibrated; err != nil || !s.Calibrated {
 		return c.model, err
 	}
-	s.Surfaces, s.like = c.ranks, c.model
-	return solve(ctx, d, c.model.Basis(), s)
+	return solve(ctx, d, c.model.Basis(), c.spec)
+}
+
+// tryKernels goes on to the smoothest at the usual ranges if a smoother one pays. If not, the surfaces are
+// either rough, or so broad that it needs a long range.
+func (c *chooser) tryKernels() error {
+	smoother, err := c.try(spatial.Recipe{Kernel: spatial.Matern32, Stretch: 0.5}, c.limits)
+	stretches := []float64{2}
+	if smoother {
+		stretches = []float64{1, 0.5}
+	}
+	for _, stretch := range stretches {
+		if err == nil && c.recipe.Kernel != spatial.Matern52 {
+			_, err = c.try(spatial.Recipe{Kernel: spatial.Matern52, Stretch: stretch}, c.limits)
+		}
+	}
+	return err
 }
 
 // double tries twice the knots, for the terms that use much of their rank. If the smoothest kernel won, it
 // then tries a longer range too. It reports whether the gain was worth going on for.
 func (c *chooser) double() (pays bool, err error) {
-	next, ranks, before := c.recipe, slices.Clone(c.ranks), c.model
+	next, ranks, before := c.recipe, slices.Clone(c.spec.Surfaces), c.model
 	next.Rank = 2 * (before.Space.Centres.Len() - 1)
 	columns, raised := before.terms.size(), false
 	for k, t := range before.terms {
 		i := slices.IndexFunc(ranks, func(s Surface) bool { return s.Column == t.column })
-		if t.kind != moran.Spatial || c.spec.Surfaces[i].Rank > 0 {
+		if t.kind != moran.Spatial || c.limits[i].Rank > 0 {
 			continue
 		}
 		if ranks[i].Rank = len(t.prior.Decay); before.estimates[k].EDF > float64(ranks[i].Rank)/4 {
@@ -109,7 +121,7 @@ func (c *chooser) try(r spatial.Recipe, surfaces []Surface) (better bool, err er
 		return false, err
 	}
 	if better = m.convergence.Converged && m.stats.LogLik > c.model.stats.LogLik+math.Log(float64(m.stats.N)); better {
-		c.model, c.recipe, c.ranks = m, r, surfaces
+		c.model, c.recipe, c.spec = m, r, s
 	}
 	return better, nil
 }

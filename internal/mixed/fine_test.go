@@ -132,6 +132,49 @@ func TestChooseBasisRaisesTheRank(t *testing.T) {
 	}
 }
 
+func TestChooseBasisLengthensTheRangeForBroadSurfaces(t *testing.T) {
+	d, noise := fixture.Simulate(600, 1, 1), fixture.Normal(rand.New(rand.NewPCG(3, 3)), 600)
+	for i := range d.Y {
+		d.Coords.X[i], d.Coords.Y[i] = math.Erf(d.Coords.X[i]), math.Erf(d.Coords.Y[i])
+		d.Y[i] = math.Sin(2*d.Coords.X[i])*math.Cos(2*d.Coords.Y[i]) + 0.01*noise[i]
+	}
+	m, plain := fixture.Must(resf.Fit(t.Context(), d, nil, &resf.Options{ChooseBasis: true})), fixture.Must(resf.Fit(t.Context(), d, nil, nil))
+	if m.Basis().Range() <= plain.Basis().Range() || m.Stats().LogLik < plain.Stats().LogLik+100 {
+		t.Errorf("it chose %v, with ℓ %g against %g", m.Basis(), m.Stats().LogLik, plain.Stats().LogLik)
+	}
+}
+
+func TestCalibratingAChosenBasisMovesNoEstimate(t *testing.T) {
+	o := &svc.Options{ChooseBasis: true, KeepAll: true, Response: moran.Response{Family: moran.Poisson}}
+	d := fixture.Counts(300, 2, 1, o.Response)
+	want := fixture.Must(svc.Fit(t.Context(), d, nil, o))
+	if o.Calibrated = true; fixture.Must(svc.Fit(t.Context(), d, nil, o)).Coefs()[1].Estimate != want.Coefs()[1].Estimate {
+		t.Error("it moved")
+	}
+}
+
+// The residuals of small groups understate the noise, and a repeated row predicts its twin too well.
+func TestFineIntervalsCoverWithSmallGroupsAndRepeatedRows(t *testing.T) {
+	d, _, _ := rippled(t)
+	effects, rows := fixture.Normal(rand.New(rand.NewPCG(4, 4)), d.Len()), make([]int, 2500)
+	paired := fixture.Must(d.Subset(rand.New(rand.NewPCG(1, 1)).Perm(d.Len())))
+	paired.Groups = []moran.Factor{{Name: "pair"}}
+	for i := range rows {
+		paired.Y[i], paired.Groups[0].Labels = paired.Y[i]+effects[i%833], append(paired.Groups[0].Labels, fmt.Sprint(i%833))
+		rows[i] = i % 1667
+	}
+	train, test := fixture.Split(d, 3)
+	few, others := fixture.Split(paired, 3)
+	for name, split := range map[string][2]*moran.Data{"repeats": {fixture.Must(train.Subset(rows[:2100])), test}, "groups": {few, others}} {
+		b := fixture.Must(meigen.New(t.Context(), split[0].Coords, &meigen.Options{Rank: 20}))
+		m := fixture.Must(svc.Fit(t.Context(), split[0], b, &svc.Options{Fine: true, KeepAll: true, Calibrated: true}))
+		r := fixture.Must(m.Predict(t.Context(), split[1], &predict.Options{SE: true}))
+		if fixture.Near(t, "coverage with "+name, fixture.Must(r.Coverage(split[1].Y, 0.95)), 0.95, 0.025); r.ShortRange == nil {
+			t.Error("no short-range part with", name)
+		}
+	}
+}
+
 // A surface on the first vectors of an exact basis is one on a basis of that rank.
 func TestRanks(t *testing.T) {
 	for _, levels := range []int{5, 200} {
@@ -162,6 +205,8 @@ func TestFineRefusals(t *testing.T) {
 	fixture.Refused(t, fixture.Err(svc.Fit(ctx, d, nil, &svc.Options{Ranks: map[string]int{"room": 3}})), moran.ErrName, "room")
 	fixture.Refused(t, fixture.Err(svc.Fit(ctx, d, nil, &svc.Options{Ranks: map[string]int{"rooms": -3}})), moran.ErrRange, "-3")
 	fixture.Refused(t, fixture.Err(meigen.New(ctx, d.Coords, &meigen.Options{Range: -1})), moran.ErrRange, "Range")
+	fixture.Refused(t, fixture.Err(meigen.Nystrom(ctx, d.Coords, &meigen.Options{Range: 0.002})), moran.ErrRange, "0.002", "unit")
+	fixture.Refused(t, fixture.Err(svc.Fit(ctx, d, nil, &svc.Options{Constant: []string{"rooms"}, Ranks: map[string]int{"rooms": 3}})), moran.ErrMismatch, "Ranks")
 	d, b, _ := rippled(t)
 	ctx, control := fixture.CancelAt(t, "short range")
 	if _, err := resf.Fit(ctx, d, b, &resf.Options{Fine: true, Control: control}); err == nil {

@@ -51,8 +51,9 @@ func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (m *Model,
 	}
 	if err == nil && s.Fine {
 		err = m.addShort(j, d)
-	} else if err == nil {
-		m.advise(j.Team)
+	}
+	if err == nil && m.short.Process == nil {
+		m.advise(j.Team, s.Fine)
 	}
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err

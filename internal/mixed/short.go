@@ -61,6 +61,8 @@ func (m *Model) addShort(j *job.Job, d *moran.Data) error {
 	if done(1); p == nil {
 		return j.Err()
 	}
+	// The model has already fitted some of the noise in these residuals.
+	p.Sigma /= math.Sqrt(max(0.01, 1-m.stats.EDF/float64(rows.n)))
 	m.short = short{p, columns[:len(p.Tau)]}
 	for k, column := range m.short.columns {
 		m.locals[column].short = true
@@ -137,7 +139,7 @@ func (m *Model) codeShort(c *store.Codec) {
 }
 
 // advise warns if the residuals of near neighbours are still clearly alike.
-func (m *Model) advise(t par.Team) {
+func (m *Model) advise(t par.Team, fine bool) {
 	if m.Space.Graph != nil || m.law.Family != moran.Gaussian || slices.Contains(m.warnings, linear.Perfect) {
 		return
 	}
@@ -149,6 +151,10 @@ func (m *Model) advise(t par.Team) {
 		}
 	}
 	if r, z := nearby.Likeness(t, m.rows.places.Places().Points(), residuals); r > 0.05 && z > 5 {
-		m.Warn(fmt.Sprintf("the residuals of neighbours are still correlated, by about %.2f, so the basis misses fine detail: set the option Fine (--fine)", r))
+		cure := "set the option Fine (--fine)"
+		if fine {
+			cure = "no short-range part helped, so if many rows share each place, make that a group"
+		}
+		m.Warn(fmt.Sprintf("the residuals of neighbours are still correlated, by about %.2f, so the basis misses fine detail: %s", r, cure))
 	}
 }

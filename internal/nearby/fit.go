@@ -16,7 +16,7 @@ import (
 // mostScored is how many rows the parameters are chosen on.
 const mostScored = 10_000
 
-// fitting scores a process by how well it predicts some rows, each from its neighbours. Their squared
+// fitting scores a process by how well it predicts some rows, each from its neighbours at other places. Their squared
 // error chooses better than their likelihood does where some regions are noisier than others.
 type fitting struct {
 	Process
@@ -78,9 +78,11 @@ func (f *fitting) sample() bool {
 		for k := lo; k < hi; k++ {
 			f.scored[k] = int32(int64(k) * int64(n) / int64(count))
 			here := f.Points.At(int(f.scored[k]))
-			f.neighbors[k] = hoods.Of(id).find(make([]int32, 0, Neighbors), here, f.scored[k])
-			last := f.Points.At(int(f.neighbors[k][Neighbors-1]))
-			reaches[k] = math.Sqrt(here.SquaredDistance(&last))
+			f.neighbors[k] = hoods.Of(id).find(make([]int32, 0, Neighbors), here, true)
+			if found := len(f.neighbors[k]); found > 0 {
+				last := f.Points.At(int(f.neighbors[k][found-1]))
+				reaches[k] = math.Sqrt(here.SquaredDistance(&last))
+			}
 		}
 	})
 	slices.Sort(reaches)

@@ -53,14 +53,14 @@ func (p *Process) newHood() *hood {
 	return &hood{Process: p, nearest: geom.Nearest{Tree: p.tree, K: Neighbors + 1}, points: geom.New(len(p.Points), Neighbors+1), x: dense.New(len(p.X), Neighbors+1)}
 }
 
-// find returns the rows nearest a point, but for one. Ties go to the first in order.
-func (h *hood) find(dst []int32, at geom.Point, without int32) []int32 {
+// find returns the rows nearest a point, but for those right at it if elsewhere is set. Ties go to the first in order.
+func (h *hood) find(dst []int32, at geom.Point, elsewhere bool) []int32 {
 	found := h.nearest.To(at)
 	slices.SortFunc(found, func(a, b geom.Neighbor) int {
 		return cmp.Or(cmp.Compare(a.Squared, b.Squared), cmp.Compare(a.Index, b.Index))
 	})
 	for _, n := range found {
-		if n.Index != without && len(dst) < Neighbors {
+		if (n.Squared > 0 || !elsewhere) && len(dst) < Neighbors {
 			dst = append(dst, n.Index)
 		}
 	}
@@ -128,7 +128,7 @@ func (p *Process) Predict(t par.Team, at geom.Points, visit func(i int, of func(
 			return mean, p.Sigma * p.Sigma * variance
 		}
 		for i := lo; i < hi; i++ {
-			h.set(at.At(i), h.find(rows, at.At(i), -1))
+			h.set(at.At(i), h.find(rows, at.At(i), false))
 			visit(i, of)
 		}
 	})

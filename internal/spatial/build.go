@@ -121,6 +121,10 @@ func (b *Builder) setCentres(centres geom.Points, noun string) error {
 	if len(tree) == 0 || byLength[0].Length < 1e-100 {
 		return job.Refuse(moran.ErrTooFew, "Coords", "all the %ss lie at one location: a basis needs them spread out", noun)
 	}
+	if spacing := byLength[len(tree)/2].Length; b.recipe.Range > 0 && b.recipe.Range < spacing/5 {
+		return job.Refuse(moran.ErrRange, "Range", "option Range is %v, but the %ss lie about %.3g apart, so the basis would vanish between them: "+
+			"give it in the unit of the coordinates, and at least a fifth of that", b.recipe.Range, noun, spacing)
+	}
 	b.Centres, b.Range = centres, cmp.Or(b.recipe.Range, cmp.Or(b.recipe.Stretch, 1)*byLength[0].Length)
 
 	// A sudden fall among the few longest edges means that a gap sets the range.
