@@ -72,26 +72,39 @@ func averager(c moran.Coords) dense.Mat {
 	return a
 }
 
-// Section 5.1: the Nyström basis against the exact one, and one term at a time against all together.
+// compareSearches scores the Nyström basis against the exact one, and one term at a time against all together.
+func compareSearches(d *moran.Data, truth [][]float64, exact, knots *meigen.Basis) outcome {
+	original, _ := fitSurfaces(d, exact, svc.Options{Control: alone})
+	joint, logLik := fitSurfaces(d, knots, svc.Options{Control: alone})
+	inTurn, reached := fitInTurn(d, knots)
+	o := outcome{"loglik-joint-sequential": logLik - reached}
+	o.score("exact", original, truth)
+	o.score("nystrom", joint, truth)
+	o.score("nystrom-exact", joint, original)
+	o.score("sequential-joint", inTurn, joint)
+	return o
+}
+
+// Section 5.1. Its surfaces are moving averages, so faint that they are also tried scaled to an SD of 1.
 func BenchmarkPaperMSVC(b *testing.B) {
 	for _, n := range pick([]int{500}, []int{500, 1000, 1500, 2000, 2500, 3000, 3500, 4000}) {
 		b.Run(fmt.Sprint("n=", n), func(b *testing.B) {
 			c := points(n)
 			smooth, exact, knots := averager(c), fixture.Must(meigen.Exact(ctx, c, nil)), approximate(c, meigen.Options{})()
 			for _, count := range pick([]int{2}, []int{2, 4, 6, 8}) {
-				study(b, fmt.Sprint("K=", count), func(i int) outcome {
-					rng := source(i)
-					d, truth := varying(rng, c, count, func(int) []float64 { return times(smooth, fixture.Normal(rng, n)) })
-					original, _ := fitSurfaces(d, exact, svc.Options{Control: alone})
-					joint, logLik := fitSurfaces(d, knots, svc.Options{Control: alone})
-					inTurn, reached := fitInTurn(d, knots)
-					o := outcome{"loglik-joint-sequential": logLik - reached}
-					o.score("exact", original, truth)
-					o.score("nystrom", joint, truth)
-					o.score("nystrom-exact", joint, original)
-					o.score("sequential-joint", inTurn, joint)
-					return o
-				})
+				for _, scaled := range []bool{false, true} {
+					study(b, fmt.Sprintf("K=%d,scaled=%v", count, scaled), func(i int) outcome {
+						rng := source(i)
+						d, truth := varying(rng, c, count, func(int) []float64 {
+							surface := times(smooth, fixture.Normal(rng, n))
+							if scaled {
+								floats.Scale(1/stat.StdDev(surface, nil), surface)
+							}
+							return surface
+						})
+						return compareSearches(d, truth, exact, knots)
+					})
+				}
 			}
 		})
 	}

@@ -101,8 +101,22 @@ func TestFilesDoNotGrowWithTheRows(t *testing.T) {
 	}
 }
 
-func released(kind string) []byte {
-	return fixture.Must(os.ReadFile(fixture.Path("saved/1_" + kind + ".moran")))
+// The names of the released files start with their kinds. svc_fine has a warp, time and a short-range part.
+var releases = []string{"esf", "resf", "svc", "sums", "plan", "survey", "svc_fine", "resf_counts"}
+
+func kindOf(name string) string { return strings.Split(name, "_")[0] }
+
+func released(name string) []byte {
+	return fixture.Must(os.ReadFile(fixture.Path("saved/1_" + name + ".moran")))
+}
+
+// newRows is what a released file predicts.
+func newRows(name string) *moran.Data {
+	d := fixture.Must(savedRows().Subset([]int{0, 300}))
+	if name == "svc_fine" {
+		d.Coords.Time = []moran.Column{{Name: "age", Values: []float64{20, 75}}}
+	}
+	return d
 }
 
 // savedRows is what the released files were fitted to.
@@ -139,11 +153,10 @@ func TestReleasedFilesOpen(t *testing.T) {
 	if err := json.Unmarshal(fixture.Must(os.ReadFile(fixture.Path("saved/1.json"))), &want); err != nil {
 		t.Fatal(err)
 	}
-	rows := fixture.Must(savedRows().Subset([]int{0, 300}))
-	for kind, load := range loaders {
-		got := fixture.Figures(fixture.Must(complete(t.Context(), fixture.Must(load(bytes.NewReader(released(kind)))))), rows)
-		if !floats.EqualApprox(got, want[kind], 1e-6) {
-			t.Errorf("%s:\n got %v\nwant %v", kind, got, want[kind])
+	for _, name := range releases {
+		got := fixture.Figures(fixture.Must(complete(t.Context(), fixture.Must(loaders[kindOf(name)](bytes.NewReader(released(name)))))), newRows(name))
+		if !floats.EqualApprox(got, want[name], 1e-6) {
+			t.Errorf("%s:\n got %v\nwant %v", name, got, want[name])
 		}
 	}
 }
@@ -182,18 +195,18 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 // The checksums are made right, so that the fuzzer reaches what lies behind them. Each run changes one
 // word of a released file, and then puts its own bytes in there.
 func FuzzLoad(f *testing.F) {
-	kinds, files := []string{"esf", "resf", "svc", "sums", "plan", "survey"}, map[string][]byte{}
-	for k, kind := range kinds {
-		files[kind] = released(kind)[len(saved.Seal("", 1, nil)):]
+	files, rows := map[string][]byte{}, map[string]*moran.Data{}
+	for k, name := range releases {
+		files[name], rows[name] = released(name)[len(saved.Seal("", 1, nil)):], newRows(name)
 		for at := range uint32(fixture.Repeats(40)) {
 			f.Add(uint8(k), at*at*8, uint64(math.MaxInt32)>>at, []byte{})
 		}
 	}
-	rows := fixture.Must(savedRows().Subset([]int{0, 300}))
 	f.Fuzz(func(t *testing.T, k uint8, at uint32, word uint64, more []byte) {
-		kind := kinds[int(k)%len(kinds)]
-		place := int(at % uint32(len(files[kind])-8))
-		contents := slices.Concat(files[kind][:place], store.Encode(func(c *store.Codec) { c.Word(&word) }), more, files[kind][place+8:])
+		name := releases[int(k)%len(releases)]
+		kind, file := kindOf(name), files[name]
+		place := int(at % uint32(len(file)-8))
+		contents := slices.Concat(file[:place], store.Encode(func(c *store.Codec) { c.Word(&word) }), more, file[place+8:])
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
 		s, err := loaders[kind](bytes.NewReader(append(saved.Seal(kind, 1, contents), contents...)))
@@ -203,7 +216,7 @@ func FuzzLoad(f *testing.F) {
 		if err != nil {
 			fixture.Refused(t, err, moran.ErrFormat)
 		} else if m, ok := s.(model); ok && m.String() != "" {
-			_, _ = m.Predict(t.Context(), rows, &predict.Options{SE: true, Parts: true, Quantiles: []float64{0.1}})
+			_, _ = m.Predict(t.Context(), rows[name], &predict.Options{SE: true, Parts: true, Quantiles: []float64{0.1}})
 		}
 	})
 }

@@ -80,6 +80,10 @@ func (s *steps) set(f *Forecast, i int) {
 	mean, variance := f.Moments(i)
 	o := f.At(i)
 	mean, variance, s.unit, s.last, s.cumulative = mean*o.Weight, variance*o.Weight*o.Weight, o.Weight, math.Inf(1), s.cumulative[:0]
+	if mean = max(mean, 1e-300); math.IsNaN(0 * (mean + variance)) {
+		s.wide = distuv.Gamma{Alpha: math.Inf(1), Beta: 1} // all its quantiles are as high as can be
+		return
+	}
 	excess := max(0, variance/mean-1)
 	ratio := func(k float64) float64 { return (mean + k*excess) / ((k + 1) * (1 + excess)) } // of the next probability
 	if f.Family == moran.Binomial {
@@ -90,8 +94,8 @@ func (s *steps) set(f *Forecast, i int) {
 	}
 	sd := math.Sqrt(max(variance, min(mean, s.last-mean)))
 	end := min(s.last, math.Ceil(mean+12*sd+20*(1+excess)))
-	if s.first = max(0, math.Floor(mean-12*sd)); end-s.first > 2e4 {
-		s.wide = distuv.Gamma{Alpha: mean * mean / (sd * sd), Beta: mean / (sd * sd)}
+	if s.first = max(0, math.Floor(mean-12*sd)); end-s.first > 2e4 || mean > 1e12 {
+		s.wide = distuv.Gamma{Alpha: max(1e-300, mean/sd*(mean/sd)), Beta: mean / sd / sd}
 		return
 	}
 	for k, p, sum := s.first, 1.0, 0.0; k <= end; k, p = k+1, p*ratio(k) {

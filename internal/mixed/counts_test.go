@@ -215,3 +215,19 @@ func TestAwkwardCountsAreFitted(t *testing.T) {
 		}
 	}
 }
+
+func TestCountsFarBeyondTheDataHaveQuantiles(t *testing.T) {
+	for _, r := range []moran.Response{{Family: moran.Poisson}, {Family: moran.Binomial}, {Family: moran.LogGaussian}} {
+		d := fixture.Counts(200, 2, 3, r)
+		m := fixture.Must(resf.Fit(t.Context(), d, nil, &resf.Options{Response: r}))
+		for i := range d.Y {
+			d.X[0].Values[i] = math.Copysign(math.Pow(1.1, float64(i)), float64(i%2)-0.5)
+		}
+		got := fixture.Must(m.Predict(t.Context(), d, &predict.Options{SE: true, Quantiles: []float64{0.1, 0.9}}))
+		for i, lower := range got.Quantiles[0] {
+			if !(0 <= lower && lower <= got.Quantiles[1][i] && got.SE[i] >= 0) {
+				t.Fatalf("%v at %g: from %g to %g, with SE %g", r.Family, d.X[0].Values[i], lower, got.Quantiles[1][i], got.SE[i])
+			}
+		}
+	}
+}

@@ -34,6 +34,11 @@ func generated(n int) func() Input {
 	}
 }
 
+// fitOnly is the basis and a fit with every coefficient varying.
+func fitOnly(ctx context.Context, d Input) (func() float64, error) {
+	return nil, fixture.Err(svc.Fit(ctx, d.Data, nil, &svc.Options{KeepAll: true}))
+}
+
 // streamed is the basis and a fit with every coefficient varying, in two passes.
 func streamed(ctx context.Context, d Input) (func() float64, error) {
 	return nil, fixture.Err(svc.FitSource(ctx, d.Source, nil, &svc.Options{KeepAll: true}))
