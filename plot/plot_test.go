@@ -75,6 +75,9 @@ func TestManyPointsLieWhereFewDo(t *testing.T) {
 		if bytes.Contains(written(f, plot.SVG), []byte("data:image/png;base64,iVBOR")) != (k == 1) {
 			t.Errorf("%d points: the SVG has an image, or lacks one", len(values))
 		}
+		if bytes.Contains(written(f, plot.PDF), []byte("/Subtype /Image")) != (k == 1) {
+			t.Errorf("%d points: the PDF has an image, or lacks one", len(values))
+		}
 		spot, _ := patch(f, darkRed)
 		centres[k] = spot.Min.Add(spot.Max).Div(2)
 	}

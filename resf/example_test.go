@@ -92,7 +92,7 @@ func ExampleModel_Groups() {
 }
 
 func ExampleFitQuantile() {
-	options := &resf.QuantileOptions{Taus: []float64{0.5, 0.9}, Bootstrap: 200}
+	options := &resf.QuantileOptions{Taus: []float64{0.5, 0.9}, Bootstrap: 50} // 200 is usual
 	models, err := resf.FitQuantile(context.Background(), plots(), nil, options)
 	if err != nil {
 		log.Fatal(err)

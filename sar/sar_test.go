@@ -176,6 +176,9 @@ func TestExactSolversAgree(t *testing.T) {
 	}
 	for name, w := range all {
 		for k, truth := range []float64{-0.9, -0.5, 0, 0.3, 0.7, 0.9, 0.99} {
+			if !fixture.Thorough() && truth != -0.9 && truth != 0.99 {
+				continue
+			}
 			d, unit := draw(w, truth, uint64(k)), mat.Norm(w.CSR(), math.Inf(1))
 			for form, fit := range forms {
 				m := fixture.Must(fit(t.Context(), d, w, nil))

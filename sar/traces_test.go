@@ -13,6 +13,9 @@ func TestEstimatedTracesAreClose(t *testing.T) {
 	for name, w := range map[string]*weights.Matrix{
 		"grid": fixture.Must(weights.Grid(65, 65, 4)), "nearest": fixture.Must(weights.KNN(d.Coords, 6)), "band": fixture.Must(weights.DistanceBand(d.Coords, 0.04)),
 	} {
+		if name == "grid" && !fixture.Thorough() {
+			continue
+		}
 		for _, rho := range []float64{0.95, -0.5}[:fixture.Repeats(2)] {
 			w = w.RowStandardized()
 			fixture.Autoregress(d, w, rho, 1)

@@ -111,13 +111,23 @@ func TestEveryRouteGivesTheSameFit(t *testing.T) {
 	}
 }
 
+func TestCountsAreSummedOverChunks(t *testing.T) {
+	o := &resf.Options{Response: moran.Response{Family: moran.Poisson}}
+	d := fixture.Counts(530_000, 2, 3, o.Response)
+	want := fixture.Must(resf.Fit(t.Context(), d, fixture.Must(meigen.New(t.Context(), d.Coords, &meigen.Options{Rank: 5})), o))
+	got := fixture.Must(resf.FitSource(t.Context(), d.Batches(100_000), want.Basis(), o))
+	fixture.Near(t, "ℓ", got.Stats().LogLik, want.Stats().LogLik, 1e-3)
+	fixture.Near(t, "slope", got.Coefs()[1].Estimate, want.Coefs()[1].Estimate, 1e-3*want.Coefs()[1].SE)
+}
+
+// These are longer than one chunk.
 func TestLongStreamsAndTheirPasses(t *testing.T) {
-	d, test := fixture.Simulate(140_000, 2, 1), fixture.Simulate(50, 2, 2)
+	d, test := fixture.Simulate(530_000, 2, 1), fixture.Simulate(50, 2, 2)
 	passes, small := 0, &stream.Options{Basis: meigen.Options{Rank: 12}}
 	m := fixture.Must(svc.FitSums(t.Context(), fixture.Must(stream.Compress(t.Context(), counted(d.Batches(1000), &passes), nil, small)), nil))
 	agree(t, "in memory", fixture.Must(svc.Fit(t.Context(), d, m.Basis(), nil)), m, test)
 	shuffled := fixture.Must(d.Subset(rand.New(rand.NewPCG(1, 1)).Perm(d.Len())))
-	agree(t, "shuffled", fixture.Must(svc.FitSums(t.Context(), inShards(t, fixture.Must(stream.NewPlan(nil, small)), shuffled, 50_000), nil)), m, test)
+	agree(t, "shuffled", fixture.Must(svc.FitSums(t.Context(), inShards(t, fixture.Must(stream.NewPlan(nil, small)), shuffled, 200_000), nil)), m, test)
 	agree(t, "given the basis", fixture.Must(svc.FitSource(t.Context(), counted(d.Batches(1000), &passes), m.Basis(), nil)), m, test)
 	fixture.Must(resf.FitSource(t.Context(), counted(test.Batches(9), &passes), m.Basis(), &resf.Options{NVC: moran.NVC{KeepAll: true}}))
 	if passes != 2+1+3 || m.Fitted() != nil || m.String() == "" {

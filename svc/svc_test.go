@@ -6,6 +6,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/svc"
 )
 
@@ -36,8 +37,9 @@ func TestReference(t *testing.T) {
 
 func TestAICKeepsWhatBICDrops(t *testing.T) {
 	d := fixture.Boston("rooms", "lstat", "crim", "nox", "dis")
-	bic := fixture.Must(svc.Fit(t.Context(), d, nil, nil))
-	aic := fixture.Must(svc.Fit(t.Context(), d, nil, &svc.Options{Penalty: moran.AIC}))
+	b := fixture.Must(meigen.New(t.Context(), d.Coords, &meigen.Options{Rank: 20}))
+	bic := fixture.Must(svc.Fit(t.Context(), d, b, nil))
+	aic := fixture.Must(svc.Fit(t.Context(), d, b, &svc.Options{Penalty: moran.AIC}))
 	if len(aic.Varying()) <= len(bic.Varying()) || aic.Stats().AIC >= bic.Stats().AIC || bic.Stats().BIC >= aic.Stats().BIC {
 		t.Errorf("by BIC:\n%v\nby AIC:\n%v", bic, aic)
 	}

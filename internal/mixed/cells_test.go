@@ -37,7 +37,11 @@ func checkCells(t *testing.T, d *moran.Data, o meigen.Options, s mixed.Spec) {
 }
 
 func TestCellsChangeNothingOnTheHouseSales(t *testing.T) {
-	checkCells(t, fixture.House(), meigen.Options{}, mixed.Spec{})
+	o := meigen.Options{Rank: 100}
+	if fixture.Thorough() {
+		o.Rank = 200
+	}
+	checkCells(t, fixture.House(), o, mixed.Spec{})
 }
 
 func TestCellsChangeNothingElsewhere(t *testing.T) {
@@ -66,6 +70,9 @@ func TestCellsChangeNothingElsewhere(t *testing.T) {
 		"Gaussian":  {move(func(x, y float64) (float64, float64) { return math.Erf(x), math.Erf(y) }), meigen.Gaussian},
 		"spherical": {func(*moran.Data) {}, meigen.Spherical},
 	} {
+		if !fixture.Thorough() && !slices.Contains([]string{"clusters", "the globe", "absorbed", "spherical"}, name) {
+			continue
+		}
 		d := fixture.Simulate(20_000, 3, uint64(len(name)))
 		c.change(d)
 		t.Run(name, func(t *testing.T) { checkCells(t, d, meigen.Options{Rank: 100, Kernel: c.kernel}, mixed.Spec{}) })
@@ -73,7 +80,7 @@ func TestCellsChangeNothingElsewhere(t *testing.T) {
 }
 
 func TestCellsChangeNothingInTime(t *testing.T) {
-	for _, steps := range []int{30, 1e6} {
+	for _, steps := range []int{30, 1e6}[:fixture.Repeats(2)] {
 		d := fixture.InTime(20_000, steps, 1)
 		d.X = d.X[1:]
 		o := moran.Time{Rank: 50, Periods: map[string]float64{"time": 1}}

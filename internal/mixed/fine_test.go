@@ -38,8 +38,7 @@ func heldOut(t *testing.T, d *moran.Data, constant ...string) (rmse [2]float64, 
 }
 
 func TestFineOnTheHouseSales(t *testing.T) {
-	d := fixture.House()
-	splits := 1
+	d, splits := fixture.House(), fixture.Repeats(2)
 	if *study {
 		splits = 5
 	}

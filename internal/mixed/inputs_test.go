@@ -30,7 +30,7 @@ func TestAwkwardInputFits(t *testing.T) {
 			eachModel(t, func(t *testing.T, fit fitFunc) {
 				d := fixture.Simulate(awkwardRows, 3, 2)
 				c.change(d)
-				for _, method := range []moran.Method{moran.REML, moran.ML} {
+				for _, method := range []moran.Method{moran.REML, moran.ML}[:fixture.Repeats(2)] {
 					m := fixture.Must(fit(t.Context(), d, fixture.Must(meigen.New(t.Context(), d.Coords, &c.options)), resf.Options{Method: method}))
 					if all := fixture.Figures(m, d); math.IsNaN(floats.Sum(all)-floats.Sum(all)) || !m.Convergence().Converged {
 						t.Fatalf("not finite, or not converged:\n%v", m)

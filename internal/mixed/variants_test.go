@@ -6,6 +6,7 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 
@@ -82,6 +83,9 @@ func eachVariant(t *testing.T, test func(*testing.T, variant)) {
 func TestVariantsFitAwkwardInput(t *testing.T) {
 	eachVariant(t, func(t *testing.T, v variant) {
 		for name, c := range awkwardInputs(t) {
+			if !fixture.Thorough() && !slices.Contains([]string{"no covariates", "no eigenvectors", "repeats", "outlier", "pure noise", "linear"}, name) {
+				continue
+			}
 			d := fixture.Simulate(awkwardRows, 3, 2)
 			c.change(d)
 			v.prepare(d)

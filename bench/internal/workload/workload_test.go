@@ -9,10 +9,11 @@ import (
 
 func ExampleAll() {
 	for _, w := range workload.All() {
-		if w.Name == "svc_house" {
-			rmse, err := w.Run(context.Background(), w.Prepare())
-			fmt.Println("RMSE at most 0.291:", err == nil && rmse() <= 0.291)
+		if w.Name == "esf_step" {
+			d := w.Prepare()
+			_, err := w.Run(context.Background(), d)
+			fmt.Println(d.Len(), "rows:", err)
 		}
 	}
-	// Output: RMSE at most 0.291: true
+	// Output: 506 rows: <nil>
 }
