@@ -33,7 +33,7 @@ type measure struct{ Seconds, MB, RMSE float64 }
 
 func main() {
 	pattern := flag.String("run", "", "time only the workloads that match this `regexp`")
-	count := flag.Int("count", 3, "runs of each workload; the median is shown")
+	count := flag.Int("count", 3, "runs of each workload, or one if that takes over 15 s; the median is shown")
 	peers := flag.String("peers", "", "run the peers, which take minutes, only on the workloads that match this `regexp`")
 	child := flag.String("child", "", "run the workload of this `name` here, and print JSON")
 	flag.Parse()
@@ -108,16 +108,18 @@ func median(name string, count int) (measure, error) {
 	if err != nil {
 		return measure{}, err
 	}
-	runs, most := make([]measure, count), 0.0
-	for i := range runs {
-		if err := decode(exec.Command(self, "-child", name), &runs[i]); err != nil {
+	var runs []measure
+	for len(runs) == 0 || len(runs) < count && runs[0].Seconds < 15 {
+		var m measure
+		if err := decode(exec.Command(self, "-child", name), &m); err != nil {
 			return measure{}, err
 		}
-		most = max(most, runs[i].MB)
+		runs = append(runs, m)
 	}
+	most := slices.MaxFunc(runs, func(a, b measure) int { return cmp.Compare(a.MB, b.MB) }).MB
 	slices.SortFunc(runs, func(a, b measure) int { return cmp.Compare(a.Seconds, b.Seconds) })
-	runs[count/2].MB = most
-	return runs[count/2], nil
+	runs[len(runs)/2].MB = most
+	return runs[len(runs)/2], nil
 }
 
 func decode(cmd *exec.Cmd, m *measure) error {
