@@ -5,6 +5,7 @@ import (
 	"unsafe"
 
 	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/par"
 )
 
@@ -100,7 +101,7 @@ func (a *Matrix) Gram(t par.Team, first int) *Matrix {
 }
 
 // Width is the number of vectors in a [Strip]: one cache line of each row.
-const Width = 8
+const Width = simd.RecurWidth
 
 // Strip is a few vectors, side by side.
 type Strip [][Width]float64
@@ -110,18 +111,5 @@ func (s Strip) Flat() []float64 { return unsafe.Slice(&s[0][0], Width*len(s)) }
 
 // Step sets y ← scale (A - shift I) x - keep y, the step of a three-term recurrence.
 func (a *Matrix) Step(y, x Strip, scale, shift, keep float64) {
-	for i := range y {
-		own := &x[i]
-		s0, s1, s2, s3 := -shift*own[0], -shift*own[1], -shift*own[2], -shift*own[3]
-		s4, s5, s6, s7 := -shift*own[4], -shift*own[5], -shift*own[6], -shift*own[7]
-		columns, values := a.Row(i)
-		for k, j := range columns {
-			v, r := values[k], &x[j]
-			s0, s1, s2, s3 = s0+v*r[0], s1+v*r[1], s2+v*r[2], s3+v*r[3]
-			s4, s5, s6, s7 = s4+v*r[4], s5+v*r[5], s6+v*r[6], s7+v*r[7]
-		}
-		r := &y[i]
-		r[0], r[1], r[2], r[3] = scale*s0-keep*r[0], scale*s1-keep*r[1], scale*s2-keep*r[2], scale*s3-keep*r[3]
-		r[4], r[5], r[6], r[7] = scale*s4-keep*r[4], scale*s5-keep*r[5], scale*s6-keep*r[6], scale*s7-keep*r[7]
-	}
+	simd.Recur(y, x, a.Start, a.Index, a.Value, scale, shift, keep)
 }

@@ -71,20 +71,18 @@ func (f Form) Eval(dst []float64, a Mat) {
 		}
 		return
 	}
-	const cols = 192
 	mr, _ := simd.TileShape()
 	block := newPacker()
 	defer block.release()
-	var buffer [simd.MaxTileRows * cols]float64
-	depth := blockDepth(a.Rows, cols)
-	for j0 := 0; j0 < a.Cols; j0 += cols {
-		j1 := min(j0+cols, a.Cols)
+	depth := blockDepth(a.Rows, formCols)
+	for j0 := 0; j0 < a.Cols; j0 += formCols {
+		j1 := min(j0+formCols, a.Cols)
 		for k0 := 0; k0 < a.Rows; k0 += depth {
 			k1 := min(k0+depth, a.Rows)
 			block.pack(a.Slice(k0, k1, j0, j1))
 			for below := a.Rows; below > k0; below -= mr {
 				i := max(k0, below-mr)
-				fa := View(mr, j1-j0, buffer[:])
+				fa := View(mr, j1-j0, block.result[:])
 				clear(fa.Data)
 				block.multiply(fa, 1, f.Folded.Slice(i, below, k0, min(k1, below)))
 				for r := i; r < below; r++ {

@@ -15,6 +15,7 @@ const (
 	blockValues = 256 * 256 // of a packed block
 	blockCols   = 256       // the usual width of one
 	maxDepth    = 1024      // the most rows in one
+	formCols    = 192       // the width of one in a quadratic form
 )
 
 // packer holds one packed block, and the buffers that pad ragged edges.
@@ -22,6 +23,7 @@ type packer struct {
 	depth  int
 	panels []float64
 	strip  [simd.MaxTileRows * maxDepth]float64
+	result [simd.MaxTileRows * formCols]float64 // of one strip
 	tile   [simd.MaxTileRows * simd.MaxTileCols]float64
 }
 

@@ -1,6 +1,8 @@
 package eigen
 
 import (
+	"slices"
+
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
@@ -26,6 +28,9 @@ func Sparse(t par.Team, a *csr.Matrix, centred bool, w Want, advance func(pairs 
 		return Leading(t, n, func(dst dense.Mat) { expand(dst, a, centred) }, w)
 	}
 	order, _ := a.Components()
+	for near := range slices.Chunk(order, 512) { // runs of equally long rows keep a product's branches predictable
+		slices.SortStableFunc(near, func(i, j int32) int { return a.Start[i+1] - a.Start[i] - (a.Start[j+1] - a.Start[j]) })
+	}
 	a = a.Pick(order)
 	step := a.Step
 	if centred {

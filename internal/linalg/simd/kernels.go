@@ -74,6 +74,24 @@ func Rotate(x, cs []float64) {
 	rotateAVX2(n, &x[n*RotateWidth], &cs[2*n-2])
 }
 
+// RecurWidth is the length of the rows that [Recur] works on: one cache line.
+const RecurWidth = 8
+
+// Recur sets y ← scale (A - shift I) x - keep y, the step of a three-term recurrence. Row i of the
+// square matrix A is at [start[i], start[i+1]) of index and value.
+func Recur(y, x [][RecurWidth]float64, start []int, index []int32, value []float64, scale, shift, keep float64) {
+	n, kernel := len(y), recurAVX2
+	x, index, value = x[:n], index[:start[n]], value[:start[n]]
+	if Active() == AVX512 {
+		kernel = recurAVX512
+	}
+	if !avx() || len(index) == 0 {
+		recurGo(y, x, start, index, value, scale, shift, keep)
+	} else if kernel(n, &y[0][0], &x[0][0], &start[0], &index[0], &value[0], scale, shift, keep) > 0 {
+		panic("simd: column out of range")
+	}
+}
+
 // Dot returns Σ xᵢyᵢ.
 func Dot(x, y []float64) float64 {
 	if y = y[:len(x)]; !avx() || len(x) == 0 {

@@ -11,6 +11,9 @@ func tileAVX2(k int, alpha float64, a *float64, lda int, b *float64, c *float64,
 func spreadAVX2(n int, dst *float64, ldd int, src *float64)
 
 //go:noescape
+func recurAVX2(n int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
+
+//go:noescape
 func expNegAVX2(n int, x *float64, scale float64)
 
 //go:noescape
@@ -21,6 +24,9 @@ func tileAVX512(k int, alpha float64, a *float64, lda int, b *float64, c *float6
 
 //go:noescape
 func spreadAVX512(n int, dst *float64, ldd int, src *float64)
+
+//go:noescape
+func recurAVX512(n int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
 
 //go:noescape
 func expNegAVX512(n int, x *float64, scale float64)

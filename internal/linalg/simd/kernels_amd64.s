@@ -225,6 +225,60 @@ after1:
 	VZEROUPPER
 	RET
 
+// func recurAVX2(n int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
+// Requires: AVX, FMA3
+TEXT ·recurAVX2(SB), NOSPLIT, $0-80
+	MOVQ         n+0(FP), AX
+	MOVQ         y+8(FP), CX
+	MOVQ         x+16(FP), DX
+	MOVQ         start+24(FP), BX
+	MOVQ         index+32(FP), SI
+	MOVQ         value+40(FP), DI
+	VBROADCASTSD scale+48(FP), Y2
+	VBROADCASTSD shift+56(FP), Y3
+	VBROADCASTSD keep+64(FP), Y4
+	MOVQ         AX, R8
+	MOVQ         DX, R9
+	MOVQ         (BX), R10
+	CMPQ         R8, $+1
+	JL           after1
+
+by1:
+	ADDQ   $+8, BX
+	VMULPD (R9), Y3, Y0
+	VMULPD 32(R9), Y3, Y1
+	JMP    more
+
+element:
+	MOVLQSX      (SI)(R10*4), R11
+	CMPQ         R11, AX
+	JAE          after1
+	SHLQ         $0x06, R11
+	VBROADCASTSD (DI)(R10*8), Y5
+	VFNMADD231PD (DX)(R11*1), Y5, Y0
+	VFNMADD231PD 32(DX)(R11*1), Y5, Y1
+	INCQ         R10
+
+more:
+	CMPQ         R10, (BX)
+	JL           element
+	VMULPD       (CX), Y4, Y5
+	VFNMSUB213PD Y5, Y2, Y0
+	VMOVUPD      Y0, (CX)
+	VMULPD       32(CX), Y4, Y5
+	VFNMSUB213PD Y5, Y2, Y1
+	VMOVUPD      Y1, 32(CX)
+	ADDQ         $+64, CX
+	ADDQ         $+64, R9
+	SUBQ         $+1, R8
+	CMPQ         R8, $+1
+	JGE          by1
+
+after1:
+	MOVQ R8, ret+72(FP)
+	VZEROUPPER
+	RET
+
 DATA expNegAVX2Table<>+0(SB)/8, $0x4085e00000000000
 DATA expNegAVX2Table<>+8(SB)/8, $0xbff71547652b82fe
 DATA expNegAVX2Table<>+16(SB)/8, $0x43380000000003ff
@@ -919,6 +973,55 @@ by1:
 	JGE     by1
 
 after1:
+	VZEROUPPER
+	RET
+
+// func recurAVX512(n int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
+// Requires: AVX, AVX512F
+TEXT ·recurAVX512(SB), NOSPLIT, $0-80
+	MOVQ         n+0(FP), AX
+	MOVQ         y+8(FP), CX
+	MOVQ         x+16(FP), DX
+	MOVQ         start+24(FP), BX
+	MOVQ         index+32(FP), SI
+	MOVQ         value+40(FP), DI
+	VBROADCASTSD scale+48(FP), Z2
+	VBROADCASTSD shift+56(FP), Z3
+	VBROADCASTSD keep+64(FP), Z4
+	MOVQ         AX, R8
+	MOVQ         DX, R9
+	MOVQ         (BX), R10
+	CMPQ         R8, $+1
+	JL           after1
+
+by1:
+	ADDQ   $+8, BX
+	VMULPD (R9), Z3, Z0
+	JMP    more
+
+element:
+	MOVLQSX      (SI)(R10*4), R11
+	CMPQ         R11, AX
+	JAE          after1
+	SHLQ         $0x06, R11
+	VBROADCASTSD (DI)(R10*8), Z5
+	VFNMADD231PD (DX)(R11*1), Z5, Z0
+	INCQ         R10
+
+more:
+	CMPQ         R10, (BX)
+	JL           element
+	VMULPD       (CX), Z4, Z5
+	VFNMSUB213PD Z5, Z2, Z0
+	VMOVUPD      Z0, (CX)
+	ADDQ         $+64, CX
+	ADDQ         $+64, R9
+	SUBQ         $+1, R8
+	CMPQ         R8, $+1
+	JGE          by1
+
+after1:
+	MOVQ R8, ret+72(FP)
 	VZEROUPPER
 	RET
 

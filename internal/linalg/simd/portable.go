@@ -47,6 +47,22 @@ func rotateGo(x, cs []float64) {
 	}
 }
 
+func recurGo(y, x [][RecurWidth]float64, start []int, index []int32, value []float64, scale, shift, keep float64) {
+	for i := range y {
+		own := &x[i]
+		s0, s1, s2, s3 := -shift*own[0], -shift*own[1], -shift*own[2], -shift*own[3]
+		s4, s5, s6, s7 := -shift*own[4], -shift*own[5], -shift*own[6], -shift*own[7]
+		for k := start[i]; k < start[i+1]; k++ {
+			v, r := value[k], &x[index[k]]
+			s0, s1, s2, s3 = s0+v*r[0], s1+v*r[1], s2+v*r[2], s3+v*r[3]
+			s4, s5, s6, s7 = s4+v*r[4], s5+v*r[5], s6+v*r[6], s7+v*r[7]
+		}
+		r := &y[i]
+		r[0], r[1], r[2], r[3] = scale*s0-keep*r[0], scale*s1-keep*r[1], scale*s2-keep*r[2], scale*s3-keep*r[3]
+		r[4], r[5], r[6], r[7] = scale*s4-keep*r[4], scale*s5-keep*r[5], scale*s6-keep*r[6], scale*s7-keep*r[7]
+	}
+}
+
 func dotGo(x, y []float64) float64 {
 	var s0, s1, s2, s3 float64
 	for ; len(x) >= 4 && len(y) >= 4; x, y = x[4:], y[4:] {

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"unsafe"
 
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/gonum"
@@ -111,6 +112,39 @@ func TestSubstitute(t *testing.T) {
 			simd.Substitute(dst, c, rows, ldr, 0.4)
 			g.same("Substitute", dst, want)
 		}
+	})
+}
+
+func TestRecur(t *testing.T) {
+	const width = simd.RecurWidth
+	rows := func(x []float64) [][width]float64 { return unsafe.Slice((*[width]float64)(x), len(x)/width) }
+	eachTier(t, func(t *testing.T, g guarded) {
+		for n := 1; n < 30; n++ {
+			start, index := []int{0}, []int32(nil)
+			for range n {
+				for range g.rng.IntN(6) {
+					index = append(index, g.rng.Int32N(int32(n)))
+				}
+				start = append(start, len(index))
+			}
+			y, x, value, a := g.slice(n*width), g.slice(n*width), g.slice(len(index)), make([]float64, n*n)
+			for i := range n {
+				a[i*n+i] = -0.3
+				for k := start[i]; k < start[i+1]; k++ {
+					a[i*n+int(index[k])] += value[k]
+				}
+			}
+			want := slices.Clone(y)
+			gonum.Implementation{}.Dgemm(blas.NoTrans, blas.NoTrans, n, width, n, 1.7, a, n, x, width, -0.6, want, width)
+			simd.Recur(rows(y), rows(x), start, index, value, 1.7, 0.3, 0.6)
+			g.same("Recur", y, want)
+		}
+		defer func() {
+			if recover() == nil {
+				t.Error("a column beyond the matrix was read")
+			}
+		}()
+		simd.Recur(rows(g.slice(width)), rows(g.slice(width)), []int{0, 1}, []int32{1}, []float64{1}, 1, 0, 0)
 	})
 }
 

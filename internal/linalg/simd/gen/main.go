@@ -33,6 +33,7 @@ func main() {
 	for _, set := range []isa{avx2, avx512} {
 		set.tile()
 		set.spread()
+		set.recur()
 		set.decay("expNeg", false)
 		set.decay("expNegSqrt", true)
 	}

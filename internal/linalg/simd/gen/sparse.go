@@ -1,0 +1,52 @@
+package main
+
+import (
+	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// recur is y = scale (A - shift I) x - keep y, for n ≥ 1 compressed rows of A and
+// rows of eight values in x and y. It stops at a column that is not below n, and
+// returns the rows that were left.
+func (s isa) recur() {
+	function("recur"+s.name, "(n int, y, x *float64, start *int, index *int32, value *float64, scale, shift, keep float64) int")
+	n, y, x, start, index, value := argument("n"), argument("y"), argument("x"), argument("start"), argument("index"), argument("value")
+	left, own, k, j := build.GP64(), build.GP64(), build.GP64(), build.GP64()
+	scale, shift, keep, element := s.register(2), s.register(3), s.register(4), s.register(5)
+	each := func(f func(sum reg.Register, offset int)) {
+		for i := range 8 / s.lanes {
+			f(s.register(i), i*s.bytes())
+		}
+	}
+	broadcast("scale", scale)
+	broadcast("shift", shift)
+	broadcast("keep", keep)
+	build.MOVQ(n, left)
+	build.MOVQ(x, own)
+	build.MOVQ(at(start, 0), k)
+	loop(left, 1, func() {
+		advance(8, start)
+		each(func(sum reg.Register, offset int) { build.VMULPD(at(own, offset), shift, sum) }) // the sum is negated
+		build.JMP(operand.LabelRef("more"))
+		build.Label("element")
+		build.MOVLQSX(at(index, 0).Idx(k, 4), j)
+		build.CMPQ(j, n)
+		build.JAE(operand.LabelRef("after1"))
+		build.SHLQ(operand.U8(6), j)
+		build.VBROADCASTSD(at(value, 0).Idx(k, 8), element)
+		each(func(sum reg.Register, offset int) { build.VFNMADD231PD(at(x, offset).Idx(j, 1), element, sum) })
+		build.INCQ(k)
+		build.Label("more")
+		build.CMPQ(k, at(start, 0))
+		build.JL(operand.LabelRef("element"))
+		each(func(sum reg.Register, offset int) {
+			build.VMULPD(at(y, offset), keep, element)
+			build.VFNMSUB213PD(element, scale, sum)
+			build.VMOVUPD(sum, at(y, offset))
+		})
+		advance(64, y, own)
+	})
+	build.Store(left, build.ReturnIndex(0))
+	finish()
+}
