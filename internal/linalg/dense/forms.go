@@ -13,7 +13,7 @@ func AddGrams(c []Mat, a, w Mat) {
 	if a.Rows == 0 || a.Cols == 0 {
 		return
 	}
-	mr, nr := simd.TileShape()
+	mr, _ := simd.TileShape()
 	block := newPacker()
 	defer block.release()
 	cols := roundUp(share(a.Rows, 208), simd.MaxTileCols)
@@ -31,8 +31,7 @@ func AddGrams(c []Mat, a, w Mat) {
 					for r := range below - i {
 						simd.Mul(weighted.Data[r*len(weights):][:len(weights)], a.Data[(i+r)*a.Stride+k0:], weights)
 					}
-					clear(weighted.Data[(below-i)*len(weights):])
-					block.multiply(c[p].Slice(i, below, j0, min(j1, roundUp(below, nr))), 1, weighted)
+					block.multiply(c[p].Slice(i, below, j0, min(j1, reach(below))), 1, weighted.RowSlice(0, below-i))
 				}
 			}
 		}
@@ -82,7 +81,7 @@ func (f Form) Eval(dst []float64, a Mat) {
 			block.pack(a.Slice(k0, k1, j0, j1))
 			for below := a.Rows; below > k0; below -= mr {
 				i := max(k0, below-mr)
-				fa := View(mr, j1-j0, block.result[:])
+				fa := View(below-i, j1-j0, block.result[:])
 				clear(fa.Data)
 				block.multiply(fa, 1, f.Folded.Slice(i, below, k0, min(k1, below)))
 				for r := i; r < below; r++ {

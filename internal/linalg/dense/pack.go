@@ -66,7 +66,7 @@ func (p *packer) packT(b Mat) {
 }
 
 // multiply sets c += alpha a B for one strip, where B is the top left corner
-// of the packed block. Edges go through the same kernel as whole tiles, so an
+// of the packed block. Edges are rounded as whole tiles are, so an
 // element's value does not depend on where tiles fall.
 func (p *packer) multiply(c Mat, alpha float64, a Mat) {
 	mr, nr := simd.TileShape()
@@ -74,7 +74,7 @@ func (p *packer) multiply(c Mat, alpha float64, a Mat) {
 	if &a.Data[0] == &p.strip[0] {
 		following = 0
 	}
-	if a.Rows < mr {
+	if a.Rows < mr && !simd.HasEdge() {
 		padded := View(mr, a.Cols, p.strip[:])
 		padded.RowSlice(0, a.Rows).Copy(a)
 		padded.RowSlice(a.Rows, mr).Zero()
@@ -91,6 +91,10 @@ func (p *packer) multiply(c Mat, alpha float64, a Mat) {
 		simd.Tile(a.Cols, alpha, a.Data, a.Stride, p.panels[j*p.depth:], c.Data[j:], c.Stride, ahead)
 	}
 	for ; j < c.Cols; j += nr {
+		if simd.HasEdge() {
+			simd.Edge(c.Rows, min(nr, c.Cols-j), a.Cols, alpha, a.Data, a.Stride, p.panels[j*p.depth:], c.Data[j:], c.Stride)
+			continue
+		}
 		edge := c.ColSlice(j, min(j+nr, c.Cols))
 		padded := Mat{edge.Rows, edge.Cols, nr, p.tile[:]}
 		clear(p.tile[:mr*nr])
@@ -98,6 +102,15 @@ func (p *packer) multiply(c Mat, alpha float64, a Mat) {
 		simd.Tile(a.Cols, alpha, a.Data, a.Stride, p.panels[j*p.depth:], p.tile[:], nr, 0)
 		edge.Copy(padded)
 	}
+}
+
+// reach returns how many columns to compute for a triangle's rows above this one: enough to fill registers.
+func reach(below int) int {
+	_, nr := simd.TileShape()
+	if simd.HasEdge() {
+		nr /= 2
+	}
+	return roundUp(below, nr)
 }
 
 // blockDepth returns how many of k rows to pack at a time, for a block that is

@@ -78,7 +78,7 @@ func (p product) run(t par.Team) {
 }
 
 func (p product) rectangle(t par.Team, i0, i1, j0, j1, depth int) {
-	mr, nr := simd.TileShape()
+	mr, _ := simd.TileShape()
 	if p.lower {
 		if i0 = max(i0, j0/mr*mr); i0 >= i1 {
 			return
@@ -96,7 +96,7 @@ func (p product) rectangle(t par.Team, i0, i1, j0, j1, depth int) {
 		for i := i0; i < i1; i += mr {
 			below, right := min(i+mr, i1), j1
 			if p.lower {
-				right = max(j0, min(j1, roundUp(below, nr)))
+				right = max(j0, min(j1, reach(below)))
 			}
 			block.multiply(p.c.Slice(i, below, j0, right), p.alpha, p.a.Slice(i, below, k0, k1))
 		}

@@ -22,6 +22,27 @@ func Tile(k int, alpha float64, a []float64, lda int, b, c []float64, ldc, ahead
 	}
 }
 
+// HasEdge reports whether [Edge] may be called.
+func HasEdge() bool { return avx() }
+
+// masks[8-n:] starts with n lanes that are set.
+var masks = [16]int64{-1, -1, -1, -1, -1, -1, -1, -1}
+
+// Edge is [Tile] for the top left corner of a block, and rounds as it does.
+func Edge(rows, cols, k int, alpha float64, a []float64, lda int, b, c []float64, ldc int) {
+	_, width := TileShape()
+	_, _, _ = a[(rows-1)*lda+k-1], b[k*width-1], c[(rows-1)*ldc+cols-1]
+	shape := 2 * (rows - 1)
+	if cols > width/2 {
+		shape, cols = shape+1, cols-width/2
+	}
+	if Active() == AVX512 {
+		edgeAVX512(k, alpha, &a[0], lda, &b[0], &c[0], ldc, shape, &masks[8-cols])
+		return
+	}
+	edgeAVX2(k, alpha, &a[0], lda, &b[0], &c[0], ldc, shape, &masks[8-cols])
+}
+
 // Spread copies n consecutive pieces of src, each as wide as a tile, to places
 // ldd apart in dst.
 func Spread(n int, dst []float64, ldd int, src []float64) {
@@ -117,6 +138,10 @@ func Substitute(dst, c, rows []float64, ldr int, scale float64) {
 		return
 	}
 	_ = rows[(len(c)-1)*ldr+len(dst)-1]
+	if Active() == AVX512 && len(dst) >= 8 {
+		substituteAVX512(len(dst), &dst[0], len(c), &c[0], &rows[0], ldr, scale)
+		return
+	}
 	substituteAVX2(len(dst), &dst[0], len(c), &c[0], &rows[0], ldr, scale)
 }
 

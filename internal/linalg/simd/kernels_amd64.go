@@ -8,7 +8,13 @@ package simd
 func tileAVX2(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int, ahead int)
 
 //go:noescape
+func edgeAVX2(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int, shape int, mask *int64)
+
+//go:noescape
 func spreadAVX2(n int, dst *float64, ldd int, src *float64)
+
+//go:noescape
+func substituteAVX2(n int, dst *float64, k int, c *float64, rows *float64, ldr int, scale float64)
 
 //go:noescape
 func recurAVX2(n int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
@@ -23,7 +29,13 @@ func expNegSqrtAVX2(n int, x *float64, scale float64)
 func tileAVX512(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int, ahead int)
 
 //go:noescape
+func edgeAVX512(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int, shape int, mask *int64)
+
+//go:noescape
 func spreadAVX512(n int, dst *float64, ldd int, src *float64)
+
+//go:noescape
+func substituteAVX512(n int, dst *float64, k int, c *float64, rows *float64, ldr int, scale float64)
 
 //go:noescape
 func recurAVX512(n int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
@@ -60,6 +72,3 @@ func transposeAVX2(n int, dst *float64, ldd int, src *float64, lds int)
 
 //go:noescape
 func rotateAVX2(n int, x *float64, cs *float64)
-
-//go:noescape
-func substituteAVX2(n int, dst *float64, k int, c *float64, rows *float64, ldr int, scale float64)

@@ -102,9 +102,27 @@ func TestTile(t *testing.T) {
 	})
 }
 
+func TestEdgeIsACornerOfTheTile(t *testing.T) {
+	eachTier(t, func(t *testing.T, g guarded) {
+		height, width := simd.TileShape()
+		for n := 0; n < height*width && simd.HasEdge(); n++ {
+			rows, cols, k := 1+n/width, 1+n%width, 1+n%7
+			a, b, c := g.slice((rows-1)*9+k), g.slice(k*width), g.slice((rows-1)*19+cols)
+			whole, want := append(slices.Clone(c), make([]float64, height*19)...), slices.Clone(c)
+			simd.Tile(k, 0.7, append(slices.Clone(a), make([]float64, height*9)...), 9, b, whole, 19, 0)
+			for i := range rows {
+				copy(want[i*19:][:cols], whole[i*19:])
+			}
+			if simd.Edge(rows, cols, k, 0.7, a, 9, b, c, 19); !slices.Equal(c, want) {
+				t.Fatalf("%d × %d:\n got %v\nwant %v", rows, cols, c, want)
+			}
+		}
+	})
+}
+
 func TestSubstitute(t *testing.T) {
 	eachTier(t, func(_ *testing.T, g guarded) {
-		for n := 1; n < 120; n++ {
+		for n := 1; n < 240; n++ {
 			k, ldr := n%7, n+2
 			dst, c, rows := g.slice(n), g.slice(k), g.slice(max(0, k*ldr-2))
 			want := floats.ScaleTo(make([]float64, n), 0.4, dst)

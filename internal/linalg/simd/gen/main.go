@@ -32,7 +32,9 @@ func main() {
 	build.ConstraintExpr("!purego")
 	for _, set := range []isa{avx2, avx512} {
 		set.tile()
+		set.edge()
 		set.spread()
+		set.substitute()
 		set.recur()
 		set.decay("expNeg", false)
 		set.decay("expNegSqrt", true)
@@ -41,7 +43,6 @@ func main() {
 	vectorKernels()
 	transpose()
 	rotate()
-	substitute()
 	build.Generate() // it parses the flags
 	if err := os.WriteFile(*arm, []byte(neon()), 0o666); err != nil {
 		log.Fatal(err)

@@ -7,13 +7,13 @@ import (
 	"github.com/mmcloughlin/avo/operand"
 )
 
-// substitute is dst = scale (dst - Σ cⱼ rowsⱼ) for n ≥ 4 values. A band of dst
-// stays in registers while it meets every row. The last vector of the last band
+// substitute is dst = scale (dst - Σ cⱼ rowsⱼ) for a register of values or more. A band
+// of dst stays in registers while it meets every row. The last vector of the last band
 // ends at n, so it may overlap the one before it, with the same values.
-func substitute() {
-	function("substituteAVX2", "(n int, dst *float64, k int, c, rows *float64, ldr int, scale float64)")
+func (s isa) substitute() {
+	function("substitute"+s.name, "(n int, dst *float64, k int, c, rows *float64, ldr int, scale float64)")
 	n, dst, k, c, rows, ldr := argument("n"), argument("dst"), argument("k"), argument("c"), argument("rows"), stride("ldr")
-	y, end := avx2.register, build.GP64() // end is the offset of a band's last vector
+	y, end := s.register, build.GP64() // end is the offset of a band's last vector
 	scale, coefficient := y(15), y(14)
 	broadcast("scale", scale)
 
@@ -21,7 +21,7 @@ func substitute() {
 		row, j := build.GP64(), build.GP64()
 		each := func(base operand.Mem, f func(i int, m operand.Mem)) {
 			for i := range vectors - 1 {
-				f(i, base.Offset(32*i))
+				f(i, base.Offset(s.bytes()*i))
 			}
 			f(vectors-1, base.Idx(end, 1))
 		}
@@ -42,21 +42,21 @@ func substitute() {
 	}
 
 	const whole, most = 8, 12 // vectors in a band, and in the last one
-	build.MOVQ(operand.U32(32*(whole-1)), end)
+	build.MOVQ(operand.U32(s.bytes()*(whole-1)), end)
 	build.Label("whole")
-	build.CMPQ(n, operand.I8(4*most))
+	build.CMPQ(n, operand.I8(s.lanes*most))
 	build.JLE(operand.LabelRef("last"))
 	band("whole", whole)
-	advance(32*whole, dst, rows)
-	build.SUBQ(operand.I8(4*whole), n)
+	advance(s.bytes()*whole, dst, rows)
+	build.SUBQ(operand.I8(s.lanes*whole), n)
 	build.JMP(operand.LabelRef("whole"))
 
 	build.Label("last")
-	build.LEAQ(at(n, -4), end)
+	build.LEAQ(at(n, -s.lanes), end)
 	build.SHLQ(operand.U8(3), end)
 	for vectors := most; vectors > 0; vectors-- {
 		name := fmt.Sprint("last", vectors)
-		build.CMPQ(n, operand.I8(4*(vectors-1)))
+		build.CMPQ(n, operand.I8(s.lanes*(vectors-1)))
 		build.JLE(operand.LabelRef(name))
 		band(name, vectors)
 		finish()
