@@ -51,7 +51,8 @@ func (s *search) moments(residuals []float64, logDet jet) (m moments) {
 				z[i][0], z[i][1] = residuals[i], 1
 			}
 		}
-		fill()
+		// Writing to fresh memory first saves a page fault, and the team can share it.
+		inner.Each(3, func(_, k int) { [...]func(){fill, func() { clear(once) }, func() { clear(twice) }}[k]() })
 		s.w.Step(once, z, 1, 0, 0)
 		s.solve(inner, once, z)
 		s.w.Step(twice, once, 1, 0, 0)

@@ -10,6 +10,7 @@ import (
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/order"
 	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
@@ -158,8 +159,9 @@ func newLocaliser(t par.Team, rows table, values []*predict.Local) *frame.Descen
 
 // testLocal completes rows [lo, hi).
 func (m *Model) testLocal(dst *predict.Local, l local, lo, hi int) {
+	sigma, df := m.stats.ResidSE, m.df()
 	for i := lo; i < hi; i++ {
-		c := m.test("", dst.Estimate[i], l.unit*math.Sqrt(max(0, dst.SE[i])))
+		c := linear.Test("", dst.Estimate[i], sigma*(l.unit*math.Sqrt(max(0, dst.SE[i]))), df)
 		dst.SE[i], dst.T[i], dst.P[i] = c.SE, c.T, c.P
 	}
 }

@@ -116,7 +116,7 @@ func (r Rows) Len() int {
 // Points returns a copy of each row's location.
 func (r Rows) Points() geom.Points {
 	if r.index == nil {
-		return r.points.Pick(Count(r.Len()))
+		return r.points.Clone()
 	}
 	return r.points.Pick(r.index)
 }

@@ -39,13 +39,20 @@ func Eliminate(t par.Team, a Mat, k int) (Cholesky, error) {
 		return Cholesky{}, err
 	}
 	below, right := a.Slice(k, a.Rows, 0, k), a.Slice(0, k, k, a.Rows)
-	l.byColumns(t, right.Cols, func(lo, hi int) {
-		right.ColSlice(lo, hi).CopyT(below.RowSlice(lo, hi))
-		l.forward(t.Solo(), right.ColSlice(lo, hi))
-		below.RowSlice(lo, hi).CopyT(right.ColSlice(lo, hi))
-	})
+	if right.Cols <= blockCols && k <= smallSolve { // most sparse fronts: too little work to share
+		l.border(t, below, right)
+	} else {
+		l.byColumns(t, right.Cols, func(lo, hi int) { l.border(t.Solo(), below.RowSlice(lo, hi), right.ColSlice(lo, hi)) })
+	}
 	RankUpdate(t, a.Square(k, a.Rows), -1, below, right)
 	return l, t.Err()
+}
+
+// border sets below ← below L⁻ᵀ, and right to its transpose.
+func (l Cholesky) border(t par.Team, below, right Mat) {
+	right.CopyT(below)
+	l.forward(t, right)
+	below.CopyT(right)
 }
 
 // factorRows is the unblocked factorisation, a row of Lᵀ at a time.

@@ -51,8 +51,10 @@ type product struct {
 	transposed, lower bool
 }
 
-// worthSharing is the number of multiply-adds that repays waking a worker.
-const worthSharing = 1 << 21
+const (
+	worthSharing = 1 << 21 // multiply-adds that repay waking a worker
+	mostRows     = 2400    // in one task
+)
 
 // run gives each task its own rectangle of c. Sums over k are cut by the
 // shapes alone, so the cut of c, which follows the team, cannot change them.
@@ -63,14 +65,22 @@ func (p product) run(t par.Team) {
 		return
 	}
 	cols := roundUp(share(n, blockCols), simd.MaxTileCols)
-	depth, across := blockDepth(k, cols), (n+cols-1)/cols
-
+	depth := blockDepth(k, cols)
 	t = t.Limit(int(min(1e6, float64(m)*float64(n)*float64(k)/worthSharing)))
-	down := 1
+	if t.Size() > 1 || n > cols || m > mostRows {
+		p.divide(t, cols, depth)
+		return
+	}
+	p.rectangle(t, 0, m, 0, n, depth) // without a closure, small products allocate nothing
+}
+
+func (p product) divide(t par.Team, cols, depth int) {
+	m, n := p.c.Rows, p.c.Cols
+	across, down := (n+cols-1)/cols, 1
 	if t.Size() > 1 {
 		down = (4*t.Size() + across - 1) / across
 	}
-	rows := roundUp(share(m, max(96, min(2400, (m+down-1)/down))), simd.MaxTileRows)
+	rows := roundUp(share(m, max(96, min(mostRows, (m+down-1)/down))), simd.MaxTileRows)
 	t.Each(across*((m+rows-1)/rows), func(_, task int) {
 		i, j := task/across*rows, task%across*cols
 		p.rectangle(t, i, min(i+rows, m), j, min(j+cols, n), depth)

@@ -87,6 +87,17 @@ func (p *Plan) rowLength(i, size int) int {
 	return size
 }
 
+// updateLength returns the sum of those.
+func (p *Plan) updateLength(size int) int { return size * (p.rowLength(0, size) + size) / 2 }
+
+// reserve makes room for n more values. It doubles even a large slice, which append would copy many times.
+func reserve(s []float64, n int) []float64 {
+	if len(s)+n <= cap(s) {
+		return s
+	}
+	return append(make([]float64, 0, 2*(len(s)+n)), s...)
+}
+
 func (f *Factor) eliminate(t par.Team, w *worker, s int32, top bool) (err error) {
 	k, a := int(f.fronts[s].pivots), f.assemble(w, s, top)
 	var pivots dense.Cholesky
@@ -99,6 +110,7 @@ func (f *Factor) eliminate(t par.Team, w *worker, s int32, top bool) (err error)
 		return err
 	}
 	f.logDets[s] = pivots.LogDet()
+	w.stack = reserve(w.stack, f.updateLength(a.Rows-k))
 	for i := k; i < a.Rows; i++ {
 		w.stack = append(w.stack, a.Row(i)[k:f.rowLength(i, a.Rows)]...)
 	}
@@ -119,7 +131,7 @@ func (f *Factor) eliminate(t par.Team, w *worker, s int32, top bool) (err error)
 func (f *Factor) assemble(w *worker, s int32, top bool) dense.Mat {
 	front, from := &f.fronts[s], 0
 	size := front.size()
-	w.front = slices.Grow(w.front[:0], size*size)
+	w.front = reserve(w.front[:0], size*size)
 	a := dense.View(size, size, w.front)
 	for i := range size {
 		clear(a.Data[i*size:][:f.rowLength(i, size)])
@@ -139,7 +151,7 @@ func (f *Factor) assemble(w *worker, s int32, top bool) dense.Mat {
 		if top && f.updates[c] != nil {
 			update = *f.updates[c]
 		} else {
-			rest := len(w.stack) - len(within)*(f.rowLength(0, len(within))+len(within))/2
+			rest := len(w.stack) - f.updateLength(len(within))
 			update, w.stack = w.stack[rest:], w.stack[:rest]
 		}
 		for i, r := range within {
