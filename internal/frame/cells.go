@@ -88,7 +88,7 @@ func (r Rows) Divide(t par.Team, forms int) Rows {
 	root.Rows, root.points = spatial.Count(n), make([]geom.Points, len(r.factors))
 	for k, f := range r.factors {
 		if d.narrowers[k] != nil {
-			root.points[k] = f.Points()
+			root.points[k] = f.Points(t)
 		}
 	}
 	var tops []*Cell

@@ -50,7 +50,7 @@ func (m *Model) areas(j *job.Job, rows table, r *predict.Result, slopes []float6
 	var sd []float64
 	var points geom.Points
 	if m.short.Process != nil {
-		sd, points = m.evaluateShort(j.Team, &predict.Result{Mean: make([]float64, rows.n)}, rows), rows.places.Places().Points()
+		sd, points = m.evaluateShort(j.Team, &predict.Result{Mean: make([]float64, rows.n)}, rows), rows.places.Places().Points(j.Team)
 		simd.Mul(sd, sd, shares)
 	}
 	out, workers := make([]predict.Area, len(names)), m.designRows(j.Team, len(names))

@@ -42,7 +42,7 @@ func (f *Sums) assemble(y *response, e *reml.Estimate) *Model {
 	m.Frame = f.Only(func(block int) bool {
 		return slices.ContainsFunc(m.terms.fields(), func(t term) bool { return t.block == block })
 	})
-	m.coef = f.onTiles(e, dense.View(len(e.Coef), 1, e.Coef)).Data
+	m.coef = f.toTiles(e).Mul(f.Team, dense.View(len(e.Coef), 1, e.Coef)).Data
 	simd.AddScaled(m.coef[m.terms.width():], 1, y.trend)
 	m.effects = append(m.effects, m.coef[:m.levels-m.absorbed]...)
 	return m
@@ -59,9 +59,8 @@ func (f *Sums) setFitted(m *Model, y *response) error {
 	return err
 }
 
-// onTiles maps m, with a row for each column of G, to the columns of a design row with the kept terms only.
-func (f *Sums) onTiles(e *reml.Estimate, m dense.Mat) dense.Mat {
-	var back dense.Diagonal
+// toTiles returns the map from the columns of G to those of a design row with the kept terms only.
+func (f *Sums) toTiles(e *reml.Estimate) (back dense.Diagonal) {
 	for k, t := range f.terms {
 		switch {
 		case !e.Terms[k].Kept:
@@ -72,14 +71,24 @@ func (f *Sums) onTiles(e *reml.Estimate, m dense.Mat) dense.Mat {
 			back = append(back, dense.Identity(t.width))
 		}
 	}
-	return append(back, dense.Identity(len(f.columns))).Mul(f.Team, m)
+	return append(back, dense.Identity(len(f.columns)))
+}
+
+// onTiles maps a covariance in that way.
+func (f *Sums) onTiles(e *reml.Estimate, cov dense.Mat) dense.Mat {
+	back := f.toTiles(e)
+	size, _ := back.Dims()
+	mapped := dense.New(size, size)
+	back.AddSandwich(f.Team, nil, mapped, cov)
+	mapped.Mirror()
+	return mapped
 }
 
 // setCovariance gives the model its standard errors, once it has σ. Those of the
 // fixed coefficients take the variance parameters as known, and with widen the
 // others do not.
 func (f *Sums) setCovariance(m *Model, e *reml.Estimate, widen func() error) error {
-	cov := f.onTiles(e, f.onTiles(e, e.Cov).T())
+	cov := f.onTiles(e, e.Cov)
 	for j := range m.columns {
 		l := m.newLocal(j, cov)
 		m.locals, m.coefs = append(m.locals, l), append(m.coefs, m.test(l.name, l.mean(), l.meanSD()))
@@ -88,7 +97,7 @@ func (f *Sums) setCovariance(m *Model, e *reml.Estimate, widen func() error) err
 		if err := widen(); err != nil {
 			return err
 		}
-		cov = f.onTiles(e, f.onTiles(e, e.Cov).T())
+		cov = f.onTiles(e, e.Cov)
 		for j, l := range m.locals {
 			if l.varies() {
 				m.locals[j] = m.newLocal(j, cov)

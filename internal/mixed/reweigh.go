@@ -162,7 +162,7 @@ func (f *reweighting) update(problem *reml.Problem, o reml.Optimum) (move float6
 			return 0, err
 		}
 	}
-	f.drift, f.leverage = slices.Clone(fixed), dense.NewForm(f.onTiles(e, f.onTiles(e, cov).T()))
+	f.drift, f.leverage = slices.Clone(fixed), dense.NewForm(f.onTiles(e, cov))
 	simd.AddScaled(fixed, 1, f.ys[0].trend)
 	if f.before, f.estimate = f.estimate, e; f.before == nil {
 		return math.Inf(1), nil

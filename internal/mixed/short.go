@@ -38,7 +38,7 @@ func (m *Model) addShort(j *job.Job, d *moran.Data) error {
 	if err != nil {
 		return err
 	}
-	in, columns := nearby.Rows{Points: rows.places.Places().Points(), Residuals: r.Mean, Noise: make([]float64, rows.n)}, []int{0}
+	in, columns := nearby.Rows{Points: rows.places.Places().Points(j.Team), Residuals: r.Mean, Noise: make([]float64, rows.n)}, []int{0}
 	for i, z := range d.Y {
 		if m.law.Warped() {
 			z, _ = m.law.Warp.Apply(z, nil, nil)
@@ -90,7 +90,7 @@ func (m *Model) functional(f []float64, column int) []float64 {
 // evaluateShort adds the part to a predictor, and its error to any standard errors. It returns the SD of that.
 func (m *Model) evaluateShort(t par.Team, r *predict.Result, rows table) (sd []float64) {
 	r.ShortRange, sd = make([]float64, rows.n), make([]float64, rows.n)
-	m.short.Predict(t, rows.places.Places().Points(), func(i int, of func([]float64) (float64, float64)) {
+	m.short.Predict(t, rows.places.Places().Points(t), func(i int, of func([]float64) (float64, float64)) {
 		f := make([]float64, len(m.short.columns))
 		if f[0] = 1; rows.bare {
 			m.functional(f, 0)
@@ -113,7 +113,7 @@ func (m *Model) addShortLocals(t par.Team, rows table, locals []local, values []
 	for k, l := range locals {
 		functionals[k] = m.functional(make([]float64, len(m.short.columns)), l.column)
 	}
-	m.short.Predict(t, rows.places.Places().Points(), func(i int, of func([]float64) (float64, float64)) {
+	m.short.Predict(t, rows.places.Places().Points(t), func(i int, of func([]float64) (float64, float64)) {
 		for k, l := range locals {
 			if l.short {
 				mean, variance := of(functionals[k])
@@ -150,7 +150,7 @@ func (m *Model) advise(t par.Team, fine bool) {
 			residuals[i] /= math.Sqrt(m.noise(m.rows, i))
 		}
 	}
-	if r, z := nearby.Likeness(t, m.rows.places.Places().Points(), residuals); r > 0.05 && z > 5 {
+	if r, z := nearby.Likeness(t, m.rows.places.Places().Points(t), residuals); r > 0.05 && z > 5 {
 		cure := "set the option Fine (--fine)"
 		if fine {
 			cure = "no short-range part helped, so if many rows share each place, make that a group"

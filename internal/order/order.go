@@ -30,7 +30,15 @@ func pattern(v float64) uint64 {
 // Ascending is the function of that name. The next call overwrites its result.
 func (s *Sorter) Ascending(t par.Team, keys []float64) []int32 {
 	n := len(keys)
-	s.words, s.next, s.index = slices.Grow(s.words[:0], n)[:n], slices.Grow(s.next[:0], n)[:n], slices.Grow(s.index[:0], n)[:n]
+	s.index = slices.Grow(s.index[:0], n)[:n]
+	if len(s.words) < n {
+		s.words, s.next = make([]uint64, n), make([]uint64, n)
+		// The first touch of memory is slow, so the team shares it.
+		t.Spans(n, 1<<16, func(_, lo, hi int) {
+			clear(s.words[lo:hi])
+			clear(s.next[lo:hi])
+		})
+	}
 	for i := range s.index {
 		s.index[i] = int32(i)
 	}

@@ -50,7 +50,7 @@ func (p *Problem) posterior(t par.Team, prior func(alpha float64) func(a float64
 		t.Each(len(rays), func(_, i int) {
 			share := lo + (float64(i)+0.5)*width
 			alpha := share / (1 - share)
-			rays[i], mass[i] = p.newRay(t.Solo(), alpha).integrate(alpha, prior(alpha))
+			rays[i], mass[i] = p.newRay(t.Solo(), nil, alpha).integrate(alpha, prior(alpha))
 		})
 		normalise(mass)
 		first, last := cells, 0

@@ -24,8 +24,10 @@ func (p *Problem) scan(t par.Team) (none float64, ridge []peak) {
 	if ridge = make([]peak, len(alphas)); p.terms[0].Flat {
 		ridge = ridge[:1]
 	}
-	t.Each(len(ridge), func(_, i int) {
-		r := p.newRay(t.Solo(), alphas[i])
+	rooms := make([]dense.Arena, t.Size())
+	t.Each(len(ridge), func(id, i int) {
+		rooms[id].Reset()
+		r := p.newRay(t.Solo(), &rooms[id], alphas[i])
 		a, logLik := r.maximize(r.at)
 		ridge[i] = peak{Param{a, alphas[i]}, logLik}
 	})
@@ -58,7 +60,7 @@ type ray struct {
 	inverses     []float64
 }
 
-func (p *Problem) newRay(t par.Team, alpha float64) *ray {
+func (p *Problem) newRay(t par.Team, room *dense.Arena, alpha float64) *ray {
 	var live selection
 	for j, decay := range p.terms[0].Decay {
 		if s := math.Exp(alpha * decay); s > 1e-8 {
@@ -67,7 +69,7 @@ func (p *Problem) newRay(t par.Team, alpha float64) *ray {
 	}
 	n, tail := len(live.index), p.fixed+1
 	live.add(p.G.Rows-tail, p.G.Rows)
-	sgs := dense.New(n+tail, n)
+	sgs := room.New(n+tail, n)
 	for i, from := range live.index {
 		g, row := p.G.Row(from), sgs.Row(i)
 		for j := range min(i+1, n) {

@@ -114,11 +114,18 @@ func (r Rows) Len() int {
 }
 
 // Points returns a copy of each row's location.
-func (r Rows) Points() geom.Points {
+func (r Rows) Points(t par.Team) geom.Points {
 	if r.index == nil {
 		return r.points.Clone()
 	}
-	return r.points.Pick(r.index)
+	return pick(t, r.points, r.index)
+}
+
+// pick is [geom.Points.Pick] by a team, since a long one waits on memory.
+func pick(t par.Team, p geom.Points, index []int32) geom.Points {
+	picked := geom.New(len(p), len(index))
+	t.Spans(len(index), 1<<15, func(_, lo, hi int) { picked.Slice(lo, hi).Gather(p, index[lo:hi]) })
+	return picked
 }
 
 // AtDistinct returns rows at some points. If they repeat a few, the basis is evaluated just once at each.

@@ -81,7 +81,7 @@ func (s *Sites) Sample(most int, rng *rand.Rand) geom.Points {
 
 func (s *Sites) groupByPosition(t par.Team, rows geom.Points) {
 	sorted := byPosition(t, rows, nil)
-	s.Points = rows.Pick(sorted)
+	s.Points = pick(t, rows, sorted)
 	n := 0
 	for k, row := range sorted {
 		if here := s.At(k); n == 0 || here != s.At(n-1) {

@@ -49,19 +49,23 @@ func bands(n int) int { return 1 + min(7, n/700*3) }
 // updateAndMultiply sets A -= v wᵀ + w vᵀ on the first len(u) rows, and returns
 // Au. Each row of sums collects a band of A, and the bands have equal areas.
 func updateAndMultiply(t par.Team, a dense.Mat, v, w, u []float64, sums dense.Mat) []float64 {
+	if sums.Rows == 1 { // without a closure, this allocates nothing
+		return updateBand(a, v, w, u, sums.Row(0), 0, len(u))
+	}
 	edge := func(band int) int { return int(float64(len(u)) * math.Sqrt(float64(band)/float64(sums.Rows))) }
-	t.Each(sums.Rows, func(_, band int) {
-		y := sums.Row(band)
-		clear(y)
-		for i, end := edge(band), edge(band+1); i < end; i++ {
-			row := a.Row(i)[:i+1]
-			y[i] = simd.UpdateAndMultiply(row, v, w, u, y, -v[i], -w[i], u[i])
-		}
-	})
+	t.Each(sums.Rows, func(_, band int) { updateBand(a, v, w, u, sums.Row(band), edge(band), edge(band+1)) })
 	for band := 1; band < sums.Rows; band++ {
 		simd.AddScaled(sums.Row(0), 1, sums.Row(band))
 	}
 	return sums.Row(0)
+}
+
+func updateBand(a dense.Mat, v, w, u, y []float64, lo, hi int) []float64 {
+	clear(y)
+	for i := lo; i < hi; i++ {
+		y[i] = simd.UpdateAndMultiply(a.Row(i)[:i+1], v, w, u, y, -v[i], -w[i], u[i])
+	}
+	return y
 }
 
 // reflector overwrites x with the u for which (I - uuᵀ)x is zero but for its
