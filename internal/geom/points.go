@@ -5,7 +5,6 @@ package geom
 
 import (
 	"math"
-	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/simd"
 )
@@ -79,15 +78,6 @@ func (p Points) Gather(src Points, index []int32) {
 			dst[k] = axis[i]
 		}
 	}
-}
-
-// Clone returns a copy.
-func (p Points) Clone() Points {
-	clone := make(Points, len(p))
-	for a, axis := range p {
-		clone[a] = slices.Clone(axis)
-	}
-	return clone
 }
 
 // Pick returns a copy of the listed points.

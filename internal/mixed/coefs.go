@@ -109,7 +109,7 @@ func (m *Model) localsAt(j *job.Job, rows table, locals []local) ([]predict.Loca
 	})
 	sorters := par.NewScratch(j.Team, func() *order.Sorter { return new(order.Sorter) })
 	j.Each(len(values), func(id, k int) {
-		stat.AdjustBY(values[k].AdjustedP, values[k].P, sorters.Of(id).Ascending(j.Solo(), values[k].P))
+		stat.AdjustBY(values[k].AdjustedP, values[k].P, func(p []float64) []int32 { return sorters.Of(id).Ascending(j.Solo(), p) })
 	})
 	if err := j.Err(); err != nil {
 		return nil, err

@@ -23,15 +23,17 @@ func Likeness(t par.Team, p geom.Points, residuals []float64) (correlation, z fl
 		woven[b] = woven[b/2]<<len(p) | uint64(b%2)
 	}
 	keys, scale := make([]float64, len(residuals)), (math.Exp2(float64(bits))-1)/(box.Max[longest]-box.Min[longest])
-	for a, axis := range p {
-		for i, x := range axis {
+	t.Spans(len(keys), 1<<15, func(_, lo, hi int) {
+		for i := lo; i < hi; i++ {
 			var key uint64
-			for cell, shift := uint64((x-box.Min[a])*scale+0.5), a; cell > 0; cell, shift = cell>>8, shift+8*len(p) {
-				key |= woven[cell%256] << shift
+			for a, axis := range p {
+				for cell, shift := uint64((axis[i]-box.Min[a])*scale+0.5), a; cell > 0; cell, shift = cell>>8, shift+8*len(p) {
+					key |= woven[cell%256] << shift
+				}
 			}
-			keys[i] += float64(key)
+			keys[i] = float64(key)
 		}
-	}
+	})
 	var products, variance, squares, last, sum, count float64
 	sorted := order.Ascending(t, keys)
 	for k, i := range sorted {

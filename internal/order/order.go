@@ -60,6 +60,9 @@ func (s *Sorter) sort(t par.Team, keys []float64, lo, hi int) {
 		words[k] = pattern(keys[i])
 		least, most = min(least, words[k]), max(most, words[k])
 	}
+	if least == most {
+		return
+	}
 	shift, counts := max(0, bits.Len64(most-least)-digit*passes), new([passes][1 << digit]int32)
 	for k, i := range index {
 		words[k] = (words[k]-least)>>shift<<low | uint64(i)

@@ -16,7 +16,7 @@ func (r Rows) MeanProximities(t par.Team, advance func(int)) []float64 {
 	const tasks = 16
 	kernels, n := *r.Basis, r.points.Len()
 	kernels.Deferred = true
-	parts := []geom.Points{r.points.Clone()}
+	parts := []geom.Points{clone(t, r.points)}
 	for i := 0; i < len(parts) && t.Err() == nil; i++ {
 		for parts[i].Len() > max(4096, n/tasks) {
 			first, second := halves(parts[i], parts[i].Bounds())

@@ -116,9 +116,15 @@ func (r Rows) Len() int {
 // Points returns a copy of each row's location.
 func (r Rows) Points(t par.Team) geom.Points {
 	if r.index == nil {
-		return r.points.Clone()
+		return clone(t, r.points)
 	}
 	return pick(t, r.points, r.index)
+}
+
+func clone(t par.Team, p geom.Points) geom.Points {
+	copied := geom.New(len(p), p.Len())
+	t.Limit(p.Len()>>15).Each(len(p), func(_, a int) { copy(copied[a], p[a]) })
+	return copied
 }
 
 // pick is [geom.Points.Pick] by a team, since a long one waits on memory.

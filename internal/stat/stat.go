@@ -6,6 +6,7 @@ package stat
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mathext"
 	"gonum.org/v1/gonum/stat/distuv"
@@ -41,15 +42,32 @@ func TQuantile(p, df float64) float64 {
 //
 //	adjusted₍ᵢ₎ = min over j ≥ i of min(1, p₍ⱼ₎ (n/j) Σₖ 1/k)
 //
-// sorted is the indices of p in ascending order.
-func AdjustBY(dst, p []float64, sorted []int32) {
-	factor := 0.0
+// A p of 0 stays 0 and one above 1/Σₖ 1/k becomes 1, so only the rest go to ascending, which
+// returns the indices that sort them.
+func AdjustBY(dst, p []float64, ascending func([]float64) []int32) {
+	n, harmonic, zeros := float64(len(p)), 0.0, 0
 	for k := len(p); k > 0; k-- {
-		factor += float64(len(p)) / float64(k)
+		harmonic += 1 / float64(k)
+	}
+	between := func(v float64) bool { return v > 0 && v*harmonic < 1 }
+	rest := dst[:0]
+	for _, v := range p {
+		if between(v) {
+			rest = append(rest, v)
+		} else if v == 0 {
+			zeros++
+		}
 	}
 	least := 1.0
-	for j := len(p); j > 0; j-- {
-		least = min(least, p[sorted[j-1]]*factor/float64(j))
-		dst[sorted[j-1]] = least
+	for j, i := range slices.Backward(ascending(rest)) {
+		least = min(least, rest[i]*n*harmonic/float64(zeros+j+1))
+		rest[i] = least
+	}
+	for i, v := range slices.Backward(p) { // from the end, so that none of the rest is overwritten
+		if between(v) {
+			dst[i], rest = rest[len(rest)-1], rest[:len(rest)-1]
+		} else {
+			dst[i] = math.Ceil(v)
+		}
 	}
 }

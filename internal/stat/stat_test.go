@@ -39,8 +39,30 @@ func TestAdjustBY(t *testing.T) {
 	// From R's p.adjust(p, "BY").
 	p, want := []float64{0.04, 0.001, 0.3, 0.01, 0.01}, []float64{0.114166666666667, 0.0114166666666667, 0.685, 0.0380555555555556, 0.0380555555555556}
 	got := make([]float64, len(p))
-	if stat.AdjustBY(got, p, order.Ascending(par.Team{}, p)); !floats.EqualApprox(got, want, 1e-13) {
+	ascending := func(p []float64) []int32 { return order.Ascending(par.Team{}, p) }
+	if stat.AdjustBY(got, p, ascending); !floats.EqualApprox(got, want, 1e-13) {
 		t.Errorf("got %v", got)
+	}
+
+	// The definition, with zeros, ones and ties.
+	rng := rand.New(rand.NewPCG(1, 1))
+	for n := range 60 {
+		p, got, harmonic := make([]float64, n), make([]float64, n), 0.0
+		for i := range p {
+			p[i], harmonic = math.Pow(float64(rng.IntN(20))/19, 5), harmonic+1/float64(i+1)
+		}
+		stat.AdjustBY(got, p, ascending)
+		for i, own := range p {
+			least := 1.0
+			for j, v := range slices.Sorted(slices.Values(p)) {
+				if v >= own {
+					least = min(least, v*harmonic*float64(n)/float64(j+1))
+				}
+			}
+			if math.Abs(got[i]-least) > 1e-13 {
+				t.Fatalf("%v among %v: got %v, want %v", own, p, got[i], least)
+			}
+		}
 	}
 }
 
