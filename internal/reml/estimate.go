@@ -176,8 +176,9 @@ func (s *solver) estimate(at []Param) (*Estimate, error) {
 	if s.v2 > 0 {
 		e.Terms[0].EDF = s.blockEDF(q, s.blockForm(2, q.Rows))
 	}
+	// A new store is not cleared again, so that the pages of dropped terms stay untouched.
+	clear(s.pStore)
 	e.Cov = s.square(&s.pStore, len(e.Coef))
-	e.Cov.Zero()
 	s.last = nil
 	scaled := slices.Clone(s.v)
 	for i, from := range s.index {
