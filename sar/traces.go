@@ -41,8 +41,13 @@ func (s *search) moments(residuals []float64, logDet jet) (m moments) {
 	}
 	strips := (own + probes + csr.Width - 1) / csr.Width
 	sums, advance := make([][csr.Width]powers, strips), s.Stage("standard errors", strips)
-	workers := par.NewScratch(s.Team, func() *[3]csr.Strip { return &[3]csr.Strip{make(csr.Strip, n), make(csr.Strip, n), make(csr.Strip, n)} })
 	inner := s.Limit(s.Size() / strips)
+	workers := par.NewScratch(s.Team, func() *[3]csr.Strip {
+		room := &[3]csr.Strip{make(csr.Strip, n), make(csr.Strip, n), make(csr.Strip, n)}
+		// Writing to fresh memory before reading it saves a page fault, and the team can share that.
+		inner.Each(len(room), func(_, k int) { clear(room[k]) })
+		return room
+	})
 	s.Each(strips, func(id, strip int) {
 		z, once, twice := workers.Of(id)[0], workers.Of(id)[1], workers.Of(id)[2]
 		fill := func() {
@@ -51,8 +56,7 @@ func (s *search) moments(residuals []float64, logDet jet) (m moments) {
 				z[i][0], z[i][1] = residuals[i], 1
 			}
 		}
-		// Writing to fresh memory first saves a page fault, and the team can share it.
-		inner.Each(3, func(_, k int) { [...]func(){fill, func() { clear(once) }, func() { clear(twice) }}[k]() })
+		fill()
 		s.w.Step(once, z, 1, 0, 0)
 		s.solve(inner, once, z)
 		s.w.Step(twice, once, 1, 0, 0)

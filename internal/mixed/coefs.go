@@ -10,7 +10,6 @@ import (
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/order"
 	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
@@ -109,7 +108,7 @@ func (m *Model) localsAt(j *job.Job, rows table, locals []local) ([]predict.Loca
 	})
 	sorters := par.NewScratch(j.Team, func() *order.Sorter { return new(order.Sorter) })
 	j.Each(len(values), func(id, k int) {
-		stat.AdjustBY(values[k].AdjustedP, values[k].P, func(p []float64) []int32 { return sorters.Of(id).Ascending(j.Solo(), p) })
+		stat.AdjustBY(j.Solo(), sorters.Of(id), values[k].AdjustedP, values[k].P)
 	})
 	if err := j.Err(); err != nil {
 		return nil, err
@@ -159,9 +158,8 @@ func newLocaliser(t par.Team, rows table, values []*predict.Local) *frame.Descen
 
 // testLocal completes rows [lo, hi).
 func (m *Model) testLocal(dst *predict.Local, l local, lo, hi int) {
-	sigma, df := m.stats.ResidSE, m.df()
 	for i := lo; i < hi; i++ {
-		c := linear.Test("", dst.Estimate[i], sigma*(l.unit*math.Sqrt(max(0, dst.SE[i]))), df)
+		c := m.test("", dst.Estimate[i], l.unit*math.Sqrt(max(0, dst.SE[i])))
 		dst.SE[i], dst.T[i], dst.P[i] = c.SE, c.T, c.P
 	}
 }

@@ -10,6 +10,9 @@ import (
 
 	"gonum.org/v1/gonum/mathext"
 	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/gomoran/moran/internal/order"
+	"github.com/gomoran/moran/internal/par"
 )
 
 // TTest returns the two-sided p-value of t, on df degrees of freedom.
@@ -42,9 +45,8 @@ func TQuantile(p, df float64) float64 {
 //
 //	adjusted₍ᵢ₎ = min over j ≥ i of min(1, p₍ⱼ₎ (n/j) Σₖ 1/k)
 //
-// A p of 0 stays 0 and one above 1/Σₖ 1/k becomes 1, so only the rest go to ascending, which
-// returns the indices that sort them.
-func AdjustBY(dst, p []float64, ascending func([]float64) []int32) {
+// A p of 0 stays 0 and one above 1/Σₖ 1/k becomes 1, so only the rest are sorted.
+func AdjustBY(t par.Team, sorter *order.Sorter, dst, p []float64) {
 	n, harmonic, zeros := float64(len(p)), 0.0, 0
 	for k := len(p); k > 0; k-- {
 		harmonic += 1 / float64(k)
@@ -59,7 +61,7 @@ func AdjustBY(dst, p []float64, ascending func([]float64) []int32) {
 		}
 	}
 	least := 1.0
-	for j, i := range slices.Backward(ascending(rest)) {
+	for j, i := range slices.Backward(sorter.Ascending(t, rest)) {
 		least = min(least, rest[i]*n*harmonic/float64(zeros+j+1))
 		rest[i] = least
 	}
@@ -67,7 +69,7 @@ func AdjustBY(dst, p []float64, ascending func([]float64) []int32) {
 		if between(v) {
 			dst[i], rest = rest[len(rest)-1], rest[:len(rest)-1]
 		} else {
-			dst[i] = math.Ceil(v)
+			dst[i] = math.Ceil(v) // 0 or 1
 		}
 	}
 }

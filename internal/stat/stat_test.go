@@ -39,8 +39,8 @@ func TestAdjustBY(t *testing.T) {
 	// From R's p.adjust(p, "BY").
 	p, want := []float64{0.04, 0.001, 0.3, 0.01, 0.01}, []float64{0.114166666666667, 0.0114166666666667, 0.685, 0.0380555555555556, 0.0380555555555556}
 	got := make([]float64, len(p))
-	ascending := func(p []float64) []int32 { return order.Ascending(par.Team{}, p) }
-	if stat.AdjustBY(got, p, ascending); !floats.EqualApprox(got, want, 1e-13) {
+	sorter := new(order.Sorter)
+	if stat.AdjustBY(par.Team{}, sorter, got, p); !floats.EqualApprox(got, want, 1e-13) {
 		t.Errorf("got %v", got)
 	}
 
@@ -51,7 +51,7 @@ func TestAdjustBY(t *testing.T) {
 		for i := range p {
 			p[i], harmonic = math.Pow(float64(rng.IntN(20))/19, 5), harmonic+1/float64(i+1)
 		}
-		stat.AdjustBY(got, p, ascending)
+		stat.AdjustBY(par.Team{}, sorter, got, p)
 		for i, own := range p {
 			least := 1.0
 			for j, v := range slices.Sorted(slices.Values(p)) {

@@ -74,12 +74,6 @@ func (p *packer) multiply(c Mat, alpha float64, a Mat) {
 	if &a.Data[0] == &p.strip[0] {
 		following = 0
 	}
-	if a.Rows < mr && !simd.HasEdge() {
-		padded := View(mr, a.Cols, p.strip[:])
-		padded.RowSlice(0, a.Rows).Copy(a)
-		padded.RowSlice(a.Rows, mr).Zero()
-		a = padded
-	}
 	j := 0
 	for next := mr; c.Rows == mr && j+nr <= c.Cols; j, next = j+nr, next+1 {
 		// The first tiles each fetch a row of the next strip, if there is one: a
@@ -90,11 +84,25 @@ func (p *packer) multiply(c Mat, alpha float64, a Mat) {
 		}
 		simd.Tile(a.Cols, alpha, a.Data, a.Stride, p.panels[j*p.depth:], c.Data[j:], c.Stride, ahead)
 	}
+	if !simd.HasEdge() {
+		p.padEdges(c, alpha, a, j)
+		return
+	}
 	for ; j < c.Cols; j += nr {
-		if simd.HasEdge() {
-			simd.Edge(c.Rows, min(nr, c.Cols-j), a.Cols, alpha, a.Data, a.Stride, p.panels[j*p.depth:], c.Data[j:], c.Stride)
-			continue
-		}
+		simd.Edge(c.Rows, min(nr, c.Cols-j), a.Cols, alpha, a.Data, a.Stride, p.panels[j*p.depth:], c.Data[j:], c.Stride)
+	}
+}
+
+// padEdges finishes a strip from column j on, by padding each edge to a whole tile.
+func (p *packer) padEdges(c Mat, alpha float64, a Mat, j int) {
+	mr, nr := simd.TileShape()
+	if a.Rows < mr {
+		padded := View(mr, a.Cols, p.strip[:])
+		padded.RowSlice(0, a.Rows).Copy(a)
+		padded.RowSlice(a.Rows, mr).Zero()
+		a = padded
+	}
+	for ; j < c.Cols; j += nr {
 		edge := c.ColSlice(j, min(j+nr, c.Cols))
 		padded := Mat{edge.Rows, edge.Cols, nr, p.tile[:]}
 		clear(p.tile[:mr*nr])

@@ -1,7 +1,7 @@
 // Package simd holds the innermost loops: the tile of the matrix product, a few
 // vector operations, a sparse product, and the exponential.
 //
-// Each has a plain Go form and generated assembly for amd64, and the tile for arm64 too, chosen once from
+// Each but [Edge] has a plain Go form and generated assembly for amd64, and the tile for arm64 too, chosen once from
 // the CPU's features. The purego build tag leaves only the Go form. They are
 // written here because gonum has no fused multiply-add kernels and no vector
 // exponential.
