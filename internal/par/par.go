@@ -8,7 +8,6 @@ import (
 	"context"
 	"runtime"
 	"sync"
-	"sync/atomic"
 )
 
 // Team is a number of workers and the context that stops them. Once it is
@@ -16,22 +15,24 @@ import (
 // before trusting them. The zero value is one worker that is never cancelled.
 type Team struct {
 	ctx   context.Context
-	extra int // workers beside the calling goroutine
+	extra int    // workers beside the calling goroutine
+	posts []post // for those of them that can have a CPU to themselves
 }
 
 // New returns a team of at most the given size, or one worker per CPU for 0.
 func New(ctx context.Context, workers int) Team {
+	cpus := runtime.GOMAXPROCS(0)
 	if workers <= 0 {
-		workers = runtime.GOMAXPROCS(0)
+		workers = cpus
 	}
-	return Team{ctx: ctx, extra: workers - 1}
+	return Team{ctx, workers - 1, make([]post, min(workers, cpus)-1)}
 }
 
 // Size returns the number of workers.
 func (t Team) Size() int { return t.extra + 1 }
 
 // Limit returns the team cut down to at most n workers, and at least one.
-func (t Team) Limit(n int) Team { return Team{t.ctx, max(0, min(t.extra, n-1))} }
+func (t Team) Limit(n int) Team { return Team{t.ctx, max(0, min(t.extra, n-1)), t.posts} }
 
 // Solo returns a team of one, for the inside of a task.
 func (t Team) Solo() Team { return t.Limit(1) }
@@ -48,28 +49,13 @@ func (t Team) Err() error {
 // and waits for them. No two running tasks have the same worker, which is
 // below [Team.Size].
 func (t Team) Each(n int, task func(worker, i int)) {
-	if t.extra == 0 || n == 1 {
+	if t.extra == 0 || n <= 1 {
 		for i := 0; i < n && t.Err() == nil; i++ {
 			task(0, i)
 		}
 		return
 	}
-	var next atomic.Int64
-	work := func(worker int) {
-		for t.Err() == nil {
-			i := int(next.Add(1)) - 1
-			if i >= n {
-				return
-			}
-			task(worker, i)
-		}
-	}
-	var wg sync.WaitGroup
-	for worker := 1; worker < min(t.Size(), n); worker++ {
-		wg.Go(func() { work(worker) })
-	}
-	work(0)
-	wg.Wait()
+	(&batch{team: t, n: n, task: task}).run(min(t.Size(), n) - 1)
 }
 
 // Spans cuts [0, n) into spans [lo, hi) of the given length and runs a task on each.

@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/gomoran/moran/internal/par"
 )
@@ -39,6 +41,32 @@ func TestCancellationSkipsTheRest(t *testing.T) {
 	}, func(int) {})
 	if ran.Load() > 4 || !errors.Is(team.Err(), context.Canceled) {
 		t.Errorf("%d tasks ran, and the error is %v", ran.Load(), team.Err())
+	}
+}
+
+// Batches come back to back, after a pause, and from within one another.
+func TestEachRunsEveryTaskOnceAndLeavesNoHelper(t *testing.T) {
+	before := runtime.NumGoroutine()
+	team := par.New(t.Context(), 3)
+	for round := range 2000 {
+		var inUse [3]atomic.Bool
+		counts := make([]int, 2*(round%7))
+		team.Each(round%7, func(worker, i int) {
+			if inUse[worker].Swap(true) {
+				t.Errorf("two tasks have worker %d", worker)
+			}
+			team.Each(2, func(_, j int) { counts[2*i+j]++ })
+			inUse[worker].Store(false)
+		})
+		if slices.ContainsFunc(counts, func(n int) bool { return n != 1 }) {
+			t.Fatalf("tasks ran %v times", counts)
+		}
+		if round%100 == 0 {
+			time.Sleep(time.Duration(round) * time.Microsecond / 2)
+		}
+	}
+	for runtime.NumGoroutine() > before { // a helper that stayed would hang the test
+		time.Sleep(time.Millisecond)
 	}
 }
 
