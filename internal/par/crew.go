@@ -91,3 +91,16 @@ func linger(ready func() bool) {
 		runtime.Gosched()
 	}
 }
+
+// Relay lets a task wait briefly for the progress of earlier ones, which [Team.Each] has started.
+type Relay struct{ done atomic.Int64 }
+
+// Reach announces progress. It may not fall.
+func (r *Relay) Reach(n int) { r.done.Store(int64(n)) }
+
+// Await returns once so much is done. A nil relay never waits.
+func (r *Relay) Await(n int) {
+	for r != nil && r.done.Load() < int64(n) {
+		linger(func() bool { return r.done.Load() >= int64(n) })
+	}
+}

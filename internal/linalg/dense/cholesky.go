@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"math"
+	"sync/atomic"
 
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/par"
@@ -18,8 +19,11 @@ type Cholesky struct{ Mat }
 
 // Factor overwrites the symmetric matrix a with its Cholesky factor.
 func Factor(t par.Team, a Mat) (Cholesky, error) {
-	if a.Rows <= 2*smallSolve {
+	if a.Rows <= 24 {
 		return Cholesky{a}, cmp.Or(factorRows(a), t.Err())
+	}
+	if a.Rows <= banded {
+		return Cholesky{a}, cmp.Or(factorBands(t, a), t.Err())
 	}
 	h := half(a.Rows)
 	if _, err := Eliminate(t, a, h); err != nil {
@@ -39,7 +43,7 @@ func Eliminate(t par.Team, a Mat, k int) (Cholesky, error) {
 		return Cholesky{}, err
 	}
 	below, right := a.Slice(k, a.Rows, 0, k), a.Slice(0, k, k, a.Rows)
-	if right.Cols <= blockCols && k <= smallSolve { // most sparse fronts: too little work to share
+	if right.Cols <= blockCols && k <= 64 { // most sparse fronts: too little work to share
 		l.border(t, below, right)
 	} else {
 		l.byColumns(t, right.Cols, func(lo, hi int) { l.border(t.Solo(), below.RowSlice(lo, hi), right.ColSlice(lo, hi)) })
@@ -50,9 +54,63 @@ func Eliminate(t par.Team, a Mat, k int) (Cholesky, error) {
 
 // border sets below ← below L⁻ᵀ, and right to its transpose.
 func (l Cholesky) border(t par.Team, below, right Mat) {
-	right.CopyT(below)
-	l.forward(t, right)
-	below.CopyT(right)
+	n := l.Rows
+	if n > packedSolve {
+		h := half(n)
+		l.block(0, h).border(t, below.ColSlice(0, h), right.RowSlice(0, h))
+		AddMul(t, below.ColSlice(h, n), -1, below.ColSlice(0, h), l.Slice(0, h, h, n))
+		l.block(h, n).border(t, below.ColSlice(h, n), right.RowSlice(h, n))
+		return
+	}
+	if n == 0 || right.Cols == 0 {
+		return
+	}
+	block := newPacker()
+	defer block.release()
+	block.packT(below)
+	block.solve(l, right.Cols, false, nil)
+	block.unpack(right)
+	block.unpackT(below)
+}
+
+// factorBands finds a band of rows of L at a time. Each is one worker's from start to end, and follows close
+// behind the one before, so that little passes between caches. The ragged band is the first and shortest.
+func factorBands(t par.Team, a Mat) error {
+	var factored par.Relay
+	var failed atomic.Bool
+	width := bandWidth(a.Rows)
+	bands := (a.Rows + width - 1) / width
+	t.Limit(a.Rows/224).Each(bands, func(_, k int) {
+		hi := a.Rows - (bands-1-k)*width
+		lo := max(0, hi-width)
+		if lo > 0 && !failed.Load() {
+			Cholesky{a.Square(0, lo)}.extend(a.Square(0, hi), &factored)
+		}
+		if factored.Await(lo); failed.Load() || factorRows(a.Square(lo, hi)) != nil {
+			failed.Store(true)
+		}
+		factored.Reach(hi)
+	})
+	if failed.Load() {
+		return ErrNotPositive
+	}
+	return nil
+}
+
+// extend is the rest of [Eliminate], for a band of rows below those that are being factored.
+func (l Cholesky) extend(a Mat, factored *par.Relay) {
+	mr, _ := simd.TileShape()
+	k, block := l.Rows, newPacker()
+	defer block.release()
+	below := a.Slice(k, a.Rows, 0, k)
+	block.packT(below)
+	block.solve(l, below.Rows, false, factored)
+	block.unpackT(below)
+	block.unpack(a.Slice(0, k, k, a.Rows))
+	for end := below.Rows; end > 0; end -= mr {
+		i := max(0, end-mr)
+		block.multiply(a.Slice(k+i, k+end, k, k+min(below.Rows, reach(end))), -1, below.RowSlice(i, end))
+	}
 }
 
 // factorRows is the unblocked factorisation, a row of Lᵀ at a time.

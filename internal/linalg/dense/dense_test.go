@@ -116,7 +116,7 @@ func TestSymmetricProducts(t *testing.T) {
 
 func TestCholesky(t *testing.T) {
 	eachTier(t, func(t *testing.T, rng *rand.Rand) {
-		for _, n := range []int{1, 2, 9, 16, 17, 47, 48, 97, 263} {
+		for _, n := range []int{1, 2, 9, 16, 17, 47, 48, 97, 263, 460} {
 			a := positive(t, rng, n)
 			original := gonum(a)
 			var want mat.Cholesky
@@ -150,6 +150,23 @@ func TestCholesky(t *testing.T) {
 	})
 }
 
+// Beyond a size, factors and inverses go by halves. gonum would take too long there.
+func TestALargeInverseUndoesItsMatrix(t *testing.T) {
+	const n = 2101
+	rng := rand.New(rand.NewPCG(5, 7))
+	a, q, x := random(t, rng, n, n), dense.New(n, n), random(t, rng, n, 3)
+	for i := range n {
+		a.Add(i, i, 100)
+	}
+	a.Mirror()
+	l, err := dense.Factor(team, a.Clone())
+	if err != nil {
+		t.Fatal(err)
+	}
+	l.Inverse(team, q)
+	same(t, "Inverse", dense.Mul(team, q, dense.Mul(team, a, x)), gonum(x))
+}
+
 func TestEliminateLeavesTheSchurComplement(t *testing.T) {
 	const n, k = 90, 37
 	a := positive(t, rand.New(rand.NewPCG(5, 6)), n)
@@ -180,13 +197,13 @@ func TestTallyAddsToRows(t *testing.T) {
 }
 
 func TestFactorFails(t *testing.T) {
-	a := positive(t, rand.New(rand.NewPCG(7, 8)), 60)
+	a := positive(t, rand.New(rand.NewPCG(7, 8)), 700)
 	ctx, cancel := context.WithCancel(context.Background())
 	cancel()
 	if _, err := dense.Factor(par.New(ctx, 2), a.Clone()); !errors.Is(err, context.Canceled) {
 		t.Errorf("cancelled: %v", err)
 	}
-	a.Set(50, 50, 0)
+	a.Set(350, 350, 0)
 	if _, err := dense.Factor(team, a); !errors.Is(err, dense.ErrNotPositive) {
 		t.Errorf("indefinite: %v", err)
 	}
@@ -210,7 +227,7 @@ func TestWorkersDoNotChangeABit(t *testing.T) {
 
 func BenchmarkKernels(b *testing.B) {
 	team := par.New(context.Background(), 0)
-	for _, n := range []int{60, 200, 600, 2000} {
+	for _, n := range []int{60, 200, 400, 600, 1400, 2000} {
 		rng := rand.New(rand.NewPCG(1, 1))
 		a, c, cube := positive(b, rng, n).Clone(), dense.New(n, n), math.Pow(float64(n), 3)
 		l, _ := dense.Factor(team, a.Clone())

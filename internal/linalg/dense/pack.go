@@ -15,6 +15,7 @@ const (
 	blockValues = 256 * 256 // of a packed block
 	blockCols   = 256       // the usual width of one
 	maxDepth    = 1024      // the most rows in one
+	packRows    = 16        // rows that are packed side by side
 	formCols    = 192       // the width of one in a quadratic form
 )
 
@@ -22,7 +23,7 @@ const (
 type packer struct {
 	depth  int
 	panels []float64
-	strip  [simd.MaxTileRows * maxDepth]float64
+	strip  [simd.MaxTileRows * maxDepth]float64 // tiers that pad edges have strips half as high, so may go twice as deep
 	result [simd.MaxTileRows * formCols]float64 // of one strip
 	tile   [simd.MaxTileRows * simd.MaxTileCols]float64
 }
@@ -41,14 +42,44 @@ func (p *packer) release() { packers.Put(p) }
 func (p *packer) pack(b Mat) {
 	_, nr := simd.TileShape()
 	p.depth = b.Rows
-	whole, ragged := b.Cols/nr, b.Cols%nr
-	for k := range b.Rows {
-		row := b.Row(k)
-		simd.Spread(whole, p.panels[k*nr:], b.Rows*nr, row)
-		if ragged > 0 {
-			last := p.panels[(whole*b.Rows+k)*nr:][:nr]
-			clear(last[copy(last, row[whole*nr:]):])
+	whole, size := b.Cols/nr, b.Rows*nr
+	for k := 0; k < b.Rows && whole > 0; k += packRows {
+		for j := range whole {
+			simd.Spread(min(packRows, b.Rows-k), p.panels[j*size+k*nr:], nr, b.Data[k*b.Stride+j*nr:], b.Stride)
 		}
+	}
+	if ragged := b.Cols % nr; ragged > 0 {
+		simd.Pad(b.Rows, ragged, p.panels[whole*size:], b.Data[whole*nr:], b.Stride)
+	}
+}
+
+// packIdentity loads the first columns of the identity.
+func (p *packer) packIdentity(rows, cols int) {
+	_, nr := simd.TileShape()
+	p.depth = rows
+	clear(p.panels[:rows*roundUp(cols, nr)])
+	for j := range cols {
+		p.panels[(j/nr*rows+j)*nr+j%nr] = 1
+	}
+}
+
+// unpack undoes pack.
+func (p *packer) unpack(b Mat) {
+	_, nr := simd.TileShape()
+	whole := b.Cols / nr * nr
+	for j := 0; j < whole; j += nr {
+		simd.Spread(b.Rows, b.Data[j:], b.Stride, p.panels[j*b.Rows:], nr)
+	}
+	if whole < b.Cols {
+		b.ColSlice(whole, b.Cols).Copy(Mat{b.Rows, b.Cols - whole, nr, p.panels[whole*b.Rows:]})
+	}
+}
+
+// unpackT undoes packT.
+func (p *packer) unpackT(b Mat) {
+	_, nr := simd.TileShape()
+	for j := 0; j < b.Rows; j += nr {
+		simd.Transpose(b.Cols, min(nr, b.Rows-j), b.Data[j*b.Stride:], b.Stride, p.panels[j*b.Cols:], nr)
 	}
 }
 

@@ -5,8 +5,18 @@ import (
 	"github.com/gomoran/moran/internal/par"
 )
 
-// smallSolve is the size up to which plain substitution beats packed products.
-const smallSolve = 48
+const (
+	packedSolve = blockCols        // the most rows of right-hand sides that are solved in one packed block
+	banded      = blockValues / 32 // the largest matrix that is factored or inverted in bands, not by halves
+)
+
+// bandWidth returns the rows in a band. A narrow one wastes less on the diagonal, and reads L more often.
+func bandWidth(n int) int {
+	if n <= 256 {
+		return 16
+	}
+	return blockValues / banded
+}
 
 // Forward sets x ← L⁻¹x.
 func (l Cholesky) Forward(x []float64) {
@@ -42,30 +52,21 @@ func (l Cholesky) BackwardMat(t par.Team, b Mat) {
 	l.byColumns(t, b.Cols, func(lo, hi int) { l.backward(t.Solo(), b.ColSlice(lo, hi)) })
 }
 
-// Inverse sets all of dst = A⁻¹, by halves. With W = L₁₁⁻ᵀL₂₁ᵀ,
+// Inverse sets all of dst = A⁻¹. A large one goes by halves. With W = L₁₁⁻ᵀL₂₁ᵀ,
 //
 //	Q₂₂ = (L₂₂L₂₂ᵀ)⁻¹,  Q₂₁ = -Q₂₂Wᵀ,  Q₁₁ = (L₁₁L₁₁ᵀ)⁻¹ - W Q₂₁
 func (l Cholesky) Inverse(t par.Team, dst Mat) {
 	n := l.Rows
 	mustMatch(dst.Rows == n && dst.Cols == n)
-	if n <= smallSolve {
-		dst.Zero()
-		for j := range n {
-			dst.Set(j, j, 1)
-		}
-		l.forward(t, dst)
-		l.backward(t, dst)
-		dst.Mirror()
+	if n <= banded {
+		width := bandWidth(n)
+		t.Limit(n/96).Spans(n, width, func(_, lo, hi int) { l.block(lo, n).invertBand(dst.Square(lo, n), hi-lo) })
 		return
 	}
 	h := half(n)
 	first, second, w, below := dst.Square(0, h), dst.Square(h, n), dst.Slice(0, h, h, n), dst.Slice(h, n, 0, h)
-	if t.Size() == 2 || n < 512 { // small halves are too short to share
-		t.Limit(n/128).Each(2, func(_, k int) { l.block(k*h, h+k*(n-h)).Inverse(t.Solo(), []Mat{first, second}[k]) })
-	} else {
-		l.block(0, h).Inverse(t, first)
-		l.block(h, n).Inverse(t, second)
-	}
+	l.block(0, h).Inverse(t, first)
+	l.block(h, n).Inverse(t, second)
 	w.Copy(l.Slice(0, h, h, n))
 	l.block(0, h).BackwardMat(t, w)
 	below.Zero()
@@ -73,6 +74,19 @@ func (l Cholesky) Inverse(t par.Team, dst Mat) {
 	RankUpdate(t, first, -1, w, below)
 	first.Mirror()
 	w.CopyT(below)
+}
+
+// invertBand sets the first rows and columns of dst to those of A⁻¹. The last rows and columns of an inverse
+// depend on those of the factor alone, so this serves for every band.
+func (l Cholesky) invertBand(dst Mat, width int) {
+	block := newPacker()
+	defer block.release()
+	block.packIdentity(l.Rows, width)
+	block.solve(l, width, false, nil)
+	block.solve(l, width, true, nil)
+	block.unpack(dst.ColSlice(0, width))
+	block.unpackT(dst.RowSlice(0, width))
+	dst.Square(0, width).Mirror()
 }
 
 // byColumns shares out n right-hand sides, in bands that depend on sizes alone.
@@ -85,13 +99,11 @@ func (l Cholesky) byColumns(t par.Team, n int, solve func(lo, hi int)) {
 	t.Spans(n, width, func(_, lo, hi int) { solve(lo, hi) })
 }
 
-// forward sets b ← L⁻¹b by halves, so that nearly all the work is products.
+// forward sets b ← L⁻¹b, for at most blockCols columns. It goes by halves until they fit in a packed block.
 func (l Cholesky) forward(t par.Team, b Mat) {
 	n := l.Rows
-	if n <= smallSolve {
-		for i := range n {
-			l.substitute(b, i, 0, i)
-		}
+	if n <= packedSolve {
+		l.solvePacked(b, false)
 		return
 	}
 	h := half(n)
@@ -103,10 +115,8 @@ func (l Cholesky) forward(t par.Team, b Mat) {
 // backward sets b ← L⁻ᵀb.
 func (l Cholesky) backward(t par.Team, b Mat) {
 	n := l.Rows
-	if n <= smallSolve {
-		for i := n - 1; i >= 0; i-- {
-			l.substitute(b, i, i+1, n)
-		}
+	if n <= packedSolve {
+		l.solvePacked(b, true)
 		return
 	}
 	h := half(n)
@@ -115,8 +125,35 @@ func (l Cholesky) backward(t par.Team, b Mat) {
 	l.block(0, h).backward(t, b.RowSlice(0, h))
 }
 
-// substitute solves for row i of b, given its rows [lo, hi).
-func (l Cholesky) substitute(b Mat, i, lo, hi int) {
-	row := l.Row(i)
-	simd.Substitute(b.Row(i), row[lo:hi], b.RowSlice(lo, hi).Data, b.Stride, 1/row[i])
+func (l Cholesky) solvePacked(b Mat, backward bool) {
+	if b.Rows == 0 {
+		return
+	}
+	block := newPacker()
+	defer block.release()
+	block.pack(b)
+	block.solve(l, b.Cols, backward, nil)
+	block.unpack(b)
+}
+
+// solve sets the packed block B ← L⁻¹B, or L⁻ᵀB. Each strip takes off a product with the rows that are
+// solved, and then has only a small triangle left. The ragged strip goes first, when there is no product.
+// The relay, if there is one, counts the rows of L that are ready.
+func (p *packer) solve(l Cholesky, cols int, backward bool, factored *par.Relay) {
+	mr, nr := simd.TileShape()
+	n := l.Rows
+	for done, rows := 0, (n-1)%mr+1; done < n; done, rows = done+rows, mr {
+		i, solved := done, 0 // the first row of each
+		if backward {
+			i, solved = n-done-rows, n-done
+		}
+		factored.Await(i + rows)
+		for j := 0; j < cols; j += nr {
+			panel := p.panels[j*n:]
+			if done > 0 {
+				simd.Tile(done, -1, l.Data[i*l.Stride+solved:], l.Stride, panel[solved*nr:], panel[i*nr:], nr, 0)
+			}
+			simd.Triangle(rows, panel[i*nr:], l.Data[i*l.Stride+i:], l.Stride, backward)
+		}
+	}
 }

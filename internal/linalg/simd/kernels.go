@@ -25,8 +25,8 @@ func Tile(k int, alpha float64, a []float64, lda int, b, c []float64, ldc, ahead
 // HasEdge reports whether [Edge] may be called.
 func HasEdge() bool { return avx() }
 
-// masks[8-n:] starts with n lanes that are set.
-var masks = [16]int64{-1, -1, -1, -1, -1, -1, -1, -1}
+// masks[MaxTileCols-n:] starts with n lanes that are set.
+var masks = [2 * MaxTileCols]int64{-1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1}
 
 // Edge is [Tile] for the top left corner of a block, and rounds as it does.
 func Edge(rows, cols, k int, alpha float64, a []float64, lda int, b, c []float64, ldc int) {
@@ -37,45 +37,60 @@ func Edge(rows, cols, k int, alpha float64, a []float64, lda int, b, c []float64
 		shape, cols = shape+1, cols-width/2
 	}
 	if Active() == AVX512 {
-		edgeAVX512(k, alpha, &a[0], lda, &b[0], &c[0], ldc, shape, &masks[8-cols])
+		edgeAVX512(k, alpha, &a[0], lda, &b[0], &c[0], ldc, shape, &masks[MaxTileCols-cols])
 		return
 	}
-	edgeAVX2(k, alpha, &a[0], lda, &b[0], &c[0], ldc, shape, &masks[8-cols])
+	edgeAVX2(k, alpha, &a[0], lda, &b[0], &c[0], ldc, shape, &masks[MaxTileCols-cols])
 }
 
-// Spread copies n consecutive pieces of src, each as wide as a tile, to places
-// ldd apart in dst.
-func Spread(n int, dst []float64, ldd int, src []float64) {
+// Spread copies n pieces, each as wide as a tile, from places lds apart in src to places ldd apart in dst.
+func Spread(n int, dst []float64, ldd int, src []float64, lds int) {
 	if n == 0 {
 		return
 	}
 	_, cols := TileShape()
-	_, _ = dst[(n-1)*ldd+cols-1], src[n*cols-1]
+	_, _ = dst[(n-1)*ldd+cols-1], src[(n-1)*lds+cols-1]
 	switch Active() {
 	case AVX512:
-		spreadAVX512(n, &dst[0], ldd, &src[0])
+		spreadAVX512(n, &dst[0], ldd, &src[0], lds)
 	case AVX2:
-		spreadAVX2(n, &dst[0], ldd, &src[0])
+		spreadAVX2(n, &dst[0], ldd, &src[0], lds)
 	default:
-		spreadGo(n, cols, dst, ldd, src)
+		spreadGo(n, cols, dst, ldd, src, lds)
 	}
 }
 
-// Transpose sets dst[j*ldd+i] = src[i*lds+j] for i < rows and j < cols.
+// Pad is [Spread] into a packed panel, for pieces of 1 or more columns that it fills out with zeros.
+func Pad(n, cols int, dst, src []float64, lds int) {
+	_, width := TileShape()
+	_, _ = dst[n*width-1], src[(n-1)*lds+cols-1]
+	switch mask := &masks[MaxTileCols-cols]; Active() {
+	case AVX512:
+		padAVX512(n, &dst[0], &src[0], lds, mask)
+	case AVX2:
+		padAVX2(n, &dst[0], &src[0], lds, mask)
+	default:
+		padGo(n, cols, width, dst, src, lds)
+	}
+}
+
+// Transpose sets dst[j*ldd+i] = src[i*lds+j] for i < rows and j < cols. The two may not overlap.
 func Transpose(rows, cols int, dst []float64, ldd int, src []float64, lds int) {
 	if rows == 0 || cols == 0 {
 		return
 	}
 	_, _ = dst[(cols-1)*ldd+rows-1], src[(rows-1)*lds+cols-1]
-	i, whole := 0, cols&^3
-	for ; avx() && i+4 <= rows; i += 4 {
-		transposeAVX2(whole, &dst[i], ldd, &src[i*lds], lds)
-		if whole < cols {
-			transposeGo(4, cols-whole, dst[whole*ldd+i:], ldd, src[i*lds+whole:], lds)
+	switch side := min(rows, cols); {
+	case !avx() || side < 4:
+		transposeGo(rows, cols, dst, ldd, src, lds)
+	case Active() == AVX512 && side >= 8:
+		for i := 0; i < rows; i += 8 {
+			transposeAVX512(cols, &dst[min(i, rows-8)], ldd, &src[min(i, rows-8)*lds], lds)
 		}
-	}
-	if i < rows {
-		transposeGo(rows-i, cols, dst[i:], ldd, src[i*lds:], lds)
+	default:
+		for i := 0; i < rows; i += 4 {
+			transposeAVX2(cols, &dst[min(i, rows-4)], ldd, &src[min(i, rows-4)*lds], lds)
+		}
 	}
 }
 
@@ -113,23 +128,6 @@ func Recur(y, x [][RecurWidth]float64, start []int, index []int32, value []float
 	}
 }
 
-// Dot returns Σ xᵢyᵢ.
-func Dot(x, y []float64) float64 {
-	if y = y[:len(x)]; !avx() || len(x) == 0 {
-		return dotGo(x, y)
-	}
-	return dotAVX2(len(x), &x[0], &y[0])
-}
-
-// AddScaled sets dst += alpha x.
-func AddScaled(dst []float64, alpha float64, x []float64) {
-	if x = x[:len(dst)]; !avx() || len(dst) == 0 {
-		addScaledGo(dst, alpha, x)
-		return
-	}
-	addScaledAVX2(len(dst), &dst[0], &x[0], alpha)
-}
-
 // Substitute sets dst = scale (dst - Σ cⱼ rowⱼ), for rows that start ldr apart:
 // one step of a triangular solve.
 func Substitute(dst, c, rows []float64, ldr int, scale float64) {
@@ -145,90 +143,21 @@ func Substitute(dst, c, rows []float64, ldr int, scale float64) {
 	substituteAVX2(len(dst), &dst[0], len(c), &c[0], &rows[0], ldr, scale)
 }
 
-// Affine sets dst = (x - centre) scale.
-func Affine(dst, x []float64, centre, scale float64) {
-	if x = x[:len(dst)]; !avx() || len(dst) == 0 {
-		affineGo(dst, x, centre, scale)
-		return
-	}
-	affineAVX2(len(dst), &dst[0], &x[0], centre, scale)
-}
-
-// Scale sets x *= alpha.
-func Scale(x []float64, alpha float64) { Affine(x, x, 0, alpha) }
-
-// Mul sets dst = x ∘ y, element by element.
-func Mul(dst, x, y []float64) {
-	if x, y = x[:len(dst)], y[:len(dst)]; !avx() || len(dst) == 0 {
-		mulGo(dst, x, y)
-		return
-	}
-	mulAVX2(len(dst), &dst[0], &x[0], &y[0])
-}
-
-// AddMul sets dst += x ∘ y.
-func AddMul(dst, x, y []float64) {
-	if x, y = x[:len(dst)], y[:len(dst)]; !avx() || len(dst) == 0 {
-		addMulGo(dst, x, y)
-		return
-	}
-	addMulAVX2(len(dst), &dst[0], &x[0], &y[0])
-}
-
-// AddSquaredDiff sets dstᵢ += (xᵢ - centre)².
-func AddSquaredDiff(dst, x []float64, centre float64) {
-	if x = x[:len(dst)]; !avx() || len(dst) == 0 {
-		addSquaredDiffGo(dst, x, centre)
-		return
-	}
-	addSquaredDiffAVX2(len(dst), &dst[0], &x[0], centre)
-}
-
-// UpdateAndMultiply is one row's share of a symmetric rank-2 update and of the
-// product with x that follows it, in one pass over the row a:
-//
-//	a += vi w + wi v;  y += xi a;  return a · x
-func UpdateAndMultiply(a, v, w, x, y []float64, vi, wi, xi float64) float64 {
-	n := len(a)
-	if v, w, x, y = v[:n], w[:n], x[:n], y[:n]; !avx() || n == 0 {
-		return updateAndMultiplyGo(a, v, w, x, y, vi, wi, xi)
-	}
-	return updateAndMultiplyAVX2(n, &a[0], &v[0], &w[0], &x[0], &y[0], vi, wi, xi)
-}
-
-// ExpNeg sets xᵢ = exp(-scale xᵢ), for scale xᵢ ≥ 0. Results stop at exp(-700).
-func ExpNeg(x []float64, scale float64) { decay(x, scale, false) }
-
-// ExpNegSqrt sets xᵢ = exp(-√(scale xᵢ)), like [ExpNeg].
-func ExpNegSqrt(x []float64, scale float64) { decay(x, scale, true) }
-
-func decay(x []float64, scale float64, root bool) {
-	if !avx() {
-		decayGo(x, scale, root)
-		return
-	}
-	// The tail takes the same instructions, so that position cannot change a value.
-	var block [32]float64
-	whole := len(x) - len(x)%len(block)
-	if whole > 0 {
-		decayBlocks(x[:whole], scale, root)
-	}
-	if whole < len(x) {
-		copy(block[:], x[whole:])
-		decayBlocks(block[:], scale, root)
-		copy(x[whole:], block[:])
-	}
-}
-
-func decayBlocks(x []float64, scale float64, root bool) {
+// Triangle sets x ← T⁻¹x for n rows of a packed panel, from 1 to a tile's. T is the lower or the upper
+// triangle of a square whose rows start ldl apart in l.
+func Triangle(n int, x, l []float64, ldl int, upper bool) {
+	_, width := TileShape()
+	last, pivot := &x[:n*width][(n-1)*width], &l[(n-1)*(ldl+1)]
 	switch {
-	case Active() == AVX512 && root:
-		expNegSqrtAVX512(len(x), &x[0], scale)
+	case !avx():
+		triangleGo(n, width, x, l, ldl, upper)
+	case Active() == AVX512 && upper:
+		backwardAVX512(n, last, pivot, ldl, 1)
 	case Active() == AVX512:
-		expNegAVX512(len(x), &x[0], scale)
-	case root:
-		expNegSqrtAVX2(len(x), &x[0], scale)
+		forwardAVX512(n, &x[0], &l[0], ldl, 1)
+	case upper:
+		backwardAVX2(n, last, pivot, ldl, 1)
 	default:
-		expNegAVX2(len(x), &x[0], scale)
+		forwardAVX2(n, &x[0], &l[0], ldl, 1)
 	}
 }

@@ -11,46 +11,31 @@ func tileAVX2(k int, alpha float64, a *float64, lda int, b *float64, c *float64,
 func edgeAVX2(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int, shape int, mask *int64)
 
 //go:noescape
-func spreadAVX2(n int, dst *float64, ldd int, src *float64)
+func spreadAVX2(n int, dst *float64, ldd int, src *float64, lds int)
+
+//go:noescape
+func padAVX2(n int, dst *float64, src *float64, lds int, mask *int64)
+
+//go:noescape
+func transposeAVX2(n int, dst *float64, ldd int, src *float64, lds int)
 
 //go:noescape
 func substituteAVX2(n int, dst *float64, k int, c *float64, rows *float64, ldr int, scale float64)
 
 //go:noescape
-func recurAVX2(n int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
+func forwardAVX2(n int, x *float64, l *float64, ldl int, one float64)
 
 //go:noescape
-func expNegAVX2(n int, x *float64, scale float64)
-
-//go:noescape
-func expNegSqrtAVX2(n int, x *float64, scale float64)
-
-//go:noescape
-func tileAVX512(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int, ahead int)
-
-//go:noescape
-func edgeAVX512(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int, shape int, mask *int64)
-
-//go:noescape
-func spreadAVX512(n int, dst *float64, ldd int, src *float64)
-
-//go:noescape
-func substituteAVX512(n int, dst *float64, k int, c *float64, rows *float64, ldr int, scale float64)
-
-//go:noescape
-func recurAVX512(n int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
-
-//go:noescape
-func expNegAVX512(n int, x *float64, scale float64)
-
-//go:noescape
-func expNegSqrtAVX512(n int, x *float64, scale float64)
+func backwardAVX2(n int, x *float64, l *float64, ldl int, one float64)
 
 //go:noescape
 func dotAVX2(n int, x *float64, y *float64) float64
 
 //go:noescape
 func addScaledAVX2(n int, dst *float64, x *float64, alpha float64)
+
+//go:noescape
+func reduceAVX2(n int, dst *float64, x *float64, alpha float64) float64
 
 //go:noescape
 func affineAVX2(n int, dst *float64, x *float64, centre float64, scale float64)
@@ -68,7 +53,73 @@ func addSquaredDiffAVX2(n int, dst *float64, x *float64, centre float64)
 func updateAndMultiplyAVX2(n int, a *float64, v *float64, w *float64, x *float64, y *float64, vi float64, wi float64, xi float64) float64
 
 //go:noescape
-func transposeAVX2(n int, dst *float64, ldd int, src *float64, lds int)
+func recurAVX2(n int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
+
+//go:noescape
+func expNegAVX2(n int, x *float64, scale float64)
+
+//go:noescape
+func expNegSqrtAVX2(n int, x *float64, scale float64)
+
+//go:noescape
+func tileAVX512(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int, ahead int)
+
+//go:noescape
+func edgeAVX512(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int, shape int, mask *int64)
+
+//go:noescape
+func spreadAVX512(n int, dst *float64, ldd int, src *float64, lds int)
+
+//go:noescape
+func padAVX512(n int, dst *float64, src *float64, lds int, mask *int64)
+
+//go:noescape
+func transposeAVX512(n int, dst *float64, ldd int, src *float64, lds int)
+
+//go:noescape
+func substituteAVX512(n int, dst *float64, k int, c *float64, rows *float64, ldr int, scale float64)
+
+//go:noescape
+func forwardAVX512(n int, x *float64, l *float64, ldl int, one float64)
+
+//go:noescape
+func backwardAVX512(n int, x *float64, l *float64, ldl int, one float64)
+
+//go:noescape
+func dotAVX512(n int, x *float64, y *float64) float64
+
+//go:noescape
+func addScaledAVX512(n int, dst *float64, x *float64, alpha float64)
+
+//go:noescape
+func reduceAVX512(n int, dst *float64, x *float64, alpha float64) float64
+
+//go:noescape
+func affineAVX512(n int, dst *float64, x *float64, centre float64, scale float64)
+
+//go:noescape
+func mulAVX512(n int, dst *float64, x *float64, y *float64)
+
+//go:noescape
+func addMulAVX512(n int, dst *float64, x *float64, y *float64)
+
+//go:noescape
+func addSquaredDiffAVX512(n int, dst *float64, x *float64, centre float64)
+
+//go:noescape
+func updateAndMultiplyAVX512(n int, a *float64, v *float64, w *float64, x *float64, y *float64, vi float64, wi float64, xi float64) float64
+
+//go:noescape
+func recurAVX512(n int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
+
+//go:noescape
+func expNegAVX512(n int, x *float64, scale float64)
+
+//go:noescape
+func expNegSqrtAVX512(n int, x *float64, scale float64)
+
+//go:noescape
+func boundsAVX2(n int, x *float64) (lo float64, hi float64)
 
 //go:noescape
 func rotateAVX2(n int, x *float64, cs *float64)

@@ -20,11 +20,18 @@ func tileGo(k int, alpha float64, a []float64, lda int, b, c []float64, ldc int)
 	}
 }
 
-func spreadGo(n, cols int, dst []float64, ldd int, src []float64) {
+func spreadGo(n, cols int, dst []float64, ldd int, src []float64, lds int) {
 	for i := range n {
 		for j := 0; j < cols; j += 4 {
-			*(*[4]float64)(dst[i*ldd+j:]) = [4]float64(src[cols*i+j:])
+			*(*[4]float64)(dst[i*ldd+j:]) = [4]float64(src[i*lds+j:])
 		}
+	}
+}
+
+func padGo(n, cols, width int, dst, src []float64, lds int) {
+	for i := range n {
+		row := dst[i*width:][:width]
+		clear(row[copy(row, src[i*lds:][:cols]):])
 	}
 }
 
@@ -85,6 +92,29 @@ func substituteGo(dst, c, rows []float64, ldr int, scale float64) {
 		addScaledGo(dst, -c[j], rows[j*ldr:])
 	}
 	affineGo(dst, dst, 0, scale)
+}
+
+func triangleGo(n, width int, x, l []float64, ldl int, upper bool) {
+	for step := range n {
+		i, lo, hi := step, 0, step
+		if upper {
+			i, lo, hi = n-1-step, n-step, n
+		}
+		substituteGo(x[i*width:][:width], l[i*ldl+lo:i*ldl+hi], x[lo*width:], width, 1/l[i*ldl+i])
+	}
+}
+
+func boundsGo(x []float64) (lo, hi float64) {
+	lo, hi = x[0], x[0]
+	for _, v := range x {
+		if v < lo {
+			lo = v
+		}
+		if v > hi {
+			hi = v
+		}
+	}
+	return lo, hi
 }
 
 func affineGo(dst, x []float64, centre, scale float64) {

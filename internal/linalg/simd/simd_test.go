@@ -63,6 +63,15 @@ func TestVectorKernels(t *testing.T) {
 			simd.AddScaled(dst, 0.3, x)
 			g.same("AddScaled", dst, want)
 
+			floats.AddScaled(want, -2, y)
+			squares := simd.Reduce(dst, -2, y)
+			g.same("Reduce", append(slices.Clone(dst), squares), append(slices.Clone(want), floats.Dot(want, want)))
+
+			if n > 0 {
+				lo, hi := simd.Bounds(x)
+				g.same("Bounds", []float64{lo, hi}, []float64{slices.Min(x), slices.Max(x)})
+			}
+
 			floats.Add(want, floats.MulTo(fresh(), x, y))
 			simd.AddMul(dst, x, y)
 			g.same("AddMul", dst, want)
@@ -133,6 +142,24 @@ func TestSubstitute(t *testing.T) {
 	})
 }
 
+func TestTriangle(t *testing.T) {
+	eachTier(t, func(_ *testing.T, g guarded) {
+		height, width := simd.TileShape()
+		for n := 1; n <= height; n++ {
+			for _, side := range []blas.Uplo{blas.Lower, blas.Upper} {
+				x, l := g.slice(n*width), g.slice((n-1)*15+n)
+				for i := range n {
+					l[i*16] += 8
+				}
+				want := slices.Clone(x)
+				gonum.Implementation{}.Dtrsm(blas.Left, side, blas.NoTrans, blas.NonUnit, n, width, 1, l, 15, want, width)
+				simd.Triangle(n, x, l, 15, side == blas.Upper)
+				g.same("Triangle", x, want)
+			}
+		}
+	})
+}
+
 func TestRecur(t *testing.T) {
 	const width = simd.RecurWidth
 	rows := func(x []float64) [][width]float64 { return unsafe.Slice((*[width]float64)(x), len(x)/width) }
@@ -169,22 +196,31 @@ func TestRecur(t *testing.T) {
 func TestMoves(t *testing.T) {
 	eachTier(t, func(_ *testing.T, g guarded) {
 		_, width := simd.TileShape()
-		for rows := 1; rows < 11; rows++ {
-			src, dst := g.slice(rows*width), g.slice((rows-1)*21+width)
+		for rows := 1; rows < 27; rows++ {
+			src, dst := g.slice((rows-1)*19+width), g.slice((rows-1)*21+width)
 			want := slices.Clone(dst)
-			for i, v := range src {
-				want[i/width*21+i%width] = v
+			for i := range rows {
+				copy(want[i*21:], src[i*19:][:width])
 			}
-			simd.Spread(rows, dst, 21, src)
+			simd.Spread(rows, dst, 21, src, 19)
 			g.same("Spread", dst, want)
 
-			for cols := 1; cols < 11; cols++ {
-				src, dst := g.slice((rows-1)*13+cols), g.slice((cols-1)*11+rows)
+			for cols := 1; cols <= width; cols++ {
+				src, dst, want := g.slice((rows-1)*19+cols), g.slice(rows*width), make([]float64, rows*width)
+				for i := range rows {
+					copy(want[i*width:], src[i*19:][:cols])
+				}
+				simd.Pad(rows, cols, dst, src, 19)
+				g.same("Pad", dst, want)
+			}
+
+			for cols := 1; cols < 27; cols++ {
+				src, dst := g.slice((rows-1)*29+cols), g.slice((cols-1)*27+rows)
 				want := slices.Clone(dst)
 				for i := range rows * cols {
-					want[i%cols*11+i/cols] = src[i/cols*13+i%cols]
+					want[i%cols*27+i/cols] = src[i/cols*29+i%cols]
 				}
-				simd.Transpose(rows, cols, dst, 11, src, 13)
+				simd.Transpose(rows, cols, dst, 27, src, 29)
 				g.same("Transpose", dst, want)
 			}
 		}

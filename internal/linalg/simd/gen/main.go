@@ -9,6 +9,7 @@ import (
 	"os"
 
 	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/gotypes"
 	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
 )
@@ -34,14 +35,18 @@ func main() {
 		set.tile()
 		set.edge()
 		set.spread()
+		set.pad()
+		set.transpose()
 		set.substitute()
+		set.triangle("forward", 1)
+		set.triangle("backward", -1)
+		set.vectorKernels()
 		set.recur()
 		set.decay("expNeg", false)
 		set.decay("expNegSqrt", true)
 	}
-	// The rest are bound by memory, so AVX-512 machines run the AVX2 code.
-	vectorKernels()
-	transpose()
+	// AVX-512 machines run the AVX2 code of the rest.
+	bounds()
 	rotate()
 	build.Generate() // it parses the flags
 	if err := os.WriteFile(*arm, []byte(neon()), 0o666); err != nil {
@@ -88,12 +93,14 @@ func stride(name string) reg.Register {
 }
 
 // broadcast fills r with a float64 argument.
-func broadcast(name string, r reg.Register) {
-	address, err := build.Param(name).Resolve()
+func broadcast(name string, r reg.Register) { build.VBROADCASTSD(address(build.Param(name)), r) }
+
+func address(c gotypes.Component) operand.Mem {
+	resolved, err := c.Resolve()
 	if err != nil {
 		panic(err)
 	}
-	build.VBROADCASTSD(address.Addr, r)
+	return resolved.Addr
 }
 
 func at(base reg.Register, offset int) operand.Mem { return operand.Mem{Base: base, Disp: offset} }

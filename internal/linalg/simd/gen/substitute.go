@@ -5,6 +5,7 @@ import (
 
 	"github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
 )
 
 // substitute is dst = scale (dst - Σ cⱼ rowsⱼ) for a register of values or more. A band
@@ -64,3 +65,43 @@ func (s isa) substitute() {
 	}
 	finish()
 }
+
+// triangle solves for up to a tile's rows of a packed panel x, which stay in registers. x and l point at
+// the first row to be solved and at its pivot, and the direction leads to the next.
+func (s isa) triangle(name string, direction int) {
+	function(name+s.name, "(n int, x, l *float64, ldl int, one float64)")
+	n, x, l, ldl := argument("n"), argument("x"), argument("l"), stride("ldl")
+	spare := s.rows * s.vectors
+	c, inverse, one := s.register(spare), s.register(spare+1), s.register(spare+2)
+	if broadcast("one", one); direction < 0 {
+		build.NEGQ(ldl)
+	}
+	for i := range s.rows {
+		each := func(f func(j int, value reg.Register, m operand.Mem)) {
+			for j := range s.vectors {
+				f(j, s.register(i*s.vectors+j), at(x, (direction*i*s.vectors+j)*s.bytes()))
+			}
+		}
+		build.VDIVSD(at(l, 8*direction*i), low(one), low(inverse))
+		build.VBROADCASTSD(low(inverse), inverse)
+		each(func(_ int, value reg.Register, m operand.Mem) { build.VMOVUPD(m, value) })
+		for k := range i {
+			build.VBROADCASTSD(at(l, 8*direction*k), c)
+			each(func(j int, value reg.Register, _ operand.Mem) {
+				build.VFNMADD231PD(s.register(k*s.vectors+j), c, value)
+			})
+		}
+		each(func(_ int, value reg.Register, m operand.Mem) {
+			build.VMULPD(inverse, value, value)
+			build.VMOVUPD(value, m)
+		})
+		build.ADDQ(ldl, l)
+		build.DECQ(n)
+		build.JZ(operand.LabelRef("done"))
+	}
+	build.Label("done")
+	finish()
+}
+
+// low returns the first two lanes of a register.
+func low(r reg.Register) reg.Register { return reg.Vector.Lookup(r.ID().Index(), reg.S128) }

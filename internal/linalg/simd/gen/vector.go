@@ -1,6 +1,8 @@
 package main
 
 import (
+	"slices"
+
 	"github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
@@ -14,21 +16,23 @@ const (
 	tailSum     = 12 // scalar instructions would clear the top of a vector sum
 )
 
-// step is one unrolled step of a streaming kernel: four values, or a last one.
+// step is one unrolled step of a streaming kernel: a register of values, or the last few. AVX-512 masks
+// those, and AVX2 takes them one at a time.
 type step struct {
-	single   bool
-	number   int
-	pointers map[string]reg.Register
+	isa
+	single, masked bool
+	number         int
+	pointers       map[string]reg.Register
 }
 
 func (s step) register(i int) reg.Register {
 	if s.single {
-		return reg.Vector.Lookup(reg.Index(i), reg.S128)
+		return low(s.isa.register(i))
 	}
-	return avx2.register(i)
+	return s.isa.register(i)
 }
 
-func (s step) at(name string) operand.Mem { return at(s.pointers[name], 32*s.number) }
+func (s step) at(name string) operand.Mem { return at(s.pointers[name], s.bytes()*s.number) }
 func (s step) scalar(i int) reg.Register  { return s.register(firstScalar + i) }
 
 func (s step) sum() reg.Register {
@@ -38,13 +42,16 @@ func (s step) sum() reg.Register {
 	return s.register(firstSum + s.number)
 }
 
-// do emits the packed or the scalar form of an instruction.
+// do emits the packed, the masked or the scalar form of an instruction.
 func (s step) do(packed, scalar func(...operand.Op), operands ...operand.Op) {
-	if s.single {
+	switch {
+	case s.single:
 		scalar(operands...)
-		return
+	case s.masked:
+		packed(slices.Insert(operands, len(operands)-1, operand.Op(reg.K1))...)
+	default:
+		packed(operands...)
 	}
-	packed(operands...)
 }
 
 func (s step) load(name string, temp int) reg.Register {
@@ -68,7 +75,7 @@ type stream struct {
 	body            func(step)
 }
 
-func (k stream) emit() {
+func (k stream) signature() string {
 	signature := "(n int"
 	for _, name := range k.arrays {
 		signature += ", " + name + " *float64"
@@ -76,52 +83,81 @@ func (k stream) emit() {
 	for _, name := range k.scalars {
 		signature += ", " + name + " float64"
 	}
-	signature += ")"
 	if k.sums {
-		signature += " float64"
+		return signature + ") float64"
 	}
-	function(k.name+"AVX2", signature)
+	return signature + ")"
+}
 
+func (k stream) emit(s isa) {
+	function(k.name+s.name, k.signature())
 	n, pointers := argument("n"), map[string]reg.Register{}
 	for _, name := range k.arrays {
 		pointers[name] = argument(name)
 	}
 	for i, name := range k.scalars {
-		broadcast(name, avx2.register(firstScalar+i))
+		broadcast(name, s.register(firstScalar+i))
 	}
 	if k.sums {
 		for _, i := range []int{firstSum, firstSum + 1, firstSum + 2, firstSum + 3, tailSum} {
-			avx2.zero(avx2.register(i))
+			s.zero(s.register(i))
 		}
 	}
-	for _, values := range []int{16, 4, 1} {
+	by := func(values int) {
 		loop(n, values, func() {
-			for i := range max(1, values/4) {
-				k.body(step{values == 1, i, pointers})
+			for i := range max(1, values/s.lanes) {
+				k.body(step{isa: s, single: values == 1, number: i, pointers: pointers})
 			}
 			for _, name := range k.arrays {
 				advance(8*values, pointers[name])
 			}
 		})
 	}
+	by(4 * s.lanes)
+	if by(s.lanes); s == avx2 {
+		by(1)
+	} else {
+		build.TESTQ(n, n)
+		build.JZ(operand.LabelRef("done"))
+		maskFirst(n)
+		k.body(step{isa: s, masked: true, number: 0, pointers: pointers})
+		build.Label("done")
+	}
 	if k.sums {
-		build.VADDPD(reg.Y1, reg.Y0, reg.Y0)
-		build.VADDPD(reg.Y3, reg.Y2, reg.Y2)
-		build.VADDPD(reg.Y2, reg.Y0, reg.Y0)
-		build.VEXTRACTF128(operand.U8(1), reg.Y0, reg.X1)
-		build.VADDPD(reg.X1, reg.X0, reg.X0)
-		build.VHADDPD(reg.X0, reg.X0, reg.X0)
-		build.VADDSD(step{single: true}.sum(), reg.X0, reg.X0)
-		build.VZEROUPPER()
-		build.Store(reg.X0, build.ReturnIndex(0))
-		build.RET()
+		s.returnSum()
 		return
 	}
 	finish()
 }
 
+// maskFirst sets K1 to the first n lanes.
+func maskFirst(n reg.Register) {
+	bits := build.GP64()
+	build.XORQ(bits, bits)
+	build.BTSQ(n, bits)
+	build.DECQ(bits)
+	build.KMOVW(bits.As32(), reg.K1)
+}
+
+func (s isa) returnSum() {
+	r := s.register
+	build.VADDPD(r(1), r(0), r(0))
+	build.VADDPD(r(3), r(2), r(2))
+	if build.VADDPD(r(2), r(0), r(0)); s == avx512 {
+		build.VEXTRACTF64X4(operand.U8(1), reg.Z0, reg.Y1)
+		build.VADDPD(reg.Y1, reg.Y0, reg.Y0)
+	}
+	build.VEXTRACTF128(operand.U8(1), reg.Y0, reg.X1)
+	build.VADDPD(reg.X1, reg.X0, reg.X0)
+	build.VHADDPD(reg.X0, reg.X0, reg.X0)
+	build.VADDSD(low(r(tailSum)), reg.X0, reg.X0)
+	build.VZEROUPPER()
+	build.Store(reg.X0, build.ReturnIndex(0))
+	build.RET()
+}
+
 // vectorKernels emits the kernels whose equations are in package simd.
-func vectorKernels() {
+func (s isa) vectorKernels() {
 	for _, k := range []stream{
 		{name: "dot", arrays: []string{"x", "y"}, sums: true, body: func(s step) {
 			s.fma(s.at("y"), s.load("x", 0), s.sum())
@@ -130,6 +166,12 @@ func vectorKernels() {
 			r := s.load("dst", 0)
 			s.fma(s.at("x"), s.scalar(0), r)
 			s.store(r, "dst")
+		}},
+		{name: "reduce", arrays: []string{"dst", "x"}, scalars: []string{"alpha"}, sums: true, body: func(s step) {
+			r := s.load("dst", 0)
+			s.fma(s.at("x"), s.scalar(0), r)
+			s.store(r, "dst")
+			s.fma(r, r, s.sum())
 		}},
 		{name: "affine", arrays: []string{"dst", "x"}, scalars: []string{"centre", "scale"}, body: func(s step) {
 			r := s.load("x", 0)
@@ -166,8 +208,38 @@ func vectorKernels() {
 			},
 		},
 	} {
-		k.emit()
+		k.emit(s)
 	}
+}
+
+// bounds finds the least and the greatest of four or more values. Its last step may overlap the others.
+func bounds() {
+	function("boundsAVX2", "(n int, x *float64) (lo, hi float64)")
+	n, x, y := argument("n"), argument("x"), avx2.register
+	for i := range 8 {
+		build.VMOVUPD(at(x, -32).Idx(n, 8), y(i))
+	}
+	for _, vectors := range []int{4, 1} {
+		loop(n, 4*vectors, func() {
+			for i := range vectors {
+				build.VMOVUPD(at(x, 32*i), y(8))
+				build.VMINPD(y(8), y(i), y(i))
+				build.VMAXPD(y(8), y(4+i), y(4+i))
+			}
+			advance(32*vectors, x)
+		})
+	}
+	for k, extreme := range []func(...operand.Op){build.VMINPD, build.VMAXPD} {
+		for i := range 3 {
+			extreme(y(4*k+i), y(4*k+i+1), y(4*k+i+1))
+		}
+		build.VPERM2F128(operand.U8(1), y(4*k+3), y(4*k+3), y(8))
+		extreme(y(4*k+3), y(8), y(8))
+		build.VPERMILPD(operand.U8(1), reg.X8, reg.X9)
+		extreme(reg.X8, reg.X9, reg.X9)
+		build.VMOVSD(reg.X9, address(build.ReturnIndex(k)))
+	}
+	finish()
 }
 
 // rotate applies n plane rotations, the last first, to n+1 rows of 16 values.

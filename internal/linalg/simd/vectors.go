@@ -1,0 +1,152 @@
+package simd
+
+// Dot returns Σ xᵢyᵢ.
+func Dot(x, y []float64) float64 {
+	switch y = y[:len(x)]; {
+	case !avx() || len(x) == 0:
+		return dotGo(x, y)
+	case Active() == AVX512:
+		return dotAVX512(len(x), &x[0], &y[0])
+	default:
+		return dotAVX2(len(x), &x[0], &y[0])
+	}
+}
+
+// AddScaled sets dst += alpha x.
+func AddScaled(dst []float64, alpha float64, x []float64) {
+	switch x = x[:len(dst)]; {
+	case !avx() || len(dst) == 0:
+		addScaledGo(dst, alpha, x)
+	case Active() == AVX512:
+		addScaledAVX512(len(dst), &dst[0], &x[0], alpha)
+	default:
+		addScaledAVX2(len(dst), &dst[0], &x[0], alpha)
+	}
+}
+
+// Reduce is [AddScaled], and returns the new Σ dstᵢ².
+func Reduce(dst []float64, alpha float64, x []float64) float64 {
+	switch x = x[:len(dst)]; {
+	case !avx() || len(dst) == 0:
+		addScaledGo(dst, alpha, x)
+		return dotGo(dst, dst)
+	case Active() == AVX512:
+		return reduceAVX512(len(dst), &dst[0], &x[0], alpha)
+	default:
+		return reduceAVX2(len(dst), &dst[0], &x[0], alpha)
+	}
+}
+
+// Bounds returns the least and the greatest of one or more values, none of them NaN. A zero has no sign.
+func Bounds(x []float64) (lo, hi float64) {
+	if !avx() || len(x) < 4 {
+		lo, hi = boundsGo(x)
+	} else {
+		lo, hi = boundsAVX2(len(x), &x[0])
+	}
+	return lo + 0, hi + 0
+}
+
+// Affine sets dst = (x - centre) scale.
+func Affine(dst, x []float64, centre, scale float64) {
+	switch x = x[:len(dst)]; {
+	case !avx() || len(dst) == 0:
+		affineGo(dst, x, centre, scale)
+	case Active() == AVX512:
+		affineAVX512(len(dst), &dst[0], &x[0], centre, scale)
+	default:
+		affineAVX2(len(dst), &dst[0], &x[0], centre, scale)
+	}
+}
+
+// Scale sets x *= alpha.
+func Scale(x []float64, alpha float64) { Affine(x, x, 0, alpha) }
+
+// Mul sets dst = x ∘ y, element by element.
+func Mul(dst, x, y []float64) {
+	switch x, y = x[:len(dst)], y[:len(dst)]; {
+	case !avx() || len(dst) == 0:
+		mulGo(dst, x, y)
+	case Active() == AVX512:
+		mulAVX512(len(dst), &dst[0], &x[0], &y[0])
+	default:
+		mulAVX2(len(dst), &dst[0], &x[0], &y[0])
+	}
+}
+
+// AddMul sets dst += x ∘ y.
+func AddMul(dst, x, y []float64) {
+	switch x, y = x[:len(dst)], y[:len(dst)]; {
+	case !avx() || len(dst) == 0:
+		addMulGo(dst, x, y)
+	case Active() == AVX512:
+		addMulAVX512(len(dst), &dst[0], &x[0], &y[0])
+	default:
+		addMulAVX2(len(dst), &dst[0], &x[0], &y[0])
+	}
+}
+
+// AddSquaredDiff sets dstᵢ += (xᵢ - centre)².
+func AddSquaredDiff(dst, x []float64, centre float64) {
+	switch x = x[:len(dst)]; {
+	case !avx() || len(dst) == 0:
+		addSquaredDiffGo(dst, x, centre)
+	case Active() == AVX512:
+		addSquaredDiffAVX512(len(dst), &dst[0], &x[0], centre)
+	default:
+		addSquaredDiffAVX2(len(dst), &dst[0], &x[0], centre)
+	}
+}
+
+// UpdateAndMultiply is one row's share of a symmetric rank-2 update and of the
+// product with x that follows it, in one pass over the row a:
+//
+//	a += vi w + wi v;  y += xi a;  return a · x
+func UpdateAndMultiply(a, v, w, x, y []float64, vi, wi, xi float64) float64 {
+	n := len(a)
+	switch v, w, x, y = v[:n], w[:n], x[:n], y[:n]; {
+	case !avx() || n == 0:
+		return updateAndMultiplyGo(a, v, w, x, y, vi, wi, xi)
+	case Active() == AVX512:
+		return updateAndMultiplyAVX512(n, &a[0], &v[0], &w[0], &x[0], &y[0], vi, wi, xi)
+	default:
+		return updateAndMultiplyAVX2(n, &a[0], &v[0], &w[0], &x[0], &y[0], vi, wi, xi)
+	}
+}
+
+// ExpNeg sets xᵢ = exp(-scale xᵢ), for scale xᵢ ≥ 0. Results stop at exp(-700).
+func ExpNeg(x []float64, scale float64) { decay(x, scale, false) }
+
+// ExpNegSqrt sets xᵢ = exp(-√(scale xᵢ)), like [ExpNeg].
+func ExpNegSqrt(x []float64, scale float64) { decay(x, scale, true) }
+
+func decay(x []float64, scale float64, root bool) {
+	if !avx() {
+		decayGo(x, scale, root)
+		return
+	}
+	// The tail takes the same instructions, so that position cannot change a value.
+	var block [32]float64
+	whole := len(x) - len(x)%len(block)
+	if whole > 0 {
+		decayBlocks(x[:whole], scale, root)
+	}
+	if whole < len(x) {
+		copy(block[:], x[whole:])
+		decayBlocks(block[:], scale, root)
+		copy(x[whole:], block[:])
+	}
+}
+
+func decayBlocks(x []float64, scale float64, root bool) {
+	switch {
+	case Active() == AVX512 && root:
+		expNegSqrtAVX512(len(x), &x[0], scale)
+	case Active() == AVX512:
+		expNegAVX512(len(x), &x[0], scale)
+	case root:
+		expNegSqrtAVX2(len(x), &x[0], scale)
+	default:
+		expNegAVX2(len(x), &x[0], scale)
+	}
+}
