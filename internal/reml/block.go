@@ -95,7 +95,7 @@ func (s *solver) absorb(at []Param) {
 		return
 	}
 	s.g.Copy(s.G)
-	if s.v2, s.blockLogDet = v2, 0; v2 > 0 {
+	if s.v2, s.blockLogDet, s.last = v2, 0, nil; v2 > 0 {
 		s.Block.addGram(s.team, s.g, s.Block.weights(-1, v2, 1))
 	}
 	for _, n := range s.Block.count {

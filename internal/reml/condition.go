@@ -9,7 +9,8 @@ import (
 // condition returns the problem in the listed terms alone, with the others held
 // at their parameters. Eliminating the held columns from [P, VDᵀWy; ·, yᵀWy]
 // leaves inner products of the same form, and moves a constant out of log|P|.
-// For REML, X goes too. The block is always held.
+// For REML, X goes too. The block is always held. The result lasts until the solver conditions or
+// inverts again.
 func (s *solver) condition(at []Param, terms ...int) (*Problem, error) {
 	s.absorb(at)
 	reduced := *s.Problem
@@ -35,13 +36,39 @@ func (s *solver) condition(at []Param, terms ...int) (*Problem, error) {
 	}
 	columns.add(y-reduced.fixed, y+1)
 
-	p := s.assemble(columns, penalised)
+	p := s.assemble(&s.qStore, columns, penalised)
 	chol, err := dense.Eliminate(s.team, p, held)
 	if err != nil {
 		return nil, err
 	}
-	reduced.G = p.Square(held, p.Rows).Clone()
+	reduced.G = p.Square(held, p.Rows)
 	reduced.G.Mirror()
 	reduced.constant -= (s.blockLogDet + chol.LogDet()) / 2
 	return &reduced, nil
+}
+
+// eachAlone visits the problem in each listed term alone, or nil if that has none. A visit may change its term
+// in at, for those that follow. Holding half of the terms once serves all of the other half, so that the
+// whole sweep costs under three factorisations.
+func (s *solver) eachAlone(at []Param, terms []int, visit func(k int, alone *Problem)) {
+	if len(terms) == 0 {
+		return
+	}
+	for some := range slices.Chunk(terms, (len(terms)+1)/2) {
+		reduced, err := s.condition(at, some...)
+		if err != nil || len(some) == 1 {
+			for _, k := range some {
+				visit(k, reduced)
+			}
+			continue
+		}
+		own, places := make([]Param, len(some)), make([]int, len(some))
+		for i, k := range some {
+			own[i], places[i] = at[k], i
+		}
+		reduced.solverOn(s.team, s.inner.Of(0)).eachAlone(own, places, func(i int, alone *Problem) {
+			visit(some[i], alone)
+			own[i] = at[some[i]]
+		})
+	}
 }

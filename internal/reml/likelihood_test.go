@@ -120,9 +120,28 @@ func TestOneTermStepIsTheJointLikelihood(t *testing.T) {
 		reduced := fixture.Must(s.condition(at, k))
 		fixture.Near(t, "reduced ℓ", fixture.Must(reduced.newSolver(par.Team{}).profile(at[k:])), fixture.Must(s.profile(at)), 1e-7)
 
-		none, ridge := reduced.scan(par.Team{})
+		none, ridge := reduced.scan(par.Team{}, make([]dense.Arena, 1))
 		for _, p := range append(ridge, peak{off, none}) {
 			fixture.Near(t, "scanned ℓ", p.logLik, fixture.Must(s.profile(here.with(k, p.Param))), 1e-6)
+		}
+	})
+}
+
+func TestASweepFollowsItsOwnChanges(t *testing.T) {
+	eachPoint(t, func(t *testing.T, _ sample, s *solver, at []Param) {
+		var terms, visited []int
+		for k := range at {
+			if !s.absorbs(k) {
+				terms = append(terms, k)
+			}
+		}
+		joint, at := s.newSolver(par.Team{}), slices.Clone(at)
+		s.eachAlone(at, terms, func(k int, alone *Problem) {
+			at[k].A, visited = at[k].A-0.5, append(visited, k)
+			fixture.Near(t, "ℓ alone", fixture.Must(alone.newSolver(par.Team{}).profile(at[k:k+1])), fixture.Must(joint.profile(at)), 1e-7)
+		})
+		if !slices.Equal(visited, terms) {
+			t.Errorf("visited %v of %v", visited, terms)
 		}
 	})
 }

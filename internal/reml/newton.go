@@ -23,6 +23,16 @@ func (p point) with(k int, param Param) []Param {
 // step promises less than the tolerance. A start at which ℓ cannot be evaluated
 // gives -Inf.
 func (s *search) climb(start []Param, tolerance float64) point {
+	return s.climbUnless(start, tolerance, point{})
+}
+
+// climbPast is a coarse climb in search of something higher than a known maximum.
+func (s *search) climbPast(start []Param, known point) point {
+	return s.climbUnless(start, coarse, known)
+}
+
+// climbUnless returns the known maximum as soon as a step from below would land on it.
+func (s *search) climbUnless(start []Param, tolerance float64, known point) point {
 	here := s.try(start)
 	for radius, steps := 1.0, 0; steps < s.MaxIterations && !math.IsInf(here.logLik, -1) && s.team.Err() == nil; steps++ {
 		s.iterations++
@@ -36,6 +46,9 @@ func (s *search) climb(start []Param, tolerance float64) point {
 		}
 		for s.team.Err() == nil {
 			at, gain, length, bounded := s.propose(m, here.at, radius)
+			if known.converged && here.logLik < known.logLik && s.alike(at, known.at) {
+				return known
+			}
 			next := s.try(at)
 			if !bounded && !(gain > tolerance+noise) {
 				// So short a step is surer than a comparison of rounded likelihoods.
@@ -53,6 +66,20 @@ func (s *search) climb(start []Param, tolerance float64) point {
 		}
 	}
 	return here
+}
+
+// alike reports whether no log vⱼ differs by more than ½. ℓ bends too slowly to have two maxima so close.
+func (p *Problem) alike(a, b []Param) bool {
+	for k, t := range p.terms {
+		if a[k].On() != b[k].On() {
+			return false
+		}
+		first, slope := a[k].A-b[k].A, a[k].Alpha-b[k].Alpha
+		if a[k].On() && (math.Abs(first) > 0.5 || slices.ContainsFunc(t.Decay, func(s float64) bool { return math.Abs(first+slope*s) > 0.5 })) {
+			return false
+		}
+	}
+	return true
 }
 
 func (s *search) try(at []Param) point {

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
 )
 
 // Two terms with similar columns can share a pattern in several ways: either
@@ -79,11 +78,10 @@ func (s *search) otherShares(best point, pair [2]int, kept []bool) []point {
 		}
 	}
 	starts, steps := make([]point, len(from)), make([]int, len(from))
-	searches := par.NewScratch(s.team, func() *search { return reduced.newSearch(s.team.Solo(), s.Settings) })
+	known := point{[]Param{best.at[k], best.at[l]}, best.logLik, best.converged}
 	s.team.Each(len(from), func(worker, i int) {
-		inner := searches.Of(worker)
-		inner.iterations = 0
-		top := inner.climb([]Param{{from[i][0].A + unitK, from[i][0].Alpha}, {from[i][1].A + unitL, from[i][1].Alpha}}, coarse)
+		inner := search{solver: reduced.solverOn(s.team.Solo(), s.inner.Of(worker)), Settings: s.Settings}
+		top := inner.climbPast([]Param{{from[i][0].A + unitK, from[i][0].Alpha}, {from[i][1].A + unitL, from[i][1].Alpha}}, known)
 		at := slices.Clone(others)
 		at[k], at[l] = top.at[0], top.at[1]
 		starts[i], steps[i] = point{at: at, logLik: top.logLik}, inner.iterations

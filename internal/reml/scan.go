@@ -19,12 +19,11 @@ type peak struct {
 }
 
 // scan surveys a problem of one term. It returns ℓ with the term off, and the
-// best a for each of the alphas.
-func (p *Problem) scan(t par.Team) (none float64, ridge []peak) {
+// best a for each of the alphas. Each worker has a room.
+func (p *Problem) scan(t par.Team, rooms []dense.Arena) (none float64, ridge []peak) {
 	if ridge = make([]peak, len(alphas)); p.terms[0].Flat {
 		ridge = ridge[:1]
 	}
-	rooms := make([]dense.Arena, t.Size())
 	t.Each(len(ridge), func(id, i int) {
 		rooms[id].Reset()
 		r := p.newRay(t.Solo(), &rooms[id], alphas[i])
@@ -72,9 +71,12 @@ func (p *Problem) newRay(t par.Team, room *dense.Arena, alpha float64) *ray {
 	sgs := room.New(n+tail, n)
 	for i, from := range live.index {
 		g, row := p.G.Row(from), sgs.Row(i)
-		for j := range min(i+1, n) {
-			row[j] = live.v[i] * g[live.index[j]] * live.v[j]
+		row = row[:min(i+1, n)]
+		for j, column := range live.index[:len(row)] {
+			row[j] = g[column]
 		}
+		simd.Mul(row, row, live.v)
+		simd.Scale(row, live.v[i])
 	}
 	r := &ray{
 		Problem: p, t: eigen.Tridiagonalize(t, sgs.RowSlice(0, n)), b: sgs.RowSlice(n, n+tail),

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/par"
 )
 
@@ -21,6 +22,7 @@ type search struct {
 	*solver
 	Settings
 	iterations int
+	rooms      []dense.Arena // for scans
 }
 
 func (p *Problem) newSearch(t par.Team, settings Settings) *search {
@@ -28,17 +30,13 @@ func (p *Problem) newSearch(t par.Team, settings Settings) *search {
 	if settings.Step == nil {
 		settings.Step = func() {}
 	}
-	return &search{solver: p.newSolver(t), Settings: settings}
+	return &search{solver: p.newSolver(t), Settings: settings, rooms: make([]dense.Arena, t.Size())}
 }
 
 // ascend places each kept term in turn at its best, and then climbs jointly.
 func (s *search) ascend(start []Param, kept []bool) point {
 	at := slices.Clone(start)
-	for k := range at {
-		if kept[k] && s.team.Err() == nil {
-			at[k] = s.survey(at, k)[0].Param
-		}
-	}
+	s.surveyEach(at, kept, func(k int, peaks []peak) { at[k] = peaks[0].Param })
 	return s.climb(at, coarse)
 }
 
@@ -48,18 +46,13 @@ type move func(best point) []point
 // explore climbs from the starts that the moves propose, until a whole round of
 // them leads no higher.
 func (s *search) explore(best point, kept []bool) point {
-	var moves []move
-	for k := range s.terms {
-		if kept[k] {
-			moves = append(moves, func(best point) []point { return s.otherPeaks(best, k) })
-		}
-	}
+	moves := []move{func(best point) []point { return s.otherPeaks(best, kept) }}
 	rivals := s.rivals(kept)
 	for _, pair := range rivals {
 		moves = append(moves, func(best point) []point { return s.otherShares(best, pair, kept) })
 	}
 	if len(rivals) > 1 && best.converged {
-		if next := s.climb(s.allBroad(best, rivals), coarse); next.logLik > best.logLik+better {
+		if next := s.climbPast(s.allBroad(best, rivals), best); next.logLik > best.logLik+better {
 			best = next
 		}
 	}
@@ -71,7 +64,7 @@ func (s *search) explore(best point, kept []bool) point {
 				continue
 			}
 			tried = append(tried, start.logLik)
-			if next := s.climb(start.at, coarse); next.logLik > best.logLik+better {
+			if next := s.climbPast(start.at, best); next.logLik > best.logLik+better {
 				best, idle = next, -1
 			}
 		}
@@ -79,13 +72,15 @@ func (s *search) explore(best point, kept []bool) point {
 	return best
 }
 
-// otherPeaks moves term k to each of its other local maxima.
-func (s *search) otherPeaks(best point, k int) (starts []point) {
-	for _, p := range s.survey(best.at, k) {
-		if p.logLik > best.logLik || !s.terms[k].near(p.Param, best.at[k]) {
-			starts = append(starts, point{at: best.with(k, p.Param), logLik: p.logLik})
+// otherPeaks moves each kept term to each of its other local maxima.
+func (s *search) otherPeaks(best point, kept []bool) (starts []point) {
+	s.surveyEach(best.at, kept, func(k int, peaks []peak) {
+		for _, p := range peaks {
+			if p.logLik > best.logLik || !s.terms[k].near(p.Param, best.at[k]) {
+				starts = append(starts, point{at: best.with(k, p.Param), logLik: p.logLik})
+			}
 		}
-	}
+	})
 	return starts
 }
 

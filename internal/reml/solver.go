@@ -5,14 +5,15 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/pages"
 	"github.com/gomoran/moran/internal/par"
 )
 
 // solver evaluates a problem at one point after another.
 type solver struct {
 	*Problem
-	team           par.Team
-	pStore, qStore []float64
+	team par.Team
+	*storage
 
 	// G with the block eliminated at variance v2, and what that adds to log|P|.
 	g               dense.Mat
@@ -28,8 +29,20 @@ type solver struct {
 	d         float64
 }
 
-func (p *Problem) newSolver(t par.Team) *solver {
-	s := &solver{Problem: p, team: t, g: p.G}
+// storage is what a solver writes its squares on. Those of its conditioned problems take turns on the inner ones.
+type storage struct {
+	pStore, qStore []float64
+	inner          par.Scratch[storage]
+}
+
+func newStorage(t par.Team) *storage {
+	return &storage{inner: par.NewScratch(t, func() *storage { return newStorage(t) })}
+}
+
+func (p *Problem) newSolver(t par.Team) *solver { return p.solverOn(t, newStorage(t)) }
+
+func (p *Problem) solverOn(t par.Team, room *storage) *solver {
+	s := &solver{Problem: p, team: t, storage: room, g: p.G}
 	if p.Block != nil {
 		s.g = p.G.Clone()
 	}
@@ -46,6 +59,7 @@ func (s *solver) profile(at []Param) (float64, error) {
 	if s.last != nil && slices.Equal(at, s.last) {
 		return s.logLik(s.logDet(), s.d) + s.correction(), nil
 	}
+	s.last = nil
 	s.absorb(at)
 	y := s.G.Rows - 1
 	s.selection, s.ends = selection{s.index[:0], s.v[:0]}, s.ends[:0]
@@ -57,7 +71,7 @@ func (s *solver) profile(at []Param) (float64, error) {
 	s.add(y-s.fixed, y)
 
 	var err error
-	if s.chol, err = dense.Factor(s.team, s.assemble(s.selection, s.random)); err != nil {
+	if s.chol, err = dense.Factor(s.team, s.assemble(&s.pStore, s.selection, s.random)); err != nil {
 		return 0, err
 	}
 	s.u = s.u[:0]
@@ -86,10 +100,9 @@ func (s *solver) determinant() dense.Cholesky {
 
 // assemble returns the lower triangle of VGV + J on the selected columns, with
 // ones in the first penalised places of J.
-func (s *solver) assemble(columns selection, penalised int) dense.Mat {
+func (s *solver) assemble(store *[]float64, columns selection, penalised int) dense.Mat {
 	n := len(columns.index)
-	s.last = nil
-	p := s.square(&s.pStore, n)
+	p := s.square(store, n)
 	// Selections are a few runs of neighbours, which vector code can copy.
 	var runs []int
 	for i, j := range columns.index {
@@ -98,7 +111,7 @@ func (s *solver) assemble(columns selection, penalised int) dense.Mat {
 		}
 	}
 	runs = append(runs, n)
-	s.team.Spans(n, 256, func(_, first, last int) {
+	s.team.Limit(n/224).Spans(n, 64, func(_, first, last int) {
 		for i := first; i < last; i++ {
 			row, g := p.Row(i)[:i+1], s.g.Row(columns.index[i])
 			for r := 0; runs[r] <= i; r++ {
@@ -125,7 +138,7 @@ func (s *solver) square(store *[]float64, n int) dense.Mat {
 		if n > size {
 			size = min(s.G.Rows, n+n/4)
 		}
-		*store = make([]float64, size*size)
+		*store = pages.Make[float64](size * size)
 	}
 	return dense.View(n, n, *store)
 }

@@ -10,16 +10,33 @@ import (
 
 // survey is the one-term step: it holds the other terms, and returns the local
 // maxima of ℓ in term k, best first. Off is always among them.
-func (s *search) survey(at []Param, k int) []peak {
-	none, ridge := math.Inf(-1), []peak(nil)
-	if s.absorbs(k) {
-		none, ridge = s.surveyBlock(at)
-	} else if reduced, err := s.condition(at, k); err == nil && len(s.terms[k].Decay) > mostScanned && !s.terms[k].Flat {
-		return reduced.surveyWide(s.team, at[k])
-	} else if err == nil {
-		none, ridge = reduced.scan(s.team)
+func (s *search) survey(at []Param, k int) (peaks []peak) {
+	one := make([]bool, len(s.terms))
+	one[k] = true
+	s.surveyEach(at, one, func(_ int, found []peak) { peaks = found })
+	return peaks
+}
+
+// surveyEach surveys the marked terms in turn. A visit may change its term in at, for those that follow.
+func (s *search) surveyEach(at []Param, marked []bool, visit func(k int, peaks []peak)) {
+	var terms []int
+	for k := range s.terms {
+		if marked[k] && s.absorbs(k) {
+			visit(k, peaksOf(s.surveyBlock(at)))
+		} else if marked[k] {
+			terms = append(terms, k)
+		}
 	}
-	return peaksOf(none, ridge)
+	s.eachAlone(at, terms, func(k int, alone *Problem) {
+		switch {
+		case alone == nil:
+			visit(k, peaksOf(math.Inf(-1), nil))
+		case len(s.terms[k].Decay) > mostScanned && !s.terms[k].Flat:
+			visit(k, alone.surveyWide(s.team, at[k]))
+		default:
+			visit(k, peaksOf(alone.scan(s.team, s.rooms)))
+		}
+	})
 }
 
 // mostScanned is the number of columns beyond which a scan costs more than a few climbs.
@@ -41,9 +58,9 @@ func (p *Problem) surveyWide(t par.Team, present Param) []peak {
 		}
 	}
 	columns.add(len(term.Decay), p.G.Rows)
-	broad.G = s.assemble(columns, 0).Clone()
+	broad.G = s.assemble(&s.pStore, columns, 0).Clone()
 	broad.G.Mirror()
-	none, ridge := broad.scan(t)
+	none, ridge := broad.scan(t, s.rooms)
 	peaks := []peak{{off, none}}
 	starts := peaksOf(none, ridge)
 	if starts[0].logLik < none+reach {

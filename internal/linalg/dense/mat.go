@@ -7,7 +7,10 @@
 // in the caller, and panic.
 package dense
 
-import "github.com/gomoran/moran/internal/linalg/simd"
+import (
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/pages"
+)
 
 // Mat is a view of a matrix whose element (i, j) is Data[i*Stride+j].
 type Mat struct {
@@ -16,7 +19,7 @@ type Mat struct {
 }
 
 // New returns a matrix of zeros.
-func New(rows, cols int) Mat { return View(rows, cols, make([]float64, rows*cols)) }
+func New(rows, cols int) Mat { return View(rows, cols, pages.Make[float64](rows*cols)) }
 
 // View returns a matrix on the start of data.
 func View(rows, cols int, data []float64) Mat { return Mat{rows, cols, cols, data[:rows*cols]} }
