@@ -140,8 +140,7 @@ func (d *divider) halve(c *Cell, boxes []geom.Box) []*Cell {
 	if key == nil {
 		return nil
 	}
-	n := geom.Partition(c.Rows, key, middle)
-	slices.Concat(c.points...).Partition(key, middle)
+	n := slices.Concat(c.points...).Partition(c.Rows, key, middle)
 	return []*Cell{c.slice(0, n), c.slice(n, len(key))}
 }
 

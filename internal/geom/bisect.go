@@ -42,6 +42,7 @@ func bisect(t par.Team, points []Point, k int, rng *rand.Rand) []cell {
 func newCell(points []Point, rng *rand.Rand) cell {
 	c := cell{points: points}
 	var best [2]Point
+	total := sum(points)
 	n, spread := float64(len(points)), 0.0 // the mean squared distance moved
 	for range 3 {
 		ends := [2]Point{points[rng.IntN(len(points))], points[rng.IntN(len(points))]}
@@ -57,10 +58,14 @@ func newCell(points []Point, rng *rand.Rand) cell {
 			if cut == 0 || cut == len(points) {
 				break
 			}
-			means := [2]Point{mean(points[:cut]), mean(points[cut:])}
+			first := sum(points[:cut])
+			means := [2]Point{mean(first, cut), mean(total.Plus(-1, first), len(points)-cut)}
 			share := float64(cut) / n
 			if s := share * (1 - share) * means[0].SquaredDistance(&means[1]); s > spread {
 				spread, best = s, ends
+			}
+			if ends == means {
+				break
 			}
 			ends = means
 		}
@@ -70,22 +75,28 @@ func newCell(points []Point, rng *rand.Rand) cell {
 }
 
 // partition moves the points that are nearer the first end to the front, and
-// returns their number.
+// returns their number. The others swap with themselves, which is faster than a branch.
 func partition(points []Point, ends [2]Point) (cut int) {
 	for i := range points {
-		if p := &points[i]; p.SquaredDistance(&ends[0]) < p.SquaredDistance(&ends[1]) {
-			points[cut], points[i] = points[i], points[cut]
-			cut++
-		}
+		p := &points[i]
+		nearer := oneIf(p.SquaredDistance(&ends[0]) < p.SquaredDistance(&ends[1]))
+		q := &points[i+nearer*(cut-i)]
+		p[0], p[1], p[2], q[0], q[1], q[2] = q[0], q[1], q[2], p[0], p[1], p[2]
+		cut += nearer
 	}
 	return cut
 }
 
-func mean(points []Point) Point {
+// sum is exact on the lattice.
+func sum(points []Point) Point {
 	var x, y, z float64
 	for i := range points {
 		x, y, z = x+points[i][0], y+points[i][1], z+points[i][2]
 	}
-	n := float64(len(points))
-	return Point{x / n, y / n, z / n}
+	return Point{x, y, z}
+}
+
+func mean(sum Point, count int) Point {
+	n := float64(count)
+	return Point{sum[0] / n, sum[1] / n, sum[2] / n}
 }

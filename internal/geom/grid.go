@@ -14,8 +14,19 @@ const nodes = 12
 type Grid struct {
 	Points
 	sides int
-	last  [2][nodes]float64 // the weights that give the last two coefficients of a line of values
 }
+
+// places are those of the nodes in [0, 1], and last the weights that give the last two coefficients of a line of values.
+var places, last = func() (places [nodes]float64, last [2][nodes]float64) {
+	for k := range nodes {
+		angle, weight := math.Pi*float64(k)/(nodes-1), 2.0/(nodes-1)
+		if k == 0 || k == nodes-1 {
+			weight /= 2
+		}
+		places[k], last[0][k], last[1][k] = (1+math.Cos(angle))/2, weight*math.Cos(angle*(nodes-1))/2, weight*math.Cos(angle*(nodes-2))
+	}
+	return places, last
+}()
 
 // NewGrid returns one on so many axes, for a box that has some extent. With a radius, it lies on that
 // circle or sphere about the origin, and is nil if the box holds too much of that.
@@ -31,10 +42,10 @@ func NewGrid(box Box, axes int, radius float64) *Grid {
 		if a == lifted || box.Min[a] == box.Max[a] {
 			continue
 		}
-		var more []Point
+		more := make([]Point, 0, nodes*len(list))
 		for _, p := range list {
-			for k := range nodes {
-				p[a] = box.Min[a] + (box.Max[a]-box.Min[a])*(1+math.Cos(math.Pi*float64(k)/(nodes-1)))/2
+			for _, place := range places {
+				p[a] = box.Min[a] + (box.Max[a]-box.Min[a])*place
 				more = append(more, p)
 			}
 		}
@@ -52,13 +63,6 @@ func NewGrid(box Box, axes int, radius float64) *Grid {
 		}
 		g.Set(i, p)
 	}
-	for k := range nodes {
-		weight := 2.0 / (nodes - 1)
-		if k == 0 || k == nodes-1 {
-			weight /= 2
-		}
-		g.last[0][k], g.last[1][k] = weight*math.Cos(math.Pi*float64(k))/2, weight*math.Cos(math.Pi*float64(k)*(nodes-2)/(nodes-1))
-	}
 	return g
 }
 
@@ -66,15 +70,15 @@ func NewGrid(box Box, axes int, radius float64) *Grid {
 // coefficients along any line of them. The one before the last counts too, as a symmetric function
 // has no odd ones.
 func (g *Grid) Roughness(values []float64) (most float64) {
-	for degree, share := range []float64{1, 0.25} {
-		var down [nodes]float64
-		for i := range len(values) / nodes {
-			line := values[i*nodes:][:nodes]
-			most = max(most, share*math.Abs(simd.Dot(line, g.last[degree][:])))
-			simd.AddScaled(down[:], g.last[degree][i], line)
-		}
-		for j := 0; j < nodes && g.sides == 2; j++ {
-			most = max(most, share*math.Abs(down[j]))
+	var turned [nodes * nodes]float64
+	lines := len(values) / nodes
+	simd.Transpose(lines, nodes, turned[:], lines, values, nodes)
+	for _, side := range [][]float64{turned[:], values}[:g.sides] {
+		for degree, share := range []float64{1, 0.25} {
+			var coefs [nodes]float64
+			simd.Substitute(coefs[:lines], last[degree][:], side, lines, share)
+			lo, hi := simd.Bounds(coefs[:])
+			most = max(most, -lo, hi)
 		}
 	}
 	return most

@@ -1,20 +1,15 @@
 package geom
 
-import "math"
+import (
+	"math"
+
+	"github.com/gomoran/moran/internal/linalg/simd"
+)
 
 // Bounds returns the least box around some points.
 func (p Points) Bounds() (b Box) {
 	for a, axis := range p {
-		lo, hi := axis[0], axis[0]
-		for _, v := range axis {
-			if v < lo {
-				lo = v
-			}
-			if v > hi {
-				hi = v
-			}
-		}
-		b.Min[a], b.Max[a] = lo, hi
+		b.Min[a], b.Max[a] = simd.Bounds(axis)
 	}
 	return b
 }
@@ -43,32 +38,43 @@ func (b Box) Middle() (axis int, middle float64, ok bool) {
 	return axis, middle, lo < hi
 }
 
-// Partition moves forward the points whose keys are below the middle, and counts them. The keys may be one
-// of the axes, and then move too.
-func (p Points) Partition(keys []float64, middle float64) (below int) {
-	own := false
-	for _, axis := range p {
-		if &axis[0] == &keys[0] {
-			own = true
-		} else {
-			below = Partition(axis, keys, middle)
-		}
+// Partition moves forward the points whose keys are below the middle, with their rows unless that is nil,
+// and counts them. The keys may be one of the axes, and then move too. It lists strays from each side and
+// swaps them in pairs, with no branch to mispredict.
+func (p Points) Partition(rows []int32, keys []float64, middle float64) (below int) {
+	for _, key := range keys {
+		below += oneIf(key < middle)
 	}
-	if own {
-		below = Partition(keys, keys, middle)
+	var left, right [256]int
+	for i, j := 0, below; i < below; {
+		count := 0
+		for ; i < below && count < len(left); i++ {
+			left[count] = i
+			count += oneIf(keys[i] >= middle)
+		}
+		for found := 0; found < count; j++ {
+			right[found] = j
+			found += oneIf(keys[j] < middle)
+		}
+		for _, axis := range p {
+			swap(axis, left[:count], right[:count])
+		}
+		if rows != nil {
+			swap(rows, left[:count], right[:count])
+		}
 	}
 	return below
 }
 
-// Partition does that to one slice. It has no branch to mispredict.
-func Partition[T int32 | float64](items []T, keys []float64, middle float64) (below int) {
-	for i, key := range keys {
-		items[i], items[below] = items[below], items[i]
-		step := 0
-		if key < middle {
-			step = 1
-		}
-		below += step
+func swap[T int32 | float64](items []T, left, right []int) {
+	for k, i := range left {
+		items[i], items[right[k]] = items[right[k]], items[i]
 	}
-	return below
+}
+
+func oneIf(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
 }

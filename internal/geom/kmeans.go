@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/par"
 )
 
@@ -22,7 +23,7 @@ func KMeans(t par.Team, p Points, k int, rng *rand.Rand) Points {
 	c := &clusters{points: points, distance: make([]float64, len(points))}
 	for j, cell := range bisect(t, points, k-k/12, rng) {
 		c.owner = append(c.owner, slices.Repeat([]int{j}, len(cell.points))...)
-		c.centres = append(c.centres, Point{})
+		c.centres, c.sums, c.counts = append(c.centres, Point{}), append(c.sums, sum(cell.points)), append(c.counts, float64(len(cell.points)))
 	}
 	c.refine(t, 2)
 	c.addFarthest(t, k-len(c.centres))
@@ -39,8 +40,8 @@ func KMeans(t par.Team, p Points, k int, rng *rand.Rand) Points {
 // rounding of one unit or another cannot break ties.
 func snap(p Points) (points []Point, origin Point, step float64) {
 	for a, axis := range p {
-		origin[a] = slices.Min(axis)
-		step = max(step, (slices.Max(axis)-origin[a])/(1<<30), math.SmallestNonzeroFloat64)
+		lo, hi := simd.Bounds(axis)
+		origin[a], step = lo, max(step, (hi-lo)/(1<<30), math.SmallestNonzeroFloat64)
 	}
 	points = make([]Point, p.Len())
 	for a, axis := range p {
@@ -53,82 +54,119 @@ func snap(p Points) (points []Point, origin Point, step float64) {
 
 type clusters struct {
 	points, centres []Point
+	sums            []Point // of each centre's points; they are exact, so can follow each move
+	counts          []float64
+	rivals          [][]rival // of each centre, nearest first
 	owner           []int     // the centre of each point
 	distance        []float64 // to it, squared
+}
+
+type rival struct {
+	centre   int
+	distance float64
+}
+
+func (c *clusters) move(i, to int) {
+	from, p := c.owner[i], c.points[i]
+	c.sums[from], c.sums[to], c.owner[i] = c.sums[from].Plus(-1, p), c.sums[to].Plus(1, p), to
+	c.counts[from]--
+	c.counts[to]++
+}
+
+// measure sets the distances, and returns the longest for each centre.
+func (c *clusters) measure() []float64 {
+	longest := make([]float64, len(c.centres))
+	for i, j := range c.owner {
+		if c.distance[i] = c.points[i].SquaredDistance(&c.centres[j]); c.distance[i] > longest[j] {
+			longest[j] = c.distance[i]
+		}
+	}
+	return longest
 }
 
 // addFarthest adds up to count centres, each at the point farthest from the rest.
 func (c *clusters) addFarthest(t par.Team, count int) {
 	for ; count > 0 && t.Err() == nil; count-- {
 		c.recentre()
-		for i, j := range c.owner {
-			c.distance[i] = c.points[i].SquaredDistance(&c.centres[j])
-		}
-		far := slices.Index(c.distance, slices.Max(c.distance))
+		far := slices.Index(c.distance, slices.Max(c.measure()))
 		if c.distance[far] < 0.25 { // less than a step of the lattice
 			return
 		}
+		c.centres, c.sums, c.counts = append(c.centres, c.points[far]), append(c.sums, Point{}), append(c.counts, 0)
 		for i := range c.points {
 			if c.points[i].SquaredDistance(&c.points[far]) < c.distance[i] {
-				c.owner[i] = len(c.centres)
+				c.move(i, len(c.centres)-1)
 			}
 		}
-		c.centres = append(c.centres, c.points[far])
 	}
 }
 
 // refine runs Lloyd's iteration.
 func (c *clusters) refine(t par.Team, iterations int) {
-	for c.recentre(); iterations > 0 && t.Err() == nil && c.reassign(); iterations-- {
+	for c.recentre(); iterations > 0 && t.Err() == nil && c.reassign(t); iterations-- {
 		c.recentre()
 	}
 }
 
 // recentre moves each centre to the mean of its points, if it has any.
 func (c *clusters) recentre() {
-	sums, counts := make([]Point, len(c.centres)), make([]float64, len(c.centres))
-	for i, j := range c.owner {
-		sums[j] = sums[j].Plus(1, c.points[i])
-		counts[j]++
-	}
-	for j, count := range counts {
+	for j, count := range c.counts {
 		if count > 0 {
-			c.centres[j] = new(Point).Plus(1/count, sums[j])
+			c.centres[j] = new(Point).Plus(1/count, c.sums[j])
 		}
 	}
 }
 
 // reassign gives each point its nearest centre, and reports whether any moved.
 // Only a centre within 2r of a point's own, which is r away, can be nearer.
-func (c *clusters) reassign() (moved bool) {
-	reach := make([]float64, len(c.centres))
-	for i, j := range c.owner {
-		c.distance[i] = c.points[i].SquaredDistance(&c.centres[j])
-		reach[j] = max(reach[j], 4*c.distance[i])
-	}
-	type rival struct {
-		centre   int
-		distance float64
-	}
-	rivals := make([][]rival, len(c.centres))
-	for j := range c.centres {
-		for other := range c.centres {
-			if d := c.centres[j].SquaredDistance(&c.centres[other]); d < reach[j] && other != j {
-				rivals[j] = append(rivals[j], rival{other, d})
+func (c *clusters) reassign(t par.Team) (moved bool) {
+	const span = 2048
+	longest, moves := c.measure(), make([][][2]int, len(c.points)/span+1)
+	t = t.Limit(len(c.points) / (2 * span))
+	c.rivals = append(c.rivals, make([][]rival, len(c.centres)-len(c.rivals))...)
+	t.Spans(len(c.centres), 32, func(_, lo, hi int) {
+		for j := lo; j < hi; j++ {
+			c.findRivals(j, 4*longest[j])
+		}
+	})
+	t.Spans(len(c.points), span, func(_, lo, hi int) {
+		var found [][2]int
+		for i := lo; i < hi; i++ {
+			if to := c.nearest(i); to != c.owner[i] {
+				found = append(found, [2]int{i, to})
 			}
 		}
-		slices.SortFunc(rivals[j], func(a, b rival) int { return cmp.Compare(a.distance, b.distance) })
-	}
-	for i, j := range c.owner {
-		best := c.distance[i]
-		for _, r := range rivals[j] {
-			if r.distance >= 4*c.distance[i] {
-				break
-			}
-			if d := c.points[i].SquaredDistance(&c.centres[r.centre]); d < best {
-				c.owner[i], best, moved = r.centre, d, true
-			}
-		}
+		moves[lo/span] = found
+	})
+	for _, m := range slices.Concat(moves...) {
+		c.move(m[0], m[1])
+		moved = true
 	}
 	return moved
+}
+
+func (c *clusters) findRivals(j int, reach float64) {
+	rivals := c.rivals[j][:0]
+	for other := range c.centres {
+		if d := c.centres[j].SquaredDistance(&c.centres[other]); d < reach && other != j {
+			rivals = append(rivals, rival{other, d})
+		}
+	}
+	slices.SortFunc(rivals, func(a, b rival) int { return cmp.Compare(a.distance, b.distance) })
+	c.rivals[j] = rivals
+}
+
+func (c *clusters) nearest(i int) int {
+	p, owner := &c.points[i], c.owner[i]
+	best := p.SquaredDistance(&c.centres[owner])
+	reach := 4 * best
+	for _, r := range c.rivals[owner] {
+		if r.distance >= reach {
+			break
+		}
+		if d := p.SquaredDistance(&c.centres[r.centre]); d < best {
+			owner, best = r.centre, d
+		}
+	}
+	return owner
 }

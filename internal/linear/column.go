@@ -9,6 +9,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/store"
 )
 
@@ -29,18 +30,21 @@ func Intercept() Column { return Column{Name: moran.Intercept, Scale: 1} }
 
 // Measure finds a mean and a standard deviation. A constant gets the scale 1.
 func Measure(name string, x []float64) Column {
-	lo, hi, n := slices.Min(x), slices.Max(x), float64(len(x))
+	lo, hi := simd.Bounds(x)
 	if c := (Column{name, lo, 1, lo, hi}); c.constant() {
 		return c
 	}
 	var sum, squares float64
-	for _, v := range x {
-		sum += v - lo
+	n, size := float64(len(x)), min(len(x), 512)
+	z, ones := make([]float64, size), slices.Repeat([]float64{1}, size)
+	for some := range slices.Chunk(x, size) {
+		simd.Affine(z[:len(some)], some, lo, 1)
+		sum += simd.Dot(z[:len(some)], ones)
 	}
-	centre, inverse := lo+sum/n, 1/(hi-lo)
-	for _, v := range x {
-		z := (v - centre) * inverse
-		squares += z * z
+	centre := lo + sum/n
+	for some := range slices.Chunk(x, size) {
+		simd.Affine(z[:len(some)], some, centre, 1/(hi-lo))
+		squares += simd.Dot(z[:len(some)], z)
 	}
 	return Column{name, centre, (hi - lo) * math.Sqrt(squares/n), lo, hi}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/order"
+	"github.com/gomoran/moran/internal/pages"
 	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
@@ -78,7 +79,7 @@ func (l local) marginal(beta, x, slopes []float64) []float64 {
 
 // newValues returns room for a coefficient at n rows, filled in if it is constant.
 func (m *Model) newValues(l local, n int) predict.Local {
-	all := func(float64) []float64 { return make([]float64, n) }
+	all := func(float64) []float64 { return pages.Make[float64](n) }
 	var c moran.Coef
 	if !l.varies() {
 		c, all = m.test(l.name, l.mean(), l.meanSD()), func(v float64) []float64 { return slices.Repeat([]float64{v}, n) }

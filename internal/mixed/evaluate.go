@@ -9,6 +9,7 @@ import (
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/pages"
 	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
@@ -56,7 +57,7 @@ func (m *Model) newResult(n int, withParts, withSE bool) (r *predict.Result, col
 	}
 	for k, column := range columns {
 		if wanted[k] {
-			*column = make([]float64, n)
+			*column = pages.Make[float64](n)
 		}
 	}
 	return r, columns

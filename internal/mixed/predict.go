@@ -10,6 +10,7 @@ import (
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/opaque"
+	"github.com/gomoran/moran/internal/pages"
 	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/predict"
 )
@@ -60,7 +61,7 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, options *predict.Opt
 
 // newSEs returns √(MeanSE² + σ²/w) for each row.
 func (m *Model) newSEs(meanSE []float64, rows table) []float64 {
-	se := slices.Clone(meanSE)
+	se := pages.Clone(meanSE)
 	for i, v := range se {
 		se[i] = math.Sqrt(v*v + m.sigma()*m.sigma()*m.noise(rows, i))
 	}

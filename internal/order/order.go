@@ -8,6 +8,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/gomoran/moran/internal/pages"
 	"github.com/gomoran/moran/internal/par"
 )
 
@@ -30,15 +31,16 @@ func pattern(v float64) uint64 {
 // Ascending is the function of that name. The next call overwrites its result.
 func (s *Sorter) Ascending(t par.Team, keys []float64) []int32 {
 	n := len(keys)
-	s.index = slices.Grow(s.index[:0], n)[:n]
 	if len(s.words) < n {
-		s.words, s.next = make([]uint64, n), make([]uint64, n)
+		s.index = pages.Make[int32](n)
+		s.words, s.next = pages.Make[uint64](n), pages.Make[uint64](n)
 		// The first touch of memory is slow, so the team shares it.
 		t.Spans(n, 1<<16, func(_, lo, hi int) {
 			clear(s.words[lo:hi])
 			clear(s.next[lo:hi])
 		})
 	}
+	s.index = s.index[:n]
 	for i := range s.index {
 		s.index[i] = int32(i)
 	}

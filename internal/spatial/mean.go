@@ -45,7 +45,7 @@ func halves(p geom.Points, box geom.Box) (first, second geom.Points) {
 	if !ok {
 		return nil, nil
 	}
-	n := p.Partition(p[axis], middle)
+	n := p.Partition(nil, p[axis], middle)
 	return p.Slice(0, n), p.Slice(n, p.Len())
 }
 

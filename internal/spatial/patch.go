@@ -7,6 +7,7 @@ import (
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/pages"
 	"github.com/gomoran/moran/internal/par"
 )
 
@@ -26,7 +27,7 @@ func (p *Patch) Width() int { return 1 + len(p.skeleton) }
 type Narrower struct {
 	*Basis
 	tolerance float64
-	values    []float64
+	room      dense.Arena
 	seen      map[geom.Point]bool
 }
 
@@ -62,8 +63,8 @@ func (n *Narrower) Narrow(within *Patch, points geom.Points, box geom.Box, most 
 		}
 		probes = grid.Points
 	}
-	n.values = slices.Grow(n.values[:0], len(candidates)*probes.Len())
-	values := dense.View(len(candidates), probes.Len(), n.values[:cap(n.values)])
+	n.room.Reset()
+	values := n.room.New(len(candidates), probes.Len())
 
 	// A kernel that the grid does not resolve is kept as it is. Both are places among the candidates.
 	var kept, smooth []int
@@ -75,7 +76,7 @@ func (n *Narrower) Narrow(within *Patch, points geom.Points, box geom.Box, most 
 			smooth = append(smooth, k)
 		}
 	}
-	id := dense.Interpolate(values.RowSlice(0, len(smooth)), n.tolerance, most-1-len(kept))
+	id := dense.Interpolate(&n.room, values.RowSlice(0, len(smooth)), n.tolerance, most-1-len(kept))
 	if id == nil {
 		return nil
 	}
@@ -147,7 +148,7 @@ func (b *Basis) Fill(dst dense.Mat, p *Patch, points geom.Points) {
 
 // Count returns 0, 1, …, n - 1.
 func Count(n int) []int32 {
-	index := make([]int32, n)
+	index := pages.Make[int32](n)
 	for i := range index {
 		index[i] = int32(i)
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/order"
+	"github.com/gomoran/moran/internal/pages"
 	"github.com/gomoran/moran/internal/par"
 )
 
@@ -48,7 +49,7 @@ func NewSites(t par.Team, c moran.Coords) (*Sites, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Sites{Of: make([]int32, rows.Len()), LonLat: c.LonLat, print: fingerprintOf(c)}
+	s := &Sites{Of: pages.Make[int32](rows.Len()), LonLat: c.LonLat, print: fingerprintOf(c)}
 	if c.LonLat {
 		s.Radius = geom.EarthRadius
 	}
@@ -62,7 +63,7 @@ func NewSites(t par.Team, c moran.Coords) (*Sites, error) {
 
 // Distinct groups points that are identical.
 func Distinct(t par.Team, p geom.Points) *Sites {
-	s := &Sites{Of: make([]int32, p.Len())}
+	s := &Sites{Of: pages.Make[int32](p.Len())}
 	s.groupByPosition(t, p)
 	return s
 }

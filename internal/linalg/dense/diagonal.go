@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/pages"
 	"github.com/gomoran/moran/internal/par"
 )
 
@@ -167,7 +168,7 @@ func (a *Arena) New(rows, cols int) Mat {
 		return New(rows, cols)
 	}
 	if a.used += rows * cols; a.used > len(a.store) { // the earlier ones keep the old store
-		a.store = make([]float64, a.used+a.used/2)
+		a.store = pages.Make[float64](a.used + a.used/2)
 	}
 	m := View(rows, cols, a.store[a.used-rows*cols:])
 	clear(m.Data)

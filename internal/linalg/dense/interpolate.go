@@ -16,8 +16,8 @@ type Interpolation struct {
 }
 
 // Interpolate takes rows until none has a root mean square error above the tolerance, or returns nil
-// if the most are not enough. It is Gram-Schmidt with pivoting, and destroys a.
-func Interpolate(a Mat, tolerance float64, most int) *Interpolation {
+// if the most are not enough. It is Gram-Schmidt with pivoting, and destroys a. The result is in the room.
+func Interpolate(room *Arena, a Mat, tolerance float64, most int) *Interpolation {
 	if most < 0 {
 		return nil
 	}
@@ -31,25 +31,31 @@ func Interpolate(a Mat, tolerance float64, most int) *Interpolation {
 	}
 	// Row k of along is each row's coefficient on the residual of pivot k.
 	var along [][]float64
-	for enough := tolerance * tolerance * float64(a.Cols); a.Rows > 0 && slices.Max(left) > enough; {
+	for enough := tolerance * tolerance * float64(a.Cols); a.Rows > 0; {
+		_, largest := simd.Bounds(left)
+		if largest <= enough {
+			break
+		}
 		if len(along) == most {
 			return nil
 		}
-		pivot, coefs := slices.Index(left, slices.Max(left)), make([]float64, a.Rows)
+		pivot, coefs := slices.Index(left, largest), room.New(1, a.Rows).Data
 		q, inverse := a.Row(pivot), 1/left[pivot]
 		coefs[pivot], left[pivot] = 1, 0
 		for i, squares := range left {
 			if squares > enough/16 { // the others are done
-				row := a.Row(i)
-				coefs[i] = simd.Dot(row, q) * inverse
-				simd.AddScaled(row, -coefs[i], q)
-				left[i] = simd.Dot(row, row)
+				coefs[i] = simd.Dot(q, a.Data[i*a.Stride:]) * inverse
+			}
+		}
+		for i, c := range coefs { // apart, so that no row waits for its own sum
+			if c != 0 && i != pivot {
+				left[i] = simd.Reduce(a.Data[i*a.Stride:][:a.Cols], -c, q)
 			}
 		}
 		id.Skeleton, along = append(id.Skeleton, pivot), append(along, coefs)
 	}
 	// The pivots' own coefficients are a unit triangle. Solving with it turns residuals into rows.
-	id.Weights = New(a.Rows, len(along))
+	id.Weights = room.New(a.Rows, len(along))
 	means := slices.Clone(id.Constant)
 	for k, pivot := range slices.Backward(id.Skeleton) {
 		for _, earlier := range along[:k] {
