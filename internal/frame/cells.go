@@ -133,3 +133,28 @@ func (c *Cell) bounds() []geom.Box {
 	}
 	return boxes
 }
+
+// Clumps returns the rows of about so many sites that keep their neighbours: every few of the smallest cells. It
+// returns all the rows if they are not far more, or not divided by space alone.
+func (r Rows) Clumps(sites int) (rows []int32) {
+	n, seen := r.factors[0].Len(), 0
+	every := min(n, r.Space.Count) / sites
+	if r.cells == nil || len(r.Axes) > 0 || every < 2 {
+		return spatial.Count(n)
+	}
+	var take func(cells []*Cell)
+	take = func(cells []*Cell) {
+		for _, c := range cells {
+			if c.Parts != nil {
+				take(c.Parts)
+				continue
+			}
+			if len(rows) <= seen/every {
+				rows = append(rows, c.Rows...)
+			}
+			seen += len(c.Rows)
+		}
+	}
+	take(r.cells)
+	return rows
+}

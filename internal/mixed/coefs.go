@@ -117,50 +117,81 @@ func (m *Model) localsAt(j *job.Job, rows table, locals []local) ([]predict.Loca
 	return out, nil
 }
 
-// fillLocals sets the estimates, and leaves aᵀCa in place of the standard errors.
+// fillLocals sets the estimates, and leaves aᵀCa in place of the standard errors. They wait in T and P in the
+// order of the cells, since putting one column at a time in place keeps it in cache.
 func (m *Model) fillLocals(j *job.Job, rows table, locals []local, values []*predict.Local) {
-	workers := par.NewScratch(j.Team, func() *frame.Descent[[]local] { return newLocaliser(j.Solo(), rows, values) })
-	cells, advance := rows.cells(spatial.TileRows), j.Stage("local coefficients", rows.n)
+	workers := par.NewScratch(j.Team, func() *localiser { return newLocaliser(j.Solo(), rows, values) })
+	cells, starts := rows.cells(spatial.TileRows), []int{0}
+	for i, c := range cells {
+		starts = append(starts, starts[i]+len(c.Rows))
+	}
+	advance := j.Stage("local coefficients", rows.n)
 	j.Each(len(cells), func(id, i int) {
+		workers.Of(id).next = starts[i]
 		workers.Of(id).Visit(cells[i], locals)
 		advance(len(cells[i].Rows))
 	})
+	j.Each(len(values), func(_, k int) {
+		for _, move := range [][2][]float64{{values[k].Estimate, values[k].T}, {values[k].SE, values[k].P}} {
+			for i, c := range cells {
+				scatter(move[0], move[1][starts[i]:], c.Rows)
+			}
+		}
+	})
 }
 
-func newLocaliser(t par.Team, rows table, values []*predict.Local) *frame.Descent[[]local] {
-	reader, scratch := rows.places.NewReader(), new(dense.Arena)
-	narrow := func(wide []local, c *frame.Cell, room *dense.Arena) (out []local) {
-		for _, l := range wide {
-			out = append(out, l.narrow(t, c, room))
-		}
-		return out
+// localiser is one worker of fillLocals.
+type localiser struct {
+	frame.Descent[[]local]
+	rows    table
+	values  []*predict.Local
+	next    int // the place of the next row, in the order of the cells
+	reader  *frame.Reader
+	scratch dense.Arena
+}
+
+func newLocaliser(t par.Team, rows table, values []*predict.Local) *localiser {
+	w := &localiser{rows: rows, values: values, reader: rows.places.NewReader()}
+	w.Descent = frame.Descent[[]local]{Team: t, Narrow: w.narrow, Tile: w.fill}
+	return w
+}
+
+func (w *localiser) narrow(wide []local, c *frame.Cell, room *dense.Arena) []local {
+	out := make([]local, len(wide))
+	for k, l := range wide {
+		out[k] = l.narrow(w.Team, c, room)
 	}
-	return &frame.Descent[[]local]{Team: t, Narrow: narrow, Tile: func(locals []local, c *frame.Cell, lo, hi int) {
-		tile, layout, index := reader.Tile(c, lo, hi), reml.Layout{Widths: c.Widths}, c.Rows[lo:hi]
-		for k, l := range locals {
-			scratch.Reset()
-			a, out := scratch.New(len(l.coef), len(index)), scratch.New(2, len(index))
+	return out
+}
+
+func (w *localiser) fill(locals []local, c *frame.Cell, lo, hi int) {
+	tile, layout, index := w.reader.Tile(c, lo, hi), reml.Layout{Widths: c.Widths}, c.Rows[lo:hi]
+	var a dense.Mat
+	for k, l := range locals {
+		if k == 0 || !l.sharesRows(locals[k-1]) {
+			w.scratch.Reset()
+			a = w.scratch.New(len(l.coef), len(index))
 			rest, x := a, []float64(nil)
 			for _, field := range l.fields {
 				rest.RowSlice(0, c.Widths[field.block]).Copy(tile.RowSlice(layout.Span(field.block)))
 				rest = rest.RowSlice(c.Widths[field.block], rest.Rows)
 			}
-			if l.spline != nil && !rows.bare {
-				x = out.Row(0)
-				gather(x, rows.x[l.column], index)
+			if l.spline != nil && !w.rows.bare {
+				x = w.scratch.New(1, len(index)).Data
+				gather(x, w.rows.x[l.column], index)
 			}
 			l.rest(rest, x)
-			l.fill(out.Row(0), out.Row(1), a)
-			scatter(values[k].Estimate, out.Row(0), index)
-			scatter(values[k].SE, out.Row(1), index)
 		}
-	}}
+		l.fill(w.values[k].T[w.next:][:len(index)], w.values[k].P[w.next:][:len(index)], a)
+	}
+	w.next += len(index)
 }
 
 // testLocal completes rows [lo, hi).
 func (m *Model) testLocal(dst *predict.Local, l local, lo, hi int) {
-	for i := lo; i < hi; i++ {
-		c := m.test("", dst.Estimate[i], l.unit*math.Sqrt(max(0, dst.SE[i])))
-		dst.SE[i], dst.T[i], dst.P[i] = c.SE, c.T, c.P
+	se := dst.SE[lo:hi]
+	for i, variance := range se {
+		se[i] = m.stats.ResidSE * (l.unit * math.Sqrt(max(0, variance)))
 	}
+	stat.TTests(dst.T[lo:hi], dst.P[lo:hi], dst.Estimate[lo:hi], se, m.df())
 }

@@ -32,6 +32,11 @@ func (l local) mean() float64   { return l.coef[l.fields.width()] }
 func (l local) meanSD() float64 { return l.unit * math.Sqrt(l.variance.Diagonal(l.fields.width())) }
 func (l local) varies() bool    { return len(l.fields) > 0 || l.spline != nil || l.short }
 
+// sharesRows reports whether another coefficient has the same a.
+func (l local) sharesRows(other local) bool {
+	return l.spline == other.spline && l.level == other.level && slices.EqualFunc(l.fields, other.fields, func(a, b term) bool { return a.block == b.block })
+}
+
 // slice keeps elements [lo, hi) of a.
 func (l local) slice(lo, hi int) local {
 	l.coef, l.variance = l.coef[lo:hi], l.variance.Block(lo, hi)
@@ -117,9 +122,7 @@ func (m *Model) newLocal(j int, cov dense.Mat) local {
 // fill sets the estimates, and aᵀCa, given each a as a column.
 func (l local) fill(estimates, variances []float64, a dense.Mat) {
 	clear(estimates)
-	for i, c := range l.coef {
-		simd.AddScaled(estimates, c, a.Row(i))
-	}
+	simd.Substitute(estimates, l.coef, a.Data, a.Stride, -1)
 	l.variance.Eval(variances, a)
 }
 

@@ -143,14 +143,12 @@ func (m *Model) advise(t par.Team, fine bool) {
 	if m.Space.Graph != nil || m.law.Family != moran.Gaussian || slices.Contains(m.warnings, linear.Perfect) {
 		return
 	}
-	residuals := m.residuals
-	if len(m.rows.Weight) > 0 {
-		residuals = slices.Clone(residuals)
-		for i := range residuals {
-			residuals[i] /= math.Sqrt(m.noise(m.rows, i))
-		}
+	rows := m.rows.places.Clumps(50_000) // at which a correlation of 0.05 has a z of 11
+	residuals := make([]float64, len(rows))
+	for k, i := range rows {
+		residuals[k] = m.residuals[i] / math.Sqrt(m.noise(m.rows, int(i)))
 	}
-	if r, z := nearby.Likeness(t, m.rows.places.Places().Points(t), residuals); r > 0.05 && z > 5 {
+	if r, z := nearby.Likeness(t, m.rows.places.Places().Pick(t, rows), residuals); r > 0.05 && z > 5 {
 		cure := "set the option Fine (--fine)"
 		if fine {
 			cure = "no short-range part helped, so if many rows share each place, make that a group"

@@ -16,16 +16,20 @@ func (r Rows) MeanProximities(t par.Team, advance func(int)) []float64 {
 	const tasks = 16
 	kernels, n := *r.Basis, r.points.Len()
 	kernels.Deferred = true
-	parts := []geom.Points{clone(t, r.points)}
-	for i := 0; i < len(parts) && t.Err() == nil; i++ {
-		for parts[i].Len() > max(4096, n/tasks) {
-			first, second := halves(parts[i], parts[i].Bounds())
-			if first == nil {
-				break
+	var parts []geom.Points
+	for level := []geom.Points{clone(t, r.points)}; len(level) > 0 && t.Err() == nil; {
+		next := make([]geom.Points, 2*len(level))
+		t.Each(len(level), func(_, i int) {
+			if level[i].Len() > max(4096, n/tasks) {
+				next[2*i], next[2*i+1] = halves(level[i], level[i].Bounds())
 			}
-			parts = append(parts, second)
-			parts[i] = first
+		})
+		for i, p := range level {
+			if next[2*i] == nil {
+				parts = append(parts, p)
+			}
 		}
+		level = slices.DeleteFunc(next, func(p geom.Points) bool { return p == nil })
 	}
 	sums, narrowers := make([][]float64, len(parts)), par.NewScratch(t, func() *Narrower { return kernels.NewNarrower(n) })
 	t.Each(len(parts), func(id, i int) {

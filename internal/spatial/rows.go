@@ -1,6 +1,8 @@
 package spatial
 
 import (
+	"slices"
+
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/job"
@@ -119,6 +121,17 @@ func (r Rows) Points(t par.Team) geom.Points {
 		return clone(t, r.points)
 	}
 	return pick(t, r.points, r.index)
+}
+
+// Pick returns the locations of some rows.
+func (r Rows) Pick(t par.Team, rows []int32) geom.Points {
+	if r.index != nil {
+		rows = slices.Clone(rows)
+		for k, i := range rows {
+			rows[k] = r.index[i]
+		}
+	}
+	return pick(t, r.points, rows)
 }
 
 func clone(t par.Team, p geom.Points) geom.Points {

@@ -81,12 +81,14 @@ func (s *Sites) Sample(most int, rng *rand.Rand) geom.Points {
 }
 
 func (s *Sites) groupByPosition(t par.Team, rows geom.Points) {
-	sorted := byPosition(t, rows, nil)
-	s.Points = pick(t, rows, sorted)
-	n := 0
+	var sorted []int32
+	sorted, s.Points = byPosition(t, rows, nil)
+	n, x := 0, s.Points[0]
 	for k, row := range sorted {
-		if here := s.At(k); n == 0 || here != s.At(n-1) {
-			s.Set(n, here)
+		if n == 0 || x[k] != x[n-1] || s.At(k) != s.At(n-1) {
+			if n < k {
+				s.Set(n, s.At(k))
+			}
 			n++
 		}
 		s.Of[row] = int32(n - 1)
@@ -102,11 +104,12 @@ func (s *Sites) groupByLabel(t par.Team, rows geom.Points, labels []string) {
 		counts       []float64
 	)
 	s.byLabel = map[string]int32{}
-	for k, row := range byPosition(t, rows, nil) {
+	sorted, points := byPosition(t, rows, nil)
+	for k, row := range sorted {
 		if k%65536 == 0 && t.Err() != nil {
 			return
 		}
-		here := rows.At(int(row))
+		here := points.At(k)
 		site, seen := s.byLabel[labels[row]]
 		if !seen {
 			site = int32(len(names))
@@ -127,8 +130,8 @@ func (s *Sites) groupByLabel(t par.Team, rows geom.Points, labels []string) {
 		means.Set(site, mean)
 	}
 
-	sorted, rank := byPosition(t, means, names), make([]int32, len(names))
-	s.Points = means.Pick(sorted)
+	sorted, s.Points = byPosition(t, means, names)
+	rank := make([]int32, len(names))
 	for k, site := range sorted {
 		rank[site], s.byLabel[names[site]] = int32(k), int32(k)
 	}
@@ -137,8 +140,8 @@ func (s *Sites) groupByLabel(t par.Team, rows geom.Points, labels []string) {
 	}
 }
 
-// byPosition sorts points by each axis in turn, and then by name if they have one.
-func byPosition(t par.Team, p geom.Points, names []string) []int32 {
+// byPosition sorts points by each axis in turn, and then by name if they have one. It returns the order, and a sorted copy.
+func byPosition(t par.Team, p geom.Points, names []string) ([]int32, geom.Points) {
 	compare := func(i, j int32) int {
 		for _, axis := range p[1:] {
 			if c := cmp.Compare(axis[i], axis[j]); c != 0 {
@@ -151,15 +154,17 @@ func byPosition(t par.Team, p geom.Points, names []string) []int32 {
 		return cmp.Compare(names[i], names[j])
 	}
 	sorted := order.Ascending(t, p[0])
-	for lo, hi := 0, 1; lo < len(sorted); lo, hi = hi, hi+1 {
-		for hi < len(sorted) && p[0][sorted[hi]] == p[0][sorted[lo]] {
+	copied := pick(t, p, sorted)
+	for lo, hi, x := 0, 1, copied[0]; lo < len(x); lo, hi = hi, hi+1 {
+		for hi < len(x) && x[hi] == x[lo] {
 			hi++
 		}
 		if hi-lo > 1 && t.Err() == nil {
 			slices.SortFunc(sorted[lo:hi], compare)
+			copied.Slice(lo, hi).Gather(p, sorted[lo:hi])
 		}
 	}
-	return sorted
+	return sorted, copied
 }
 
 // fingerprint recognises coordinates, in the same order or in any.

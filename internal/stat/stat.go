@@ -15,6 +15,9 @@ import (
 	"github.com/gomoran/moran/internal/par"
 )
 
+// vanishing is the square of a normal deviate whose p-value is below the least float64.
+const vanishing = 1600
+
 // TTest returns the two-sided p-value of t, on df degrees of freedom.
 func TTest(t, df float64) float64 {
 	if df < 300 || t*t > df {
@@ -22,11 +25,29 @@ func TTest(t, df float64) float64 {
 	}
 	// Hill's (1970) expansion turns t into a normal deviate.
 	y, b := (df-0.5)*math.Log1p(t*t/df), 48*(df-0.5)*(df-0.5)
-	if y > 1600 {
+	if y > vanishing {
 		return 0
 	}
 	correction := (((-0.4*y-3.3)*y-24)*y-85.5)/(0.8*y*y+100+b) + y + 3
 	return math.Erfc((1 + correction/b) * math.Sqrt(y/2))
+}
+
+// TTests sets t and p for each estimate. Without a standard error they are 0 and 1.
+func TTests(t, p, estimates, ses []float64, df float64) {
+	certain := math.Inf(1) // the t² from which p rounds to 0
+	if df >= 300 {
+		certain = df * math.Expm1(vanishing/(df-0.5))
+	}
+	for i, se := range ses {
+		switch t[i] = estimates[i] / se; {
+		case !(se > 0):
+			t[i], p[i] = 0, 1
+		case t[i]*t[i] > certain:
+			p[i] = 0
+		default:
+			p[i] = TTest(t[i], df)
+		}
+	}
 }
 
 // TQuantile returns a quantile of t, on df degrees of freedom. With many of those, inverting the beta

@@ -35,6 +35,25 @@ func TestTTestIsTheIncompleteBeta(t *testing.T) {
 	}
 }
 
+func TestTTestsAreEachATTest(t *testing.T) {
+	estimates := floats.Span(make([]float64, 4001), -1000, 3000)
+	ses := slices.Repeat([]float64{4}, len(estimates))
+	ses[7] = 0
+	for _, df := range []float64{5, 300, 1500, 1e6} {
+		ts, ps := make([]float64, len(ses)), make([]float64, len(ses))
+		stat.TTests(ts, ps, estimates, ses, df)
+		for i, estimate := range estimates {
+			want := [2]float64{estimate / 4, stat.TTest(estimate/4, df)}
+			if i == 7 {
+				want = [2]float64{0, 1}
+			}
+			if got := [2]float64{ts[i], ps[i]}; got != want {
+				t.Fatalf("%v on %v: got %v, want %v", estimate, df, got, want)
+			}
+		}
+	}
+}
+
 func TestAdjustBY(t *testing.T) {
 	// From R's p.adjust(p, "BY").
 	p, want := []float64{0.04, 0.001, 0.3, 0.01, 0.01}, []float64{0.114166666666667, 0.0114166666666667, 0.685, 0.0380555555555556, 0.0380555555555556}

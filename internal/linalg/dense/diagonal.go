@@ -121,10 +121,18 @@ func (d Diagonal) After(t par.Team, room *Arena, a Mat) Mat {
 
 // AddSandwich sets the symmetric c += D s Dᵀ, given both triangles of s. Picks must rise.
 func (d Diagonal) AddSandwich(t par.Team, room *Arena, c, s Mat) {
-	ds := room.New(c.Rows, s.Rows)
-	d.AddMul(t, ds, s)
+	widest, rest := 0, d
+	for _, b := range d {
+		widest = max(widest, b.Width())
+	}
+	store := room.New(c.Rows, widest).Data
 	d.each(func(b Block, i, j int) {
-		to, from := c.Slice(i, c.Rows, i, i+b.Rows), ds.Slice(i, c.Rows, j, j+b.Width())
+		to, from := c.Slice(i, c.Rows, i, i+b.Rows), View(c.Rows-i, b.Width(), store)
+		if len(rest) < len(d) {
+			clear(from.Data)
+		}
+		rest.AddMul(t, from, s.Slice(j, s.Rows, j, j+b.Width()))
+		rest = rest[1:]
 		if b.whole {
 			to.addAll(from)
 			return

@@ -7,15 +7,21 @@ import "github.com/gomoran/moran/internal/linalg/simd"
 // the foot of the triangle, so that the ragged one is the shortest.
 
 // AddGrams sets c[p] += a diag(w[p]) aᵀ for each row p of w. The symmetric
-// products share one packing of a.
+// products share one packing of a, and have one stride.
 func AddGrams(c []Mat, a, w Mat) {
 	mustMatch(len(c) == w.Rows && a.Cols == w.Cols)
 	if a.Rows == 0 || a.Cols == 0 {
 		return
 	}
-	mr, _ := simd.TileShape()
+	mr, nr := simd.TileShape()
 	block := newPacker()
 	defer block.release()
+	// Per element, the triangles lose some columns to whole tiles, and the other way loses weights and pays to deal out its sums.
+	if count := len(c); count <= formCols && a.Cols <= blockValues/formCols &&
+		(reach(count)+2+24*count/a.Cols)*a.Rows < count*(a.Rows+mr+nr) {
+		block.addGramsByElement(c, a, w)
+		return
+	}
 	cols := roundUp(share(a.Rows, 208), simd.MaxTileCols)
 	depth := blockDepth(a.Cols, cols)
 	for k0 := 0; k0 < a.Cols; k0 += depth {
@@ -33,6 +39,31 @@ func AddGrams(c []Mat, a, w Mat) {
 					}
 					block.multiply(c[p].Slice(i, below, j0, min(j1, reach(below))), 1, weighted.RowSlice(0, below-i))
 				}
+			}
+		}
+	}
+}
+
+// addGramsByElement is faster for many small triangles. The products aᵢ ∘ aⱼ for a strip of elements meet all the weights at once.
+func (p *packer) addGramsByElement(c []Mat, a, w Mat) {
+	mr, _ := simd.TileShape()
+	p.packT(w)
+	products, sums := View(mr, a.Cols, p.strip[:]), View(mr, reach(len(c)), p.result[:])
+	var places [simd.MaxTileRows]int
+	for i, j := 0, 0; i < a.Rows; {
+		count := 0
+		for ; count < mr && i < a.Rows; count++ {
+			simd.Mul(products.Data[count*a.Cols:][:a.Cols], a.Data[i*a.Stride:], a.Data[j*a.Stride:])
+			if places[count], j = i*c[0].Stride+j, j+1; j > i {
+				i, j = i+1, 0
+			}
+		}
+		clear(sums.Data)
+		p.multiply(sums, 1, products) // any rows left from the last strip are not used
+		for k := range c {
+			to, from := c[k].Data, sums.Data[k:]
+			for r, place := range places[:count] {
+				to[place] += from[r*sums.Stride]
 			}
 		}
 	}
