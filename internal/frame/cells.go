@@ -37,7 +37,7 @@ func (r Rows) Spans(n, length int) []*Cell {
 	return cells
 }
 
-// Cells returns those that [Rows.Divide] found, largest first, or nil.
+// Cells returns those that [Rows.Divide] found, the most work first, or nil.
 func (r Rows) Cells() []*Cell { return r.cells }
 
 // Descent carries some state down to the tiles of cells, for one worker.
@@ -109,6 +109,7 @@ func (r Rows) Divide(t par.Team, forms int) Rows {
 	slices.SortStableFunc(tops, func(a, b *Cell) int { return cmp.Compare(len(b.Rows), len(a.Rows)) })
 	t.Each(len(tops), func(id, i int) { dividers.Of(id).refine(tops[i], 4*n) })
 	if slices.ContainsFunc(tops, (*Cell).narrows) {
+		slices.SortStableFunc(tops, func(a, b *Cell) int { return cmp.Compare(b.work(), a.work()) })
 		r.cells = tops
 	}
 	return r
@@ -120,6 +121,17 @@ func (c *Cell) Whole() dense.Diagonal {
 		return dense.Diagonal{dense.Identity(sum(c.Widths))}
 	}
 	return slices.Concat(c.Up...)
+}
+
+// work counts the products of two functions at all its rows.
+func (c *Cell) work() (products float64) {
+	if width := float64(sum(c.Widths)); c.Parts == nil {
+		return float64(len(c.Rows)) * width * width
+	}
+	for _, part := range c.Parts {
+		products += part.work()
+	}
+	return products
 }
 
 func (c *Cell) narrows() bool { return c.Up != nil || c.Parts != nil }

@@ -19,7 +19,7 @@ type divider struct {
 
 const (
 	perKernel    = 50  // to evaluate one at a row
-	perCandidate = 5e4 // to try one for a skeleton
+	perCandidate = 1e5 // to try one for a skeleton
 )
 
 func (r Rows) newDivider(t par.Team, forms int) *divider {

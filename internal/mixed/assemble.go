@@ -62,12 +62,17 @@ func (f *Sums) setFitted(m *Model, y *response) error {
 
 // toTiles returns the map from the columns of G to those of a design row with the kept terms only.
 func (f *Sums) toTiles(e *reml.Estimate) (back dense.Diagonal) {
+	turned := map[[2]int]dense.Block{} // most terms have the same expansion
 	for k, t := range f.terms {
 		switch {
 		case !e.Terms[k].Kept:
 			back = append(back, dense.Block{Mat: dense.Mat{Cols: len(t.prior.Decay)}})
 		case slices.Contains(fieldKinds, t.kind):
-			back = append(back, f.expansion(t).T())
+			key := [2]int{t.block, len(t.prior.Decay)}
+			if _, ok := turned[key]; !ok {
+				turned[key] = f.expansion(t).T()
+			}
+			back = append(back, turned[key])
 		default:
 			back = append(back, dense.Identity(t.width))
 		}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/pages"
 	"github.com/gomoran/moran/internal/par"
 )
 
@@ -53,7 +54,12 @@ func NewAccumulator(s Shape) *Accumulator {
 // Reset empties an accumulator that has no levels, and gives it another shape. It serves the zero value too.
 func (a *Accumulator) Reset(s Shape) {
 	a.shape, a.n, a.sumLogW, a.pairs = s, 0, 0, a.pairs[:0]
-	a.sums = append(a.sums[:0], make([]float64, int(s.Bytes()/8))...)
+	if size := int(s.Bytes() / 8); size <= cap(a.sums) {
+		a.sums = a.sums[:size]
+		clear(a.sums)
+	} else { // with room to grow, which costs nothing until it is touched
+		a.sums = pages.Make[float64](max(size, 2*cap(a.sums)))[:size]
+	}
 	rest := a.sums
 	take := func(rows, cols int) dense.Mat {
 		m := dense.View(rows, cols, rest)
@@ -149,17 +155,19 @@ func (a *Accumulator) Parts(t par.Team, expansions dense.Diagonal) *Parts {
 		half.CopyT(expand(rooms[id].New(to.Cols, sums.Cols), l, sums))
 		expansions[k:k+1].AddMul(t.Solo(), to, half)
 	})
-	var design dense.Diagonal
 	for k, term := range s.Terms {
 		cross := expand(dense.New(starts[k+1]-starts[k], s.Plain), k, a.cross.ColSlice(term.Multiplier*s.Plain, (term.Multiplier+1)*s.Plain))
 		p.G.Slice(random, size, starts[k], starts[k+1]).CopyT(cross)
-		design = append(design, expansions[k].T())
 	}
 	p.G.Square(random, size).Copy(a.plain[0])
 	p.G.Mirror()
 	if p.Levels.Rows == 0 {
 		p.Levels = dense.New(0, size+1)
-	} else if !design.IsIdentity() {
+	} else if !expansions.IsIdentity() {
+		var design dense.Diagonal
+		for _, e := range expansions {
+			design = append(design, e.T())
+		}
 		p.Levels = append(design, dense.Identity(s.Plain+1)).After(t, nil, p.Levels)
 	}
 	return p

@@ -61,21 +61,10 @@ func (b *Basis) sum(t par.Team, n *Narrower, within *Patch, p geom.Points, depth
 		centres = within.skeleton
 	}
 	if n == nil || p.Len() < least || t.Err() != nil {
-		var sums []float64
-		if within != nil {
-			sums = []float64{float64(p.Len())}
+		if within == nil {
+			return b.sumKernels(t, centres, p)
 		}
-		row, ones := make([]float64, min(least, p.Len())), slices.Repeat([]float64{1}, min(least, p.Len()))
-		for _, j := range centres {
-			sum := 0.0
-			for lo := 0; lo < p.Len() && t.Err() == nil; lo += least {
-				hi := min(p.Len(), lo+least)
-				b.centred(row[:hi-lo], int(j), p.Slice(lo, hi))
-				sum += simd.Dot(row[:hi-lo], ones)
-			}
-			sums = append(sums, sum)
-		}
-		return sums
+		return append([]float64{float64(p.Len())}, b.sumKernels(t, centres, p)...)
 	}
 	box := p.Bounds()
 	var patch *Patch
@@ -93,4 +82,19 @@ func (b *Basis) sum(t par.Team, n *Narrower, within *Patch, p geom.Points, depth
 		return sums
 	}
 	return dense.Diagonal{patch.Up}.Mul(par.Team{}, dense.View(len(sums), 1, sums)).Data
+}
+
+// sumKernels returns the sum of k(s) - Mean over some points, for each listed centre.
+func (b *Basis) sumKernels(t par.Team, centres []int32, p geom.Points) []float64 {
+	var row, ones [1024]float64
+	simd.Affine(ones[:], ones[:], -1, 1)
+	sums := make([]float64, len(centres))
+	for lo := 0; lo < p.Len() && t.Err() == nil; lo += len(row) {
+		some := p.Slice(lo, min(p.Len(), lo+len(row)))
+		for k, j := range centres {
+			b.centred(row[:some.Len()], int(j), some)
+			sums[k] += simd.Dot(row[:some.Len()], ones[:])
+		}
+	}
+	return sums
 }

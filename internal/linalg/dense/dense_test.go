@@ -85,16 +85,19 @@ func TestProducts(t *testing.T) {
 
 func TestSymmetricProducts(t *testing.T) {
 	eachTier(t, func(t *testing.T, rng *rand.Rand) {
-		for _, s := range [][2]int{{1, 1}, {7, 5}, {13, 33}, {201, 192}, {215, 401}, {345, 30}} {
+		for _, s := range [][3]int{{1, 1, 2}, {7, 5, 2}, {13, 33, 2}, {201, 192, 2}, {215, 401, 1}, {345, 30, 2}, {1, 9, 30}, {19, 170, 28}, {26, 77, 7}} {
 			n, k := s[0], s[1]
-			a, w, c := random(t, rng, n, k), random(t, rng, 2, k), random(t, rng, n, n)
+			a, w, c := random(t, rng, n, k), random(t, rng, s[2], k), random(t, rng, n, n)
 			c.Zero()
 			dense.RankUpdate(team, c, 1, a, a.T())
 			c.Mirror()
 			same(t, "RankUpdate", c, times(gonum(a), gonum(a).T()))
 
-			grams := []dense.Mat{dense.New(n, n), c}
-			c.Zero()
+			grams := make([]dense.Mat, w.Rows)
+			for p := range grams {
+				grams[p] = random(t, rng, n, n)
+				grams[p].Zero()
+			}
 			dense.AddGrams(grams, a, w)
 			for p, g := range grams {
 				g.Mirror()

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/pages"
 	"github.com/gomoran/moran/internal/par"
 )
 
@@ -150,38 +149,16 @@ func (d Diagonal) AddSandwich(t par.Team, room *Arena, c, s Mat) {
 
 // Of returns the form of z, where a = D z.
 func (f Form) Of(t par.Team, room *Arena, d Diagonal) Form {
-	transpose := func(m Mat) Mat {
-		out := room.New(m.Cols, m.Rows)
-		out.CopyT(m)
-		return out
+	rows, cols := d.Dims()
+	folded := room.New(cols, cols)
+	defer room.rewind(room.mark())
+	half := room.New(cols, rows)
+	half.CopyT(d.After(t, room, f.Folded))
+	m := d.After(t, room, half)
+	folded.CopyT(m)
+	for i := range cols {
+		simd.AddScaled(folded.Row(i)[:i], 1, m.Row(i))
+		clear(folded.Row(i)[i+1:])
 	}
-	m := d.After(t, room, transpose(d.After(t, room, f.Folded)))
-	upper := transpose(m)
-	for i := range m.Rows {
-		simd.AddScaled(m.Row(i)[:i], 1, upper.Row(i))
-		clear(m.Row(i)[i+1:])
-	}
-	return Form{m}
+	return Form{folded}
 }
-
-// Arena gives out matrices from one store, which it reuses. A nil one allocates each.
-type Arena struct {
-	store []float64
-	used  int
-}
-
-// New returns a matrix of zeros.
-func (a *Arena) New(rows, cols int) Mat {
-	if a == nil {
-		return New(rows, cols)
-	}
-	if a.used += rows * cols; a.used > len(a.store) { // the earlier ones keep the old store
-		a.store = pages.Make[float64](a.used + a.used/2)
-	}
-	m := View(rows, cols, a.store[a.used-rows*cols:])
-	clear(m.Data)
-	return m
-}
-
-// Reset takes them all back.
-func (a *Arena) Reset() { a.used = 0 }

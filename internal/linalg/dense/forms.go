@@ -1,6 +1,10 @@
 package dense
 
-import "github.com/gomoran/moran/internal/linalg/simd"
+import (
+	"slices"
+
+	"github.com/gomoran/moran/internal/linalg/simd"
+)
 
 // These two work on a tile of data, with a variable in each row of a and an
 // observation in each column. They run on one worker. Strips are counted from
@@ -9,7 +13,7 @@ import "github.com/gomoran/moran/internal/linalg/simd"
 // AddGrams sets c[p] += a diag(w[p]) aᵀ for each row p of w. The symmetric
 // products share one packing of a, and have one stride.
 func AddGrams(c []Mat, a, w Mat) {
-	mustMatch(len(c) == w.Rows && a.Cols == w.Cols)
+	mustMatch(len(c) == w.Rows && a.Cols == w.Cols && !slices.ContainsFunc(c, func(m Mat) bool { return m.Stride != c[0].Stride }))
 	if a.Rows == 0 || a.Cols == 0 {
 		return
 	}
