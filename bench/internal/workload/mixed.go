@@ -70,6 +70,9 @@ func quantiles(ctx context.Context, d Input) (func() float64, error) {
 	return nil, fixture.Err(resf.FitQuantile(ctx, d.Data, d.Basis, &resf.QuantileOptions{Bootstrap: 200}))
 }
 
+// exactPoints is a draw with 266 vectors, since the baseline had about 270. Other draws have 160 to 310.
+func exactPoints() Input { return Input{Data: fixture.Simulate(5_000, 1, 9)} }
+
 func exactBasis(ctx context.Context, d Input) (func() float64, error) {
 	_, err := meigen.Exact(ctx, d.Coords, nil)
 	return nil, err

@@ -50,7 +50,7 @@ const BaselineGFLOPS = 46
 // All returns every workload, but for those of [Growth].
 func All() []Workload {
 	return []Workload{
-		{Name: "exact_5k", Spmoran: 58.6, Prepare: simulated(5_000, 1), Run: exactBasis},
+		{Name: "exact_5k", Spmoran: 58.6, Prepare: exactPoints, Run: exactBasis},
 		{Name: "resf_500k", Spmoran: 86.8, Prepare: simulated(500_000, 3), Run: filter},
 		{Name: "svc_house", Spmoran: 42.8, Prepare: func() Input { return Input{Data: fixture.House()} }, Run: houses(false)},
 		{Name: "fine_house", Prepare: func() Input { return Input{Data: fixture.House()} }, Run: houses(true)},

@@ -4,10 +4,7 @@
 package eigen
 
 import (
-	"math"
-
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/par"
 )
 
@@ -83,7 +80,7 @@ func Values(t par.Team, a dense.Mat) ([]float64, error) {
 // Leading returns the wanted eigenpairs of the symmetric n×n matrix that fill
 // writes, in full, into its argument. It is much faster than [Direct] when they
 // are a small part of the spectrum, and misses none: an iterative answer is
-// returned only with a proof, and otherwise Direct is used.
+// returned only once that is shown, and otherwise Direct is used.
 func Leading(t par.Team, n int, fill func(dense.Mat), w Want) (Pairs, error) {
 	a := dense.New(n, n)
 	fill(a)
@@ -95,7 +92,7 @@ func Leading(t par.Team, n int, fill func(dense.Mat), w Want) (Pairs, error) {
 		return Pairs{}, err
 	}
 	if ok {
-		if found.complete(t, a) {
+		if found.probed() || found.proved(t, a) {
 			return w.finish(found.Pairs, found.radius), nil
 		}
 		fill(a)
@@ -106,22 +103,3 @@ func Leading(t par.Team, n int, fill func(dense.Mat), w Want) (Pairs, error) {
 // Memory returns the most bytes that [Leading] can need: for the matrix, the
 // rotations of the direct solver and the vectors.
 func Memory(n int) float64 { return 8 * 4 * float64(n) * float64(n) }
-
-// complete proves that a has no eigenvalue above the cut but the k in r, and
-// destroys a. Adding a positive matrix of rank k lifts at most k eigenvalues
-// (Weyl), so it is enough that this has a Cholesky factor:
-//
-//	cut I - A + Σ (λⱼ - cut + radius) vⱼvⱼᵀ
-func (r ritz) complete(t par.Team, a dense.Mat) bool {
-	for i := range a.Rows {
-		simd.Scale(a.Row(i)[:i+1], -1)
-		a.Add(i, i, r.cut+tolerance*r.radius)
-	}
-	v := r.Vectors.Clone()
-	for j, value := range r.Values {
-		simd.Scale(v.Row(j), math.Sqrt(value-r.cut+r.radius))
-	}
-	dense.RankUpdate(t, a, 1, v.T(), v)
-	_, err := dense.Factor(t, a)
-	return err == nil
-}

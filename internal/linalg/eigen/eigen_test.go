@@ -114,14 +114,59 @@ func TestLeading(t *testing.T) {
 	}
 }
 
+func converge(t *testing.T, a dense.Mat, w Want) ritz {
+	t.Helper()
+	r, ok := lanczos(team, a.Rows, func(dst, x dense.Mat) { dense.AddMulT(team, dst, 1, a, x) }, w)
+	if !ok {
+		t.Fatal("Lanczos gave up")
+	}
+	return r
+}
+
+// Each matrix is changed along some u outside the converged space, where Lanczos cannot have seen it.
+// A + t uuᵀ gains a positive eigenvalue at t = -1/uᵀA⁻¹u.
+func TestProbesNoticeAMissedPair(t *testing.T) {
+	original := withSpectrum(decaying(600))
+	for _, alongResidual := range []bool{false, true} {
+		for _, share := range []float64{0, 0.9, 1.0001, 100} {
+			a := original.Clone()
+			r := converge(t, a, Want{})
+			u := r.misses.directions.RowSlice(0, 1).Clone()
+			if !alongResidual {
+				randomize(u.Data, rand.NewPCG(3, 3))
+				r.space.project(u, r.space.q.RowSlice(0, r.space.size))
+			}
+			var solved mat.VecDense
+			if err := solved.SolveVec(mat.NewDense(a.Rows, a.Cols, a.Data), mat.NewVecDense(a.Rows, u.Data)); err != nil {
+				t.Fatal(err)
+			}
+			dense.AddMul(team, a, -share/floats.Dot(u.Data, solved.RawVector().Data), u.T(), u)
+			if got := r.probed(); got != (share < 1) {
+				t.Errorf("along the residual %v, at %v of the critical change: the probes say %v", alongResidual, share, got)
+			}
+		}
+	}
+}
+
+func TestEndsAreThoseOfTheVectors(t *testing.T) {
+	const n = 75
+	s, err := solve(team, withSpectrum(decaying(n)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if !floats.EqualApprox(s.ends().Data, s.vectors(team, n).ColSlice(n-block, n).Clone().Data, 1e-13) {
+		t.Error("they differ")
+	}
+}
+
 func TestProofNoticesAMissedPair(t *testing.T) {
 	a := withSpectrum(decaying(600))
-	r, ok := lanczos(team, a.Rows, func(dst, x dense.Mat) { dense.AddMulT(team, dst, 1, a, x) }, Want{})
-	if !ok || !r.complete(team, a.Clone()) {
-		t.Fatal("a whole answer was not found and proved")
+	r := converge(t, a, Want{})
+	if !r.proved(team, a.Clone()) {
+		t.Fatal("a whole answer was not proved")
 	}
 	k := len(r.Values) - 1
-	if r.Pairs = (Pairs{r.Values[:k], r.Vectors.RowSlice(0, k)}); r.complete(team, a) {
+	if r.Pairs = (Pairs{r.Values[:k], r.Vectors.RowSlice(0, k)}); r.proved(team, a) {
 		t.Error("an answer without its last pair was proved")
 	}
 }

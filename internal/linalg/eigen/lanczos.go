@@ -12,7 +12,7 @@ import (
 const (
 	// block is the number of vectors multiplied at once. Fewer converge in a
 	// smaller space; more get more work from each pass over the matrix.
-	block = 16
+	block = simd.RotateWidth
 	// tolerance bounds ‖Av - λv‖, relative to the spectral radius.
 	tolerance = 1e-11
 )
@@ -24,6 +24,15 @@ type operator func(dst, x dense.Mat)
 type ritz struct {
 	Pairs
 	cut, radius float64
+	space       *krylov
+	misses      misses
+}
+
+// misses describes all the Ritz pairs of a space. Pair j has the residual vector
+// Σ sizes[j][i] directions[i], and the directions are orthonormal.
+type misses struct {
+	values            []float64
+	sizes, directions dense.Mat
 }
 
 // krylov is a block Lanczos factorisation, with a vector in each row of Q:
@@ -33,8 +42,9 @@ type krylov struct {
 	team    par.Team
 	apply   operator
 	rng     *rand.PCG
-	size    int       // rows of q and h in use
-	q, h, w dense.Mat // w is the residual of the last block
+	size    int         // rows of q in use
+	q, w    dense.Mat   // w is the residual of the last block
+	h       []dense.Mat // each row of blocks, up to the diagonal
 	scratch dense.Mat
 }
 
@@ -42,30 +52,29 @@ type krylov struct {
 // when the space would be so large that the direct solver is cheaper.
 func lanczos(t par.Team, n int, apply operator, w Want) (ritz, bool) {
 	limit := n * 6 / 10
-	s := krylov{
-		team: t, apply: apply, rng: rand.NewPCG(2, 2),
-		q: dense.New(limit+block, n), h: dense.New(limit+block, limit+block),
-		w: dense.New(block, n), scratch: dense.New(n, block),
-	}
+	s := &krylov{team: t, apply: apply, rng: rand.NewPCG(2, 2), q: dense.New(limit+block, n), w: dense.New(block, n), scratch: dense.New(n, block)}
 	randomize(s.w.Data, s.rng)
 	for target := 8 * block; target <= limit; {
 		for s.size < target && t.Err() == nil {
 			s.extend()
 		}
-		all, err := solve(t, s.h.Square(0, s.size).Clone())
+		all, err := solve(t, s.projection())
 		if err != nil {
 			break
 		}
 		k, cut := w.count(all.values)
-		// A space under twice the size of what it is to hold has not converged.
-		if target = max(s.size*8/7, min(2*s.size, 5*k/2)); 2*k >= s.size {
+		// On a kernel matrix, each pair takes a little over two vectors, after a dozen blocks.
+		if 2*k >= s.size {
+			target = max(s.size*8/7, min(2*s.size, limit, 11*block+9*k/4))
 			continue
 		}
-		y := all.vectors(t, k+1)
-		if s.converged(y, all.values, cut) {
-			vectors := dense.Mul(t, y.RowSlice(0, k), s.q.RowSlice(0, s.size))
-			return ritz{Pairs{all.values[:k], vectors}, cut, radius(all.values)}, true
+		m := s.misses(all)
+		left := m.unconverged(k, cut)
+		if left == 0 {
+			vectors := dense.Mul(t, all.vectors(t, k), s.q.RowSlice(0, s.size))
+			return ritz{Pairs{all.values[:k], vectors}, cut, radius(all.values), s, m}, true
 		}
+		target = s.size + max(s.size/12, block+9*left/4)
 	}
 	return ritz{}, false
 }
@@ -81,13 +90,16 @@ func (s *krylov) extend() {
 		s.project(v, old)
 		settled = orthonormalize(v, s.rng) > 0.5
 	}
+	s.multiply(s.w, v)
+	s.h = append(s.h, s.project(s.w, s.q.RowSlice(max(0, s.size-block), s.size+block)))
+	s.size += block
+}
+
+// multiply sets dst = v A.
+func (s *krylov) multiply(dst, v dense.Mat) {
 	s.scratch.Zero()
 	s.apply(s.scratch, v)
-	s.w.CopyT(s.scratch)
-
-	from, to := max(0, s.size-block), s.size+block
-	s.h.Slice(s.size, to, from, to).Copy(s.project(s.w, s.q.RowSlice(from, to)))
-	s.size = to
+	dst.CopyT(s.scratch)
 }
 
 // project removes from the rows of v their parts along q, and returns v qᵀ.
@@ -97,15 +109,30 @@ func (s *krylov) project(v, q dense.Mat) dense.Mat {
 	return along
 }
 
-// converged judges the Ritz vectors yQ. The last is the first one not wanted,
-// and need only be clearly below the cut.
-func (s *krylov) converged(y dense.Mat, values []float64, cut float64) bool {
-	residuals := dense.Mul(s.team, y.ColSlice(s.size-block, s.size), s.w)
-	for j := range y.Rows {
-		limit := max(tolerance*radius(values), (cut-values[j])/10)
-		if r := residuals.Row(j); math.Sqrt(simd.Dot(r, r)) > limit {
-			return false
+// projection returns the lower triangle of H.
+func (s *krylov) projection() dense.Mat {
+	h := dense.New(s.size, s.size)
+	for i, blocks := range s.h {
+		end := (i + 1) * block
+		h.Slice(end-block, end, end-blocks.Cols, end).Copy(blocks)
+	}
+	return h
+}
+
+// misses uses that the residual of a Ritz vector yQ is the last block of y, times W.
+func (s *krylov) misses(h *spectrum) misses {
+	directions := s.w.Clone()
+	orthonormalize(directions, s.rng)
+	orthonormalize(directions, s.rng)
+	return misses{h.values, dense.Mul(s.team, h.ends(), dense.MulT(s.team, s.w, directions)), directions}
+}
+
+// unconverged counts among the first k pairs, and the next, which need only be clearly below the cut.
+func (m misses) unconverged(k int, cut float64) (count int) {
+	for j, value := range m.values[:k+1] {
+		if r := m.sizes.Row(j); math.Sqrt(simd.Dot(r, r)) > max(tolerance*radius(m.values), (cut-value)/10) {
+			count++
 		}
 	}
-	return true
+	return count
 }

@@ -14,9 +14,15 @@ import (
 // orthonormal in turn. For a simple eigenvalue that only picks the sign. A rule
 // based on the largest element would be left to rounding on symmetric layouts.
 func orient(p Pairs, gap float64) {
+	first := make([]float64, p.Vectors.Cols)
+	randomize(first, rand.NewPCG(1, 1))
 	for lo, hi := 0, 1; lo < len(p.Values); lo, hi = hi, hi+1 {
 		for hi < len(p.Values) && p.Values[hi-1]-p.Values[hi] <= gap {
 			hi++
+		}
+		if v := p.Vectors.Row(lo); hi == lo+1 {
+			simd.Scale(v, math.Copysign(1, simd.Dot(first, v)))
+			continue
 		}
 		space, rng := p.Vectors.RowSlice(lo, hi), rand.NewPCG(1, 1)
 		probes := dense.New(space.Rows, space.Cols)

@@ -105,3 +105,31 @@ func (s *spectrum) vectors(t par.Team, k int) dense.Mat {
 	})
 	return v
 }
+
+// ends returns the last [simd.RotateWidth] elements of every eigenvector, for the cost of so many whole ones.
+// It plays the rotations forwards, which is backwards on rows in reverse order.
+func (s *spectrum) ends() dense.Mat {
+	const width = simd.RotateWidth
+	n := len(s.values)
+	units := dense.New(width, n)
+	for i := range width {
+		units.Set(i, n-width+i, 1)
+	}
+	s.reduced.Reduce(units)
+	for i := range width {
+		slices.Reverse(units.Row(i))
+	}
+	x, reversed := units.T(), make([]float64, 2*n)
+	for _, g := range s.sweeps {
+		cs := reversed[:len(g.cs)]
+		for i, j := 0, len(cs)-2; j >= 0; i, j = i+2, j-2 {
+			cs[j], cs[j+1] = g.cs[i], g.cs[i+1]
+		}
+		simd.Rotate(x.Data[(n-1-g.lo-len(cs)/2)*width:], cs)
+	}
+	ends := dense.New(n, width)
+	for j, i := range s.place {
+		copy(ends.Row(j), x.Row(n-1-i))
+	}
+	return ends
+}
