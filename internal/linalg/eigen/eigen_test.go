@@ -81,6 +81,27 @@ func TestDirectAgreesWithGonum(t *testing.T) {
 	})
 }
 
+// A symmetric circulant matrix has nearly every eigenvalue twice, as sites on a ring do: λⱼ = Σ cₖ cos(2πjk/n).
+func TestValuesOfCirculants(t *testing.T) {
+	for n := 3; n < 36; n++ {
+		for _, decay := range floats.Span(make([]float64, 100), 0.05, 5) {
+			a, want := dense.New(n, n), make([]float64, n)
+			for j := range n {
+				for k := 1; k < n; k++ {
+					c := math.Exp(-decay * float64(min(k, n-k)))
+					a.Set(j, (j+k)%n, c)
+					want[j] += c * math.Cos(2*math.Pi*float64(j*k%n)/float64(n))
+				}
+			}
+			slices.Sort(want)
+			slices.Reverse(want)
+			if got, err := Values(team, a); err != nil || !floats.EqualApprox(got, want, 1e-13) {
+				t.Errorf("n = %d, decay %v: %v\n got %v\nwant %v", n, decay, err, got, want)
+			}
+		}
+	}
+}
+
 func TestLeading(t *testing.T) {
 	const n = 720
 	repeated := func(times int) []float64 {

@@ -37,7 +37,8 @@ func solve(t par.Team, a dense.Mat) (*spectrum, error) {
 	}
 	for hi := len(d) - 1; hi > 0 && t.Err() == nil; {
 		lo := hi
-		for lo > 0 && !(math.Abs(e[lo-1]) <= 0x1p-53*norm) {
+		// The diagonal can outgrow the norm, and an element too small to move a shift from it would never shrink.
+		for lo > 0 && !(math.Abs(e[lo-1]) <= 0x1p-53*norm || math.Abs(e[lo-1]) <= 0x1p-52*math.Abs(d[lo])) {
 			lo--
 		}
 		switch {
