@@ -54,12 +54,12 @@ func NewAccumulator(s Shape) *Accumulator {
 // Reset empties an accumulator that has no levels, and gives it another shape. It serves the zero value too.
 func (a *Accumulator) Reset(s Shape) {
 	a.shape, a.n, a.sumLogW, a.pairs = s, 0, 0, a.pairs[:0]
-	if size := int(s.Bytes() / 8); size <= cap(a.sums) {
-		a.sums = a.sums[:size]
-		clear(a.sums)
-	} else { // with room to grow, which costs nothing until it is touched
-		a.sums = pages.Make[float64](max(size, 2*cap(a.sums)))[:size]
+	size := int(s.Bytes() / 8)
+	if size > cap(a.sums) { // with room to grow, which costs nothing until it is touched
+		a.sums = pages.Make[float64](max(size, 2*cap(a.sums)))
 	}
+	a.sums = a.sums[:size]
+	clear(a.sums) // even if new: a page that is read before it is written faults twice
 	rest := a.sums
 	take := func(rows, cols int) dense.Mat {
 		m := dense.View(rows, cols, rest)
@@ -151,6 +151,7 @@ func (a *Accumulator) Parts(t par.Team, expansions dense.Diagonal) *Parts {
 		rooms[id].Reset()
 		to, sums := p.G.Slice(starts[k], starts[k+1], starts[l], starts[l+1]), a.pairs[pair(s.Terms[k].Multiplier, s.Terms[l].Multiplier)]
 		sums = sums.ColSlice(s.Span(s.Terms[k].Block))
+		to.Zero() // as in Reset
 		half := rooms[id].New(sums.Cols, to.Cols)
 		half.CopyT(expand(rooms[id].New(to.Cols, sums.Cols), l, sums))
 		expansions[k:k+1].AddMul(t.Solo(), to, half)

@@ -13,6 +13,7 @@ type model struct {
 	gradient []float64
 	hessian  dense.Mat
 	edf      []float64 // of each term
+	decay    []float64 // its mean sⱼ, with each column weighted by its part of that
 }
 
 // expansion is a model, and the sums over columns that it is made from.
@@ -35,7 +36,7 @@ type expansion struct {
 func (s *solver) derivatives() *expansion {
 	n, md := 2*len(s.terms), s.precision(s.d)
 	e := &expansion{
-		model:     model{make([]float64, n), dense.New(n, n), make([]float64, len(s.terms))},
+		model:     model{make([]float64, n), dense.New(n, n), make([]float64, len(s.terms)), make([]float64, len(s.terms))},
 		q:         s.invert(s.determinant()),
 		weight:    [2][]float64{slices.Repeat([]float64{1}, s.random), make([]float64, s.random)},
 		weightedU: dense.New(len(s.u), n), energy: make([]float64, n),
@@ -69,6 +70,7 @@ func (s *solver) termDerivatives(e *expansion, k int) {
 	e.edf[k] = s.edf(e.q, k)
 	for j := lo; j < hi; j++ {
 		u, diagonal := s.u[j], e.q.At(j, j)+s.precision(s.d)*s.u[j]*s.u[j]
+		e.decay[k] += (1 - e.q.At(j, j)) * e.weight[1][j] / max(e.edf[k], 1e-9)
 		for c := range 2 {
 			e.gradient[2*k+c] += e.weight[c][j] * (diagonal - 1)
 			e.energy[2*k+c] += e.weight[c][j] * u * u

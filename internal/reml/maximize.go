@@ -119,7 +119,7 @@ func Pursue(f func(x []float64) Slope, start, lo, hi []float64, maxIterations in
 func variables(x, lo, hi []float64) []variable {
 	free := make([]variable, len(x))
 	for i := range x {
-		free[i] = variable{i, &x[i], lo[i], hi[i], 1}
+		free[i] = variable{i, &x[i], lo[i], hi[i], 1, 0}
 	}
 	return free
 }

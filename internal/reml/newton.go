@@ -34,7 +34,7 @@ func (s *search) climbPast(start []Param, known point) point {
 // climbUnless returns the known maximum as soon as a step from below would land on it.
 func (s *search) climbUnless(start []Param, tolerance float64, known point) point {
 	here := s.try(start)
-	for radius, steps := 1.0, 0; steps < s.MaxIterations && !math.IsInf(here.logLik, -1) && s.team.Err() == nil; steps++ {
+	for radius, steps := 2.0, 0; steps < s.MaxIterations && !math.IsInf(here.logLik, -1) && s.team.Err() == nil; steps++ {
 		s.iterations++
 		s.Step()
 		m, noise := s.derivatives().model, s.noise()
@@ -115,10 +115,12 @@ func (s *solver) propose(m model, from []Param, radius float64) (to []Param, gai
 	var free []variable
 	for k := range to {
 		if p := &to[k]; p.On() {
-			free = append(free, variable{2 * k, &p.A, math.Inf(-1), s.terms[k].ceiling(), 1})
+			free = append(free, variable{2 * k, &p.A, math.Inf(-1), s.terms[k].ceiling(), 1, 0})
 			if !s.terms[k].Flat {
-				// Large values of α differ little, so its unit grows with it.
-				free = append(free, variable{2*k + 1, &p.Alpha, 0, MaxAlpha, (1 + p.Alpha) / 2})
+				// Large values of α differ little, so its unit grows with it. The valleys of ℓ hold
+				// the variance of the columns that matter, so a moves along with α at no cost.
+				unit := (1 + p.Alpha) / 2
+				free = append(free, variable{2*k + 1, &p.Alpha, 0, MaxAlpha, unit, -unit * m.decay[k]})
 			}
 		}
 	}

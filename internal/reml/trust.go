@@ -15,6 +15,7 @@ type variable struct {
 	place        int // in the model
 	value        *float64
 	lo, hi, unit float64
+	drag         float64 // how far the variable in the place before moves along, for each unit
 }
 
 // blocked reports whether the variable is at a bound that a move would cross.
@@ -39,10 +40,12 @@ func (m model) step(free []variable, radius float64) (gain, length float64, boun
 	free = slices.DeleteFunc(free, func(v variable) bool { return v.blocked(m.gradient[v.place]) })
 	for {
 		g, h := m.restrict(free)
-		x, err := trustStep(g, h.Clone(), radius)
+		axes := axesOf(free)
+		z, err := trustStep(dense.Mul(par.Team{}, axes, dense.View(len(g), 1, g)).Data, dense.MulT(par.Team{}, dense.Mul(par.Team{}, axes, h), axes), radius)
 		if err != nil {
 			return 0, 0, false
 		}
+		x := dense.Mul(par.Team{}, dense.View(1, len(z), z), axes).Data
 		share, first := 1.0, -1
 		for i, v := range free {
 			room := max((v.lo-*v.value)/v.unit/x[i], (v.hi-*v.value)/v.unit/x[i])
@@ -63,8 +66,19 @@ func (m model) step(free []variable, radius float64) (gain, length float64, boun
 			}
 			*v.value = min(v.hi, max(v.lo, *v.value+move))
 		}
-		return gain, math.Sqrt(simd.Dot(x, x)), first >= 0
+		return gain, share * math.Sqrt(simd.Dot(z, z)), first >= 0
 	}
+}
+
+// axesOf returns, as rows, the moves that have length 1.
+func axesOf(free []variable) dense.Mat {
+	axes := dense.New(len(free), len(free))
+	for i, v := range free {
+		if axes.Set(i, i, 1); i > 0 && free[i-1].place == v.place-1 {
+			axes.Set(i, i-1, v.drag)
+		}
+	}
+	return axes
 }
 
 // restrict returns the gradient and Hessian in the given variables and their units.
