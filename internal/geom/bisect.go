@@ -2,6 +2,7 @@ package geom
 
 import (
 	"math"
+	"math/bits"
 	"math/rand/v2"
 	"slices"
 
@@ -75,14 +76,18 @@ func newCell(points []Point, rng *rand.Rand) cell {
 }
 
 // partition moves the points that are nearer the first end to the front, and
-// returns their number. The others swap with themselves, which is faster than a branch.
+// returns their number. It marks 64 at a time, which is faster than a branch.
 func partition(points []Point, ends [2]Point) (cut int) {
-	for i := range points {
-		p := &points[i]
-		nearer := oneIf(p.SquaredDistance(&ends[0]) < p.SquaredDistance(&ends[1]))
-		q := &points[i+nearer*(cut-i)]
-		p[0], p[1], p[2], q[0], q[1], q[2] = q[0], q[1], q[2], p[0], p[1], p[2]
-		cut += nearer
+	for some := range slices.Chunk(points, 64) {
+		var nearer uint64
+		for i := len(some) - 1; i >= 0; i-- {
+			nearer = 2*nearer + uint64(oneIf(some[i].SquaredDistance(&ends[0]) < some[i].SquaredDistance(&ends[1])))
+		}
+		for ; nearer != 0; nearer &= nearer - 1 {
+			p, q := &some[bits.TrailingZeros64(nearer)], &points[cut]
+			p[0], p[1], p[2], q[0], q[1], q[2] = q[0], q[1], q[2], p[0], p[1], p[2]
+			cut++
+		}
 	}
 	return cut
 }
