@@ -35,9 +35,9 @@ type Accumulator struct {
 	sumLogW float64
 	sums    []float64 // the storage of the three below
 
-	pairs []dense.Mat // Φ diag(w xₖ xₗ) Φᵀ for l ≤ k, each of them symmetric
+	pairs dense.Grams // Φ diag(w xₖ xₗ) Φᵀ for l ≤ k
 	cross dense.Mat   // Φ diag(w xₖ) Plainᵀ, side by side
-	plain []dense.Mat // the one block Plain diag(w) Plainᵀ
+	plain dense.Grams // the one block Plain diag(w) Plainᵀ
 
 	levels levelSums
 	room   dense.Arena
@@ -53,23 +53,16 @@ func NewAccumulator(s Shape) *Accumulator {
 
 // Reset empties an accumulator that has no levels, and gives it another shape. It serves the zero value too.
 func (a *Accumulator) Reset(s Shape) {
-	a.shape, a.n, a.sumLogW, a.pairs = s, 0, 0, a.pairs[:0]
-	size := int(s.Bytes() / 8)
-	if size > cap(a.sums) { // with room to grow, which costs nothing until it is touched
-		a.sums = pages.Make[float64](max(size, 2*cap(a.sums)))
+	a.shape, a.n, a.sumLogW = s, 0, 0
+	if most := int(s.Bytes() / 8); most > cap(a.sums) { // with room to grow, which costs nothing until it is touched
+		a.sums = pages.Make[float64](max(most, 2*cap(a.sums)))
 	}
-	a.sums = a.sums[:size]
+	all := a.sums[:cap(a.sums)]
+	a.pairs = dense.ViewGrams(s.Width(), s.Pairs(), all)
+	a.plain = dense.ViewGrams(s.Plain, 1, all[len(a.pairs.Data):])
+	a.cross = dense.View(s.Width(), s.Multipliers()*s.Plain, all[len(a.pairs.Data)+len(a.plain.Data):])
+	a.sums = all[:len(a.pairs.Data)+len(a.plain.Data)+len(a.cross.Data)]
 	clear(a.sums) // even if new: a page that is read before it is written faults twice
-	rest := a.sums
-	take := func(rows, cols int) dense.Mat {
-		m := dense.View(rows, cols, rest)
-		rest = rest[rows*cols:]
-		return m
-	}
-	for range s.Pairs() {
-		a.pairs = append(a.pairs, take(s.Width(), s.Width()))
-	}
-	a.cross, a.plain = take(s.Width(), s.Multipliers()*s.Plain), []dense.Mat{take(s.Plain, s.Plain)}
 }
 
 // Add adds a tile, but for its levels. Only the team's cancellation is used.
@@ -81,9 +74,9 @@ func (a *Accumulator) Add(t par.Team, tile Tile) {
 			a.sumLogW += math.Log(w)
 		}
 	}
-	dense.AddGrams(a.plain, tile.Plain, dense.View(1, n, tile.Weight))
+	a.plain.Add(t, tile.Plain, dense.View(1, n, tile.Weight))
 	a.room.Reset()
-	wx, weights, weighted := a.room.New(1, n).Data, a.room.New(len(a.pairs), n), a.room.New(count*plain, n)
+	wx, weights, weighted := a.room.New(1, n).Data, a.room.New(a.shape.Pairs(), n), a.room.New(count*plain, n)
 	for k := range count {
 		simd.Mul(wx, tile.Weight, tile.Multipliers.Row(k))
 		for l := range k + 1 {
@@ -93,7 +86,7 @@ func (a *Accumulator) Add(t par.Team, tile Tile) {
 			simd.Mul(weighted.Row(k*plain+j), wx, tile.Plain.Row(j))
 		}
 	}
-	t.Solo().Spans(len(a.pairs), 64, func(_, lo, hi int) { dense.AddGrams(a.pairs[lo:hi], tile.Basis, weights.RowSlice(lo, hi)) })
+	a.pairs.Add(t, tile.Basis, weights)
 	dense.AddMulT(t.Solo(), a.cross, 1, tile.Basis, weighted)
 }
 
@@ -102,19 +95,14 @@ func pair(k, l int) int { return max(k, l)*(max(k, l)+1)/2 + min(k, l) }
 
 // AddNarrow adds sums that were each taken on other functions ψ, where Φ = up ψ.
 func (a *Accumulator) AddNarrow(t par.Team, others []*Accumulator, ups []dense.Diagonal) {
+	pairs := make([]dense.Grams, len(others))
 	for k, other := range others {
-		a.n, a.sumLogW = a.n+other.n, a.sumLogW+other.sumLogW
-		simd.AddScaled(a.plain[0].Data, 1, other.plain[0].Data)
+		a.n, a.sumLogW, pairs[k] = a.n+other.n, a.sumLogW+other.sumLogW, other.pairs
+		simd.AddScaled(a.plain.Data, 1, other.plain.Data)
 		ups[k].AddMul(t, a.cross, other.cross)
 	}
 	a.rooms = append(a.rooms, make([]dense.Arena, max(0, t.Size()-len(a.rooms)))...)
-	t.Each(len(a.pairs), func(id, p int) {
-		for k, other := range others {
-			other.pairs[p].Mirror()
-			a.rooms[id].Reset()
-			ups[k].AddSandwich(t.Solo(), &a.rooms[id], a.pairs[p], other.pairs[p])
-		}
-	})
+	a.pairs.AddSandwiches(t, a.rooms, ups, pairs)
 }
 
 // Merge moves the sums of other, of the same shape, into a.
@@ -141,7 +129,7 @@ func (a *Accumulator) Parts(t par.Team, expansions dense.Diagonal) *Parts {
 	}
 	a.mergeLevels(&a.levels)
 	p := &Parts{G: dense.New(size, size), Levels: a.levels.merged, shared: a.levels.shared, N: a.n, SumLogW: a.sumLogW}
-	t.Each(len(a.pairs), func(_, i int) { a.pairs[i].Mirror() })
+	a.pairs.Mirror(t)
 	rooms := make([]dense.Arena, t.Size())
 	t.Each(len(s.Terms)*len(s.Terms), func(id, i int) {
 		k, l := i/len(s.Terms), i%len(s.Terms)
@@ -149,7 +137,7 @@ func (a *Accumulator) Parts(t par.Team, expansions dense.Diagonal) *Parts {
 			return
 		}
 		rooms[id].Reset()
-		to, sums := p.G.Slice(starts[k], starts[k+1], starts[l], starts[l+1]), a.pairs[pair(s.Terms[k].Multiplier, s.Terms[l].Multiplier)]
+		to, sums := p.G.Slice(starts[k], starts[k+1], starts[l], starts[l+1]), a.pairs.At(&rooms[id], pair(s.Terms[k].Multiplier, s.Terms[l].Multiplier))
 		sums = sums.ColSlice(s.Span(s.Terms[k].Block))
 		to.Zero() // as in Reset
 		half := rooms[id].New(sums.Cols, to.Cols)
@@ -160,7 +148,7 @@ func (a *Accumulator) Parts(t par.Team, expansions dense.Diagonal) *Parts {
 		cross := expand(dense.New(starts[k+1]-starts[k], s.Plain), k, a.cross.ColSlice(term.Multiplier*s.Plain, (term.Multiplier+1)*s.Plain))
 		p.G.Slice(random, size, starts[k], starts[k+1]).CopyT(cross)
 	}
-	p.G.Square(random, size).Copy(a.plain[0])
+	p.G.Square(random, size).Copy(a.plain.At(nil, 0))
 	p.G.Mirror()
 	if p.Levels.Rows == 0 {
 		p.Levels = dense.New(0, size+1)

@@ -85,7 +85,7 @@ func TestProducts(t *testing.T) {
 
 func TestSymmetricProducts(t *testing.T) {
 	eachTier(t, func(t *testing.T, rng *rand.Rand) {
-		for _, s := range [][3]int{{1, 1, 2}, {7, 5, 2}, {13, 33, 2}, {201, 192, 2}, {215, 401, 1}, {345, 30, 2}, {1, 9, 30}, {19, 170, 28}, {26, 77, 7}} {
+		for _, s := range [][3]int{{1, 1, 2}, {7, 5, 2}, {13, 33, 2}, {201, 192, 2}, {215, 401, 1}, {345, 30, 2}, {1, 9, 30}, {19, 170, 28}, {26, 77, 7}, {9, 700, 150}} {
 			n, k := s[0], s[1]
 			a, w, c := random(t, rng, n, k), random(t, rng, s[2], k), random(t, rng, n, n)
 			c.Zero()
@@ -93,15 +93,9 @@ func TestSymmetricProducts(t *testing.T) {
 			c.Mirror()
 			same(t, "RankUpdate", c, times(gonum(a), gonum(a).T()))
 
-			grams := make([]dense.Mat, w.Rows)
-			for p := range grams {
-				grams[p] = random(t, rng, n, n)
-				grams[p].Zero()
-			}
-			dense.AddGrams(grams, a, w)
-			for p, g := range grams {
-				g.Mirror()
-				same(t, "AddGrams", g, times(gonum(a), mat.NewDiagDense(k, w.Row(p)), gonum(a).T()))
+			grams := gramsOf(a, w)
+			for p := range w.Rows {
+				same(t, "Grams", grams.At(nil, p), times(gonum(a), mat.NewDiagDense(k, w.Row(p)), gonum(a).T()))
 			}
 
 			sym, got := random(t, rng, n, n), make([]float64, k)
@@ -112,6 +106,32 @@ func TestSymmetricProducts(t *testing.T) {
 				if !(math.Abs(v-want.At(j, j)) < 1e-10) {
 					t.Fatalf("form of size %d at column %d: %v, want %v", n, j, v, want.At(j, j))
 				}
+			}
+		}
+	})
+}
+
+func gramsOf(a, w dense.Mat) dense.Grams {
+	g := dense.ViewGrams(a.Rows, w.Rows, make([]float64, a.Rows*a.Rows*w.Rows))
+	g.Add(team, a, w)
+	g.Mirror(team)
+	return g
+}
+
+// The sandwiches of the sums for z are the sums for D z. The sizes give each pair of layouts.
+func TestSandwiches(t *testing.T) {
+	eachTier(t, func(t *testing.T, rng *rand.Rand) {
+		for _, s := range [][2]int{{11, 1}, {11, 32}, {140, 32}} {
+			rows, count, room := s[0], s[1], new(dense.Arena)
+			d := dense.Diagonal{{Mat: random(t, rng, rows, 5), Picks: []int32{0, 4, 10}}, dense.Identity(3), {Mat: random(t, rng, 7, 2)}}
+			high, wide := d.Dims()
+			z, w := random(t, rng, wide, 40), random(t, rng, count, 40)
+			got, want := gramsOf(dense.New(high, 40), w), gramsOf(d.Mul(team, z), w)
+			got.AddSandwiches(team, make([]dense.Arena, team.Size()), []dense.Diagonal{d}, []dense.Grams{gramsOf(z, w)})
+			got.Mirror(team)
+			for p := range count {
+				room.Reset()
+				same(t, fmt.Sprint("sandwiches ", s), got.At(room, p), gonum(want.At(room, p)))
 			}
 		}
 	})

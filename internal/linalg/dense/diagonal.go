@@ -78,15 +78,17 @@ func (m Mat) addAll(other Mat) {
 	}
 }
 
-// AddMul sets c += D a.
+// AddMul sets c += D a, for as many rows as c has.
 func (d Diagonal) AddMul(t par.Team, c, a Mat) {
 	d.each(func(b Block, i, j int) {
-		to := c.RowSlice(i, i+b.Rows)
-		if AddMul(t, to, 1, b.Mat, a.RowSlice(j, j+b.Cols)); b.whole {
+		to := c.RowSlice(min(i, c.Rows), min(i+b.Rows, c.Rows))
+		if AddMul(t, to, 1, b.RowSlice(0, to.Rows), a.RowSlice(j, j+b.Cols)); b.whole {
 			to.addAll(a.RowSlice(j, j+b.Rows))
 		}
 		for k, row := range b.Picks {
-			simd.AddScaled(to.Row(int(row)), 1, a.Row(j+b.Cols+k))
+			if int(row) < to.Rows {
+				simd.AddScaled(to.Row(int(row)), 1, a.Row(j+b.Cols+k))
+			}
 		}
 	})
 }
