@@ -57,7 +57,8 @@ func compare(pattern, peers string, count int) error {
 		return err
 	}
 	fmt.Printf("%s/%s, %d cores, %v kernels, %s\n\n", runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0), simd.Active(), runtime.Version())
-	ours, scale := productGFLOPS(), 1.0
+	ours, peak := kernelGFLOPS()
+	scale := 1.0
 	if theirs, err := openBLAS(); err != nil {
 		fmt.Printf("Matrix product: %.1f GFLOP/s. No peers, and spmoran's times are unscaled: %v\n\n", ours, err)
 		withPeer = nil
@@ -66,7 +67,6 @@ func compare(pattern, peers string, count int) error {
 		scale = workload.BaselineGFLOPS / theirs
 	}
 
-	peak := peakGFLOPS()
 	fmt.Printf("That is %.0f %% of the peak, %.1f GFLOP/s, which is the micro-kernel on data in the first cache.\n\n", 100*ours/peak, peak)
 
 	fmt.Println("| Workload | Seconds | Peak MB | RMSE | spmoran s (recorded) | Ratio | Peer | Its seconds | Ratio | Its RMSE |")
@@ -163,31 +163,23 @@ func peakMB() float64 {
 // productFLOPs is the work of a 2,000 × 2,000 product, in billions.
 const productFLOPs = 16
 
-// productGFLOPS returns the best of seven products, as product.R does.
-func productGFLOPS() (best float64) {
-	d := fixture.Simulate(2000*2000, 1, 1)
-	a, b := dense.View(2000, 2000, d.Coords.X), dense.View(2000, 2000, d.Coords.Y)
-	for range 7 {
-		start := time.Now()
-		dense.Mul(par.New(context.Background(), 0), a, b)
-		best = max(best, productFLOPs/time.Since(start).Seconds())
-	}
-	return best
-}
-
-// peakGFLOPS returns the best of seven runs of the micro-kernel alone, on every core.
-func peakGFLOPS() (best float64) {
+// kernelGFLOPS returns the best of 15 products, as product.R does, and of as many runs of the micro-kernel
+// alone on every core. They take turns, since a shared machine's speed drifts.
+func kernelGFLOPS() (product, peak float64) {
 	const depth, repeats = 128, 20_000
+	d, team := fixture.Simulate(2000*2000, 1, 1), par.New(context.Background(), 0)
 	rows, cols := simd.TileShape()
-	for range 7 {
-		start, cores := time.Now(), runtime.GOMAXPROCS(0)
-		par.New(context.Background(), 0).Each(cores, func(_, _ int) {
+	for range 15 {
+		start := time.Now()
+		dense.Mul(team, dense.View(2000, 2000, d.Coords.X), dense.View(2000, 2000, d.Coords.Y))
+		product, start = max(product, productFLOPs/time.Since(start).Seconds()), time.Now()
+		team.Each(team.Size(), func(_, _ int) {
 			a, b, c := make([]float64, rows*depth), make([]float64, depth*cols), make([]float64, rows*cols)
 			for range repeats {
 				simd.Tile(depth, 1, a, depth, b, c, cols, 0)
 			}
 		})
-		best = max(best, 2e-9*float64(cores*rows*cols)*depth*repeats/time.Since(start).Seconds())
+		peak = max(peak, 2e-9*float64(team.Size()*rows*cols)*depth*repeats/time.Since(start).Seconds())
 	}
-	return best
+	return product, peak
 }

@@ -85,7 +85,7 @@ func TestProducts(t *testing.T) {
 
 func TestSymmetricProducts(t *testing.T) {
 	eachTier(t, func(t *testing.T, rng *rand.Rand) {
-		for _, s := range [][3]int{{1, 1, 2}, {7, 5, 2}, {13, 33, 2}, {201, 192, 2}, {215, 401, 1}, {345, 30, 2}, {1, 9, 30}, {19, 170, 28}, {26, 77, 7}, {9, 700, 150}} {
+		for _, s := range [][3]int{{1, 1, 2}, {7, 5, 2}, {13, 33, 2}, {201, 192, 2}, {215, 401, 1}, {345, 30, 2}, {1, 9, 30}, {19, 170, 28}, {26, 77, 7}, {9, 420, 150}} {
 			n, k := s[0], s[1]
 			a, w, c := random(t, rng, n, k), random(t, rng, s[2], k), random(t, rng, n, n)
 			c.Zero()
@@ -95,7 +95,9 @@ func TestSymmetricProducts(t *testing.T) {
 
 			grams := gramsOf(a, w)
 			for p := range w.Rows {
-				same(t, "Grams", grams.At(nil, p), times(gonum(a), mat.NewDiagDense(k, w.Row(p)), gonum(a).T()))
+				weighted := gonum(a)
+				weighted.Apply(func(_, j int, v float64) float64 { return v * w.At(p, j) }, weighted)
+				same(t, "Grams", grams.At(nil, p), times(weighted, gonum(a).T()))
 			}
 
 			sym, got := random(t, rng, n, n), make([]float64, k)
