@@ -55,6 +55,40 @@ func TestCellsKeepTheirErrorBound(t *testing.T) {
 	}
 }
 
+// largest returns the most rows in an undivided cell.
+func largest(cells []*frame.Cell) (rows int) {
+	for _, c := range cells {
+		if rows = max(rows, largest(c.Parts)); c.Parts == nil {
+			rows = max(rows, len(c.Rows))
+		}
+	}
+	return rows
+}
+
+func TestClumpsAreSpreadOutAndKeepTheirNeighbours(t *testing.T) {
+	c := fixture.Grid(200, 200)
+	kernels := *spatial.Of(fixture.Must(meigen.Nystrom(t.Context(), c, &meigen.Options{Rank: 100})))
+	kernels.Deferred = true
+	rows := frame.Frame{Space: &kernels}.At(par.Team{}, kernels.Own(), nil).Divide(par.Team{}, 30)
+	if all := rows.Clumps(25_000); !slices.Equal(all, spatial.Count(40_000)) {
+		t.Errorf("a sample of most rows has %d", len(all))
+	}
+	sample, taken, quadrants, paired := rows.Clumps(10_000), map[int32]bool{}, [4]int{}, 0
+	for _, i := range sample {
+		taken[i] = true
+		quadrants[i/20_000*2+i%200/100]++
+	}
+	for i := range taken {
+		if taken[i+1] {
+			paired++
+		}
+	}
+	// A quadrant may lose a cell at each end. A quarter of the rows at random would keep a quarter of their neighbours.
+	if n := len(sample); n != len(taken) || n < 9_000 || n > 11_000 || slices.Min(quadrants[:]) < n/4-2*largest(rows.Cells()) || paired < n*4/5 {
+		t.Errorf("%d rows, %d distinct, %v by quadrant, %d beside another", n, len(taken), quadrants, paired)
+	}
+}
+
 func ExampleFrame_AddAxis() {
 	d, j := fixture.InTime(300, 12, 1), fixture.Must(job.New(context.Background(), moran.Control{}))
 	f := frame.Frame{Space: spatial.Of(fixture.Must(meigen.New(context.Background(), d.Coords, nil)))}
