@@ -151,7 +151,7 @@ func (m *Model) reduce(j *job.Job, g graph.Graph, trend []float64) (mean []float
 		return slices.Clone(trend), nil
 	}
 	y := newSystem(g.Matrix)
-	if y.factor, err = analyze(j, y.s, y.symmetric()); err != nil {
+	if y.factor, err = analyze(j, y.s, y.matrix); err != nil {
 		return nil, err
 	}
 	if _, err := y.factor.Compute(1, -m.parameter.Estimate, true); err != nil {
@@ -188,7 +188,8 @@ func (m *Model) condition(j *job.Job, g graph.Graph, trend []float64, old int, w
 	if err := j.Afford(24*a.GramBound(old), "predicting on this graph", "use fewer neighbours"); err != nil {
 		return nil, nil, err
 	}
-	factor, err := analyze(j, a.Gram(j.Team, old), true)
+	gram := a.Gram(j.Team, old)
+	factor, err := analyze(j, gram, func() (*csr.Matrix, bool) { return gram, true })
 	if err != nil {
 		return nil, nil, err
 	}

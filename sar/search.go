@@ -5,10 +5,13 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/gomoran/moran/internal/graph"
 	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/frontal"
 	"github.com/gomoran/moran/internal/linear"
 )
 
@@ -43,23 +46,28 @@ func newSearch(j *job.Job, g graph.Graph, r *linear.Regression, f form, o Option
 		s.unit = slices.Max(g.RowSums())
 		g.Matrix = g.Map(func(_, _ int, v float64) float64 { return v / s.unit })
 	}
-	s.system = newSystem(g.Matrix)
+	system := sync.OnceValue(func() *system { return newSystem(g.Matrix) })
+	var factor *frontal.Factor
 	var errs [2]error
 	advance := j.Stage("analysis", 2)
 	j.Each(2, func(_, task int) {
 		defer advance(1)
 		if task == 0 {
-			s.factor, errs[0] = analyze(j, s.s, s.symmetric())
+			factor, errs[0] = analyze(j, g.Matrix, func() (*csr.Matrix, bool) { return system().matrix() })
 			return
 		}
-		if s.spectrum, errs[1] = sketch(j, s.system, standardized(g)); f == errorForm {
+		if s.spectrum, errs[1] = sketch(j, system(), standardized(g)); f == errorForm {
 			s.squares = newErrorSquares(j.Solo(), r, g)
 		} else {
 			s.squares = newLagSquares(r, g)
 		}
 	})
 	err := cmp.Or(j.Err(), errs[0], errs[1])
-	if err == nil && o.Solver == Eigenvalues {
+	if err != nil {
+		return nil, err
+	}
+	s.system = system()
+	if s.factor = factor; o.Solver == Eigenvalues {
 		s.spectrum, err = eigenvalues(j, s.system, s.spectrum)
 	}
 	return s, err

@@ -21,12 +21,11 @@ type system struct {
 }
 
 func newSystem(w *csr.Matrix) *system {
-	t := w.T()
-	if !slices.Equal(w.Start, t.Start) || !slices.Equal(w.Index, t.Index) {
+	if !w.Mutual() {
 		return &system{w: w, s: w}
 	}
 	// rᵢ²wᵢⱼ = rⱼ²wⱼᵢ fixes r along any tree of links, and the others must agree.
-	root := make([]float64, w.Len())
+	t, root := w.T(), make([]float64, w.Len())
 	order, _ := w.Components()
 	for _, i := range order {
 		if root[i] == 0 {
@@ -50,12 +49,17 @@ func newSystem(w *csr.Matrix) *system {
 
 func (y *system) symmetric() bool { return y.root != nil }
 
-// analyze prepares to factor any matrix of the form shift I + scale A.
-func analyze(j *job.Job, a *csr.Matrix, symmetric bool) (*frontal.Factor, error) {
-	plan, err := frontal.Analyze(j.Team, a, symmetric)
+func (y *system) matrix() (s *csr.Matrix, symmetric bool) { return y.s, y.symmetric() }
+
+// analyze prepares to factor any matrix of the form shift I + scale A. Most of that needs only its pattern,
+// so it asks for A late, and whether that is symmetric.
+func analyze(j *job.Job, pattern *csr.Matrix, matrix func() (*csr.Matrix, bool)) (*frontal.Factor, error) {
+	plan, err := frontal.Analyze(j.Team, pattern)
 	if err != nil {
 		return nil, err
 	}
+	a, symmetric := matrix()
+	plan.Symmetric = symmetric
 	if err := j.Afford(plan.Bytes(), fmt.Sprintf("factoring a graph of %d sites and %d links", a.Len(), len(a.Index)),
 		"use fewer neighbours, or package lowrank"); err != nil {
 		return nil, err

@@ -43,7 +43,7 @@ func (s *search) moments(residuals []float64, logDet jet) (m moments) {
 	sums, advance := make([][csr.Width]powers, strips), s.Stage("standard errors", strips)
 	inner := s.Limit(s.Size() / strips)
 	workers := par.NewScratch(s.Team, func() *[3]csr.Strip {
-		room := &[3]csr.Strip{make(csr.Strip, n), make(csr.Strip, n), make(csr.Strip, n)}
+		room := &[3]csr.Strip{csr.NewStrip(n), csr.NewStrip(n), csr.NewStrip(n)}
 		// Writing to fresh memory before reading it saves a page fault, and the team can share that.
 		inner.Each(len(room), func(_, k int) { clear(room[k]) })
 		return room

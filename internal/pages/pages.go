@@ -1,4 +1,4 @@
-// Package pages allocates long slices of numbers. The first touch of each small page of memory is a fault,
+// Package pages allocates long slices. The first touch of each small page of memory is a fault,
 // and on a million rows those can take a quarter of a fit. Where Linux gives huge pages only on request,
 // this package requests them for as long as the slice lives.
 package pages
@@ -8,13 +8,8 @@ import "unsafe"
 // huge is the usual size of a huge page, in bytes.
 const huge = 2 << 20
 
-// Number is what such a slice may hold.
-type Number interface {
-	~float64 | ~int | ~int32 | ~uint64
-}
-
 // Make returns n zeros.
-func Make[T Number](n int) []T {
+func Make[T any](n int) []T {
 	s := make([]T, n)
 	if size := n * int(unsafe.Sizeof(s[0])); size >= huge {
 		advise((*byte)(unsafe.Pointer(&s[0])), size)
@@ -23,7 +18,7 @@ func Make[T Number](n int) []T {
 }
 
 // Clone returns a copy of s, which is nil if s is.
-func Clone[T Number](s []T) []T {
+func Clone[T any](s []T) []T {
 	if s == nil {
 		return nil
 	}

@@ -5,6 +5,8 @@ package csr
 import (
 	"cmp"
 	"slices"
+
+	"github.com/gomoran/moran/internal/pages"
 )
 
 // Matrix holds row i at [Start[i], Start[i+1]) of Index and Value, by increasing
@@ -91,7 +93,7 @@ func (a *Matrix) T() *Matrix {
 	for j := range a.Len() {
 		next[j+2] += next[j+1]
 	}
-	b := &Matrix{next[:a.Len()+1], make([]int32, len(a.Index)), make([]float64, len(a.Index))}
+	b := &Matrix{next[:a.Len()+1], pages.Make[int32](len(a.Index)), pages.Make[float64](len(a.Index))}
 	for i := range a.Len() {
 		columns, values := a.Row(i)
 		for k, j := range columns {
@@ -100,6 +102,21 @@ func (a *Matrix) T() *Matrix {
 		}
 	}
 	return b
+}
+
+// Mutual reports whether the pattern is symmetric. Going down the rows then meets each row's columns in order.
+func (a *Matrix) Mutual() bool {
+	next := pages.Clone(a.Start)
+	for i := range a.Len() {
+		columns, _ := a.Row(i)
+		for _, j := range columns {
+			if next[j] == a.Start[j+1] || int(a.Index[next[j]]) != i {
+				return false
+			}
+			next[j]++
+		}
+	}
+	return true
 }
 
 // Symmetrized returns (A + Aᵀ)/2.

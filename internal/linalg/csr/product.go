@@ -6,6 +6,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/pages"
 	"github.com/gomoran/moran/internal/par"
 )
 
@@ -107,9 +108,14 @@ const Width = simd.RecurWidth
 type Strip [][Width]float64
 
 // Flat returns the same storage, row after row.
-func (s Strip) Flat() []float64 { return unsafe.Slice(&s[0][0], Width*len(s)) }
+func (s Strip) Flat() []float64 {
+	return unsafe.Slice((*float64)(unsafe.Pointer(unsafe.SliceData(s))), Width*len(s))
+}
 
 // Step sets y ← scale (A - shift I) x - keep y, the step of a three-term recurrence.
 func (a *Matrix) Step(y, x Strip, scale, shift, keep float64) {
 	simd.Recur(y, x, a.Start, a.Index, a.Value, scale, shift, keep)
 }
+
+// NewStrip returns n rows of zeros.
+func NewStrip(n int) Strip { return pages.Make[[Width]float64](n) }

@@ -17,7 +17,7 @@ type Stepper func(y, x csr.Strip, scale, shift, keep float64)
 // shareᵢ f(nodeᵢ) estimates tr f(A) / n. Nodes come largest first, and lie within
 // the spectrum, the outer ones close to its ends.
 func Density(t par.Team, n int, step Stepper, steps int) (nodes, shares []float64, err error) {
-	x, y, rng := make(csr.Strip, n), make(csr.Strip, n), rand.NewPCG(3, 3)
+	x, y, rng := csr.NewStrip(n), csr.NewStrip(n), rand.NewPCG(3, 3)
 	for i, flat := 0, x.Flat(); i < len(flat); i++ {
 		flat[i] = (float64(rng.Uint64()>>63<<1) - 1) / math.Sqrt(float64(len(flat)))
 	}

@@ -39,7 +39,7 @@ func subspaceSize(wanted int) int {
 func iterate(t par.Team, n int, step Stepper, wanted int, advance func(int)) (*subspace, error) {
 	m := subspaceSize(wanted)
 	s := &subspace{team: t, step: step, x: dense.New(m, n), spare: dense.New(m, n), wanted: wanted}
-	s.strips = par.NewScratch(t, func() *[2]csr.Strip { return &[2]csr.Strip{make(csr.Strip, n), make(csr.Strip, n)} })
+	s.strips = par.NewScratch(t, func() *[2]csr.Strip { return &[2]csr.Strip{csr.NewStrip(n), csr.NewStrip(n)} })
 	if err := s.start(); err != nil {
 		return nil, err
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/pages"
 	"github.com/gomoran/moran/internal/par"
 )
 
@@ -81,7 +82,7 @@ func (f *Factor) Compute(shift, scale float64, keep bool) (logDet float64, err e
 
 // rowLength returns how much of row i of a square of that size is in use.
 func (p *Plan) rowLength(i, size int) int {
-	if p.symmetric {
+	if p.Symmetric {
 		return i + 1
 	}
 	return size
@@ -95,13 +96,13 @@ func reserve(s []float64, n int) []float64 {
 	if len(s)+n <= cap(s) {
 		return s
 	}
-	return append(make([]float64, 0, 2*(len(s)+n)), s...)
+	return append(pages.Make[float64](2 * (len(s) + n))[:0], s...)
 }
 
 func (f *Factor) eliminate(t par.Team, w *worker, s int32, top bool) (err error) {
 	k, a := int(f.fronts[s].pivots), f.assemble(w, s, top)
 	var pivots dense.Cholesky
-	if f.symmetric {
+	if f.Symmetric {
 		pivots, err = dense.Eliminate(t, a, k)
 	} else {
 		pivots, err = dense.EliminateLU(t, a, k)
@@ -120,7 +121,7 @@ func (f *Factor) eliminate(t par.Team, w *worker, s int32, top bool) (err error)
 	if f.panels[s] == nil {
 		f.panels[s] = make([]float64, f.stored(&f.fronts[s]))
 	}
-	if copy(f.panels[s], a.Data[:k*a.Cols]); !f.symmetric {
+	if copy(f.panels[s], a.Data[:k*a.Cols]); !f.Symmetric {
 		_, _, lower := f.panel(s)
 		lower.CopyT(a.Slice(k, a.Rows, 0, k))
 	}
@@ -170,7 +171,7 @@ func (f *Factor) panel(s int32) (pivots dense.Cholesky, upper, lower dense.Mat) 
 	front := &f.fronts[s]
 	k, size := int(front.pivots), front.size()
 	rows := dense.View(k, size, f.panels[s])
-	if upper, lower = rows.ColSlice(k, size), rows.ColSlice(k, size); !f.symmetric {
+	if upper, lower = rows.ColSlice(k, size), rows.ColSlice(k, size); !f.Symmetric {
 		lower = dense.View(k, size-k, f.panels[s][k*size:])
 	}
 	return dense.Cholesky{Mat: rows.ColSlice(0, k)}, upper, lower

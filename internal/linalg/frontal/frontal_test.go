@@ -24,7 +24,8 @@ import (
 
 func newFactor(workers int, a *csr.Matrix, symmetric bool) *Factor {
 	t := par.New(context.Background(), workers)
-	p := fixture.Must(Analyze(t, a, symmetric))
+	p := fixture.Must(Analyze(t, a))
+	p.Symmetric = symmetric
 	p.Load(t, a)
 	return p.NewFactor(t)
 }
@@ -121,7 +122,8 @@ func TestGridHasItsClosedForm(t *testing.T) {
 func ExampleFactor_Compute() {
 	// The determinant of 2I - A, for a path of n sites, is n + 1.
 	a, team := grid(1, 99), par.Team{}
-	plan, err := Analyze(team, a, true)
+	plan, err := Analyze(team, a)
+	plan.Symmetric = true
 	plan.Load(team, a)
 	fmt.Printf("%.6f %v\n", math.Exp(fixture.Must(plan.NewFactor(team).Compute(2, -1, false))), err)
 	// Output: 100.000000 <nil>

@@ -16,6 +16,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/ordering"
+	"github.com/gomoran/moran/internal/pages"
 	"github.com/gomoran/moran/internal/par"
 )
 
@@ -38,7 +39,8 @@ func (f *front) work() float64 {
 
 // Plan is the analysis of a matrix A. Fronts come after their children.
 type Plan struct {
-	symmetric bool
+	// Symmetric chooses Cholesky. Set it, if it holds, straight after [Analyze].
+	Symmetric bool
 	order     []int32
 	fronts    []front
 
@@ -47,9 +49,9 @@ type Plan struct {
 	values       []float64
 }
 
-// Analyze orders A and finds its fronts. Check [Plan.Bytes] before [Plan.Load].
-func Analyze(t par.Team, a *csr.Matrix, symmetric bool) (*Plan, error) {
-	if !symmetric {
+// Analyze orders the pattern of A and finds its fronts. Check [Plan.Bytes] before [Plan.Load].
+func Analyze(t par.Team, a *csr.Matrix) (*Plan, error) {
+	if !a.Mutual() {
 		a = a.Symmetrized()
 	}
 	order := ordering.MinimumDegree(t, a)
@@ -59,7 +61,7 @@ func Analyze(t par.Team, a *csr.Matrix, symmetric bool) (*Plan, error) {
 	place := invert(order)
 	tree := eliminationTree(a, order, place)
 	counts := tree.columnCounts(a, order, place)
-	p := &Plan{symmetric: symmetric}
+	p := new(Plan)
 	p.arrange(order, tree, counts)
 	return p, t.Err()
 }
@@ -111,7 +113,7 @@ func (p *Plan) Stored() (sum float64) {
 }
 
 func (p *Plan) stored(f *front) int {
-	if p.symmetric {
+	if p.Symmetric {
 		return int(f.pivots) * f.size()
 	}
 	return int(f.pivots) * (f.size() + int(f.rest))
@@ -137,12 +139,12 @@ func (p *Plan) restOf(f *front) (rows, within []int32) {
 func (p *Plan) Load(t par.Team, a *csr.Matrix) {
 	total, entries := p.fronts[len(p.fronts)-1].rows, len(a.Index)
 	halves := []*csr.Matrix{a}
-	if p.symmetric {
+	if p.Symmetric {
 		entries = (entries + a.Len()) / 2
 	} else {
 		halves = append(halves, a.T())
 	}
-	p.rows, p.within, p.places, p.values = make([]int32, total), make([]int32, total), make([]int32, 0, entries), make([]float64, 0, entries)
+	p.rows, p.within, p.places, p.values = pages.Make[int32](total), pages.Make[int32](total), pages.Make[int32](entries)[:0], pages.Make[float64](entries)[:0]
 	place, local := invert(p.order), make([]int32, a.Len())
 	for s := 0; s < len(p.fronts) && (s%256 != 0 || t.Err() == nil); s++ {
 		f := &p.fronts[s]
@@ -159,7 +161,7 @@ func (p *Plan) Load(t par.Team, a *csr.Matrix) {
 				others, values := half.Row(int(p.order[j]))
 				for k, other := range others {
 					r, c := local[place[other]], j-f.first
-					if h == 0 && !p.symmetric {
+					if h == 0 && !p.Symmetric {
 						r, c = c, r
 					}
 					if place[other] >= j+int32(h) {

@@ -5,12 +5,17 @@ package ordering
 
 import (
 	"math"
+	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/csr"
+	"github.com/gomoran/moran/internal/pages"
 	"github.com/gomoran/moran/internal/par"
 )
 
-const none = -1
+const (
+	none    = -1
+	buckets = 2048 // only the variables of one clique are hashed at a time
+)
 
 // node starts as a variable: a row that is yet to be eliminated, and any that have
 // the same neighbours. Its list holds its elements, and then the variables that they
@@ -57,11 +62,8 @@ func MinimumDegree(t par.Team, a *csr.Matrix) []int32 {
 func newQuotient(a *csr.Matrix) (q *quotient, crowded []int32) {
 	n := a.Len()
 	q = &quotient{
-		nodes: make([]node, n), lists: make([]int32, 0, 2*len(a.Index)+4*n), order: make([]int32, 0, n),
-		heads: make([]int32, n+1), hashed: make([]int32, n+1), follower: make([]int32, n), stamp: 2,
-	}
-	for i := range q.heads {
-		q.heads[i], q.hashed[i] = none, none
+		nodes: pages.Make[node](n), lists: pages.Make[int32](2*len(a.Index) + 4*n)[:0], order: make([]int32, 0, n),
+		heads: slices.Repeat([]int32{none}, n+1), hashed: slices.Repeat([]int32{none}, buckets), follower: make([]int32, n), stamp: 2,
 	}
 	most := max(16, int(10*math.Sqrt(float64(n))))
 	for i := range int32(n) {
@@ -185,7 +187,7 @@ func (q *quotient) prune(pivot int32, clique []int32) {
 		kept = append(kept, pivot)
 		kept[elements], kept[len(kept)-1] = pivot, kept[elements]
 		v.length, v.elements, v.degree = int32(len(kept)), int32(elements+1), int32(min(int(v.degree), outside))
-		v.previous = int32(hash % uint32(len(q.hashed)))
+		v.previous = int32(hash % buckets)
 		v.next, q.hashed[v.previous] = q.hashed[v.previous], i
 	}
 	q.stamp += len(q.nodes) + 1
