@@ -73,7 +73,11 @@ func TestCellsChangeNothingElsewhere(t *testing.T) {
 		if !fixture.Thorough() && !slices.Contains([]string{"clusters", "the globe", "absorbed", "spherical"}, name) {
 			continue
 		}
-		d := fixture.Simulate(20_000, 3, uint64(len(name)))
+		rows := 20_000
+		if name == "outliers" || name == "few sites" { // their bases are narrow, so cells pay only with more rows
+			rows = 80_000
+		}
+		d := fixture.Simulate(rows, 3, uint64(len(name)))
 		c.change(d)
 		t.Run(name, func(t *testing.T) { checkCells(t, d, meigen.Options{Rank: 100, Kernel: c.kernel}, mixed.Spec{}) })
 	}
