@@ -114,8 +114,8 @@ func (a *Accumulator) Merge(other *Accumulator) {
 	clear(other.sums)
 }
 
-// Parts returns the sums for the eigenvectors, which for each term are an expansion times its block of Φ. It uses up
-// the accumulator.
+// Parts returns the sums for the eigenvectors, which for each term are an expansion times its block of Φ. Those
+// of one block may differ only in their number of rows. It uses up the accumulator.
 func (a *Accumulator) Parts(t par.Team, expansions dense.Diagonal) *Parts {
 	s, starts := a.shape, []int{0}
 	for k, e := range expansions {
@@ -139,7 +139,12 @@ func (a *Accumulator) Parts(t par.Team, expansions dense.Diagonal) *Parts {
 		rooms[id].Reset()
 		to, sums := p.G.Slice(starts[k], starts[k+1], starts[l], starts[l+1]), a.pairs.At(&rooms[id], pair(s.Terms[k].Multiplier, s.Terms[l].Multiplier))
 		sums = sums.ColSlice(s.Span(s.Terms[k].Block))
-		to.Zero() // as in Reset
+		to.Zero()                                                       // as in Reset
+		if s.Terms[k].Block == s.Terms[l].Block && to.Rows == to.Cols { // then it is symmetric
+			expansions[k:k+1].AddSandwich(t.Solo(), &rooms[id], to, sums.RowSlice(s.Span(s.Terms[k].Block)))
+			to.Mirror()
+			return
+		}
 		half := rooms[id].New(sums.Cols, to.Cols)
 		half.CopyT(expand(rooms[id].New(to.Cols, sums.Cols), l, sums))
 		expansions[k:k+1].AddMul(t.Solo(), to, half)

@@ -36,6 +36,7 @@ func (s *solver) condition(at []Param, terms ...int) (*Problem, error) {
 	}
 	columns.add(y-reduced.fixed, y+1)
 
+	s.q = dense.Mat{}
 	p := s.assemble(&s.qStore, columns, penalised)
 	chol, err := dense.Eliminate(s.team, p, held)
 	if err != nil {

@@ -180,12 +180,13 @@ func (s *solver) estimate(at []Param) (*Estimate, error) {
 	clear(s.pStore)
 	e.Cov = s.square(&s.pStore, len(e.Coef))
 	s.last = nil
-	scaled := slices.Clone(s.v)
-	for i, from := range s.index {
-		simd.Mul(scaled, q.Row(i), s.v)
-		for j, to := range s.index {
-			e.Cov.Set(from, to, s.v[i]*scaled[j])
+	s.team.Spans(q.Rows, 256, func(_, lo, hi int) {
+		for i := lo; i < hi; i++ {
+			from, to := q.Row(i), e.Cov.Row(s.index[i])
+			for j, column := range s.index {
+				to[column] = s.v[i] * (from[j] * s.v[j])
+			}
 		}
-	}
+	})
 	return e, nil
 }

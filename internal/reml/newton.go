@@ -49,6 +49,10 @@ func (s *search) climbUnless(start []Param, tolerance float64, known point) poin
 			if known.converged && here.logLik < known.logLik && s.alike(at, known.at) {
 				return known
 			}
+			if !bounded && gain < slight { // the factor and the inverse here will serve the estimate
+				here.converged = true
+				return here
+			}
 			next := s.try(at)
 			if !bounded && !(gain > tolerance+noise) {
 				// So short a step is surer than a comparison of rounded likelihoods.

@@ -11,10 +11,11 @@ import (
 
 // Tolerances, in units of ℓ.
 const (
-	fine   = 1e-8 // of the final answer
-	coarse = 1e-4 // of a maximum that is to be compared with others
-	better = 1e-3 // the least difference that tells two maxima apart
-	reach  = 10   // how far below the best a start may be and still overtake it
+	slight = 1e-12 // the gain of a step too short to take: about a millionth of a standard error
+	fine   = 1e-8  // of the final answer
+	coarse = 1e-4  // of a maximum that is to be compared with others
+	better = 1e-3  // the least difference that tells two maxima apart
+	reach  = 10    // how far below the best a start may be and still overtake it
 )
 
 // search looks for the highest of the likelihood's maxima.

@@ -25,6 +25,7 @@ type solver struct {
 	ends      []int // where each term's columns end in the selection
 	random    int   // how many of them are random
 	chol      dense.Cholesky
+	q         dense.Mat // the inverse of a block of P, once that was asked for
 	u         []float64
 	d         float64
 }
@@ -59,7 +60,7 @@ func (s *solver) profile(at []Param) (float64, error) {
 	if s.last != nil && slices.Equal(at, s.last) {
 		return s.logLik(s.logDet(), s.d) + s.correction(), nil
 	}
-	s.last = nil
+	s.last, s.q = nil, dense.Mat{}
 	s.absorb(at)
 	y := s.G.Rows - 1
 	s.selection, s.ends = selection{s.index[:0], s.v[:0]}, s.ends[:0]
@@ -145,9 +146,11 @@ func (s *solver) square(store *[]float64, n int) dense.Mat {
 
 // invert returns the inverse of a block of P, in the solver's own storage.
 func (s *solver) invert(block dense.Cholesky) dense.Mat {
-	q := s.square(&s.qStore, block.Rows)
-	block.Inverse(s.team, q)
-	return q
+	if s.q.Rows != block.Rows {
+		s.q = s.square(&s.qStore, block.Rows)
+		block.Inverse(s.team, s.q)
+	}
+	return s.q
 }
 
 // span returns the place of term k's live columns in the selection.

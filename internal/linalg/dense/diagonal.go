@@ -101,19 +101,21 @@ func (d Diagonal) Mul(t par.Team, a Mat) Mat {
 	return c
 }
 
-// After returns a D.
+// After returns a D. Any columns that a lacks count as zeros.
 func (d Diagonal) After(t par.Team, room *Arena, a Mat) Mat {
 	_, cols := d.Dims()
 	c := room.New(a.Rows, cols)
 	d.each(func(b Block, i, j int) {
-		from := a.ColSlice(i, i+b.Rows)
-		if AddMul(t, c.ColSlice(j, j+b.Cols), 1, from, b.Mat); b.whole {
-			c.ColSlice(j, j+b.Rows).Copy(from)
+		from := a.ColSlice(min(i, a.Cols), min(i+b.Rows, a.Cols))
+		if AddMul(t, c.ColSlice(j, j+b.Cols), 1, from, b.RowSlice(0, from.Cols)); b.whole {
+			c.ColSlice(j, j+from.Cols).Copy(from)
 		}
 		for r := 0; r < a.Rows && len(b.Picks) > 0; r++ {
 			dst, src := c.Row(r)[j+b.Cols:], from.Row(r)
 			for k, row := range b.Picks {
-				dst[k] = src[row]
+				if int(row) < len(src) {
+					dst[k] = src[row]
+				}
 			}
 		}
 	})
@@ -155,7 +157,12 @@ func (f Form) Of(t par.Team, room *Arena, d Diagonal) Form {
 	folded := room.New(cols, cols)
 	defer room.rewind(room.mark())
 	half := room.New(cols, rows)
-	half.CopyT(d.After(t, room, f.Folded))
+	const band = 144 // rows of the triangle that are taken as a rectangle
+	for lo, free := 0, room.mark(); lo < rows; lo += band {
+		hi := min(lo+band, rows)
+		half.ColSlice(lo, hi).CopyT(d.After(t, room, f.Folded.Slice(lo, hi, 0, hi)))
+		room.rewind(free)
+	}
 	m := d.After(t, room, half)
 	folded.CopyT(m)
 	for i := range cols {

@@ -63,6 +63,9 @@ func lanczos(t par.Team, n int, apply operator, w Want) (ritz, bool) {
 			break
 		}
 		k, cut := w.count(all.values)
+		if k == s.size && w.Most == 0 { // even the random start lies above the cut, so most of the spectrum does
+			break
+		}
 		// On a kernel matrix, each pair takes a little over two vectors, after a dozen blocks.
 		if 2*k >= s.size {
 			target = max(s.size*8/7, min(2*s.size, limit, 11*block+9*k/4))

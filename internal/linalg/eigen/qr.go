@@ -102,8 +102,8 @@ func (s *spectrum) vectors(t par.Team, k int) dense.Mat {
 			simd.Rotate(x.Data[g.lo*width:], g.cs)
 		}
 		v.RowSlice(lo, hi).CopyT(x.ColSlice(0, hi-lo))
-		s.reduced.restore(v.RowSlice(lo, hi))
 	})
+	s.reduced.restore(t, v)
 	return v
 }
 

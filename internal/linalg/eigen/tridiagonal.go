@@ -86,21 +86,36 @@ func reflector(x []float64) float64 {
 // Reduce replaces each row x of m by Zᵀx.
 func (f Tridiagonal) Reduce(m dense.Mat) {
 	for i := len(f.Diag) - 1; i > 0; i-- {
-		f.reflect(m, i)
+		u := f.u.Row(i)[:i]
+		for r := range m.Rows {
+			x := m.Row(r)[:i]
+			simd.AddScaled(x, -simd.Dot(u, x), u)
+		}
 	}
 }
 
-// restore replaces each row x of m by Zx.
-func (f Tridiagonal) restore(m dense.Mat) {
-	for i := 1; i < len(f.Diag); i++ {
-		f.reflect(m, i)
-	}
-}
-
-func (f Tridiagonal) reflect(m dense.Mat, i int) {
-	u := f.u.Row(i)[:i]
-	for r := range m.Rows {
-		x := m.Row(r)[:i]
-		simd.AddScaled(x, -simd.Dot(u, x), u)
+// restore replaces each row x of m by Zx. A run of reflections, with their u in the rows of U, is
+//
+//	x ← x - UᵀL⁻¹Ux,  L = I + the part of UUᵀ below its diagonal
+func (f Tridiagonal) restore(t par.Team, m dense.Mat) {
+	const run = 48
+	var room dense.Arena
+	for lo := 1; lo < len(f.Diag); lo += run {
+		room.Reset()
+		hi := min(lo+run, len(f.Diag))
+		u, l, x := room.New(hi-lo, hi-1), room.New(hi-lo, hi-lo), m.ColSlice(0, hi-1)
+		for i := lo; i < hi; i++ {
+			copy(u.Row(i-lo), f.u.Row(i)[:i])
+		}
+		dense.RankUpdateT(t, l, 1, u, u)
+		for i := range l.Rows {
+			l.Set(i, i, 1)
+		}
+		along, turned := room.New(m.Rows, u.Rows), room.New(u.Rows, m.Rows)
+		dense.AddMulT(t, along, 1, x, u)
+		turned.CopyT(along)
+		dense.Cholesky{Mat: l}.ForwardMat(t, turned)
+		along.CopyT(turned)
+		dense.AddMul(t, x, -1, along, u)
 	}
 }
