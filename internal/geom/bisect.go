@@ -22,7 +22,7 @@ type cell struct {
 // surface falls. The usual squared distance spends too many cells on sparse
 // regions, and predicts worse.
 func bisect(t par.Team, points []Point, k int, rng *rand.Rand) []cell {
-	cells := []cell{newCell(points, rng)}
+	cells := []cell{newCell(points, drawStarts(len(points), rng))}
 	for len(cells) < k && t.Err() == nil {
 		best := 0
 		for j, c := range cells {
@@ -34,19 +34,32 @@ func bisect(t par.Team, points []Point, k int, rng *rand.Rand) []cell {
 		if c.gain == 0 {
 			break
 		}
-		cells = slices.Replace(cells, best, best+1, newCell(c.points[:c.cut], rng), newCell(c.points[c.cut:], rng))
+		sides := [2][]Point{c.points[:c.cut], c.points[c.cut:]}
+		from := [2]starts{drawStarts(len(sides[0]), rng), drawStarts(len(sides[1]), rng)}
+		cells = slices.Insert(cells, best, cell{})
+		t.Limit(len(c.points)/64).Each(2, func(_, i int) { cells[best+i] = newCell(sides[i], from[i]) })
 	}
 	return cells
 }
 
+// starts picks two points for each run of 2-means.
+type starts [3][2]int
+
+func drawStarts(n int, rng *rand.Rand) (s starts) {
+	for run := range s {
+		s[run] = [2]int{rng.IntN(n), rng.IntN(n)}
+	}
+	return s
+}
+
 // newCell takes the best of a few short runs of 2-means.
-func newCell(points []Point, rng *rand.Rand) cell {
+func newCell(points []Point, from starts) cell {
 	c := cell{points: points}
 	var best [2]Point
 	total := sum(points)
 	n, spread := float64(len(points)), 0.0 // the mean squared distance moved
-	for range 3 {
-		ends := [2]Point{points[rng.IntN(len(points))], points[rng.IntN(len(points))]}
+	for _, start := range from {
+		ends := [2]Point{points[start[0]], points[start[1]]}
 		if ends[0] == ends[1] {
 			other := slices.IndexFunc(points, func(p Point) bool { return p != ends[0] })
 			if other < 0 {
