@@ -11,7 +11,7 @@ import (
 
 // Tolerances, in units of ℓ.
 const (
-	slight = 1e-12 // the gain of a step too short to take: about a millionth of a standard error
+	slight = 1e-10 // the gain of a step too short to take: about 1e-5 standard errors
 	fine   = 1e-8  // of the final answer
 	coarse = 1e-4  // of a maximum that is to be compared with others
 	better = 1e-3  // the least difference that tells two maxima apart
@@ -34,10 +34,16 @@ func (p *Problem) newSearch(t par.Team, settings Settings) *search {
 	return &search{solver: p.newSolver(t), Settings: settings, rooms: make([]dense.Arena, t.Size())}
 }
 
-// ascend places each kept term in turn at its best, and then climbs jointly.
+// ascend places each kept term in turn at its best, and then climbs jointly. Variances are relative to σ², and
+// what later terms add to ℓ takes about that over m from log σ. So the earlier ones are raised to match.
 func (s *search) ascend(start []Param, kept []bool) point {
-	at := slices.Clone(start)
-	s.surveyEach(at, kept, func(k int, peaks []peak) { at[k] = peaks[0].Param })
+	at, placed, last := slices.Clone(start), make([]float64, len(start)), 0.0
+	s.surveyEach(at, kept, func(k int, peaks []peak) { at[k], placed[k], last = peaks[0].Param, peaks[0].logLik, peaks[0].logLik })
+	for k, t := range s.terms {
+		if rise := (last - placed[k]) / s.m; kept[k] && s.Variance == 0 && rise > 0 && at[k].A+rise < t.ceiling() {
+			at[k].A += rise
+		}
+	}
 	return s.climb(at, coarse)
 }
 
