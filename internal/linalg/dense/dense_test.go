@@ -139,6 +139,24 @@ func TestSandwiches(t *testing.T) {
 	})
 }
 
+func TestAFormOfFewerVariablesHasTheSameValues(t *testing.T) {
+	eachTier(t, func(t *testing.T, rng *rand.Rand) {
+		for _, rows := range []int{11, 140, 300} {
+			d := dense.Diagonal{{Mat: random(t, rng, rows, 5), Picks: []int32{0, 4, int32(rows - 1)}}, dense.Identity(9), {Mat: random(t, rng, 7, 2)}}
+			high, wide := d.Dims()
+			s, z := positive(t, rng, high), random(t, rng, wide, 20)
+			a, got := gonum(d.Mul(team, z)), dense.New(1, z.Cols)
+			dense.NewForm(s.Clone()).Of(team, new(dense.Arena), d).Eval(got.Data, z)
+			all := times(a.T(), gonum(s), a)
+			for j, value := range got.Data {
+				if want := all.At(j, j); !(math.Abs(value-want) <= 1e-12*want) {
+					t.Errorf("%d rows: the form is %v, want %v", rows, value, want)
+				}
+			}
+		}
+	})
+}
+
 func TestCholesky(t *testing.T) {
 	eachTier(t, func(t *testing.T, rng *rand.Rand) {
 		for _, n := range []int{1, 2, 9, 16, 17, 47, 48, 97, 263, 460} {

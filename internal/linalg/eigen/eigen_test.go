@@ -121,6 +121,7 @@ func TestLeading(t *testing.T) {
 		"repeated":               {repeated(7), Want{Floor: 1e-7}, 51},
 		"repeated beyond blocks": {repeated(5 * block), Want{Floor: 19.5}, 5 + 5*block},
 		"half the spectrum":      {flat, Want{}, n / 2},
+		"the whole spectrum":     {flat, Want{Floor: -2}, n},
 		"low rank":               {lowRank, Want{Floor: 1e-7}, 4},
 		"zero":                   {make([]float64, n), Want{Floor: 1e-7}, 0},
 	} {

@@ -63,7 +63,7 @@ func lanczos(t par.Team, n int, apply operator, w Want) (ritz, bool) {
 			break
 		}
 		k, cut := w.count(all.values)
-		if k == s.size && w.Most == 0 { // even the random start lies above the cut, so most of the spectrum does
+		if k == s.size && w.Most == 0 { // even the random start lies above the cut, so most pairs are likely wanted
 			break
 		}
 		// On a kernel matrix, each pair takes a little over two vectors, after a dozen blocks.
