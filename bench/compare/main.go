@@ -33,7 +33,7 @@ type measure struct{ Seconds, MB, RMSE float64 }
 
 func main() {
 	pattern := flag.String("run", "", "time only the workloads that match this `regexp`")
-	count := flag.Int("count", 3, "runs of each workload, or one if that takes over 15 s; the median is shown")
+	count := flag.Int("count", 9, "runs of each workload, or one if that takes over 15 s; the median is shown")
 	peers := flag.String("peers", "", "run the peers, which take minutes, only on the workloads that match this `regexp`")
 	child := flag.String("child", "", "run the workload of this `name` here, and print JSON")
 	flag.Parse()
