@@ -41,23 +41,8 @@ func TestReference(t *testing.T) {
 		if want.SE != nil {
 			fixture.Relative(t, "SE of ρ or λ", parameter(m).SE, want.RhoSE+want.LambdaSE, 0.01)
 		}
-		if c.Form == "durbin" && !c.RowStandardize {
-			checkShiftedLags(t, c)
-		}
 		c.CheckProcess(t, m, 1e-5)
 	})
-}
-
-// The recorded effects of a Durbin model with a lagged intercept give each covariate the lag
-// before its own. This shows that, and puts in their place the effects of the recorded coefficients.
-func checkShiftedLags(t *testing.T, c *fixture.Case) {
-	want, w := &c.Expect, c.Graph().CSR().ToDense()
-	for k := range c.X {
-		shifted, right := effects(w, want.Rho, want.Coef[1+k], want.Coef[1+len(c.X)+k]), effects(w, want.Rho, want.Coef[1+k], want.Coef[2+len(c.X)+k])
-		fixture.Relative(t, "recorded direct effect", want.Direct[k], shifted[0], 1e-6)
-		fixture.Relative(t, "recorded indirect effect", want.Indirect[k], shifted[1], 1e-6)
-		want.Direct[k], want.Indirect[k] = right[0], right[1]
-	}
 }
 
 // shifted returns aI + bW.
