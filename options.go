@@ -79,7 +79,8 @@ type Control struct {
 	// A larger job gets a [*MemoryError] at once. The default is 8 GB.
 	MaxMemory int64
 	// Progress, if not nil, is called as work proceeds: never concurrently, but
-	// from any goroutine. It should return quickly.
+	// from any goroutine. It should return quickly. If it panics, the workers
+	// stop, and the panic goes on in the goroutine that started the job.
 	Progress func(Progress) `json:"-"`
 }
 

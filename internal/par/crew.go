@@ -18,39 +18,61 @@ type batch struct {
 
 	next, busy atomic.Int64
 	done       sync.WaitGroup
+	stopped    atomic.Bool             // a task has failed, so no more are started
+	failed     atomic.Pointer[failure] // the first of a helper
 }
 
+// run returns, or passes a failure on, only when no task is running.
 func (b *batch) run(helpers int) {
 	b.busy.Store(int64(helpers))
 	b.done.Add(helpers)
 	for worker := 1; worker <= helpers; worker++ {
 		if worker > len(b.team.posts) || !b.team.posts[worker-1].offer(b, worker) {
-			go func() {
-				b.work(worker)
-				b.leave()
-			}()
+			go b.help(worker, func(bool) {})
 		}
 	}
-	b.work(0)
-	if len(b.team.posts) > 0 {
-		linger(func() bool { return b.busy.Load() == 0 })
+	b.lead()
+	if f := b.failed.Load(); f != nil {
+		f.repeat()
 	}
-	b.done.Wait()
+}
+
+// lead does the caller's share of the tasks, and waits for the helpers even if one of those panics.
+func (b *batch) lead() {
+	defer func() {
+		b.stopped.Store(true)
+		if len(b.team.posts) > 0 {
+			linger(func() bool { return b.busy.Load() == 0 })
+		}
+		b.done.Wait()
+	}()
+	b.work(0)
+}
+
+// help does a helper's share of the tasks, and keeps any failure for the caller. It calls leaving
+// before the caller can go on.
+func (b *batch) help(worker int, leaving func(finished bool)) (finished bool) {
+	defer func() {
+		if !finished {
+			b.failed.CompareAndSwap(nil, newFailure(recover()))
+			b.stopped.Store(true)
+		}
+		leaving(finished)
+		b.done.Done()
+		b.busy.Add(-1)
+	}()
+	b.work(worker)
+	return true
 }
 
 func (b *batch) work(worker int) {
-	for b.team.Err() == nil {
+	for b.team.Err() == nil && !b.stopped.Load() {
 		i := int(b.next.Add(1)) - 1
 		if i >= b.n {
 			return
 		}
 		b.task(worker, i)
 	}
-}
-
-func (b *batch) leave() {
-	b.done.Done()
-	b.busy.Add(-1)
 }
 
 // post is a helper's place. It holds nil if there is none, idle while one lingers, and else its batch.
@@ -70,13 +92,20 @@ func (p *post) offer(b *batch, worker int) bool {
 	return vacant
 }
 
+// serve helps with batches until none comes, or a task fails.
 func (p *post) serve(worker int) {
-	for !p.CompareAndSwap(idle, nil) {
-		b := p.Load()
-		b.work(worker)
-		p.Store(idle)
-		b.leave()
+	leaving := func(finished bool) {
+		if finished {
+			p.Store(idle)
+		} else {
+			p.Store(nil)
+		}
+	}
+	for p.Load().help(worker, leaving) {
 		linger(func() bool { return p.Load() != idle })
+		if p.CompareAndSwap(idle, nil) {
+			return
+		}
 	}
 }
 
@@ -93,14 +122,29 @@ func linger(ready func() bool) {
 }
 
 // Relay lets a task wait briefly for the progress of earlier ones, which [Team.Each] has started.
-type Relay struct{ done atomic.Int64 }
+type Relay struct {
+	done      atomic.Int64
+	abandoned atomic.Bool
+}
 
-// Reach announces progress. It may not fall.
-func (r *Relay) Reach(n int) { r.done.Store(int64(n)) }
+// Step runs a task, and then announces its progress, which may not fall. If the task panics, nobody
+// waits any longer.
+func (r *Relay) Step(reached int, task func()) {
+	finished := false
+	defer func() {
+		if !finished {
+			r.abandoned.Store(true)
+		}
+	}()
+	task()
+	finished = true
+	r.done.Store(int64(reached))
+}
 
 // Await returns once so much is done. A nil relay never waits.
 func (r *Relay) Await(n int) {
-	for r != nil && r.done.Load() < int64(n) {
-		linger(func() bool { return r.done.Load() >= int64(n) })
+	ready := func() bool { return r.done.Load() >= int64(n) || r.abandoned.Load() }
+	for r != nil && !ready() {
+		linger(ready)
 	}
 }

@@ -48,6 +48,9 @@ func (t Team) Err() error {
 // Each calls task for every i in [0, n), handing them out in increasing order,
 // and waits for them. No two running tasks have the same worker, which is
 // below [Team.Size].
+//
+// If a task panics, no more are started. Once the running ones have ended, the
+// panic goes on in the goroutine that called Each.
 func (t Team) Each(n int, task func(worker, i int)) {
 	if t.extra == 0 || n <= 1 {
 		for i := 0; i < n && t.Err() == nil; i++ {
@@ -69,17 +72,28 @@ func (t Team) Spans(n, length int, task func(worker, lo, hi int)) {
 // same worker. The merges run one at a time, in the order of their spans.
 func (t Team) Reduce(n, length int, task func(worker, lo, hi int), merge func(worker int)) {
 	var mu sync.Mutex
-	turn, merged := sync.NewCond(&mu), 0
+	turn := sync.NewCond(&mu)
+	merged := 0        // the start of the span whose turn it is
+	abandoned := false // a span has panicked, so the turn of those after it will never come
 	t.Spans(n, length, func(worker, lo, hi int) {
+		finished := false
+		defer func() {
+			mu.Lock()
+			defer mu.Unlock()
+			abandoned = abandoned || !finished
+			turn.Broadcast()
+		}()
 		task(worker, lo, hi)
 		mu.Lock()
 		defer mu.Unlock()
-		for merged != lo {
+		for merged != lo && !abandoned {
 			turn.Wait()
 		}
-		merge(worker)
-		merged = hi
-		turn.Broadcast()
+		if !abandoned {
+			merge(worker)
+			merged = hi
+			finished = true
+		}
 	})
 }
 

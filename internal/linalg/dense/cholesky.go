@@ -83,13 +83,15 @@ func factorBands(t par.Team, a Mat) error {
 	t.Limit(a.Rows/224).Each(bands, func(_, k int) {
 		hi := a.Rows - (bands-1-k)*width
 		lo := max(0, hi-width)
-		if lo > 0 && !failed.Load() {
-			Cholesky{a.Square(0, lo)}.extend(a.Square(0, hi), &factored)
-		}
-		if factored.Await(lo); failed.Load() || factorRows(a.Square(lo, hi)) != nil {
-			failed.Store(true)
-		}
-		factored.Reach(hi)
+		factored.Step(hi, func() {
+			if lo > 0 && !failed.Load() {
+				Cholesky{a.Square(0, lo)}.extend(a.Square(0, hi), &factored)
+			}
+			factored.Await(lo)
+			if failed.Load() || factorRows(a.Square(lo, hi)) != nil {
+				failed.Store(true)
+			}
+		})
 	})
 	if failed.Load() {
 		return ErrNotPositive
