@@ -5,28 +5,28 @@ package pages
 import (
 	"bytes"
 	"os"
-	"runtime"
 	"sync"
-	"syscall"
 	"unsafe"
+
+	"golang.org/x/sys/unix"
 )
 
-// onRequest reports the one setting in which advice matters, and in which withdrawing it restores the default.
-var onRequest = sync.OnceValue(func() bool {
+// wanted reports that the kernel gives huge pages only on request, and that the program has not declined them.
+var wanted = sync.OnceValue(func() bool {
 	setting, err := os.ReadFile("/sys/kernel/mm/transparent_hugepage/enabled")
-	return err == nil && bytes.Contains(setting, []byte("[madvise]"))
+	return err == nil && bytes.Contains(setting, []byte("[madvise]")) && !declined(os.Getenv("GODEBUG"))
 })
 
-// advise holds until the memory is collected, so that the rest of the program's heap stays as it was.
-func advise(start *byte, size int) {
-	if !onRequest() {
+// request backs the whole huge pages within some zeros by such pages, at once. MADV_HUGEPAGE would
+// instead set a flag on that part of the program's heap, which no later call can take off again.
+func request(zeros []byte) {
+	if !wanted() {
 		return
 	}
-	page, address := uintptr(os.Getpagesize()), uintptr(unsafe.Pointer(start))
-	lo, hi := (address+page-1)/page*page, (address+uintptr(size)+page-1)/page*page
-	give := func(advice uintptr) {
-		_, _, _ = syscall.Syscall(syscall.SYS_MADVISE, lo, hi-lo, advice) // a refusal costs only time
+	skip := int(-uintptr(unsafe.Pointer(&zeros[0])) % huge)
+	aligned := zeros[skip:][:(len(zeros)-skip)/huge*huge]
+	for at := 0; at < len(aligned); at += huge {
+		aligned[at] = 0 // the kernel passes over a range of which no page is present
 	}
-	give(syscall.MADV_HUGEPAGE)
-	runtime.AddCleanup(start, give, syscall.MADV_NOHUGEPAGE)
+	_ = unix.Madvise(aligned, unix.MADV_COLLAPSE) // a refusal, as before Linux 6.1, costs only time
 }

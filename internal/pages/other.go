@@ -2,4 +2,4 @@
 
 package pages
 
-func advise(*byte, int) {}
+func request([]byte) {}

@@ -52,7 +52,9 @@ type krylov struct {
 // when the space would be so large that the direct solver is cheaper.
 func lanczos(t par.Team, n int, apply operator, w Want) (ritz, bool) {
 	limit := n * 6 / 10
-	s := &krylov{team: t, apply: apply, rng: rand.NewPCG(2, 2), q: dense.New(limit+block, n), w: dense.New(block, n), scratch: dense.New(n, block)}
+	// Most of Q is seldom used. A plain slice, unlike a new matrix, takes up no memory until it is touched.
+	q := dense.View(limit+block, n, make([]float64, (limit+block)*n))
+	s := &krylov{team: t, apply: apply, rng: rand.NewPCG(2, 2), q: q, w: dense.New(block, n), scratch: dense.New(n, block)}
 	randomize(s.w.Data, s.rng)
 	for target := 8 * block; target <= limit; {
 		for s.size < target && t.Err() == nil {

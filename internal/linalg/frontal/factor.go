@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/pages"
 	"github.com/gomoran/moran/internal/par"
 )
 
@@ -96,7 +95,7 @@ func reserve(s []float64, n int) []float64 {
 	if len(s)+n <= cap(s) {
 		return s
 	}
-	return append(pages.Make[float64](2 * (len(s) + n))[:0], s...)
+	return append(make([]float64, 0, 2*(len(s)+n)), s...)
 }
 
 func (f *Factor) eliminate(t par.Team, w *worker, s int32, top bool) (err error) {
