@@ -6,6 +6,7 @@ package plot
 
 import (
 	"cmp"
+	"context"
 	"io"
 	"path/filepath"
 	"strings"
@@ -108,5 +109,5 @@ func (f *Figure) Write(w io.Writer, format Format) error {
 // Save writes it to a file, in the format of its extension. The file appears whole, or not at all.
 func (f *Figure) Save(path string) error {
 	format := Format(strings.ToLower(strings.TrimPrefix(filepath.Ext(path), ".")))
-	return whole.Write(path, func(w io.Writer) error { return f.Write(w, format) })
+	return whole.Write(context.Background(), path, func(w io.Writer) error { return f.Write(w, format) })
 }

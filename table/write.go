@@ -43,7 +43,7 @@ func WriteFile(path string, fill func(io.Writer, Format) error) error {
 	if err != nil || fill == nil {
 		return cmp.Or(err, job.Refuse(moran.ErrMissing, "fill", "the function that fills the file is nil"))
 	}
-	return whole.Write(path, func(w io.Writer) error { return fill(w, format) })
+	return whole.Write(context.Background(), path, func(w io.Writer) error { return fill(w, format) })
 }
 
 // Results returns the columns of a prediction, given the quantiles that it was asked for:

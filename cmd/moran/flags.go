@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -102,7 +103,7 @@ func checkOutput(path string, inputs ...string) error {
 			return nil // opening a pipe would use it up
 		}
 	}
-	if err := whole.Write(path, func(io.Writer) error { return errOnlyTrying }); !errors.Is(err, errOnlyTrying) {
+	if err := whole.Write(context.Background(), path, func(io.Writer) error { return errOnlyTrying }); !errors.Is(err, errOnlyTrying) {
 		return err
 	}
 	return nil

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"strings"
 
@@ -29,7 +30,7 @@ func (a *app) weights() *cobra.Command {
 				if isGWT(out) {
 					write = w.WriteGWT
 				}
-				err = whole.Write(out, write)
+				err = whole.Write(context.Background(), out, write)
 			}
 			if err != nil {
 				return err

@@ -50,7 +50,7 @@ func (f family) String() string {
 func (a *app) conclude(f *fitting, name string, m model) error {
 	if saver, ok := m.(interface{ Save(io.Writer) error }); ok && f.save != "" {
 		columns := f.Columns
-		if err := whole.Write(f.save, func(w io.Writer) error { return cmp.Or(saver.Save(w), columns.Save(w)) }); err != nil {
+		if err := whole.Write(context.Background(), f.save, func(w io.Writer) error { return cmp.Or(saver.Save(w), columns.Save(w)) }); err != nil {
 			return err
 		}
 	}

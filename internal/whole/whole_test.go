@@ -2,6 +2,7 @@ package whole_test
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"io"
 	"os"
@@ -16,7 +17,7 @@ func ExampleWrite() {
 	defer func() { _ = os.RemoveAll(folder) }()
 	path := filepath.Join(folder, "out")
 	for _, outcome := range []error{nil, io.ErrUnexpectedEOF} {
-		err := whole.Write(path, func(w io.Writer) error { return cmp.Or(fixture.Err(fmt.Fprint(w, outcome == nil)), outcome) })
+		err := whole.Write(context.Background(), path, func(w io.Writer) error { return cmp.Or(fixture.Err(fmt.Fprint(w, outcome == nil)), outcome) })
 		fmt.Printf("%v: %s, in %d file\n", err, fixture.Must(os.ReadFile(path)), len(fixture.Must(os.ReadDir(folder))))
 	}
 	// Output:
