@@ -34,6 +34,9 @@ func (b *Basis) Values() []float64 { return slices.Clone(b.core().Values) }
 // for degrees. It is 0 for a basis on a graph.
 func (b *Basis) Range() float64 { return b.core().Range }
 
+// CRS returns the reference system of the coordinates that the basis was built on, or "" if they named none.
+func (b *Basis) CRS() string { return b.core().CRS }
+
 // Warnings returns what the caller should know about the basis, such as an
 // outlier that sets the range. Models repeat them.
 func (b *Basis) Warnings() []string { return slices.Clone(b.core().Warnings) }

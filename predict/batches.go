@@ -11,7 +11,7 @@ import (
 // Batches predicts a source in one pass, and hands each batch and its result to use, in order.
 // An error from use ends it.
 //
-// Each batch is predicted alone. So AdjustedP allows only for the rows of one, a Site label that
+// Each batch is predicted alone. So AdjustedP and Warnings are about the rows of one, a Site label that
 // the model does not know stands for its mean within one, and the option Areas is refused.
 func Batches(ctx context.Context, m Model, src moran.Source, o *Options, use func(*moran.Data, *Result) error) error {
 	options := job.Options(o)

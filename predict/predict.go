@@ -78,6 +78,9 @@ type Result struct {
 	// value, then text.
 	Areas []Area
 
+	// Warnings counts the rows whose predictions are in doubt, such as those far outside the data.
+	Warnings []Warning
+
 	forecast // of a response that is not plain Gaussian
 }
 

@@ -9,7 +9,6 @@ import (
 	"math"
 	"os"
 	"reflect"
-	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -28,6 +27,7 @@ import (
 	"github.com/gomoran/moran/resf"
 	"github.com/gomoran/moran/stream"
 	"github.com/gomoran/moran/svc"
+	"github.com/gomoran/moran/table"
 	"github.com/gomoran/moran/weights"
 )
 
@@ -44,6 +44,7 @@ var loaders = map[string]func(io.Reader) (saver, error){
 	"esf": func(r io.Reader) (saver, error) { return esf.Load(r) }, "resf": func(r io.Reader) (saver, error) { return resf.Load(r) },
 	"svc": func(r io.Reader) (saver, error) { return svc.Load(r) }, "sums": func(r io.Reader) (saver, error) { return stream.LoadSums(r) },
 	"plan": func(r io.Reader) (saver, error) { return stream.LoadPlan(r) }, "survey": func(r io.Reader) (saver, error) { return stream.LoadSurvey(r) },
+	"columns": func(r io.Reader) (saver, error) { return table.LoadColumns(r) },
 }
 
 func bytesOf(s saver) []byte {
@@ -176,8 +177,9 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 		flipped[i] ^= 1 << (i % 8)
 		fixture.Refused(t, with(flipped), moran.ErrFormat, "corrupted")
 	}
-	for kind, load := range loaders {
-		whole := released(kind)
+	for _, name := range releases {
+		kind, whole := kindOf(name), released(name)
+		load := loaders[kind]
 		fixture.Refused(t, fixture.Err(load(bytes.NewReader(whole[:len(whole)-1]))), moran.ErrFormat, "truncated")
 		fixture.Refused(t, fixture.Err(load(bytes.NewReader(saved.Seal(kind, saved.Version+1, nil)))), moran.ErrVersion, "newer")
 		whole[len(whole)/2]++
@@ -193,32 +195,105 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 }
 
 // The checksums are made right, so that the fuzzer reaches what lies behind them. Each run changes one
-// word of a released file, and then puts its own bytes in there.
+// word of a file in either version, and then puts its own bytes in there, many times over.
 func FuzzLoad(f *testing.F) {
-	files, rows := map[string][]byte{}, map[string]*moran.Data{}
-	for k, name := range releases {
-		files[name], rows[name] = released(name)[len(saved.Seal("", 1, nil)):], newRows(name)
+	type sample struct {
+		kind     string
+		version  uint32
+		contents []byte
+		rows     *moran.Data
+	}
+	var samples []sample
+	header := len(saved.Seal("", 1, nil))
+	for _, name := range releases {
+		again := bytesOf(fixture.Must(loaders[kindOf(name)](bytes.NewReader(released(name)))))
+		samples = append(samples,
+			sample{kindOf(name), 1, released(name)[header:], newRows(name)},
+			sample{kindOf(name), saved.Version, again[header:], newRows(name)})
+	}
+	columns := table.Columns{Y: "y", X: []string{"a", "roof"}, Levels: map[string][]string{"roof": {"tile", "tin"}}}
+	samples = append(samples, sample{"columns", saved.Version, bytesOf(columns)[header:], nil})
+	for k := range samples {
 		for at := range uint32(fixture.Repeats(40)) {
-			f.Add(uint8(k), at*at*8, uint64(math.MaxInt32)>>at, []byte{})
+			f.Add(uint8(k), at*at*8, uint64(math.MaxInt32)>>at, []byte{}, uint16(0))
 		}
 	}
-	f.Fuzz(func(t *testing.T, k uint8, at uint32, word uint64, more []byte) {
-		name := releases[int(k)%len(releases)]
-		kind, file := kindOf(name), files[name]
-		place := int(at % uint32(len(file)-8))
-		contents := slices.Concat(file[:place], store.Encode(func(c *store.Codec) { c.Word(&word) }), more, file[place+8:])
-		var before, after runtime.MemStats
-		runtime.ReadMemStats(&before)
-		s, err := loaders[kind](bytes.NewReader(append(saved.Seal(kind, 1, contents), contents...)))
-		if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > uint64(1e6+200*len(contents)) {
-			t.Errorf("%d bytes took %d", len(contents), after.TotalAlloc-before.TotalAlloc)
-		}
+	f.Fuzz(func(t *testing.T, k uint8, at uint32, word uint64, more []byte, repeats uint16) {
+		s := samples[int(k)%len(samples)]
+		place := int(at % uint32(len(s.contents)-8))
+		more = bytes.Repeat(more, min(1+int(repeats), 1+1<<20/(1+len(more))))
+		contents := slices.Concat(s.contents[:place], store.Encode(func(c *store.Codec) { c.Word(&word) }), more, s.contents[place+8:])
+		loaded, err := loadFrugally(t, s.kind, s.version, contents)
 		if err != nil {
 			fixture.Refused(t, err, moran.ErrFormat)
-		} else if m, ok := s.(model); ok && m.String() != "" {
-			_, _ = m.Predict(t.Context(), rows[name], &predict.Options{SE: true, Parts: true, Quantiles: []float64{0.1}})
+		} else if m, ok := loaded.(model); ok && m.String() != "" {
+			_, _ = m.Predict(t.Context(), s.rows, &predict.Options{SE: true, Parts: true, Quantiles: []float64{0.1}})
 		}
 	})
+}
+
+// loadFrugally gives some contents the right checksums, and fails the test if loading them takes memory
+// out of proportion.
+func loadFrugally(t *testing.T, kind string, version uint32, contents []byte) (s saver, err error) {
+	file := append(saved.Seal(kind, version, contents), contents...)
+	if used := fixture.Allocated(func() { s, err = loaders[kind](bytes.NewReader(file)) }); used > 1e6+200*len(contents) {
+		t.Errorf("%d bytes took %d", len(contents), used)
+	}
+	return s, err
+}
+
+// Each has 20,000 eigenvalues and as many varying coefficients, and ends before their covariance.
+func TestAModelTooLargeForItsFileIsRefused(t *testing.T) {
+	onKnots := fixture.Unzipped("cases/saved-amplify/big.moran.gz")[len(saved.Seal("", 1, nil)):]
+	fixture.Refused(t, fixture.Err(loadFrugally(t, "svc", 1, onKnots)), moran.ErrFormat, "corrupted")
+
+	const count = 20_000
+	onGraph := store.Encode(func(c *store.Codec) {
+		words := func(words ...uint64) {
+			for k := range words {
+				c.Word(&words[k])
+			}
+		}
+		ones := slices.Repeat([]float64{1}, count)
+		c.FloatList(&ones)
+		words(0, 1, 0) // no warnings; a graph without names
+		c.Texts(&[]string{"1"})
+		c.Floats(&ones, count)
+		words(0, count) // no axes of time; the columns
+		for range count {
+			words(0)
+			c.Floats(&ones, 4)
+		}
+		words(1, 0, 0, count) // a weight; no factors; the fields
+		for column := range uint64(count) {
+			words(0, column)
+		}
+	})
+	fixture.Refused(t, fixture.Err(loadFrugally(t, "svc", 1, onGraph)), moran.ErrFormat, "beyond its end")
+}
+
+// The same for sums, whose terms follow from their plan.
+func TestSumsTooLargeForTheirFileAreRefused(t *testing.T) {
+	const covariates = 3000
+	d := fixture.Simulate(2000, 1, 1)
+	b := fixture.Must(meigen.Nystrom(t.Context(), d.Coords, &meigen.Options{Rank: 100}))
+	d.X = []moran.Column{{Name: "the only one", Values: d.Y}}
+	file := bytesOf(fixture.Must(stream.Compress(t.Context(), d.Batches(2000), b, nil)))[len(saved.Seal("", 1, nil)):]
+
+	// Its name stands in the plan's list, and then at the head of a column of four numbers.
+	name := store.Encode(func(c *store.Codec) { c.Text(&d.X[0].Name) })
+	parts := bytes.Split(file, name)
+	count := uint64(covariates)
+	contents := slices.Concat(
+		parts[0][:len(parts[0])-8], store.Encode(func(c *store.Codec) { c.Word(&count) }), bytes.Repeat(name, covariates),
+		parts[1], bytes.Repeat(slices.Concat(name, parts[2][:32]), covariates),
+		parts[2][32:32+9+32], bytes.Repeat(parts[2][8:16], covariates+2))
+	used := fixture.Allocated(func() {
+		fixture.Refused(t, fixture.Err(loadFrugally(t, "sums", saved.Version, contents)), moran.ErrFormat, "beyond its end")
+	})
+	if used > 20*len(contents) {
+		t.Errorf("%d bytes took %d", len(contents), used)
+	}
 }
 
 func BenchmarkOnePoint(b *testing.B) {

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/crs"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/store"
@@ -59,6 +60,7 @@ type Header struct {
 	Known                                       bool
 	Covariates, Groups, Times                   []string
 	Weighted, Placed, LonLat, Labelled, Exposed bool
+	CRS                                         string // the first that any batch names
 }
 
 func columnName(c moran.Column) string { return c.Name }
@@ -67,7 +69,7 @@ func factorName(f moran.Factor) string { return f.Name }
 func headerOf(d *moran.Data) Header {
 	return Header{
 		true, linear.Names(d.X, columnName), linear.Names(d.Groups, factorName), linear.Names(d.Coords.Time, columnName),
-		len(d.Weight) > 0, len(d.Coords.X) > 0, d.Coords.LonLat, len(d.Coords.Site) > 0, len(d.Offset) > 0,
+		len(d.Weight) > 0, len(d.Coords.X) > 0, d.Coords.LonLat, len(d.Coords.Site) > 0, len(d.Offset) > 0, crs.Short(d.Coords.CRS),
 	}
 }
 
@@ -78,6 +80,9 @@ func (h *Header) Code(c *store.Codec) {
 	c.Texts(&h.Groups)
 	c.Texts(&h.Times)
 	c.Require(len(h.Times) <= 2, "there are too many time axes")
+	if c.Version() >= 2 {
+		c.Text(&h.CRS)
+	}
 }
 
 // String lists the columns.
@@ -91,6 +96,9 @@ func (h Header) Check(other Header, inOrder bool) error {
 	same := func(a, b []string) bool {
 		return slices.Equal(a, b) || !inOrder && slices.Equal(slices.Sorted(slices.Values(a)), slices.Sorted(slices.Values(b)))
 	}
+	if crs.Differ(h.CRS, other.CRS) {
+		return job.Refuse(moran.ErrMismatch, "Coords.CRS", "some rows are in the reference system %s, but others in %s: reproject them to one", h.CRS, other.CRS)
+	}
 	if same(h.Covariates, other.Covariates) && same(h.Groups, other.Groups) && same(h.Times, other.Times) && h.Exposed == other.Exposed &&
 		h.Weighted == other.Weighted && h.Placed == other.Placed && h.LonLat == other.LonLat && h.Labelled == other.Labelled {
 		return nil
@@ -100,7 +108,7 @@ func (h Header) Check(other Header, inOrder bool) error {
 
 // Data returns the columns, with no rows.
 func (h Header) Data() *moran.Data {
-	d := &moran.Data{Coords: moran.Coords{LonLat: h.LonLat}}
+	d := &moran.Data{Coords: moran.Coords{LonLat: h.LonLat, CRS: h.CRS}}
 	for _, name := range h.Covariates {
 		d.X = append(d.X, moran.Column{Name: name})
 	}

@@ -1,6 +1,7 @@
 package batch
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -37,6 +38,7 @@ func Chunks(j *job.Job, src moran.Source, h *Header, use func(chunk *moran.Data,
 		if chunk == nil {
 			chunk = h.Data()
 		}
+		chunk.Coords.CRS = h.CRS
 		size := max(1<<12, min(1<<19, 6<<20/(len(d.X)+2*len(d.Groups)+4)))
 		for lo := 0; lo < len(d.Y) && err == nil; {
 			hi := min(len(d.Y), lo+size-len(chunk.Y))
@@ -58,12 +60,14 @@ func (h *Header) arrange(d *moran.Data) (*moran.Data, error) {
 	if err := linear.CheckResponse(d); err != nil {
 		return nil, err
 	}
+	own := headerOf(d)
 	if !h.Known {
-		*h = headerOf(d)
+		*h = own
 	}
-	if err := h.Check(headerOf(d), false); err != nil {
+	if err := h.Check(own, false); err != nil {
 		return nil, err
 	}
+	h.CRS = cmp.Or(h.CRS, own.CRS)
 	out := *d
 	out.X, _ = linear.Named(d.X, h.Covariates, "", "", columnName) // the check found them all
 	out.Groups, _ = linear.Named(d.Groups, h.Groups, "", "", factorName)

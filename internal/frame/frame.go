@@ -126,6 +126,7 @@ func (f Frame) String() string {
 func (f *Frame) Code(c *store.Codec) {
 	store.Pointer(c, &f.Space)
 	store.List(c, &f.Axes, func(a *Axis) {
+		c.Require(len(f.Axes) <= 2, "there are too many time axes")
 		used := a.Basis != nil
 		c.Text(&a.Name)
 		c.Float(&a.Period)
@@ -135,9 +136,9 @@ func (f *Frame) Code(c *store.Codec) {
 		store.Pointer(c, &a.Basis)
 		c.Require(a.Basis.Graph == nil && !a.Basis.Deferred && !a.Basis.Sites.LonLat && a.Period >= 0, "a time axis is malformed")
 		store.List(c, &a.Reach, func(n *int) { store.Int(c, n, len(a.Basis.Values)) })
-		if c.Require(len(a.Reach) <= len(f.Space.Values), "a time axis is malformed"); c.Reading() {
+		c.Require(len(a.Reach) <= len(f.Space.Values) && sum(a.Reach) <= mostProducts, "a time axis is malformed")
+		if c.Reading() {
 			a.Basis.Sites.Radius = a.Period / (2 * math.Pi)
 		}
 	})
-	c.Require(len(f.Axes) <= 2, "there are too many time axes")
 }

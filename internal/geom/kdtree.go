@@ -34,7 +34,8 @@ func (b *Box) Meets(c *Box) bool {
 		b.Min[2] <= c.Max[2] && c.Min[2] <= b.Max[2]
 }
 
-func (b *Box) squaredDistance(p *Point) (sum float64) {
+// SquaredDistance returns that from a point to the nearest part of the box.
+func (b *Box) SquaredDistance(p *Point) (sum float64) {
 	for a := range p {
 		if d := b.Min[a] - p[a]; d > 0 {
 			sum += d * d
@@ -203,7 +204,7 @@ func (s *Nearest) descend(node int, items []Item) {
 		return
 	}
 	near, far, first, second := 2*node, 2*node+1, items[:len(items)/2], items[len(items)/2:]
-	toNear, toFar := s.Tree.boxes[near].squaredDistance(&s.from), s.Tree.boxes[far].squaredDistance(&s.from)
+	toNear, toFar := s.Tree.boxes[near].SquaredDistance(&s.from), s.Tree.boxes[far].SquaredDistance(&s.from)
 	if toFar < toNear {
 		near, far, first, second, toNear, toFar = far, near, second, first, toFar, toNear
 	}

@@ -39,7 +39,7 @@ func (s Segment) Touch(t Segment, gap float64) (c Contact, touch bool) {
 		if k >= 2 {
 			other = &s
 		}
-		if other.squaredDistance(p) > gap*gap {
+		if other.SquaredDistance(p) > gap*gap {
 			continue
 		}
 		if here := (Box{Point{p[0], p[1]}, Point{p[0], p[1]}}); touch {
@@ -54,8 +54,8 @@ func (s Segment) Touch(t Segment, gap float64) (c Contact, touch bool) {
 	return Contact{}, touch || s.separates(t, gap) && t.separates(s, gap)
 }
 
-// squaredDistance returns that from p to the nearest point of the segment.
-func (s *Segment) squaredDistance(p [2]float64) float64 {
+// SquaredDistance returns that from p to the nearest point of the segment.
+func (s *Segment) SquaredDistance(p [2]float64) float64 {
 	dx, dy, px, py := s[1][0]-s[0][0], s[1][1]-s[0][1], p[0]-s[0][0], p[1]-s[0][1]
 	switch along, length := px*dx+py*dy, dx*dx+dy*dy; {
 	case along >= length:

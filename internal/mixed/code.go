@@ -52,9 +52,9 @@ func (d *design) codeDesign(c *store.Codec) {
 
 	factors, fields, curves := d.terms.of(moran.Group), d.terms.fields(), d.terms.of(moran.NonSpatial)
 	store.List(c, (*[]term)(&factors), func(t *term) {
-		var f factor
-		if !c.Reading() {
-			f = *t.factor
+		f := t.factor
+		if c.Reading() {
+			f = new(factor)
 		}
 		c.Text(&t.name)
 		store.Int(c, &f.place, math.MaxInt32)
@@ -63,9 +63,14 @@ func (d *design) codeDesign(c *store.Codec) {
 		}
 	})
 	last := -1
+	widths := d.Widths()
+	width := len(d.columns) // of a design row so far, whose covariance is yet to come
 	store.List(c, (*[]term)(&fields), func(t *term) {
 		store.Int(c, &t.block, d.Blocks()-1)
-		if store.Int(c, &t.column, len(d.columns)-1); c.Reading() {
+		store.Int(c, &t.column, len(d.columns)-1)
+		width += widths[t.block]
+		c.ExpectTriangle(width)
+		if c.Reading() {
 			*t = d.field(t.column, t.block)
 		}
 		c.Require(t.block*len(d.columns)+t.column > last && len(t.prior.Decay) > 0, "a field is misplaced")

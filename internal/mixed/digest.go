@@ -60,6 +60,21 @@ func (g *Digest) setTerms(labels [][]string) {
 	g.terms = slices.Concat(g.number(factors, false), g.fields(surfaces, p.Time), curves)
 }
 
+// leastSize returns a lower bound on the [Digest.size] of the plan's digests, without laying out their terms.
+func (p *Plan) leastSize() int {
+	constant := map[string]bool{}
+	for _, name := range p.Constant {
+		constant[name] = true
+	}
+	surfaces := 1
+	for _, name := range p.header.Covariates {
+		if !p.AllConstant && !constant[name] {
+			surfaces++
+		}
+	}
+	return len(p.header.Covariates) + surfaces*len(p.Space.Values)
+}
+
 // size counts the columns that are not indicators, with y.
 func (g *Digest) size() int { return g.terms.size() - g.levels + len(g.columns) + 1 }
 
@@ -179,6 +194,7 @@ func (g *Digest) Code(c *store.Codec) {
 	}
 	store.Each(c, &labels, len(h.Groups), func(l *[]string) { codeLabels(c, l) })
 	if c.Reading() {
+		c.ExpectTriangle(g.plan.leastSize())
 		g.setTerms(labels)
 		g.parts = &reml.Parts{N: g.tally.Rows}
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
@@ -23,6 +24,20 @@ type factor struct {
 	labels []string // sorted
 	index  map[string]int32
 	first  int32 // the levels of all factors are numbered in turn
+
+	loosen sync.Once
+	loose  map[string]string
+}
+
+// spellings returns each label under its [order.Loose] form. Few predictions need that, so the first makes it.
+func (f *factor) spellings() map[string]string {
+	f.loosen.Do(func() {
+		f.loose = make(map[string]string, len(f.labels))
+		for _, label := range f.labels {
+			f.loose[order.Loose(label)] = label
+		}
+	})
+	return f.loose
 }
 
 // distinct returns each label once, in order.

@@ -1,6 +1,8 @@
 package mixed
 
 import (
+	"cmp"
+
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linear"
@@ -38,7 +40,8 @@ func (m *Model) match(j *job.Job, d *moran.Data, bare bool) (rows table, err err
 			return rows, job.Refuse(moran.ErrName, "Offset", "the model was fitted with exposures: set Data.Offset, to ones for rates or probabilities")
 		}
 	}
-	if err := used.Validate(); err != nil {
+	// Metres where degrees belong are better explained by their system than by their range.
+	if err := cmp.Or(m.Space.CheckSystem(d.Coords), used.Validate()); err != nil {
 		return rows, err
 	}
 	rows = newTable(&used)

@@ -107,7 +107,9 @@ func (p *Plan) checkSame(other *Plan) error {
 	if err := p.header.Check(other.header, true); err != nil || p == other {
 		return err
 	}
-	if slices.Equal(store.Encode(p.Code), store.Encode(other.Code)) {
+	alike := *other
+	alike.header.CRS = p.header.CRS // only one of the two may name it
+	if slices.Equal(store.Encode(p.Code), store.Encode(alike.Code)) {
 		return nil
 	}
 	return job.Refuse(moran.ErrMismatch, "Plan", "the two were made with other bases, options or splines: make both from one Plan")

@@ -56,6 +56,7 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, options *predict.Opt
 	if err := j.Err(); err != nil {
 		return nil, err
 	}
+	r.Warnings = m.doubts(d, rows)
 	return r, nil
 }
 

@@ -101,7 +101,7 @@ func (s *Survey) Next(ctx context.Context, c moran.Control) (*Plan, error) {
 		return nil, errNoRows()
 	}
 	if p.floating {
-		p.Space, err = p.Recipe.FromSketch(j, s.sketch, p.header.LonLat, p.seen.Rows)
+		p.Space, err = p.Recipe.FromSketch(j, s.sketch, p.header.LonLat, p.header.CRS, p.seen.Rows)
 	}
 	for k := 0; k < len(p.header.Times) && err == nil; k++ {
 		err = p.AddAxis(j, p.header.Times[k], s.times[k].Coords(false), p.Time)

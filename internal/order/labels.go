@@ -29,3 +29,18 @@ func Labels(labels []string) []string {
 	}
 	return sorted
 }
+
+// Loose returns what the spellings of one label share, after spreadsheets and R have saved it. So it is
+// the same for 00806, 806 and 806.0, for 100000 and 1e+05, and for Oslo and OSLO.
+func Loose(label string) string {
+	label = strings.ToLower(strings.TrimSpace(label))
+	if strings.Contains(label, "e+") {
+		if v, err := strconv.ParseFloat(label, 64); err == nil {
+			return strconv.FormatFloat(v, 'f', -1, 64)
+		}
+	}
+	if whole, fraction, found := strings.Cut(label, "."); found && strings.Trim(fraction, "0") == "" {
+		label = whole
+	}
+	return cmp.Or(strings.TrimLeft(label, "0"), "0")
+}

@@ -18,7 +18,7 @@ import (
 )
 
 // Version is that of the format that is written.
-const Version = 1
+const Version = store.Version
 
 // header is the same in every version, so that a newer file can be told from a damaged one.
 type header struct {
@@ -72,7 +72,7 @@ func Load(r io.Reader, kind string, code func(*store.Codec)) error {
 	if h.Version == 0 {
 		return job.Refuse(moran.ErrFormat, "file", "the file is corrupted: its version is 0")
 	}
-	if err := store.Decode(contents, code); err != nil {
+	if err := store.Decode(contents, int(h.Version), code); err != nil {
 		return job.Refuse(moran.ErrFormat, "file", "the file is corrupted: %v", err)
 	}
 	return nil

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/crs"
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
@@ -63,12 +64,17 @@ func (r *Recipe) Build(j *job.Job, c moran.Coords, method func(*Builder) error) 
 	if sites.Len() < 3 {
 		return nil, job.Refuse(moran.ErrTooFew, "Coords", "the rows lie at only %d distinct sites: a basis needs at least 3", sites.Len())
 	}
-	return r.BuildOn(j, sites, method)
+	b, err := r.BuildOn(j, sites, method)
+	if err != nil {
+		return nil, err
+	}
+	b.CRS = crs.Short(c.CRS)
+	return b, nil
 }
 
 // BuildOn is [Recipe.Build] for 3 or more sites.
 func (r *Recipe) BuildOn(j *job.Job, sites *Sites, method func(*Builder) error) (*Basis, error) {
-	b := &Builder{&Basis{Sites: sites, Count: sites.Len(), Kernel: r.Kernel}, j, *r}
+	b := &Builder{&Basis{Sites: sites, Count: sites.Len(), Kernel: r.Kernel, Extent: sites.Bounds()}, j, *r}
 	if err := method(b); err != nil {
 		return nil, err
 	}

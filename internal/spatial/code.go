@@ -33,6 +33,7 @@ func (b *Basis) Code(c *store.Codec) {
 	}
 	c.FloatList(&b.Mean)
 	c.Require(b.Range > 0 && len(b.Mean) > 0 && (len(b.Values) > 0 || !b.Deferred), "the basis is malformed")
+	c.Require(len(b.Values) <= len(b.Mean), "the basis has more vectors than centres")
 	codePoints(c, &b.Centres, len(b.Mean), b.Sites.LonLat)
 	c.Matrix(&b.Map, len(b.Values), len(b.Mean))
 
@@ -46,6 +47,24 @@ func (b *Basis) Code(c *store.Codec) {
 		}
 		c.Require(len(s.byLabel) == len(labels), "a site is named twice")
 	}
+	b.codeExtent(c)
+}
+
+// codeExtent does what version 2 added. An older file's centres stand in for its sites: they are
+// those of an exact basis, and the outermost knots lie about a range inside the outermost sites.
+func (b *Basis) codeExtent(c *store.Codec) {
+	if c.Version() < 2 {
+		b.Extent = b.Centres.Bounds()
+		if !b.Exact {
+			b.Extent = b.Extent.Grow(b.Range)
+		}
+		return
+	}
+	for a := range b.Extent.Min {
+		c.Float(&b.Extent.Min[a], &b.Extent.Max[a])
+		c.Require(b.Extent.Min[a] <= b.Extent.Max[a], "the extent is malformed")
+	}
+	c.Text(&b.CRS)
 }
 
 func codePoints(c *store.Codec, p *geom.Points, n int, lonLat bool) {

@@ -87,6 +87,9 @@ func (b *Basis) At(t par.Team, c moran.Coords) (Rows, error) {
 	if b.Graph != nil {
 		return b.onGraph(c.Site)
 	}
+	if err := b.CheckSystem(c); err != nil {
+		return Rows{}, err
+	}
 	if len(c.X) > 0 && c.LonLat != b.Sites.LonLat {
 		return Rows{}, job.Refuse(moran.ErrMismatch, "Coords.LonLat",
 			"Coords.LonLat is %t but the basis was built with %t: give coordinates of the same kind", c.LonLat, b.Sites.LonLat)

@@ -70,8 +70,10 @@ func (s Sketch) Coords(lonLat bool) moran.Coords {
 
 // FromSketch returns the Nyström basis of a stream, each of whose rows counts as a site. It is
 // centred on the sample, until [Basis.Recentred] has seen the rows.
-func (r *Recipe) FromSketch(j *job.Job, s Sketch, lonLat bool, rows int) (*Basis, error) {
-	b, err := r.Build(j, s.Coords(lonLat), func(b *Builder) error {
+func (r *Recipe) FromSketch(j *job.Job, s Sketch, lonLat bool, system string, rows int) (*Basis, error) {
+	sample := s.Coords(lonLat)
+	sample.CRS = system
+	b, err := r.Build(j, sample, func(b *Builder) error {
 		b.Count = rows
 		return b.Nystrom()
 	})

@@ -12,10 +12,14 @@ import (
 	"github.com/gomoran/moran/internal/linalg/dense"
 )
 
+// Version is that of the format that is written. Earlier ones can be read.
+const Version = 2
+
 // Codec writes what it is pointed at, or reads into it. Writing changes nothing. Reading
-// allocates only for bytes that are there, and ends at the first fault.
+// checks each length against the bytes that remain before it allocates, and ends at the first fault.
 type Codec struct {
 	data    []byte
+	version int
 	reading bool
 }
 
@@ -24,13 +28,13 @@ type fault string
 
 // Encode returns the bytes of a value.
 func Encode(code func(*Codec)) []byte {
-	c := new(Codec)
+	c := &Codec{version: Version}
 	code(c)
 	return c.data
 }
 
 // Decode reads a value from all of the bytes. On an error, discard what code has filled in.
-func Decode(data []byte, code func(*Codec)) (err error) {
+func Decode(data []byte, version int, code func(*Codec)) (err error) {
 	defer func() {
 		switch r := recover().(type) {
 		case nil:
@@ -40,7 +44,7 @@ func Decode(data []byte, code func(*Codec)) (err error) {
 			panic(r)
 		}
 	}()
-	c := &Codec{data: data, reading: true}
+	c := &Codec{data: data, version: version, reading: true}
 	code(c)
 	c.Require(len(c.data) == 0, "it has bytes left over")
 	return nil
@@ -48,6 +52,9 @@ func Decode(data []byte, code func(*Codec)) (err error) {
 
 // Reading reports the direction.
 func (c *Codec) Reading() bool { return c.reading }
+
+// Version returns that of the format, which is the latest when writing.
+func (c *Codec) Version() int { return c.version }
 
 // Require ends a read unless something holds.
 func (c *Codec) Require(ok bool, otherwise string) {
@@ -59,6 +66,10 @@ func (c *Codec) Require(ok bool, otherwise string) {
 func (c *Codec) expect(bytes float64) {
 	c.Require(bytes <= float64(len(c.data)), "a length is beyond its end")
 }
+
+// ExpectTriangle ends a read unless the lower triangle of an n × n matrix could still follow. A value
+// whose size follows from others, and which has no bytes of its own, asks for that before it is made.
+func (c *Codec) ExpectTriangle(n int) { c.expect(4 * float64(n) * float64(n+1)) }
 
 // Word codes 64 bits.
 func (c *Codec) Word(v *uint64) {
@@ -193,7 +204,8 @@ func (c *Codec) Matrix(m *dense.Mat, rows, cols int) {
 
 // Triangle codes the lower triangle of a square matrix, row by row.
 func (c *Codec) Triangle(m *dense.Mat, n int) {
-	if c.expect(4 * float64(n) * float64(n+1)); c.reading {
+	c.ExpectTriangle(n)
+	if c.reading {
 		*m = dense.New(n, n)
 	}
 	for i := range n {

@@ -1,0 +1,68 @@
+package spatial
+
+import (
+	"math"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/crs"
+	"github.com/gomoran/moran/internal/geom"
+	"github.com/gomoran/moran/internal/job"
+)
+
+// farShare is the share of the extent's diagonal by which a point must lie outside it to be far. Rows
+// held out at random, and a grid with a margin, stay well within it. Swapped axes and other units do not.
+const farShare = 0.25
+
+// Margin returns how far outside the extent a point may lie before it counts as far.
+func (b *Basis) Margin() float64 {
+	return farShare * math.Sqrt(b.Extent.Min.SquaredDistance(&b.Extent.Max))
+}
+
+// Far counts the rows that lie far outside the basis's extent, and finds the first.
+func (r Rows) Far() (count, first int) {
+	if r.Graph != nil {
+		return 0, 0
+	}
+	limit := r.Margin() * r.Margin()
+	bounds := r.points.Bounds()
+	if near := r.Extent.Grow(r.Margin() / 2); near.Join(bounds) == near {
+		return 0, 0 // half the margin along each of three axes is less than the whole
+	}
+	for row := range r.Len() {
+		at := row
+		if r.index != nil {
+			at = int(r.index[row])
+		}
+		p := r.points.At(at)
+		if r.Extent.SquaredDistance(&p) <= limit {
+			continue
+		}
+		if count == 0 {
+			first = row
+		}
+		count++
+	}
+	return count, first
+}
+
+// degrees is the box that holds every longitude and latitude.
+var degrees = geom.Box{Min: geom.Point{-360, -90}, Max: geom.Point{360, 90}}
+
+// CheckSystem refuses coordinates in another reference system than the basis's. Those that name none
+// pass, unless they are plainly degrees, which is what GeoJSON without a system means.
+func (b *Basis) CheckSystem(c moran.Coords) error {
+	if b.CRS == "" || len(c.X) == 0 || len(c.X) != len(c.Y) {
+		return nil
+	}
+	if crs.Differ(c.CRS, b.CRS) {
+		return job.Refuse(moran.ErrMismatch, "Coords.CRS",
+			"the coordinates are in the reference system %s, but the fit's were in %s: reproject them to %[2]s", crs.Short(c.CRS), b.CRS)
+	}
+	near := b.Extent.Grow(b.Margin())
+	projected := !b.Sites.LonLat && !near.Meets(&degrees)
+	if c.CRS == "" && projected && degrees.Join(geom.Points{c.X, c.Y}.Bounds()) == degrees {
+		return job.Refuse(moran.ErrMismatch, "Coords.CRS",
+			"the coordinates look like degrees, but the fit's were in the reference system %s: reproject them to %[1]s", b.CRS)
+	}
+	return nil
+}
