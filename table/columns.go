@@ -10,6 +10,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/limit"
 	"github.com/gomoran/moran/internal/order"
 	"github.com/gomoran/moran/internal/saved"
 	"github.com/gomoran/moran/internal/store"
@@ -20,7 +21,8 @@ import (
 type Columns struct {
 	Y string
 	// X is the covariates. One that holds text becomes a dummy, such as "roof=tile", for each of
-	// its levels but the first.
+	// its levels but the first. Here and in Y, money loses its sign, 66% is 0.66, and a date counts days
+	// since 1970. In Y, truths are 1 and 0.
 	X []string
 	// Coords is the two coordinates. In GeoJSON the default is each feature's point or centroid.
 	Coords [2]string
@@ -39,8 +41,13 @@ type Columns struct {
 	// Missing says what becomes of empty cells, and those with NA, NaN or an infinity.
 	Missing Missing
 	// Decimal, if it is '.' or ',', is the decimal mark of every column, and the other sets off
-	// thousands. By default each column's first rows show it.
+	// thousands. By default each column's cells show it.
 	Decimal rune
+	// DateOrder says whether 01/02/2024 is in January or February. By default each column's cells show it.
+	DateOrder DateOrder
+	// NAIsLabel makes NA and NaN labels like any other in CSV, as for Namibia. They always are in
+	// formats that have nulls of their own.
+	NAIsLabel bool
 
 	resolved bool // no other covariate is a category
 }
@@ -65,46 +72,83 @@ const maxLevels = 200
 func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
 	given := c.Levels
 	c.Levels = map[string][]string{}
-	found := map[string]map[string]bool{}
 	for name := range given {
 		if !slices.Contains(c.X, name) {
 			return c, job.Refuse(moran.ErrName, name, "%q is to be a category, but is not among the covariates: add it", name)
 		}
 	}
+	var names []string // of the categories whose levels are to be found
 	for _, name := range c.X {
-		k, err := cmp.Or(f, &File{}).find(name)
+		column, err := cmp.Or(f, &File{}).find(name)
 		if err != nil {
 			return c, err
 		}
-		if levels, declared := given[name]; len(levels) > 0 {
+		levels, isCategory := given[name]
+		if !isCategory && !c.resolved {
+			if isCategory, err = f.holdsText(ctx, column); err != nil {
+				return c, err
+			}
+		}
+		if len(levels) > 0 {
 			c.Levels[name] = slices.Clone(levels)
-		} else if declared || f.kinds[k].text && !c.resolved {
-			found[name] = map[string]bool{}
+		} else if isCategory {
+			names = append(names, name)
 		}
 	}
-	if c.resolved = true; len(found) == 0 {
+	c.resolved = true
+	if len(names) == 0 {
 		return c, nil
 	}
-	// Read them as labels, so that a row that is dropped brings no level.
-	names, as := slices.Sorted(maps.Keys(found)), c
-	as.X, as.Groups = slices.DeleteFunc(slices.Clone(c.X), func(name string) bool { return found[name] != nil }), slices.Concat(names, c.Groups)
-	err := f.batches(ctx, as, nil, func(d *moran.Data) error {
+	found, err := f.findLevels(ctx, c, names, given)
+	if err != nil {
+		return c, err
+	}
+	for k, name := range names {
+		c.Levels[name] = order.Labels(slices.Collect(maps.Keys(found[k])))
+		if len(found[k]) < 2 {
+			return c, job.Refuse(moran.ErrCollinear, name, "%q is constant, at %q: remove it, or check the data", name, c.Levels[name])
+		}
+	}
+	return c, nil
+}
+
+// holdsText reports a column whose first cells, wherever those lie, are words.
+func (f *File) holdsText(ctx context.Context, column int) (bool, error) {
+	if f.kinds[column].form != unknown {
+		return f.kinds[column].text, nil
+	}
+	k, err := f.wholeKind(ctx, column)
+	return k.text, err
+}
+
+// findLevels reads some covariates as labels, with the other columns, so that a row that is dropped
+// brings no level. One that was not declared a category may hold no values.
+func (f *File) findLevels(ctx context.Context, c Columns, names []string, declared map[string][]string) (found []map[string]bool, err error) {
+	isCategory := map[string]bool{}
+	for _, name := range names {
+		found, isCategory[name] = append(found, map[string]bool{}), true
+	}
+	c.X = slices.DeleteFunc(slices.Clone(c.X), func(name string) bool { return isCategory[name] })
+	c.Groups = slices.Concat(names, c.Groups)
+	return found, f.batches(ctx, c, nil, func(d *moran.Data) error {
 		for k, name := range names {
+			_, isDeclared := declared[name]
 			for _, label := range d.Groups[k].Labels {
-				found[name][label] = true
+				if label == "" || found[k][label] {
+					continue
+				}
+				if !isDeclared && isValue([]byte(label)) {
+					return job.Refuse(moran.ErrFormat, name, "%s: %q starts with words, but later has %.40q: empty the cells that are not numbers, "+
+						"or declare the column a category", f.name, name, label)
+				}
+				found[k][label] = true
 			}
-			if delete(found[name], ""); len(found[name]) > maxLevels {
+			if len(found[k]) > maxLevels {
 				return job.Refuse(moran.ErrRange, name, "%q has more than %d different labels, too many for dummies: make it a group", name, maxLevels)
 			}
 		}
 		return nil
 	})
-	for _, name := range names {
-		if c.Levels[name] = order.Labels(slices.Collect(maps.Keys(found[name]))); err == nil && len(found[name]) < 2 {
-			err = job.Refuse(moran.ErrCollinear, name, "%q is constant, at %q: remove it, or check the data", name, c.Levels[name])
-		}
-	}
-	return c, err
 }
 
 // Covariates returns the names that some of resolved columns have in the data: those of its dummies
@@ -114,20 +158,42 @@ func (c Columns) Covariates(names ...string) (out []string) {
 		if k := slices.IndexFunc(c.X, func(own string) bool { return strings.EqualFold(own, name) }); k >= 0 && !slices.Contains(c.X, name) {
 			name = c.X[k]
 		}
-		levels := c.Levels[name]
-		if len(levels) == 0 {
-			out = append(out, name)
-			continue
-		}
-		for _, level := range levels[1:] {
-			out = append(out, name+"="+level)
-		}
+		out = append(out, c.expand(name)...)
 	}
 	return out
 }
 
-// Save writes the columns, but for Missing and Decimal, which belong to one file. They may follow a
-// model in its file, as they do in one that the command saved.
+// expand is [Columns.Covariates] for one name, as it is spelt in X.
+func (c *Columns) expand(name string) (names []string) {
+	levels := c.Levels[name]
+	if len(levels) == 0 {
+		return []string{name}
+	}
+	for _, level := range levels[1:] {
+		names = append(names, name+"="+level)
+	}
+	return names
+}
+
+func (c *Columns) validate() error {
+	if c.Decimal != 0 && c.Decimal != '.' && c.Decimal != ',' {
+		return job.Refuse(moran.ErrRange, "Decimal", "the decimal mark is %q: it must be '.' or ','", c.Decimal)
+	}
+	if (c.Coords[0] == "") != (c.Coords[1] == "") {
+		return job.Refuse(moran.ErrName, "Coords", "only one coordinate is named: name both")
+	}
+	width := 0
+	for _, name := range c.X {
+		width += max(1, len(c.Levels[name])-1)
+	}
+	if width > limit.Columns {
+		return job.Refuse(moran.ErrRange, "X", "the covariates and their dummies are more than the limit of %d columns: use fewer", limit.Columns)
+	}
+	return cmp.Or(job.OneOf("Missing", c.Missing, Refuse, Drop, Keep), job.OneOf("DateOrder", c.DateOrder, AnyOrder, DayFirst, MonthFirst, YearFirst))
+}
+
+// Save writes the columns, but for Missing, Decimal, DateOrder and NAIsLabel, which belong to one file.
+// They may follow a model in its file, as they do in one that the command saved.
 func (c Columns) Save(w io.Writer) error { return saved.Save(w, "columns", c.code) }
 
 // LoadColumns reads what [Columns.Save] wrote.

@@ -1,40 +1,43 @@
 package table
 
 import (
-	"bufio"
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
 	"math/bits"
+	"strings"
 
+	"github.com/gomoran/moran/internal/limit"
 	"github.com/gomoran/moran/internal/text"
 )
 
 // delimited is the layout of a CSV file.
 type delimited struct {
 	delimiter byte
-	header    int // its line
+	header    int // its last line
 	width     int
 }
 
 func (*delimited) unit() string { return "line" }
 
-func (d *delimited) scan(c contents, visit func(*record) error) error {
+func (d *delimited) scan(c contents, _ []int, visit func(*record) error) error {
 	plain, err := text.Decode(c)
 	if err != nil {
 		return err
 	}
 	t := newTokenizer(plain, d.delimiter)
-	for t.line < d.header-1 && err == nil { // a title need not be valid CSV
-		_, err = t.readLine()
+	for t.lines.Number < d.header-1 && err == nil { // a title need not be valid CSV
+		_, err = t.lines.Next()
 	}
 	for err == nil {
 		if err = t.next(); err != nil || t.number == d.header || blank(t.cells) {
 			continue
 		}
 		if len(t.cells) < d.width || !blank(t.cells[d.width:]) {
-			return malformed("line %d has %d cells, but the table has %d columns: the file is cut short, or a cell with %q needs quotes",
+			return malformed("line %d has %d cells, but the table has %d columns: "+
+				"the file is cut short, the line is a note that must go, or a cell with %q needs quotes",
 				t.number, len(t.cells), d.width, d.delimiter)
 		}
 		t.cells = t.cells[:d.width]
@@ -60,48 +63,27 @@ func blank(cells [][]byte) bool {
 // tokenizer cuts lines into cells, without their quotes or the spaces around them.
 type tokenizer struct {
 	record
-	in        *bufio.Reader
+	lines     *text.Lines
 	delimiter byte
-	line      int
-	long      []byte // a line that the buffer cannot hold
 	unquoted  []byte
 	ends      []int
 }
 
 func newTokenizer(r io.Reader, delimiter byte) *tokenizer {
-	return &tokenizer{in: bufio.NewReaderSize(r, 1<<18), delimiter: delimiter}
-}
-
-// maxRecord keeps a stray quote from taking the whole of a large file into memory.
-const maxRecord = 1 << 26
-
-// readLine returns one without its end, which the last may lack.
-func (t *tokenizer) readLine() ([]byte, error) {
-	line, err := t.in.ReadSlice('\n')
-	if errors.Is(err, bufio.ErrBufferFull) {
-		for t.long = append(t.long[:0], line...); errors.Is(err, bufio.ErrBufferFull) && len(t.long) < maxRecord; t.long = append(t.long, line...) {
-			line, err = t.in.ReadSlice('\n')
-		}
-		line = t.long
-	}
-	switch t.line++; {
-	case err == nil:
-		return line[:len(line)-1], nil
-	case errors.Is(err, bufio.ErrBufferFull):
-		return nil, malformed("line %d is over %d bytes long", t.line, maxRecord)
-	case errors.Is(err, io.EOF) && len(line) > 0:
-		return bytes.TrimSuffix(line, []byte{0x1a}), nil // DOS's end of file
-	}
-	return nil, err
+	return &tokenizer{lines: text.NewLines(r), delimiter: delimiter}
 }
 
 func (t *tokenizer) next() error {
-	line, err := t.readLine()
-	if t.number, t.cells = t.line, t.cells[:0]; err != nil {
+	line, err := t.lines.Next()
+	t.number, t.cells = t.lines.Number, t.cells[:0]
+	if err != nil {
 		return err
 	}
 	if bytes.IndexByte(line, '"') >= 0 {
 		return t.unquote(line)
+	}
+	if len(line) >= limit.Columns && bytes.Count(line, []byte{t.delimiter}) >= limit.Columns {
+		return t.tooWide()
 	}
 	// Eight bytes at a time: those that equal the delimiter become zero, and then get their top bit set.
 	const ones, low = 0x0101010101010101, 0x7f7f7f7f7f7f7f7f
@@ -121,22 +103,44 @@ func (t *tokenizer) next() error {
 	cells = append(cells, line[start:])
 	t.cells = cells
 	for k, cell := range t.cells {
-		if padded(cell) {
-			t.cells[k] = bytes.TrimSpace(cell)
+		if untidy(cell) {
+			t.cells[k] = tidy(cell)
 		}
 	}
 	return nil
 }
 
-// padded reports a cell that could start or end in a space.
-func padded(cell []byte) bool {
-	return len(cell) > 0 && (int8(cell[0]) <= ' ' || int8(cell[len(cell)-1]) <= ' ')
+func (t *tokenizer) tooWide() error { return limit.TooWide(fmt.Sprint("line ", t.number)) }
+
+// untidy is a quick test for a cell that [tidy] might change. As signed bytes, the spaces and all
+// that is not ASCII come before the apostrophe.
+func untidy(cell []byte) bool {
+	return len(cell) > 0 && (int8(cell[0]) <= '\'' || int8(cell[len(cell)-1]) <= ' ')
+}
+
+// tidy takes off the spaces around a cell, and the apostrophe that keeps a spreadsheet from running it.
+func tidy(cell []byte) []byte {
+	cell = bytes.TrimSpace(cell)
+	if rest, guarded := bytes.CutPrefix(cell, []byte("'")); guarded && likeFormula(rest) {
+		return rest
+	}
+	return cell
+}
+
+// likeFormula reports a cell that a spreadsheet would run. So that a guard can always be told from a
+// label's own apostrophe, a cell that looks guarded counts too.
+func likeFormula(cell []byte) bool {
+	cell = bytes.TrimLeft(cell, "'")
+	return len(cell) > 0 && strings.IndexByte("=+-@\t\r", cell[0]) >= 0
 }
 
 // unquote reads a record with quotes, which may go on over more lines.
 func (t *tokenizer) unquote(line []byte) (err error) {
 	t.unquoted, t.ends = t.unquoted[:0], t.ends[:0]
 	for more := true; more; t.ends = append(t.ends, len(t.unquoted)) {
+		if len(t.ends) == limit.Columns {
+			return t.tooWide()
+		}
 		// A spreadsheet keeps a label's zeros by ="01001".
 		rest, quoted := bytes.CutPrefix(bytes.TrimPrefix(bytes.TrimLeft(line, " "), []byte("=")), []byte(`"`))
 		if quoted {
@@ -146,13 +150,13 @@ func (t *tokenizer) unquote(line []byte) (err error) {
 		}
 		var cell []byte
 		if cell, line, more = bytes.Cut(line, []byte{t.delimiter}); quoted && len(bytes.TrimSpace(cell)) > 0 {
-			return malformed("line %d has %.20q after a closing quote: double any quote inside a cell", t.line, cell)
+			return malformed("line %d has %.20q after a closing quote: double any quote inside a cell", t.lines.Number, cell)
 		}
 		t.unquoted = append(t.unquoted, cell...)
 	}
 	start := 0
 	for _, end := range t.ends {
-		t.cells, start = append(t.cells, bytes.TrimSpace(t.unquoted[start:end])), end
+		t.cells, start = append(t.cells, tidy(t.unquoted[start:end])), end
 	}
 	return nil
 }
@@ -168,9 +172,13 @@ func (t *tokenizer) readQuoted(line []byte) (rest []byte, err error) {
 			t.unquoted, line = append(t.unquoted, '"'), after[1:]
 		default:
 			t.unquoted = append(t.unquoted, '\n')
-			if line, err = t.readLine(); errors.Is(err, io.EOF) || len(t.unquoted) > maxRecord {
+			line, err = t.lines.Next()
+			switch {
+			case errors.Is(err, io.EOF):
 				return nil, malformed("line %d opens a quote that is never closed", t.number)
-			} else if err != nil {
+			case len(t.unquoted) > limit.Line:
+				return nil, malformed("line %d opens a quote that is not closed within the limit of %d MiB", t.number, limit.Line>>20)
+			case err != nil:
 				return nil, err
 			}
 		}

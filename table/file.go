@@ -6,7 +6,7 @@
 //
 // The CSV reader is written here because encoding/csv is too slow, and finds neither delimiter nor
 // header. GeoJSON is read with encoding/json, since other packages cannot stream it or keep the order
-// of its properties.
+// of its properties. Parquet has a reader of our own, which a damaged file cannot make run out of memory.
 package table
 
 import (
@@ -19,12 +19,13 @@ import (
 	"io"
 	"os"
 	"slices"
-	"strings"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/limit"
+	"github.com/gomoran/moran/internal/parquet"
 	"github.com/gomoran/moran/internal/text"
+	"github.com/gomoran/moran/internal/whole"
 )
 
 // File is a table that can be read any number of times. It holds nothing open.
@@ -32,9 +33,13 @@ type File struct {
 	name   string
 	open   func() (contents, error)
 	format format
-	names  []string
-	kinds  []kind // of each column, as its first rows show
 	rows   int
+
+	names       []string
+	directories []directory // of the names, and then of any other rows of the heading
+	warnings    []string
+	kinds       []kind // of each column, as its first rows show
+	census      census
 }
 
 // contents is the bytes of a file.
@@ -43,24 +48,6 @@ type contents struct {
 	close func() error
 }
 
-// format reads the records of one kind of file.
-type format interface {
-	// scan visits every record in turn. Each overwrites the last.
-	scan(c contents, visit func(*record) error) error
-	// unit is what a record's number counts.
-	unit() string
-}
-
-// record is one row. A missing cell is empty.
-type record struct {
-	number  int
-	cells   [][]byte
-	feature *feature // of GeoJSON
-}
-
-// sampleRows is how many rows decide what each column holds.
-const sampleRows = 2000
-
 var errEnough = errors.New("enough")
 
 // Open reads the start of a file, to learn its format and its columns. A pipe is read whole.
@@ -68,7 +55,7 @@ func Open(ctx context.Context, path string) (*File, error) {
 	info, err := os.Stat(path)
 	if err == nil && !info.Mode().IsRegular() {
 		var data []byte
-		if data, err = os.ReadFile(path); err == nil {
+		if data, err = whole.Bytes(ctx, path); err == nil {
 			return Parse(ctx, path, data)
 		}
 	}
@@ -100,24 +87,17 @@ func newFile(ctx context.Context, name string, open func() (contents, error)) (*
 	if err := f.with(func(c contents) error { return f.recognise(ctx, c) }); err != nil {
 		return nil, err
 	}
-	census := make([]evidence, len(f.names))
-	left := sampleRows
-	err := f.scan(ctx, func(r *record) error {
-		for k, cell := range r.cells {
-			census[k].add(cell)
-		}
-		if left--; left == 0 {
-			return errEnough
-		}
-		return nil
-	})
-	if err == nil {
-		f.rows = sampleRows - left
-	} else if !errors.Is(err, errEnough) {
+	if f.directories == nil {
+		f.directories = []directory{newDirectory(f.names)}
+	}
+	kinds, rows, err := f.survey(ctx, sampleRows)
+	if err != nil {
 		return nil, err
 	}
-	d, isText := f.format.(*delimited)
-	f.kinds = decide(census, isText, isText && d.delimiter == ';')
+	f.kinds = kinds
+	if rows < sampleRows {
+		f.rows, f.census.kinds = rows, kinds
+	}
 	return f, nil
 }
 
@@ -127,6 +107,8 @@ func (f *File) recognise(ctx context.Context, c contents) error {
 	switch string(magic) {
 	case "PAR1":
 		return f.startParquet(c)
+	case "PARE":
+		return malformed("it is encrypted Parquet: save it without encryption")
 	case "PK\x03\x04", "\xd0\xcf\x11\xe0", "\x00\x00\x27\x0a", "SQLi":
 		return malformed("it is a spreadsheet, an archive, a shapefile or a database: save it as CSV, GeoJSON or Parquet")
 	}
@@ -134,20 +116,26 @@ func (f *File) recognise(ctx context.Context, c contents) error {
 	if err != nil {
 		return err
 	}
-	head, err := bufio.NewReaderSize(plain, headBytes).Peek(headBytes)
-	switch trimmed := bytes.TrimSpace(head); {
-	case err != nil && !errors.Is(err, io.EOF):
+	buffered := bufio.NewReaderSize(plain, headBytes)
+	start, err := buffered.Peek(headBytes)
+	if err != nil && !errors.Is(err, io.EOF) {
 		return err
-	case len(trimmed) == 0:
-		return malformed("it is empty")
-	case trimmed[0] == '{':
+	}
+	if bytes.HasPrefix(bytes.TrimSpace(start), []byte("{")) {
 		return f.startGeoJSON(ctx, c)
+	}
+	head, err := readHead(buffered)
+	if err != nil {
+		return err
+	}
+	if len(bytes.TrimSpace(head)) == 0 {
+		return malformed("it is empty")
 	}
 	size := float64(c.Size())
 	if magic[0] == 0x1f {
 		size *= 3 // what gzip usually saves on numbers
 	}
-	return f.startDelimited(head, err != nil, size)
+	return f.startDelimited(head, size)
 }
 
 // with opens the file, and puts its name in any error that it causes.
@@ -157,7 +145,11 @@ func (f *File) with(use func(contents) error) error {
 	}
 	c, err := f.open()
 	if err == nil {
-		err = cmp.Or(use(c), c.close())
+		defer func() { _ = c.close() }() // nothing was written, so nothing can be lost
+		err = use(c)
+	}
+	if errors.As(err, new(limit.Error)) || errors.As(err, new(parquet.Invalid)) {
+		err = malformed("%v", err)
 	}
 	var outside passed
 	var input *moran.InputError
@@ -177,11 +169,11 @@ func (f *File) with(use func(contents) error) error {
 // passed is an error that is not the file's fault.
 type passed struct{ error }
 
-func (f *File) scan(ctx context.Context, visit func(*record) error) error {
-	rows := 0
+// scan visits every record. It may leave out the columns that are not wanted; nil wants all.
+func (f *File) scan(ctx context.Context, wanted []int, visit func(*record) error) error {
 	return f.with(func(c contents) error {
-		return f.format.scan(c, func(r *record) error {
-			if rows++; rows%256 == 1 && ctx.Err() != nil {
+		return f.format.scan(c, wanted, func(r *record) error {
+			if ctx.Err() != nil {
 				return passed{ctx.Err()}
 			}
 			return visit(r)
@@ -193,8 +185,8 @@ func malformed(format string, args ...any) error {
 	return job.Refuse(moran.ErrFormat, "file", format, args...)
 }
 
-// Names returns those of the columns. One without a name has "".
-func (f *File) Names() []string { return slices.Clone(cmp.Or(f, &File{}).names) }
+// Warnings returns what was assumed of the file's layout, such as that a row holds units.
+func (f *File) Warnings() []string { return slices.Clone(cmp.Or(f, &File{}).warnings) }
 
 // Rows returns the number of rows. For a long CSV file it is an estimate.
 func (f *File) Rows() int { return cmp.Or(f, &File{}).rows }
@@ -203,18 +195,4 @@ func (f *File) Rows() int { return cmp.Or(f, &File{}).rows }
 func (f *File) HasGeometry() bool {
 	_, isGeoJSON := cmp.Or(f, &File{}).format.(*collection)
 	return isGeoJSON
-}
-
-// find returns the column of a name. Letter case counts only where it must.
-func (f *File) find(name string) (int, error) {
-	for _, same := range []func(a, b string) bool{func(a, b string) bool { return a == b }, strings.EqualFold} {
-		is := func(have string) bool { return have != "" && same(have, strings.TrimSpace(name)) }
-		if k := slices.IndexFunc(f.names, is); k >= 0 && slices.ContainsFunc(f.names[k+1:], is) {
-			return 0, job.Refuse(moran.ErrName, name, "%s has more than one column named %q: rename one", f.name, name)
-		} else if k >= 0 {
-			return k, nil
-		}
-	}
-	return 0, job.Refuse(moran.ErrName, name, "%s has no column %q: it has %s", f.name, name,
-		linear.List(slices.DeleteFunc(f.Names(), func(name string) bool { return name == "" })))
 }

@@ -145,14 +145,16 @@ func TestWhatIsWrittenIsReadBack(t *testing.T) {
 	fixture.Refused(t, fixture.Err(table.FormatOf("a.xlsx")), moran.ErrUnsupported, ".csv")
 }
 
-// FuzzText checks that no text panics, and that whatever is read is written as valid CSV and JSON.
+// FuzzText checks that no file panics, and that whatever is read is written as valid CSV and JSON.
 func FuzzText(f *testing.F) {
-	for _, seed := range []string{clean, swap(",", ";", ".", ",")(clean), "t\n\"\",a,b\n1,\"x\ny\",2\n", shapes, features(`"properties":{"a":1},"geometry":{"type":"Point","coordinates":[1,2]}`)} {
+	for _, seed := range []string{
+		sales(func([]sale) {}), "a,2001,2002\n,$,%\n'=1,\"($1,200.50)\",5%\n", "a,b\nyes,13/1/2019 2:30 PM\n", clean, swap(",", ";", ".", ",")(clean), "t\n\"\",a,b\n1,\"x\ny\",2\n", shapes, features(`"properties":{"a":1},"geometry":{"type":"Point","coordinates":[1,2]}`),
+	} {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		file, err := table.Parse(t.Context(), "f", data)
-		if err != nil || len(file.Names()) == 0 || bytes.HasPrefix(data, []byte("PAR1")) {
+		if err != nil || len(file.Names()) == 0 || file.Rows() > 10_000 {
 			return
 		}
 		_, _ = file.Polygons(t.Context())
@@ -165,7 +167,11 @@ func FuzzText(f *testing.F) {
 			return []moran.Column{{Name: "one", Values: make([]float64, d.Len())}}, nil
 		}
 		var b bytes.Buffer
-		fixture.Must(0, file.Extend(t.Context(), &b, table.CSV, c, one))
+		if err := file.Extend(t.Context(), &b, table.CSV, c, one); err != nil && bytes.HasPrefix(data, []byte("PAR1")) {
+			return // a column that was not read may be damaged
+		} else if err != nil {
+			t.Fatal(err)
+		}
 		if rows, err := csv.NewReader(&b).ReadAll(); err != nil || len(rows) != d.Len()+1 {
 			t.Errorf("wrote %d lines for %d rows: %v", len(rows), d.Len(), err)
 		}

@@ -5,27 +5,29 @@ import (
 	"math"
 	"regexp"
 	"strconv"
-	"strings"
-	"time"
 	"unsafe"
 )
 
-// kind is how a column's cells are read.
-type kind struct {
-	mark     byte // of decimals; 0 if a cell such as 1,234 could be read either way
-	grouped  bool // thousands may be set off
-	text     bool // no cell is like a number
-	quantity bool // every cell is a number, and loses nothing as one
+// notation is how a column writes its numbers.
+type notation struct {
+	mark    byte // of decimals; 0 if a cell such as 1,234 could be read either way
+	grouped bool // the other mark may set off thousands
 }
 
-// noLabel reports a missing label.
-func noLabel(cell []byte) bool {
-	return len(cell) == 0 || string(cell) == "NA" || string(cell) == "NaN"
-}
+var (
+	canonical = notation{mark: '.'}
+	withDot   = notation{mark: '.', grouped: true}
+	withComma = notation{mark: ',', grouped: true}
+)
 
-// absent reports a missing number. An infinity is no more use.
-func absent(cell []byte) bool {
-	for _, word := range []string{"", "NA", "NaN", "N/A", "#N/A", "null", "Inf", "+Inf", "-Inf", "Infinity", "-Infinity"} {
+var (
+	// blanks are what R, pandas, SAS, spreadsheets and databases write for a missing number.
+	blanks     = []string{"", "NA", "NaN", "N/A", "n.a.", "<NA>", "NaT", ".", "#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "null", `\N`}
+	infinities = []string{"Inf", "+Inf", "-Inf", "Infinity", "+Infinity", "-Infinity"}
+)
+
+func among(cell []byte, words []string) bool {
+	for _, word := range words {
 		if len(cell) == len(word) && bytes.EqualFold(cell, []byte(word)) {
 			return true
 		}
@@ -33,21 +35,45 @@ func absent(cell []byte) bool {
 	return false
 }
 
+// absent reports a missing number. An infinity is no more use.
+func absent(cell []byte) bool { return among(cell, blanks) || among(cell, infinities) }
+
+// Spreadsheets write truths in their user's language.
 var (
-	// Amounts, percentages and dates are not numbers, but neither are they names.
+	trues  = []string{"true", "t", "yes", "y", "wahr", "ja", "vrai", "oui", "verdadero", "vero", "waar"}
+	falses = []string{"false", "f", "no", "n", "falsch", "nein", "faux", "non", "falso", "onwaar"}
+)
+
+// truth reads one as 1 or 0.
+func truth(cell []byte) (v float64, ok bool) {
+	if among(cell, trues) {
+		return 1, true
+	}
+	return 0, among(cell, falses)
+}
+
+var (
+	// numerals are digits with punctuation. If they cannot be read, they are still not names.
 	numerals = regexp.MustCompile(`^[-+−(\p{Sc}\p{Zs}]*[.,]?\d[-\d.,'’/:\p{Zs}]*([eE][-+]?\d+)?[)%\p{Sc}\p{Zs}]*$`)
+	// grouping is by threes, or by twos before the last three, as in India.
 	grouping = map[byte]*regexp.Regexp{
-		'.': regexp.MustCompile(`^[-+]?[1-9]\d{0,2}([,'’\p{Zs}]\d{3})+(\.\d*)?$`),
+		'.': regexp.MustCompile(`^[-+]?([1-9]\d{0,2}([,'’\p{Zs}]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?$`),
 		',': regexp.MustCompile(`^[-+]?[1-9]\d{0,2}([.'’\p{Zs}]\d{3})+(,\d*)?$`),
 	}
 )
 
-func numeral(cell []byte) bool { return numerals.Match(cell) }
+// longestValue is more bytes than any number, amount or date has. It keeps the patterns off long texts.
+const longestValue = 400
+
+// couldBeValue is a quick test that most words fail.
+func couldBeValue(cell []byte) bool {
+	return len(cell) <= longestValue && bytes.ContainsAny(cell, "0123456789")
+}
 
 var tens = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15}
 
 // parse reads a number. One of up to 15 digits is a quotient of two exact floats, and so is rounded right.
-func (k kind) parse(cell []byte) (v float64, ok bool) {
+func (n notation) parse(cell []byte) (v float64, ok bool) {
 	var whole uint64
 	start, sign, decimals := 0, 1.0, 0
 	if len(cell) > 0 && cell[0] == '-' {
@@ -58,101 +84,64 @@ func (k kind) parse(cell []byte) (v float64, ok bool) {
 		whole = 10*whole + uint64(cell[i]-'0')
 	}
 	digits := i - start
-	if i < len(cell) && cell[i] == k.mark {
+	if i < len(cell) && cell[i] == n.mark && n.mark != 0 {
 		for i++; i < len(cell) && cell[i]-'0' <= 9; i++ {
 			whole, decimals = 10*whole+uint64(cell[i]-'0'), decimals+1
 		}
 	}
-	if digits += decimals; i == len(cell) && digits > 0 && digits < len(tens) {
-		if v = sign * float64(int64(whole)); decimals > 0 {
+	digits += decimals
+	if i == len(cell) && digits > 0 && digits < len(tens) {
+		v = sign * float64(int64(whole))
+		if decimals > 0 {
 			v /= tens[decimals]
 		}
 		return v, true
 	}
-	for _, c := range cell[i:] {
-		if c-'0' > 9 && c != 'e' && c != 'E' && c != '+' && c != '-' && (c != k.mark || cell[0] != '+') {
-			return k.parseRare(cell)
-		}
+	plain, ok := n.plain(cell)
+	if !ok {
+		return math.NaN(), false
 	}
-	if k.mark == ',' {
-		cell = bytes.Replace(cell, []byte(","), []byte("."), 1)
-	}
-	v, err := strconv.ParseFloat(unsafe.String(unsafe.SliceData(cell), len(cell)), 64)
+	v, err := strconv.ParseFloat(unsafe.String(unsafe.SliceData(plain), len(plain)), 64)
 	return v, err == nil
 }
 
-// parseRare allows for a typographer's minus, and for thousands.
-func (k kind) parseRare(cell []byte) (float64, bool) {
-	if minus := []byte("−"); bytes.Contains(cell, minus) {
-		return k.parse(bytes.ReplaceAll(cell, minus, []byte("-")))
+// plain rewrites what may be a number with a hyphen for its minus, a decimal point, and no thousands.
+func (n notation) plain(cell []byte) (plain []byte, ok bool) {
+	rare := false
+	for _, c := range cell {
+		rare = rare || c-'0' > 9 && c != n.mark && c != 'e' && c != 'E' && c != '+' && c != '-'
 	}
-	if !k.grouped || !grouping[k.mark].Match(cell) {
-		return math.NaN(), false
-	}
-	return kind{mark: k.mark}.parse(bytes.Map(func(r rune) rune {
-		if r == '-' || r == rune(k.mark) || '0' <= r && r <= '9' {
-			return r
-		}
-		return -1
-	}, cell))
-}
-
-// days returns an ISO 8601 date in days since 1970, or NaN. One with no zone is in UTC.
-func days(cell []byte) float64 {
-	text := strings.Replace(string(cell), " ", "T", 1)
-	for _, layout := range []string{time.DateOnly, "2006-01-02T15:04:05", time.RFC3339, "2006-01-02T15:04", "2006-01-02T15:04:05Z07", "2006/01/02"} {
-		if t, err := time.Parse(layout, text); err == nil {
-			return (float64(t.Unix()) + float64(t.Nanosecond())/1e9) / 86400
-		}
-	}
-	return math.NaN()
-}
-
-// evidence is what a column's first cells show.
-type evidence struct {
-	dots, commas             bool // a cell makes sense only with this as its decimal mark
-	maybeDots, maybeCommas   bool // a cell has one that could be of either use
-	numerals, words, fragile bool
-}
-
-func (e *evidence) add(cell []byte) {
-	if absent(cell) {
-		return
-	}
-	withDot, dot := kind{mark: '.', grouped: true}.parse(cell)
-	withComma, comma := kind{mark: ',', grouped: true}.parse(cell)
 	switch {
-	case dot && comma && withDot != withComma:
-		e.maybeDots, e.maybeCommas = e.maybeDots || bytes.ContainsRune(cell, '.'), e.maybeCommas || bytes.ContainsRune(cell, ',')
-	case dot != comma:
-		e.dots, e.commas = e.dots || dot, e.commas || comma
-	case !dot:
-		e.words = true
+	case !rare && n.mark == ',':
+		return bytes.Replace(cell, []byte(","), []byte("."), 1), true
+	case !rare:
+		return cell, true
+	case !couldBeValue(cell):
+		return nil, false
+	case bytes.ContainsAny(cell, "−–"): // a typographer's minus
+		return n.plain(bytes.ReplaceAll(bytes.ReplaceAll(cell, []byte("−"), []byte("-")), []byte("–"), []byte("-")))
 	}
-	e.numerals = e.numerals || dot || comma || numeral(cell)
-	// A code has leading zeros, or more digits than a float holds.
-	e.fragile = e.fragile || len(cell) > 1 && cell[0] == '0' && cell[1]-'0' <= 9 || len(cell) > 15 && !bytes.ContainsAny(cell, ".,eE")
+	return n.ungroup(cell)
 }
 
-// decide gives each column its own decimal mark, if it shows one, or else that of the file. Thousands
-// are read only in a column that shows its mark.
-func decide(columns []evidence, isText, semicolons bool) (kinds []kind) {
-	var dots, commas bool
-	for _, e := range columns {
-		dots, commas = dots || e.dots && !e.words, commas || e.commas && !e.words
+// ungroup takes out what sets off thousands. Spaces and apostrophes can mean nothing else, so they are always read.
+func (n notation) ungroup(cell []byte) (plain []byte, ok bool) {
+	pattern := grouping[n.mark]
+	if n.mark == 0 {
+		pattern = grouping['.']
 	}
-	for _, e := range columns {
-		k := kind{mark: '.', grouped: e.dots != e.commas, text: e.words && !e.numerals, quantity: !e.words && !e.fragile}
+	if !pattern.Match(cell) {
+		return nil, false
+	}
+	for _, c := range cell {
 		switch {
-		case !isText:
-			k.grouped = false
-		case e.dots:
-		case e.commas, !e.maybeDots && !dots && (commas || semicolons && e.maybeCommas):
-			k.mark = ','
-		case e.maybeCommas, e.maybeDots && commas:
-			k.mark = 0
+		case c == n.mark:
+			plain = append(plain, '.')
+		case c == '-' || c-'0' <= 9:
+			plain = append(plain, c)
+		case (c == '.' || c == ',') && !n.grouped:
+			return nil, false
 		}
-		kinds = append(kinds, k)
 	}
-	return kinds
+	return plain, true
 }

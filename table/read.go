@@ -1,17 +1,13 @@
 package table
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"math"
-	"slices"
+	"strings"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/linear"
 )
 
 // Read returns all the rows.
@@ -24,13 +20,20 @@ func (f *File) Read(ctx context.Context, c Columns) (*moran.Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := f.scan(ctx, func(r *record) error { _, err := b.add(r); return err }); err != nil {
+	if err := b.read(ctx, b.columns(), func(*record, bool) error { return nil }); err != nil {
 		return nil, err
 	}
 	if b.rows == 0 {
-		return nil, job.Refuse(moran.ErrTooFew, "File", "%s has no complete rows", f.name)
+		return nil, b.errNoRows()
 	}
 	return &b.Data, nil
+}
+
+func (b *builder) errNoRows() error {
+	if b.records == 0 {
+		return job.Refuse(moran.ErrTooFew, "File", "%s has no complete rows", b.file.name)
+	}
+	return job.Refuse(moran.ErrTooFew, "File", "%s has no complete rows: %v", b.file.name, b.incomplete())
 }
 
 // Source returns the rows as a stream, which reads the file again each time. Pass it columns that are
@@ -52,228 +55,92 @@ func (f *File) Source(ctx context.Context, c Columns) moran.Source {
 	}
 }
 
-const batchRows = 1 << 13
+// A batch ends at so many records, or at so many bytes of those that are being copied.
+const (
+	batchRows  = 1 << 13
+	batchBytes = 32 << 20
+)
 
-// batches hands on the rows of each run of records. It shows each record to see first, if that is not nil.
-func (f *File) batches(ctx context.Context, c Columns, see func(r *record, used bool), use func(*moran.Data) error) error {
+// batches hands on the rows of each run of records. If keep is not nil, it is first shown all the cells
+// of each record, and says how many bytes it has kept.
+func (f *File) batches(ctx context.Context, c Columns, keep func(r *record, used bool) (int, error), use func(*moran.Data) error) error {
 	b, err := f.newBuilder(c)
 	if err != nil {
 		return err
 	}
-	records := 0
-	err = f.scan(ctx, func(r *record) error {
-		used, err := b.add(r)
-		if err == nil && see != nil {
-			see(r, used)
-		}
-		if records++; err == nil && records%batchRows == 0 {
-			if err = use(&b.Data); err != nil {
+	var wanted []int
+	if keep == nil {
+		wanted = b.columns()
+	}
+	records, kept := 0, 0
+	err = b.read(ctx, wanted, func(r *record, used bool) error {
+		if keep != nil {
+			size, err := keep(r, used)
+			if err != nil {
 				return passed{err}
 			}
-			b.truncate(0)
+			kept += size
 		}
-		return err
+		records++
+		if records < batchRows && kept < batchBytes {
+			return nil
+		}
+		if err := use(&b.Data); err != nil {
+			return passed{err}
+		}
+		b.truncate(0)
+		records, kept = 0, 0
+		return nil
 	})
-	if err != nil || records%batchRows == 0 {
+	if err != nil || records == 0 {
 		return err
 	}
 	return use(&b.Data)
 }
 
-// builder appends records to data.
-type builder struct {
-	moran.Data
-	file     *File
-	missing  Missing
-	fields   []field
-	geometry bool // the coordinates come from it
-	rows     int
+// Incomplete counts the rows of a file that lack a value.
+type Incomplete struct {
+	Rows, Of int
+	// Columns holds those that lack any. One may be "geometry".
+	Columns []Gap
 }
 
-// field fills one part of the data from a column: numbers, labels or dummies.
-type field struct {
-	name   string
-	column int
-	kind
-	dated   bool // it may hold dates
-	numbers *[]float64
-	labels  *[]string
-	dummies []moran.Column
-	levels  map[string]int
-	known   map[string]string // the labels so far, so that each is stored once
+// Gap counts the missing values of one column.
+type Gap struct {
+	Name string
+	Rows int
 }
 
-func (f *File) newBuilder(c Columns) (b *builder, err error) {
-	if err := cmp.Or(f.with(func(contents) error { return nil }), job.OneOf("Missing", c.Missing, Refuse, Drop, Keep)); err != nil {
-		return nil, err
+// String returns the counts, as in: 20 of 60 rows, which lack "region" (20).
+func (n Incomplete) String() string {
+	text := fmt.Sprintf("%d of %d rows", n.Rows, n.Of)
+	var gaps []string
+	for _, gap := range n.Columns {
+		gaps = append(gaps, fmt.Sprintf("%q (%d)", gap.Name, gap.Rows))
 	}
-	if c.Decimal != 0 && c.Decimal != '.' && c.Decimal != ',' {
-		return nil, job.Refuse(moran.ErrRange, "Decimal", "the decimal mark is %q: it must be '.' or ','", c.Decimal)
+	if gaps == nil {
+		return text
 	}
-	if (c.Coords[0] == "") != (c.Coords[1] == "") {
-		return nil, job.Refuse(moran.ErrName, "Coords", "only one coordinate is named: name both")
-	}
-	b = &builder{file: f, missing: c.Missing, Data: moran.Data{Groups: make([]moran.Factor, len(c.Groups))}}
-	b.Coords.LonLat, b.geometry = c.LonLat, f.HasGeometry() && c.Coords[0] == ""
-	for _, name := range c.Covariates(c.X...) {
-		b.X = append(b.X, moran.Column{Name: name})
-	}
-	b.fields = slices.DeleteFunc([]field{
-		{name: c.Y, numbers: &b.Y}, {name: c.Coords[0], numbers: &b.Coords.X}, {name: c.Coords[1], numbers: &b.Coords.Y},
-		{name: c.Weight, numbers: &b.Weight}, {name: c.Offset, numbers: &b.Offset}, {name: c.Site, labels: &b.Coords.Site},
-	}, func(f field) bool { return f.name == "" })
-	rest := b.X
-	for _, name := range c.X {
-		next, width := field{name: name}, len(c.Covariates(name))
-		if levels := c.Levels[name]; len(levels) > 0 {
-			next.dummies, next.levels = rest[:width], map[string]int{}
-			for k, level := range levels {
-				next.levels[level] = k
-			}
-		} else {
-			next.numbers = &rest[0].Values
-		}
-		b.fields, rest = append(b.fields, next), rest[width:]
-	}
-	b.Coords.Time = slices.Grow(b.Coords.Time, len(c.Time))[:len(c.Time)]
-	for k, name := range c.Time {
-		b.Coords.Time[k].Name, b.fields = name, append(b.fields, field{name: name, numbers: &b.Coords.Time[k].Values, dated: true})
-	}
-	for k, name := range c.Groups {
-		b.Groups[k].Name, b.fields = name, append(b.fields, field{name: name, labels: &b.Groups[k].Labels})
-	}
-	for k := range b.fields {
-		next := &b.fields[k]
-		if next.column, err = f.find(next.name); err != nil {
-			return nil, err
-		}
-		next.kind, next.known = f.kindOf(next.column, c.Decimal), map[string]string{}
-	}
-	return b, nil
+	return text + ", which lack " + strings.Join(gaps, ", ")
 }
 
-func (f *File) kindOf(column int, decimal rune) kind {
-	k := f.kinds[column]
-	if _, isText := f.format.(*delimited); isText && decimal != 0 {
-		k.mark, k.grouped = byte(decimal), true
+// Incomplete counts the rows that [Drop] leaves out, in one pass.
+func (f *File) Incomplete(ctx context.Context, c Columns) (Incomplete, error) {
+	c.Missing = Drop
+	c, err := f.Resolve(ctx, c)
+	if err != nil {
+		return Incomplete{}, err
 	}
-	return k
-}
-
-// add appends a record, unless it is dropped.
-func (b *builder) add(r *record) (used bool, err error) {
-	lacks := ""
-	var novel error // a level that only an incomplete row may have
-	for k := range b.fields {
-		f := &b.fields[k]
-		if f.numbers != nil {
-			if v, ok := f.parse(r.cells[f.column]); ok {
-				*f.numbers = append(*f.numbers, v)
-				continue
-			}
-		}
-		present, fault := f.add(r.cells[f.column])
-		if fault != "" {
-			if novel = b.refuse(r, moran.ErrFormat, f.name, fmt.Sprintf("is %.40q, %s", r.cells[f.column], fault)); f.levels == nil {
-				return false, novel
-			}
-		} else if !present {
-			lacks = cmp.Or(lacks, f.name)
-		}
+	b, err := f.newBuilder(c)
+	if err != nil {
+		return Incomplete{}, err
 	}
-	if b.geometry {
-		x, y, err := r.place(b.Coords.LonLat)
-		if b.Coords.X, b.Coords.Y = append(b.Coords.X, x), append(b.Coords.Y, y); err != nil {
-			return false, err
-		} else if math.IsNaN(x) {
-			lacks = cmp.Or(lacks, "geometry")
-		}
+	err = b.read(ctx, b.columns(), func(*record, bool) error {
+		b.truncate(0)
+		return nil
+	})
+	if err != nil {
+		return Incomplete{}, err
 	}
-	switch {
-	case lacks == "" && novel != nil:
-		return false, novel
-	case lacks == "" || b.missing == Keep:
-		b.rows++
-		return true, nil
-	case b.missing == Drop:
-		b.truncate(b.rows)
-		return false, nil
-	}
-	return false, b.refuse(r, moran.ErrMissing, lacks, "is missing: fill it in, or drop incomplete rows")
-}
-
-func (b *builder) refuse(r *record, kind error, name, what string) error {
-	return job.Refuse(kind, name, "%s %d: %q %s", b.file.format.unit(), r.number, name, what)
-}
-
-// add takes a label, or a cell that is not the number that it should be.
-func (f *field) add(cell []byte) (present bool, fault string) {
-	if f.numbers != nil {
-		v := math.NaN()
-		if f.dated {
-			v = days(cell)
-		}
-		if *f.numbers, present = append(*f.numbers, v), !math.IsNaN(v); !present && !absent(cell) {
-			fault = f.explain(cell)
-		}
-		return present, fault
-	}
-	if present = !noLabel(cell); !present {
-		cell = nil
-	}
-	if f.labels != nil {
-		label, seen := f.known[string(cell)]
-		if !seen {
-			if label = string(cell); len(f.known) < 1<<17 {
-				f.known[label] = label
-			}
-		}
-		*f.labels = append(*f.labels, label)
-		return present, ""
-	}
-	level, known := f.levels[string(cell)]
-	if present && !known {
-		present, fault = false, "which is not among the levels of the fit: "+linear.List(slices.SortedFunc(maps.Keys(f.levels), func(a, b string) int { return f.levels[a] - f.levels[b] }))
-	}
-	for k := range f.dummies {
-		v := 0.0
-		if !present {
-			v = math.NaN()
-		} else if level == k+1 {
-			v = 1
-		}
-		f.dummies[k].Values = append(f.dummies[k].Values, v)
-	}
-	return present, fault
-}
-
-// explain says why a cell was not read as a number.
-func (f *field) explain(cell []byte) string {
-	_, dot := kind{mark: '.', grouped: true}.parse(cell)
-	_, comma := kind{mark: ',', grouped: true}.parse(cell)
-	switch {
-	case f.dated && !dot && !comma:
-		return "which is neither a number nor a date: write dates as 2024-03-01, or 2024-03-01 14:30:00"
-	case dot && comma:
-		return "which could have decimals or thousands: state the decimal mark"
-	case dot || comma:
-		return "whose decimal mark is not that of the rows before: use one mark, or state it"
-	}
-	return "which is not a number: correct it, or declare the column a category"
-}
-
-func (b *builder) truncate(rows int) {
-	for _, f := range b.fields {
-		if f.numbers != nil {
-			*f.numbers = (*f.numbers)[:rows]
-		} else if f.labels != nil {
-			*f.labels = (*f.labels)[:rows]
-		}
-		for k := range f.dummies {
-			f.dummies[k].Values = f.dummies[k].Values[:rows]
-		}
-	}
-	if b.rows = rows; b.geometry {
-		b.Coords.X, b.Coords.Y = b.Coords.X[:rows], b.Coords.Y[:rows]
-	}
+	return b.incomplete(), nil
 }

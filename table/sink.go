@@ -13,10 +13,18 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/text"
 )
 
-// sink writes rows in one format. A row's first cells are prepared before the header is known, so
-// each ends in a zero byte, which nothing else may then hold.
+// prepared is the part of a row that can be written before the header is known.
+type prepared struct {
+	cells    []byte // each ends in a zero byte, which nothing else may then hold
+	sparse   bool   // the cells are not of all the input's columns,
+	columns  []int  // but of these
+	geometry []byte // the members that give a feature its own geometry and id, if it has them
+}
+
+// sink writes rows in one format.
 type sink struct {
 	out     *bufio.Writer
 	format  Format
@@ -50,61 +58,36 @@ func (s *sink) appendText(dst, label []byte) []byte {
 		quoted, _ := json.Marshal(string(label)) // a string cannot fail
 		return append(dst, quoted...)
 	}
-	if _, isNumber := (kind{mark: '.'}).parse(label); len(label) > 0 && !isNumber && strings.IndexByte("=+-@\t\r", label[0]) >= 0 {
+	if bytes.IndexByte(label, 0) >= 0 {
+		label = bytes.ReplaceAll(label, []byte{0}, nil)
+	}
+	if likeFormula(label) && !isSigned(label) {
 		label = append([]byte("'"), label...)
 	}
-	if label = bytes.ReplaceAll(label, []byte{0}, nil); !bytes.ContainsAny(label, ",;\t\"\n\r") {
+	if !bytes.ContainsAny(label, ",;\t\"\n\r") {
 		return append(dst, label...)
 	}
 	return append(append(append(dst, '"'), bytes.ReplaceAll(label, []byte(`"`), []byte(`""`))...), '"')
 }
 
+// isSigned reports a cell whose sign is that of a number, which is harmless and must stay one.
+func isSigned(cell []byte) bool {
+	if _, ok := withDot.parse(cell); ok || among(cell, infinities) {
+		return true
+	}
+	number, _, isAmount := cutAmount(cell)
+	_, ok := withDot.parse(number)
+	return isAmount && ok && bytes.ContainsAny(cell, "0123456789") // "-€" is a zero too, but reads as a formula
+}
+
 // appendValue writes a number, or that it is missing.
 func (s *sink) appendValue(dst []byte, v float64) []byte {
 	if math.Abs(v) <= math.MaxFloat64 {
-		return appendNumber(dst, v)
+		return text.AppendNumber(dst, v)
 	} else if s.format == GeoJSON {
 		return append(dst, "null"...)
 	}
 	return dst
-}
-
-func (s *sink) appendCell(dst, cell []byte, k kind) []byte {
-	v, isNumber := math.NaN(), false
-	if k.quantity && (s.format == GeoJSON || k.mark != '.' || bytes.ContainsAny(cell, ",' ")) {
-		v, isNumber = k.parse(cell)
-	}
-	switch {
-	case isNumber:
-		dst = s.appendValue(dst, v)
-	case s.format == GeoJSON && (len(cell) == 0 || k.quantity && absent(cell)):
-		dst = append(dst, "null"...)
-	default:
-		dst = s.appendText(dst, cell)
-	}
-	return append(dst, 0)
-}
-
-func (s *sink) appendRecord(dst []byte, r *record, f *File, decimal rune) []byte {
-	for k, cell := range r.cells {
-		if r.feature != nil && s.format == GeoJSON && r.feature.values[k] != nil {
-			dst = append(append(dst, r.feature.values[k]...), 0)
-		} else {
-			dst = s.appendCell(dst, cell, f.kindOf(k, decimal))
-		}
-	}
-	return dst
-}
-
-// geometryOf returns the members that give a feature its own geometry and id, if it has them.
-func (s *sink) geometryOf(r *record) (members []byte) {
-	if s.format != GeoJSON || r.feature == nil || r.feature.Geometry == nil {
-		return nil
-	}
-	if r.feature.ID != nil {
-		members = fmt.Appendf(nil, `"id":%s,`, r.feature.ID)
-	}
-	return fmt.Appendf(members, `"geometry":%s`, r.feature.Geometry)
 }
 
 // point returns a feature's own geometry, or else row i of the coordinates.
@@ -115,8 +98,12 @@ func (s *sink) point(own []byte, c moran.Coords, i int) []byte {
 	case i < 0 || math.IsNaN(0*c.X[i]+0*c.Y[i]):
 		return []byte(`"geometry":null`)
 	}
-	return fmt.Appendf(nil, `"geometry":{"type":"Point","coordinates":[%s,%s]}`, appendNumber(nil, c.X[i]), appendNumber(nil, c.Y[i]))
+	return fmt.Appendf(nil, `"geometry":{"type":"Point","coordinates":[%s,%s]}`, text.AppendNumber(nil, c.X[i]), text.AppendNumber(nil, c.Y[i]))
 }
+
+// prefixes is how often a name gets "input_" before it, until it gets its column's number. A spreadsheet
+// can leave thousands of columns with no name.
+const prefixes = 3
 
 // start writes the header. New columns keep their names, and any that would clash give way.
 func (s *sink) start(old []string, columns []moran.Column, crs []byte) {
@@ -125,8 +112,12 @@ func (s *sink) start(old []string, columns []moran.Column, crs []byte) {
 		names = append(names, c.Name)
 	}
 	for k, name := range slices.Backward(names) {
-		for name = cmp.Or(name, "row"); taken[strings.ToLower(name)]; {
+		name = cmp.Or(name, unnamed)
+		for tries := 0; taken[strings.ToLower(name)] && tries < prefixes; tries++ {
 			name = "input_" + name
+		}
+		for taken[strings.ToLower(name)] {
+			name = fmt.Sprint(name, "_", k+1)
 		}
 		names[k], taken[strings.ToLower(name)] = name, true
 	}
@@ -143,27 +134,47 @@ func (s *sink) start(old []string, columns []moran.Column, crs []byte) {
 	s.write(fmt.Appendf(nil, `{"type":"FeatureCollection",%s"features":[`, crs))
 }
 
-// row writes some prepared cells, and then row i of the columns, or empty cells for -1.
-func (s *sink) row(cells, geometry []byte, columns []moran.Column, i int) {
+// row writes some prepared cells, and then row i of the coordinates and the columns, or empty cells for -1.
+func (s *sink) row(p prepared, c moran.Coords, columns []moran.Column, i int) {
 	line := s.line[:0]
 	if s.format == GeoJSON {
-		line = fmt.Appendf(line, "%s\n{\"type\":\"Feature\",%s,\"properties\":{", ","[:min(1, s.rows)], geometry)
-	}
-	for k, key := range s.keys {
-		if line = append(line, ","[:min(1, k)]...); s.format == GeoJSON {
-			line = append(append(line, key...), ':')
+		if s.rows > 0 {
+			line = append(line, ',')
 		}
-		switch {
-		case k < s.old:
-			end := bytes.IndexByte(cells, 0)
-			line, cells = append(line, cells[:end]...), cells[end+1:]
-		case i < 0:
-			line = s.appendValue(line, math.NaN())
-		default:
-			line = s.appendValue(line, columns[k-s.old].Values[i])
-		}
+		line = fmt.Appendf(line, "\n{\"type\":\"Feature\",%s,\"properties\":{", s.point(p.geometry, c, i))
 	}
-	line = append(line, [...]string{CSV: "\n", GeoJSON: "}}"}[s.format]...)
+	written := 0
+	startCell := func(column int) {
+		if written > 0 {
+			line = append(line, ',')
+		}
+		if s.format == GeoJSON {
+			line = append(append(line, s.keys[column]...), ':')
+		}
+		written++
+	}
+	for rest := p.cells; len(rest) > 0; {
+		if p.sparse {
+			startCell(p.columns[written])
+		} else {
+			startCell(written)
+		}
+		end := bytes.IndexByte(rest, 0)
+		line, rest = append(line, rest[:end]...), rest[end+1:]
+	}
+	for k, column := range columns {
+		v := math.NaN()
+		if i >= 0 {
+			v = column.Values[i]
+		}
+		startCell(s.old + k)
+		line = s.appendValue(line, v)
+	}
+	if s.format == GeoJSON {
+		line = append(line, "}}"...)
+	} else {
+		line = append(line, '\n')
+	}
 	s.line, s.rows = line, s.rows+1
 	s.write(line)
 }

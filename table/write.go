@@ -5,13 +5,12 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"math"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/crs"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/whole"
 	"github.com/gomoran/moran/predict"
@@ -22,7 +21,7 @@ type Format int
 
 const (
 	// CSV is UTF-8, with commas and decimal points. A label that a spreadsheet would run as a formula
-	// gets an apostrophe before it.
+	// gets an apostrophe before it, which reading takes off again.
 	CSV Format = iota
 	// GeoJSON has the input's own geometry if it has any, and otherwise points.
 	GeoJSON
@@ -93,13 +92,21 @@ func Write(w io.Writer, format Format, c moran.Coords, columns []moran.Column) e
 	if err != nil {
 		return err
 	}
-	s.start([]string{"site"}[:min(1, len(c.Site))], columns, nil)
+	var old []string
+	if len(c.Site) > 0 {
+		old = []string{"site"}
+	}
+	var system []byte
+	if c.CRS != "" && format == GeoJSON {
+		system = fmt.Appendf(nil, `{"type":"name","properties":{"name":%s}}`, s.appendText(nil, []byte(crs.URN(c.CRS))))
+	}
+	s.start(old, columns, system)
 	for i := range d.Len() {
-		var labels []byte
+		var row prepared
 		if len(c.Site) > 0 {
-			labels = s.appendCell(nil, []byte(c.Site[i]), kind{})
+			row.cells = append(s.appendText(nil, []byte(c.Site[i])), 0)
 		}
-		s.row(labels, s.point(nil, c, i), columns, i)
+		s.row(row, c, columns, i)
 	}
 	return s.finish()
 }
@@ -107,6 +114,9 @@ func Write(w io.Writer, format Format, c moran.Coords, columns []moran.Column) e
 // Extend copies the file's rows, each with more columns, in one pass. more is given the rows a batch
 // at a time, and returns the same columns for each. A row that is dropped stays, with those empty.
 // A column of the file whose name they take gets "input_" before it.
+//
+// Cells keep their text, but that decimal commas become points. Telling those, and the numbers of
+// GeoJSON from its strings, takes one more pass over a long file.
 func (f *File) Extend(ctx context.Context, w io.Writer, format Format, c Columns, more func(*moran.Data) ([]moran.Column, error)) error {
 	c, err := f.Resolve(ctx, c)
 	if err = cmp.Or(err, f.with(func(contents) error { return nil })); err != nil {
@@ -118,18 +128,21 @@ func (f *File) Extend(ctx context.Context, w io.Writer, format Format, c Columns
 		return cmp.Or(err, job.Refuse(moran.ErrMissing, "more", "the function that gives more columns is nil"))
 	}
 	type waiting struct {
-		cells, geometry []byte
-		used            bool
+		prepared
+		used bool
 	}
 	var rows []waiting
 	var names []string
-	err = f.batches(ctx, c, func(r *record, used bool) {
-		rows = append(rows, waiting{s.appendRecord(nil, r, f, c.Decimal), s.geometryOf(r), used})
+	var columns []moran.Column // of the last batch that had any rows
+	copier := newCopier(s, f, &c)
+	err = f.batches(ctx, c, func(r *record, used bool) (int, error) {
+		row, err := copier.prepare(ctx, r)
+		rows = append(rows, waiting{row, used})
+		return len(row.cells) + len(row.geometry), err
 	}, func(d *moran.Data) (err error) {
 		if d.Len() == 0 && names == nil {
 			return nil // the new columns are not known yet
 		}
-		var columns []moran.Column
 		if d.Len() > 0 {
 			if columns, err = more(d); err == nil {
 				names, err = checkMore(columns, names, d.Len())
@@ -147,7 +160,7 @@ func (f *File) Extend(ctx context.Context, w io.Writer, format Format, c Columns
 			if row.used {
 				i, next = next, next+1
 			}
-			s.row(row.cells, s.point(row.geometry, d.Coords, i), columns, i)
+			s.row(row.prepared, d.Coords, columns, i)
 		}
 		rows = rows[:0]
 		return s.err
@@ -172,12 +185,4 @@ func checkMore(columns []moran.Column, before []string, rows int) (names []strin
 		return nil, job.Refuse(moran.ErrMismatch, "more", "the new columns were %q, and then %q", before, names)
 	}
 	return names, nil
-}
-
-// appendNumber writes the shortest text that reads back as v.
-func appendNumber(dst []byte, v float64) []byte {
-	if size := math.Abs(v); size == 0 || size >= 1e-5 && size < 1e15 {
-		return strconv.AppendFloat(dst, v, 'f', -1, 64)
-	}
-	return strconv.AppendFloat(dst, v, 'g', -1, 64)
 }

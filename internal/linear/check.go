@@ -76,6 +76,14 @@ func Names[T any](items []T, name func(T) string) (out []string) {
 	return out
 }
 
+// ListSome is [List] for at most so many, and counts the rest.
+func ListSome(names []string, most int) string {
+	if len(names) <= most {
+		return List(names)
+	}
+	return List(names[:most]) + " and " + strconv.Itoa(len(names)-most) + " more"
+}
+
 // List quotes names, for an error message.
 func List(names []string) string {
 	if len(names) == 0 {

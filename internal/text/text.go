@@ -5,7 +5,6 @@ package text
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
 	"encoding/binary"
 	"errors"
 	"io"
@@ -14,12 +13,13 @@ import (
 )
 
 // Decode undoes gzip and UTF-16, drops a byte-order mark, and ends every line with
-// "\n". A byte that is not valid UTF-8 is read as Windows-1252.
+// "\n". A byte that is not valid UTF-8 is read as Windows-1252. Text that expands beyond
+// the limit ends in a [limit.Error].
 func Decode(r io.Reader) (io.Reader, error) {
 	d := &decoder{in: bufio.NewReaderSize(r, 1<<16)}
 	head, err := d.in.Peek(3)
 	if bytes.HasPrefix(head, []byte{0x1f, 0x8b}) {
-		plain, zipErr := gzip.NewReader(d.in)
+		plain, zipErr := unzip(d.in)
 		if zipErr != nil {
 			return nil, zipErr
 		}
