@@ -60,7 +60,7 @@ func NewBasis(ctx context.Context, w *weights.Matrix, o *BasisOptions) (*Basis, 
 	simd.Scale(s.Values, 1/largest)
 	s.Values[0] = 1
 	scaled := graph.Graph{Matrix: a.Map(func(_, _ int, v float64) float64 { return v / largest }), IDs: g.IDs}
-	return &Basis{scaled, s.Values, s.Vectors, slices.Concat(g.IslandWarning(), s.Warning())}, nil
+	return &Basis{scaled, s.Values, s.Vectors, slices.Concat(g.Warnings(), s.Warning())}, nil
 }
 
 // core returns the basis, or an empty one for nil.

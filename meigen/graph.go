@@ -34,7 +34,7 @@ func FromWeights(ctx context.Context, w *weights.Matrix, o *Options) (*Basis, er
 	if err != nil {
 		return nil, err
 	}
-	b := &spatial.Basis{Graph: &g, Values: s.Values, AtSites: s.Vectors.T(), Warnings: slices.Concat(g.IslandWarning(), s.Warning())}
+	b := &spatial.Basis{Graph: &g, Values: s.Values, AtSites: s.Vectors.T(), Warnings: slices.Concat(g.Warnings(), s.Warning())}
 	if len(b.Values) == 0 {
 		b.Warnings = append(b.Warnings, spatial.Empty+"try a graph with fewer links")
 	}

@@ -29,7 +29,12 @@ type Diagnosis struct {
 	// If the lag of the fitted values is a combination of the covariates, as when there
 	// are none, nothing tells the two apart: the robust tests then have DF 0 and P 1.
 	Error, Lag, RobustError, RobustLag, Joint moran.ChiSquared
+
+	warnings warnings
 }
+
+// Warnings returns those of the graph.
+func (d *Diagnosis) Warnings() []string { return d.warnings.list() }
 
 // Diagnose regresses d.Y on d.X, and tests the residuals. The rows of d are the
 // graph's sites, in order. A diagonal is left out.
@@ -54,7 +59,7 @@ func Diagnose(ctx context.Context, d *moran.Data, w *Matrix, o *TestOptions) (*D
 		return nil, job.Refuse(moran.ErrCollinear, "Y", `the covariates explain "Y" exactly, which leaves no residuals to test: check the data`)
 	}
 	u := unitSum(g.Undirected())
-	out := &Diagnosis{Moran: residualMoran(j.Team, r, u, options.Alternative)}
+	out := &Diagnosis{Moran: residualMoran(j.Team, r, u, options.Alternative), warnings: warningsOf(g)}
 	out.multipliers(r, graph.Graph{Matrix: g.OffDiagonal()}, u)
 	if err := j.Err(); err != nil {
 		return nil, err
@@ -107,5 +112,5 @@ func (d *Diagnosis) String() string {
 			table.AddTest([]string{"Error", "Lag", "Robust error", "Robust lag", "Joint"}[k], t.P, t.Statistic)
 		}
 	}
-	return fmt.Sprintf("Moran's I of the residuals = %.4f, z = %.3f, p = %.3g\n%v", d.Moran.I, d.Moran.Z, d.Moran.P, table)
+	return fmt.Sprintf("Moran's I of the residuals = %.4f, z = %.3f, p = %.3g\n%v", d.Moran.I, d.Moran.Z, d.Moran.P, table) + report.Warnings(d.Warnings())
 }

@@ -6,6 +6,7 @@ import (
 	"log"
 	"math/rand/v2"
 	"os"
+	"strings"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/weights"
@@ -79,4 +80,22 @@ func ExampleDiagnose() {
 	// Robust error   32.91  9.65e-09
 	// Robust lag     60.82  6.25e-15
 	// Joint          61.49  4.45e-14
+}
+
+func ExampleRead() {
+	// GeoDa writes distances, and lists the sites in any order.
+	const gwt = "0 3 towns code\nc b 4\na b 2\nb a 2\nb c 4\n"
+	w, err := weights.Read(context.Background(), strings.NewReader(gwt), &weights.ReadOptions{Weighting: weights.InverseDistance})
+	if err != nil {
+		log.Fatal(err)
+	}
+	w, err = w.Align([]string{"a", "b", "c"})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(w.Key())
+	fmt.Println(w.Neighbors(1))
+	// Output:
+	// code
+	// [0 2] [0.5 0.25]
 }

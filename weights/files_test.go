@@ -105,7 +105,9 @@ func TestBrokenFilesAreRefused(t *testing.T) {
 func FuzzRead(f *testing.F) {
 	f.Add("3\n1 1\n3\n2 0\n\n3 1\n1\n")
 	f.Add("0 3 map ID\nb a 0.5\nc c 0\na b 1\n")
+	f.Add("0 3 sites+2=c key\nb a 0.5\na b 1\n")
 	f.Fuzz(func(t *testing.T, file string) {
+		_, _ = weights.Read(t.Context(), strings.NewReader(file), &weights.ReadOptions{Weighting: weights.InverseDistance})
 		for _, format := range []format{gal, gwt} {
 			if w, err := format.read(strings.NewReader(file)); err == nil && format.write(w, io.Discard) == nil {
 				format.roundTrip(t, w)

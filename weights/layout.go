@@ -1,33 +1,43 @@
 package weights
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
+	"github.com/gomoran/moran/internal/graph"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/spatial"
 )
 
+// BuildOptions says how a graph is built: by how many workers, and in how much memory.
+type BuildOptions struct{ moran.Control }
+
+func (o *BuildOptions) start(ctx context.Context) (*job.Job, error) {
+	return job.New(ctx, job.Options(o).Control)
+}
+
 // layout is the sites of some coordinates.
 type layout struct {
-	team   par.Team
+	*job.Job
 	points geom.Points
 	site   []int32 // of each point; nil if they are in order
 	ids    []string
 }
 
-func newLayout(c moran.Coords) (l layout, err error) {
-	l.team = par.New(context.Background(), 0)
+func newLayout(ctx context.Context, c moran.Coords, o *BuildOptions) (l layout, err error) {
+	if l.Job, err = o.start(ctx); err != nil {
+		return l, err
+	}
 	if len(c.Site) == 0 {
 		l.points, err = spatial.Locate(c)
 		return l, err
 	}
-	sites, err := spatial.NewSites(l.team, c)
+	sites, err := spatial.NewSites(l.Team, c)
 	if err != nil {
 		return l, err
 	}
@@ -48,8 +58,11 @@ type spots struct {
 	sites []int32
 }
 
-func (l layout) spots() spots {
-	distinct := spatial.Distinct(l.team, l.points)
+func (l layout) spots() (spots, error) {
+	distinct := spatial.Distinct(l.Team, l.points)
+	if err := l.Err(); err != nil {
+		return spots{}, err
+	}
 	next := make([]int, distinct.Len()+2)
 	for _, spot := range distinct.Of {
 		next[spot+2]++
@@ -64,25 +77,28 @@ func (l layout) spots() spots {
 		}
 		next[spot+1]++
 	}
-	return s
+	return s, nil
 }
 
 // at returns the sites at a spot.
 func (s spots) at(spot int32) []int32 { return s.sites[s.start[spot]:s.start[spot+1]] }
 
-// afford refuses a graph of too many links for the default memory limit.
-func afford(links float64, cure string) error {
-	if bytes := 12 * links; bytes > job.DefaultMemory {
-		return &moran.MemoryError{Job: fmt.Sprintf("a graph of %.3g links", links), Need: int64(min(bytes, 1<<62)), Limit: job.DefaultMemory, Alternative: cure}
-	}
-	return nil
+// spotsPerTask is few enough that a cancelled job soon stops, even if each has thousands of neighbours.
+const spotsPerTask = 512
+
+// linkBytes is an index and a weight.
+const linkBytes = 12
+
+// afford refuses a graph of too many links for the memory limit.
+func afford(j *job.Job, links float64, cure string) error {
+	return j.Afford(linkBytes*links, fmt.Sprintf("a graph of %.3g links", links), cure)
 }
 
 // link joins the sites of each spot to each other, and to those of the spots that
 // near visits. The order lists every spot, with neighbours close together.
 func (l layout) link(s spots, order func(k int) int32, near func(spot int32, visit func(other int32))) (*Matrix, error) {
 	each := func(f func(spot int32)) {
-		l.team.Spans(s.Len(), 4096, func(_, lo, hi int) {
+		l.Spans(s.Len(), spotsPerTask, func(_, lo, hi int) {
 			for k := lo; k < hi; k++ {
 				f(order(k))
 			}
@@ -100,7 +116,7 @@ func (l layout) link(s spots, order func(k int) int32, near func(spot int32, vis
 	for site := range s.sites {
 		links, a.Start[site+1] = links+float64(a.Start[site+1]), a.Start[site+1]+a.Start[site]
 	}
-	if err := afford(links, "give the rows at one location one Site label, or use KNN"); err != nil {
+	if err := cmp.Or(l.Err(), afford(l.Job, links, "give the rows at one location one Site label, or use KNN")); err != nil {
 		return nil, err
 	}
 	a.Index, a.Value = make([]int32, int(links)), slices.Repeat([]float64{1}, int(links))
@@ -112,5 +128,13 @@ func (l layout) link(s spots, order func(k int) int32, near func(spot int32, vis
 			slices.Sort(row)
 		}
 	})
-	return newMatrix(a, l.ids), nil
+	return l.matrix(s, a)
+}
+
+// matrix returns the finished graph, unless the job was cancelled before that.
+func (l layout) matrix(s spots, a *csr.Matrix) (*Matrix, error) {
+	if err := l.Err(); err != nil {
+		return nil, err
+	}
+	return fromGraph(graph.Graph{Matrix: a, IDs: l.ids, Doubts: graph.Doubts{Coincident: s.coincidence(a)}}), nil
 }

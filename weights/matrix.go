@@ -2,8 +2,8 @@
 // tests for autocorrelation on them.
 //
 // A graph comes from points ([KNN], [DistanceBand], [Delaunay]), polygons ([Rook],
-// [Queen]), a raster ([Grid]), a matrix ([FromMatrix]) or a file ([ReadGAL],
-// [ReadGWT]). Its rows are sites, in the order of the input. Links that are built
+// [Queen]), a raster ([Grid]), a matrix ([FromMatrix]) or a file ([Read]). Each builder that
+// takes long has a form with a context, such as [KNNContext]. Its rows are sites, in the order of the input. Links that are built
 // here have weight 1: see [Matrix.RowStandardized].
 //
 // Each row of some coordinates is a site. But if they have Site labels, each label
@@ -33,11 +33,21 @@ type handle = opaque.Box[graph.Graph]
 type Matrix struct {
 	handle
 	standardized bool
+	key          string
 }
 
-func newMatrix(a *csr.Matrix, ids []string) *Matrix {
-	return opaque.New[Matrix](graph.Graph{Matrix: a, IDs: ids})
+func fromGraph(g graph.Graph) *Matrix { return opaque.New[Matrix](g) }
+
+// with returns a graph that was made from w. It has the same key, and does not count as standardised.
+func (w *Matrix) with(g graph.Graph) *Matrix {
+	out := fromGraph(g)
+	out.key = w.Key()
+	return out
 }
+
+// Warnings returns what to know before trusting a test or a fit on the graph: that it has islands, links
+// the rows of a panel to themselves, or comes from a file that leaves a doubt. Tests and models repeat them.
+func (w *Matrix) Warnings() []string { return w.core().Warnings() }
 
 // core returns the graph, or an empty one for a Matrix that was never built.
 func (w *Matrix) core() graph.Graph {
@@ -73,7 +83,7 @@ func FromMatrix(m mat.Matrix) (*Matrix, error) {
 			return nil, job.Refuse(kind, "Matrix", "element (%d, %d) of the matrix is %v: %s", e.Row, e.Col, e.Value, validWeights)
 		}
 	}
-	return newMatrix(csr.Assemble(n, entries), nil), nil
+	return fromGraph(graph.Graph{Matrix: csr.Assemble(n, entries)}), nil
 }
 
 const validWeights = "a weight must lie in [0, 1e100]"
@@ -146,17 +156,24 @@ func onSites(w *Matrix, x []float64) (graph.Graph, error) {
 func (w *Matrix) RowStandardized() *Matrix {
 	g := w.core()
 	sums := g.RowSums()
-	out := newMatrix(g.Map(func(i, _ int, v float64) float64 { return v / sums[i] }), g.IDs)
+	g.Matrix = g.Map(func(i, _ int, v float64) float64 { return v / sums[i] })
+	out := w.with(g)
 	out.standardized = true
 	return out
 }
 
 // Symmetrized returns (W + Wᵀ)/2. Follow it by Binary for weights of 1.
-func (w *Matrix) Symmetrized() *Matrix { return newMatrix(w.core().Symmetrized(), w.core().IDs) }
+func (w *Matrix) Symmetrized() *Matrix {
+	g := w.core()
+	g.Matrix = g.Symmetrized()
+	return w.with(g)
+}
 
 // Binary returns the same links, each with weight 1.
 func (w *Matrix) Binary() *Matrix {
-	return newMatrix(w.core().Map(func(int, int, float64) float64 { return 1 }), w.core().IDs)
+	g := w.core()
+	g.Matrix, g.Distances = g.Map(func(int, int, float64) float64 { return 1 }), ""
+	return w.with(g)
 }
 
 // IsSymmetric reports whether W equals its transpose.

@@ -6,11 +6,13 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"strings"
 	"sync/atomic"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/graph"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/simd"
@@ -83,7 +85,24 @@ type MoranTest struct {
 	// whose I is as extreme. It is 1 if there were none.
 	PermutationP float64
 	Permutations int
+
+	warnings warnings
 }
+
+// warnings is those of a graph, a line for each. A slice would keep a test from being compared.
+type warnings string
+
+func warningsOf(g graph.Graph) warnings { return warnings(strings.Join(g.Warnings(), "\n")) }
+
+func (w warnings) list() []string {
+	if w == "" {
+		return nil
+	}
+	return strings.Split(string(w), "\n")
+}
+
+// Warnings returns those of the graph.
+func (t *MoranTest) Warnings() []string { return t.warnings.list() }
 
 // Moran tests a variable for autocorrelation by Moran's I,
 //
@@ -116,7 +135,7 @@ func Moran(ctx context.Context, x []float64, w *Matrix, o *TestOptions) (*MoranT
 	}
 	// The moments of Cliff and Ord (1981), with S₀ = 1.
 	s1, s2, mean := 2*simd.Dot(u.Value, u.Value), 4*simd.Dot(sums, sums), -1/(n-1)
-	t := &MoranTest{I: quadratic(u, z), Permutations: options.Permutations}
+	t := &MoranTest{I: quadratic(u, z), Permutations: options.Permutations, warnings: warningsOf(g)}
 	t.Normal = options.Alternative.zTest(t.I, mean, (n*n*s1-n*s2+3)/(n*n-1))
 	t.Randomization = options.Alternative.zTest(t.I, mean,
 		(n*((n*n-3*n+3)*s1-n*s2+3)-kurtosis*((n*n-n)*s1-2*n*s2+6))/((n-1)*(n-2)*(n-3)))
@@ -176,5 +195,5 @@ func (t *MoranTest) String() string {
 	if t.Permutations > 0 {
 		s += fmt.Sprintf("\nBy %d permutations, p = %.4g\n", t.Permutations, t.PermutationP)
 	}
-	return s
+	return s + report.Warnings(t.Warnings())
 }

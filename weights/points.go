@@ -2,11 +2,13 @@ package weights
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
+	"github.com/gomoran/moran/internal/graph"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/par"
@@ -18,8 +20,11 @@ import (
 // then the lower Y (for degrees, on the globe's own axes), so neither units nor the
 // order of the rows decide it. Among sites at one location that order does: each
 // takes the ones after it, round to the first again.
-func KNN(c moran.Coords, k int) (*Matrix, error) {
-	l, err := newLayout(c)
+func KNN(c moran.Coords, k int) (*Matrix, error) { return KNNContext(context.Background(), c, k, nil) }
+
+// KNNContext is [KNN] with a context and limits.
+func KNNContext(ctx context.Context, c moran.Coords, k int, o *BuildOptions) (*Matrix, error) {
+	l, err := newLayout(ctx, c, o)
 	if err != nil {
 		return nil, err
 	}
@@ -27,17 +32,21 @@ func KNN(c moran.Coords, k int) (*Matrix, error) {
 	if k < 1 || k >= n {
 		return nil, job.Refuse(moran.ErrRange, "k", "k is %d: it must lie in [1, %d], since there are %d sites", k, n-1, n)
 	}
-	if err := afford(float64(n)*float64(k), "ask for fewer neighbours"); err != nil {
+	if err := afford(l.Job, float64(n)*float64(k), "ask for fewer neighbours"); err != nil {
 		return nil, err
 	}
-	s, a := l.spots(), &csr.Matrix{Start: make([]int, n+1), Index: make([]int32, n*k), Value: slices.Repeat([]float64{1}, n*k)}
+	s, err := l.spots()
+	if err != nil {
+		return nil, err
+	}
+	a := &csr.Matrix{Start: make([]int, n+1), Index: make([]int32, n*k), Value: slices.Repeat([]float64{1}, n*k)}
 	for site := range a.Start {
 		a.Start[site] = site * k
 	}
-	tree := geom.NewTree(l.team, s.Points)
+	tree := geom.NewTree(l.Team, s.Points)
 	slack := tree.Bounds().Rounding()
-	searches := par.NewScratch(l.team, func() *geom.Nearest { return &geom.Nearest{Tree: tree, K: k + 1, Slack: slack} })
-	l.team.Spans(s.Len(), 4096, func(worker, lo, hi int) {
+	searches := par.NewScratch(l.Team, func() *geom.Nearest { return &geom.Nearest{Tree: tree, K: k + 1, Slack: slack} })
+	l.Spans(s.Len(), spotsPerTask, func(worker, lo, hi int) {
 		var others []int32
 		for _, item := range tree.Items[lo:hi] {
 			here := s.at(item.Index)
@@ -54,7 +63,7 @@ func KNN(c moran.Coords, k int) (*Matrix, error) {
 			}
 		}
 	})
-	return newMatrix(a, l.ids), nil
+	return l.matrix(s, a)
 }
 
 // nearest appends to dst so many sites from the spots found, with ties by position.
@@ -84,15 +93,26 @@ func (s spots) nearest(dst []int32, found []geom.Neighbor, count int, slack floa
 // DistanceBand links the sites that are no further apart than the radius, but for
 // rounding. For degrees that is the chord through the globe, in km.
 func DistanceBand(c moran.Coords, radius float64) (*Matrix, error) {
+	return DistanceBandContext(context.Background(), c, radius, nil)
+}
+
+// DistanceBandContext is [DistanceBand] with a context and limits.
+func DistanceBandContext(ctx context.Context, c moran.Coords, radius float64, o *BuildOptions) (*Matrix, error) {
 	if !(radius >= 0) || math.IsInf(radius, 1) {
 		return nil, job.Refuse(moran.ErrRange, "radius", "the radius is %v: it must be finite, and 0 or more", radius)
 	}
-	l, err := newLayout(c)
+	l, err := newLayout(ctx, c, o)
 	if err != nil {
 		return nil, err
 	}
-	s := l.spots()
-	tree := geom.NewTree(l.team, s.Points)
+	s, err := l.spots()
+	if err != nil {
+		return nil, err
+	}
+	tree := geom.NewTree(l.Team, s.Points)
+	if err := l.Err(); err != nil {
+		return nil, err
+	}
 	reach := radius + tree.Bounds().Rounding()
 	near := func(spot int32, visit func(int32)) {
 		p := s.At(int(spot))
@@ -109,7 +129,7 @@ func DistanceBand(c moran.Coords, radius float64) (*Matrix, error) {
 	for k := stride / 2; k < s.Len(); k += stride {
 		near(tree.Items[k].Index, func(int32) { links += float64(stride) })
 	}
-	if err := afford(links, "use a smaller radius, or KNN"); err != nil {
+	if err := afford(l.Job, links, "use a smaller radius, or KNN"); err != nil {
 		return nil, err
 	}
 	return l.link(s, func(k int) int32 { return tree.Items[k].Index }, near)
@@ -123,8 +143,11 @@ func DistanceBand(c moran.Coords, radius float64) (*Matrix, error) {
 //
 // Degrees are triangulated on the sphere. If the sites fit in a hemisphere, no link
 // goes round the back of it.
-func Delaunay(c moran.Coords) (*Matrix, error) {
-	l, err := newLayout(c)
+func Delaunay(c moran.Coords) (*Matrix, error) { return DelaunayContext(context.Background(), c, nil) }
+
+// DelaunayContext is [Delaunay] with a context and limits.
+func DelaunayContext(ctx context.Context, c moran.Coords, o *BuildOptions) (*Matrix, error) {
+	l, err := newLayout(ctx, c, o)
 	if err != nil {
 		return nil, err
 	}
@@ -133,12 +156,18 @@ func Delaunay(c moran.Coords) (*Matrix, error) {
 		l.points, slack = geom.Stereographic(l.points), 1e-14
 	}
 	l.points = geom.Flushed(l.points)
-	s := l.spots()
+	s, err := l.spots()
+	if err != nil {
+		return nil, err
+	}
 	finite := s.Len()
 	if math.IsInf(s.Points[0][finite-1], 1) {
 		finite--
 	}
-	edges := slices.DeleteFunc(geom.Delaunay(l.team, s.Slice(0, finite), slack), func(e [2]int32) bool { return int(max(e[0], e[1])) == s.Len() })
+	edges := slices.DeleteFunc(geom.Delaunay(l.Team, s.Slice(0, finite), slack), func(e [2]int32) bool { return int(max(e[0], e[1])) == s.Len() })
+	if err := l.Err(); err != nil {
+		return nil, err
+	}
 	next, others := make([]int, s.Len()+2), make([]int32, 2*len(edges))
 	for _, e := range edges {
 		next[e[0]+2]++
@@ -164,14 +193,29 @@ func Delaunay(c moran.Coords) (*Matrix, error) {
 // share a side; 8 add the corners; and 12 add the second cell in each direction
 // along a row or column.
 func Grid(rows, cols, neighbors int) (*Matrix, error) {
+	return GridContext(context.Background(), rows, cols, neighbors, nil)
+}
+
+// GridContext is [Grid] with a context and limits.
+func GridContext(ctx context.Context, rows, cols, neighbors int, o *BuildOptions) (*Matrix, error) {
+	j, err := o.start(ctx)
+	if err != nil {
+		return nil, err
+	}
 	if rows < 1 || cols < 1 {
 		return nil, job.Refuse(moran.ErrRange, "rows", "the grid is %d × %d: both must be 1 or more", rows, cols)
 	}
-	if err := cmp.Or(job.OneOf("neighbors", neighbors, 4, 8, 12), afford(float64(rows)*float64(cols)*float64(neighbors), "use a coarser grid")); err != nil {
+	if err := cmp.Or(job.OneOf("neighbors", neighbors, 4, 8, 12), afford(j, float64(rows)*float64(cols)*float64(neighbors), "use a coarser grid")); err != nil {
 		return nil, err
+	}
+	if float64(rows)*float64(cols) > math.MaxInt32 {
+		return nil, job.Refuse(moran.ErrRange, "rows", "the grid is %d × %d: it may have at most %d cells", rows, cols, math.MaxInt32)
 	}
 	a, reach := csr.New(rows*cols, rows*cols*neighbors), map[int]int{4: 1, 8: 2, 12: 4}[neighbors]
 	for cell := range rows * cols {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
 		r, c := cell/cols, cell%cols
 		for i := max(0, r-2); i <= min(rows-1, r+2); i++ {
 			for j := max(0, c-2); j <= min(cols-1, c+2); j++ {
@@ -182,5 +226,5 @@ func Grid(rows, cols, neighbors int) (*Matrix, error) {
 		}
 		a.EndRow()
 	}
-	return newMatrix(a, nil), nil
+	return fromGraph(graph.Graph{Matrix: a}), nil
 }

@@ -1,6 +1,7 @@
 package weights
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -8,9 +9,9 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
+	"github.com/gomoran/moran/internal/graph"
 	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
-	"github.com/gomoran/moran/internal/par"
 )
 
 // Polygon is the boundary of one area: the rings of all its parts and holes, in any
@@ -24,17 +25,30 @@ type ContiguityOptions struct {
 	Snap float64
 	// LonLat joins the map at the 180th meridian, and at the poles.
 	LonLat bool
+	// AllowEmpty makes an island of an area with no rings, as of a feature without a geometry, so that
+	// [DropIncomplete] can drop it with its row. By default it is refused.
+	AllowEmpty bool
 }
 
 // Queen links the areas whose boundaries touch or cross, if only at a point.
 func Queen(areas []Polygon, o *ContiguityOptions) (*Matrix, error) {
-	return contiguity(areas, job.Options(o), func(geom.Contact, float64) bool { return true })
+	return QueenContext(context.Background(), areas, o, nil)
+}
+
+// QueenContext is [Queen] with a context and limits.
+func QueenContext(ctx context.Context, areas []Polygon, o *ContiguityOptions, build *BuildOptions) (*Matrix, error) {
+	return contiguity(ctx, areas, job.Options(o), build, func(geom.Contact, float64) bool { return true })
 }
 
 // Rook links the areas that share a stretch of boundary, more than three times Snap
 // long. They need not share any vertex.
 func Rook(areas []Polygon, o *ContiguityOptions) (*Matrix, error) {
-	return contiguity(areas, job.Options(o), func(c geom.Contact, snap float64) bool { return c.Extent() > 3*snap })
+	return RookContext(context.Background(), areas, o, nil)
+}
+
+// RookContext is [Rook] with a context and limits.
+func RookContext(ctx context.Context, areas []Polygon, o *ContiguityOptions, build *BuildOptions) (*Matrix, error) {
+	return contiguity(ctx, areas, job.Options(o), build, func(c geom.Contact, snap float64) bool { return c.Extent() > 3*snap })
 }
 
 // border is the sides of all areas, area by area.
@@ -44,16 +58,23 @@ type border struct {
 	start []int
 }
 
-func contiguity(areas []Polygon, o ContiguityOptions, linked func(c geom.Contact, snap float64) bool) (*Matrix, error) {
-	b, err := newBorder(areas, o)
+func contiguity(ctx context.Context, areas []Polygon, o ContiguityOptions, build *BuildOptions, linked func(c geom.Contact, snap float64) bool) (*Matrix, error) {
+	j, err := build.start(ctx)
 	if err != nil {
 		return nil, err
 	}
-	team, ends := par.New(context.Background(), 0), geom.New(2, len(b.sides))
+	b, err := newBorder(ctx, areas, o)
+	if err != nil {
+		return nil, err
+	}
+	ends := geom.New(2, len(b.sides))
 	for i, side := range b.sides {
 		ends.Set(i, geom.Point{side[0][0], side[0][1]})
 	}
-	tree := geom.NewTree(team, ends)
+	tree := geom.NewTree(j.Team, ends)
+	if err := j.Err(); err != nil {
+		return nil, err
+	}
 	tree.Enclose(func(i int32) geom.Box { return b.sides[i].Box() })
 	snap, box := o.Snap, tree.Bounds()
 	if snap == 0 {
@@ -62,9 +83,12 @@ func contiguity(areas []Polygon, o ContiguityOptions, linked func(c geom.Contact
 	snap += box.Rounding()
 
 	later := make([][]csr.Entry, len(areas))
-	team.Each(len(areas), func(_, area int) {
+	j.Each(len(areas), func(_, area int) {
 		contacts := map[int32]geom.Contact{}
 		for _, side := range b.sides[b.start[area]:b.start[area+1]] {
+			if j.Err() != nil {
+				return
+			}
 			around := side.Box().Grow(snap)
 			tree.Search(around, func(leaf []geom.Item) {
 				for _, item := range leaf {
@@ -84,19 +108,23 @@ func contiguity(areas []Polygon, o ContiguityOptions, linked func(c geom.Contact
 			}
 		}
 	})
-	return newMatrix(csr.Assemble(len(areas), slices.Concat(later...)).Symmetrized(), nil), nil
+	if err := j.Err(); err != nil {
+		return nil, err
+	}
+	a := csr.Assemble(len(areas), slices.Concat(later...)).Symmetrized()
+	return fromGraph(graph.Graph{Matrix: a, Doubts: graph.Doubts{Coincident: coincidence(a, fingerprints(areas))}}), nil
 }
 
-func newBorder(areas []Polygon, o ContiguityOptions) (*border, error) {
+func newBorder(ctx context.Context, areas []Polygon, o ContiguityOptions) (*border, error) {
 	if !(o.Snap >= 0 && o.Snap <= 1e100) {
 		return nil, job.Refuse(moran.ErrRange, "Snap", "option Snap is %v: it must be finite, and above 0, or 0 for the default", o.Snap)
 	}
-	if len(areas) == 0 {
+	if len(areas) == 0 || o.AllowEmpty && !slices.ContainsFunc(areas, func(area Polygon) bool { return len(area) > 0 }) {
 		return nil, job.Refuse(moran.ErrTooFew, "areas", "there are no areas")
 	}
 	b := &border{start: []int{0}}
 	for area, rings := range areas {
-		if err := checkPolygon(rings, area, o.LonLat); err != nil {
+		if err := cmp.Or(ctx.Err(), checkPolygon(rings, area, o)); err != nil {
 			return nil, err
 		}
 		for _, ring := range rings {
@@ -114,7 +142,10 @@ func newBorder(areas []Polygon, o ContiguityOptions) (*border, error) {
 	return b, nil
 }
 
-func checkPolygon(rings Polygon, area int, lonLat bool) error {
+func checkPolygon(rings Polygon, area int, o ContiguityOptions) error {
+	if len(rings) == 0 && o.AllowEmpty {
+		return nil
+	}
 	fault := func(kind error, what string) error {
 		return &moran.InputError{Kind: kind, Name: "areas", Row: area, Message: fmt.Sprintf("area %d (index %d) has %s", area+1, area, what)}
 	}
@@ -126,7 +157,7 @@ func checkPolygon(rings Polygon, area int, lonLat bool) error {
 			switch x, y := math.Abs(p[0]), math.Abs(p[1]); {
 			case !(x <= 1e100 && y <= 1e100):
 				return fault(moran.ErrMissing, fmt.Sprintf("the point %v: coordinates must lie within ±1e100", p))
-			case lonLat && (x > 360 || y > 90):
+			case o.LonLat && (x > 360 || y > 90):
 				return fault(moran.ErrRange, fmt.Sprintf("the point %v: a latitude lies in [-90, 90], and a longitude in [-360, 360]", p))
 			}
 		}

@@ -19,7 +19,7 @@ func (w *Matrix) IDs() []string {
 	return ids
 }
 
-// WithIDs returns the graph with its sites named, in their order.
+// WithIDs returns the graph with its sites named, in their order, and with no key.
 func (w *Matrix) WithIDs(ids []string) (*Matrix, error) {
 	g, err := graph.Of(w)
 	if err = cmp.Or(err, g.CheckLen(len(ids)), checkLabels(ids)); err != nil {
@@ -32,9 +32,20 @@ func (w *Matrix) WithIDs(ids []string) (*Matrix, error) {
 		}
 		seen[id] = true
 	}
-	out := newMatrix(g.Matrix, slices.Clone(ids))
+	g.IDs, g.Order = slices.Clone(ids), ""
+	out := fromGraph(g)
 	out.standardized = w.standardized
 	return out, nil
+}
+
+// Key returns the name of the column that holds the ids, as a file's header gives it, or "".
+func (w *Matrix) Key() string { return cmp.Or(w, &Matrix{}).key }
+
+// WithKey returns the graph with that name, for the header of a file. GeoDa finds the ids by it.
+func (w *Matrix) WithKey(column string) *Matrix {
+	out := *cmp.Or(w, &Matrix{})
+	out.key = column
+	return &out
 }
 
 func checkLabels(ids []string) error {
@@ -58,7 +69,8 @@ func (w *Matrix) Subset(sites []int) (*Matrix, error) {
 		}
 		list[k], ids[k], seen[site] = int32(site), g.ID(site), true
 	}
-	out := newMatrix(g.Pick(list), ids)
+	g.Matrix, g.IDs = g.Pick(list), ids
+	out := w.with(g)
 	if w.standardized {
 		out = out.RowStandardized()
 	}
@@ -102,7 +114,10 @@ func (w *Matrix) Align(ids []string) (*Matrix, error) {
 	if err != nil {
 		return nil, err
 	}
-	return out.WithIDs(names)
+	if out, err = out.WithIDs(names); err != nil {
+		return nil, err
+	}
+	return out.WithKey(w.key), nil
 }
 
 // Complete is data and their graph, without the incomplete rows.

@@ -20,26 +20,24 @@ func (w *Matrix) WriteGAL(out io.Writer) error {
 	if k := slices.IndexFunc(values, func(v float64) bool { return v != 1 }); k >= 0 {
 		return job.Refuse(moran.ErrUnsupported, "Matrix", "a GAL file cannot hold the weight %v: write the graph's Binary, or use WriteGWT", values[k])
 	}
-	return w.write(out, func(line func(...string), id string, neighbors []string, _ []float64) {
+	return w.write(out, false, func(line func(...string), id string, neighbors []string, _ []float64) {
 		line(id, strconv.Itoa(len(neighbors)))
 		line(neighbors...)
 	})
 }
 
-// WriteGWT writes each link with its weight, in full. An island gets a link to
-// itself of weight 0, which keeps its id and its place.
+// WriteGWT writes each link with its weight, in full. An island has no line, since
+// other programs would take any for a link. Unless the ids are the numbers of the rows,
+// the name in the header keeps its id and its place.
 func (w *Matrix) WriteGWT(out io.Writer) error {
-	return w.write(out, func(line func(...string), id string, neighbors []string, weights []float64) {
-		if len(neighbors) == 0 {
-			line(id, id, "0")
-		}
+	return w.write(out, true, func(line func(...string), id string, neighbors []string, weights []float64) {
 		for k, other := range neighbors {
 			line(id, other, strconv.FormatFloat(weights[k], 'g', -1, 64))
 		}
 	})
 }
 
-func (w *Matrix) write(out io.Writer, site func(line func(...string), id string, neighbors []string, weights []float64)) error {
+func (w *Matrix) write(out io.Writer, omitsIslands bool, site func(line func(...string), id string, neighbors []string, weights []float64)) error {
 	g, err := graph.Of(w)
 	if err != nil {
 		return err
@@ -55,7 +53,11 @@ func (w *Matrix) write(out io.Writer, site func(line func(...string), id string,
 	}
 	buffer := bufio.NewWriter(out)
 	line := func(words ...string) { _, _ = buffer.WriteString(strings.Join(words, " ") + "\n") } // Flush has the error
-	line("0", strconv.Itoa(g.Len()), "graph", "id")
+	h := header{sites: g.Len(), key: w.key}
+	if omitsIslands {
+		h.islands = islandsToList(g)
+	}
+	line(h.String())
 	var neighbors []string
 	for i, id := range ids {
 		to, weights := g.Row(i)
@@ -66,4 +68,24 @@ func (w *Matrix) write(out io.Writer, site func(line func(...string), id string,
 		site(line, id, neighbors, weights)
 	}
 	return buffer.Flush()
+}
+
+// islandsToList returns the sites that start no line, unless a reader can do without the list.
+func islandsToList(g graph.Graph) (islands []island) {
+	needed := false
+	for site := range g.Len() {
+		needed = needed || g.ID(site) != strconv.Itoa(site+1)
+		to, _ := g.Row(site)
+		if len(to) == 0 {
+			islands = append(islands, island{site, g.ID(site)})
+		}
+		for _, other := range to {
+			// Without the list, a neighbour that starts no line is the sign of a file that was cut short.
+			needed = needed || g.Start[other] == g.Start[other+1]
+		}
+	}
+	if !needed && len(islands) <= freeIslands {
+		return nil
+	}
+	return islands
 }

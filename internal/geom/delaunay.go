@@ -16,6 +16,9 @@ import (
 // It is exact if no coordinate but 0 is under 1e-130 of the largest.
 func Delaunay(t par.Team, p Points, slack float64) [][2]int32 {
 	tree := NewTree(t, p)
+	if t.Err() != nil {
+		return nil
+	}
 	if line := chain(t, p, tree.Bounds(), slack); line != nil {
 		return line
 	}
@@ -23,6 +26,9 @@ func Delaunay(t par.Team, p Points, slack float64) [][2]int32 {
 	// Ever denser subsets, each in the tree's order, keep both walks and holes short.
 	for stride, coarser := 1<<30, math.MaxInt; stride > 0; stride, coarser = stride/8, stride {
 		for i := 0; i < p.Len(); i += stride {
+			if t.Err() != nil {
+				return nil
+			}
 			if i%coarser != 0 && !slices.Contains(m.seeds[:], int32(i)) {
 				m.insert(int32(i))
 			}

@@ -16,6 +16,7 @@ import (
 type Graph struct {
 	*csr.Matrix
 	IDs []string // nil for sites known only by their order
+	Doubts
 }
 
 // Of returns the graph in a public type. It refuses nil, and the zero value.

@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/job"
@@ -14,22 +12,6 @@ import (
 	"github.com/gomoran/moran/internal/linalg/eigen"
 	"github.com/gomoran/moran/internal/linalg/simd"
 )
-
-// IslandWarning lists the islands, if there are any.
-func (g Graph) IslandWarning() []string {
-	islands := g.Islands()
-	if len(islands) == 0 {
-		return nil
-	}
-	var ids []string
-	for _, site := range islands[:min(10, len(islands))] {
-		ids = append(ids, g.ID(site))
-	}
-	if len(ids) < len(islands) {
-		ids = append(ids, "…")
-	}
-	return []string{"the graph has islands, with no neighbours (" + strconv.Itoa(len(islands)) + " in all): " + strings.Join(ids, ", ")}
-}
 
 // Undirected returns (W + Wᵀ)/2 with no diagonal.
 func (g Graph) Undirected() *csr.Matrix { return g.OffDiagonal().Symmetrized() }

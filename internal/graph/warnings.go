@@ -1,0 +1,56 @@
+package graph
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// Doubts is what a graph's origin leaves in doubt. Each is a warning, or empty.
+type Doubts struct {
+	Distances  string // its weights may be distances
+	Cut        string // its file may be cut short
+	Order      string // its sites may not be in the order of the rows
+	Coincident string // it links sites that lie in one place
+}
+
+// listedIslands is how many a warning names.
+const listedIslands = 10
+
+// Warnings returns what every test and model on the graph must say.
+func (g Graph) Warnings() []string {
+	warnings := []string{g.Cut, g.Order, g.Distances, g.Coincident, g.islandWarning()}
+	return append([]string(nil), slices.DeleteFunc(warnings, func(w string) bool { return w == "" })...)
+}
+
+func (g Graph) islandWarning() string {
+	islands := g.Islands()
+	if len(islands) == 0 {
+		return ""
+	}
+	var ids []string
+	for _, site := range islands[:min(listedIslands, len(islands))] {
+		ids = append(ids, g.ID(site))
+	}
+	if len(ids) < len(islands) {
+		ids = append(ids, "…")
+	}
+	return fmt.Sprintf("the graph has islands, with no neighbours (%d in all): %s; their spatial lag counts as 0, so even a few can "+
+		"hide the dependence among the rest: drop them with weights.DropIslands, or link each to its nearest site with LinkIslands",
+		len(islands), strings.Join(ids, ", "))
+}
+
+// DiagonalWarning is for a model that uses the weight of a site on itself.
+func (g Graph) DiagonalWarning() []string {
+	count := 0
+	for site := range g.Len() {
+		if g.At(site, site) != 0 {
+			count++
+		}
+	}
+	if count == 0 {
+		return nil
+	}
+	return []string{fmt.Sprintf("%d sites are their own neighbours, as in kernel weights, so a spatial lag includes the site's own value: "+
+		"if that is not meant, read the graph with the weighting Links", count)}
+}
