@@ -9,6 +9,7 @@ import (
 	"reflect"
 
 	"github.com/apache/beam/sdks/v2/go/pkg/beam"
+	"github.com/apache/beam/sdks/v2/go/pkg/beam/log"
 	"github.com/apache/beam/sdks/v2/go/pkg/beam/register"
 
 	"github.com/gomoran/moran"
@@ -81,7 +82,7 @@ type Prediction struct {
 }
 
 // Predict returns a [Prediction] for every row of the files, by a saved model of esf, resf or svc.
-// Of the options, SE, Quantiles and Coefs apply.
+// Of the options, SE, Quantiles and Coefs apply. The warnings of each batch go to the worker's log.
 func Predict(s beam.Scope, files beam.PCollection, open Opener, model beam.PCollection, o *predict.Options) (beam.PCollection, error) {
 	opener, err := pack(open)
 	if o != nil && (o.Parts || o.SpatialOnly || len(o.Areas) > 0) {
@@ -117,9 +118,14 @@ func (f *predictFn) ProcessElement(ctx context.Context, file string, saved []byt
 	}
 	row := int64(0)
 	return inFile(predict.Batches(ctx, model, src, o, func(d *moran.Data, r *predict.Result) error {
+		for _, warning := range r.Warnings {
+			warning.First += int(row)
+			log.Warnf(ctx, "moran: %s: %v", file, warning)
+		}
 		for i := range d.Len() {
 			p := Prediction{File: file, Row: row}
-			if row++; r.Mean != nil {
+			row++
+			if r.Mean != nil {
 				p.Mean = r.Mean[i]
 			}
 			if r.SE != nil {

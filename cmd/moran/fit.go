@@ -38,10 +38,10 @@ type fitting struct {
 func (a *app) fitCommand(name, short, example string, fit func(*fitting) (model, error)) (*cobra.Command, *fitting) {
 	f := new(fitting)
 	c := command(name+" FILE", short, "moran fit "+name+" "+example, func(args []string) error {
-		if err := cmp.Or(checkOutput(f.save, args[0], f.graph), checkTable(f.out, args[0], f.graph)); err != nil {
+		if err := cmp.Or(a.checkOutput(f.save, args[0], f.graph), a.checkTable(f.out, args[0], f.graph)); err != nil {
 			return err
 		}
-		if f.save != "" && f.save == f.out {
+		if samePath(f.save, f.out) {
 			return errors.New("--save and --out name the same file: give each its own")
 		}
 		if err := a.open(&f.input, args[0]); err != nil {
@@ -136,6 +136,7 @@ func (a *app) fitRESF() *cobra.Command {
 	f.addShaping(c.Flags())
 	addCurves(c.Flags(), &o.NVC, &o.Penalty)
 	addMethod(c.Flags(), &o.Method, &o.Calibrated)
+	addIterations(c.Flags(), &o.MaxIterations)
 	f.addStream(c)
 	f.addMixed(c)
 	return c
@@ -160,6 +161,7 @@ func (a *app) fitSVC() *cobra.Command {
 	f.addShaping(c.Flags())
 	addCurves(c.Flags(), &o.NVC, &o.Penalty)
 	addMethod(c.Flags(), &o.Method, &o.Calibrated)
+	addIterations(c.Flags(), &o.MaxIterations)
 	f.addStream(c)
 	f.addMixed(c)
 	return c
@@ -169,6 +171,7 @@ func addQuantile(c *cobra.Command, o *resf.QuantileOptions) {
 	c.Flags().Float64SliceVar(&o.Taus, "tau", nil, "the `quantiles`, each in (0, 1) (default 0.1, 0.2, ..., 0.9)")
 	c.Flags().IntVar(&o.Bootstrap, "bootstrap", 0, "`replicates` for the intervals, such as 200")
 	addMethod(c.Flags(), &o.Method, &o.Calibrated)
+	addIterations(c.Flags(), &o.MaxIterations)
 }
 
 func (a *app) quantiles(f *fitting, o resf.QuantileOptions) ([]*resf.QuantileModel, error) {
@@ -215,6 +218,7 @@ func (a *app) fitLowRank() *cobra.Command {
 	c.Flags().IntVar(&basis.Rank, "rank", 0, "the most eigenvectors (default 200)")
 	c.Flags().Float64Var(&basis.Threshold, "threshold", 0, "the least eigenvalue (default 0.25)")
 	addMethod(c.Flags(), &o.Method, &o.Calibrated)
+	addIterations(c.Flags(), &o.MaxIterations)
 	f.addGraph(c.Flags(), false)
 	return c
 }
@@ -225,6 +229,7 @@ type (
 )
 
 func (a *app) fitSAR() *cobra.Command {
+	var o sar.Options
 	form := "lag"
 	c, f := a.fitCommand("sar", "Exact lag, Durbin and error models on a graph", "counties.csv --y turnout --x college,income --graph counties.gal --form durbin",
 		func(f *fitting) (model, error) {
@@ -232,9 +237,11 @@ func (a *app) fitSAR() *cobra.Command {
 			if err != nil {
 				return nil, err
 			}
-			return map[string]exactFit{"lag": sar.FitLag, "error": sar.FitError, "durbin": sar.FitDurbin}[form](a.ctx, d, w, &sar.Options{Control: a.control()})
+			o.Control = a.control()
+			return map[string]exactFit{"lag": sar.FitLag, "error": sar.FitError, "durbin": sar.FitDurbin}[form](a.ctx, d, w, &o)
 		})
 	choose(c.Flags(), &form, "form", "the model", map[string]string{"lag": "lag", "error": "error", "durbin": "durbin"})
+	addIterations(c.Flags(), &o.MaxIterations)
 	f.addGraph(c.Flags(), true)
 	return c
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -79,6 +78,10 @@ func addMethod(flags *pflag.FlagSet, method *moran.Method, calibrated *bool) {
 	flags.BoolVar(calibrated, "calibrated", false, "give intervals that cover as often as they claim, rather than spmoran's")
 }
 
+func addIterations(flags *pflag.FlagSet, most *int) {
+	flags.IntVar(most, "max-iterations", 0, "the most `steps` of a search for the maximum (default 200)")
+}
+
 func addCurves(flags *pflag.FlagSet, o *moran.NVC, penalty *moran.Penalty) {
 	flags.StringSliceVar(&o.Select, "nvc", nil, "`columns` whose coefficients may vary with their own values")
 	flags.StringSliceVar(&o.Keep, "keep-nvc", nil, "`columns` whose coefficients do so in any case")
@@ -89,7 +92,7 @@ func addCurves(flags *pflag.FlagSet, o *moran.NVC, penalty *moran.Penalty) {
 var errOnlyTrying = errors.New("only trying")
 
 // checkOutput refuses, before any work, a path that cannot be written or is one of the inputs.
-func checkOutput(path string, inputs ...string) error {
+func (a *app) checkOutput(path string, inputs ...string) error {
 	if path == "" {
 		return nil
 	}
@@ -103,8 +106,15 @@ func checkOutput(path string, inputs ...string) error {
 			return nil // opening a pipe would use it up
 		}
 	}
-	if err := whole.Write(context.Background(), path, func(io.Writer) error { return errOnlyTrying }); !errors.Is(err, errOnlyTrying) {
+	if err := whole.Write(a.ctx, path, func(io.Writer) error { return errOnlyTrying }); !errors.Is(err, errOnlyTrying) {
 		return err
 	}
 	return nil
+}
+
+// samePath reports whether writing to two paths would change one file.
+func samePath(a, b string) bool {
+	first, firstErr := whole.Resolve(a)
+	second, secondErr := whole.Resolve(b)
+	return a != "" && b != "" && firstErr == nil && secondErr == nil && first == second
 }

@@ -2,8 +2,8 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"errors"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -18,23 +18,26 @@ func (a *app) weights() *cobra.Command {
 	c := command("weights FILE", "Build a neighbour graph, describe it, and write it",
 		"moran weights counties.geojson --queen --site fips --out counties.gal\n  moran weights sales.csv --coords x,y --knn 6 --standardize --out sales.gwt",
 		func(args []string) error {
-			if out != "" && !strings.HasSuffix(strings.ToLower(out), ".gal") && !strings.HasSuffix(strings.ToLower(out), ".gwt") {
+			extension := strings.ToLower(filepath.Ext(out))
+			if out != "" && extension != ".gal" && extension != ".gwt" {
 				return errors.New("--out must name a .gal or a .gwt file")
 			}
-			if err := cmp.Or(checkOutput(out, args[0], in.graph), a.open(&in, args[0])); err != nil {
+			if err := cmp.Or(a.checkOutput(out, args[0], in.graph), a.open(&in, args[0])); err != nil {
 				return err
 			}
 			_, w, err := a.readWithGraph(&in)
 			if err == nil && out != "" {
+				w = w.WithKey(cmp.Or(in.Site, w.Key()))
 				write := w.WriteGAL
-				if isGWT(out) {
+				if extension == ".gwt" {
 					write = w.WriteGWT
 				}
-				err = whole.Write(context.Background(), out, write)
+				err = whole.Write(a.ctx, out, write)
 			}
 			if err != nil {
 				return err
 			}
+			a.passOn(w.Warnings())
 			return a.print(w.String() + "\n")
 		})
 	c.Flags().StringVar(&out, "out", "", "the .gal or .gwt `file` to write")
@@ -49,6 +52,7 @@ type testReport struct {
 	Normal       zTest                 `json:"normal,omitzero"`
 	PermutationP float64               `json:"permutation_p,omitzero"`
 	Multipliers  map[string]chiSquared `json:"multipliers,omitzero"`
+	Warnings     []string              `json:"warnings"`
 }
 
 func (a *app) test() *cobra.Command {
@@ -86,9 +90,10 @@ func (a *app) test() *cobra.Command {
 				}
 			}
 			if asJSON {
+				r.Warnings = a.allWarnings(w.Warnings())
 				return a.printJSON(r)
 			}
-			return a.print(text)
+			return a.print(a.rewordSummary(text))
 		})
 	in.addVariables(c.Flags())
 	in.addGraph(c.Flags(), true)

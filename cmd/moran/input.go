@@ -1,20 +1,16 @@
 package main
 
 import (
-	"bufio"
-	"cmp"
-	"errors"
 	"fmt"
 	"math"
-	"os"
 	"slices"
-	"strings"
+	"strconv"
+	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/table"
-	"github.com/gomoran/moran/weights"
 )
 
 // input is a file, and the flags that say how to read it.
@@ -24,30 +20,47 @@ type input struct {
 	drop               bool
 	graphFlags
 
-	file *table.File
+	file    *table.File
+	dropped bool // some of its rows are left out
+	// The Columns give so many rows. If a graph has left some of those out, kept has the others.
+	offered int
+	kept    []int
 }
 
 func (in *input) addPlace(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&in.coords, "coords", nil, "the two `columns` of coordinates, such as x,y (default a GeoJSON file's geometry)")
 	flags.BoolVar(&in.LonLat, "lonlat", false, "the coordinates are degrees of longitude and latitude")
 	flags.StringVar(&in.Site, "site", "", "the `column` of site labels, or of the graph's ids")
+	in.addCells(flags)
+}
+
+// addCells adds the flags that say what a file leaves unclear.
+func (in *input) addCells(flags *pflag.FlagSet) {
 	flags.BoolVar(&in.drop, "drop-incomplete", false, "leave out rows that lack a value")
+	flags.BoolVar(&in.NAIsLabel, "na-is-label", false, "in CSV, NA is a label like any other, and not a missing one")
 	choose(flags, &in.Decimal, "decimal", "the decimal mark, where the file leaves it unclear", map[string]rune{".": '.', ",": ','})
+	choose(flags, &in.DateOrder, "date-order", "that of day, month and year, where the file leaves it unclear",
+		map[string]table.DateOrder{"dmy": table.DayFirst, "mdy": table.MonthFirst, "ymd": table.YearFirst})
 }
 
 func (in *input) addVariables(flags *pflag.FlagSet) {
 	flags.StringVar(&in.Y, "y", "", "the `column` of the response")
 	flags.StringSliceVar(&in.X, "x", nil, "the `columns` of the covariates; text becomes dummies")
-	flags.StringSliceVar(&in.categories, "category", nil, "covariate `columns` that get dummies, though they hold numbers")
+	flags.StringSliceVar(&in.categories, "category", nil, "covariate `columns` that get dummies, though they hold numbers or dates")
 	in.addPlace(flags)
 }
 
 // open finds the file's columns, and any levels.
 func (a *app) open(in *input, path string) (err error) {
+	a.input = in
 	if len(in.coords) != 0 && len(in.coords) != 2 {
 		return fmt.Errorf("--coords names %q: give two columns, such as --coords x,y", in.coords)
 	}
-	if copy(in.Coords[:], in.coords); in.drop {
+	if err := checkNames(in); err != nil {
+		return err
+	}
+	copy(in.Coords[:], in.coords)
+	if in.drop {
 		in.Missing = table.Drop
 	}
 	if in.Levels == nil {
@@ -59,16 +72,60 @@ func (a *app) open(in *input, path string) (err error) {
 	if in.file, err = table.Open(a.ctx, path); err != nil {
 		return err
 	}
+	for _, warning := range in.file.Warnings() {
+		a.warn("%s", warning)
+	}
 	in.Columns, err = in.file.Resolve(a.ctx, in.Columns)
 	return err
 }
 
 func (a *app) read(in *input) (*moran.Data, error) {
 	d, err := in.file.Read(a.ctx, in.Columns)
-	if err == nil {
-		a.checkDegrees(d.Coords)
+	if err != nil {
+		return nil, err
 	}
-	return d, err
+	a.checkDegrees(d.Coords)
+	a.checkTimes(d.Coords)
+	return d, a.reportIncomplete(in, "dropped")
+}
+
+// reportIncomplete says how many rows --drop-incomplete leaves out, and for which columns.
+func (a *app) reportIncomplete(in *input, fate string) error {
+	if !in.drop {
+		return nil
+	}
+	n, err := in.file.Incomplete(a.ctx, in.Columns)
+	if n.Rows > 0 {
+		in.dropped = true
+		a.warn("%s %v%s", fate, n, a.hintOfNA(in, n))
+	}
+	return err
+}
+
+// hintOfNA speaks up if some of the missing labels are the letters NA, which could be North America.
+func (a *app) hintOfNA(in *input, n table.Incomplete) string {
+	c := in.Columns
+	isLabel := func(gap table.Gap) bool {
+		return gap.Name == c.Site || slices.Contains(c.Groups, gap.Name) || len(c.Levels[gap.Name]) > 0
+	}
+	if c.NAIsLabel || !slices.ContainsFunc(n.Columns, isLabel) {
+		return ""
+	}
+	labels := table.Columns{NAIsLabel: true}
+	missing := 0
+	for _, gap := range n.Columns {
+		if isLabel(gap) {
+			labels.Groups, missing = append(labels.Groups, gap.Name), missing+gap.Rows
+		}
+	}
+	empty, err := in.file.Incomplete(a.ctx, labels)
+	for _, gap := range empty.Columns {
+		missing -= gap.Rows
+	}
+	if err != nil || missing <= 0 {
+		return "" // it is only a hint
+	}
+	return "; NA counts as missing: if it is a label, pass --na-is-label"
 }
 
 // checkDegrees warns of coordinates that are taken as planar, but could all be degrees.
@@ -81,107 +138,16 @@ func (a *app) checkDegrees(c moran.Coords) {
 	}
 }
 
-// graphFlags says where a graph comes from.
-type graphFlags struct {
-	graph                 string
-	knn                   int
-	band, snap            float64
-	delaunay, queen, rook bool
-	standardize           bool
-}
-
-func (g *graphFlags) addGraph(flags *pflag.FlagSet, standardize bool) {
-	flags.StringVar(&g.graph, "graph", "", "read neighbours from this GAL or GWT `file`; --site matches its ids, and otherwise its order counts")
-	flags.IntVar(&g.knn, "knn", 0, "link each site to its `k` nearest")
-	flags.Float64Var(&g.band, "band", 0, "link sites within this `distance`, in km for degrees")
-	flags.BoolVar(&g.delaunay, "delaunay", false, "link sites by their triangulation")
-	flags.BoolVar(&g.queen, "queen", false, "link polygons that touch")
-	flags.BoolVar(&g.rook, "rook", false, "link polygons that share a side")
-	flags.Float64Var(&g.snap, "snap", 0, "the `gap` between polygons that still counts as touching")
-	flags.BoolVar(&g.standardize, "standardize", standardize, "scale each site's weights to sum to 1")
-}
-
-// chosen counts the ways to a graph that were asked for.
-func (g *graphFlags) chosen() int {
-	return len(slices.DeleteFunc([]bool{g.graph != "", g.knn != 0, g.band != 0, g.delaunay, g.queen, g.rook}, func(set bool) bool { return !set }))
-}
-
-// readWithGraph returns the rows and their graph, without any incomplete ones.
-func (a *app) readWithGraph(in *input) (d *moran.Data, w *weights.Matrix, err error) {
-	if in.chosen() != 1 {
-		return nil, nil, errors.New("say which sites are neighbours, by just one of --graph, --knn, --band, --delaunay, --queen and --rook")
+// checkTimes warns of an axis whose numbers could all be dates such as 20240301. As numbers, New Year's
+// Eve would lie 8,870 from New Year's Day.
+func (a *app) checkTimes(c moran.Coords) {
+	notDate := func(v float64) bool {
+		_, err := time.Parse("20060102", strconv.FormatFloat(v, 'f', -1, 64))
+		return err != nil
 	}
-	if in.graph != "" || in.queen || in.rook {
-		d, w, err = a.matchGraph(in)
-	} else if d, err = a.read(in); err == nil {
-		switch {
-		case in.knn != 0:
-			w, err = weights.KNN(d.Coords, in.knn)
-		case in.band != 0:
-			w, err = weights.DistanceBand(d.Coords, in.band)
-		default:
-			w, err = weights.Delaunay(d.Coords)
+	for _, axis := range c.Time {
+		if !slices.ContainsFunc(axis.Values, notDate) {
+			a.warn("%q is read as numbers, but they look like dates: if they are, pass --date-order ymd, to the fit and to its predictions", axis.Name)
 		}
 	}
-	if err == nil && in.standardize {
-		w = w.RowStandardized()
-	}
-	return d, w, cmp.Or(err, a.ctx.Err())
-}
-
-// matchGraph is for a graph that covers all the file's rows, complete or not.
-func (a *app) matchGraph(in *input) (*moran.Data, *weights.Matrix, error) {
-	columns := in.Columns
-	if in.drop {
-		columns.Missing = table.Keep
-	}
-	d, err := in.file.Read(a.ctx, columns)
-	if err != nil {
-		return nil, nil, err
-	}
-	var w *weights.Matrix
-	if in.graph != "" {
-		w, err = readGraph(in.graph)
-	} else if w, err = a.contiguity(in); err == nil && in.Site != "" {
-		w, err = w.WithIDs(d.Coords.Site)
-	}
-	if err != nil || d.Len() == 0 {
-		return d, w, err
-	}
-	complete, err := weights.DropIncomplete(d, w)
-	if err != nil {
-		return nil, nil, err
-	}
-	if n := len(complete.NewIslands); n > 0 {
-		a.warn("%d sites lost all their neighbours, which the data lack or have incomplete", n)
-	}
-	return complete.Data, complete.Graph, nil
-}
-
-func (a *app) contiguity(in *input) (*weights.Matrix, error) {
-	areas, err := in.file.Polygons(a.ctx)
-	o := &weights.ContiguityOptions{Snap: in.snap, LonLat: in.LonLat}
-	switch {
-	case err != nil || areas == nil:
-		return nil, cmp.Or(err, errors.New("--queen and --rook need a GeoJSON file of polygons"))
-	case in.queen:
-		return weights.Queen(areas, o)
-	}
-	return weights.Rook(areas, o)
-}
-
-func isGWT(path string) bool {
-	return strings.HasSuffix(strings.TrimSuffix(strings.ToLower(path), ".gz"), ".gwt")
-}
-
-func readGraph(path string) (*weights.Matrix, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = f.Close() }()
-	if isGWT(path) {
-		return weights.ReadGWT(bufio.NewReader(f))
-	}
-	return weights.ReadGAL(bufio.NewReader(f))
 }

@@ -12,13 +12,28 @@ import (
 	"runtime/debug"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 )
 
+// grace is how long a job has to end by itself after a signal. It cannot while it waits to write to a
+// full pipe, say; but any file that it was writing is removed at once.
+const grace = 300 * time.Millisecond
+
+// interrupted is the exit status after a signal.
+const interrupted = 130
+
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // a second Ctrl-C does not wait
+	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		signals = append(signals, syscall.SIGHUP)
+	}
+	ctx, _ := signal.NotifyContext(context.Background(), signals...) // they are caught to the end
+	context.AfterFunc(ctx, func() {
+		time.Sleep(grace)
+		os.Exit(interrupted)
+	})
 	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }
 
@@ -28,18 +43,12 @@ type app struct {
 	out, err io.Writer
 	controlFlags
 	bar *bar
-}
 
-// inFlags turns the cures that the library suggests into the command's.
-var inFlags = strings.NewReplacer(
-	"\n\n", " ", "\n\t", " ", "\n", " ", ": moran: ", ": ",
-	"drop incomplete rows", "pass --drop-incomplete",
-	"state the decimal mark", "pass --decimal . or --decimal ,", "or state it", "or pass --decimal",
-	"declare the column a category", "name the column in --category",
-	"Data.Offset", "--offset", "set Response.Overdispersed", "pass --overdispersed", "Coords.Time", "--time", "Time.Periods", "--period",
-	"make it a group", "pass it as --group",
-	"Control.MaxMemory", "--max-memory", "unset LonLat", "leave out --lonlat",
-	"set Coords.X and Coords.Y", "pass --coords", "set Coords.Site", "set --site", "set a lower Rank", "set a lower --rank")
+	// What messages need to know.
+	command  *cobra.Command
+	input    *input
+	warnings []string // the command's own, so far
+}
 
 func (a *app) root() *cobra.Command {
 	root := group("moran", "Spatial regression on a CSV, GeoJSON or Parquet file", a.fit(), a.predict(), a.weights(), a.test(), a.plot())
@@ -62,16 +71,18 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	root.SetArgs(append([]string{}, args...))
 	root.SetOut(stdout)
 	root.SetErr(stderr)
+	root.PersistentPreRun = func(c *cobra.Command, _ []string) { a.command = c }
 
 	err := root.Execute()
-	switch a.bar.clear(); {
+	a.bar.clear()
+	switch {
 	case err == nil:
 		return 0
-	case errors.Is(err, context.Canceled):
+	case errors.Is(err, context.Canceled), ctx.Err() != nil:
 		_, _ = fmt.Fprintln(stderr, "moran: interrupted")
-		return 130
+		return interrupted
 	}
-	_, _ = fmt.Fprintln(stderr, "moran:", strings.TrimSpace(strings.TrimPrefix(inFlags.Replace(err.Error()), "moran: ")))
+	_, _ = fmt.Fprintln(stderr, "moran:", a.reword(err.Error()))
 	return 1
 }
 
@@ -116,7 +127,21 @@ func require(c *cobra.Command, flags ...string) {
 
 func (a *app) warn(format string, args ...any) {
 	a.bar.clear()
-	_, _ = fmt.Fprintf(a.err, "moran: warning: "+format+"\n", args...)
+	warning := fmt.Sprintf(format, args...)
+	a.warnings = append(a.warnings, warning)
+	_, _ = fmt.Fprintln(a.err, "moran: warning:", warning)
+}
+
+// passOn gives some of the library's warnings, where no summary will.
+func (a *app) passOn(warnings []string) {
+	for _, warning := range a.rewordAll(warnings) {
+		a.warn("%s", warning)
+	}
+}
+
+// allWarnings returns the command's own, and then some of the library's.
+func (a *app) allWarnings(library []string) []string {
+	return append(append([]string{}, a.warnings...), a.rewordAll(library)...)
 }
 
 func (a *app) print(text string) error {

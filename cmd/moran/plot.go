@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -11,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/whole"
 	"github.com/gomoran/moran/plot"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/resf"
@@ -26,8 +28,13 @@ func (a *app) plot() *cobra.Command {
 func (a *app) plotCommand(use, short, example string, in *input, o *plot.Options, draw func(path string) (*plot.Figure, error)) *cobra.Command {
 	var out string
 	c := command(use, short, fmt.Sprint("moran plot ", strings.Fields(use)[0], " ", example), func(args []string) error {
-		err := checkOutput(out, args...)
-		if !slices.Contains([]string{".png", ".svg", ".pdf"}, strings.ToLower(filepath.Ext(out))) {
+		inputs := slices.Clone(args)
+		if in != nil {
+			inputs = append(inputs, in.graph)
+		}
+		err := a.checkOutput(out, inputs...)
+		format := plot.Format(strings.ToLower(strings.TrimPrefix(filepath.Ext(out), ".")))
+		if !slices.Contains([]plot.Format{plot.PNG, plot.SVG, plot.PDF}, format) {
 			err = errors.New("--out must name a .png, .svg or .pdf file")
 		}
 		if err == nil && in != nil {
@@ -40,7 +47,7 @@ func (a *app) plotCommand(use, short, example string, in *input, o *plot.Options
 		if err = cmp.Or(err, a.ctx.Err()); err != nil {
 			return err
 		}
-		return figure.Save(out)
+		return whole.Write(a.ctx, out, func(w io.Writer) error { return figure.Write(w, format) })
 	})
 	c.Flags().StringVar(&out, "out", "", "the .png, .svg or .pdf `file` to write")
 	c.Flags().StringVar(&o.Title, "title", "", "the title")
@@ -57,17 +64,21 @@ func (a *app) plotMap() *cobra.Command {
 	c := a.plotCommand("map FILE", "Map a column, at points or on polygons", "predictions.csv --coords x,y --value b_age --p p_age --out age.png", &in, &o.Options,
 		func(string) (*plot.Figure, error) {
 			// A place without a value is drawn in grey.
-			columns := table.Columns{Y: in.Y, Weight: p, Coords: in.Coords, LonLat: in.LonLat, Decimal: in.Decimal, Missing: table.Keep}
 			areas, err := in.file.Polygons(a.ctx)
-			if areas == nil && in.drop {
-				columns.Missing = table.Drop
-			}
-			d, readErr := in.file.Read(a.ctx, columns)
-			if err = cmp.Or(err, readErr); err != nil {
+			if err != nil {
 				return nil, err
 			}
-			a.checkDegrees(d.Coords)
-			if o.P, o.LonLat, o.Title = d.Weight, in.LonLat, cmp.Or(o.Title, in.Y); areas != nil && len(in.coords) == 0 {
+			onAreas := areas != nil && len(in.coords) == 0
+			in.Weight, in.Site = p, ""
+			if onAreas || !in.drop {
+				in.Missing, in.drop = table.Keep, false
+			}
+			d, err := a.read(&in)
+			if err != nil {
+				return nil, err
+			}
+			o.P, o.LonLat, o.Title = d.Weight, in.LonLat, cmp.Or(o.Title, in.Y)
+			if onAreas {
 				return plot.Areas(areas, d.Y, &o)
 			}
 			return plot.Points(d.Coords, d.Y, &o)
@@ -88,7 +99,7 @@ func (a *app) plotCurve() *cobra.Command {
 	var name string
 	c := a.plotCommand("curve MODEL", "Draw a coefficient along its own covariate", "m.moran --covariate age --out age.svg", nil, &o,
 		func(path string) (*plot.Figure, error) {
-			m, _, err := load(path)
+			m, _, err := a.load(path)
 			mixed, ok := m.(interface {
 				Curve(string, []float64) (*moran.Curve, error)
 			})
@@ -110,7 +121,7 @@ func (a *app) plotDensity() *cobra.Command {
 	var o plot.Options
 	return a.plotCommand("density MODEL", "Draw the fitted density of a warped response", "m.moran --out density.svg", nil, &o,
 		func(path string) (*plot.Figure, error) {
-			m, _, err := load(path)
+			m, _, err := a.load(path)
 			mixed, ok := m.(interface {
 				Density([]float64) (*moran.Density, error)
 			})
@@ -137,6 +148,7 @@ func (a *app) plotQuantiles() *cobra.Command {
 			if err != nil {
 				return nil, err
 			}
+			a.passOn(newFamily(models).Warnings())
 			return plot.Quantiles(models, name, &o)
 		})
 	c.Flags().StringVar(&name, "covariate", "", "the `name` of the one to draw")
@@ -174,6 +186,7 @@ func (a *app) plotScatter() *cobra.Command {
 			if err != nil {
 				return nil, err
 			}
+			a.passOn(w.Warnings())
 			return plot.MoranScatter(moran.Column{Name: in.Y, Values: d.Y}, w, &o)
 		})
 	c.Flags().StringVar(&in.Y, "value", "", "the `column` to draw")
@@ -191,6 +204,9 @@ func (a *app) plotROC() *cobra.Command {
 		func(string) (*plot.Figure, error) {
 			in.Weight = scores // as numbers, whatever they look like
 			d, err := in.file.Read(a.ctx, in.Columns)
+			if err == nil {
+				err = a.reportIncomplete(&in, "dropped")
+			}
 			if err != nil {
 				return nil, err
 			}
@@ -202,7 +218,7 @@ func (a *app) plotROC() *cobra.Command {
 		})
 	c.Flags().StringVar(&in.Y, "y", "", "the `column` of 0s and 1s")
 	c.Flags().StringVar(&scores, "pred", "pred", "the `column` of predictions")
-	c.Flags().BoolVar(&in.drop, "drop-incomplete", false, "leave out rows that lack a value")
+	in.addCells(c.Flags())
 	require(c, "y")
 	return c
 }

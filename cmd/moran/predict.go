@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 
@@ -13,6 +12,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/esf"
+	"github.com/gomoran/moran/internal/whole"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/resf"
 	"github.com/gomoran/moran/svc"
@@ -26,8 +26,8 @@ type predictor interface {
 
 // load returns a saved model and the columns of its fit. For one that a program saved without them,
 // they are the model's own names.
-func load(path string) (m predictor, c table.Columns, err error) {
-	data, err := os.ReadFile(path)
+func (a *app) load(path string) (m predictor, c table.Columns, err error) {
+	data, err := whole.Bytes(a.ctx, path)
 	if err != nil {
 		return nil, c, err
 	}
@@ -65,35 +65,31 @@ func (a *app) predict() *cobra.Command {
 	c := command("predict MODEL FILE", "Predict a file's rows from a saved model",
 		"moran predict m.moran new.csv --out predictions.csv\n  moran predict m.moran grid.geojson --se --quantiles 0.025,0.975 --coefs --out map.geojson",
 		func(args []string) error {
-			m, fitted, err := load(args[0])
-			if err = cmp.Or(err, checkTable(out, args...)); err != nil {
+			m, fitted, err := a.load(args[0])
+			if err = cmp.Or(err, a.checkTable(out, args...)); err != nil {
 				return err
 			}
-			fitted.Y, fitted.Site, fitted.LonLat, fitted.Decimal = "", cmp.Or(in.Site, fitted.Site), fitted.LonLat || in.LonLat, in.Decimal
-			named := in.Site != ""
-			in.Columns = fitted
-			if err := a.open(&in, args[1]); err != nil {
-				return err
-			}
-			in.Offset = cmp.Or(offset, in.Offset)
+			fitted.Offset = cmp.Or(offset, fitted.Offset)
 			if len(times) > 0 {
-				in.Time = times
+				fitted.Time = times
 			}
-			// New rows may well have no weights, no site labels, or a geometry for their coordinates.
-			lacks := func(name string) bool {
-				return !slices.ContainsFunc(in.file.Names(), func(have string) bool { return strings.EqualFold(have, name) })
+			if err := a.openNew(&in, args[1], fitted); err != nil {
+				return err
 			}
-			if lacks(in.Weight) {
-				in.Weight = ""
+			var doubts doubts
+			err = a.extend(&in, out, func(d *moran.Data) ([]moran.Column, error) {
+				if doubts.rows == 0 {
+					a.checkTimes(d.Coords)
+				}
+				columns, warnings, err := a.predictions(m, d, o)
+				doubts.add(warnings, d.Len())
+				return columns, err
+			})
+			if err != nil {
+				return err
 			}
-			if lacks(in.Site) && !named {
-				in.Site = ""
-			}
-			if lacks(in.Coords[0]) && lacks(in.Coords[1]) && len(in.coords) == 0 && in.file.HasGeometry() {
-				in.Coords = [2]string{}
-				a.warn("%s lacks the fit's coordinate columns, so its geometry is used: check that it has their unit", args[1])
-			}
-			return a.extend(&in, out, func(d *moran.Data) ([]moran.Column, error) { return a.predictions(m, d, o) })
+			a.reportDoubts(doubts.warnings)
+			return nil
 		})
 	c.Long = c.Short + ".\n\nThe output has the file's own columns, and then the prediction \"pred\" with its parts."
 	c.Flags().StringVar(&out, "out", "", "the CSV or GeoJSON `file` to write (default CSV on the standard output)")
@@ -107,16 +103,65 @@ func (a *app) predict() *cobra.Command {
 	return c
 }
 
+// openNew opens a file of new rows, which has the columns of a fit unless flags name others.
+func (a *app) openNew(in *input, path string, fitted table.Columns) error {
+	given := in.Columns
+	in.Columns = fitted
+	in.Y, in.Site, in.LonLat = "", cmp.Or(given.Site, fitted.Site), given.LonLat || fitted.LonLat
+	in.Decimal, in.DateOrder, in.NAIsLabel = given.Decimal, given.DateOrder, given.NAIsLabel
+	if err := a.open(in, path); err != nil {
+		return err
+	}
+	// New rows may well have no weights, no site labels, or a geometry for their coordinates.
+	if !in.file.Has(in.Weight) {
+		in.Weight = ""
+	}
+	if !in.file.Has(in.Site) && given.Site == "" {
+		in.Site = ""
+	}
+	lacksCoords := in.Coords[0] != "" && !in.file.Has(in.Coords[0]) && !in.file.Has(in.Coords[1])
+	if lacksCoords && len(in.coords) == 0 && in.file.HasGeometry() {
+		in.Coords = [2]string{}
+		a.warn("%s lacks the fit's coordinate columns, so its geometry is used: check that it has their unit", path)
+	}
+	return a.reportIncomplete(in, "made no prediction for")
+}
+
 // predictions returns the columns for one batch. P-values adjusted for just that many rows would mislead.
-func (a *app) predictions(m predict.Model, d *moran.Data, o predict.Options) ([]moran.Column, error) {
+func (a *app) predictions(m predict.Model, d *moran.Data, o predict.Options) ([]moran.Column, []predict.Warning, error) {
 	o.Control = a.control()
 	o.Progress = nil
 	r, err := m.Predict(a.ctx, d, &o)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	for k := range r.Coefs {
 		r.Coefs[k].AdjustedP = nil
 	}
-	return table.Results(r, o.Quantiles...), nil
+	return table.Results(r, o.Quantiles...), r.Warnings, nil
+}
+
+// doubts sums the warnings of batches.
+type doubts struct {
+	warnings []predict.Warning
+	rows     int
+}
+
+func (d *doubts) add(warnings []predict.Warning, rows int) {
+	for _, w := range warnings {
+		k := slices.IndexFunc(d.warnings, func(old predict.Warning) bool { return old.Doubt == w.Doubt && old.Name == w.Name })
+		if k < 0 {
+			w.First += d.rows
+			d.warnings = append(d.warnings, w)
+		} else {
+			d.warnings[k].Rows += w.Rows
+		}
+	}
+	d.rows += rows
+}
+
+func (a *app) reportDoubts(warnings []predict.Warning) {
+	for _, w := range warnings {
+		a.warn("%s", strings.Replace(w.String(), ")", a.rowsCounted()+")", 1))
+	}
 }

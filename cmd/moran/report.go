@@ -109,15 +109,15 @@ func newResponse(r moran.ResponseFit) *response {
 	return &response{strings.ToLower(r.Family.String()), r.Lambda, r.Layers, r.Dispersion, r.Deviance}
 }
 
-func newReport(name string, m model) report {
+func (a *app) newReport(name string, m model) report {
 	if f, ok := m.(family); ok {
-		r := newReport(name, f.QuantileModel)
+		r := a.newReport(name, f.QuantileModel)
 		for _, each := range f.all {
-			r.Quantiles = append(r.Quantiles, newReport(name, each))
+			r.Quantiles = append(r.Quantiles, a.newReport(name, each))
 		}
 		return r
 	}
-	r := report{Model: name, Coefs: coefs(m.Coefs()), Stats: stats(m.Stats()), Converged: true, Warnings: append([]string{}, m.Warnings()...)}
+	r := report{Model: name, Coefs: coefs(m.Coefs()), Stats: stats(m.Stats()), Converged: true, Warnings: a.allWarnings(m.Warnings())}
 	switch m := m.(type) {
 	case *esf.Model:
 		r.addTerms(m.Terms(), nil)

@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/batch"
 	"github.com/gomoran/moran/internal/whole"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/resf"
@@ -50,15 +51,15 @@ func (f family) String() string {
 func (a *app) conclude(f *fitting, name string, m model) error {
 	if saver, ok := m.(interface{ Save(io.Writer) error }); ok && f.save != "" {
 		columns := f.Columns
-		if err := whole.Write(context.Background(), f.save, func(w io.Writer) error { return cmp.Or(saver.Save(w), columns.Save(w)) }); err != nil {
+		if err := whole.Write(a.ctx, f.save, func(w io.Writer) error { return cmp.Or(saver.Save(w), columns.Save(w)) }); err != nil {
 			return err
 		}
 	}
 	var err error
 	if f.json {
-		err = a.printJSON(newReport(name, m))
+		err = a.printJSON(a.newReport(name, m))
 	} else {
-		err = a.print(m.String())
+		err = a.print(a.rewordSummary(m.String()))
 	}
 	if err != nil || f.out == "" {
 		return err
@@ -66,7 +67,7 @@ func (a *app) conclude(f *fitting, name string, m model) error {
 	local := name == "svc" || f.response != moran.Response{}
 	if p, ok := m.(predict.Model); ok && f.streamed {
 		return a.extend(&f.input, f.out, func(d *moran.Data) ([]moran.Column, error) {
-			columns, err := a.predictions(p, d, predict.Options{Coefs: local})
+			columns, _, err := a.predictions(p, d, predict.Options{Coefs: local})
 			if err != nil {
 				return nil, err
 			}
@@ -86,6 +87,9 @@ func (a *app) conclude(f *fitting, name string, m model) error {
 		}
 		columns = append(columns, table.Results(&predict.Result{Coefs: locals})...)
 	}
+	for k := range columns {
+		columns[k].Values = f.spread(columns[k].Values)
+	}
 	return a.extend(&f.input, f.out, func(d *moran.Data) (next []moran.Column, _ error) {
 		for k, c := range columns {
 			n := min(d.Len(), len(c.Values))
@@ -95,9 +99,21 @@ func (a *app) conclude(f *fitting, name string, m model) error {
 	})
 }
 
-// checkTable is [checkOutput] for a file of rows.
-func checkTable(path string, inputs ...string) error {
-	if err := checkOutput(path, inputs...); err != nil || path == "" {
+// spread returns a value for each row that the columns give, from those of the rows that a graph has kept.
+func (in *input) spread(values []float64) []float64 {
+	if in.kept == nil {
+		return values
+	}
+	all := slices.Repeat([]float64{math.NaN()}, in.offered)
+	for k, row := range in.kept {
+		all[row] = values[k]
+	}
+	return all
+}
+
+// checkTable is [app.checkOutput] for a file of rows.
+func (a *app) checkTable(path string, inputs ...string) error {
+	if err := a.checkOutput(path, inputs...); err != nil || path == "" {
 		return err
 	}
 	_, err := table.FormatOf(path)
@@ -112,14 +128,20 @@ func (a *app) extend(in *input, path string, more func(*moran.Data) ([]moran.Col
 			if path != "" {
 				a.bar.show(moran.Progress{Stage: "rows", Done: rows})
 			}
+			columns, err := more(d)
+			err = batch.Locate(err, rows)
 			rows += d.Len()
-			return more(d)
+			return columns, err
 		})
 	}
 	if path == "" {
 		return fill(a.out, table.CSV)
 	}
-	return table.WriteFile(path, fill)
+	format, err := table.FormatOf(path)
+	if err != nil {
+		return err
+	}
+	return whole.Write(a.ctx, path, func(w io.Writer) error { return fill(w, format) })
 }
 
 func (a *app) printJSON(value any) error {

@@ -43,7 +43,11 @@ func (e engine[O, M]) fit(a *app, f *fitting, o *O, plain bool, terms stream.Opt
 			return m, err
 		}
 		a.checkDegrees(first.Coords)
+		a.checkTimes(first.Coords)
 		break
+	}
+	if err := a.reportIncomplete(&f.input, "dropped"); err != nil {
+		return m, err
 	}
 	if f.basis.Control = a.control(); !plain {
 		b, err := stream.Basis(a.ctx, src, &f.basis)

@@ -1,0 +1,217 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/spf13/pflag"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/table"
+	"github.com/gomoran/moran/weights"
+)
+
+// graphFlags says where a graph comes from.
+type graphFlags struct {
+	graph                 string
+	weighting             weights.Weighting
+	knn                   int
+	band, snap            float64
+	delaunay, queen, rook bool
+	islands               islandPolicy
+	standardize           bool
+}
+
+type islandPolicy int
+
+const (
+	keepIslands islandPolicy = iota
+	dropIslands
+	linkIslands
+)
+
+func (g *graphFlags) addGraph(flags *pflag.FlagSet, standardize bool) {
+	flags.StringVar(&g.graph, "graph", "", "read neighbours from this GAL, GWT or KWT `file`; its ids are those of --site, or else of the column that its header names")
+	choose(flags, &g.weighting, "graph-weights", "what a GWT file's values give, where inverse takes them for distances",
+		map[string]weights.Weighting{"binary": weights.Links, "inverse": weights.InverseDistance, "file": weights.AsWritten})
+	flags.IntVar(&g.knn, "knn", 0, "link each site to its `k` nearest")
+	flags.Float64Var(&g.band, "band", 0, "link sites within this `distance`, in km for degrees")
+	flags.BoolVar(&g.delaunay, "delaunay", false, "link sites by their triangulation")
+	flags.BoolVar(&g.queen, "queen", false, "link polygons that touch")
+	flags.BoolVar(&g.rook, "rook", false, "link polygons that share a side")
+	flags.Float64Var(&g.snap, "snap", 0, "the `gap` between polygons that still counts as touching")
+	choose(flags, &g.islands, "islands", "what to do with sites that have no neighbours, where link joins each to its nearest",
+		map[string]islandPolicy{"keep": keepIslands, "drop": dropIslands, "link": linkIslands})
+	flags.BoolVar(&g.standardize, "standardize", standardize, "scale each site's weights to sum to 1")
+}
+
+// chosen counts the ways to a graph that were asked for.
+func (g *graphFlags) chosen() int {
+	return len(slices.DeleteFunc([]bool{g.graph != "", g.knn != 0, g.band != 0, g.delaunay, g.queen, g.rook}, func(set bool) bool { return !set }))
+}
+
+func (a *app) building() *weights.BuildOptions { return &weights.BuildOptions{Control: a.control()} }
+
+// readWithGraph returns the rows and their graph, without any incomplete ones.
+func (a *app) readWithGraph(in *input) (d *moran.Data, w *weights.Matrix, err error) {
+	switch {
+	case in.chosen() != 1:
+		err = errors.New("say which sites are neighbours, by just one of --graph, --knn, --band, --delaunay, --queen and --rook")
+	case in.graph == "" && in.weighting != weights.Unstated:
+		err = errors.New("--graph-weights is for the file of --graph: leave it out")
+	case in.graph != "":
+		d, w, err = a.withGraphFile(in)
+	case in.queen || in.rook:
+		d, w, err = a.withContiguity(in)
+	default:
+		d, w, err = a.withDistances(in)
+	}
+	if err == nil && len(w.Islands()) > 0 {
+		d, w, err = a.treatIslands(in, d, w)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	if in.standardize {
+		w = w.RowStandardized()
+	}
+	return d, w, a.ctx.Err()
+}
+
+func (a *app) withDistances(in *input) (d *moran.Data, w *weights.Matrix, err error) {
+	if d, err = a.read(in); err != nil {
+		return nil, nil, err
+	}
+	in.offered = d.Len()
+	switch {
+	case in.knn != 0:
+		w, err = weights.KNNContext(a.ctx, d.Coords, in.knn, a.building())
+	case in.band != 0:
+		w, err = weights.DistanceBandContext(a.ctx, d.Coords, in.band, a.building())
+	default:
+		w, err = weights.DelaunayContext(a.ctx, d.Coords, a.building())
+	}
+	return d, w, err
+}
+
+// readAll returns every row, for a graph that covers them all, complete or not.
+func (a *app) readAll(in *input) (*moran.Data, error) {
+	if in.drop {
+		in.Missing = table.Keep
+	}
+	d, err := in.file.Read(a.ctx, in.Columns)
+	if err != nil {
+		return nil, err
+	}
+	in.offered = d.Len()
+	a.checkTimes(d.Coords)
+	return d, a.reportIncomplete(in, "dropped")
+}
+
+// keepComplete cuts the rows and their graph together.
+func (a *app) keepComplete(in *input, d *moran.Data, w *weights.Matrix) (*moran.Data, *weights.Matrix, error) {
+	complete, err := weights.DropIncomplete(d, w)
+	if err != nil {
+		return nil, nil, err
+	}
+	if n := len(complete.NewIslands); n > 0 {
+		a.warn("%d sites lost all their neighbours, which the data lack or have incomplete", n)
+	}
+	in.kept = complete.Kept
+	return complete.Data, complete.Graph, nil
+}
+
+func (a *app) withContiguity(in *input) (*moran.Data, *weights.Matrix, error) {
+	areas, err := in.file.Polygons(a.ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	if areas == nil {
+		return nil, nil, errors.New("--queen and --rook need a GeoJSON file of polygons: for points, use --knn, --band or --delaunay")
+	}
+	d, err := a.readAll(in)
+	if err != nil {
+		return nil, nil, err
+	}
+	if err := a.markShapeless(in, d, areas); err != nil {
+		return nil, nil, err
+	}
+	var ids []string
+	if in.Site != "" {
+		areas, ids = bySite(areas, d.Coords.Site)
+	}
+	build := weights.RookContext
+	if in.queen {
+		build = weights.QueenContext
+	}
+	w, err := build(a.ctx, areas, &weights.ContiguityOptions{Snap: in.snap, LonLat: in.LonLat, AllowEmpty: true}, a.building())
+	if err == nil && ids != nil {
+		w, err = w.WithIDs(ids)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	return a.keepComplete(in, d, w)
+}
+
+// markShapeless makes a row incomplete if it has no area, though --coords gives it a place.
+func (a *app) markShapeless(in *input, d *moran.Data, areas []weights.Polygon) error {
+	count := 0
+	for row, area := range areas {
+		if area != nil || math.IsNaN(d.Coords.X[row]) {
+			continue
+		}
+		if !in.drop {
+			return fmt.Errorf("feature %d has no geometry: give it one, or pass --drop-incomplete", row+1)
+		}
+		d.Coords.X[row] = math.NaN()
+		count++
+	}
+	if count > 0 {
+		in.dropped = true
+		a.warn("dropped %d of %d rows, which have no geometry", count, len(areas))
+	}
+	return nil
+}
+
+// bySite joins the areas of the rows that share a label, as in a panel. A row without one is left out.
+func bySite(areas []weights.Polygon, labels []string) (joined []weights.Polygon, ids []string) {
+	sites := map[string]int{}
+	for row, label := range labels {
+		site, seen := sites[label]
+		switch {
+		case label == "":
+		case !seen:
+			sites[label] = len(ids)
+			joined, ids = append(joined, areas[row]), append(ids, label)
+		case !slices.EqualFunc(joined[site], areas[row], slices.Equal):
+			joined[site] = slices.Concat(joined[site], areas[row])
+		}
+	}
+	return joined, ids
+}
+
+func (a *app) treatIslands(in *input, d *moran.Data, w *weights.Matrix) (*moran.Data, *weights.Matrix, error) {
+	switch in.islands {
+	case linkIslands:
+		linked, err := w.LinkIslands(a.ctx, d.Coords, a.building())
+		if err == nil {
+			a.warn("linked %d islands, each to its nearest site", len(w.Islands()))
+		}
+		return d, linked, err
+	case dropIslands:
+		mainland, err := weights.DropIslands(d, w)
+		if err != nil {
+			return nil, nil, err
+		}
+		a.warn("dropped %d of %d rows, which are islands", d.Len()-len(mainland.Kept), d.Len())
+		for k := 0; k < len(mainland.Kept) && in.kept != nil; k++ {
+			mainland.Kept[k] = in.kept[mainland.Kept[k]]
+		}
+		in.kept, in.dropped = mainland.Kept, true
+		return mainland.Data, mainland.Graph, nil
+	}
+	return d, w, nil
+}
