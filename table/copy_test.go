@@ -139,3 +139,19 @@ func BenchmarkGrowth(b *testing.B) {
 		}
 	}
 }
+
+func TestLongFeaturesAreReadWhole(t *testing.T) {
+	long := strings.Repeat(`\"}], `, 2<<20)
+	feature := func(v string) string {
+		return `{"type":"Feature","properties":{"note":"` + long + `","v":` + v + `},"geometry":null}`
+	}
+	file := `{"type":"FeatureCollection","features":[` + feature("1") + "," + feature("2") + "]}"
+	f := fixture.Must(table.Parse(t.Context(), "long.geojson", []byte(file)))
+	var out strings.Builder
+	none := func(*moran.Data) ([]moran.Column, error) { return nil, nil }
+	fixture.Must(0, f.Extend(t.Context(), &out, table.GeoJSON, table.Columns{Y: "v", Missing: table.Keep}, none))
+	if got := strings.Count(out.String(), long); got != 2 {
+		t.Errorf("%d of the 2 notes came back", got)
+	}
+	fixture.Refused(t, fixture.Err(table.Parse(t.Context(), "cut.geojson", []byte(file[:len(file)/4]))), moran.ErrFormat)
+}

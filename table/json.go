@@ -17,19 +17,95 @@ func newDecoder(plain io.Reader) *json.Decoder {
 }
 
 type boundedReader struct {
-	plain   io.Reader
-	decoder *json.Decoder
-	given   int64
+	plain    io.Reader
+	decoder  *json.Decoder
+	given    int64
+	measured int64 // the decoder's offset when it last held a long value
 }
 
+// longValue is the bytes from which a value is measured before the decoder may go on with it. The
+// decoder would take some seconds to reach the limit, and measuring takes a fraction of one.
+const longValue = 4 << 20
+
 func (r *boundedReader) Read(p []byte) (int, error) {
-	room := limit.Feature - (r.given - r.decoder.InputOffset())
-	if room <= 0 {
-		return 0, limit.Error(fmt.Sprintf("a feature is larger than the limit of %d MiB: simplify its geometry", limit.Feature>>20))
+	start := r.decoder.InputOffset()
+	if r.given-start > longValue && r.measured != start {
+		r.measured = start
+		if err := r.measure(); err != nil {
+			return 0, err
+		}
 	}
-	n, err := r.plain.Read(p[:min(int64(len(p)), room)])
+	if r.given-start > limit.Feature {
+		return 0, errLargeFeature
+	}
+	n, err := r.plain.Read(p)
 	r.given += int64(n)
 	return n, err
+}
+
+var errLargeFeature = limit.Error(fmt.Sprintf("a feature is larger than the limit of %d MiB: simplify its geometry", limit.Feature>>20))
+
+// measure reads ahead to the end of the value that the decoder has started, and keeps those bytes for it.
+func (r *boundedReader) measure() error {
+	var s structure
+	var ahead []io.Reader
+	chunk, _ := io.ReadAll(r.decoder.Buffered()) // it is in memory
+	size := len(chunk)
+	for s.end(chunk) < 0 {
+		if size > limit.Feature {
+			return errLargeFeature
+		}
+		buffer := bytes.NewBuffer(make([]byte, 0, longValue+bytes.MinRead))
+		n, err := buffer.ReadFrom(io.LimitReader(r.plain, longValue))
+		if err != nil {
+			return err
+		}
+		if n == 0 {
+			break // the decoder will say that the file is cut short
+		}
+		chunk = buffer.Bytes()
+		size += len(chunk)
+		ahead = append(ahead, buffer)
+	}
+	r.plain = io.MultiReader(append(ahead, r.plain)...)
+	return nil
+}
+
+// structure follows the strings and brackets of one JSON value, which may come in pieces.
+type structure struct {
+	depth    int
+	inString bool
+	escaped  bool // the last piece ended in a backslash
+}
+
+var structural = [256]bool{'"': true, '\\': true, ':': true, ',': true, '{': true, '}': true, '[': true, ']': true}
+
+// end returns the index of the colon, comma or bracket that follows the value, or -1 if it goes on.
+func (s *structure) end(text []byte) int {
+	i := 0
+	if s.escaped && len(text) > 0 {
+		i, s.escaped = 1, false
+	}
+	for ; i < len(text); i++ {
+		for i < len(text)-1 && !structural[text[i]] {
+			i++
+		}
+		switch c := text[i]; {
+		case c == '"':
+			s.inString = !s.inString
+		case s.inString && c == '\\':
+			i++
+			s.escaped = i == len(text)
+		case s.inString:
+		case s.depth == 0 && (c == ':' || c == ',' || c == '}' || c == ']'):
+			return i
+		case c == '{' || c == '[':
+			s.depth++
+		case c == '}' || c == ']':
+			s.depth--
+		}
+	}
+	return -1
 }
 
 // members visits the keys of the object that comes next. visit must read each one's value.
@@ -74,23 +150,12 @@ func eachMember(object json.RawMessage, visit func(key []byte, value json.RawMes
 
 // cutValue returns the first value of some valid JSON, and what follows the colon, comma or brace after it.
 func cutValue(text []byte) (value, rest []byte) {
-	depth, inString := 0, false
-	for i := 0; i < len(text); i++ {
-		switch c := text[i]; {
-		case inString && c == '\\':
-			i++
-		case c == '"':
-			inString = !inString
-		case inString:
-		case depth == 0 && (c == ':' || c == ',' || c == '}'):
-			return bytes.TrimSpace(text[:i]), bytes.TrimSpace(text[i+1:])
-		case c == '{' || c == '[':
-			depth++
-		case c == '}' || c == ']':
-			depth--
-		}
+	var s structure
+	i := s.end(text)
+	if i < 0 {
+		return text, nil
 	}
-	return text, nil
+	return bytes.TrimSpace(text[:i]), bytes.TrimSpace(text[i+1:])
 }
 
 // unquoted returns the text of a valid string.
