@@ -57,7 +57,7 @@ func (s *search) model(d *moran.Data, g graph.Graph, rho float64) (*Model, error
 	}
 	m.parameter = linear.Test([...]string{"rho", "rho", "lambda"}[s.form], rho/s.unit, math.Sqrt(variance)/s.unit, linear.Normal)
 	m.effects = s.effects(i, moments, rho, variance)
-	m.warnings = slices.Concat(g.Warnings(), g.DiagonalWarning(), s.doubts(rho, sigma2))
+	m.warnings = slices.Concat(g.Warnings(), g.DiagonalWarning("so a spatial lag includes the site's own value"), s.doubts(rho, sigma2))
 	m.setTrend(d, i.FirstLag)
 	return m, nil
 }

@@ -88,9 +88,6 @@ func (b *builder) columns() []int {
 	return slices.Compact(columns)
 }
 
-// totals start the row that a spreadsheet adds below a table.
-var totals = []string{"Total", "Totals", "Total:", "Grand Total", "Sum"}
-
 // read adds every record, and says after each whether it was used.
 func (b *builder) read(ctx context.Context, wanted []int, added func(r *record, used bool) error) error {
 	sums, lastIsSum := 0, 0 // rows that start like that; the line of the last row, if it is one

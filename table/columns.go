@@ -49,7 +49,8 @@ type Columns struct {
 	// formats that have nulls of their own.
 	NAIsLabel bool
 
-	resolved bool // no other covariate is a category
+	resolved  bool                // no other covariate is a category
+	spellings map[string]spelling // of the covariates that are numbers
 }
 
 // Missing is what to do with a row that lacks a value.
@@ -77,6 +78,9 @@ func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
 			return c, job.Refuse(moran.ErrName, name, "%q is to be a category, but is not among the covariates: add it", name)
 		}
 	}
+	if !c.resolved {
+		c.spellings = map[string]spelling{}
+	}
 	var names []string // of the categories whose levels are to be found
 	for _, name := range c.X {
 		column, err := cmp.Or(f, &File{}).find(name)
@@ -89,10 +93,13 @@ func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
 				return c, err
 			}
 		}
-		if len(levels) > 0 {
+		switch {
+		case len(levels) > 0:
 			c.Levels[name] = slices.Clone(levels)
-		} else if isCategory {
+		case isCategory:
 			names = append(names, name)
+		case !c.resolved:
+			c.spellings[name] = f.spellingOf(column, &c)
 		}
 	}
 	c.resolved = true
@@ -104,12 +111,31 @@ func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
 		return c, err
 	}
 	for k, name := range names {
-		c.Levels[name] = order.Labels(slices.Collect(maps.Keys(found[k])))
-		if len(found[k]) < 2 {
+		c.Levels[name] = joinTruths(order.Labels(slices.Collect(maps.Keys(found[k]))))
+		if len(c.Levels[name]) < 2 {
 			return c, job.Refuse(moran.ErrCollinear, name, "%q is constant, at %q: remove it, or check the data", name, c.Levels[name])
 		}
 	}
 	return c, nil
+}
+
+// joinTruths returns just two levels if all are one truth and one falsehood, in any letter case.
+func joinTruths(levels []string) []string {
+	var words []string
+	for _, level := range levels {
+		if !among([]byte(level), words) {
+			words = append(words, level)
+		}
+	}
+	if len(words) != 2 {
+		return levels
+	}
+	first, isFirst := truth([]byte(words[0]))
+	second, isSecond := truth([]byte(words[1]))
+	if !isFirst || !isSecond || first == second {
+		return levels
+	}
+	return words
 }
 
 // holdsText reports a column whose first cells, wherever those lie, are words.
@@ -213,4 +239,10 @@ func (c *Columns) code(codec *store.Codec) {
 	codec.Texts(&c.Groups)
 	codec.Texts(&c.Time)
 	store.Map(codec, &c.Levels, codec.Texts)
+	if codec.Version() >= 2 {
+		store.Map(codec, &c.spellings, func(s *spelling) {
+			codec.Text(&s.unit)
+			codec.Bool(&s.decimalComma)
+		})
+	}
 }

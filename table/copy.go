@@ -65,7 +65,7 @@ func prepareFeature(f *feature) (row prepared) {
 // appendCell writes one of CSV.
 func (c copier) appendCell(ctx context.Context, dst []byte, column int, cell []byte, t cellType) ([]byte, error) {
 	first := c.file.kinds[column].stated(c.options)
-	if t != untyped || first.mark == '.' || !first.numeric || c.labels[column] || !bytes.ContainsAny(cell, ".,") {
+	if t != untyped || first.mark == '.' || first.alone || !first.numeric || c.labels[column] || !bytes.ContainsAny(cell, ".,") {
 		return c.appendText(dst, cell), nil
 	}
 	whole, err := c.file.wholeKind(ctx, column)

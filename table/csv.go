@@ -2,11 +2,13 @@ package table
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"math/bits"
+	"slices"
 	"strings"
 
 	"github.com/gomoran/moran/internal/limit"
@@ -31,6 +33,10 @@ func (d *delimited) scan(c contents, _ []int, visit func(*record) error) error {
 	for t.lines.Number < d.header-1 && err == nil { // a title need not be valid CSV
 		_, err = t.lines.Next()
 	}
+	// A row may end in a spare delimiter. But if the last column can be empty, that looks just like a row
+	// with a cell too many.
+	spare := 0
+	endsEmpty := false
 	for err == nil {
 		if err = t.next(); err != nil || t.number == d.header || blank(t.cells) {
 			continue
@@ -39,6 +45,15 @@ func (d *delimited) scan(c contents, _ []int, visit func(*record) error) error {
 			return malformed("line %d has %d cells, but the table has %d columns: "+
 				"the file is cut short, the line is a note that must go, or a cell with %q needs quotes",
 				t.number, len(t.cells), d.width, d.delimiter)
+		}
+		if len(t.cells) > d.width {
+			spare = cmp.Or(spare, t.number)
+		} else if len(t.cells[d.width-1]) == 0 {
+			endsEmpty = true
+		}
+		if spare > 0 && endsEmpty {
+			return malformed("line %d has more cells than the table's %d columns: take the last %q off it, or put quotes around a cell that has one",
+				spare, d.width, d.delimiter)
 		}
 		t.cells = t.cells[:d.width]
 		if err := visit(&t.record); err != nil {
@@ -49,6 +64,23 @@ func (d *delimited) scan(c contents, _ []int, visit func(*record) error) error {
 		return nil
 	}
 	return err
+}
+
+// checkQuotes warns of the first cell that seems to have swallowed whole rows, as it does between two ditto marks.
+func (f *File) checkQuotes(r *record) {
+	d, isText := f.format.(*delimited)
+	if !isText || r.breaks == 0 || d.width < 3 { // with fewer columns, an address would look like that
+		return
+	}
+	const cause = "if they are rows, remove the stray quotes"
+	for _, cell := range r.cells {
+		if bytes.Count(cell, []byte{d.delimiter}) != r.breaks*(d.width-1) {
+			continue
+		}
+		if !slices.ContainsFunc(f.warnings, func(w string) bool { return strings.HasSuffix(w, cause) }) {
+			f.warnings = append(f.warnings, fmt.Sprintf("line %d of %s opens a quote, which makes one cell of the next %d lines: %s", r.number, f.name, r.breaks, cause))
+		}
+	}
 }
 
 func blank(cells [][]byte) bool {
@@ -79,8 +111,11 @@ func (t *tokenizer) next() error {
 	if err != nil {
 		return err
 	}
+	t.breaks = 0
 	if bytes.IndexByte(line, '"') >= 0 {
-		return t.unquote(line)
+		err := t.unquote(line)
+		t.breaks = t.lines.Number - t.number
+		return err
 	}
 	if len(line) >= limit.Columns && bytes.Count(line, []byte{t.delimiter}) >= limit.Columns {
 		return t.tooWide()

@@ -183,6 +183,8 @@ func (f *field) explain(cell []byte, t cellType) string {
 		return fmt.Sprintf("but other cells have the unit %s: give all of them one unit", f.unit)
 	case dot && comma:
 		return "which could have decimals or thousands: state the decimal mark"
+	case (dot || comma) && f.options.Decimal != 0:
+		return "which lacks the decimal mark that was stated: state the other, or write all the file's numbers with one"
 	case dot || comma:
 		return "whose decimal mark is not that of the column's other cells: write them all with one"
 	case parseDate(cell).valid != 0:

@@ -35,6 +35,8 @@ type kind struct {
 	quantity bool // every cell is a plain number, and loses nothing as one
 	integers bool // no number has more than digits and a minus
 	typed    bool // the format says which cells are numbers
+	guessed  bool // no cell of its own shows that the mark in a cell such as 1.234 is one of decimals
+	alone    bool // it has commas in a file of commas whose numbers have points, so it may hold lists
 }
 
 // value reads a cell.
@@ -89,6 +91,7 @@ type evidence struct {
 	excluded               orders // a date does not exist in these
 	code                   bool   // a number has leading zeros, a plus, or more digits than a float holds
 	punctuated             bool   // a number has more than digits and a minus
+	hundreds               bool   // a number has three digits and no mark, as it would among thousands
 }
 
 func (e *evidence) add(cell []byte, t cellType) {
@@ -109,6 +112,7 @@ func (e *evidence) addDigits(digits []byte) {
 	punctuated := slices.ContainsFunc(digits, func(c byte) bool { return c-'0' > 9 })
 	padded := len(digits) > 1 && digits[0] == '0' && digits[1]-'0' <= 9
 	e.punctuated = e.punctuated || punctuated
+	e.hundreds = e.hundreds || !punctuated && len(digits) == len("876")
 	e.code = e.code || padded || digits[0] == '+' || !punctuated && len(digits) >= len(tens)
 }
 
@@ -183,6 +187,8 @@ func (e *evidence) kind(file habits) kind {
 		form: numbers, notation: e.notation(file), orders: everyOrder &^ e.excluded,
 		text: e.words+e.truths > 0 && e.values()+e.opaque == 0, numeric: e.numeric(),
 		integers: !e.punctuated, typed: file.delimiter == 0,
+		guessed: (e.maybeDots || e.maybeCommas) && !e.dots && !e.commas,
+		alone:   e.commas && file.dots && file.delimiter == ',',
 	}
 	k.quantity = k.numeric && e.amounts == 0 && !e.code
 	if e.amounts >= e.numbers {
@@ -210,6 +216,10 @@ func (e *evidence) notation(file habits) notation {
 		return notation{mark: '.', grouped: !e.commas}
 	case e.commas:
 		return withComma
+	case e.maybeDots && e.unit != "" && e.unit != percent && !slices.Contains(dotted, e.unit): // 1.138 € is seldom about one
+		return notation{}
+	case e.maybeCommas && e.hundreds && !file.commas && e.unit == "":
+		return notation{}
 	case file.delimiter == 0 && !e.maybeCommas && !file.commas:
 		return canonical
 	case !file.whole && (!onlyDots || file.delimiter != ',' || e.maybeCommas):
@@ -237,6 +247,9 @@ func (f *File) survey(ctx context.Context, most int) (kinds []kind, rows int, er
 			return errEnough
 		}
 		rows++
+		if most > 0 {
+			f.checkQuotes(r)
+		}
 		for k := range r.columns() {
 			columns[k].add(r.cells[k], r.typeOf(k))
 		}

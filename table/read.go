@@ -26,6 +26,9 @@ func (f *File) Read(ctx context.Context, c Columns) (*moran.Data, error) {
 	if b.rows == 0 {
 		return nil, b.errNoRows()
 	}
+	if err := b.checkSums(); err != nil {
+		return nil, err
+	}
 	return &b.Data, nil
 }
 

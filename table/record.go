@@ -28,6 +28,7 @@ const (
 // record is one row. A null is an empty cell.
 type record struct {
 	number  int
+	breaks  int // the line ends within its cells
 	cells   [][]byte
 	types   []cellType // nil if they are all untyped
 	feature *feature   // of GeoJSON

@@ -92,7 +92,10 @@ type MoranTest struct {
 // warnings is those of a graph, a line for each. A slice would keep a test from being compared.
 type warnings string
 
-func warningsOf(g graph.Graph) warnings { return warnings(strings.Join(g.Warnings(), "\n")) }
+func warningsOf(g graph.Graph) warnings {
+	all := append(g.Warnings(), g.DiagonalWarning("and the test leaves those weights out without scaling the others again")...)
+	return warnings(strings.Join(all, "\n"))
+}
 
 func (w warnings) list() []string {
 	if w == "" {

@@ -21,7 +21,7 @@ const (
 	Unstated Weighting = iota
 	// AsWritten takes it for the weights. A weight of 0 is no link.
 	AsWritten
-	// Links gives weight 1 to each line between two sites.
+	// Links gives weight 1 to each link between two sites, and leaves out a site's link to itself.
 	Links
 	// InverseDistance takes it for distances, and gives each link 1 over its own.
 	InverseDistance
@@ -49,7 +49,7 @@ func Read(ctx context.Context, r io.Reader, o *ReadOptions) (*Matrix, error) {
 	if weighting == InverseDistance {
 		return nil, job.Refuse(moran.ErrUnsupported, "Weighting", "a GAL file holds no distances to invert: leave out the weighting, or use a GWT file")
 	}
-	return p.readGAL()
+	return p.readGAL(weighting)
 }
 
 // The words of a line that starts a site, and of one that is a link.
@@ -65,10 +65,10 @@ func ReadGAL(r io.Reader) (*Matrix, error) {
 	if err != nil {
 		return nil, err
 	}
-	return p.readGAL()
+	return p.readGAL(Unstated)
 }
 
-func (p *parser) readGAL() (*Matrix, error) {
+func (p *parser) readGAL(weighting Weighting) (*Matrix, error) {
 	for ; p.line != nil; p.advance() {
 		words := p.words(galWords)
 		count, err := strconv.Atoi(words[len(words)-1])
@@ -79,7 +79,7 @@ func (p *parser) readGAL() (*Matrix, error) {
 		if !p.list(site) {
 			return nil, p.fault("site %q is listed twice", words[0])
 		}
-		if err := p.readNeighbors(site, count); err != nil {
+		if err := p.readNeighbors(site, count, weighting); err != nil {
 			return nil, err
 		}
 	}
@@ -94,7 +94,7 @@ func (p *parser) readGAL() (*Matrix, error) {
 }
 
 // readNeighbors takes so many from the next lines.
-func (p *parser) readNeighbors(site int32, count int) error {
+func (p *parser) readNeighbors(site int32, count int, weighting Weighting) error {
 	found := 0
 	for found < count {
 		p.advance()
@@ -106,7 +106,10 @@ func (p *parser) readNeighbors(site int32, count int) error {
 			if found > count {
 				return p.fault("site %q should have %d neighbours, but has more", p.ids[site], count)
 			}
-			p.entries = append(p.entries, csr.Entry{Row: site, Col: p.site(unquote(word)), Value: 1})
+			neighbor := p.site(unquote(word))
+			if neighbor != site || weighting != Links {
+				p.entries = append(p.entries, csr.Entry{Row: site, Col: neighbor, Value: 1})
+			}
 		}
 	}
 	return nil

@@ -27,6 +27,7 @@ var cures = []string{
 	// Files.
 	"drop incomplete rows", "pass --drop-incomplete",
 	"remove such rows with Data.DropIncomplete", "pass --drop-incomplete",
+	"the decimal mark that was stated: state the other", "the decimal mark of --decimal: pass the other",
 	"state the decimal mark", "pass --decimal . or --decimal ,",
 	"state the order of the dates", "pass --date-order dmy, mdy or ymd",
 	"the order that was stated: state another", "the order of --date-order: pass another",

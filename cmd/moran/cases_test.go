@@ -245,3 +245,70 @@ func TestFilesBeyondTheLimits(t *testing.T) {
 	s.write("big.moran", string(big))
 	s.says("predict big.moran @boston.csv", 1, "big.moran")
 }
+
+// fortyRows returns a header and so many lines.
+func fortyRows(header string, row func(i int) string) string {
+	text := header + "\n"
+	for i := range 40 {
+		text += row(i) + "\n"
+	}
+	return text
+}
+
+func TestCellsThatCouldMislead(t *testing.T) {
+	s := newShell(t)
+	const fit = "fit resf d.csv --y v --x a --coords x,y"
+	place := func(i int) string { return fmt.Sprintf("%d.5,%d,%d", 1000+i, i*i%11, 1+i*7%9) }
+	plain := func(i int) string { return fmt.Sprintf("%s,%d,", place(i), 1+i*i%13) }
+	with := func(row int, text string) string {
+		return fortyRows("x,y,a,v,note", func(i int) string {
+			if i == row {
+				return text
+			}
+			return plain(i)
+		})
+	}
+	var sums [2]int
+	for i := range 40 {
+		sums[0] += 1 + i*7%9
+		sums[1] += 1 + i*i%13
+	}
+	for text, want := range map[string]string{
+		fortyRows("x;y;a;v", func(i int) string { return fmt.Sprintf("%d;%d;%d;%s", i, i%7, i%5, []string{"876", "1,138"}[i%2]) }): "--decimal",
+		fortyRows("x,y,a,v", func(i int) string { return place(i) + []string{",876 €", ",1.138 €"}[i%2] }):                         "--decimal",
+		with(9, "1009.5,3,1,234,5,"): "line 11 has more cells",
+		fortyRows("x,y,a,v,note", plain) + fmt.Sprintf("1,1,%d,%d,All\n", sums[0], sums[1]): "row 41 looks like a row of totals",
+	} {
+		s.write("d.csv", text)
+		s.says(fit, 1, want)
+	}
+	s.write("d.csv", with(9, plain(9)+"\"\n"+plain(50)+"\n"+plain(51)+"\""))
+	s.says(fit, 0, "line 11 of d.csv opens a quote, which makes one cell of the next 2 lines")
+
+	s.write("d.csv", fortyRows("x,y,a,v,sold,codes", func(i int) string { return plain(i) + []string{"TRUE", "true", "False"}[i%3] + `,"3,10"` }))
+	if r := s.report(fit + " --x sold --out o.csv --save m"); len(r.Coefs) != 3 || !strings.Contains(s.read("o.csv"), `"3,10"`) {
+		t.Errorf("got %+v, and\n%s", r.Coefs, s.read("o.csv"))
+	}
+	s.write("new.csv", "x,y,a,sold\n1001,3,52%,true\n")
+	s.says("predict m new.csv", 0, `"a" has the unit % in new.csv, but had no unit in the fit`)
+}
+
+func TestRowNumbersAreNotTakenForIDs(t *testing.T) {
+	s := newShell(t)
+	s.write("d.csv", fortyRows("id,x,y,v", func(i int) string { return fmt.Sprintf("%d,%d,%d,%d", 1+i*7%40, 1000+i, i*i%11, i+i%3) }))
+	s.run("weights d.csv --coords x,y --knn 3 --out g.gal")
+	s.quiet("test d.csv --y v --graph g.gal")
+	s.says("test d.csv --y v --graph g.gal --site id", 0, "leave out --site")
+	s.run("fit resf d.csv --y v --coords x,y --knn 3 --save m")
+	s.says("predict m d.csv --site id", 0, "fit again with --site")
+}
+
+func TestSitesThatAreTheirOwnNeighbours(t *testing.T) {
+	s := newShell(t)
+	s.write("d.csv", fortyRows("v", func(i int) string { return fmt.Sprint(i + i%3) }))
+	s.write("g.gal", fortyRows("40", func(i int) string { return fmt.Sprintf("%d 2\n%[1]d %d", i+1, (i+1)%40+1) }))
+	for _, line := range []string{"test", "fit sar"} {
+		s.says(line+" d.csv --y v --graph g.gal", 0, "40 sites are their own neighbours", "pass --graph-weights binary")
+		s.quiet(line + " d.csv --y v --graph g.gal --graph-weights binary")
+	}
+}

@@ -27,7 +27,7 @@ func (a *app) weights() *cobra.Command {
 			}
 			_, w, err := a.readWithGraph(&in)
 			if err == nil && out != "" {
-				w = w.WithKey(cmp.Or(in.Site, w.Key()))
+				w = w.WithKey(a.keyOf(&in, w))
 				write := w.WriteGAL
 				if extension == ".gwt" {
 					write = w.WriteGWT
@@ -44,6 +44,17 @@ func (a *app) weights() *cobra.Command {
 	in.addGraph(c.Flags(), false)
 	in.addPlace(c.Flags())
 	return c
+}
+
+// keyOf returns the name under which a graph's ids are written.
+func (a *app) keyOf(in *input, w *weights.Matrix) string {
+	if in.Site != "" || in.graph != "" {
+		return cmp.Or(in.Site, w.Key())
+	}
+	if in.dropped {
+		a.warn("the graph numbers only the rows that were kept, so it will not match the whole file: name a column of ids in --site")
+	}
+	return rowKey
 }
 
 // testReport is the tests of a variable, or of residuals.
@@ -71,11 +82,13 @@ func (a *app) test() *cobra.Command {
 			}
 			var r testReport
 			var text string
+			var warnings []string
 			if len(d.X) > 0 {
 				t, err := weights.Diagnose(a.ctx, d, w, &o)
 				if err != nil {
 					return err
 				}
+				warnings = t.Warnings()
 				text, r.Moran, r.Multipliers = t.String(), zTest(t.Moran), map[string]chiSquared{
 					"error": chiSquared(t.Error), "lag": chiSquared(t.Lag), "joint": chiSquared(t.Joint),
 					"robust_error": chiSquared(t.RobustError), "robust_lag": chiSquared(t.RobustLag),
@@ -85,12 +98,13 @@ func (a *app) test() *cobra.Command {
 				if err != nil {
 					return err
 				}
+				warnings = t.Warnings()
 				if text, r.Moran, r.Normal = t.String(), zTest(t.Randomization), zTest(t.Normal); t.Permutations > 0 {
 					r.PermutationP = t.PermutationP
 				}
 			}
 			if asJSON {
-				r.Warnings = a.allWarnings(w.Warnings())
+				r.Warnings = a.allWarnings(warnings)
 				return a.printJSON(r)
 			}
 			return a.print(a.rewordSummary(text))

@@ -17,6 +17,9 @@ import (
 	"github.com/gomoran/moran/weights"
 )
 
+// rowKey is the key of a graph that was written without --site.
+const rowKey = "row_number"
+
 // withGraphFile matches a graph's sites to the rows: by the column of --site, or else the one that
 // the graph's header names, or else as [app.findIDs] decides.
 func (a *app) withGraphFile(in *input) (*moran.Data, *weights.Matrix, error) {
@@ -28,12 +31,16 @@ func (a *app) withGraphFile(in *input) (*moran.Data, *weights.Matrix, error) {
 	if err != nil {
 		return nil, nil, fmt.Errorf("%s: %w", in.graph, err)
 	}
+	numbered := w.Key() == rowKey && !in.file.Has(rowKey)
+	if numbered && in.Site != "" {
+		a.warn("the ids of %s are the numbers of the rows that it was built on: unless %q holds just those, leave out --site", in.graph, in.Site)
+	}
 	if in.Site == "" {
 		if in.Site, err = a.keyColumn(in, w); err != nil {
 			return nil, nil, err
 		}
 	}
-	if in.Site == "" {
+	if in.Site == "" && !numbered {
 		if in.Site, err = a.findIDs(in, w); err != nil {
 			return nil, nil, err
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/esf"
 	"github.com/gomoran/moran/internal/whole"
+	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/resf"
 	"github.com/gomoran/moran/svc"
@@ -22,6 +23,7 @@ import (
 type predictor interface {
 	model
 	predict.Model
+	Basis() *meigen.Basis
 }
 
 // load returns a saved model and the columns of its fit. For one that a program saved without them,
@@ -76,6 +78,10 @@ func (a *app) predict() *cobra.Command {
 			if err := a.openNew(&in, args[1], fitted); err != nil {
 				return err
 			}
+			if fitted.Site == "" && in.Site != "" && m.Basis().Range() == 0 {
+				a.warn("the fit had no --site, so unless a graph's file named its sites, %q must hold the numbers of the fit's rows: "+
+					"if it holds ids, fit again with --site", in.Site)
+			}
 			var doubts doubts
 			err = a.extend(&in, out, func(d *moran.Data) ([]moran.Column, error) {
 				if doubts.rows == 0 {
@@ -112,6 +118,7 @@ func (a *app) openNew(in *input, path string, fitted table.Columns) error {
 	if err := a.open(in, path); err != nil {
 		return err
 	}
+	a.passOn(in.file.Differences(in.Columns))
 	// New rows may well have no weights, no site labels, or a geometry for their coordinates.
 	if !in.file.Has(in.Weight) {
 		in.Weight = ""

@@ -40,8 +40,8 @@ func (g Graph) islandWarning() string {
 		len(islands), strings.Join(ids, ", "))
 }
 
-// DiagonalWarning is for a model that uses the weight of a site on itself.
-func (g Graph) DiagonalWarning() []string {
+// DiagonalWarning says what follows if sites have weights on themselves.
+func (g Graph) DiagonalWarning(consequence string) []string {
 	count := 0
 	for site := range g.Len() {
 		if g.At(site, site) != 0 {
@@ -51,6 +51,6 @@ func (g Graph) DiagonalWarning() []string {
 	if count == 0 {
 		return nil
 	}
-	return []string{fmt.Sprintf("%d sites are their own neighbours, as in kernel weights, so a spatial lag includes the site's own value: "+
-		"if that is not meant, read the graph with the weighting Links", count)}
+	return []string{fmt.Sprintf("%d sites are their own neighbours, as in kernel weights, %s: "+
+		"if that is not meant, read the graph with the weighting Links", count, consequence)}
 }

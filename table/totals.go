@@ -1,0 +1,45 @@
+package table
+
+import (
+	"math"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/job"
+)
+
+// totals start the row that a spreadsheet adds below a table.
+var totals = []string{"Total", "Totals", "Total:", "Grand Total", "Sum"}
+
+// checkSums refuses a first or last row that holds the sums of the others, whatever its label. It must
+// do so in the response, and in one more column.
+func (b *builder) checkSums() error {
+	for _, row := range []int{b.rows - 1, 0} {
+		if !isSum(b.Y, row) {
+			continue
+		}
+		for _, f := range b.fields[1:] { // the first is the response
+			if f.numbers != nil && isSum(*f.numbers, row) {
+				return job.Refuse(moran.ErrFormat, "file", "%s: row %d looks like a row of totals, since it holds the sums of %q and %q: delete it",
+					b.file.name, row+1, b.fields[0].name, f.name)
+			}
+		}
+	}
+	return nil
+}
+
+// isSum reports whether one of some values is the sum of the others.
+func isSum(values []float64, row int) bool {
+	const (
+		tolerance  = 1e-4 // for cells that were rounded before they were saved
+		leastTerms = 5    // a sum of fewer, as of rare counts, can match by chance
+	)
+	sum := 0.0
+	terms := 0
+	for i, v := range values {
+		if i != row && v != 0 {
+			sum += v
+			terms++
+		}
+	}
+	return terms >= leastTerms && math.Abs(values[row]-sum) < tolerance*math.Abs(sum)
+}
