@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gomoran/moran/internal/api"
+	"github.com/gomoran/moran/internal/apicheck"
 	"github.com/gomoran/moran/internal/fixture"
 )
 
@@ -29,8 +29,8 @@ func pages() []string {
 }
 
 func TestTheAPIIsKept(t *testing.T) {
-	lines := fixture.Must(api.Of("./..."))
-	api.Check(t, "api.txt", lines)
+	lines := fixture.Must(apicheck.Of("./..."))
+	apicheck.Check(t, "api.txt", lines)
 	if i := slices.IndexFunc(lines, func(line string) bool { return strings.Contains(line, "/internal/") }); i >= 0 {
 		t.Error("an internal type shows:", lines[i])
 	}

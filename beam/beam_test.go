@@ -20,7 +20,7 @@ import (
 
 	"github.com/gomoran/moran"
 	moranbeam "github.com/gomoran/moran/beam"
-	"github.com/gomoran/moran/internal/api"
+	"github.com/gomoran/moran/internal/apicheck"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
@@ -140,4 +140,4 @@ func ExampleCompress() {
 	// Output: 3 files, 506 rows
 }
 
-func TestTheAPIIsKept(t *testing.T) { api.Check(t, "api.txt", fixture.Must(api.Of("./..."))) }
+func TestTheAPIIsKept(t *testing.T) { apicheck.Check(t, "api.txt", fixture.Must(apicheck.Of("./..."))) }

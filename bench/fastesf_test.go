@@ -12,7 +12,7 @@ import (
 	"github.com/gomoran/moran/esf"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/resf"
 )
@@ -48,7 +48,7 @@ func (f filtering) replicate(i int, fit func(*moran.Data) estimate) outcome {
 		floats.AddScaled(d.Y, beta, x)
 		d.X = append(d.X, moran.Column{Name: fmt.Sprint("x", k+1), Values: x})
 	}
-	x, solo := design(d), par.Team{}
+	x, solo := design(d), parallel.Team{}
 	information, cross := dense.MulT(solo, x, x), dense.MulT(solo, f.vectors, x)
 	f.posterior.ForwardMat(solo, cross)
 	dense.AddMul(solo, information, -1, cross.T(), cross)

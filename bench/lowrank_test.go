@@ -11,7 +11,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/lowrank"
 	"github.com/gomoran/moran/sar"
 	"github.com/gomoran/moran/weights"
@@ -68,7 +68,7 @@ func newSpilling(w *weights.Matrix, lagged bool, rho, noise float64) *spilling {
 			floats.AddScaled(d.Y, beta, x.Row(k))
 			root.Forward(x.Row(k))
 		}
-		s.data[i], s.ses[i] = d, math.Sqrt(inverse(dense.MulT(par.Team{}, x, x)).At(1, 1))
+		s.data[i], s.ses[i] = d, math.Sqrt(inverse(dense.MulT(parallel.Team{}, x, x)).At(1, 1))
 	})
 	return s
 }

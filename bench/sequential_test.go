@@ -11,7 +11,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/svc"
 )
@@ -57,7 +57,7 @@ func (s *sequential) eliminate(k int) (rest dense.Mat, fixed float64) {
 			a.Set(i, j, g.At(from, to))
 		}
 	}
-	others := fixture.Must(dense.Eliminate(par.Team{}, a, size-rank-1))
+	others := fixture.Must(dense.Eliminate(parallel.Team{}, a, size-rank-1))
 	return a.Square(size-rank-1, size), fixed - others.Leading(size-rank-1).LogDet()/2
 }
 
@@ -67,7 +67,7 @@ func (s *sequential) step(k int) float64 {
 	loss := func(theta []float64) float64 {
 		a, rank := rest.Clone(), len(s.values)
 		prior := s.addPrior(a, 0, theta)
-		l, err := dense.Factor(par.Team{}, a)
+		l, err := dense.Factor(parallel.Team{}, a)
 		if err != nil || theta[1] > math.Log(100) {
 			return math.Inf(1)
 		}
@@ -91,7 +91,7 @@ func fitInTurn(d *moran.Data, b *meigen.Basis) (betas [][]float64, logLik float6
 		floats.MulTo(columns.Row(count+j), x.Row(j/rank), p.vectors.Row(j%rank))
 	}
 	copy(columns.Row(size), d.Y)
-	s := sequential{p.values, count, float64(d.Len() - count), dense.MulT(par.Team{}, columns, columns), slices.Repeat([][]float64{{0, 0}}, count)}
+	s := sequential{p.values, count, float64(d.Len() - count), dense.MulT(parallel.Team{}, columns, columns), slices.Repeat([][]float64{{0, 0}}, count)}
 	for last := math.Inf(-1); ; last = logLik {
 		for k := range count {
 			logLik = s.step(k)
@@ -104,7 +104,7 @@ func fitInTurn(d *moran.Data, b *meigen.Basis) (betas [][]float64, logLik float6
 		s.addPrior(s.gram, count+k*rank, theta)
 	}
 	coef := s.gram.Row(size)[:size]
-	fixture.Must(dense.Factor(par.Team{}, s.gram.Square(0, size))).Solve(coef)
+	fixture.Must(dense.Factor(parallel.Team{}, s.gram.Square(0, size))).Solve(coef)
 	for k := range count {
 		betas = append(betas, times(p.vectors.T(), coef[count+k*rank:][:rank]))
 		floats.AddConst(coef[k], betas[k])

@@ -17,7 +17,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/meigen"
 )
 
@@ -26,7 +26,7 @@ var (
 	replicates = flag.Int("replicates", 0, "another number of replicates")
 
 	ctx  = context.Background()
-	team = par.New(ctx, 0)
+	team = parallel.New(ctx, 0)
 	// Replicates share the cores, so each fit has one.
 	alone = moran.Control{Workers: 1}
 )
@@ -154,14 +154,14 @@ func design(d *moran.Data) dense.Mat {
 
 func inverse(a dense.Mat) dense.Mat {
 	out := dense.New(a.Rows, a.Rows)
-	fixture.Must(dense.Factor(par.Team{}, a.Clone())).Inverse(par.Team{}, out)
+	fixture.Must(dense.Factor(parallel.Team{}, a.Clone())).Inverse(parallel.Team{}, out)
 	out.Mirror()
 	return out
 }
 
 func fitLeastSquares(d *moran.Data) estimate {
 	x := design(d)
-	m, q := leastSquares{residuals: append([]float64(nil), d.Y...)}, inverse(dense.MulT(par.Team{}, x, x))
+	m, q := leastSquares{residuals: append([]float64(nil), d.Y...)}, inverse(dense.MulT(parallel.Team{}, x, x))
 	beta := times(q, times(x, d.Y))
 	for k, b := range beta {
 		floats.AddScaled(m.residuals, -b, x.Row(k))

@@ -19,10 +19,10 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/mixed"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/meigen"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/mixed"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // selector chooses eigenvectors from inner products alone. Its columns are the
@@ -15,7 +15,7 @@ import (
 type selector struct {
 	tableau
 	Options
-	team           par.Team
+	team           parallel.Team
 	advance        func(int)
 	n, rank, fixed int
 	squares        []float64 // of each column, about its mean

@@ -6,12 +6,12 @@ import (
 	"sync/atomic"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/stat"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Bootstrap holds percentile intervals, from refits to responses that were drawn from
@@ -31,7 +31,7 @@ func (p *problem) bootstrap(j *job.Job, m *Model, truth estimate) {
 	source := p.spilling(truth.b) // the true coefficients serve as the trend
 	simd.Scale(source, -1/sigma)
 
-	draws, solvers := dense.New(3+3*len(m.effects), p.Bootstrap), par.NewScratch(j.Team, p.newSolver)
+	draws, solvers := dense.New(3+3*len(m.effects), p.Bootstrap), parallel.NewScratch(j.Team, p.newSolver)
 	var short atomic.Int64
 	j.Each(p.Bootstrap, func(worker, i int) {
 		s := solvers.Of(worker)
@@ -64,7 +64,7 @@ func (p *problem) bootstrap(j *job.Job, m *Model, truth estimate) {
 	m.summarise(j.Team, draws)
 }
 
-func (m *Model) summarise(t par.Team, draws dense.Mat) {
+func (m *Model) summarise(t parallel.Team, draws dense.Mat) {
 	interval := func(row int, estimate float64) moran.Interval {
 		out := moran.Interval{Estimate: estimate}
 		out.Lower, out.Upper, out.P = stat.NewSample(t, draws.Row(row)).Percentile(m.level)

@@ -7,7 +7,7 @@ import (
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // multipliers returns those of S and of SW, which lose nothing to the low rank: W is
@@ -50,10 +50,10 @@ func (p *problem) information(e estimate, sigma float64) (ofRho, ofLambda float6
 		drift[j] *= value / (1 - e.rho*value) / (1 - e.rho*value)
 		shrunk[j] = drift[j] * (1 - share)
 	}
-	overlap := dense.MulT(par.Team{}, dense.View(1, rank, shrunk), s.engine.Along.RowSlice(0, k))
-	slope = dense.Mul(par.Team{}, overlap, e.Cov).Data
+	overlap := dense.MulT(parallel.Team{}, dense.View(1, rank, shrunk), s.engine.Along.RowSlice(0, k))
+	slope = dense.Mul(parallel.Team{}, overlap, e.Cov).Data
 	info := dense.New(4, 4)
-	dense.AddMulT(par.Team{}, info, 2, halves, halves)
+	dense.AddMulT(parallel.Team{}, info, 2, halves, halves)
 	info.Add(0, 0, 2*float64(max(0, p.n-rank-k)))
 	info.Add(2, 2, max(0, simd.Dot(drift, shrunk)-simd.Dot(slope, overlap.Data))/(sigma*sigma))
 	simd.Scale(slope, -1)

@@ -15,7 +15,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/fixture"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/lowrank"
 	"github.com/gomoran/moran/weights"
 )
@@ -137,7 +137,7 @@ func TestIntervalsCover(t *testing.T) {
 		for i := range responses {
 			responses[i] = normal.Rand(nil)
 		}
-		par.New(t.Context(), 0).Each(draws, func(_, i int) {
+		parallel.New(t.Context(), 0).Each(draws, func(_, i int) {
 			drawn := &moran.Data{Y: responses[i], X: d.X}
 			m := fixture.Must(forms[name](t.Context(), drawn, b, &lowrank.Options{Bootstrap: replicates, Control: moran.Control{Workers: 1, Seed: uint64(i)}}))
 			boot, analytic := m.Effects()[0], fixture.Must(forms[name](t.Context(), drawn, b, nil)).Effects()[0]

@@ -4,10 +4,10 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // problem is all that the likelihood needs of the rows. S changes a column only

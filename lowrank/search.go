@@ -5,10 +5,10 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // The bounds of ρ and λ, and of the signal v₁².

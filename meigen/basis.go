@@ -7,9 +7,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/opaque"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/sys/opaque"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 type handle = opaque.Box[*spatial.Basis]
@@ -51,7 +51,7 @@ func (b *Basis) At(c moran.Coords) (*mat.Dense, error) {
 	if err := core.Built(); err != nil {
 		return nil, err
 	}
-	team := par.New(context.Background(), 0)
+	team := parallel.New(context.Background(), 0)
 	rows, err := core.At(team, c)
 	if err != nil {
 		return nil, err

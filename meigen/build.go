@@ -4,9 +4,9 @@ import (
 	"context"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/opaque"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/opaque"
 )
 
 // New returns the [Exact] basis below 2,000 sites, and the [Nystrom] basis from

@@ -13,8 +13,8 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/resf"
 	"github.com/gomoran/moran/weights"

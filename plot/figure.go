@@ -19,8 +19,8 @@ import (
 	"gonum.org/v1/plot/vg/vgsvg"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/whole"
+	"github.com/gomoran/moran/internal/sys/fileio"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // Options shapes any figure.
@@ -109,5 +109,5 @@ func (f *Figure) Write(w io.Writer, format Format) error {
 // Save writes it to a file, in the format of its extension. The file appears whole, or not at all.
 func (f *Figure) Save(path string) error {
 	format := Format(strings.ToLower(strings.TrimPrefix(filepath.Ext(path), ".")))
-	return whole.Write(context.Background(), path, func(w io.Writer) error { return f.Write(w, format) })
+	return fileio.WriteAtomically(context.Background(), path, func(w io.Writer) error { return f.Write(w, format) })
 }

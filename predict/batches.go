@@ -5,7 +5,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/batch"
-	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // Batches predicts a source in one pass, and hands each batch and its result to use, in order.

@@ -10,9 +10,9 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
-	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/order"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/radix"
 )
 
 const maxBlocks = 1000
@@ -70,7 +70,7 @@ func ranks(j *job.Job, d *moran.Data) []int {
 		}
 		return c
 	}
-	sorted, units := order.Ascending(j.Team, d.Y), make([]int, len(d.Y))
+	sorted, units := radix.Ascending(j.Team, d.Y), make([]int, len(d.Y))
 	for lo, hi := 0, 1; lo < len(sorted) && j.Err() == nil; lo, hi = hi, hi+1 {
 		for hi < len(sorted) && d.Y[sorted[hi]] == d.Y[sorted[lo]] {
 			hi++

@@ -7,7 +7,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/family"
-	"github.com/gomoran/moran/internal/opaque"
+	"github.com/gomoran/moran/internal/sys/opaque"
 )
 
 // Model is a fitted model that can predict new rows.

@@ -5,9 +5,9 @@ import (
 	"math"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/order"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
+	"github.com/gomoran/moran/internal/sys/radix"
 )
 
 // ROC is a receiver operating characteristic: how well predictions tell 1 from 0.
@@ -36,7 +36,7 @@ func (r *Result) ROC(y []float64) (*ROC, error) {
 	if ones == 0 || zeros == 0 {
 		return nil, job.Refuse(moran.ErrCollinear, "Y", `"Y" is constant, at %v: the curve needs both 0s and 1s`, y[0])
 	}
-	sorted := order.Ascending(par.Team{}, r.Mean)
+	sorted := radix.Ascending(parallel.Team{}, r.Mean)
 	c := &ROC{Threshold: []float64{math.Nextafter(r.Mean[sorted[len(y)-1]], math.Inf(1))}, FalsePositive: []float64{0}, TruePositive: []float64{0}}
 	var hits, misses float64
 	for k := len(y) - 1; k >= 0; k-- {

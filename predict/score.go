@@ -8,10 +8,10 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/family"
-	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/opaque"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/stat"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/opaque"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // RMSE returns the root mean squared error of the means, against the observed y.
@@ -56,7 +56,7 @@ func (r *Result) Coverage(y []float64, level float64) (float64, error) {
 	t := stat.TQuantile((1+level)/2, r.df())
 	inside := func(i int, miss float64) bool { return math.Abs(miss) <= t*r.SE[i] }
 	if f := opaque.Get[*family.Forecast](r); f != nil {
-		q := f.Quantiles(par.Team{}, []float64{(1 - level) / 2, (1 + level) / 2})
+		q := f.Quantiles(parallel.Team{}, []float64{(1 - level) / 2, (1 + level) / 2})
 		inside = func(i int, _ float64) bool { return q[0][i] <= y[i] && y[i] <= q[1][i] }
 	}
 	return r.average(y, func(i int, miss float64) float64 {

@@ -7,7 +7,7 @@ import (
 	"math"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // ValidationOptions says how [CrossValidate] splits the rows. By default each row

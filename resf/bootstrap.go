@@ -6,8 +6,8 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/mixed"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/stat"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // bootstrap gives the models their intervals. A replicate draws y* from a fitted
@@ -19,7 +19,7 @@ import (
 func bootstrap(sums *mixed.Sums, models []*QuantileModel, sample stat.Sample, count int) error {
 	advance := sums.Stage("bootstrap", count*(len(models)+1))
 	scales := make([][]float64, count)
-	resamples := par.NewScratch(sums.Team, func() *stat.Sample { return new(stat.Sample) })
+	resamples := parallel.NewScratch(sums.Team, func() *stat.Sample { return new(stat.Sample) })
 	sums.Each(count, func(id, i int) {
 		r := resamples.Of(id)
 		r.Resample(sample, rand.New(rand.NewPCG(sums.Seed, uint64(2*i+1))))
@@ -52,7 +52,7 @@ func (m *QuantileModel) summarise(replicates []mixed.Replicate, scale func(i int
 			draws[i] = of(r, scale(i))
 		}
 		out := moran.Interval{Estimate: estimate}
-		out.Lower, out.Upper, out.P = stat.NewSample(par.Team{}, draws).Shifted(estimate, m.level)
+		out.Lower, out.Upper, out.P = stat.NewSample(parallel.Team{}, draws).Shifted(estimate, m.level)
 		return out
 	}
 	for j, c := range m.Coefs() {

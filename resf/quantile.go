@@ -7,10 +7,10 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/mixed"
 	"github.com/gomoran/moran/internal/stat"
+	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/meigen"
 )
 

@@ -9,12 +9,12 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/graph"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/weights"
 )
@@ -160,12 +160,12 @@ func (m *Model) reduce(j *job.Job, g graph.Graph, trend []float64) (mean []float
 	return solveOne(y.solve, trend), nil
 }
 
-func solveOne(solve func(t par.Team, x, scratch csr.Strip), b []float64) []float64 {
+func solveOne(solve func(t parallel.Team, x, scratch csr.Strip), b []float64) []float64 {
 	x := make(csr.Strip, len(b))
 	for i, v := range b {
 		x[i][0] = v
 	}
-	solve(par.Team{}, x, make(csr.Strip, len(b)))
+	solve(parallel.Team{}, x, make(csr.Strip, len(b)))
 	return firstColumn(x)
 }
 

@@ -20,8 +20,8 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/graph"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/weights"
 )
 

@@ -10,9 +10,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/eigen"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // jet is a function's value, and its first two derivatives.

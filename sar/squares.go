@@ -8,7 +8,7 @@ import (
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // squares is the sum of squared errors of the standardised response, with b at its best.
@@ -48,7 +48,7 @@ func (s *lagSquares) fit(rho float64) (b []float64, cov dense.Mat, residuals []f
 	b, cov, residuals = slices.Clone(s.Trend), dense.New(len(s.Trend), len(s.Trend)), slices.Clone(s.Residuals)
 	simd.AddScaled(b, -rho, s.lagTrend)
 	simd.AddScaled(residuals, -rho, s.lag)
-	s.Gram.Inverse(par.Team{}, cov)
+	s.Gram.Inverse(parallel.Team{}, cov)
 	return b, cov, residuals
 }
 
@@ -60,7 +60,7 @@ type errorSquares struct {
 	zz, zd, dd dense.Mat // ZᵀZ, ZᵀD + DᵀZ and DᵀD
 }
 
-func newErrorSquares(t par.Team, r *linear.Regression, w graph.Graph) *errorSquares {
+func newErrorSquares(t parallel.Team, r *linear.Regression, w graph.Graph) *errorSquares {
 	k, n := r.X.Rows, r.X.Cols
 	both := dense.New(2*(k+1), n)
 	both.RowSlice(0, k).Copy(r.X)
@@ -89,7 +89,7 @@ func (s *errorSquares) combine(zz, zd, dd float64) dense.Mat {
 // solve returns the coefficients of the detrended y, the factor of X's block, and the sum.
 func (s *errorSquares) solve(lambda float64) (b []float64, gram dense.Cholesky, sum float64) {
 	k, g := s.zz.Rows-1, s.combine((1-lambda)*(1-lambda), lambda*(1-lambda), lambda*lambda)
-	gram, err := dense.Eliminate(par.Team{}, g, k)
+	gram, err := dense.Eliminate(parallel.Team{}, g, k)
 	if err != nil {
 		return make([]float64, k), s.Gram, math.Inf(1)
 	}
@@ -110,7 +110,7 @@ func (s *errorSquares) at(lambda float64) (sum, slope float64) {
 func (s *errorSquares) fit(lambda float64) (b []float64, cov dense.Mat, residuals []float64) {
 	b, gram, _ := s.solve(lambda)
 	cov, residuals, lag := dense.New(len(b), len(b)), slices.Clone(s.Residuals), make([]float64, len(s.Residuals))
-	gram.Inverse(par.Team{}, cov)
+	gram.Inverse(parallel.Team{}, cov)
 	s.AddFit(residuals, -1, b)
 	s.w.MulVec(lag, residuals)
 	simd.AddScaled(residuals, -lambda, lag)

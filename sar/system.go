@@ -5,11 +5,11 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/frontal"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // system factors I - ρW, and solves with it. Where it can, it works on a symmetric
@@ -69,7 +69,7 @@ func analyze(j *job.Job, pattern *csr.Matrix, matrix func() (*csr.Matrix, bool))
 }
 
 // solve sets x ← (I - ρW)⁻¹x, at the last ρ that was factored.
-func (y *system) solve(t par.Team, x, scratch csr.Strip) {
+func (y *system) solve(t parallel.Team, x, scratch csr.Strip) {
 	scale := func(inverse bool) {
 		t.Spans(len(y.root), 1<<14, func(_, lo, hi int) {
 			for i, r := range y.root[lo:hi] {

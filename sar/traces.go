@@ -5,7 +5,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // powers is sums over some vectors z, for G = (I - ρW)⁻¹W.
@@ -42,7 +42,7 @@ func (s *search) moments(residuals []float64, logDet jet) (m moments) {
 	strips := (own + probes + csr.Width - 1) / csr.Width
 	sums, advance := make([][csr.Width]powers, strips), s.Stage("standard errors", strips)
 	inner := s.Limit(s.Size() / strips)
-	workers := par.NewScratch(s.Team, func() *[3]csr.Strip {
+	workers := parallel.NewScratch(s.Team, func() *[3]csr.Strip {
 		room := &[3]csr.Strip{csr.NewStrip(n), csr.NewStrip(n), csr.NewStrip(n)}
 		// Writing to fresh memory before reading it saves a page fault, and the team can share that.
 		inner.Each(len(room), func(_, k int) { clear(room[k]) })

@@ -17,11 +17,11 @@ import (
 	"io"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/mixed"
-	"github.com/gomoran/moran/internal/opaque"
 	"github.com/gomoran/moran/internal/saved"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/opaque"
 	"github.com/gomoran/moran/meigen"
 )
 

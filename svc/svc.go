@@ -25,9 +25,9 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/mixed"
-	"github.com/gomoran/moran/internal/opaque"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/opaque"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/stream"
 )

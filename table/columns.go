@@ -9,11 +9,11 @@ import (
 	"strings"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/limit"
-	"github.com/gomoran/moran/internal/order"
 	"github.com/gomoran/moran/internal/saved"
 	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/internal/sys/collate"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/limit"
 )
 
 // Columns names the columns that make each part of [moran.Data]. What is left empty is not read.
@@ -111,7 +111,7 @@ func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
 		return c, err
 	}
 	for k, name := range names {
-		c.Levels[name] = joinTruths(order.Labels(slices.Collect(maps.Keys(found[k]))))
+		c.Levels[name] = joinTruths(collate.Labels(slices.Collect(maps.Keys(found[k]))))
 		if len(c.Levels[name]) < 2 {
 			return c, job.Refuse(moran.ErrCollinear, name, "%q is constant, at %q: remove it, or check the data", name, c.Levels[name])
 		}

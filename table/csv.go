@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/gomoran/moran/internal/limit"
-	"github.com/gomoran/moran/internal/text"
+	"github.com/gomoran/moran/internal/sys/encodings"
+	"github.com/gomoran/moran/internal/sys/limit"
 )
 
 // delimited is the layout of a CSV file.
@@ -25,7 +25,7 @@ type delimited struct {
 func (*delimited) unit() string { return "line" }
 
 func (d *delimited) scan(c contents, _ []int, visit func(*record) error) error {
-	plain, err := text.Decode(c)
+	plain, err := encodings.Decode(c)
 	if err != nil {
 		return err
 	}
@@ -95,14 +95,14 @@ func blank(cells [][]byte) bool {
 // tokenizer cuts lines into cells, without their quotes or the spaces around them.
 type tokenizer struct {
 	record
-	lines     *text.Lines
+	lines     *encodings.Lines
 	delimiter byte
 	unquoted  []byte
 	ends      []int
 }
 
 func newTokenizer(r io.Reader, delimiter byte) *tokenizer {
-	return &tokenizer{lines: text.NewLines(r), delimiter: delimiter}
+	return &tokenizer{lines: encodings.NewLines(r), delimiter: delimiter}
 }
 
 func (t *tokenizer) next() error {

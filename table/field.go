@@ -8,7 +8,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/order"
+	"github.com/gomoran/moran/internal/sys/collate"
 )
 
 // field fills one part of the data from a column: numbers, labels or dummies.
@@ -141,7 +141,7 @@ func (f *field) addDummies(cell []byte, t cellType) (present bool, fault string)
 	if !present && !f.noLabel(cell, t) {
 		levels := f.options.Levels[f.name]
 		fault = "which is not among the levels of the fit: " + linear.List(levels)
-		if k := slices.IndexFunc(levels, func(level string) bool { return order.Loose(level) == order.Loose(string(cell)) }); k >= 0 {
+		if k := slices.IndexFunc(levels, func(level string) bool { return collate.Loose(level) == collate.Loose(string(cell)) }); k >= 0 {
 			fault = fmt.Sprintf("but the fit has the level %q: spell them alike, with any leading zeros and in the same letter case", levels[k])
 		}
 	}

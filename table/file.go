@@ -21,11 +21,11 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/limit"
-	"github.com/gomoran/moran/internal/parquet"
-	"github.com/gomoran/moran/internal/text"
-	"github.com/gomoran/moran/internal/whole"
+	"github.com/gomoran/moran/internal/sys/encodings"
+	"github.com/gomoran/moran/internal/sys/fileio"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/limit"
+	"github.com/gomoran/moran/table/internal/parquet"
 )
 
 // File is a table that can be read any number of times. It holds nothing open.
@@ -55,7 +55,7 @@ func Open(ctx context.Context, path string) (*File, error) {
 	info, err := os.Stat(path)
 	if err == nil && !info.Mode().IsRegular() {
 		var data []byte
-		if data, err = whole.Bytes(ctx, path); err == nil {
+		if data, err = fileio.ReadAll(ctx, path); err == nil {
 			return Parse(ctx, path, data)
 		}
 	}
@@ -112,7 +112,7 @@ func (f *File) recognise(ctx context.Context, c contents) error {
 	case "PK\x03\x04", "\xd0\xcf\x11\xe0", "\x00\x00\x27\x0a", "SQLi":
 		return malformed("it is a spreadsheet, an archive, a shapefile or a database: save it as CSV, GeoJSON or Parquet")
 	}
-	plain, err := text.Decode(c)
+	plain, err := encodings.Decode(c)
 	if err != nil {
 		return err
 	}

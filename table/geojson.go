@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"github.com/gomoran/moran/internal/crs"
-	"github.com/gomoran/moran/internal/limit"
-	"github.com/gomoran/moran/internal/text"
+	"github.com/gomoran/moran/internal/sys/encodings"
+	"github.com/gomoran/moran/internal/sys/limit"
 )
 
 // collection is a GeoJSON FeatureCollection, whose columns are its features' properties.
@@ -119,7 +119,7 @@ func (g *collection) system() string {
 const jsonNesting = 10_000
 
 func walk(c contents, crs func(json.RawMessage), visit func(*feature, int) error) error {
-	plain, err := text.Decode(io.NewSectionReader(c, 0, c.Size()))
+	plain, err := encodings.Decode(io.NewSectionReader(c, 0, c.Size()))
 	if err != nil {
 		return err
 	}

@@ -11,7 +11,7 @@ import (
 	"strconv"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/weights"
 )
 

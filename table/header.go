@@ -8,8 +8,8 @@ import (
 	"regexp"
 	"slices"
 
-	"github.com/gomoran/moran/internal/limit"
-	"github.com/gomoran/moran/internal/text"
+	"github.com/gomoran/moran/internal/sys/encodings"
+	"github.com/gomoran/moran/internal/sys/limit"
 )
 
 // The start of a file decides its layout.
@@ -23,7 +23,7 @@ const (
 
 // readHead returns the first lines of some text.
 func readHead(plain io.Reader) (head []byte, err error) {
-	lines := text.NewLines(plain)
+	lines := encodings.NewLines(plain)
 	for len(head) < headBytes || lines.Number < headLines && len(head) < limit.Line {
 		line, err := lines.Next()
 		if errors.Is(err, io.EOF) {

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/gomoran/moran/internal/limit"
+	"github.com/gomoran/moran/internal/sys/limit"
 )
 
 // newDecoder returns one that holds no value beyond the limit.

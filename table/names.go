@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // unnamed is what a column without a name is called, such as R's row names.

@@ -3,7 +3,7 @@ package table
 import (
 	"bytes"
 
-	"github.com/gomoran/moran/internal/parquet"
+	"github.com/gomoran/moran/table/internal/parquet"
 )
 
 // columnar is a Parquet file. Its values become text, in full, so that one set of rules reads all files.

@@ -12,8 +12,8 @@ import (
 	"strings"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/text"
+	"github.com/gomoran/moran/internal/sys/encodings"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // prepared is the part of a row that can be written before the header is known.
@@ -83,7 +83,7 @@ func isSigned(cell []byte) bool {
 // appendValue writes a number, or that it is missing.
 func (s *sink) appendValue(dst []byte, v float64) []byte {
 	if math.Abs(v) <= math.MaxFloat64 {
-		return text.AppendNumber(dst, v)
+		return encodings.AppendNumber(dst, v)
 	} else if s.format == GeoJSON {
 		return append(dst, "null"...)
 	}
@@ -98,7 +98,7 @@ func (s *sink) point(own []byte, c moran.Coords, i int) []byte {
 	case i < 0 || math.IsNaN(0*c.X[i]+0*c.Y[i]):
 		return []byte(`"geometry":null`)
 	}
-	return fmt.Appendf(nil, `"geometry":{"type":"Point","coordinates":[%s,%s]}`, text.AppendNumber(nil, c.X[i]), text.AppendNumber(nil, c.Y[i]))
+	return fmt.Appendf(nil, `"geometry":{"type":"Point","coordinates":[%s,%s]}`, encodings.AppendNumber(nil, c.X[i]), encodings.AppendNumber(nil, c.Y[i]))
 }
 
 // prefixes is how often a name gets "input_" before it, until it gets its column's number. A spreadsheet

@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // totals start the row that a spreadsheet adds below a table.

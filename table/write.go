@@ -11,8 +11,8 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/crs"
-	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/whole"
+	"github.com/gomoran/moran/internal/sys/fileio"
+	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/predict"
 )
 
@@ -42,7 +42,7 @@ func WriteFile(path string, fill func(io.Writer, Format) error) error {
 	if err != nil || fill == nil {
 		return cmp.Or(err, job.Refuse(moran.ErrMissing, "fill", "the function that fills the file is nil"))
 	}
-	return whole.Write(context.Background(), path, func(w io.Writer) error { return fill(w, format) })
+	return fileio.WriteAtomically(context.Background(), path, func(w io.Writer) error { return fill(w, format) })
 }
 
 // Results returns the columns of a prediction, given the quantiles that it was asked for:

@@ -9,13 +9,13 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/graph"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/report"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Diagnosis is the tests of a least squares fit for spatial dependence.
@@ -69,7 +69,7 @@ func Diagnose(ctx context.Context, d *moran.Data, w *Matrix, o *TestOptions) (*D
 
 // residualMoran has I = n eᵀUe / eᵀe, for a symmetric U that sums to 1. With M = I - QᵀQ
 // for orthonormal rows Q, its moments need only tr MU and tr (MU)².
-func residualMoran(t par.Team, r *linear.Regression, u *csr.Matrix, a Alternative) ZTest {
+func residualMoran(t parallel.Team, r *linear.Regression, u *csr.Matrix, a Alternative) ZTest {
 	q, uq := r.X.Clone(), dense.New(r.X.Rows, r.X.Cols)
 	r.Gram.ForwardMat(t, q)
 	t.Each(q.Rows, func(_, k int) { u.MulVec(uq.Row(k), q.Row(k)) })

@@ -11,7 +11,7 @@ import (
 
 	"github.com/gomoran/moran/internal/graph"
 	"github.com/gomoran/moran/internal/linalg/csr"
-	"github.com/gomoran/moran/internal/opaque"
+	"github.com/gomoran/moran/internal/sys/opaque"
 )
 
 // ReadGWT reads lines of two ids and a weight. A weight of 0 is no link. GeoDa writes distances there,

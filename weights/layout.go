@@ -9,9 +9,9 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/graph"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // BuildOptions says how a graph is built: by how many workers, and in how much memory.

@@ -21,9 +21,9 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/graph"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
-	"github.com/gomoran/moran/internal/opaque"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/opaque"
 )
 
 type handle = opaque.Box[graph.Graph]

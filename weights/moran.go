@@ -13,12 +13,12 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/graph"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/report"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Alternative is what a test of Moran's I looks for.
@@ -171,7 +171,7 @@ func quadratic(a *csr.Matrix, z []float64) (sum float64) {
 // permute returns the shares of shuffles with an I at least, and at most, the observed.
 func permute(j *job.Job, u *csr.Matrix, z []float64, observed float64, count int) (upper, lower float64) {
 	var above, below atomic.Int64
-	copies, advance := par.NewScratch(j.Team, func() *[]float64 { return new([]float64) }), j.Stage("permutations", count)
+	copies, advance := parallel.NewScratch(j.Team, func() *[]float64 { return new([]float64) }), j.Stage("permutations", count)
 	j.Each(count, func(worker, k int) {
 		x := copies.Of(worker)
 		*x = append((*x)[:0], z...)

@@ -12,17 +12,17 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/graph"
-	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/limit"
 	"github.com/gomoran/moran/internal/linalg/csr"
-	"github.com/gomoran/moran/internal/text"
+	"github.com/gomoran/moran/internal/sys/encodings"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/limit"
 )
 
 // parser reads the lines of a GAL or GWT file, and numbers the ids as they appear.
 type parser struct {
 	ctx    context.Context
 	format string
-	lines  *text.Lines
+	lines  *encodings.Lines
 	line   []byte // the current one, or nil at the end
 	err    error  // the reader's own
 	header
@@ -40,11 +40,11 @@ func newParser(ctx context.Context, r io.Reader, format string) (*parser, error)
 	if r == nil {
 		return nil, job.Refuse(moran.ErrMissing, format, "the reader is nil")
 	}
-	plain, err := text.Decode(r)
+	plain, err := encodings.Decode(r)
 	if err != nil {
 		return nil, fmt.Errorf("moran: reading the %s file: %w", format, err)
 	}
-	p := &parser{ctx: ctx, format: format, lines: text.NewLines(plain), number: map[string]int32{}}
+	p := &parser{ctx: ctx, format: format, lines: encodings.NewLines(plain), number: map[string]int32{}}
 	p.advance()
 	if p.line == nil {
 		return nil, p.fault("the file is empty")

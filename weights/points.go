@@ -9,9 +9,9 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/graph"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // KNN links each site to the k others nearest to it. The graph is seldom symmetric.
@@ -45,7 +45,7 @@ func KNNContext(ctx context.Context, c moran.Coords, k int, o *BuildOptions) (*M
 	}
 	tree := geom.NewTree(l.Team, s.Points)
 	slack := tree.Bounds().Rounding()
-	searches := par.NewScratch(l.Team, func() *geom.Nearest { return &geom.Nearest{Tree: tree, K: k + 1, Slack: slack} })
+	searches := parallel.NewScratch(l.Team, func() *geom.Nearest { return &geom.Nearest{Tree: tree, K: k + 1, Slack: slack} })
 	l.Spans(s.Len(), spotsPerTask, func(worker, lo, hi int) {
 		var others []int32
 		for _, item := range tree.Items[lo:hi] {

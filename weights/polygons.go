@@ -10,8 +10,8 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/graph"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // Polygon is the boundary of one area: the rings of all its parts and holes, in any

@@ -9,8 +9,8 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/graph"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // Weighting is what to make of the third column of a GWT file.

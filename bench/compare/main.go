@@ -25,7 +25,7 @@ import (
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // measure is one run. What was not measured is 0.
@@ -167,7 +167,7 @@ const productFLOPs = 16
 // alone on every core. They take turns, since a shared machine's speed drifts.
 func kernelGFLOPS() (product, peak float64) {
 	const depth, repeats = 128, 20_000
-	d, team := fixture.Simulate(2000*2000, 1, 1), par.New(context.Background(), 0)
+	d, team := fixture.Simulate(2000*2000, 1, 1), parallel.New(context.Background(), 0)
 	rows, cols := simd.TileShape()
 	for range 15 {
 		start := time.Now()

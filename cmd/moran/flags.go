@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/whole"
+	"github.com/gomoran/moran/internal/sys/fileio"
 	"github.com/gomoran/moran/meigen"
 )
 
@@ -106,7 +106,7 @@ func (a *app) checkOutput(path string, inputs ...string) error {
 			return nil // opening a pipe would use it up
 		}
 	}
-	if err := whole.Write(a.ctx, path, func(io.Writer) error { return errOnlyTrying }); !errors.Is(err, errOnlyTrying) {
+	if err := fileio.WriteAtomically(a.ctx, path, func(io.Writer) error { return errOnlyTrying }); !errors.Is(err, errOnlyTrying) {
 		return err
 	}
 	return nil
@@ -114,7 +114,7 @@ func (a *app) checkOutput(path string, inputs ...string) error {
 
 // samePath reports whether writing to two paths would change one file.
 func samePath(a, b string) bool {
-	first, firstErr := whole.Resolve(a)
-	second, secondErr := whole.Resolve(b)
+	first, firstErr := fileio.Resolve(a)
+	second, secondErr := fileio.Resolve(b)
 	return a != "" && b != "" && firstErr == nil && secondErr == nil && first == second
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/gomoran/moran/internal/whole"
+	"github.com/gomoran/moran/internal/sys/fileio"
 	"github.com/gomoran/moran/weights"
 )
 
@@ -32,7 +32,7 @@ func (a *app) weights() *cobra.Command {
 				if extension == ".gwt" {
 					write = w.WriteGWT
 				}
-				err = whole.Write(a.ctx, out, write)
+				err = fileio.WriteAtomically(a.ctx, out, write)
 			}
 			if err != nil {
 				return err

@@ -19,7 +19,7 @@ import (
 
 	"github.com/gomoran/moran"
 
-	"github.com/gomoran/moran/internal/api"
+	"github.com/gomoran/moran/internal/apicheck"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
@@ -265,7 +265,7 @@ func TestFlagsAreKept(t *testing.T) {
 		}
 	}
 	visit(new(app).root())
-	api.Check(t, "flags.txt", lines)
+	apicheck.Check(t, "flags.txt", lines)
 }
 
 func TestDegreesDrawAWarning(t *testing.T) {

@@ -11,8 +11,8 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/order"
-	"github.com/gomoran/moran/internal/whole"
+	"github.com/gomoran/moran/internal/sys/collate"
+	"github.com/gomoran/moran/internal/sys/fileio"
 	"github.com/gomoran/moran/table"
 	"github.com/gomoran/moran/weights"
 )
@@ -24,7 +24,7 @@ const rowKey = "row_number"
 // the graph's header names, or else as [app.findIDs] decides.
 func (a *app) withGraphFile(in *input) (*moran.Data, *weights.Matrix, error) {
 	var w *weights.Matrix
-	err := whole.Read(a.ctx, in.graph, func(r io.Reader) (err error) {
+	err := fileio.Read(a.ctx, in.graph, func(r io.Reader) (err error) {
 		w, err = weights.Read(a.ctx, r, &weights.ReadOptions{Weighting: in.weighting})
 		return err
 	})
@@ -183,7 +183,7 @@ func newIDSet(ids []string) idSet {
 		if id == "" {
 			s.unnamed++
 		} else {
-			s.place[order.Loose(id)] = k
+			s.place[collate.Loose(id)] = k
 		}
 	}
 	return s
@@ -202,7 +202,7 @@ func (s idSet) compare(labels []string) comparison {
 		if label == "" {
 			continue
 		}
-		loose := order.Loose(label)
+		loose := collate.Loose(label)
 		place, isID := s.place[loose]
 		c.ordered = c.ordered && (!isID || place == row)
 		switch {
@@ -240,18 +240,18 @@ func distinctNames(f *table.File) (names []string) {
 func respell(w *weights.Matrix, labels []string) (*weights.Matrix, error) {
 	loose := map[string]string{}
 	for _, id := range w.IDs() {
-		if _, taken := loose[order.Loose(id)]; taken && id != "" {
+		if _, taken := loose[collate.Loose(id)]; taken && id != "" {
 			return w, nil // spellings tell its sites apart
 		}
 		if id != "" {
-			loose[order.Loose(id)] = id
+			loose[collate.Loose(id)] = id
 		}
 	}
 	var own, theirs []string
 	differ, seen := false, map[string]bool{"": true}
 	for _, label := range labels {
 		if !seen[label] {
-			id := cmp.Or(loose[order.Loose(label)], label)
+			id := cmp.Or(loose[collate.Loose(label)], label)
 			own, theirs, seen[label] = append(own, label), append(theirs, id), true
 			differ = differ || id != label
 		}

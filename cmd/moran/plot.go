@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/whole"
+	"github.com/gomoran/moran/internal/sys/fileio"
 	"github.com/gomoran/moran/plot"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/resf"
@@ -47,7 +47,7 @@ func (a *app) plotCommand(use, short, example string, in *input, o *plot.Options
 		if err = cmp.Or(err, a.ctx.Err()); err != nil {
 			return err
 		}
-		return whole.Write(a.ctx, out, func(w io.Writer) error { return figure.Write(w, format) })
+		return fileio.WriteAtomically(a.ctx, out, func(w io.Writer) error { return figure.Write(w, format) })
 	})
 	c.Flags().StringVar(&out, "out", "", "the .png, .svg or .pdf `file` to write")
 	c.Flags().StringVar(&o.Title, "title", "", "the title")

@@ -12,7 +12,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/esf"
-	"github.com/gomoran/moran/internal/whole"
+	"github.com/gomoran/moran/internal/sys/fileio"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/resf"
@@ -29,7 +29,7 @@ type predictor interface {
 // load returns a saved model and the columns of its fit. For one that a program saved without them,
 // they are the model's own names.
 func (a *app) load(path string) (m predictor, c table.Columns, err error) {
-	data, err := whole.Bytes(a.ctx, path)
+	data, err := fileio.ReadAll(a.ctx, path)
 	if err != nil {
 		return nil, c, err
 	}

@@ -13,7 +13,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/batch"
-	"github.com/gomoran/moran/internal/whole"
+	"github.com/gomoran/moran/internal/sys/fileio"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/resf"
 	"github.com/gomoran/moran/table"
@@ -51,7 +51,7 @@ func (f family) String() string {
 func (a *app) conclude(f *fitting, name string, m model) error {
 	if saver, ok := m.(interface{ Save(io.Writer) error }); ok && f.save != "" {
 		columns := f.Columns
-		if err := whole.Write(a.ctx, f.save, func(w io.Writer) error { return cmp.Or(saver.Save(w), columns.Save(w)) }); err != nil {
+		if err := fileio.WriteAtomically(a.ctx, f.save, func(w io.Writer) error { return cmp.Or(saver.Save(w), columns.Save(w)) }); err != nil {
 			return err
 		}
 	}
@@ -141,7 +141,7 @@ func (a *app) extend(in *input, path string, more func(*moran.Data) ([]moran.Col
 	if err != nil {
 		return err
 	}
-	return whole.Write(a.ctx, path, func(w io.Writer) error { return fill(w, format) })
+	return fileio.WriteAtomically(a.ctx, path, func(w io.Writer) error { return fill(w, format) })
 }
 
 func (a *app) printJSON(value any) error {

@@ -11,9 +11,9 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/crs"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // Each hands on the batches that have rows, each with the index of its first.

@@ -7,7 +7,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/batch"
 	"github.com/gomoran/moran/internal/fixture"
-	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 func ExampleChunks() {

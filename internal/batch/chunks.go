@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // Chunks hands on the rows of a fit, checked and with their columns in the header's order. If that

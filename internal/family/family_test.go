@@ -10,7 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 func near(t *testing.T, what string, got, want, tolerance float64) {
@@ -83,7 +83,7 @@ func TestForecastsAgreeWithDraws(t *testing.T) {
 		}
 		slices.Sort(draws)
 		_, variance := f.Moments(0)
-		for k, q := range f.Quantiles(par.Team{}, []float64{0.05, 0.6, 0.95}) {
+		for k, q := range f.Quantiles(parallel.Team{}, []float64{0.05, 0.6, 0.95}) {
 			near(t, "quantile", (q[0]-draws[[]int{5000, 60000, 95000}[k]])/math.Sqrt(variance), 0, 0.16)
 		}
 		near(t, "CRPS", f.CRPS([]float64{y})/score, 1, 0.03)

@@ -8,8 +8,8 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/stat"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // rule is Gauss's for a standard normal variable.
@@ -126,7 +126,7 @@ func (s *steps) quantile(p float64) float64 {
 }
 
 // Quantiles returns some of each row, as Quantiles[k][row].
-func (f *Forecast) Quantiles(t par.Team, p []float64) [][]float64 {
+func (f *Forecast) Quantiles(t parallel.Team, p []float64) [][]float64 {
 	out := make([][]float64, len(p))
 	for k := range out {
 		out[k] = make([]float64, len(f.Linear))

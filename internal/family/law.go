@@ -7,8 +7,8 @@ import (
 	"math"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // MostLayers bounds those of a warp.

@@ -6,7 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // cell is a run of points, already arranged on the two sides of its best cut.
@@ -21,7 +21,7 @@ type cell struct {
 // distance by which the cut moves a centre. That is how the error of a rough
 // surface falls. The usual squared distance spends too many cells on sparse
 // regions, and predicts worse.
-func bisect(t par.Team, points []Point, k int, rng *rand.Rand) []cell {
+func bisect(t parallel.Team, points []Point, k int, rng *rand.Rand) []cell {
 	cells := []cell{newCell(points, drawStarts(len(points), rng))}
 	for len(cells) < k && t.Err() == nil {
 		best := 0

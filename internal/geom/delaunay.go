@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gomoran/moran/internal/order"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
+	"github.com/gomoran/moran/internal/sys/radix"
 )
 
 // Delaunay returns the edges of the triangulation of n distinct points in a plane,
@@ -14,7 +14,7 @@ import (
 // outside it. Points within the slack of one line are joined along it.
 //
 // It is exact if no coordinate but 0 is under 1e-130 of the largest.
-func Delaunay(t par.Team, p Points, slack float64) [][2]int32 {
+func Delaunay(t parallel.Team, p Points, slack float64) [][2]int32 {
 	tree := NewTree(t, p)
 	if t.Err() != nil {
 		return nil
@@ -46,7 +46,7 @@ func Delaunay(t par.Team, p Points, slack float64) [][2]int32 {
 }
 
 // chain returns the edges of points that lie on one line, or nil.
-func chain(t par.Team, p Points, box Box, slack float64) [][2]int32 {
+func chain(t parallel.Team, p Points, box Box, slack float64) [][2]int32 {
 	along, across := p[0], p[1]
 	if box.Max[1]-box.Min[1] > box.Max[0]-box.Min[0] {
 		along, across = across, along
@@ -59,7 +59,7 @@ func chain(t par.Team, p Points, box Box, slack float64) [][2]int32 {
 		}
 	}
 	edges, previous := [][2]int32(nil), int32(len(along))
-	for _, i := range order.Ascending(t, along) {
+	for _, i := range radix.Ascending(t, along) {
 		edges, previous = append(edges, [2]int32{previous, i}), i
 	}
 	if len(along) > 1 {

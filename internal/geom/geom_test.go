@@ -13,7 +13,7 @@ import (
 
 	"github.com/gomoran/moran/internal/fixture/property"
 	"github.com/gomoran/moran/internal/geom"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // lattice draws points with many ties and repeats.
@@ -40,7 +40,7 @@ func TestSpanningTreeAgreesWithKruskal(t *testing.T) {
 				g.SetWeightedEdge(g.NewWeightedEdge(simple.Node(i), simple.Node(j), distance(p, i, p.At(j))))
 			}
 		}
-		tree, total := geom.SpanningTree(par.Team{}, p), 0.0
+		tree, total := geom.SpanningTree(parallel.Team{}, p), 0.0
 		for _, e := range tree {
 			total += distance(p, e.From, p.At(e.To))
 		}
@@ -60,7 +60,7 @@ func TestKMeansGivesDistinctCentres(t *testing.T) {
 			}
 			return len(seen)
 		}
-		centres := geom.KMeans(par.Team{}, p, k, rand.New(rand.NewPCG(1, 1)))
+		centres := geom.KMeans(parallel.Team{}, p, k, rand.New(rand.NewPCG(1, 1)))
 		if want := min(k, distinct(p)); centres.Len() != want || distinct(centres) != want {
 			t.Fatalf("%d centres, %d of them distinct, want %d", centres.Len(), distinct(centres), want)
 		}
@@ -73,7 +73,7 @@ func TestKMeansCentresAreTheMeansOfTheirPoints(t *testing.T) {
 	for i := range n {
 		p.Set(i, geom.Point{rng.NormFloat64(), rng.ExpFloat64()})
 	}
-	centres, offsets, d := geom.KMeans(par.Team{}, p, k, rng), make([]geom.Point, k), make([]float64, k)
+	centres, offsets, d := geom.KMeans(parallel.Team{}, p, k, rng), make([]geom.Point, k), make([]float64, k)
 	for i := range n {
 		centres.SquaredDistances(d, p.At(i))
 		j := slices.Index(d, slices.Min(d))
@@ -89,6 +89,6 @@ func TestKMeansCentresAreTheMeansOfTheirPoints(t *testing.T) {
 
 func ExampleOnGlobe() {
 	p := geom.OnGlobe([]float64{0, 90}, []float64{0, 0})
-	fmt.Printf("%.0f km\n", geom.SpanningTree(par.Team{}, p)[0].Length)
+	fmt.Printf("%.0f km\n", geom.SpanningTree(parallel.Team{}, p)[0].Length)
 	// Output: 9010 km
 }

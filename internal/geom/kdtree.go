@@ -4,7 +4,7 @@ import (
 	"math"
 	"math/bits"
 
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Box is a box with sides along the axes.
@@ -62,7 +62,7 @@ type Tree struct {
 const leafSize = 12
 
 // NewTree arranges at least one point.
-func NewTree(t par.Team, p Points) *Tree {
+func NewTree(t parallel.Team, p Points) *Tree {
 	tree := &Tree{make([]Item, p.Len()), make([]Box, 2<<bits.Len(uint(p.Len()/leafSize)))}
 	for i := range tree.Items {
 		tree.Items[i] = Item{p.At(i), int32(i)}
@@ -71,7 +71,7 @@ func NewTree(t par.Team, p Points) *Tree {
 	return tree
 }
 
-func (tree *Tree) split(t par.Team, node int, items []Item) {
+func (tree *Tree) split(t parallel.Team, node int, items []Item) {
 	box := Box{items[0].Point, items[0].Point}
 	for i := range items {
 		for a, v := range &items[i].Point {

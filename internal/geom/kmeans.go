@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // KMeans returns k cluster centres, or fewer if there are fewer distinct points.
@@ -18,7 +18,7 @@ import (
 // are shared between dense and sparse regions. Most come from [bisect], which
 // resolves the dense ones. One in twelve goes to the remotest points, where
 // predictions would otherwise have no knot nearby.
-func KMeans(t par.Team, p Points, k int, rng *rand.Rand) Points {
+func KMeans(t parallel.Team, p Points, k int, rng *rand.Rand) Points {
 	points, origin, step := snap(p)
 	c := &clusters{points: points, distance: make([]float64, len(points))}
 	for j, cell := range bisect(t, points, k-k/12, rng) {
@@ -85,7 +85,7 @@ func (c *clusters) measure() []float64 {
 }
 
 // addFarthest adds up to count centres, each at the point farthest from the rest.
-func (c *clusters) addFarthest(t par.Team, count int) {
+func (c *clusters) addFarthest(t parallel.Team, count int) {
 	for ; count > 0 && t.Err() == nil; count-- {
 		c.recentre()
 		far := slices.Index(c.distance, slices.Max(c.measure()))
@@ -102,7 +102,7 @@ func (c *clusters) addFarthest(t par.Team, count int) {
 }
 
 // refine runs Lloyd's iteration.
-func (c *clusters) refine(t par.Team, iterations int) {
+func (c *clusters) refine(t parallel.Team, iterations int) {
 	for c.recentre(); iterations > 0 && t.Err() == nil && c.reassign(t); iterations-- {
 		c.recentre()
 	}
@@ -119,7 +119,7 @@ func (c *clusters) recentre() {
 
 // reassign gives each point its nearest centre, and reports whether any moved.
 // Only a centre within 2r of a point's own, which is r away, can be nearer.
-func (c *clusters) reassign(t par.Team) (moved bool) {
+func (c *clusters) reassign(t parallel.Team) (moved bool) {
 	const span = 2048
 	longest, moves := c.measure(), make([][][2]int, len(c.points)/span+1)
 	t = t.Limit(len(c.points) / (2 * span))

@@ -7,7 +7,7 @@ import (
 	"math"
 
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/pages"
+	"github.com/gomoran/moran/internal/sys/hugepages"
 )
 
 // EarthRadius is the mean radius, in km.
@@ -23,7 +23,7 @@ type Point [3]float64
 func New(axes, n int) Points {
 	p := make(Points, axes)
 	for a := range p {
-		p[a] = pages.Make[float64](n)
+		p[a] = hugepages.Make[float64](n)
 	}
 	return p
 }

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Edge joins point To to a tree, at point From.
@@ -15,7 +15,7 @@ type Edge struct {
 
 // SpanningTree returns the edges of a minimum spanning tree, each after the one
 // that reached its From. It is Prim's algorithm, in O(n²) time and O(n) space.
-func SpanningTree(t par.Team, p Points) []Edge {
+func SpanningTree(t parallel.Team, p Points) []Edge {
 	n := p.Len()
 	edges := make([]Edge, 0, n)
 

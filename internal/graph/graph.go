@@ -7,9 +7,9 @@ import (
 	"strconv"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
-	"github.com/gomoran/moran/internal/opaque"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/opaque"
 )
 
 // Graph is positive weights among sites.

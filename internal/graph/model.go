@@ -7,10 +7,10 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/eigen"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // Undirected returns (W + Wᵀ)/2 with no diagonal.

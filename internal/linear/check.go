@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // CheckResponse refuses what no fit can use.

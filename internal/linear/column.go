@@ -8,9 +8,9 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // RoundingVariance is the least noise that a standardised response can have. It

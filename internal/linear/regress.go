@@ -6,10 +6,10 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Factor returns the Cholesky factor of the columns' inner products, which are the
@@ -53,7 +53,7 @@ type Regression struct {
 }
 
 // Regress fits y on an intercept and the covariates.
-func Regress(t par.Team, y []float64, x []moran.Column) (r *Regression, err error) {
+func Regress(t parallel.Team, y []float64, x []moran.Column) (r *Regression, err error) {
 	r = new(Regression)
 	if r.Columns, err = NewColumns(len(y), x); err != nil {
 		return nil, err
@@ -99,7 +99,7 @@ func (r *Regression) Unscale(b []float64, cov dense.Mat) ([]float64, dense.Mat) 
 	for j := range b {
 		simd.AddScaled(contrasts.Row(j), r.Y.Scale, r.Contrast(j))
 	}
-	out := dense.MulT(par.Team{}, contrasts, dense.View(1, len(b), slices.Clone(b))).Data
+	out := dense.MulT(parallel.Team{}, contrasts, dense.View(1, len(b), slices.Clone(b))).Data
 	out[0] += r.Y.Centre
-	return out, dense.MulT(par.Team{}, dense.Mul(par.Team{}, contrasts, cov), contrasts)
+	return out, dense.MulT(parallel.Team{}, dense.Mul(parallel.Team{}, contrasts, cov), contrasts)
 }

@@ -8,11 +8,11 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/predict"
 )
 
@@ -86,7 +86,7 @@ func (m *Model) meanRows(j *job.Job, rows table, of []int32, shares []float64, a
 		transposed []float64
 	}
 	width := m.width()
-	workers := par.NewScratch(j.Team, func() *worker {
+	workers := parallel.NewScratch(j.Team, func() *worker {
 		return &worker{m.newReader(rows, 0), m.newDesignRows(rows.n), dense.NewTally(width), make([]float64, width*spatial.TileRows)}
 	})
 	means, advance := dense.New(areas, width), j.Stage("areas", rows.n)

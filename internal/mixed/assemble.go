@@ -7,8 +7,8 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/pages"
 	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/sys/hugepages"
 )
 
 // assemble turns the engine's coefficients into a model that can evaluate its predictor.
@@ -55,7 +55,7 @@ func (f *Sums) setFitted(m *Model, y *response) error {
 		return nil
 	}
 	fitted, err := m.evaluate(f.Job, "fitted values", f.rows, false, false)
-	m.fitted, m.residuals = fitted.Mean, pages.Clone(y.values)
+	m.fitted, m.residuals = fitted.Mean, hugepages.Clone(y.values)
 	simd.AddScaled(m.residuals, -1, m.fitted)
 	return err
 }

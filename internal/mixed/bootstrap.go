@@ -6,8 +6,8 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Replicate is a refit to a response drawn from a fitted model.
@@ -24,7 +24,7 @@ func (f *Sums) Bootstrap(k int, m *Model, count int, advance func(int)) ([]Repli
 	problem := f.problem(k)
 	root, settings := reml.NewRoot(f.Team, problem.G), reml.Settings{MaxIterations: f.spec.MaxIterations}
 	team := f.Limit(int(min(f.Memory/f.shape(1).SolveBytes(), 1e6)))
-	workers := par.NewScratch(team, func() *reml.Replicator { return problem.NewReplicator(team.Solo(), root, m.estimates, settings) })
+	workers := parallel.NewScratch(team, func() *reml.Replicator { return problem.NewReplicator(team.Solo(), root, m.estimates, settings) })
 	out, errs := make([]Replicate, count), make([]error, count)
 	team.Each(count, func(id, i int) {
 		defer advance(1)

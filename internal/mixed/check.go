@@ -7,8 +7,8 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/family"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 func (s *Spec) validate() error {

@@ -7,9 +7,9 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/opaque"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/opaque"
 	"github.com/gomoran/moran/meigen"
 )
 

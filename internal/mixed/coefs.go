@@ -6,16 +6,16 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/frame"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/order"
-	"github.com/gomoran/moran/internal/pages"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/spatial/frame"
 	"github.com/gomoran/moran/internal/stat"
+	"github.com/gomoran/moran/internal/sys/hugepages"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
+	"github.com/gomoran/moran/internal/sys/radix"
 	"github.com/gomoran/moran/predict"
 )
 
@@ -79,7 +79,7 @@ func (l local) marginal(beta, x, slopes []float64) []float64 {
 
 // newValues returns room for a coefficient at n rows, filled in if it is constant.
 func (m *Model) newValues(l local, n int) predict.Local {
-	all := func(float64) []float64 { return pages.Make[float64](n) }
+	all := func(float64) []float64 { return hugepages.Make[float64](n) }
 	var c moran.Coef
 	if !l.varies() {
 		c, all = m.test(l.name, l.mean(), l.meanSD()), func(v float64) []float64 { return slices.Repeat([]float64{v}, n) }
@@ -107,7 +107,7 @@ func (m *Model) localsAt(j *job.Job, rows table, locals []local) ([]predict.Loca
 			m.testLocal(values[k], l, lo, hi)
 		}
 	})
-	sorters := par.NewScratch(j.Team, func() *order.Sorter { return new(order.Sorter) })
+	sorters := parallel.NewScratch(j.Team, func() *radix.Sorter { return new(radix.Sorter) })
 	j.Each(len(values), func(id, k int) {
 		stat.AdjustBY(j.Solo(), sorters.Of(id), values[k].AdjustedP, values[k].P)
 	})
@@ -120,7 +120,7 @@ func (m *Model) localsAt(j *job.Job, rows table, locals []local) ([]predict.Loca
 // fillLocals sets the estimates, and leaves aᵀCa in place of the standard errors. They wait in T and P in the
 // order of the cells, since putting one column at a time in place keeps it in cache.
 func (m *Model) fillLocals(j *job.Job, rows table, locals []local, values []*predict.Local) {
-	workers := par.NewScratch(j.Team, func() *localiser { return newLocaliser(j.Solo(), rows, values) })
+	workers := parallel.NewScratch(j.Team, func() *localiser { return newLocaliser(j.Solo(), rows, values) })
 	cells, starts := rows.cells(spatial.TileRows), []int{0}
 	for i, c := range cells {
 		starts = append(starts, starts[i]+len(c.Rows))
@@ -150,7 +150,7 @@ type localiser struct {
 	scratch dense.Arena
 }
 
-func newLocaliser(t par.Team, rows table, values []*predict.Local) *localiser {
+func newLocaliser(t parallel.Team, rows table, values []*predict.Local) *localiser {
 	w := &localiser{rows: rows, values: values, reader: rows.places.NewReader()}
 	w.Descent = frame.Descent[[]local]{Team: t, Narrow: w.narrow, Tile: w.fill}
 	return w

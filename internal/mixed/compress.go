@@ -4,14 +4,14 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/gomoran/moran/internal/frame"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/spatial/frame"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // response is y as the engine sees it: standardised, and less its least squares
@@ -35,7 +35,7 @@ func (y *response) fill(dst []float64, fixed dense.Mat, rows []int32) {
 // summer adds up the rows of cells, for one worker.
 type summer struct {
 	*reader
-	team   par.Team
+	team   parallel.Team
 	ys     []response
 	narrow []*reml.Accumulator // for each depth of cells
 }
@@ -74,7 +74,7 @@ func (s *summer) sum(sums *reml.Accumulator, c *frame.Cell, depth int) {
 func (d *design) compress(j *job.Job, advance func(int), rows table, ys []response) (*reml.Parts, error) {
 	shape := d.shape(len(ys))
 	team := j.Limit(int(min(j.Memory/2/(2*shape.Bytes()+min(tallyBytes, shape.LevelBytes(d.levels))), 1e6)))
-	workers := par.NewScratch(team, func() *summer { return &summer{reader: d.newReader(rows, len(ys)), team: team.Solo(), ys: ys} })
+	workers := parallel.NewScratch(team, func() *summer { return &summer{reader: d.newReader(rows, len(ys)), team: team.Solo(), ys: ys} })
 	total, cells := reml.NewAccumulator(shape), rows.places.Cells()
 	sums, ups := make([]*reml.Accumulator, 2*team.Size()), make([]dense.Diagonal, 2*team.Size())
 	for some := range slices.Chunk(cells, len(sums)) {
@@ -89,7 +89,7 @@ func (d *design) compress(j *job.Job, advance func(int), rows table, ys []respon
 	}
 	if cells == nil || d.levels > 0 {
 		spans := rows.places.Spans(rows.n, span(rows.n, shape.LevelBytes(1), d.levels))
-		own := par.NewScratch(team, func() *reml.Accumulator { return reml.NewAccumulator(shape) })
+		own := parallel.NewScratch(team, func() *reml.Accumulator { return reml.NewAccumulator(shape) })
 		team.Reduce(len(spans), 1, func(id, k, _ int) {
 			spans[k].Tiles(team, func(lo, hi int) {
 				tile := workers.Of(id).tile(spans[k], lo, hi)

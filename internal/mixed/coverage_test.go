@@ -14,7 +14,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/fixture"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/svc"
@@ -109,7 +109,7 @@ func (w world) rates(draws int, calibrated bool) []float64 {
 		layouts = append(layouts, newLayout(seed, w.rank))
 	}
 	each, mean := make([][]float64, draws), make([]float64, 4)
-	par.New(context.Background(), 0).Each(draws, func(_, i int) {
+	parallel.New(context.Background(), 0).Each(draws, func(_, i int) {
 		each[i] = w.draw(layouts[i%len(layouts)], rand.New(rand.NewPCG(uint64(i), 3)), calibrated)
 	})
 	for _, rates := range each {

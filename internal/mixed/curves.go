@@ -7,11 +7,11 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spline"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 const (

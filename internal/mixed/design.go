@@ -4,9 +4,9 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/frame"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/spatial/frame"
 )
 
 // design turns data into the columns that the engine sees. All are of order 1,

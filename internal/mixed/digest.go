@@ -7,13 +7,13 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/batch"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Digest is the inner products of some rows under a plan, without the rows. It is immutable. Its
@@ -142,7 +142,7 @@ func (g *Digest) compressChunk(j *job.Job, d *moran.Data, advance func(int)) err
 }
 
 // chunkTable matches some rows of a stream.
-func (d *design) chunkTable(t par.Team, chunk *moran.Data) (table, error) {
+func (d *design) chunkTable(t parallel.Team, chunk *moran.Data) (table, error) {
 	rows := newTable(chunk)
 	places, err := d.Space.InStream(t, chunk.Coords)
 	if err == nil {
@@ -160,7 +160,7 @@ func roughTrend(g dense.Mat) []float64 {
 	for j := range k {
 		ridge.Add(j, j, 1e-7*g.At(0, 0))
 	}
-	chol, err := dense.Factor(par.Team{}, ridge)
+	chol, err := dense.Factor(parallel.Team{}, ridge)
 	for pass := 0; pass < 3 && err == nil; pass++ {
 		step := make([]float64, k)
 		for j := range step {

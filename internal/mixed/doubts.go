@@ -6,7 +6,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/order"
+	"github.com/gomoran/moran/internal/sys/collate"
 	"github.com/gomoran/moran/predict"
 )
 
@@ -73,8 +73,8 @@ func (f *factor) unseen(given moran.Factor, levels []int32) predict.Warning {
 			continue
 		}
 		w.Rows++
-		if label := given.Labels[i]; hint == "" && known[order.Loose(label)] != "" {
-			hint = fmt.Sprintf(": the fit has %q for %q, so spell them alike, with any leading zeros and in the same letter case", known[order.Loose(label)], label)
+		if label := given.Labels[i]; hint == "" && known[collate.Loose(label)] != "" {
+			hint = fmt.Sprintf(": the fit has %q for %q, so spell them alike, with any leading zeros and in the same letter case", known[collate.Loose(label)], label)
 		}
 	}
 	w.Message = fmt.Sprintf("a label of %q that the fit never saw, such as %q, and so no group effect%s", given.Name, given.Labels[w.First], hint)

@@ -5,14 +5,14 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/frame"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/pages"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/spatial/frame"
+	"github.com/gomoran/moran/internal/sys/hugepages"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/predict"
 )
 
@@ -35,7 +35,7 @@ func (m *Model) newPredictor(widths []int, withSE bool) (p predictor) {
 	return p
 }
 
-func (m *Model) narrow(t par.Team, p predictor, c *frame.Cell, room *dense.Arena) predictor {
+func (m *Model) narrow(t parallel.Team, p predictor, c *frame.Cell, room *dense.Arena) predictor {
 	if p.fields = c.Whole().After(t, room, p.fields); p.variance.Folded.Rows == 0 {
 		return p
 	}
@@ -57,7 +57,7 @@ func (m *Model) newResult(n int, withParts, withSE bool) (r *predict.Result, col
 	}
 	for k, column := range columns {
 		if wanted[k] {
-			*column = pages.Make[float64](n)
+			*column = hugepages.Make[float64](n)
 		}
 	}
 	return r, columns
@@ -76,7 +76,7 @@ func (m *Model) evaluate(j *job.Job, stage string, rows table, withParts, withSE
 		cells = rows.cells(spatial.TileRows)
 	}
 	r, columns := m.newResult(rows.n, withParts, withSE)
-	workers := par.NewScratch(j.Team, func() *frame.Descent[predictor] { return m.newEvaluator(j.Solo(), rows, columns, withSE) })
+	workers := parallel.NewScratch(j.Team, func() *frame.Descent[predictor] { return m.newEvaluator(j.Solo(), rows, columns, withSE) })
 	whole, advance := m.newPredictor(rows.places.Widths(), withSE), j.Stage(stage, rows.n)
 	j.Each(len(cells), func(id, k int) {
 		workers.Of(id).Visit(cells[k], whole)
@@ -89,7 +89,7 @@ func (m *Model) evaluate(j *job.Job, stage string, rows table, withParts, withSE
 }
 
 // newEvaluator returns a worker that fills the columns of a result.
-func (m *Model) newEvaluator(t par.Team, rows table, columns []*[]float64, withSE bool) *frame.Descent[predictor] {
+func (m *Model) newEvaluator(t parallel.Team, rows table, columns []*[]float64, withSE bool) *frame.Descent[predictor] {
 	n, count := min(rows.n, spatial.TileRows), len(m.terms.fields())
 	reader, functions, store := m.newReader(rows, 0), m.newDesignRows(n), make([]float64, count*n)
 	r, own := m.newResult(n, true, withSE)
@@ -102,7 +102,7 @@ func (m *Model) newEvaluator(t par.Team, rows table, columns []*[]float64, withS
 			}
 			tile, fields := reader.tile(c, lo, hi), dense.View(count, hi-lo, store)
 			fields.Zero()
-			dense.AddMul(par.Team{}, fields, m.y.Scale, p.fields, tile.Basis)
+			dense.AddMul(parallel.Team{}, fields, m.y.Scale, p.fields, tile.Basis)
 			if m.fillMeans(r, tile, fields); withSE {
 				functions.fillSEs(r.MeanSE[:hi-lo], tile, p.variance)
 			}

@@ -6,10 +6,10 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/frame"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/spatial/frame"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // Surface lets one coefficient vary in space.

@@ -7,11 +7,11 @@ import (
 	"sync"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/order"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/sys/collate"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // manyLevels is the size above which the largest factor is absorbed: eliminated
@@ -29,19 +29,19 @@ type factor struct {
 	loose  map[string]string
 }
 
-// spellings returns each label under its [order.Loose] form. Few predictions need that, so the first makes it.
+// spellings returns each label under its [collate.Loose] form. Few predictions need that, so the first makes it.
 func (f *factor) spellings() map[string]string {
 	f.loosen.Do(func() {
 		f.loose = make(map[string]string, len(f.labels))
 		for _, label := range f.labels {
-			f.loose[order.Loose(label)] = label
+			f.loose[collate.Loose(label)] = label
 		}
 	})
 	return f.loose
 }
 
 // distinct returns each label once, in order.
-func distinct(t par.Team, labels []string) []string {
+func distinct(t parallel.Team, labels []string) []string {
 	var found []string
 	seen := map[string]bool{}
 	t.Solo().Spans(len(labels), 65536, func(_, lo, hi int) {
@@ -51,7 +51,7 @@ func distinct(t par.Team, labels []string) []string {
 			}
 		}
 	})
-	return order.Labels(found)
+	return collate.Labels(found)
 }
 
 // newFactor returns a group term, which is yet to be numbered.
@@ -65,7 +65,7 @@ func newFactor(name string, place int, labels []string) term {
 
 // levels returns the number of each label. Those that the fit did not have get
 // negative numbers of their own.
-func (f *factor) levels(t par.Team, labels []string) []int32 {
+func (f *factor) levels(t parallel.Team, labels []string) []int32 {
 	out, unseen := make([]int32, len(labels)), map[string]int32{}
 	t.Solo().Spans(len(labels), 65536, func(_, lo, hi int) {
 		for i, label := range labels[lo:hi] {
@@ -113,7 +113,7 @@ func (d *design) number(factors terms, absorb bool) terms {
 }
 
 // levelsOf numbers the rows' levels, for each factor.
-func (d *design) levelsOf(t par.Team, rows *moran.Data) (levels [][]int32) {
+func (d *design) levelsOf(t parallel.Team, rows *moran.Data) (levels [][]int32) {
 	for _, term := range d.terms.of(moran.Group) {
 		levels = append(levels, term.factor.levels(t, rows.Groups[term.factor.place].Labels))
 	}
@@ -121,7 +121,7 @@ func (d *design) levelsOf(t par.Team, rows *moran.Data) (levels [][]int32) {
 }
 
 // testLevels tests every level, and returns the factors in the data's order.
-func (m *Model) testLevels(t par.Team) []moran.GroupEffects {
+func (m *Model) testLevels(t parallel.Team) []moran.GroupEffects {
 	variances := make([]float64, m.levels)
 	workers := m.designRows(t, m.absorbed)
 	t.Spans(m.absorbed, spatial.TileRows, func(id, lo, hi int) {

@@ -5,11 +5,11 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/frame"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/spatial/frame"
 	"github.com/gomoran/moran/internal/spline"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // local is one coefficient as a function of place, time and its covariate, in the caller's units. With
@@ -61,7 +61,7 @@ func (l local) part(kind moran.TermKind) local {
 }
 
 // narrow returns the coefficient on a cell's own functions.
-func (l local) narrow(t par.Team, c *frame.Cell, room *dense.Arena) local {
+func (l local) narrow(t parallel.Team, c *frame.Cell, room *dense.Arena) local {
 	var up dense.Diagonal
 	for _, field := range l.fields {
 		up = append(up, c.Up[field.block]...)

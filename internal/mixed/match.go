@@ -4,8 +4,8 @@ import (
 	"cmp"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // match finds the model's columns and factors in d, by name. Nothing else in d is

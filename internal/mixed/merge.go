@@ -6,12 +6,12 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Merge returns the digest of the rows of both.
@@ -57,7 +57,7 @@ func (g *Digest) merge(j *job.Job, other *Digest) (*Digest, error) {
 	fixed := dense.New(tail, tail)
 	for _, part := range []*Digest{g, other} {
 		t, own := part.tailTo(&both.design, both.y), part.parts.G.Square(part.size()-tail, part.size())
-		dense.AddMulT(par.Team{}, fixed, part.meanWeight/both.meanWeight, dense.Mul(par.Team{}, t, own), t)
+		dense.AddMulT(parallel.Team{}, fixed, part.meanWeight/both.meanWeight, dense.Mul(parallel.Team{}, t, own), t)
 	}
 	both.y.trend, both.parts = roughTrend(fixed), reml.NewParts(both.size(), both.levels)
 	for _, part := range []*Digest{g, other} {

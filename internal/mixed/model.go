@@ -6,12 +6,12 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/family"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/opaque"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/stat"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/opaque"
 	"github.com/gomoran/moran/meigen"
 )
 

@@ -12,12 +12,12 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/batch"
 	"github.com/gomoran/moran/internal/family"
-	"github.com/gomoran/moran/internal/frame"
-	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/opaque"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/spatial/frame"
 	"github.com/gomoran/moran/internal/spline"
 	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/opaque"
 	"github.com/gomoran/moran/meigen"
 )
 

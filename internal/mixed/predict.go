@@ -7,11 +7,11 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/family"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/opaque"
-	"github.com/gomoran/moran/internal/pages"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/hugepages"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/opaque"
+	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/predict"
 )
 
@@ -62,7 +62,7 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, options *predict.Opt
 
 // newSEs returns √(MeanSE² + σ²/w) for each row.
 func (m *Model) newSEs(meanSE []float64, rows table) []float64 {
-	se := pages.Clone(meanSE)
+	se := hugepages.Clone(meanSE)
 	for i, v := range se {
 		se[i] = math.Sqrt(v*v + m.sigma()*m.sigma()*m.noise(rows, i))
 	}
@@ -80,7 +80,7 @@ func (m *Model) forecastPlain(r *predict.Result, rows table, quantiles []float64
 }
 
 // forecast is that for any other response.
-func (m *Model) forecast(t par.Team, r *predict.Result, rows table, slopes, quantiles []float64) {
+func (m *Model) forecast(t parallel.Team, r *predict.Result, rows table, slopes, quantiles []float64) {
 	if r.MeanSE == nil {
 		return
 	}

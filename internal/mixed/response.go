@@ -8,8 +8,8 @@ import (
 	"github.com/gomoran/moran/internal/family"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/predict"
 )
 
@@ -187,7 +187,7 @@ func (f *Sums) measureResponse(m *Model, e *reml.Estimate, observed linear.Colum
 }
 
 // respond moves a result's Mean to Linear, and sets the response's own. It returns dμ/dη.
-func (m *Model) respond(t par.Team, r *predict.Result, rows table) (slopes []float64) {
+func (m *Model) respond(t parallel.Team, r *predict.Result, rows table) (slopes []float64) {
 	r.Linear, r.Mean, slopes = r.Mean, make([]float64, rows.n), make([]float64, rows.n)
 	t.Spans(rows.n, 1024, func(_, lo, hi int) {
 		for i := lo; i < hi; i++ {

@@ -9,8 +9,8 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/batch"
 	"github.com/gomoran/moran/internal/family"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/meigen"
 )
 

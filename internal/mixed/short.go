@@ -8,12 +8,12 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/nearby"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/predict"
 )
 
@@ -88,7 +88,7 @@ func (m *Model) functional(f []float64, column int) []float64 {
 }
 
 // evaluateShort adds the part to a predictor, and its error to any standard errors. It returns the SD of that.
-func (m *Model) evaluateShort(t par.Team, r *predict.Result, rows table) (sd []float64) {
+func (m *Model) evaluateShort(t parallel.Team, r *predict.Result, rows table) (sd []float64) {
 	r.ShortRange, sd = make([]float64, rows.n), make([]float64, rows.n)
 	m.short.Predict(t, rows.places.Places().Points(t), func(i int, of func([]float64) (float64, float64)) {
 		f := make([]float64, len(m.short.columns))
@@ -108,7 +108,7 @@ func (m *Model) evaluateShort(t par.Team, r *predict.Result, rows table) (sd []f
 }
 
 // addShortLocals adds the part to what [Model.fillLocals] left.
-func (m *Model) addShortLocals(t par.Team, rows table, locals []local, values []*predict.Local) {
+func (m *Model) addShortLocals(t parallel.Team, rows table, locals []local, values []*predict.Local) {
 	functionals := make([][]float64, len(locals))
 	for k, l := range locals {
 		functionals[k] = m.functional(make([]float64, len(m.short.columns)), l.column)
@@ -139,7 +139,7 @@ func (m *Model) codeShort(c *store.Codec) {
 }
 
 // advise warns if the residuals of near neighbours are still clearly alike.
-func (m *Model) advise(t par.Team, fine bool) {
+func (m *Model) advise(t parallel.Team, fine bool) {
 	if m.Space.Graph != nil || m.law.Family != moran.Gaussian || slices.Contains(m.warnings, linear.Perfect) {
 		return
 	}

@@ -8,11 +8,11 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/family"
-	"github.com/gomoran/moran/internal/frame"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/spatial/frame"
+	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/meigen"
 )
 

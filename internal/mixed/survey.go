@@ -7,11 +7,11 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/batch"
-	"github.com/gomoran/moran/internal/frame"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/spatial/frame"
 	"github.com/gomoran/moran/internal/spline"
 	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // Survey is what one pass learns for a plan. Those of a stream's parts merge.

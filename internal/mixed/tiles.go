@@ -5,12 +5,12 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/family"
-	"github.com/gomoran/moran/internal/frame"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/spatial/frame"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // table is rows of data, matched to a design.
@@ -50,7 +50,7 @@ func (t table) cells(length int) []*frame.Cell {
 }
 
 // divide returns the rows in cells, if that pays for so many quadratic forms at each.
-func (d *design) divide(t par.Team, rows table, forms int) table {
+func (d *design) divide(t parallel.Team, rows table, forms int) table {
 	if !d.undivided && forms > 0 {
 		rows.places = rows.places.Divide(t, forms)
 	}

@@ -4,9 +4,9 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // designRows holds some linear functions of the coefficients, one in each column,
@@ -34,8 +34,8 @@ func (m *Model) newDesignRows(n int) *designRows {
 	return r
 }
 
-func (m *Model) designRows(t par.Team, n int) par.Scratch[designRows] {
-	return par.NewScratch(t, func() *designRows { return m.newDesignRows(n) })
+func (m *Model) designRows(t parallel.Team, n int) parallel.Scratch[designRows] {
+	return parallel.NewScratch(t, func() *designRows { return m.newDesignRows(n) })
 }
 
 // blank starts n functions, all zero.

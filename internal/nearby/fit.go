@@ -8,9 +8,9 @@ import (
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/order"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/sys/parallel"
+	"github.com/gomoran/moran/internal/sys/radix"
 )
 
 // mostScored is how many rows the parameters are chosen on.
@@ -20,7 +20,7 @@ const mostScored = 10_000
 // error chooses better than their likelihood does where some regions are noisier than others.
 type fitting struct {
 	Process
-	team      par.Team
+	team      parallel.Team
 	scored    []int32
 	neighbors [][]int32
 	spacing   float64 // the usual distance to the last neighbour
@@ -28,7 +28,7 @@ type fitting struct {
 
 // Fit returns the process on the first column or on all, whichever predicts best after a price for its
 // parameters. It returns nil if neither beats no process.
-func Fit(t par.Team, r Rows) *Process {
+func Fit(t parallel.Team, r Rows) *Process {
 	if len(r.Residuals) <= 2*Neighbors {
 		return nil
 	}
@@ -58,8 +58,8 @@ func Fit(t par.Team, r Rows) *Process {
 }
 
 // sorted returns a copy whose order is its own, so that the caller's cannot break a tie.
-func (r Rows) sorted(t par.Team) Rows {
-	index := order.Ascending(t, r.Points[0])
+func (r Rows) sorted(t parallel.Team) Rows {
+	index := radix.Ascending(t, r.Points[0])
 	slices.SortStableFunc(index, func(i, j int32) int {
 		p, q := r.Points.At(int(i)), r.Points.At(int(j))
 		return cmp.Or(slices.Compare(p[:], q[:]), cmp.Compare(r.Residuals[i], r.Residuals[j]))
@@ -73,7 +73,7 @@ func (f *fitting) sample() bool {
 	n := len(f.Residuals)
 	count := min(n, mostScored)
 	f.scored, f.neighbors = make([]int32, count), make([][]int32, count)
-	hoods, reaches := par.NewScratch(f.team, f.newHood), make([]float64, count)
+	hoods, reaches := parallel.NewScratch(f.team, f.newHood), make([]float64, count)
 	f.team.Spans(count, 256, func(id, lo, hi int) {
 		for k := lo; k < hi; k++ {
 			f.scored[k] = int32(int64(k) * int64(n) / int64(count))
@@ -99,7 +99,7 @@ func (f *fitting) score(theta []float64) reml.Slope {
 	}
 	// The sums of the outer products of [∂e/∂θ, e], and then of the standardised squares.
 	p, n := len(theta), float64(len(f.scored))
-	total, hoods := make([]float64, (p+1)*(p+1)+1), par.NewScratch(f.team, f.newHood)
+	total, hoods := make([]float64, (p+1)*(p+1)+1), parallel.NewScratch(f.team, f.newHood)
 	f.team.Sum(total, len(f.scored), 256, func(id int, sums []float64, lo, hi int) {
 		d := make([]float64, p+1)
 		for k := lo; k < hi; k++ {

@@ -4,14 +4,14 @@ import (
 	"math"
 
 	"github.com/gomoran/moran/internal/geom"
-	"github.com/gomoran/moran/internal/order"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
+	"github.com/gomoran/moran/internal/sys/radix"
 )
 
 // Likeness returns the correlation of residuals at places that follow each other on a Z-order curve, and
 // its z value, which holds for unequal variances too. Such places are mostly close neighbours, and a sort finds them. The rows at one place
 // count as their sum, over the root of their number.
-func Likeness(t par.Team, p geom.Points, residuals []float64) (correlation, z float64) {
+func Likeness(t parallel.Team, p geom.Points, residuals []float64) (correlation, z float64) {
 	box, bits := p.Bounds(), 52/len(p)
 	longest, _, spread := box.Middle()
 	if !spread {
@@ -35,7 +35,7 @@ func Likeness(t par.Team, p geom.Points, residuals []float64) (correlation, z fl
 		}
 	})
 	var products, variance, squares, last, sum, count float64
-	sorted := order.Ascending(t, keys)
+	sorted := radix.Ascending(t, keys)
 	for k, i := range sorted {
 		if sum, count = sum+residuals[i], count+1; k+1 == len(sorted) || keys[sorted[k+1]] != keys[i] {
 			r := sum / math.Sqrt(count)

@@ -14,8 +14,8 @@ import (
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Neighbors is how many rows a place is conditioned on.
@@ -99,7 +99,7 @@ func (h *hood) set(at geom.Point, rows []int32) {
 		simd.Mul(to, to, row(h.rho[:], i))
 		to[i], h.alpha = to[i]*(1+1e-12)+h.Noise[from], append(h.alpha, h.Residuals[from])
 	}
-	h.chol, _ = dense.Factor(par.Team{}, c) // its diagonal outweighs any rounding
+	h.chol, _ = dense.Factor(parallel.Team{}, c) // its diagonal outweighs any rounding
 	h.chol.Solve(h.alpha)
 }
 
@@ -119,8 +119,8 @@ func (h *hood) predict(f, c []float64) (mean, variance float64) {
 
 // Predict visits some points in parallel, each with a function that gives the mean and the variance of
 // fᵀw there.
-func (p *Process) Predict(t par.Team, at geom.Points, visit func(i int, of func(f []float64) (mean, variance float64))) {
-	hoods := par.NewScratch(t, p.newHood)
+func (p *Process) Predict(t parallel.Team, at geom.Points, visit func(i int, of func(f []float64) (mean, variance float64))) {
+	hoods := parallel.NewScratch(t, p.newHood)
 	t.Spans(at.Len(), 256, func(id, lo, hi int) {
 		h, rows, c := hoods.Of(id), make([]int32, 0, Neighbors), make([]float64, Neighbors)
 		of := func(f []float64) (mean, variance float64) {
@@ -160,6 +160,6 @@ func (p *Process) Code(c *store.Codec, axes, columns int) {
 	c.Require(p.Range > 0 && n > Neighbors && slices.Min(p.Noise) > 0, "the short-range part is malformed")
 	store.Each(c, (*[][]float64)(&p.Points), axes, func(axis *[]float64) { c.Floats(axis, n) })
 	if store.Each(c, &p.X, columns, func(x *[]float64) { c.Floats(x, n) }); c.Reading() {
-		p.tree = geom.NewTree(par.Team{}, p.Points)
+		p.tree = geom.NewTree(parallel.Team{}, p.Points)
 	}
 }

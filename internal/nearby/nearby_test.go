@@ -13,7 +13,7 @@ import (
 
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/internal/geom"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 func distance(p, q geom.Point) float64 { return math.Sqrt(p.SquaredDistance(&q)) }
@@ -53,7 +53,7 @@ func draw(n int, tau ...float64) *Process {
 	chol := p.factor(upTo(n))
 	chol.LTo(&l)
 	residuals.MulVec(&l, mat.NewVecDense(n, fixture.Normal(rng, n)))
-	p.Residuals, p.tree = residuals.RawVector().Data, geom.NewTree(par.Team{}, p.Points)
+	p.Residuals, p.tree = residuals.RawVector().Data, geom.NewTree(parallel.Team{}, p.Points)
 	return p
 }
 
@@ -67,7 +67,7 @@ func upTo(n int) (all []int) {
 func TestPredictionIsKrigingFromTheNearestRows(t *testing.T) {
 	p, at, f := draw(200, 1.5, 0.7), draw(20).Points, []float64{0.8, -2}
 	p.Sigma = 3
-	p.Predict(par.Team{}, at, func(k int, of func([]float64) (float64, float64)) {
+	p.Predict(parallel.Team{}, at, func(k int, of func([]float64) (float64, float64)) {
 		here, rows := at.At(k), upTo(200)
 		slices.SortFunc(rows, func(i, j int) int { return cmp.Compare(distance(here, p.Points.At(i)), distance(here, p.Points.At(j))) })
 		c, r, b := mat.NewVecDense(Neighbors, nil), mat.NewVecDense(Neighbors, nil), new(mat.VecDense)
@@ -95,14 +95,14 @@ func TestTheScoresGradient(t *testing.T) {
 
 // The range and τ trade off against each other: the data settle στ/√range.
 func TestFitFindsTheProcess(t *testing.T) {
-	if got := Fit(par.Team{}, draw(700).Rows); got != nil {
+	if got := Fit(parallel.Team{}, draw(700).Rows); got != nil {
 		t.Errorf("noise has τ = %v", got.Tau)
 	}
 	for _, tau := range [][]float64{{1.5}, {1.5, 1}} {
 		const draws = 3
 		var sigma, slope float64
 		for k := range draws {
-			got := Fit(par.Team{}, draw(700+k, tau...).Rows)
+			got := Fit(parallel.Team{}, draw(700+k, tau...).Rows)
 			if got == nil || len(got.Tau) != len(tau) {
 				t.Fatalf("τ = %v was not found", tau)
 			}
@@ -129,14 +129,14 @@ func TestSumVarianceIsTheDoubleSum(t *testing.T) {
 func TestLikenessOnALineIsTheAutocorrelation(t *testing.T) {
 	x := floats.Span(make([]float64, 500), 0, 1)
 	r := floats.CumSum(make([]float64, 500), fixture.Normal(rand.New(rand.NewPCG(1, 1)), 500))
-	got, z := Likeness(par.Team{}, geom.Points{x, x}, r)
+	got, z := Likeness(parallel.Team{}, geom.Points{x, x}, r)
 	fixture.Near(t, "correlation", got, floats.Dot(r[1:], r[:499])/floats.Dot(r, r), 1e-12)
 	products := floats.MulTo(x[1:], r[1:], r[:499])
 	fixture.Near(t, "z", z, floats.Sum(products)/floats.Norm(products, 2), 1e-12)
 }
 
 func ExampleFit() {
-	p := Fit(par.Team{}, draw(600, 2).Rows)
+	p := Fit(parallel.Team{}, draw(600, 2).Rows)
 	fmt.Printf("%d process, and noise of SD %.0f\n", len(p.Tau), p.Sigma)
 	// Output: 1 process, and noise of SD 1
 }

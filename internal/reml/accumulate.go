@@ -5,8 +5,8 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/pages"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/hugepages"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Products is all that the likelihood needs of the rows.
@@ -55,7 +55,7 @@ func NewAccumulator(s Shape) *Accumulator {
 func (a *Accumulator) Reset(s Shape) {
 	a.shape, a.n, a.sumLogW = s, 0, 0
 	if most := int(s.Bytes() / 8); most > cap(a.sums) { // with room to grow, which costs nothing until it is touched
-		a.sums = pages.Make[float64](max(most, 2*cap(a.sums)))
+		a.sums = hugepages.Make[float64](max(most, 2*cap(a.sums)))
 	}
 	all := a.sums[:cap(a.sums)]
 	a.pairs = dense.ViewGrams(s.Width(), s.Pairs(), all)
@@ -66,7 +66,7 @@ func (a *Accumulator) Reset(s Shape) {
 }
 
 // Add adds a tile, but for its levels. Only the team's cancellation is used.
-func (a *Accumulator) Add(t par.Team, tile Tile) {
+func (a *Accumulator) Add(t parallel.Team, tile Tile) {
 	count, plain, n := tile.Multipliers.Rows, a.shape.Plain, len(tile.Weight)
 	a.n += n
 	for _, w := range tile.Weight {
@@ -94,7 +94,7 @@ func (a *Accumulator) Add(t par.Team, tile Tile) {
 func pair(k, l int) int { return max(k, l)*(max(k, l)+1)/2 + min(k, l) }
 
 // AddNarrow adds sums that were each taken on other functions ψ, where Φ = up ψ.
-func (a *Accumulator) AddNarrow(t par.Team, others []*Accumulator, ups []dense.Diagonal) {
+func (a *Accumulator) AddNarrow(t parallel.Team, others []*Accumulator, ups []dense.Diagonal) {
 	pairs := make([]dense.Grams, len(others))
 	for k, other := range others {
 		a.n, a.sumLogW, pairs[k] = a.n+other.n, a.sumLogW+other.sumLogW, other.pairs
@@ -116,7 +116,7 @@ func (a *Accumulator) Merge(other *Accumulator) {
 
 // Parts returns the sums for the eigenvectors, which for each term are an expansion times its block of Φ. Those
 // of one block may differ only in their number of rows. It uses up the accumulator.
-func (a *Accumulator) Parts(t par.Team, expansions dense.Diagonal) *Parts {
+func (a *Accumulator) Parts(t parallel.Team, expansions dense.Diagonal) *Parts {
 	s, starts := a.shape, []int{0}
 	for k, e := range expansions {
 		starts = append(starts, starts[k]+e.Rows)

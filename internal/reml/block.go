@@ -5,7 +5,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Block is the inner products of a factor with too many levels to store in G.
@@ -62,7 +62,7 @@ func (b *Block) weights(scale, v2 float64, power int) []float64 {
 }
 
 // addGram sets both triangles of c += Bᵀ diag(h) B.
-func (b *Block) addGram(t par.Team, c dense.Mat, h []float64) {
+func (b *Block) addGram(t parallel.Team, c dense.Mat, h []float64) {
 	const chunk = 1024
 	cols := b.sums.Cols
 	left, right := make([]float64, cols*min(chunk, len(h))), make([]float64, cols*min(chunk, len(h)))

@@ -8,7 +8,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Settings steers [Problem.Solve].
@@ -65,12 +65,12 @@ type Optimum struct {
 }
 
 // Solve chooses among the optional terms and maximises the likelihood.
-func (p *Problem) Solve(t par.Team, settings Settings) (*Estimate, error) {
+func (p *Problem) Solve(t parallel.Team, settings Settings) (*Estimate, error) {
 	return p.Estimate(t, p.Search(t, settings))
 }
 
 // Search is the first half of Solve.
-func (p *Problem) Search(t par.Team, settings Settings) Optimum {
+func (p *Problem) Search(t parallel.Team, settings Settings) Optimum {
 	rough := *p
 	rough.Corrected = false
 	s := rough.newSearch(t, settings)
@@ -80,7 +80,7 @@ func (p *Problem) Search(t par.Team, settings Settings) Optimum {
 }
 
 // Refine climbs from the optimum of a like problem. Given the zero value, it places all but the late terms.
-func (p *Problem) Refine(t par.Team, settings Settings, from Optimum) Optimum {
+func (p *Problem) Refine(t parallel.Team, settings Settings, from Optimum) Optimum {
 	s := p.newSearch(t, settings)
 	start := candidate{point{at: from.at, converged: true}, from.kept}
 	if from.at == nil {
@@ -108,7 +108,7 @@ func (s *search) optimum(best candidate, exhaustive bool) Optimum {
 }
 
 // Estimate is the second half of Solve, for an optimum of this problem.
-func (p *Problem) Estimate(t par.Team, o Optimum) (*Estimate, error) {
+func (p *Problem) Estimate(t parallel.Team, o Optimum) (*Estimate, error) {
 	if p.Corrected || o.solver == nil {
 		return p.plain().newSolver(t).conclude(o)
 	}
@@ -128,7 +128,7 @@ func (s *solver) conclude(o Optimum) (*Estimate, error) {
 }
 
 // GivenFixed returns the covariance if the last so many coefficients were known.
-func (e *Estimate) GivenFixed(t par.Team, fixed int) (dense.Mat, error) {
+func (e *Estimate) GivenFixed(t parallel.Team, fixed int) (dense.Mat, error) {
 	cov, n := e.Cov.Clone(), e.Cov.Rows
 	chol, err := dense.Factor(t, cov.Square(n-fixed, n).Clone())
 	if err == nil {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // eachPoint runs a test at random parameters of a few problems, by REML and ML.
@@ -22,7 +22,7 @@ func eachPoint(t *testing.T, test func(*testing.T, sample, *solver, []Param)) {
 		s.ml = seed%4 < 2
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			p := s.problem(false)
-			test(t, s, p.newSolver(par.Team{}), p.anywhere(rand.New(rand.NewPCG(seed, 1))))
+			test(t, s, p.newSolver(parallel.Team{}), p.anywhere(rand.New(rand.NewPCG(seed, 1))))
 		})
 	}
 }
@@ -32,16 +32,16 @@ func TestProductsMergeAndExpand(t *testing.T) {
 	n := len(s.weight)
 	total, part := NewAccumulator(s.shape()), NewAccumulator(s.shape())
 	for lo := 0; lo < n; lo += 37 {
-		part.Add(par.Team{}, s.tile(lo, min(n, lo+37)))
+		part.Add(parallel.Team{}, s.tile(lo, min(n, lo+37)))
 		if lo%3 == 0 {
 			total.Merge(part)
 		}
 	}
 	total.Merge(part)
 	expansion := dense.View(5, s.basis.Rows, fixture.Normal(rand.New(rand.NewPCG(1, 1)), 5*s.basis.Rows))
-	got := total.Parts(par.Team{}, slices.Repeat(dense.Diagonal{{Mat: expansion}}, s.multipliers.Rows)).Products(0)
+	got := total.Parts(parallel.Team{}, slices.Repeat(dense.Diagonal{{Mat: expansion}}, s.multipliers.Rows)).Products(0)
 
-	s.basis = dense.Mul(par.Team{}, expansion, s.basis)
+	s.basis = dense.Mul(parallel.Team{}, expansion, s.basis)
 	var want mat.Dense
 	want.Product(s.design(), mat.NewDiagDense(n, s.weight), s.design().T())
 	if got.N != n || !mat.EqualApprox(mat.NewDense(got.G.Rows, got.G.Cols, got.G.Data), &want, 1e-11) {
@@ -118,9 +118,9 @@ func TestOneTermStepIsTheJointLikelihood(t *testing.T) {
 	eachPoint(t, func(t *testing.T, _ sample, s *solver, at []Param) {
 		k, here := len(at)-1, point{at: at}
 		reduced := fixture.Must(s.condition(at, k))
-		fixture.Near(t, "reduced ℓ", fixture.Must(reduced.newSolver(par.Team{}).profile(at[k:])), fixture.Must(s.profile(at)), 1e-7)
+		fixture.Near(t, "reduced ℓ", fixture.Must(reduced.newSolver(parallel.Team{}).profile(at[k:])), fixture.Must(s.profile(at)), 1e-7)
 
-		none, ridge := reduced.scan(par.Team{}, make([]dense.Arena, 1))
+		none, ridge := reduced.scan(parallel.Team{}, make([]dense.Arena, 1))
 		for _, p := range append(ridge, peak{off, none}) {
 			fixture.Near(t, "scanned ℓ", p.logLik, fixture.Must(s.profile(here.with(k, p.Param))), 1e-6)
 		}
@@ -135,10 +135,10 @@ func TestASweepFollowsItsOwnChanges(t *testing.T) {
 				terms = append(terms, k)
 			}
 		}
-		joint, at := s.newSolver(par.Team{}), slices.Clone(at)
+		joint, at := s.newSolver(parallel.Team{}), slices.Clone(at)
 		s.eachAlone(at, terms, func(k int, alone *Problem) {
 			at[k].A, visited = at[k].A-0.5, append(visited, k)
-			fixture.Near(t, "ℓ alone", fixture.Must(alone.newSolver(par.Team{}).profile(at[k:k+1])), fixture.Must(joint.profile(at)), 1e-7)
+			fixture.Near(t, "ℓ alone", fixture.Must(alone.newSolver(parallel.Team{}).profile(at[k:k+1])), fixture.Must(joint.profile(at)), 1e-7)
 		})
 		if !slices.Equal(visited, terms) {
 			t.Errorf("visited %v of %v", visited, terms)
@@ -152,10 +152,10 @@ func ExampleProblem_Solve() {
 	groups := dense.View(3, 6, []float64{1, 1, 0, 0, 0, 0, 0, 0, 1, 1, 0, 0, 0, 0, 0, 0, 1, 1})
 	xy := dense.View(2, 6, []float64{1, 1, 1, 1, 1, 1, 1, 3, 5, 7, 9, 11})
 	sums := NewAccumulator(Shape{Layout: Layout{Widths: []int{3}, Terms: []Run{{}}}, Plain: 2})
-	sums.Add(par.Team{}, Tile{Basis: groups, Multipliers: xy.RowSlice(0, 1), Plain: xy, Weight: xy.Row(0)})
+	sums.Add(parallel.Team{}, Tile{Basis: groups, Multipliers: xy.RowSlice(0, 1), Plain: xy, Weight: xy.Row(0)})
 
-	problem := NewProblem(sums.Parts(par.Team{}, dense.Diagonal{dense.Identity(3)}).Products(0), []Term{{Decay: make([]float64, 3)}}, false)
-	e, err := problem.Solve(par.Team{}, Settings{})
+	problem := NewProblem(sums.Parts(parallel.Team{}, dense.Diagonal{dense.Identity(3)}).Products(0), []Term{{Decay: make([]float64, 3)}}, false)
+	e, err := problem.Solve(parallel.Team{}, Settings{})
 	fmt.Printf("σ² %.4f, ratio %.4f, %v\n", e.D/5, math.Exp(2*e.Terms[0].A), err)
 	// Output: σ² 2.0000, ratio 7.5000, <nil>
 }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Orthonormal is a problem whose L random columns are orthonormal, with any vⱼ. The
@@ -65,12 +65,12 @@ func (o *Orthonormal) Estimate(v2 []float64) *Estimate {
 	e := &Estimate{LogLik: o.LogLik(v2), Cov: dense.New(k, k), Terms: make([]TermEstimate, 1)}
 	gram, b, gamma := dense.Cholesky{Mat: o.rest.Square(0, k)}, slices.Clone(o.rest.Row(k)[:k]), slices.Clone(o.Along.Row(k))
 	gram.Backward(b)
-	gram.Inverse(par.Team{}, e.Cov)
+	gram.Inverse(parallel.Team{}, e.Cov)
 	for l, coef := range b {
 		simd.AddScaled(gamma, -coef, o.Along.Row(l))
 	}
 	whitened := o.Along.RowSlice(0, k).Clone()
-	gram.ForwardMat(par.Team{}, whitened)
+	gram.ForwardMat(parallel.Team{}, whitened)
 	leverage := make([]float64, len(v2))
 	for l := range k {
 		simd.AddMul(leverage, whitened.Row(l), whitened.Row(l))

@@ -7,8 +7,8 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Parts is inner products with the levels kept apart, so that more may join them.
@@ -36,7 +36,7 @@ type Change struct {
 }
 
 // apply changes each row of m.
-func (c Change) apply(t par.Team, m dense.Mat) dense.Mat {
+func (c Change) apply(t parallel.Team, m dense.Mat) dense.Mat {
 	out := dense.MulT(t, m.ColSlice(m.Cols-c.Tail.Cols, m.Cols), c.Tail)
 	for i := range m.Rows {
 		from, to := m.Row(i), out.Row(i)
@@ -48,7 +48,7 @@ func (c Change) apply(t par.Team, m dense.Mat) dense.Mat {
 }
 
 // Add adds the rows of q, after a change.
-func (p *Parts) Add(t par.Team, q *Parts, c Change) {
+func (p *Parts) Add(t parallel.Team, q *Parts, c Change) {
 	p.N, p.SumLogW = p.N+q.N, p.SumLogW+q.SumLogW+float64(q.N)*math.Log(c.Weight)
 	simd.AddScaled(p.G.Data, c.Weight, c.apply(t, c.apply(t, q.G).T()).Data)
 	p.G.Mirror()

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // prior returns, for any α, the log density of term k's a. The term's SD over the
@@ -40,7 +40,7 @@ type node struct {
 
 // posterior returns a rule that averages over the parameters of a one-term problem.
 // The cells of α close in on its posterior, until none has half of it.
-func (p *Problem) posterior(t par.Team, prior func(alpha float64) func(a float64) float64) (rule []node) {
+func (p *Problem) posterior(t parallel.Team, prior func(alpha float64) func(a float64) float64) (rule []node) {
 	rays, mass := make([][]node, cells), make([]float64, cells)
 	if p.terms[0].Flat {
 		rays, mass = rays[:1], mass[:1]

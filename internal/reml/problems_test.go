@@ -13,7 +13,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/meigen"
 )
 
@@ -117,10 +117,10 @@ func (s sample) tile(lo, hi int) Tile {
 
 func (s sample) problem(optional bool) *Problem {
 	sums := NewAccumulator(s.shape())
-	sums.Add(par.Team{}, s.tile(0, len(s.weight)))
+	sums.Add(parallel.Team{}, s.tile(0, len(s.weight)))
 	terms := slices.Repeat([]Term{{Decay: s.decay, Optional: optional}}, s.multipliers.Rows)
 	terms[0].Optional = false
-	return NewProblem(sums.Parts(par.Team{}, slices.Repeat(dense.Diagonal{dense.Identity(s.basis.Rows)}, len(terms))).Products(0), terms, s.ml)
+	return NewProblem(sums.Parts(parallel.Team{}, slices.Repeat(dense.Diagonal{dense.Identity(s.basis.Rows)}, len(terms))).Products(0), terms, s.ml)
 }
 
 // design returns [Z X y]ᵀ in full.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Root is R in DᵀWD = R Rᵀ, lower triangular, with a column of zeros for each
@@ -20,7 +20,7 @@ type Root struct {
 }
 
 // NewRoot factors all of g but the response, which is its last column.
-func NewRoot(t par.Team, g dense.Mat) Root {
+func NewRoot(t parallel.Team, g dense.Mat) Root {
 	n := g.Rows - 1
 	root := Root{r: dense.New(n, n)}
 	for i := 0; i < n && t.Err() == nil; i++ {
@@ -48,7 +48,7 @@ type Replicator struct {
 
 // NewReplicator returns a replicator of the model with the given terms. It has no
 // [Block].
-func (p *Problem) NewReplicator(t par.Team, root Root, terms []TermEstimate, settings Settings) *Replicator {
+func (p *Problem) NewReplicator(t parallel.Team, root Root, terms []TermEstimate, settings Settings) *Replicator {
 	own := *p
 	own.G = p.G.Clone()
 	r := &Replicator{search: own.newSearch(t, settings), root: root}

@@ -6,7 +6,7 @@ import (
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/eigen"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // alphas is where a scan looks. ℓ changes ever more slowly as α grows.
@@ -20,7 +20,7 @@ type peak struct {
 
 // scan surveys a problem of one term. It returns ℓ with the term off, and the
 // best a for each of the alphas. Each worker has a room.
-func (p *Problem) scan(t par.Team, rooms []dense.Arena) (none float64, ridge []peak) {
+func (p *Problem) scan(t parallel.Team, rooms []dense.Arena) (none float64, ridge []peak) {
 	if ridge = make([]peak, len(alphas)); p.terms[0].Flat {
 		ridge = ridge[:1]
 	}
@@ -37,7 +37,7 @@ func (p *Problem) scan(t par.Team, rooms []dense.Arena) (none float64, ridge []p
 // finish returns ℓ from the log-determinant of the random block and what its
 // elimination left of [X y]ᵀW[X y], which is destroyed.
 func (p *Problem) finish(logDet float64, rest dense.Mat) float64 {
-	chol, err := dense.Factor(par.Team{}, rest)
+	chol, err := dense.Factor(parallel.Team{}, rest)
 	if err != nil {
 		return math.Inf(-1)
 	}
@@ -59,7 +59,7 @@ type ray struct {
 	inverses     []float64
 }
 
-func (p *Problem) newRay(t par.Team, room *dense.Arena, alpha float64) *ray {
+func (p *Problem) newRay(t parallel.Team, room *dense.Arena, alpha float64) *ray {
 	var live selection
 	for j, decay := range p.terms[0].Decay {
 		if s := math.Exp(alpha * decay); s > 1e-8 {

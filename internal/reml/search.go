@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Tolerances, in units of ℓ.
@@ -26,7 +26,7 @@ type search struct {
 	rooms      []dense.Arena // for scans
 }
 
-func (p *Problem) newSearch(t par.Team, settings Settings) *search {
+func (p *Problem) newSearch(t parallel.Team, settings Settings) *search {
 	settings.MaxIterations = cmp.Or(settings.MaxIterations, 200)
 	if settings.Step == nil {
 		settings.Step = func() {}

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/gomoran/moran/internal/fixture"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 var (
@@ -22,11 +22,11 @@ func TestNoRestartBeatsTheFit(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			p := draw(uint64(seed)).problem(false)
-			e := fixture.Must(p.Solve(par.Team{}, Settings{}))
+			e := fixture.Must(p.Solve(parallel.Team{}, Settings{}))
 			if !e.Converged {
 				t.Error("not converged")
 			}
-			s, rng := p.newSearch(par.Team{}, Settings{}), rand.New(rand.NewPCG(1, uint64(seed)))
+			s, rng := p.newSearch(parallel.Team{}, Settings{}), rand.New(rand.NewPCG(1, uint64(seed)))
 			for range 8 * len(p.terms) {
 				if r := s.climb(p.anywhere(rng), coarse); r.logLik > e.LogLik+0.01 {
 					t.Fatalf("a restart reached %.4f, the fit %.4f", r.logLik, e.LogLik)
@@ -42,7 +42,7 @@ func TestSelectionIsTheBestOfAllSets(t *testing.T) {
 			t.Parallel()
 			sample := draw(seed)
 			p, settings := sample.problem(true), Settings{Price: []float64{1, math.Log(float64(len(sample.weight))) / 2}[seed/2%2]}
-			c, best := chooser{search: p.newSearch(par.Team{}, settings)}, math.Inf(-1)
+			c, best := chooser{search: p.newSearch(parallel.Team{}, settings)}, math.Inf(-1)
 			for set := 1; set < 1<<len(p.terms); set += 2 {
 				kept := make([]bool, len(p.terms))
 				for k := range kept {
@@ -51,7 +51,7 @@ func TestSelectionIsTheBestOfAllSets(t *testing.T) {
 				top := c.explore(c.ascend(slices.Repeat([]Param{off}, len(kept)), kept), kept)
 				best = max(best, c.score(top.logLik, kept))
 			}
-			e := fixture.Must(p.Solve(par.Team{}, settings))
+			e := fixture.Must(p.Solve(parallel.Team{}, settings))
 			var kept []bool
 			for _, term := range e.Terms {
 				kept = append(kept, term.Kept)

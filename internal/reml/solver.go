@@ -5,14 +5,14 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/pages"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/hugepages"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // solver evaluates a problem at one point after another.
 type solver struct {
 	*Problem
-	team par.Team
+	team parallel.Team
 	*storage
 
 	// G with the block eliminated at variance v2, and what that adds to log|P|.
@@ -33,16 +33,16 @@ type solver struct {
 // storage is what a solver writes its squares on. Those of its conditioned problems take turns on the inner ones.
 type storage struct {
 	pStore, qStore []float64
-	inner          par.Scratch[storage]
+	inner          parallel.Scratch[storage]
 }
 
-func newStorage(t par.Team) *storage {
-	return &storage{inner: par.NewScratch(t, func() *storage { return newStorage(t) })}
+func newStorage(t parallel.Team) *storage {
+	return &storage{inner: parallel.NewScratch(t, func() *storage { return newStorage(t) })}
 }
 
-func (p *Problem) newSolver(t par.Team) *solver { return p.solverOn(t, newStorage(t)) }
+func (p *Problem) newSolver(t parallel.Team) *solver { return p.solverOn(t, newStorage(t)) }
 
-func (p *Problem) solverOn(t par.Team, room *storage) *solver {
+func (p *Problem) solverOn(t parallel.Team, room *storage) *solver {
 	s := &solver{Problem: p, team: t, storage: room, g: p.G}
 	if p.Block != nil {
 		s.g = p.G.Clone()
@@ -139,7 +139,7 @@ func (s *solver) square(store *[]float64, n int) dense.Mat {
 		if n > size {
 			size = min(s.G.Rows, n+n/4)
 		}
-		*store = pages.Make[float64](size * size)
+		*store = hugepages.Make[float64](size * size)
 	}
 	return dense.View(n, n, *store)
 }

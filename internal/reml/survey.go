@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // survey is the one-term step: it holds the other terms, and returns the local
@@ -45,7 +45,7 @@ const mostScanned = 300
 // surveyWide scans only the broadest columns of a one-term problem, and climbs from their peaks with all
 // of them. One more climb starts flat and weak, for a pattern that only the others hold. A peak near the
 // present parameters starts from those.
-func (p *Problem) surveyWide(t par.Team, present Param) []peak {
+func (p *Problem) surveyWide(t parallel.Team, present Param) []peak {
 	term := p.terms[0]
 	floor := slices.Sorted(slices.Values(term.Decay))[len(term.Decay)-mostScanned/2]
 	broad, s := *p, p.newSearch(t, Settings{})

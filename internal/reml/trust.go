@@ -7,7 +7,7 @@ import (
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/eigen"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // variable is a parameter that a step may move.
@@ -41,11 +41,11 @@ func (m model) step(free []variable, radius float64) (gain, length float64, boun
 	for {
 		g, h := m.restrict(free)
 		axes := axesOf(free)
-		z, err := trustStep(dense.Mul(par.Team{}, axes, dense.View(len(g), 1, g)).Data, dense.MulT(par.Team{}, dense.Mul(par.Team{}, axes, h), axes), radius)
+		z, err := trustStep(dense.Mul(parallel.Team{}, axes, dense.View(len(g), 1, g)).Data, dense.MulT(parallel.Team{}, dense.Mul(parallel.Team{}, axes, h), axes), radius)
 		if err != nil {
 			return 0, 0, false
 		}
-		x := dense.Mul(par.Team{}, dense.View(1, len(z), z), axes).Data
+		x := dense.Mul(parallel.Team{}, dense.View(1, len(z), z), axes).Data
 		share, first := 1.0, -1
 		for i, v := range free {
 			room := max((v.lo-*v.value)/v.unit/x[i], (v.hi-*v.value)/v.unit/x[i])
@@ -101,7 +101,7 @@ func trustStep(g []float64, h dense.Mat, radius float64) ([]float64, error) {
 	if len(g) == 0 {
 		return x, nil
 	}
-	pairs, err := eigen.Direct(par.Team{}, h, eigen.Want{Floor: math.Inf(-1)})
+	pairs, err := eigen.Direct(parallel.Team{}, h, eigen.Want{Floor: math.Inf(-1)})
 	if err != nil {
 		return nil, err
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/eigen"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Widen adds to e.Cov the error that comes of estimating the variance parameters.
@@ -20,7 +20,7 @@ import (
 // positive part of Δ is added, R Rᵀ. The other coefficients follow γ by -C G, where
 // C is their Cov with the term off. The block has levels enough to pin its own
 // variance, and adds nothing.
-func (p *Problem) Widen(t par.Team, e *Estimate, advance func(terms int)) error {
+func (p *Problem) Widen(t parallel.Team, e *Estimate, advance func(terms int)) error {
 	restricted := *p.plain()
 	restricted.ml, restricted.m = false, float64(p.N-p.fixed)
 	s, here := restricted.newSolver(t), point{}

@@ -10,13 +10,13 @@ import (
 
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // gridExcess is Δ for all columns, from the whole model at each point of a fine
 // grid in the parameters of term k.
 func gridExcess(p *Problem, at []Param, k int) *mat.SymDense {
-	s, t, size := p.newSolver(par.Team{}), p.terms[k], p.G.Rows-1
+	s, t, size := p.newSolver(parallel.Team{}), p.terms[k], p.G.Rows-1
 	logSD := func(param Param) float64 {
 		sum := 0.0
 		for j, decay := range t.Decay {
@@ -53,7 +53,7 @@ func TestWidenIsTheIntegralOnAGrid(t *testing.T) {
 		s := draw(seed)
 		s.ml, s.basis, s.decay = false, s.basis.RowSlice(0, 8), s.decay[:8]
 		p := s.problem(false)
-		e := fixture.Must(p.Solve(par.Team{}, Settings{}))
+		e := fixture.Must(p.Solve(parallel.Team{}, Settings{}))
 		var at []Param
 		for k := range e.Terms {
 			at, e.Terms[k].Kept = append(at, e.Terms[k].Param), k == len(e.Terms)-1
@@ -72,7 +72,7 @@ func TestWidenIsTheIntegralOnAGrid(t *testing.T) {
 		want.Product(spectrum.RawQ(), mat.NewDiagDense(8, values), spectrum.RawQ().T())
 
 		before := e.Cov.Clone()
-		if err := p.Widen(par.Team{}, e, func(int) {}); err != nil {
+		if err := p.Widen(parallel.Team{}, e, func(int) {}); err != nil {
 			t.Fatal(err)
 		}
 		added := e.Cov.Clone()
@@ -87,7 +87,7 @@ func TestWidenIsTheIntegralOnAGrid(t *testing.T) {
 				precision.Add(term.start+j, term.start+j, min(1e14, math.Exp(-2*(at[l].A+at[l].Alpha*decay))))
 			}
 		}
-		residual := dense.Mul(par.Team{}, precision, added)
+		residual := dense.Mul(parallel.Team{}, precision, added)
 		for i := range size {
 			if (i < lo || i >= hi) && precision.At(i, i) < 1e6 {
 				fixture.Near(t, "normal equation", floats.Norm(residual.Row(i), 2), 0, 1e-6)

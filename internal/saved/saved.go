@@ -13,8 +13,8 @@ import (
 	"strings"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // Version is that of the format that is written.

@@ -10,9 +10,9 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/graph"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/opaque"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/opaque"
 )
 
 // Basis is L functions of location,

@@ -9,10 +9,10 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/crs"
 	"github.com/gomoran/moran/internal/geom"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/eigen"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // Empty starts the warning for a basis with no vectors.

@@ -6,7 +6,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/crs"
 	"github.com/gomoran/moran/internal/geom"
-	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // farShare is the share of the extent's diagonal by which a point must lie outside it to be far. Rows

@@ -2,7 +2,7 @@ package spatial
 
 import (
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // fitOnGraph returns the n rows of a fit: those of the labels, or else the sites in

@@ -7,12 +7,12 @@ import (
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // MeanProximities returns the mean of k(s) over the distinct points of the rows. Where those are many it
 // sums in patches.
-func (r Rows) MeanProximities(t par.Team, advance func(int)) []float64 {
+func (r Rows) MeanProximities(t parallel.Team, advance func(int)) []float64 {
 	const tasks = 16
 	kernels, n := *r.Basis, r.points.Len()
 	kernels.Deferred = true
@@ -31,7 +31,7 @@ func (r Rows) MeanProximities(t par.Team, advance func(int)) []float64 {
 		}
 		level = slices.DeleteFunc(next, func(p geom.Points) bool { return p == nil })
 	}
-	sums, narrowers := make([][]float64, len(parts)), par.NewScratch(t, func() *Narrower { return kernels.NewNarrower(n) })
+	sums, narrowers := make([][]float64, len(parts)), parallel.NewScratch(t, func() *Narrower { return kernels.NewNarrower(n) })
 	t.Each(len(parts), func(id, i int) {
 		sums[i] = kernels.sum(t, narrowers.Of(id), nil, parts[i], 0)
 		advance(parts[i].Len())
@@ -54,7 +54,7 @@ func halves(p geom.Points, box geom.Box) (first, second geom.Points) {
 }
 
 // sum returns that of each of a patch's functions, or of each k(s) - Mean, over some points.
-func (b *Basis) sum(t par.Team, n *Narrower, within *Patch, p geom.Points, depth int) []float64 {
+func (b *Basis) sum(t parallel.Team, n *Narrower, within *Patch, p geom.Points, depth int) []float64 {
 	const least = 4000 // points that repay a patch
 	centres := Count(b.Centres.Len())
 	if within != nil {
@@ -81,11 +81,11 @@ func (b *Basis) sum(t par.Team, n *Narrower, within *Patch, p geom.Points, depth
 	if patch == nil {
 		return sums
 	}
-	return dense.Diagonal{patch.Up}.Mul(par.Team{}, dense.View(len(sums), 1, sums)).Data
+	return dense.Diagonal{patch.Up}.Mul(parallel.Team{}, dense.View(len(sums), 1, sums)).Data
 }
 
 // sumKernels returns the sum of k(s) - Mean over some points, for each listed centre.
-func (b *Basis) sumKernels(t par.Team, centres []int32, p geom.Points) []float64 {
+func (b *Basis) sumKernels(t parallel.Team, centres []int32, p geom.Points) []float64 {
 	var row, ones [1024]float64
 	simd.Affine(ones[:], ones[:], -1, 1)
 	sums := make([]float64, len(centres))

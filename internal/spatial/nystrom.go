@@ -8,9 +8,9 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/eigen"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 const (

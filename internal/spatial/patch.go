@@ -7,8 +7,8 @@ import (
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/pages"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/hugepages"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Patch is a few functions that stand for a whole basis in a small region: 1, and k(s) - Mean for a
@@ -105,7 +105,7 @@ func (n *Narrower) newPatch(within *Patch, candidates []int32, kept, smooth []in
 		row[0] = id.Constant[i] - n.Mean[candidates[k]] + simd.Dot(means, row[1:])
 	}
 	if within == nil && !n.Deferred {
-		p.Up = dense.Block{Mat: dense.Diagonal{p.Up}.After(par.Team{}, nil, n.Map)}
+		p.Up = dense.Block{Mat: dense.Diagonal{p.Up}.After(parallel.Team{}, nil, n.Map)}
 	}
 	return p
 }
@@ -148,7 +148,7 @@ func (b *Basis) Fill(dst dense.Mat, p *Patch, points geom.Points) {
 
 // Count returns 0, 1, …, n - 1.
 func Count(n int) []int32 {
-	index := pages.Make[int32](n)
+	index := hugepages.Make[int32](n)
 	for i := range index {
 		index[i] = int32(i)
 	}

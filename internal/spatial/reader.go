@@ -4,7 +4,7 @@ import (
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Reader evaluates tiles for one worker.
@@ -52,7 +52,7 @@ func (r *Reader) Fill(tile dense.Mat, rows []int32) {
 		for j := 0; j < r.Centres.Len(); j += TileRows {
 			k := dense.View(min(TileRows, r.Centres.Len()-j), len(rows), r.scratch)
 			r.kernels(k, j)
-			dense.AddMul(par.Team{}, tile, 1, r.Map.ColSlice(j, j+k.Rows), k)
+			dense.AddMul(parallel.Team{}, tile, 1, r.Map.ColSlice(j, j+k.Rows), k)
 		}
 	}
 }

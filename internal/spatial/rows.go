@@ -5,9 +5,9 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
-	"github.com/gomoran/moran/internal/job"
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // TileRows is the number of observations in a full tile. With 200 functions it
@@ -27,7 +27,7 @@ func (b *Basis) Own() Rows { return Rows{b, b.Sites.Points, b.Sites.Of, true} }
 
 // ForFit returns the n rows of a fit. Coordinates are optional, but if given
 // they must be the basis's own, in any order.
-func (b *Basis) ForFit(t par.Team, n int, c moran.Coords) (Rows, error) {
+func (b *Basis) ForFit(t parallel.Team, n int, c moran.Coords) (Rows, error) {
 	if err := b.Built(); err != nil {
 		return Rows{}, err
 	}
@@ -83,7 +83,7 @@ func sameSites(a, b *Sites) bool {
 
 // At returns rows at any coordinates. A site label that the basis knows stands
 // for that site's location; rows with a new label share their mean.
-func (b *Basis) At(t par.Team, c moran.Coords) (Rows, error) {
+func (b *Basis) At(t parallel.Team, c moran.Coords) (Rows, error) {
 	if b.Graph != nil {
 		return b.onGraph(c.Site)
 	}
@@ -119,7 +119,7 @@ func (r Rows) Len() int {
 }
 
 // Points returns a copy of each row's location.
-func (r Rows) Points(t par.Team) geom.Points {
+func (r Rows) Points(t parallel.Team) geom.Points {
 	if r.index == nil {
 		return clone(t, r.points)
 	}
@@ -127,7 +127,7 @@ func (r Rows) Points(t par.Team) geom.Points {
 }
 
 // Pick returns the locations of some rows.
-func (r Rows) Pick(t par.Team, rows []int32) geom.Points {
+func (r Rows) Pick(t parallel.Team, rows []int32) geom.Points {
 	if r.index != nil {
 		rows = slices.Clone(rows)
 		for k, i := range rows {
@@ -137,21 +137,21 @@ func (r Rows) Pick(t par.Team, rows []int32) geom.Points {
 	return pick(t, r.points, rows)
 }
 
-func clone(t par.Team, p geom.Points) geom.Points {
+func clone(t parallel.Team, p geom.Points) geom.Points {
 	copied := geom.New(len(p), p.Len())
 	t.Limit(p.Len()>>15).Each(len(p), func(_, a int) { copy(copied[a], p[a]) })
 	return copied
 }
 
 // pick is [geom.Points.Pick] by a team, since a long one waits on memory.
-func pick(t par.Team, p geom.Points, index []int32) geom.Points {
+func pick(t parallel.Team, p geom.Points, index []int32) geom.Points {
 	picked := geom.New(len(p), len(index))
 	t.Spans(len(index), 1<<15, func(_, lo, hi int) { picked.Slice(lo, hi).Gather(p, index[lo:hi]) })
 	return picked
 }
 
 // AtDistinct returns rows at some points. If they repeat a few, the basis is evaluated just once at each.
-func (b *Basis) AtDistinct(t par.Team, p geom.Points) Rows {
+func (b *Basis) AtDistinct(t parallel.Team, p geom.Points) Rows {
 	if p.Len() == 1 {
 		return Rows{Basis: b, points: p.Pick([]int32{0})}
 	}
@@ -166,8 +166,8 @@ func (b *Basis) AtDistinct(t par.Team, p geom.Points) Rows {
 }
 
 // Vectors returns the eigenvectors, with a row for each of the rows.
-func (r Rows) Vectors(t par.Team) dense.Mat {
-	e, index, readers := dense.New(r.Len(), len(r.Values)), Count(r.Len()), par.NewScratch(t, r.NewReader)
+func (r Rows) Vectors(t parallel.Team) dense.Mat {
+	e, index, readers := dense.New(r.Len(), len(r.Values)), Count(r.Len()), parallel.NewScratch(t, r.NewReader)
 	t.Spans(r.Len(), TileRows, func(worker, lo, hi int) {
 		tile := dense.New(r.Width(), hi-lo)
 		if readers.Of(worker).Fill(tile, index[lo:hi]); r.Deferred {

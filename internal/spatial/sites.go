@@ -8,10 +8,10 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
-	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/order"
-	"github.com/gomoran/moran/internal/pages"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/hugepages"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
+	"github.com/gomoran/moran/internal/sys/radix"
 )
 
 // Sites is the distinct locations of some rows. They are sorted by position, so
@@ -44,12 +44,12 @@ func Locate(c moran.Coords) (geom.Points, error) {
 }
 
 // NewSites groups rows by label, or else by identical coordinates.
-func NewSites(t par.Team, c moran.Coords) (*Sites, error) {
+func NewSites(t parallel.Team, c moran.Coords) (*Sites, error) {
 	rows, err := Locate(c)
 	if err != nil {
 		return nil, err
 	}
-	s := &Sites{Of: pages.Make[int32](rows.Len()), LonLat: c.LonLat, print: fingerprintOf(c)}
+	s := &Sites{Of: hugepages.Make[int32](rows.Len()), LonLat: c.LonLat, print: fingerprintOf(c)}
 	if c.LonLat {
 		s.Radius = geom.EarthRadius
 	}
@@ -62,8 +62,8 @@ func NewSites(t par.Team, c moran.Coords) (*Sites, error) {
 }
 
 // Distinct groups points that are identical.
-func Distinct(t par.Team, p geom.Points) *Sites {
-	s := &Sites{Of: pages.Make[int32](p.Len())}
+func Distinct(t parallel.Team, p geom.Points) *Sites {
+	s := &Sites{Of: hugepages.Make[int32](p.Len())}
 	s.groupByPosition(t, p)
 	return s
 }
@@ -80,7 +80,7 @@ func (s *Sites) Sample(most int, rng *rand.Rand) geom.Points {
 	return s.Pick(sample)
 }
 
-func (s *Sites) groupByPosition(t par.Team, rows geom.Points) {
+func (s *Sites) groupByPosition(t parallel.Team, rows geom.Points) {
 	var sorted []int32
 	sorted, s.Points = byPosition(t, rows, nil)
 	n, x := 0, s.Points[0]
@@ -96,7 +96,7 @@ func (s *Sites) groupByPosition(t par.Team, rows geom.Points) {
 	s.Points = s.Slice(0, n)
 }
 
-func (s *Sites) groupByLabel(t par.Team, rows geom.Points, labels []string) {
+func (s *Sites) groupByLabel(t parallel.Team, rows geom.Points, labels []string) {
 	// Means are taken about a site's first row, so equal rows give it exactly.
 	var (
 		names        []string
@@ -141,7 +141,7 @@ func (s *Sites) groupByLabel(t par.Team, rows geom.Points, labels []string) {
 }
 
 // byPosition sorts points by each axis in turn, and then by name if they have one. It returns the order, and a sorted copy.
-func byPosition(t par.Team, p geom.Points, names []string) ([]int32, geom.Points) {
+func byPosition(t parallel.Team, p geom.Points, names []string) ([]int32, geom.Points) {
 	compare := func(i, j int32) int {
 		for _, axis := range p[1:] {
 			if c := cmp.Compare(axis[i], axis[j]); c != 0 {
@@ -153,7 +153,7 @@ func byPosition(t par.Team, p geom.Points, names []string) ([]int32, geom.Points
 		}
 		return cmp.Compare(names[i], names[j])
 	}
-	sorted := order.Ascending(t, p[0])
+	sorted := radix.Ascending(t, p[0])
 	copied := pick(t, p, sorted)
 	for lo, hi, x := 0, 1, copied[0]; lo < len(x); lo, hi = hi, hi+1 {
 		for hi < len(x) && x[hi] == x[lo] {

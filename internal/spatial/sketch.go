@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/job"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Sketch is a bounded sample of a stream's locations: those with the least hashes. It depends on
@@ -91,7 +91,7 @@ func (b *Basis) Recentred(mean []float64) *Basis {
 }
 
 // InStream returns some rows of a stream. The mean of a new label's rows cannot be known.
-func (b *Basis) InStream(t par.Team, c moran.Coords) (Rows, error) {
+func (b *Basis) InStream(t parallel.Team, c moran.Coords) (Rows, error) {
 	for i := 0; i < len(c.Site) && b.Graph == nil; i++ {
 		if _, known := b.Sites.byLabel[c.Site[i]]; !known {
 			return Rows{}, UnknownSite(c.Site[i])

@@ -13,8 +13,8 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Basis is some functions of x, by way of t = (x - Min) / (Max - Min).
@@ -84,7 +84,7 @@ func (b *Basis) interpolate() error {
 			system.Set(k-1, k-2, h(k-1))
 		}
 	}
-	chol, err := dense.Factor(par.Team{}, system)
+	chol, err := dense.Factor(parallel.Team{}, system)
 	if err != nil {
 		return err
 	}
@@ -118,9 +118,9 @@ func (b *Basis) whiten() error {
 			}
 		}
 	}
-	chol, err := dense.Factor(par.Team{}, dense.MulT(par.Team{}, slopes, slopes))
+	chol, err := dense.Factor(parallel.Team{}, dense.MulT(parallel.Team{}, slopes, slopes))
 	if err == nil {
-		chol.ForwardMat(par.Team{}, b.pieces)
+		chol.ForwardMat(parallel.Team{}, b.pieces)
 	}
 	return err
 }

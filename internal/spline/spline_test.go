@@ -14,8 +14,8 @@ import (
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/internal/fixture/property"
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/spline"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 func basisOf(x []float64, knots int) *spline.Basis {
@@ -46,7 +46,7 @@ func TestFunctionsAreNaturalCubicSplines(t *testing.T) {
 		fixture.Near(t, "value above", outside.At(j, 1), want.Predict(9)+11*want.PredictDerivative(9), 1e-9)
 		floats.SubTo(slopes.Row(j), values.Row(j)[1:], values.Row(j)[:len(grid)-1])
 	}
-	penalty := dense.MulT(par.Team{}, slopes, slopes)
+	penalty := dense.MulT(parallel.Team{}, slopes, slopes)
 	floats.Scale(1/penalty.At(0, 0), penalty.Data)
 	for j := range b.Size() {
 		penalty.Add(j, j, -1)

@@ -7,22 +7,22 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/order"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
+	"github.com/gomoran/moran/internal/sys/radix"
 )
 
 // Sample is values in increasing order.
 type Sample []float64
 
 // NewSample returns a sorted copy of x.
-func NewSample(t par.Team, x []float64) Sample {
+func NewSample(t parallel.Team, x []float64) Sample {
 	s := make(Sample, len(x))
 	if len(x) <= 4096 { // too few to repay a radix sort's tables
 		copy(s, x)
 		slices.Sort(s)
 		return s
 	}
-	for k, i := range order.Ascending(t, x) {
+	for k, i := range radix.Ascending(t, x) {
 		s[k] = x[i]
 	}
 	return s

@@ -11,8 +11,8 @@ import (
 	"gonum.org/v1/gonum/mathext"
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"github.com/gomoran/moran/internal/order"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
+	"github.com/gomoran/moran/internal/sys/radix"
 )
 
 // vanishing is the square of a normal deviate whose p-value is below the least float64.
@@ -67,7 +67,7 @@ func TQuantile(p, df float64) float64 {
 //	adjusted₍ᵢ₎ = min over j ≥ i of min(1, p₍ⱼ₎ (n/j) Σₖ 1/k)
 //
 // A p of 0 stays 0 and one above 1/Σₖ 1/k becomes 1, so only the rest are sorted.
-func AdjustBY(t par.Team, sorter *order.Sorter, dst, p []float64) {
+func AdjustBY(t parallel.Team, sorter *radix.Sorter, dst, p []float64) {
 	n, harmonic, zeros := float64(len(p)), 0.0, 0
 	for k := len(p); k > 0; k-- {
 		harmonic += 1 / float64(k)

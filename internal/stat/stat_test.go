@@ -10,9 +10,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mathext"
 
-	"github.com/gomoran/moran/internal/order"
-	"github.com/gomoran/moran/internal/par"
 	"github.com/gomoran/moran/internal/stat"
+	"github.com/gomoran/moran/internal/sys/parallel"
+	"github.com/gomoran/moran/internal/sys/radix"
 )
 
 func TestTTestIsTheIncompleteBeta(t *testing.T) {
@@ -58,8 +58,8 @@ func TestAdjustBY(t *testing.T) {
 	// From R's p.adjust(p, "BY").
 	p, want := []float64{0.04, 0.001, 0.3, 0.01, 0.01}, []float64{0.114166666666667, 0.0114166666666667, 0.685, 0.0380555555555556, 0.0380555555555556}
 	got := make([]float64, len(p))
-	sorter := new(order.Sorter)
-	if stat.AdjustBY(par.Team{}, sorter, got, p); !floats.EqualApprox(got, want, 1e-13) {
+	sorter := new(radix.Sorter)
+	if stat.AdjustBY(parallel.Team{}, sorter, got, p); !floats.EqualApprox(got, want, 1e-13) {
 		t.Errorf("got %v", got)
 	}
 
@@ -70,7 +70,7 @@ func TestAdjustBY(t *testing.T) {
 		for i := range p {
 			p[i], harmonic = math.Pow(float64(rng.IntN(20))/19, 5), harmonic+1/float64(i+1)
 		}
-		stat.AdjustBY(par.Team{}, sorter, got, p)
+		stat.AdjustBY(parallel.Team{}, sorter, got, p)
 		for i, own := range p {
 			least := 1.0
 			for j, v := range slices.Sorted(slices.Values(p)) {
@@ -94,7 +94,7 @@ func TestDensityIsRs(t *testing.T) {
 		{[]float64{9, 1, 4, 1, 5, 3, 2, 6}, 1.5509141488562, 0.13277235595596},
 		{[]float64{2, 2, 2, 2, 2, 2, 2, 7}, 1.04966211547891, 0.296895933033037},
 	} {
-		s := stat.NewSample(par.Team{}, c.x)
+		s := stat.NewSample(parallel.Team{}, c.x)
 		if got := []float64{s.Bandwidth(), s.Density(2.5, s.Bandwidth())}; !floats.EqualApprox(got, []float64{c.h, c.density}, 1e-12) {
 			t.Errorf("%v: bandwidth and density %v", c.x, got)
 		}
@@ -120,7 +120,7 @@ func TestResampleDrawsEachValueAlike(t *testing.T) {
 }
 
 func ExampleSample() {
-	s := stat.NewSample(par.Team{}, []float64{4, 1, 3, 2})
+	s := stat.NewSample(parallel.Team{}, []float64{4, 1, 3, 2})
 	fmt.Println(s.Quantile(0.25), s.Quantile(1))
 	fmt.Println(s.Shifted(1, 0.5))
 	// Output:

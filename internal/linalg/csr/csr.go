@@ -6,7 +6,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/gomoran/moran/internal/pages"
+	"github.com/gomoran/moran/internal/sys/hugepages"
 )
 
 // Matrix holds row i at [Start[i], Start[i+1]) of Index and Value, by increasing
@@ -93,7 +93,7 @@ func (a *Matrix) T() *Matrix {
 	for j := range a.Len() {
 		next[j+2] += next[j+1]
 	}
-	b := &Matrix{next[:a.Len()+1], pages.Make[int32](len(a.Index)), pages.Make[float64](len(a.Index))}
+	b := &Matrix{next[:a.Len()+1], hugepages.Make[int32](len(a.Index)), hugepages.Make[float64](len(a.Index))}
 	for i := range a.Len() {
 		columns, values := a.Row(i)
 		for k, j := range columns {
@@ -106,7 +106,7 @@ func (a *Matrix) T() *Matrix {
 
 // Mutual reports whether the pattern is symmetric. Going down the rows then meets each row's columns in order.
 func (a *Matrix) Mutual() bool {
-	next := pages.Clone(a.Start)
+	next := hugepages.Clone(a.Start)
 	for i := range a.Len() {
 		columns, _ := a.Row(i)
 		for _, j := range columns {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/pages"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/hugepages"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // MulVec sets dst = A x.
@@ -75,7 +75,7 @@ func (a *Matrix) GramBound(first int) (sum float64) {
 }
 
 // Gram returns BᵀB, where B is the columns of A from first on.
-func (a *Matrix) Gram(t par.Team, first int) *Matrix {
+func (a *Matrix) Gram(t parallel.Team, first int) *Matrix {
 	columns, b := a.T(), New(a.Len()-first, 0)
 	sums, seen, touched := make([]float64, a.Len()), make([]bool, a.Len()), []int32(nil)
 	for c := first; c < a.Len(); c++ {
@@ -118,4 +118,4 @@ func (a *Matrix) Step(y, x Strip, scale, shift, keep float64) {
 }
 
 // NewStrip returns n rows of zeros.
-func NewStrip(n int) Strip { return pages.Make[[Width]float64](n) }
+func NewStrip(n int) Strip { return hugepages.Make[[Width]float64](n) }

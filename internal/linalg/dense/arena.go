@@ -1,6 +1,6 @@
 package dense
 
-import "github.com/gomoran/moran/internal/pages"
+import "github.com/gomoran/moran/internal/sys/hugepages"
 
 // Arena gives out matrices from a few stores, which it reuses. A nil one allocates each.
 type Arena struct {
@@ -25,7 +25,7 @@ func (a *Arena) New(rows, cols int) Mat {
 			return m
 		}
 	}
-	a.stores, a.next.used = append(a.stores, pages.Make[float64](max(n, passed)*3/2)), n
+	a.stores, a.next.used = append(a.stores, hugepages.Make[float64](max(n, passed)*3/2)), n
 	return View(rows, cols, a.stores[a.next.store])
 }
 

@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // ErrNotPositive reports a matrix that is not positive definite, to rounding.
@@ -18,7 +18,7 @@ var ErrNotPositive = errors.New("matrix is not positive definite")
 type Cholesky struct{ Mat }
 
 // Factor overwrites the symmetric matrix a with its Cholesky factor.
-func Factor(t par.Team, a Mat) (Cholesky, error) {
+func Factor(t parallel.Team, a Mat) (Cholesky, error) {
 	if a.Rows <= 24 {
 		return Cholesky{a}, cmp.Or(factorRows(a), t.Err())
 	}
@@ -37,7 +37,7 @@ func Factor(t par.Team, a Mat) (Cholesky, error) {
 // and leaves their Schur complement in the rest:
 //
 //	A₁₁ = L₁₁L₁₁ᵀ,  L₂₁ᵀ = L₁₁⁻¹A₂₁ᵀ,  A₂₂ ← A₂₂ - L₂₁L₂₁ᵀ
-func Eliminate(t par.Team, a Mat, k int) (Cholesky, error) {
+func Eliminate(t parallel.Team, a Mat, k int) (Cholesky, error) {
 	l, err := Factor(t, a.Square(0, k))
 	if err != nil {
 		return Cholesky{}, err
@@ -53,7 +53,7 @@ func Eliminate(t par.Team, a Mat, k int) (Cholesky, error) {
 }
 
 // border sets below ← below L⁻ᵀ, and right to its transpose.
-func (l Cholesky) border(t par.Team, below, right Mat) {
+func (l Cholesky) border(t parallel.Team, below, right Mat) {
 	n := l.Rows
 	if n > packedSolve {
 		h := half(n)
@@ -75,8 +75,8 @@ func (l Cholesky) border(t par.Team, below, right Mat) {
 
 // factorBands finds a band of rows of L at a time. Each is one worker's from start to end, and follows close
 // behind the one before, so that little passes between caches. The ragged band is the first and shortest.
-func factorBands(t par.Team, a Mat) error {
-	var factored par.Relay
+func factorBands(t parallel.Team, a Mat) error {
+	var factored parallel.Relay
 	var failed atomic.Bool
 	width := bandWidth(a.Rows)
 	bands := (a.Rows + width - 1) / width
@@ -100,7 +100,7 @@ func factorBands(t par.Team, a Mat) error {
 }
 
 // extend is the rest of [Eliminate], for a band of rows below those that are being factored.
-func (l Cholesky) extend(a Mat, factored *par.Relay) {
+func (l Cholesky) extend(a Mat, factored *parallel.Relay) {
 	mr, _ := simd.TileShape()
 	k, block := l.Rows, newPacker()
 	defer block.release()

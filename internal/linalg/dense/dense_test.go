@@ -14,10 +14,10 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
-var team = par.New(context.Background(), 3)
+var team = parallel.New(context.Background(), 3)
 
 func eachTier(t *testing.T, f func(*testing.T, *rand.Rand)) {
 	simd.EachTier(func(tier simd.Tier) {
@@ -243,7 +243,7 @@ func TestFactorFails(t *testing.T) {
 	a := positive(t, rand.New(rand.NewPCG(7, 8)), 700)
 	ctx, cancel := context.WithCancel(context.Background())
 	cancel()
-	if _, err := dense.Factor(par.New(ctx, 2), a.Clone()); !errors.Is(err, context.Canceled) {
+	if _, err := dense.Factor(parallel.New(ctx, 2), a.Clone()); !errors.Is(err, context.Canceled) {
 		t.Errorf("cancelled: %v", err)
 	}
 	a.Set(350, 350, 0)
@@ -255,7 +255,7 @@ func TestFactorFails(t *testing.T) {
 func TestWorkersDoNotChangeABit(t *testing.T) {
 	a := positive(t, rand.New(rand.NewPCG(9, 10)), 611)
 	run := func(workers int) []float64 {
-		team, q := par.New(context.Background(), workers), dense.New(a.Rows, a.Rows)
+		team, q := parallel.New(context.Background(), workers), dense.New(a.Rows, a.Rows)
 		l, err := dense.Factor(team, a.Clone())
 		if err != nil {
 			t.Fatal(err)
@@ -269,7 +269,7 @@ func TestWorkersDoNotChangeABit(t *testing.T) {
 }
 
 func BenchmarkKernels(b *testing.B) {
-	team := par.New(context.Background(), 0)
+	team := parallel.New(context.Background(), 0)
 	for _, n := range []int{60, 200, 400, 600, 1400, 2000} {
 		rng := rand.New(rand.NewPCG(1, 1))
 		a, c, cube := positive(b, rng, n).Clone(), dense.New(n, n), math.Pow(float64(n), 3)
@@ -289,7 +289,7 @@ func BenchmarkKernels(b *testing.B) {
 }
 
 func ExampleFactor() {
-	l, err := dense.Factor(par.Team{}, dense.View(2, 2, []float64{4, 0, 2, 10}))
+	l, err := dense.Factor(parallel.Team{}, dense.View(2, 2, []float64{4, 0, 2, 10}))
 	x := []float64{8, 22}
 	l.Solve(x)
 	fmt.Println(x, err)

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Diagonal is a block diagonal matrix D. Its blocks need not be square.
@@ -79,7 +79,7 @@ func (m Mat) addAll(other Mat) {
 }
 
 // AddMul sets c += D a, for as many rows as c has.
-func (d Diagonal) AddMul(t par.Team, c, a Mat) {
+func (d Diagonal) AddMul(t parallel.Team, c, a Mat) {
 	d.each(func(b Block, i, j int) {
 		to := c.RowSlice(min(i, c.Rows), min(i+b.Rows, c.Rows))
 		if AddMul(t, to, 1, b.RowSlice(0, to.Rows), a.RowSlice(j, j+b.Cols)); b.whole {
@@ -94,7 +94,7 @@ func (d Diagonal) AddMul(t par.Team, c, a Mat) {
 }
 
 // Mul returns D a.
-func (d Diagonal) Mul(t par.Team, a Mat) Mat {
+func (d Diagonal) Mul(t parallel.Team, a Mat) Mat {
 	rows, _ := d.Dims()
 	c := New(rows, a.Cols)
 	d.AddMul(t, c, a)
@@ -102,7 +102,7 @@ func (d Diagonal) Mul(t par.Team, a Mat) Mat {
 }
 
 // After returns a D. Any columns that a lacks count as zeros.
-func (d Diagonal) After(t par.Team, room *Arena, a Mat) Mat {
+func (d Diagonal) After(t parallel.Team, room *Arena, a Mat) Mat {
 	_, cols := d.Dims()
 	c := room.New(a.Rows, cols)
 	d.each(func(b Block, i, j int) {
@@ -123,7 +123,7 @@ func (d Diagonal) After(t par.Team, room *Arena, a Mat) Mat {
 }
 
 // AddSandwich sets the symmetric c += D s Dᵀ, given both triangles of s. Picks must rise.
-func (d Diagonal) AddSandwich(t par.Team, room *Arena, c, s Mat) {
+func (d Diagonal) AddSandwich(t parallel.Team, room *Arena, c, s Mat) {
 	widest, rest := 0, d
 	for _, b := range d {
 		widest = max(widest, b.Width())
@@ -152,7 +152,7 @@ func (d Diagonal) AddSandwich(t par.Team, room *Arena, c, s Mat) {
 }
 
 // Of returns the form of z, where a = D z.
-func (f Form) Of(t par.Team, room *Arena, d Diagonal) Form {
+func (f Form) Of(t parallel.Team, room *Arena, d Diagonal) Form {
 	rows, cols := d.Dims()
 	folded := room.New(cols, cols)
 	defer room.rewind(room.mark())

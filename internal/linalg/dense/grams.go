@@ -2,7 +2,7 @@ package dense
 
 import (
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Grams is some symmetric matrices of one size. Many small ones would spend most of a product on their ragged
@@ -30,7 +30,7 @@ func (g Grams) table() Mat       { return View(triangle(g.n), g.count, g.Data) }
 func (g Grams) matrix(p int) Mat { return View(g.n, g.n, g.Data[p*g.n*g.n:]) }
 
 // Mirror makes them ready for [Grams.At].
-func (g Grams) Mirror(t par.Team) {
+func (g Grams) Mirror(t parallel.Team) {
 	if !g.byElement {
 		t.Each(g.count, func(_, p int) { g.matrix(p).Mirror() })
 	}
@@ -53,7 +53,7 @@ func (g Grams) At(room *Arena, p int) Mat {
 
 // Add adds a diag(w[p]) aᵀ to each matrix p, for a tile of data with an observation in each column.
 // Only the team's cancellation is used.
-func (g Grams) Add(t par.Team, a, w Mat) {
+func (g Grams) Add(t parallel.Team, a, w Mat) {
 	mustMatch(a.Rows == g.n && w.Rows == g.count && a.Cols == w.Cols)
 	if len(g.Data) == 0 || a.Cols == 0 {
 		return
@@ -110,7 +110,7 @@ func (p *packer) addByElement(table, a, w Mat) {
 
 // AddSandwiches adds D S Dᵀ to each matrix, where S is its fellow in others[k] and D is ds[k]. No D may be wider
 // than it is high. Each worker has a room.
-func (g Grams) AddSandwiches(t par.Team, rooms []Arena, ds []Diagonal, others []Grams) {
+func (g Grams) AddSandwiches(t parallel.Team, rooms []Arena, ds []Diagonal, others []Grams) {
 	if g.byElement {
 		for k, other := range others {
 			rooms[0].Reset()
@@ -131,7 +131,7 @@ func (g Grams) AddSandwiches(t par.Team, rooms []Arena, ds []Diagonal, others []
 }
 
 // addSandwichesByElement takes one product for every D S, and then one for each row i of every (D S)Dᵀ.
-func (g Grams) addSandwichesByElement(t par.Team, room *Arena, d Diagonal, other Grams) {
+func (g Grams) addSandwichesByElement(t parallel.Team, room *Arena, d Diagonal, other Grams) {
 	mustMatch(other.byElement)
 	n, count := other.n, g.count
 	s, half := room.New(n, n*count), room.New(g.n, n*count)

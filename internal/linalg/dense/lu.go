@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // EliminateLU is [Eliminate] for a matrix that is not symmetric, but whose leading
@@ -14,7 +14,7 @@ import (
 //
 // L and U share their diagonal, the roots of the pivots. So they are stored as a
 // Cholesky factor is, with U for Lᵀ, and its solves and LogDet serve them.
-func EliminateLU(t par.Team, a Mat, k int) (Cholesky, error) {
+func EliminateLU(t parallel.Team, a Mat, k int) (Cholesky, error) {
 	lu := Cholesky{a.Square(0, k)}
 	if a.Rows <= 24 {
 		return lu, eliminateRows(a, k)

@@ -9,7 +9,7 @@ package dense
 
 import (
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/pages"
+	"github.com/gomoran/moran/internal/sys/hugepages"
 )
 
 // Mat is a view of a matrix whose element (i, j) is Data[i*Stride+j].
@@ -19,7 +19,7 @@ type Mat struct {
 }
 
 // New returns a matrix of zeros.
-func New(rows, cols int) Mat { return View(rows, cols, pages.Make[float64](rows*cols)) }
+func New(rows, cols int) Mat { return View(rows, cols, hugepages.Make[float64](rows*cols)) }
 
 // View returns a matrix on the start of data.
 func View(rows, cols int, data []float64) Mat { return Mat{rows, cols, cols, data[:rows*cols]} }

@@ -2,43 +2,43 @@ package dense
 
 import (
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // AddMul sets c += alpha a b.
-func AddMul(t par.Team, c Mat, alpha float64, a, b Mat) {
+func AddMul(t parallel.Team, c Mat, alpha float64, a, b Mat) {
 	mustMatch(a.Cols == b.Rows && c.Cols == b.Cols)
 	product{c: c, alpha: alpha, a: a, b: b}.run(t)
 }
 
 // AddMulT sets c += alpha a bᵀ.
-func AddMulT(t par.Team, c Mat, alpha float64, a, b Mat) {
+func AddMulT(t parallel.Team, c Mat, alpha float64, a, b Mat) {
 	mustMatch(a.Cols == b.Cols && c.Cols == b.Rows)
 	product{c: c, alpha: alpha, a: a, b: b, transposed: true}.run(t)
 }
 
 // RankUpdate sets c += alpha a b for a symmetric product, such as a aᵀ, in half
 // the time of [AddMul].
-func RankUpdate(t par.Team, c Mat, alpha float64, a, b Mat) {
+func RankUpdate(t parallel.Team, c Mat, alpha float64, a, b Mat) {
 	mustMatch(a.Cols == b.Rows && c.Cols == b.Cols && c.Rows == c.Cols)
 	product{c: c, alpha: alpha, a: a, b: b, lower: true}.run(t)
 }
 
 // RankUpdateT is [RankUpdate] for a bᵀ.
-func RankUpdateT(t par.Team, c Mat, alpha float64, a, b Mat) {
+func RankUpdateT(t parallel.Team, c Mat, alpha float64, a, b Mat) {
 	mustMatch(a.Cols == b.Cols && c.Cols == b.Rows && c.Rows == c.Cols)
 	product{c: c, alpha: alpha, a: a, b: b, transposed: true, lower: true}.run(t)
 }
 
 // Mul returns a b.
-func Mul(t par.Team, a, b Mat) Mat {
+func Mul(t parallel.Team, a, b Mat) Mat {
 	c := New(a.Rows, b.Cols)
 	AddMul(t, c, 1, a, b)
 	return c
 }
 
 // MulT returns a bᵀ.
-func MulT(t par.Team, a, b Mat) Mat {
+func MulT(t parallel.Team, a, b Mat) Mat {
 	c := New(a.Rows, b.Rows)
 	AddMulT(t, c, 1, a, b)
 	return c
@@ -58,7 +58,7 @@ const (
 
 // run gives each task its own rectangle of c. Sums over k are cut by the
 // shapes alone, so the cut of c, which follows the team, cannot change them.
-func (p product) run(t par.Team) {
+func (p product) run(t parallel.Team) {
 	m, n, k := p.c.Rows, p.c.Cols, p.a.Cols
 	mustMatch(p.a.Rows == m)
 	if m == 0 || n == 0 || k == 0 {
@@ -74,7 +74,7 @@ func (p product) run(t par.Team) {
 	p.rectangle(t, 0, m, 0, n, depth) // without a closure, small products allocate nothing
 }
 
-func (p product) divide(t par.Team, cols, depth int) {
+func (p product) divide(t parallel.Team, cols, depth int) {
 	m, n := p.c.Rows, p.c.Cols
 	across, down := (n+cols-1)/cols, 1
 	if t.Size() > 1 {
@@ -87,7 +87,7 @@ func (p product) divide(t par.Team, cols, depth int) {
 	})
 }
 
-func (p product) rectangle(t par.Team, i0, i1, j0, j1, depth int) {
+func (p product) rectangle(t parallel.Team, i0, i1, j0, j1, depth int) {
 	mr, _ := simd.TileShape()
 	if p.lower {
 		if i0 = max(i0, j0/mr*mr); i0 >= i1 {

@@ -2,7 +2,7 @@ package dense
 
 import (
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 const (
@@ -41,13 +41,13 @@ func (l Cholesky) Solve(x []float64) {
 }
 
 // ForwardMat sets b ← L⁻¹b.
-func (l Cholesky) ForwardMat(t par.Team, b Mat) {
+func (l Cholesky) ForwardMat(t parallel.Team, b Mat) {
 	mustMatch(b.Rows == l.Rows)
 	l.byColumns(t, b.Cols, func(lo, hi int) { l.forward(t.Solo(), b.ColSlice(lo, hi)) })
 }
 
 // BackwardMat sets b ← L⁻ᵀb.
-func (l Cholesky) BackwardMat(t par.Team, b Mat) {
+func (l Cholesky) BackwardMat(t parallel.Team, b Mat) {
 	mustMatch(b.Rows == l.Rows)
 	l.byColumns(t, b.Cols, func(lo, hi int) { l.backward(t.Solo(), b.ColSlice(lo, hi)) })
 }
@@ -55,7 +55,7 @@ func (l Cholesky) BackwardMat(t par.Team, b Mat) {
 // Inverse sets all of dst = A⁻¹. A large one goes by halves. With W = L₁₁⁻ᵀL₂₁ᵀ,
 //
 //	Q₂₂ = (L₂₂L₂₂ᵀ)⁻¹,  Q₂₁ = -Q₂₂Wᵀ,  Q₁₁ = (L₁₁L₁₁ᵀ)⁻¹ - W Q₂₁
-func (l Cholesky) Inverse(t par.Team, dst Mat) {
+func (l Cholesky) Inverse(t parallel.Team, dst Mat) {
 	n := l.Rows
 	mustMatch(dst.Rows == n && dst.Cols == n)
 	if n <= banded {
@@ -90,7 +90,7 @@ func (l Cholesky) invertBand(dst Mat, width int) {
 }
 
 // byColumns shares out n right-hand sides, in bands that depend on sizes alone.
-func (l Cholesky) byColumns(t par.Team, n int, solve func(lo, hi int)) {
+func (l Cholesky) byColumns(t parallel.Team, n int, solve func(lo, hi int)) {
 	if n == 0 {
 		return
 	}
@@ -100,7 +100,7 @@ func (l Cholesky) byColumns(t par.Team, n int, solve func(lo, hi int)) {
 }
 
 // forward sets b ← L⁻¹b, for at most blockCols columns. It goes by halves until they fit in a packed block.
-func (l Cholesky) forward(t par.Team, b Mat) {
+func (l Cholesky) forward(t parallel.Team, b Mat) {
 	n := l.Rows
 	if n <= packedSolve {
 		l.solvePacked(b, false)
@@ -113,7 +113,7 @@ func (l Cholesky) forward(t par.Team, b Mat) {
 }
 
 // backward sets b ← L⁻ᵀb.
-func (l Cholesky) backward(t par.Team, b Mat) {
+func (l Cholesky) backward(t parallel.Team, b Mat) {
 	n := l.Rows
 	if n <= packedSolve {
 		l.solvePacked(b, true)
@@ -139,7 +139,7 @@ func (l Cholesky) solvePacked(b Mat, backward bool) {
 // solve sets the packed block B ← L⁻¹B, or L⁻ᵀB. Each strip takes off a product with the rows that are
 // solved, and then has only a small triangle left. The ragged strip goes first, when there is no product.
 // The relay, if there is one, counts the rows of L that are ready.
-func (p *packer) solve(l Cholesky, cols int, backward bool, factored *par.Relay) {
+func (p *packer) solve(l Cholesky, cols int, backward bool, factored *parallel.Relay) {
 	mr, nr := simd.TileShape()
 	n := l.Rows
 	for done, rows := 0, (n-1)%mr+1; done < n; done, rows = done+rows, mr {

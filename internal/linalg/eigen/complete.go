@@ -5,7 +5,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Here are two ways to show that A has no eigenvalue above the cut but those found. The first takes only a few products.
@@ -97,7 +97,7 @@ func (p *probe) step(next []float64, c float64) bool {
 // (Weyl), so it is enough that this has a Cholesky factor:
 //
 //	cut I - A + Σ (λⱼ - cut + radius) vⱼvⱼᵀ
-func (r ritz) proved(t par.Team, a dense.Mat) bool {
+func (r ritz) proved(t parallel.Team, a dense.Mat) bool {
 	for i := range a.Rows {
 		simd.Scale(a.Row(i)[:i+1], -1)
 		a.Add(i, i, r.ceiling())

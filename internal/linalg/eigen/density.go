@@ -7,7 +7,7 @@ import (
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Stepper sets y ← scale (A - shift I) x - keep y, for a symmetric A.
@@ -16,7 +16,7 @@ type Stepper func(y, x csr.Strip, scale, shift, keep float64)
 // Density sketches a spectrum by Lanczos quadrature from random signs. The sum of
 // shareᵢ f(nodeᵢ) estimates tr f(A) / n. Nodes come largest first, and lie within
 // the spectrum, the outer ones close to its ends.
-func Density(t par.Team, n int, step Stepper, steps int) (nodes, shares []float64, err error) {
+func Density(t parallel.Team, n int, step Stepper, steps int) (nodes, shares []float64, err error) {
 	x, y, rng := csr.NewStrip(n), csr.NewStrip(n), rand.NewPCG(3, 3)
 	for i, flat := 0, x.Flat(); i < len(flat); i++ {
 		flat[i] = (float64(rng.Uint64()>>63<<1) - 1) / math.Sqrt(float64(len(flat)))

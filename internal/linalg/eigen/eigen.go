@@ -5,7 +5,7 @@ package eigen
 
 import (
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Pairs holds eigenvalues, largest first, and a unit eigenvector in each row of
@@ -55,7 +55,7 @@ func (w Want) finish(p Pairs, radius float64) Pairs {
 
 // Direct returns the wanted eigenpairs of the symmetric matrix a, given by its
 // lower triangle, which it destroys. It takes O(n³) time.
-func Direct(t par.Team, a dense.Mat, w Want) (Pairs, error) {
+func Direct(t parallel.Team, a dense.Mat, w Want) (Pairs, error) {
 	s, err := solve(t, a)
 	if err != nil {
 		return Pairs{}, err
@@ -69,7 +69,7 @@ func Direct(t par.Team, a dense.Mat, w Want) (Pairs, error) {
 }
 
 // Values returns all the eigenvalues of such a matrix, largest first.
-func Values(t par.Team, a dense.Mat) ([]float64, error) {
+func Values(t parallel.Team, a dense.Mat) ([]float64, error) {
 	s, err := solve(t, a)
 	if err != nil {
 		return nil, err
@@ -81,7 +81,7 @@ func Values(t par.Team, a dense.Mat) ([]float64, error) {
 // writes, in full, into its argument. It is much faster than [Direct] when they
 // are a small part of the spectrum, and misses none: an iterative answer is
 // returned only once that is shown, and otherwise Direct is used.
-func Leading(t par.Team, n int, fill func(dense.Mat), w Want) (Pairs, error) {
+func Leading(t parallel.Team, n int, fill func(dense.Mat), w Want) (Pairs, error) {
 	a := dense.New(n, n)
 	fill(a)
 	if n <= 500 {

@@ -14,11 +14,11 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 var (
-	team = par.New(context.Background(), 2)
+	team = parallel.New(context.Background(), 2)
 	all  = Want{Floor: math.Inf(-1)}
 )
 
@@ -207,7 +207,7 @@ func TestSolversOrientAlike(t *testing.T) {
 }
 
 func ExampleDirect() {
-	p, err := Direct(par.Team{}, dense.View(2, 2, []float64{2, 0, 1, 2}), Want{Most: 1})
+	p, err := Direct(parallel.Team{}, dense.View(2, 2, []float64{2, 0, 1, 2}), Want{Most: 1})
 	fmt.Printf("%.3f %.3f %v\n", p.Values, math.Abs(p.Vectors.At(0, 0)), err)
 	// Output: [3.000] 0.707 <nil>
 }

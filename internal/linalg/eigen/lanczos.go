@@ -6,7 +6,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 const (
@@ -39,7 +39,7 @@ type misses struct {
 //
 //	Q A = H Q + (0, …, 0, W)ᵀ,  Q Qᵀ = I,  H block tridiagonal
 type krylov struct {
-	team    par.Team
+	team    parallel.Team
 	apply   operator
 	rng     *rand.PCG
 	size    int         // rows of q in use
@@ -50,7 +50,7 @@ type krylov struct {
 
 // lanczos grows a Krylov space until the wanted pairs converge. It gives up
 // when the space would be so large that the direct solver is cheaper.
-func lanczos(t par.Team, n int, apply operator, w Want) (ritz, bool) {
+func lanczos(t parallel.Team, n int, apply operator, w Want) (ritz, bool) {
 	limit := n * 6 / 10
 	// Most of Q is seldom used. A plain slice, unlike a new matrix, takes up no memory until it is touched.
 	q := dense.View(limit+block, n, make([]float64, (limit+block)*n))

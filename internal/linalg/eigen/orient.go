@@ -6,7 +6,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // orient removes the freedom left in eigenvectors. Within each eigenspace they
@@ -27,10 +27,10 @@ func orient(p Pairs, gap float64) {
 		space, rng := p.Vectors.RowSlice(lo, hi), rand.NewPCG(1, 1)
 		probes := dense.New(space.Rows, space.Cols)
 		randomize(probes.Data, rng)
-		turn := dense.MulT(par.Team{}, probes, space)
+		turn := dense.MulT(parallel.Team{}, probes, space)
 		orthonormalize(turn, rng)
 		orthonormalize(turn, rng)
-		space.Copy(dense.Mul(par.Team{}, turn, space))
+		space.Copy(dense.Mul(parallel.Team{}, turn, space))
 	}
 }
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // spectrum holds every eigenvalue of a matrix, and the rotations that found
@@ -28,7 +28,7 @@ type sweep struct {
 }
 
 // solve runs the implicit QR algorithm on the tridiagonal form of a.
-func solve(t par.Team, a dense.Mat) (*spectrum, error) {
+func solve(t parallel.Team, a dense.Mat) (*spectrum, error) {
 	s := &spectrum{reduced: Tridiagonalize(t, a)}
 	d, e := s.reduced.Diag, s.reduced.Off
 	norm := 0.0
@@ -89,7 +89,7 @@ func chase(d, e []float64) []float64 {
 }
 
 // vectors returns the first k eigenvectors, as rows.
-func (s *spectrum) vectors(t par.Team, k int) dense.Mat {
+func (s *spectrum) vectors(t parallel.Team, k int) dense.Mat {
 	const width = simd.RotateWidth
 	n := len(s.values)
 	v := dense.New(k, n)

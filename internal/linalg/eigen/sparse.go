@@ -6,7 +6,7 @@ import (
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // iterates reports whether so few pairs are wanted that no dense matrix is needed.
@@ -22,7 +22,7 @@ func SparseMemory(n int, w Want) float64 {
 
 // Sparse returns the wanted eigenpairs of a symmetric matrix A, or if centred those
 // of MAM, where M takes out the mean. It reports pairs as they are found.
-func Sparse(t par.Team, a *csr.Matrix, centred bool, w Want, advance func(pairs int)) (Pairs, error) {
+func Sparse(t parallel.Team, a *csr.Matrix, centred bool, w Want, advance func(pairs int)) (Pairs, error) {
 	n := a.Len()
 	if !w.iterates(n) {
 		return Leading(t, n, func(dst dense.Mat) { expand(dst, a, centred) }, w)

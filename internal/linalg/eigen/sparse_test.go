@@ -10,7 +10,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 const sparseRows = 900
@@ -56,7 +56,7 @@ func TestSparseMissesNothing(t *testing.T) {
 					name, centred, got.Values, exact.values[:30], floats.Norm(residuals.Data, 2), floats.Norm(gram.Data, 2))
 			}
 			if name == "hubs" {
-				if alone, err := Sparse(par.Team{}, a, centred, want, func(int) {}); err != nil || !slices.Equal(alone.Vectors.Data, got.Vectors.Data) {
+				if alone, err := Sparse(parallel.Team{}, a, centred, want, func(int) {}); err != nil || !slices.Equal(alone.Vectors.Data, got.Vectors.Data) {
 					t.Error("one worker gave other bits")
 				}
 			}

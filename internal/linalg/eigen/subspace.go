@@ -10,7 +10,7 @@ import (
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // ErrCrowded reports wanted eigenvalues too close to the next ones to separate.
@@ -21,14 +21,14 @@ var ErrCrowded = errors.New("the eigenvalues lie too close together")
 // wider than the number wanted. So a repeated eigenvalue is found as often as it
 // occurs, and a larger one cannot be passed over: it grows faster than the rest.
 type subspace struct {
-	team              par.Team
+	team              parallel.Team
 	step              Stepper
 	x, spare          dense.Mat // a vector in each row
 	values, residuals []float64
 	wanted, locked    int // the first locked rows have converged
 
 	floor, cut, radius float64
-	strips             par.Scratch[[2]csr.Strip]
+	strips             parallel.Scratch[[2]csr.Strip]
 }
 
 func subspaceSize(wanted int) int {
@@ -36,10 +36,10 @@ func subspaceSize(wanted int) int {
 }
 
 // iterate converges the largest eigenpairs.
-func iterate(t par.Team, n int, step Stepper, wanted int, advance func(int)) (*subspace, error) {
+func iterate(t parallel.Team, n int, step Stepper, wanted int, advance func(int)) (*subspace, error) {
 	m := subspaceSize(wanted)
 	s := &subspace{team: t, step: step, x: dense.New(m, n), spare: dense.New(m, n), wanted: wanted}
-	s.strips = par.NewScratch(t, func() *[2]csr.Strip { return &[2]csr.Strip{csr.NewStrip(n), csr.NewStrip(n)} })
+	s.strips = parallel.NewScratch(t, func() *[2]csr.Strip { return &[2]csr.Strip{csr.NewStrip(n), csr.NewStrip(n)} })
 	if err := s.start(); err != nil {
 		return nil, err
 	}

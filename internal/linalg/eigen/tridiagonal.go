@@ -5,7 +5,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Tridiagonal is A = Z T Zᵀ, where Z = Hₙ₋₁ … H₁ is a product of reflections
@@ -21,7 +21,7 @@ type Tridiagonal struct {
 //	A ← A - u wᵀ - w uᵀ,  w = Au - ½(uᵀAu)u
 //
 // The update is put off, to share one pass over A with the next step's Au.
-func Tridiagonalize(t par.Team, a dense.Mat) Tridiagonal {
+func Tridiagonalize(t parallel.Team, a dense.Mat) Tridiagonal {
 	n := a.Rows
 	f := Tridiagonal{make([]float64, n), make([]float64, max(0, n-1)), a}
 	v, w := make([]float64, n), make([]float64, n) // the update that is due
@@ -48,7 +48,7 @@ func bands(n int) int { return 1 + min(7, n/700*3) }
 
 // updateAndMultiply sets A -= v wᵀ + w vᵀ on the first len(u) rows, and returns
 // Au. Each row of sums collects a band of A, and the bands have equal areas.
-func updateAndMultiply(t par.Team, a dense.Mat, v, w, u []float64, sums dense.Mat) []float64 {
+func updateAndMultiply(t parallel.Team, a dense.Mat, v, w, u []float64, sums dense.Mat) []float64 {
 	if sums.Rows == 1 { // without a closure, this allocates nothing
 		return updateBand(a, v, w, u, sums.Row(0), 0, len(u))
 	}
@@ -97,7 +97,7 @@ func (f Tridiagonal) Reduce(m dense.Mat) {
 // restore replaces each row x of m by Zx. A run of reflections, with their u in the rows of U, is
 //
 //	x ← x - UᵀL⁻¹Ux,  L = I + the part of UUᵀ below its diagonal
-func (f Tridiagonal) restore(t par.Team, m dense.Mat) {
+func (f Tridiagonal) restore(t parallel.Team, m dense.Mat) {
 	const run = 48
 	var room dense.Arena
 	for lo := 1; lo < len(f.Diag); lo += run {

@@ -5,16 +5,16 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Factor is one factorisation after another of a plan's matrices, in the same storage.
 type Factor struct {
 	*Plan
-	team     par.Team
+	team     parallel.Team
 	subtrees [][2]int32 // runs of fronts that one worker can do alone
 	top      []int32    // the others
-	workers  par.Scratch[worker]
+	workers  parallel.Scratch[worker]
 
 	panels       [][]float64 // [L₁₁\U₁₁ U₁₂] of each front, and for LU then L₂₁ᵀ
 	updates      map[int32]*[]float64
@@ -27,9 +27,9 @@ type Factor struct {
 type worker struct{ front, stack []float64 }
 
 // NewFactor shares the fronts of a loaded plan among a team. That changes no bit.
-func (p *Plan) NewFactor(t par.Team) *Factor {
+func (p *Plan) NewFactor(t parallel.Team) *Factor {
 	f := &Factor{
-		Plan: p, team: t, workers: par.NewScratch(t, func() *worker { return new(worker) }),
+		Plan: p, team: t, workers: parallel.NewScratch(t, func() *worker { return new(worker) }),
 		panels: make([][]float64, len(p.fronts)), updates: map[int32]*[]float64{}, logDets: make([]float64, len(p.fronts)),
 	}
 	below, total := make([]float64, len(p.fronts)), 0.0
@@ -98,7 +98,7 @@ func reserve(s []float64, n int) []float64 {
 	return append(make([]float64, 0, 2*(len(s)+n)), s...)
 }
 
-func (f *Factor) eliminate(t par.Team, w *worker, s int32, top bool) (err error) {
+func (f *Factor) eliminate(t parallel.Team, w *worker, s int32, top bool) (err error) {
 	k, a := int(f.fronts[s].pivots), f.assemble(w, s, top)
 	var pivots dense.Cholesky
 	if f.Symmetric {

@@ -18,12 +18,12 @@ import (
 	"github.com/gomoran/moran/internal/graph"
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/weights"
 )
 
 func newFactor(workers int, a *csr.Matrix, symmetric bool) *Factor {
-	t := par.New(context.Background(), workers)
+	t := parallel.New(context.Background(), workers)
 	p := fixture.Must(Analyze(t, a))
 	p.Symmetric = symmetric
 	p.Load(t, a)
@@ -80,7 +80,7 @@ func TestFactorsAreTheDenseOnes(t *testing.T) {
 
 		b := fixture.Normal(rng, n*csr.Width)
 		copy(x.Flat(), b)
-		f.Solve(par.Team{}, x, make(csr.Strip, n))
+		f.Solve(parallel.Team{}, x, make(csr.Strip, n))
 		var back, inverse mat.Dense
 		if back.Mul(want, mat.NewDense(n, csr.Width, x.Flat())); !floats.EqualApprox(back.RawMatrix().Data, b, 1e-10) {
 			t.Fatal("the solution is wrong")
@@ -121,7 +121,7 @@ func TestGridHasItsClosedForm(t *testing.T) {
 
 func ExampleFactor_Compute() {
 	// The determinant of 2I - A, for a path of n sites, is n + 1.
-	a, team := grid(1, 99), par.Team{}
+	a, team := grid(1, 99), parallel.Team{}
 	plan, err := Analyze(team, a)
 	plan.Symmetric = true
 	plan.Load(team, a)

@@ -15,9 +15,9 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/csr"
-	"github.com/gomoran/moran/internal/linalg/ordering"
-	"github.com/gomoran/moran/internal/pages"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/linalg/mindegree"
+	"github.com/gomoran/moran/internal/sys/hugepages"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // front has the columns [first, first + pivots) of the order, and then the rest.
@@ -50,11 +50,11 @@ type Plan struct {
 }
 
 // Analyze orders the pattern of A and finds its fronts. Check [Plan.Bytes] before [Plan.Load].
-func Analyze(t par.Team, a *csr.Matrix) (*Plan, error) {
+func Analyze(t parallel.Team, a *csr.Matrix) (*Plan, error) {
 	if !a.Mutual() {
 		a = a.Symmetrized()
 	}
-	order := ordering.MinimumDegree(t, a)
+	order := mindegree.Order(t, a)
 	if err := t.Err(); err != nil {
 		return nil, err
 	}
@@ -136,7 +136,7 @@ func (p *Plan) restOf(f *front) (rows, within []int32) {
 }
 
 // Load finds the rows of each front, and where the entries of A go.
-func (p *Plan) Load(t par.Team, a *csr.Matrix) {
+func (p *Plan) Load(t parallel.Team, a *csr.Matrix) {
 	total, entries := p.fronts[len(p.fronts)-1].rows, len(a.Index)
 	halves := []*csr.Matrix{a}
 	if p.Symmetric {
@@ -144,7 +144,7 @@ func (p *Plan) Load(t par.Team, a *csr.Matrix) {
 	} else {
 		halves = append(halves, a.T())
 	}
-	p.rows, p.within, p.places, p.values = pages.Make[int32](total), pages.Make[int32](total), pages.Make[int32](entries)[:0], pages.Make[float64](entries)[:0]
+	p.rows, p.within, p.places, p.values = hugepages.Make[int32](total), hugepages.Make[int32](total), hugepages.Make[int32](entries)[:0], hugepages.Make[float64](entries)[:0]
 	place, local := invert(p.order), make([]int32, a.Len())
 	for s := 0; s < len(p.fronts) && (s%256 != 0 || t.Err() == nil); s++ {
 		f := &p.fronts[s]

@@ -6,12 +6,12 @@ import (
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/par"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Solve sets x ← (shift I + scale A)⁻¹ x, by the last factorisation, which must have been
 // kept. It overwrites scratch, of the same length. Solves may run at the same time.
-func (f *Factor) Solve(t par.Team, x, scratch csr.Strip) {
+func (f *Factor) Solve(t parallel.Team, x, scratch csr.Strip) {
 	t.Spans(len(x), 1<<14, func(_, lo, hi int) {
 		for k := lo; k < hi; k++ {
 			scratch[k] = x[f.order[k]]

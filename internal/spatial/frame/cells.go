@@ -1,0 +1,172 @@
+package frame
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/gomoran/moran/internal/geom"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/sys/parallel"
+)
+
+// Cell is some rows, and functions whose combinations give every block there.
+type Cell struct {
+	Rows []int32
+	// Parts, if there are any, share out the rows.
+	Parts []*Cell
+	// Up, unless it is nil, gives each block of the enclosing cell, or of the frame, in terms of its own.
+	Up []dense.Diagonal
+	functions
+	points []geom.Points // of the rows, in space and on each axis
+}
+
+type functions struct {
+	Widths  []int            // of each block
+	patches []*spatial.Patch // for space and each axis, or nil
+	leading dense.Mat        // the eigenvectors of space that products use, in terms of block 0
+}
+
+// Spans returns n rows in order, as cells of some length with the frame's own functions.
+func (r Rows) Spans(n, length int) []*Cell {
+	rows, own := spatial.Count(n), functions{Widths: r.Widths(), leading: r.leading()}
+	var cells []*Cell
+	for part := range slices.Chunk(rows, length) {
+		cells = append(cells, &Cell{Rows: part, functions: own})
+	}
+	return cells
+}
+
+// Cells returns those that [Rows.Divide] found, the most work first, or nil.
+func (r Rows) Cells() []*Cell { return r.cells }
+
+// Descent carries some state down to the tiles of cells, for one worker.
+type Descent[S any] struct {
+	Team parallel.Team
+	// Narrow moves the state to a cell that has Up. The room lasts while its rows are visited.
+	Narrow func(wide S, c *Cell, room *dense.Arena) S
+	Tile   func(state S, c *Cell, lo, hi int)
+	rooms  []*dense.Arena // for each depth
+}
+
+// Visit goes through a cell.
+func (d *Descent[S]) Visit(c *Cell, state S) { d.visit(c, state, 0) }
+
+func (d *Descent[S]) visit(c *Cell, state S, depth int) {
+	if c.Up != nil && d.Team.Err() == nil {
+		if depth == len(d.rooms) {
+			d.rooms = append(d.rooms, new(dense.Arena))
+		}
+		d.rooms[depth].Reset()
+		state, depth = d.Narrow(state, c, d.rooms[depth]), depth+1
+	}
+	for _, part := range c.Parts {
+		d.visit(part, state, depth)
+	}
+	c.Tiles(d.Team, func(lo, hi int) { d.Tile(state, c, lo, hi) })
+}
+
+// Tiles cuts a cell that has no parts into even runs of rows.
+func (c *Cell) Tiles(t parallel.Team, tile func(lo, hi int)) {
+	count := (len(c.Rows) + spatial.TileRows - 1) / spatial.TileRows
+	for k := 0; k < count && c.Parts == nil && t.Err() == nil; k++ {
+		tile(k*len(c.Rows)/count, (k+1)*len(c.Rows)/count)
+	}
+}
+
+// Divide returns the rows cut into cells, if that pays for work that takes so many quadratic forms of a
+// tile's column at each row. Cells are halved at the middle of their bounds, so they depend on the
+// set of rows alone.
+func (r Rows) Divide(t parallel.Team, forms int) Rows {
+	n := r.factors[0].Len()
+	root := &Cell{functions: functions{r.Widths(), make([]*spatial.Patch, len(r.factors)), r.leading()}}
+	dividers := parallel.NewScratch(t, func() *divider { return r.newDivider(t, forms) })
+	d := dividers.Of(0)
+	if r.cells != nil || n < max(4096, 4*d.least(root)) || !slices.ContainsFunc(d.narrowers, func(n *spatial.Narrower) bool { return n != nil }) {
+		return r
+	}
+	root.Rows, root.points = spatial.Count(n), make([]geom.Points, len(r.factors))
+	for k, f := range r.factors {
+		if d.narrowers[k] != nil {
+			root.points[k] = f.Points(t)
+		}
+	}
+	var tops []*Cell
+	for level, most := []*Cell{root}, max(n/24, 2*d.least(root)); len(level) > 0 && t.Err() == nil; {
+		halves := make([][]*Cell, len(level))
+		t.Each(len(level), func(id, i int) {
+			if c := level[i]; len(c.Rows) > most {
+				halves[i] = dividers.Of(id).halve(c, c.bounds())
+			}
+		})
+		for i, c := range level {
+			if halves[i] == nil {
+				tops = append(tops, c)
+			}
+		}
+		level = slices.Concat(halves...)
+	}
+	slices.SortStableFunc(tops, func(a, b *Cell) int { return cmp.Compare(len(b.Rows), len(a.Rows)) })
+	t.Each(len(tops), func(id, i int) { dividers.Of(id).refine(tops[i], 4*n) })
+	if slices.ContainsFunc(tops, (*Cell).narrows) {
+		slices.SortStableFunc(tops, func(a, b *Cell) int { return cmp.Compare(b.work(), a.work()) })
+		r.cells = tops
+	}
+	return r
+}
+
+// Whole returns Up for all the blocks together, or the identity.
+func (c *Cell) Whole() dense.Diagonal {
+	if c.Up == nil {
+		return dense.Diagonal{dense.Identity(sum(c.Widths))}
+	}
+	return slices.Concat(c.Up...)
+}
+
+// work counts the products of two functions at all its rows.
+func (c *Cell) work() (products float64) {
+	if width := float64(sum(c.Widths)); c.Parts == nil {
+		return float64(len(c.Rows)) * width * width
+	}
+	for _, part := range c.Parts {
+		products += part.work()
+	}
+	return products
+}
+
+func (c *Cell) narrows() bool { return c.Up != nil || c.Parts != nil }
+
+func (c *Cell) bounds() []geom.Box {
+	boxes := make([]geom.Box, len(c.points))
+	for k, p := range c.points {
+		if p != nil {
+			boxes[k] = p.Bounds()
+		}
+	}
+	return boxes
+}
+
+// Clumps returns the rows of about so many sites that keep their neighbours: every few of the smallest cells. It
+// returns all the rows if they are not far more, or not divided by space alone.
+func (r Rows) Clumps(sites int) (rows []int32) {
+	n, seen := r.factors[0].Len(), 0
+	every := min(n, r.Space.Count) / sites
+	if r.cells == nil || len(r.Axes) > 0 || every < 2 {
+		return spatial.Count(n)
+	}
+	var take func(cells []*Cell)
+	take = func(cells []*Cell) {
+		for _, c := range cells {
+			if c.Parts != nil {
+				take(c.Parts)
+				continue
+			}
+			if len(rows) <= seen/every {
+				rows = append(rows, c.Rows...)
+			}
+			seen += len(c.Rows)
+		}
+	}
+	take(r.cells)
+	return rows
+}

@@ -1,0 +1,155 @@
+package frame
+
+import (
+	"slices"
+
+	"github.com/gomoran/moran/internal/geom"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/sys/parallel"
+)
+
+// divider makes cells, for one worker. It counts costs in the flops of a matrix product.
+type divider struct {
+	Frame
+	team      parallel.Team
+	forms     float64
+	narrowers []*spatial.Narrower // nil for a basis that has no patches
+}
+
+const (
+	perKernel    = 50  // to evaluate one at a row
+	perCandidate = 1e5 // to try one for a skeleton
+)
+
+func (r Rows) newDivider(t parallel.Team, forms int) *divider {
+	d := &divider{Frame: r.Frame, team: t, forms: float64(forms), narrowers: make([]*spatial.Narrower, len(r.factors))}
+	for k, f := range r.factors {
+		if f.Basis != nil {
+			d.narrowers[k] = f.NewNarrower(f.Len())
+		}
+	}
+	return d
+}
+
+func (d *divider) perRow(width float64) float64 { return width * (d.forms*width + perKernel) }
+
+// least returns the fewest rows for which a patch within a cell is worth trying.
+func (d *divider) least(c *Cell) int {
+	width, candidates := float64(max(1, sum(c.Widths))), 0
+	for k, n := range d.narrowers {
+		if n != nil && c.patches[k] == nil {
+			candidates += n.Centres.Len()
+		} else if n != nil {
+			candidates += c.patches[k].Width()
+		}
+	}
+	return int(width + 100 + 2*perCandidate*float64(candidates)/d.perRow(width))
+}
+
+// share returns the functions that a cell owes to space, or to one axis.
+func (d *divider) share(widths []int, factor int) int {
+	if factor == 0 {
+		return widths[0]
+	}
+	return widths[factor] + widths[factor+len(d.Axes)]
+}
+
+// refine narrows a cell if it has far fewer rows than the last that was tried, and goes on with its halves.
+func (d *divider) refine(c *Cell, tried int) {
+	if len(c.Rows) < d.least(c) || d.team.Err() != nil {
+		return
+	}
+	boxes := c.bounds()
+	if 3*len(c.Rows) <= tried || slices.ContainsFunc(d.narrowers[1:], func(n *spatial.Narrower) bool { return n != nil }) && 2*len(c.Rows) <= tried {
+		d.narrow(c, boxes)
+		tried = len(c.Rows)
+	}
+	if tried < 2*d.least(c) {
+		return
+	}
+	halves := d.halve(c, boxes)
+	for _, half := range halves {
+		d.refine(half, tried)
+	}
+	if slices.ContainsFunc(halves, (*Cell).narrows) {
+		c.Parts = halves
+	}
+}
+
+// narrow gives a cell patches of its own, if its rows repay the way from those to the enclosing ones.
+func (d *divider) narrow(c *Cell, boxes []geom.Box) {
+	patches := slices.Clone(c.patches)
+	for k, n := range d.narrowers {
+		if n == nil {
+			continue
+		}
+		most := d.share(c.Widths, k) * 7 / 8
+		if k > 0 {
+			most /= 1 + len(d.Axes[k-1].Reach)
+		}
+		if p := n.Narrow(c.patches[k], c.points[k], boxes[k], most); p != nil {
+			patches[k] = p
+		}
+	}
+	own := functions{d.widths(patches), patches, c.leading}
+	wide, narrow, mixed := float64(sum(c.Widths)), float64(sum(own.Widths)), 0.0
+	for k, p := range patches {
+		if p != c.patches[k] {
+			mixed += float64(p.Up.Cols) * float64(d.share(c.Widths, k)) / wide
+		}
+	}
+	if float64(len(c.Rows))*(d.perRow(wide)-d.perRow(narrow)) <= d.forms*wide*(wide+2*narrow)*(1.5*mixed+20) {
+		return
+	}
+	for _, width := range c.Widths {
+		c.Up = append(c.Up, dense.Diagonal{dense.Identity(width)})
+	}
+	for k, p := range patches {
+		switch {
+		case p == c.patches[k]:
+		case k == 0:
+			c.Up[0], own.leading = dense.Diagonal{p.Up}, dense.Diagonal{p.Up}.After(parallel.Team{}, nil, c.leading)
+		default:
+			c.Up[k], c.Up[k+len(d.Axes)] = dense.Diagonal{p.Up}, nil
+			for _, reach := range d.Axes[k-1].Reach {
+				up := p.Up
+				if c.patches[k] == nil {
+					up.Mat = up.RowSlice(0, reach)
+				}
+				c.Up[k+len(d.Axes)] = append(c.Up[k+len(d.Axes)], up)
+			}
+		}
+	}
+	c.functions = own
+}
+
+// halve cuts a cell across the longest side of the factor that has the most functions. It returns nil if
+// all the rows are at one point.
+func (d *divider) halve(c *Cell, boxes []geom.Box) []*Cell {
+	var key []float64
+	var middle float64
+	best := 0
+	for k, box := range boxes {
+		// Halving the rows halves the functions of time, but takes less from those of space.
+		worth := d.share(c.Widths, k) * min(1+k, 2)
+		if axis, at, ok := box.Middle(); ok && worth > best {
+			key, middle, best = c.points[k][axis], at, worth
+		}
+	}
+	if key == nil {
+		return nil
+	}
+	n := slices.Concat(c.points...).Partition(c.Rows, key, middle)
+	return []*Cell{c.slice(0, n), c.slice(n, len(key))}
+}
+
+func (c *Cell) slice(lo, hi int) *Cell {
+	part := &Cell{Rows: c.Rows[lo:hi], functions: c.functions, points: make([]geom.Points, len(c.points))}
+	for k, p := range c.points {
+		if p != nil {
+			part.points[k] = p.Slice(lo, hi)
+		}
+	}
+	return part
+}

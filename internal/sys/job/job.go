@@ -1,0 +1,118 @@
+// Package job turns a caller's context and [moran.Control] into the workers,
+// progress reports and limits of one computation.
+package job
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"sync"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/sys/parallel"
+)
+
+const (
+	// DefaultMemory is the limit of a job that sets none, in bytes.
+	DefaultMemory = 8e9
+	maxWorkers    = 1024 // per-worker tables stay small, whatever is asked for
+)
+
+// Job is one running computation.
+type Job struct {
+	parallel.Team
+	Seed     uint64
+	Memory   float64 // the limit, in bytes
+	progress func(moran.Progress)
+}
+
+// New checks c, and that ctx is not already done.
+func New(ctx context.Context, c moran.Control) (*Job, error) {
+	if err := cmp.Or(NotNegative("Workers", c.Workers), NotNegative("MaxMemory", c.MaxMemory)); err != nil {
+		return nil, err
+	}
+	j := &Job{parallel.New(ctx, min(c.Workers, maxWorkers)), c.Seed, float64(cmp.Or(c.MaxMemory, DefaultMemory)), c.Progress}
+	return j, j.Err()
+}
+
+// Stage announces a stage of total units, or 0 if that is unknown. Any worker
+// may call the returned function, with the units that it has just finished.
+func (j *Job) Stage(name string, total int) (advance func(units int)) {
+	if j.progress == nil {
+		return func(int) {}
+	}
+	var mu sync.Mutex
+	p := moran.Progress{Stage: name, Total: total}
+	j.progress(p)
+	return func(units int) {
+		mu.Lock()
+		defer mu.Unlock()
+		p.Done += units
+		j.progress(p)
+	}
+}
+
+// Afford refuses work that needs more bytes than the limit.
+func (j *Job) Afford(bytes float64, work, alternative string) error {
+	if bytes <= j.Memory {
+		return nil
+	}
+	return &moran.MemoryError{Job: work, Need: int64(min(bytes, 1<<62)), Limit: int64(j.Memory), Alternative: alternative + ", or raise Control.MaxMemory"}
+}
+
+// Refuse returns an input error that is about no one row.
+func Refuse(kind error, name, format string, args ...any) error {
+	return &moran.InputError{Kind: kind, Name: name, Row: -1, Message: fmt.Sprintf(format, args...)}
+}
+
+// NotNegative refuses a negative value of an option whose default is 0.
+func NotNegative[T int | int64](option string, value T) error {
+	if value >= 0 {
+		return nil
+	}
+	return Refuse(moran.ErrRange, option, "option %s is %d: it must be above 0, or 0 for the default", option, value)
+}
+
+// Replicates refuses a size that no bootstrap can have.
+func Replicates(count int) error {
+	if count == 0 || count > 1 {
+		return nil
+	}
+	return Refuse(moran.ErrRange, "Bootstrap", "option Bootstrap is %d: give at least 2 replicates, or 0 for none", count)
+}
+
+// Share refuses a value of an option that is outside [0, 1].
+func Share(option string, value float64) error {
+	if value >= 0 && value <= 1 {
+		return nil
+	}
+	return Refuse(moran.ErrRange, option, "option %s is %v: it must lie in [0, 1]", option, value)
+}
+
+// Probabilities refuses a value of an option that is outside (0, 1).
+func Probabilities(option string, values ...float64) error {
+	for _, v := range values {
+		if !(v > 0 && v < 1) {
+			return Refuse(moran.ErrRange, option, "option %s has the value %v: it must lie in (0, 1)", option, v)
+		}
+	}
+	return nil
+}
+
+// OneOf refuses an option that is none of the valid constants.
+func OneOf[T comparable](option string, value T, valid ...T) error {
+	for _, v := range valid {
+		if v == value {
+			return nil
+		}
+	}
+	return Refuse(moran.ErrRange, option, "option %s is %v: it must be one of %v", option, value, valid)
+}
+
+// Options returns what o points to, or the defaults for nil.
+func Options[T any](o *T) T {
+	if o == nil {
+		o = new(T)
+	}
+	return *o
+}

@@ -1,0 +1,125 @@
+// Package parquet reads the flat columns of a Parquet file, as text.
+//
+// It is written here because parquet-go allocates whatever a file claims: the length of a list in the
+// footer, of a run of values, or of a page once it is decompressed. Running out of memory or stack cannot
+// be recovered from, so a damaged file of 22 bytes would end the program. Here values are decoded one at
+// a time, and all else counts against the limits. The tests write their files with parquet-go.
+package parquet
+
+import (
+	"encoding/binary"
+	"fmt"
+	"io"
+
+	"github.com/gomoran/moran/internal/sys/limit"
+)
+
+// File is the layout of one. It holds nothing open, and never changes.
+type File struct {
+	Columns []Column // without those in lists and maps
+	Rows    int64
+	groups  []rowGroup
+}
+
+// Cell is a value as text, and what that stands for. A null has no text.
+type Cell struct {
+	Text []byte
+	Kind Kind
+}
+
+// Invalid is a file that breaks the format, or uses a part of it that is not read here.
+type Invalid string
+
+func (e Invalid) Error() string { return "it cannot be read as Parquet: " + string(e) }
+
+// fault unwinds a read, up to [catch]. So the decoders read as plainly as the format's description.
+type fault struct{ err error }
+
+func require(ok bool, otherwise string) {
+	if !ok {
+		panic(fault{Invalid(otherwise)})
+	}
+}
+
+func check(err error) {
+	if err != nil {
+		panic(fault{err})
+	}
+}
+
+// catch must be deferred. It lets any other panic pass.
+func catch(err *error) {
+	switch r := recover().(type) {
+	case nil:
+	case fault:
+		*err = r.err
+	default:
+		panic(r)
+	}
+}
+
+// budget is the bytes that one pass over a file may still expand to.
+type budget struct{ left int64 }
+
+func newBudget(size int64) *budget { return &budget{limit.Expanded(size, limit.FreePages)} }
+
+const decompress = "save it without compression, or as CSV"
+
+func (b *budget) spend(bytes int) {
+	b.left -= int64(bytes)
+	if b.left < 0 {
+		check(limit.TooCompressed(decompress))
+	}
+}
+
+// Open reads a file's footer. That is followed by its own length, and by the letters PAR1.
+func Open(r *io.SectionReader) (f *File, err error) {
+	defer catch(&err)
+	const magic, trailerSize = "PAR1", 8
+	end := r.Size() - trailerSize
+	require(end >= int64(len(magic)), "it is cut short")
+	trailer := newInput(r, end).bytes(nil, trailerSize)
+	require(string(trailer[4:]) == magic, "it is cut short, or encrypted")
+	start := end - int64(binary.LittleEndian.Uint32(trailer))
+	require(start >= int64(len(magic)), "its footer is longer than the file")
+
+	schema, groups := readFooter(newInput(io.NewSectionReader(r, 0, end), start))
+	columns, leaves := flatten(schema, newBudget(r.Size()))
+	rows := int64(0)
+	for _, g := range groups {
+		require(len(g.chunks) == leaves && g.rows >= 0, "a row group does not match the schema")
+		if g.rows > limit.Expanded(r.Size(), limit.FreeRows)-rows {
+			check(limit.TooCompressed("save it as CSV"))
+		}
+		rows += g.rows
+	}
+	return &File{columns, rows, groups}, nil
+}
+
+// Scan visits each row, with a cell for each of the wanted columns. Each row overwrites the last.
+func (f *File) Scan(r *io.SectionReader, wanted []int, visit func([]Cell) error) (err error) {
+	defer catch(&err)
+	allowed := newBudget(r.Size())
+	cells := make([]Cell, len(wanted))
+	readers := make([]chunkReader, len(wanted))
+	for _, g := range f.groups {
+		for k, index := range wanted {
+			column := &f.Columns[index]
+			readers[k].start(r, column, g.chunks[column.leaf], g.rows, allowed)
+		}
+		for range g.rows {
+			for k := range readers {
+				readers[k].next(&cells[k])
+			}
+			if err := visit(cells); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// unsupported ends a read for a rare or obsolete part of the format.
+func unsupported(column *Column, what string, code int64) {
+	check(Invalid(fmt.Sprintf("column %q has the unknown %s %d: save the file again, with its writer's defaults", column.Name, what, code)))
+}
