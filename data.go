@@ -78,7 +78,9 @@ func (d *Data) Subset(rows []int) (*Data, error) {
 // shallow returns a copy whose slices of values can be replaced.
 func (d *Data) shallow() *Data {
 	s := *d
-	s.X, s.Groups, s.Coords.Time = slices.Clone(d.X), slices.Clone(d.Groups), slices.Clone(d.Coords.Time)
+	s.X = slices.Clone(d.X)
+	s.Groups = slices.Clone(d.Groups)
+	s.Coords.Time = slices.Clone(d.Coords.Time)
 	return &s
 }
 

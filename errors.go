@@ -34,11 +34,16 @@ func (e *InputError) Error() string { return "moran: " + e.Message }
 func (e *InputError) Unwrap() error { return e.Kind }
 
 func refuse(kind error, name, format string, args ...any) error {
-	return &InputError{kind, name, -1, fmt.Sprintf(format, args...)}
+	return &InputError{Kind: kind, Name: name, Row: -1, Message: fmt.Sprintf(format, args...)}
 }
 
 func refuseRow(kind error, name string, row int, value, cure string) error {
-	return &InputError{kind, name, row, fmt.Sprintf("%q is %s in row %d (index %d): %s", name, value, row+1, row, cure)}
+	return &InputError{
+		Kind:    kind,
+		Name:    name,
+		Row:     row,
+		Message: fmt.Sprintf("%q is %s in row %d (index %d): %s", name, value, row+1, row, cure),
+	}
 }
 
 // MemoryError reports a job that was not started, because it would need more

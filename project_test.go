@@ -41,10 +41,12 @@ func TestTheManualsCodeIsRun(t *testing.T) {
 	squeeze := func(code string) string {
 		return strings.Join(strings.Fields(strings.ReplaceAll(code, "//", " ")), " ")
 	}
-	run, blocks := squeeze(text("svc/example_test.go")+text("examples/tutorial/main.go")+text("examples/tutorial/main_test.go")), 0
+	run := squeeze(text("svc/example_test.go") + text("examples/tutorial/main.go") + text("examples/tutorial/main_test.go"))
+	blocks := 0
 	for _, page := range pages() {
 		for _, code := range matches("(?s)```(?:go|text)\n(.*?)```", text(page)) {
-			if blocks++; !strings.Contains(run, squeeze(code)) {
+			blocks++
+			if !strings.Contains(run, squeeze(code)) {
 				t.Errorf("%s has this, and no example does:\n%s", page, code)
 			}
 		}

@@ -22,7 +22,8 @@ func (d *Data) Batches(rows int) Source {
 			return
 		}
 		for lo, n := 0, d.Len(); lo < n; lo += min(rows, n-lo) {
-			batch, hi := d.shallow(), lo+min(rows, n-lo)
+			batch := d.shallow()
+			hi := lo + min(rows, n-lo)
 			for _, f := range batch.fields() {
 				switch {
 				case f.len() == 0:

@@ -46,7 +46,8 @@ func (d *Data) checkLengths() error {
 	if x, y := len(d.Coords.X), len(d.Coords.Y); x != y {
 		return refuse(ErrLength, "Coords.Y", "Coords.X has %d values but Coords.Y has %d: give both for every row", x, y)
 	}
-	n, fields := d.Len(), d.fields()
+	n := d.Len()
+	fields := d.fields()
 	for _, f := range fields {
 		if f.len() != n && (f.named || f.len() > 0) {
 			first := fields[slices.IndexFunc(fields, func(f field) bool { return f.len() > 0 })]

@@ -38,7 +38,8 @@ func newFiltering(p process, sd, share float64) filtering {
 // replicate returns the error of β₁; that of its SE, relative to the one under the true parameters; and the
 // z value of the residuals' Moran coefficient.
 func (f filtering) replicate(i int, fit func(*moran.Data) estimate) outcome {
-	rng, n := source(i), f.vectors.Cols
+	rng := source(i)
+	n := f.vectors.Cols
 	d := &moran.Data{Y: f.draw(rng, f.sd, 1)}
 	floats.Add(d.Y, fixture.Normal(rng, n))
 	floats.AddConst(1, d.Y)
@@ -48,8 +49,10 @@ func (f filtering) replicate(i int, fit func(*moran.Data) estimate) outcome {
 		floats.AddScaled(d.Y, beta, x)
 		d.X = append(d.X, moran.Column{Name: fmt.Sprint("x", k+1), Values: x})
 	}
-	x, solo := design(d), parallel.Team{}
-	information, cross := dense.MulT(solo, x, x), dense.MulT(solo, f.vectors, x)
+	x := design(d)
+	solo := parallel.Team{}
+	information := dense.MulT(solo, x, x)
+	cross := dense.MulT(solo, f.vectors, x)
 	f.posterior.ForwardMat(solo, cross)
 	dense.AddMul(solo, information, -1, cross.T(), cross)
 	m := fit(d)
@@ -61,7 +64,8 @@ func (f filtering) replicate(i int, fit func(*moran.Data) estimate) outcome {
 func (f filtering) z(residuals []float64) float64 {
 	var form, trace, squares float64
 	for j, c := range times(f.vectors, residuals) {
-		form, trace = form+f.values[j]*c*c, trace+f.values[j]*f.gram.At(j, j)
+		form += f.values[j] * c * c
+		trace += f.values[j] * f.gram.At(j, j)
 		for k, g := range f.gram.Row(j) {
 			squares += f.values[j] * f.values[k] * g * g
 		}
@@ -125,7 +129,8 @@ func BenchmarkPaperFastESF(b *testing.B) {
 func BenchmarkPaperRank(b *testing.B) {
 	for _, n := range pick([]int{3000}, []int{5000, 10_000, 20_000, 40_000, 80_000}) {
 		c := points(n)
-		filters, usual := fastFilters(c, pick([]int{50, 200}, []int{50, 100, 200, 400, 600})...), approximate(c, meigen.Options{})
+		filters := fastFilters(c, pick([]int{50, 200}, []int{50, 100, 200, 400, 600})...)
+		usual := approximate(c, meigen.Options{})
 		for _, stretch := range pick([]float64{1}, []float64{0.5, 1, 2}) {
 			for _, share := range pick([]float64{0.6}, []float64{0, 0.6}) {
 				b.Run(fmt.Sprintf("n=%d,range=%v,share=%v", n, stretch, share), func(b *testing.B) {

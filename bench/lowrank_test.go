@@ -41,7 +41,8 @@ type spilling struct {
 }
 
 func newSpilling(w *weights.Matrix, lagged bool, rho, noise float64) *spilling {
-	n, s := w.Len(), &spilling{w: w, lagged: lagged, rho: rho, data: make([]*moran.Data, draws()), ses: make([]float64, draws())}
+	n := w.Len()
+	s := &spilling{w: w, lagged: lagged, rho: rho, data: make([]*moran.Data, draws()), ses: make([]float64, draws())}
 	a := view(w.CSR().ToDense())
 	floats.Scale(-rho, a.Data)
 	for i := range n {
@@ -68,7 +69,8 @@ func newSpilling(w *weights.Matrix, lagged bool, rho, noise float64) *spilling {
 			floats.AddScaled(d.Y, beta, x.Row(k))
 			root.Forward(x.Row(k))
 		}
-		s.data[i], s.ses[i] = d, math.Sqrt(inverse(dense.MulT(parallel.Team{}, x, x)).At(1, 1))
+		s.data[i] = d
+		s.ses[i] = math.Sqrt(inverse(dense.MulT(parallel.Team{}, x, x)).At(1, 1))
 	})
 	return s
 }
@@ -87,7 +89,9 @@ func (s *spilling) score(i int, m estimate) outcome {
 	}
 	if a, spatial := m.(autoregression); spatial && s.lagged {
 		e := a.Effects()[0]
-		o["e:rho"], o["e:DE"], o["e:IE"] = a.Rho().Estimate-s.rho, e.Direct.Estimate-s.direct, e.Indirect.Estimate-s.indirect
+		o["e:rho"] = a.Rho().Estimate - s.rho
+		o["e:DE"] = e.Direct.Estimate - s.direct
+		o["e:IE"] = e.Indirect.Estimate - s.indirect
 	} else if spatial {
 		o["e:lambda"] = a.Lambda().Estimate - s.rho
 	}
@@ -105,9 +109,11 @@ func ranked(w *weights.Matrix, ranks ...int) (all []*lowrank.Basis) {
 }
 
 func compareOnGraphs(b *testing.B, lagged bool, noises ...float64) {
-	low, exact := lowrank.FitError, sar.FitError
+	low := lowrank.FitError
+	exact := sar.FitError
 	if lagged {
-		low, exact = lowrank.FitLag, sar.FitLag
+		low = lowrank.FitLag
+		exact = sar.FitLag
 	}
 	for _, n := range pick([]int{500}, []int{500, 2000}) {
 		w := triangulated(n)
@@ -144,11 +150,21 @@ func BenchmarkPaperLowRankLimits(b *testing.B) {
 			s := newSpilling(triangulated(n), true, 0.6, 0)
 			limits := func(m autoregression) outcome {
 				e := m.Effects()[0]
-				return outcome{"DE-lower": e.Direct.Lower, "DE-upper": e.Direct.Upper, "IE-lower": e.Indirect.Lower, "IE-upper": e.Indirect.Upper, "DE-true": s.direct, "IE-true": s.indirect}
+				return outcome{
+					"DE-lower": e.Direct.Lower,
+					"DE-upper": e.Direct.Upper,
+					"IE-lower": e.Indirect.Lower,
+					"IE-upper": e.Indirect.Upper,
+					"DE-true":  s.direct,
+					"IE-true":  s.indirect,
+				}
 			}
 			for _, basis := range ranked(s.w, pick([]int{50}, []int{50, 100, 200})...) {
 				study(b, fmt.Sprint("L=", len(basis.Values())), func(i int) outcome {
-					return limits(fixture.Must(lowrank.FitLag(ctx, s.data[i], basis, &lowrank.Options{Bootstrap: 200, Control: moran.Control{Workers: 1, Seed: uint64(i)}})))
+					return limits(fixture.Must(lowrank.FitLag(ctx, s.data[i], basis, &lowrank.Options{
+						Bootstrap: 200,
+						Control:   moran.Control{Workers: 1, Seed: uint64(i)},
+					})))
 				})
 			}
 			study(b, "exact", func(i int) outcome {
@@ -167,7 +183,10 @@ func BenchmarkPaperLowRankTime(b *testing.B) {
 		for _, rank := range pick([]int{50}, []int{50, 100, 200}) {
 			b.Run(fmt.Sprintf("n=%d,L=%d", n, rank), func(b *testing.B) {
 				var basis *lowrank.Basis
-				timed(b, "eigenpairs", func() error { basis = eigenpairs(w, rank); return nil })
+				timed(b, "eigenpairs", func() error {
+					basis = eigenpairs(w, rank)
+					return nil
+				})
 				if basis == nil { // that one was not selected
 					basis = eigenpairs(w, rank)
 				}

@@ -24,7 +24,8 @@ func varying(rng *rand.Rand, c moran.Coords, count int, surface func(k int) []fl
 	for k := range count {
 		beta := surface(k)
 		floats.AddConst(1, beta)
-		if betas = append(betas, beta); k == 0 {
+		betas = append(betas, beta)
+		if k == 0 {
 			copy(d.Y, beta)
 			continue
 		}
@@ -50,14 +51,16 @@ func fitSurfaces(d *moran.Data, b *meigen.Basis, o svc.Options) (betas [][]float
 func (o outcome) score(name string, got, want [][]float64) {
 	var correlations []float64
 	for k, beta := range want {
-		n, count := float64(len(beta)), float64(len(want))
+		n := float64(len(beta))
+		count := float64(len(want))
 		o["bias-"+name] += (floats.Sum(got[k]) - floats.Sum(beta)) / n / count
 		o["rmse-"+name] += floats.Distance(got[k], beta, 2) / math.Sqrt(n) / count
 		if min(stat.StdDev(got[k], nil), stat.StdDev(beta, nil)) > 1e-6 {
 			correlations = append(correlations, stat.Correlation(got[k], beta, nil))
 		}
 	}
-	o["cor-"+name], o["flat-"+name] = stat.Mean(correlations, nil), 1-float64(len(correlations))/float64(len(want))
+	o["cor-"+name] = stat.Mean(correlations, nil)
+	o["flat-"+name] = 1 - float64(len(correlations))/float64(len(want))
 }
 
 // averager is the proximities exp(-d), with rows that sum to 1.
@@ -90,7 +93,9 @@ func BenchmarkPaperMSVC(b *testing.B) {
 	for _, n := range pick([]int{500}, []int{500, 1000, 1500, 2000, 2500, 3000, 3500, 4000}) {
 		b.Run(fmt.Sprint("n=", n), func(b *testing.B) {
 			c := points(n)
-			smooth, exact, knots := averager(c), fixture.Must(meigen.Exact(ctx, c, nil)), approximate(c, meigen.Options{})()
+			smooth := averager(c)
+			exact := fixture.Must(meigen.Exact(ctx, c, nil))
+			knots := approximate(c, meigen.Options{})()
 			for _, count := range pick([]int{2}, []int{2, 4, 6, 8}) {
 				for _, scaled := range []bool{false, true} {
 					study(b, fmt.Sprintf("K=%d,scaled=%v", count, scaled), func(i int) outcome {

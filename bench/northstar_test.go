@@ -17,7 +17,8 @@ var solvers = []sar.Solver{sar.PlainSearch, sar.GoldenSection, sar.Northstar}
 
 // raster has five normal covariates, each with the coefficient 1.
 func raster(side, neighbors int, rho float64, i int) (*moran.Data, *weights.Matrix) {
-	d, w := fixture.Simulate(side*side, 6, uint64(i)), fixture.Must(weights.Grid(side, side, neighbors)).RowStandardized()
+	d := fixture.Simulate(side*side, 6, uint64(i))
+	w := fixture.Must(weights.Grid(side, side, neighbors)).RowStandardized()
 	fixture.Autoregress(d, w, rho, uint64(i))
 	return d, w
 }
@@ -32,7 +33,8 @@ func factorisations(b *testing.B, side, neighbors int, rho, precision float64) {
 				return fixture.Must(sar.FitLag(ctx, d, w, &sar.Options{Solver: solver, MaxIterations: steps, Control: alone}))
 			}
 			m := fit(0)
-			if answer := m.Rho().Estimate; precision > 0 {
+			answer := m.Rho().Estimate
+			if precision > 0 {
 				m = fit(1 + sort.Search(m.Factorizations(), func(k int) bool { return math.Abs(fit(1+k).Rho().Estimate-answer) < precision }))
 			}
 			o[solver.String()] = float64(m.Factorizations())

@@ -39,8 +39,10 @@ func (s *sequential) addPrior(a dense.Mat, first int, theta []float64) (sum floa
 // eliminate returns the inner products with term k just before y, once all else is eliminated, and the part
 // of ℓ that this leaves fixed.
 func (s *sequential) eliminate(k int) (rest dense.Mat, fixed float64) {
-	size, rank := s.gram.Rows, len(s.values)
-	g, order := s.gram.Clone(), make([]int, size)
+	size := s.gram.Rows
+	rank := len(s.values)
+	g := s.gram.Clone()
+	order := make([]int, size)
 	for other, theta := range s.theta {
 		if other != k {
 			fixed += s.addPrior(g, s.count+other*rank, theta)
@@ -65,7 +67,8 @@ func (s *sequential) eliminate(k int) (rest dense.Mat, fixed float64) {
 func (s *sequential) step(k int) float64 {
 	rest, fixed := s.eliminate(k)
 	loss := func(theta []float64) float64 {
-		a, rank := rest.Clone(), len(s.values)
+		a := rest.Clone()
+		rank := len(s.values)
 		prior := s.addPrior(a, 0, theta)
 		l, err := dense.Factor(parallel.Team{}, a)
 		if err != nil || theta[1] > math.Log(100) {
@@ -82,8 +85,10 @@ func (s *sequential) step(k int) float64 {
 
 // fitInTurn sweeps the terms until a sweep gains under 0.01, and returns the local coefficients and ℓ.
 func fitInTurn(d *moran.Data, b *meigen.Basis) (betas [][]float64, logLik float64) {
-	p, x := newProcess(b, d.Coords), design(d)
-	rank, count := len(p.values), x.Rows
+	p := newProcess(b, d.Coords)
+	x := design(d)
+	rank := len(p.values)
+	count := x.Rows
 	size := count * (1 + rank)
 	columns := dense.New(size+1, d.Len())
 	columns.RowSlice(0, count).Copy(x)

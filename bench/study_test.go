@@ -54,15 +54,19 @@ func summarise(all []outcome) outcome {
 		var values, squares []float64
 		for _, o := range all {
 			if v := o[name]; !math.IsNaN(v) {
-				values, squares = append(values, v), append(squares, v*v)
+				values = append(values, v)
+				squares = append(squares, v*v)
 			}
 		}
 		root := math.Sqrt(float64(len(values)))
 		if of, isError := strings.CutPrefix(name, "e:"); isError {
 			mean, sd := stat.MeanStdDev(squares, nil)
-			name, out["rmse-"+of], out["rmse-"+of+"±"] = "bias-"+of, math.Sqrt(mean), sd/root/(2*math.Sqrt(mean))
+			name = "bias-" + of
+			out["rmse-"+of] = math.Sqrt(mean)
+			out["rmse-"+of+"±"] = sd / root / (2 * math.Sqrt(mean))
 		}
-		out[name], out[name+"±"] = stat.Mean(values, nil), stat.StdDev(values, nil)/root
+		out[name] = stat.Mean(values, nil)
+		out[name+"±"] = stat.StdDev(values, nil) / root
 	}
 	return out
 }
@@ -116,7 +120,8 @@ func newProcess(b *meigen.Basis, c moran.Coords) process {
 
 // draw returns Eγ, where γⱼ has the variance sd² λⱼ^α Σλ/Σλ^α.
 func (p process) draw(rng *rand.Rand, sd, alpha float64) []float64 {
-	surface, shares := make([]float64, p.vectors.Cols), make([]float64, len(p.values))
+	surface := make([]float64, p.vectors.Cols)
+	shares := make([]float64, len(p.values))
 	for j, lambda := range p.values {
 		shares[j] = math.Pow(lambda, alpha)
 	}
@@ -161,7 +166,8 @@ func inverse(a dense.Mat) dense.Mat {
 
 func fitLeastSquares(d *moran.Data) estimate {
 	x := design(d)
-	m, q := leastSquares{residuals: append([]float64(nil), d.Y...)}, inverse(dense.MulT(parallel.Team{}, x, x))
+	m := leastSquares{residuals: append([]float64(nil), d.Y...)}
+	q := inverse(dense.MulT(parallel.Team{}, x, x))
 	beta := times(q, times(x, d.Y))
 	for k, b := range beta {
 		floats.AddScaled(m.residuals, -b, x.Row(k))

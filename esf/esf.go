@@ -75,7 +75,8 @@ func (o *Options) validate() error {
 	case o.MaxVIF != 0 && !(o.MaxVIF > 1):
 		return job.Refuse(moran.ErrRange, "MaxVIF", "option MaxVIF is %v: it must be above 1, or 0 for no limit", o.MaxVIF)
 	case o.MinCorrelation != 0 && o.Criterion != Screening:
-		return job.Refuse(moran.ErrUnsupported, "MinCorrelation", "option MinCorrelation is for Screening: unset it, or set Criterion")
+		return job.Refuse(moran.ErrUnsupported, "MinCorrelation",
+			"option MinCorrelation is for Screening: unset it, or set Criterion")
 	}
 	return cmp.Or(
 		job.OneOf("Criterion", o.Criterion, AdjR2, AIC, BIC, All, Screening, LassoAIC, LassoBIC),
@@ -93,7 +94,8 @@ func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Options) (*Mode
 		return nil, err
 	}
 	if d != nil && len(d.Groups) > 0 {
-		return nil, job.Refuse(moran.ErrUnsupported, "Groups", "this model has no random effects: unset Data.Groups, or use package resf")
+		return nil, job.Refuse(moran.ErrUnsupported, "Groups",
+			"this model has no random effects: unset Data.Groups, or use package resf")
 	}
 	if err := linear.CheckData(d); err != nil {
 		return nil, err
@@ -103,7 +105,8 @@ func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Options) (*Mode
 		return nil, err
 	}
 	s := newSelector(sums, len(d.Y), options)
-	if s.choose(); sums.Err() != nil {
+	s.choose()
+	if sums.Err() != nil {
 		return nil, sums.Err()
 	}
 	m := &Model{criterion: options.Criterion, selected: s.selected}
@@ -127,7 +130,8 @@ func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Options) (*Mode
 	if err != nil {
 		return nil, err
 	}
-	m.fit, m.vectors = *fit, vectors
+	m.fit = *fit
+	m.vectors = vectors
 	return m, nil
 }
 

@@ -34,7 +34,8 @@ func TestReference(t *testing.T) {
 
 // columns returns the intercept, the covariates and some eigenvectors.
 func columns(d *moran.Data, b *meigen.Basis, vectors []int) *mat.Dense {
-	e, k := fixture.Must(b.At(d.Coords)), len(d.X)+1
+	e := fixture.Must(b.At(d.Coords))
+	k := len(d.X) + 1
 	x := mat.NewDense(d.Len(), k+len(vectors), nil)
 	x.SetCol(0, slices.Repeat([]float64{1}, d.Len()))
 	for j, c := range d.X {
@@ -69,19 +70,23 @@ func TestFitIsWeightedLeastSquares(t *testing.T) {
 	all := fixture.Boston("rooms", "lstat", "dis")
 	all.Weight = floats.Span(make([]float64, all.Len()), 1, 9)
 	d, test := fixture.Split(all, 5)
-	n, b := d.Len(), fixture.Must(meigen.Nystrom(t.Context(), d.Coords, &meigen.Options{Rank: 40}))
+	n := d.Len()
+	b := fixture.Must(meigen.Nystrom(t.Context(), d.Coords, &meigen.Options{Rank: 40}))
 	for _, criterion := range criteria {
 		m := fixture.Must(esf.Fit(t.Context(), d, b, &esf.Options{Criterion: criterion}))
-		x, w := columns(d, b, m.Selected()), floats.ScaleTo(make([]float64, n), float64(n)/floats.Sum(d.Weight), d.Weight)
+		x := columns(d, b, m.Selected())
+		w := floats.ScaleTo(make([]float64, n), float64(n)/floats.Sum(d.Weight), d.Weight)
 		var gram, coef, fitted, part mat.Dense
 		gram.Product(x.T(), mat.NewDiagDense(n, w), x)
-		cov, k := inverse(t, &gram), gram.RawMatrix().Cols
+		cov := inverse(t, &gram)
+		k := gram.RawMatrix().Cols
 		coef.Product(cov, x.T(), mat.NewDiagDense(n, w), mat.NewDense(n, 1, d.Y))
 		fitted.Mul(x, &coef)
 		part.Mul(x.Slice(0, n, 4, k), coef.Slice(4, k, 0, 1))
 		var sse, logLik float64
 		for i, y := range d.Y {
-			sse, logLik = sse+w[i]*math.Pow(y-fitted.At(i, 0), 2), logLik+math.Log(w[i])/2
+			sse += w[i] * math.Pow(y-fitted.At(i, 0), 2)
+			logLik += math.Log(w[i]) / 2
 		}
 		sigma := math.Sqrt(sse / float64(n-k))
 		got := []float64{m.Stats().ResidSE, m.Stats().AdjR2, m.Stats().LogLik, m.Terms()[0].SD}
@@ -90,16 +95,19 @@ func TestFitIsWeightedLeastSquares(t *testing.T) {
 			logLik - float64(n)/2*(1+math.Log(2*math.Pi*sse/float64(n))), stat.StdDev(part.RawMatrix().Data, w),
 		}
 		for j, c := range append(m.Coefs(), m.VectorCoefs()...) {
-			got, want = append(got, c.Estimate, c.SE), append(want, coef.At(j, 0), sigma*math.Sqrt(cov.At(j, j)))
+			got = append(got, c.Estimate, c.SE)
+			want = append(want, coef.At(j, 0), sigma*math.Sqrt(cov.At(j, j)))
 		}
 		for _, v := range m.VIFs() {
 			got = append(got, v.Value)
 		}
 		want = append(want, vifs(t, d, b, m.Selected())...)
-		r, rows := fixture.Must(m.Predict(t.Context(), test, &predict.Options{SE: true})), columns(test, b, m.Selected())
+		r := fixture.Must(m.Predict(t.Context(), test, &predict.Options{SE: true}))
+		rows := columns(test, b, m.Selected())
 		for i := range test.Len() {
 			a := rows.RowView(i)
-			got, want = append(got, r.Mean[i], r.MeanSE[i]), append(want, mat.Dot(a, coef.ColView(0)), sigma*math.Sqrt(mat.Inner(a, cov, a)))
+			got = append(got, r.Mean[i], r.MeanSE[i])
+			want = append(want, mat.Dot(a, coef.ColView(0)), sigma*math.Sqrt(mat.Inner(a, cov, a)))
 		}
 		if !floats.EqualApprox(got, want, 1e-7) {
 			t.Errorf("%v:\n got %v\nwant %v", criterion, got, want)
@@ -111,7 +119,8 @@ func TestMoranIsThatOfTheSpatialPart(t *testing.T) {
 	d := fixture.Boston("rooms")
 	b := fixture.Must(meigen.Exact(t.Context(), d.Coords, nil))
 	m := fixture.Must(esf.Fit(t.Context(), d, b, nil))
-	z, sum := fixture.Must(m.Predict(t.Context(), d, nil)).Spatial, 0.0
+	z := fixture.Must(m.Predict(t.Context(), d, nil)).Spatial
+	sum := 0.0
 	for i := range z {
 		for j := range i {
 			sum += 2 * z[i] * z[j] * math.Exp(-math.Hypot(d.Coords.X[i]-d.Coords.X[j], d.Coords.Y[i]-d.Coords.Y[j])/b.Range())

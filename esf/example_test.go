@@ -16,7 +16,8 @@ func ExampleFit() {
 	rng := rand.New(rand.NewPCG(3, 4))
 	data := &moran.Data{X: []moran.Column{{Name: "noise"}}}
 	for range 300 {
-		east, noise := rng.Float64(), rng.NormFloat64()
+		east := rng.Float64()
+		noise := rng.NormFloat64()
 		data.Coords.X, data.Coords.Y = append(data.Coords.X, east), append(data.Coords.Y, rng.Float64())
 		data.X[0].Values = append(data.X[0].Values, noise)
 		data.Y = append(data.Y, 10-noise-math.Cos(3*east)+0.5*rng.NormFloat64())

@@ -29,10 +29,12 @@ func (s *selector) newPath() *path {
 
 // lasso returns the active set whose least squares fit has the best score.
 func (s *selector) lasso() (best []int) {
-	p, score := s.newPath(), s.score(s.sse(), 0)
+	p := s.newPath()
+	score := s.score(s.sse(), 0)
 	for steps := 0; steps < 16*s.rank && s.team.Err() == nil && p.step(); steps++ {
 		if here := s.score(p.sse(), len(p.active)); here < score {
-			best, score = slices.Clone(p.active), here
+			best = slices.Clone(p.active)
+			score = here
 		}
 		s.advance(1)
 	}
@@ -46,11 +48,15 @@ func (p *path) step() bool {
 	for _, a := range p.active {
 		simd.AddScaled(slope, p.sign[a]*math.Sqrt(s.squares[a]), p.Row(a))
 	}
-	next, at, sign := -1, 0.0, 0.0
+	next := -1
+	at := 0.0
+	sign := 0.0
 	// A bound is met at λ = value/rate, and only if a falling λ moves towards it.
 	consider := func(j int, value, rate, z float64) {
 		if lambda := min(p.lambda, value/rate); rate > 0 && lambda > at {
-			next, at, sign = j, lambda, z
+			next = j
+			at = lambda
+			sign = z
 		}
 	}
 	for j, value := range p.y()[:s.rank] {
@@ -64,7 +70,8 @@ func (p *path) step() bool {
 	if next < 0 {
 		return false
 	}
-	if p.lambda, p.sign[next] = at, sign; sign == 0 {
+	p.lambda, p.sign[next] = at, sign
+	if sign == 0 {
 		p.active = slices.DeleteFunc(p.active, func(j int) bool { return j == next })
 	} else {
 		p.active = append(p.active, next)

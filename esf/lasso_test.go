@@ -19,7 +19,8 @@ func descend(s *selector, lambda float64, gamma []float64) {
 		for j := range gamma {
 			z := s.y()[j] - simd.Dot(gamma, s.Row(j)) + s.At(j, j)*gamma[j]
 			next := math.Copysign(max(0, math.Abs(z)-lambda*math.Sqrt(s.squares[j])), z) / s.At(j, j)
-			change, gamma[j] = max(change, math.Abs(next-gamma[j])), next
+			change = max(change, math.Abs(next-gamma[j]))
+			gamma[j] = next
 		}
 	}
 }
@@ -31,11 +32,15 @@ func TestLassoPathIsCoordinateDescent(t *testing.T) {
 	d.Weight = floats.LogSpan(make([]float64, d.Len()), 1, 1000)
 	b := fixture.Must(meigen.Nystrom(t.Context(), d.Coords, &meigen.Options{Rank: 30}))
 	s := newSelector(fixture.Must(mixed.Compress(t.Context(), d, b, mixed.Spec{Surfaces: []mixed.Surface{{}}})), d.Len(), Options{})
-	p, gamma, steps := s.newPath(), make([]float64, s.rank), 0
+	p := s.newPath()
+	gamma := make([]float64, s.rank)
+	steps := 0
 	for more := p.step(); more; steps++ {
-		upper, sign := p.lambda, append([]float64(nil), p.sign...)
+		upper := p.lambda
+		sign := append([]float64(nil), p.sign...)
 		lower := 0.0
-		if more = p.step(); more {
+		more = p.step()
+		if more {
 			lower = p.lambda
 		}
 		descend(s, (upper+lower)/2, gamma)

@@ -71,7 +71,8 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, o *predict.Options) 
 
 // String returns the summary.
 func (m *Model) String() string {
-	part, largest := report.NewTable("Spatial part", "SD", "Moran I / max", "Largest VIF"), 0.0
+	part := report.NewTable("Spatial part", "SD", "Moran I / max", "Largest VIF")
+	largest := 0.0
 	for _, v := range m.vif {
 		largest = max(largest, v.Value)
 	}

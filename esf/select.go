@@ -38,7 +38,8 @@ func newSelector(sums *mixed.Sums, n int, o Options) *selector {
 	}
 	// Y is the last column plus the trend that was taken out of it.
 	whole := append(slices.Clone(trend[1:]), 1)
-	withY, total := func(j int) float64 { return simd.Dot(whole, s.Row(j)[s.rank+1:]) }, 0.0
+	withY := func(j int) float64 { return simd.Dot(whole, s.Row(j)[s.rank+1:]) }
+	total := 0.0
 	for k, weight := range whole {
 		total += weight * withY(s.rank+1+k)
 	}
@@ -74,7 +75,8 @@ func (s *selector) choose() {
 // score is the criterion, less a constant, for a fit with q eigenvectors. Lower
 // is better.
 func (s *selector) score(sse float64, q int) float64 {
-	n, logSSE := float64(s.n), math.Log(max(sse, s.floor))
+	n := float64(s.n)
+	logSSE := math.Log(max(sse, s.floor))
 	switch s.Criterion {
 	case AIC, LassoAIC:
 		return n*logSSE + 2*float64(q)
@@ -88,7 +90,8 @@ func (s *selector) score(sse float64, q int) float64 {
 // forward adds the best admissible eigenvector while that improves the score.
 func (s *selector) forward() {
 	for s.team.Err() == nil {
-		best, q := -1, len(s.selected)
+		best := -1
+		q := len(s.selected)
 		for j := range s.rank {
 			if s.estimable(s.tableau, j, q) && (best < 0 || s.gain(j) > s.gain(best)) && s.withinLimit(j) {
 				best = j

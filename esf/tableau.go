@@ -28,13 +28,15 @@ func (t tableau) sweep(k int) {
 		sign = -1
 	}
 	for i := range t.Rows {
-		if row := t.Row(i); i != k {
+		row := t.Row(i)
+		if i != k {
 			simd.AddScaled(row, -pivot[i]*inverse, pivot)
 			row[k] = sign * pivot[i] * inverse
 		}
 	}
 	simd.Scale(pivot, sign*inverse)
-	pivot[k], t.in[k] = -inverse, !t.in[k]
+	pivot[k] = -inverse
+	t.in[k] = !t.in[k]
 }
 
 // y returns the response's row.

@@ -45,7 +45,8 @@ func NewBasis(ctx context.Context, w *weights.Matrix, o *BasisOptions) (*Basis, 
 	options := job.Options(o)
 	j, err := job.New(ctx, options.Control)
 	g, graphErr := graph.Of(w)
-	if err = cmp.Or(err, job.NotNegative("Rank", options.Rank), job.Share("Threshold", options.Threshold), graphErr, g.CheckLinked()); err != nil {
+	err = cmp.Or(err, job.NotNegative("Rank", options.Rank), job.Share("Threshold", options.Threshold), graphErr, g.CheckLinked())
+	if err != nil {
 		return nil, err
 	}
 	a := g.Undirected()
@@ -60,7 +61,7 @@ func NewBasis(ctx context.Context, w *weights.Matrix, o *BasisOptions) (*Basis, 
 	simd.Scale(s.Values, 1/largest)
 	s.Values[0] = 1
 	scaled := graph.Graph{Matrix: a.Map(func(_, _ int, v float64) float64 { return v / largest }), IDs: g.IDs}
-	return &Basis{scaled, s.Values, s.Vectors, slices.Concat(g.Warnings(), s.Warning())}, nil
+	return &Basis{w: scaled, values: s.Values, vectors: s.Vectors, warnings: slices.Concat(g.Warnings(), s.Warning())}, nil
 }
 
 // core returns the basis, or an empty one for nil.
@@ -84,8 +85,10 @@ func (b *Basis) Warnings() []string { return slices.Clone(b.core().warnings) }
 
 // String describes the basis in one line.
 func (b *Basis) String() string {
-	if b = b.core(); len(b.values) == 0 {
+	b = b.core()
+	if len(b.values) == 0 {
 		return "no basis"
 	}
-	return fmt.Sprintf("%d eigenvectors on a graph of %d sites, with eigenvalues down to %.3f", len(b.values), b.w.Len(), slices.Min(b.values))
+	return fmt.Sprintf("%d eigenvectors on a graph of %d sites, with eigenvalues down to %.3f",
+		len(b.values), b.w.Len(), slices.Min(b.values))
 }

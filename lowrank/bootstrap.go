@@ -26,12 +26,15 @@ type Bootstrap struct {
 // bootstrap refits responses drawn from the model, each from the true parameters on.
 // A replicate depends on the seed and its number alone, and its cost not on n.
 func (p *problem) bootstrap(j *job.Job, m *Model, truth estimate) {
-	k, sigma := len(p.Columns), p.sigma(0, truth.D, true)
-	root, advance := reml.NewRoot(j.Team, p.outside), j.Stage("bootstrap", p.Bootstrap)
+	k := len(p.Columns)
+	sigma := p.sigma(0, truth.D, true)
+	root := reml.NewRoot(j.Team, p.outside)
+	advance := j.Stage("bootstrap", p.Bootstrap)
 	source := p.spilling(truth.b) // the true coefficients serve as the trend
 	simd.Scale(source, -1/sigma)
 
-	draws, solvers := dense.New(3+3*len(m.effects), p.Bootstrap), parallel.NewScratch(j.Team, p.newSolver)
+	draws := dense.New(3+3*len(m.effects), p.Bootstrap)
+	solvers := parallel.NewScratch(j.Team, p.newSolver)
 	var short atomic.Int64
 	j.Each(p.Bootstrap, func(worker, i int) {
 		s := solvers.Of(worker)
@@ -48,7 +51,8 @@ func (p *problem) bootstrap(j *job.Job, m *Model, truth estimate) {
 		simd.Scale(e.b, sigma)
 		simd.AddScaled(e.b, 1, truth.b)
 		figures := []float64{e.rho, e.lambda, e.tau * p.Y.Scale * sigma * p.sigma(e.SSE, e.D, p.Calibrated)}
-		impacts, multipliers := p.impacts(e.b, e.Cov), p.multipliers(e.rho)
+		impacts := p.impacts(e.b, e.Cov)
+		multipliers := p.multipliers(e.rho)
 		for c := range m.effects {
 			parts := impacts.At(multipliers, c)
 			figures = append(figures, parts[:]...)
@@ -70,11 +74,20 @@ func (m *Model) summarise(t parallel.Team, draws dense.Mat) {
 		out.Lower, out.Upper, out.P = stat.NewSample(t, draws.Row(row)).Percentile(m.level)
 		return out
 	}
-	rho, lambda, sd := interval(0, m.rho.Estimate), interval(1, m.lambda.Estimate), interval(2, m.term.SD)
-	if lambda.P = max(lambda.P, m.process); len(m.effects) == 0 {
+	rho := interval(0, m.rho.Estimate)
+	lambda := interval(1, m.lambda.Estimate)
+	sd := interval(2, m.term.SD)
+	lambda.P = max(lambda.P, m.process)
+	if len(m.effects) == 0 {
 		rho.P = max(rho.P, m.process)
 	}
-	m.boot = &Bootstrap{draws.Cols, m.level, rho, lambda, moran.Limits{Estimate: sd.Estimate, Lower: sd.Lower, Upper: sd.Upper}}
+	m.boot = &Bootstrap{
+		Replicates: draws.Cols,
+		Level:      m.level,
+		Rho:        rho,
+		Lambda:     lambda,
+		SD:         moran.Limits{Estimate: sd.Estimate, Lower: sd.Lower, Upper: sd.Upper},
+	}
 	for k, e := range m.effects {
 		m.effects[k] = moran.Effect{
 			Name: e.Name, Direct: interval(3+3*k, e.Direct.Estimate),

@@ -13,7 +13,8 @@ import (
 // multipliers returns those of S and of SW, which lose nothing to the low rank: W is
 // exact in WX, and EᵀW = ΛEᵀ.
 func (p *problem) multipliers(rho float64) linear.Multipliers {
-	m, n := linear.Multipliers{Own: linear.Reach{Direct: 1, Total: 1}, Lagged: linear.Reach{Total: p.meanDegree}}, float64(p.n)
+	m := linear.Multipliers{Own: linear.Reach{Direct: 1, Total: 1}, Lagged: linear.Reach{Total: p.meanDegree}}
+	n := float64(p.n)
 	for j, value := range p.basis.values {
 		direct := rho * value / (1 - rho*value) / n
 		total := direct * p.ones[j] * p.ones[j]
@@ -27,7 +28,8 @@ func (p *problem) multipliers(rho float64) linear.Multipliers {
 func (p *problem) impacts(b []float64, cov dense.Mat) linear.Impacts {
 	i := linear.Impacts{Covariates: p.Columns[1:]}
 	if p.durbin {
-		i.Covariates, i.FirstLag = p.Columns[1:1+len(b)/2], 1+len(b)/2
+		i.Covariates = p.Columns[1 : 1+len(b)/2]
+		i.FirstLag = 1 + len(b)/2
 	}
 	i.Coef, i.Cov = p.Unscale(b, cov)
 	return i
@@ -37,11 +39,14 @@ func (p *problem) impacts(b []float64, cov dense.Mat) linear.Impacts {
 // expected information. Along eigenvector j, the response has variance σ²(1 + vⱼ²),
 // and a mean that depends on ρ. A parameter that the data cannot fix gets variance 0.
 func (p *problem) information(e estimate, sigma float64) (ofRho, ofLambda float64, slope []float64) {
-	k, rank := len(p.Columns), len(e.v2)
+	k := len(p.Columns)
+	rank := len(e.v2)
 	s := p.newSolver()
 	s.move(e.x)
 	// The rows are half the derivatives of the log variances: in log σ, log τ, ρ and λ.
-	halves, drift, shrunk := dense.New(4, rank), p.spilling(e.b), make([]float64, rank)
+	halves := dense.New(4, rank)
+	drift := p.spilling(e.b)
+	shrunk := make([]float64, rank)
 	for j, value := range p.basis.values {
 		share := e.v2[j] / (1 + e.v2[j])
 		for i, v := range []float64{1, share, share * value / (1 - e.rho*value), share * value / (1 - e.lambda*value)} {

@@ -19,12 +19,16 @@ func ExampleFitLag() {
 		log.Fatal(err)
 	}
 	rng := rand.New(rand.NewPCG(1, 2))
-	parks, shock, rent := make([]float64, 400), make([]float64, 400), make([]float64, 400)
+	parks := make([]float64, 400)
+	shock := make([]float64, 400)
+	rent := make([]float64, 400)
 	for i := range parks {
-		parks[i], shock[i] = rng.NormFloat64(), rng.NormFloat64()
+		parks[i] = rng.NormFloat64()
+		shock[i] = rng.NormFloat64()
 	}
 	for range 50 {
-		if rent, err = w.Lag(rent); err != nil {
+		rent, err = w.Lag(rent)
+		if err != nil {
 			log.Fatal(err)
 		}
 		for i, sum := range rent {

@@ -38,8 +38,11 @@ func TestAwkwardInputFits(t *testing.T) {
 	var ring mat.Dense
 	ring.Apply(func(i, j int, _ float64) float64 { return float64(max(0, 1-(i+n-1-j)%n)) }, mat.NewDense(n, n, nil))
 	for graph, w := range map[string]*weights.Matrix{
-		"grid": fixture.Must(weights.Grid(12, 12, 4)), "pairs": fixture.Must(weights.KNN(coords, 1)), "complete": fixture.Must(weights.KNN(coords, n-1)),
-		"islands": fixture.Must(weights.DistanceBand(coords, 0.2)).RowStandardized(), "ring": fixture.Must(weights.FromMatrix(&ring)),
+		"grid":     fixture.Must(weights.Grid(12, 12, 4)),
+		"pairs":    fixture.Must(weights.KNN(coords, 1)),
+		"complete": fixture.Must(weights.KNN(coords, n-1)),
+		"islands":  fixture.Must(weights.DistanceBand(coords, 0.2)).RowStandardized(),
+		"ring":     fixture.Must(weights.FromMatrix(&ring)),
 	} {
 		b := fixture.Must(lowrank.NewBasis(t.Context(), w, nil))
 		for name, change := range fixture.Awkward() {
@@ -81,7 +84,8 @@ func TestStrongAndNegativeSpillOvers(t *testing.T) {
 
 func TestOrderAndUnitsChangeNothing(t *testing.T) {
 	// This grid is large enough for the sparse solver, and 200 would split a pair.
-	d, w := fixture.Simulate(1156, 3, 4), fixture.Must(weights.Grid(34, 34, 4))
+	d := fixture.Simulate(1156, 3, 4)
+	w := fixture.Must(weights.Grid(34, 34, 4))
 	for i := range d.Y {
 		d.Y[i] = d.Y[i] + 2*math.Sin(float64(i%34)/3)*math.Cos(float64(i)/150) + 1e9 - 1e9
 	}
@@ -89,17 +93,20 @@ func TestOrderAndUnitsChangeNothing(t *testing.T) {
 	other := fixture.Must(d.Subset(order))
 	floats.AddConst(1e9, other.Y)
 	floats.Scale(1e6, other.X[1].Values)
-	b, moved := fixture.Must(lowrank.NewBasis(t.Context(), w, nil)), fixture.Must(lowrank.NewBasis(t.Context(), fixture.Must(w.Subset(order)), nil))
+	b := fixture.Must(lowrank.NewBasis(t.Context(), w, nil))
+	moved := fixture.Must(lowrank.NewBasis(t.Context(), fixture.Must(w.Subset(order)), nil))
 	var values []float64
 	for cell := range 1156 {
 		values = append(values, -(math.Cos(math.Pi*float64(1+cell/34)/35)+math.Cos(math.Pi*float64(1+cell%34)/35))/(2*math.Cos(math.Pi/35)))
 	}
 	slices.Sort(values)
-	if floats.Scale(-1, values); !floats.EqualApprox(b.Values(), values[:199], 1e-12) || len(b.Warnings()) > 0 {
+	floats.Scale(-1, values)
+	if !floats.EqualApprox(b.Values(), values[:199], 1e-12) || len(b.Warnings()) > 0 {
 		t.Fatal(b, values[197:202])
 	}
 	for name, fit := range forms {
-		want, got := fixture.Must(fit(t.Context(), d, b, nil)), fixture.Must(fit(t.Context(), other, moved, nil))
+		want := fixture.Must(fit(t.Context(), d, b, nil))
+		got := fixture.Must(fit(t.Context(), other, moved, nil))
 		fixture.Relative(t, name+": σ", got.Stats().ResidSE, want.Stats().ResidSE, 1e-6)
 		fixture.Near(t, name+": ρ + λ", got.Rho().Estimate+got.Lambda().Estimate, want.Rho().Estimate+want.Lambda().Estimate, 1e-6)
 		fixture.Relative(t, name+": effect", got.Effects()[1].Total.Upper*1e6, want.Effects()[1].Total.Upper, 1e-6)
@@ -134,7 +141,8 @@ func TestBadInputIsRefused(t *testing.T) {
 }
 
 func TestCancellationAtEveryStage(t *testing.T) {
-	d, w := fixture.Simulate(900, 2, 1), fixture.Must(weights.Grid(30, 30, 8))
+	d := fixture.Simulate(900, 2, 1)
+	w := fixture.Must(weights.Grid(30, 30, 8))
 	for _, stage := range []string{"eigenvectors", "likelihood", "bootstrap"} {
 		synctest.Test(t, func(t *testing.T) {
 			ctx, c := fixture.CancelAt(t, stage)

@@ -78,7 +78,8 @@ func FitSAC(ctx context.Context, d *moran.Data, b *Basis, o *Options) (*Model, e
 }
 
 func fit(ctx context.Context, d *moran.Data, b *Basis, o Options, f form) (*Model, error) {
-	o.Level, o.MaxIterations = cmp.Or(o.Level, 0.95), cmp.Or(o.MaxIterations, 200)
+	o.Level = cmp.Or(o.Level, 0.95)
+	o.MaxIterations = cmp.Or(o.MaxIterations, 200)
 	j, err := job.New(ctx, o.Control)
 	if err != nil {
 		return nil, err

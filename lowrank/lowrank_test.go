@@ -26,7 +26,8 @@ var forms = map[string]fitFunc{"lag": lowrank.FitLag, "error": lowrank.FitError,
 
 func TestReference(t *testing.T) {
 	fixture.EachCase(t, "lowrank_", func(t *testing.T, c *fixture.Case) {
-		b, want := fixture.Must(lowrank.NewBasis(t.Context(), c.Graph(), nil)), c.Expect
+		b := fixture.Must(lowrank.NewBasis(t.Context(), c.Graph(), nil))
+		want := c.Expect
 		m := fixture.Must(forms[c.Form](t.Context(), c.Rows(), b, nil))
 		c.Check(t, m, fixture.Must(forms[c.Form](t.Context(), c.Rows(), b, &lowrank.Options{Calibrated: true})))
 		c.CheckProcess(t, m, 1e-3)
@@ -85,7 +86,8 @@ func TestMLAndEffectsAreThePlainFormulas(t *testing.T) {
 	p := newPlain(w, b)
 	for name, fit := range forms {
 		m := fixture.Must(fit(t.Context(), d, b, &lowrank.Options{Method: moran.ML, Calibrated: true}))
-		coefs, sigma := append(m.Coefs(), moran.Coef{}, moran.Coef{}), m.Stats().ResidSE
+		coefs := append(m.Coefs(), moran.Coef{}, moran.Coef{})
+		sigma := m.Stats().ResidSE
 		// The density at any ρ, λ and τ, with b and σ held.
 		logLik := func(rho, lambda, tau float64) float64 {
 			mean := slices.Repeat([]float64{coefs[0].Estimate}, d.Len())
@@ -99,7 +101,9 @@ func TestMLAndEffectsAreThePlainFormulas(t *testing.T) {
 			normal, _ := distmv.NewNormal(mean, cov, nil)
 			return normal.LogProb(d.Y)
 		}
-		rho, lambda, tau := m.Rho().Estimate, m.Lambda().Estimate, m.Terms()[0].SD/sigma
+		rho := m.Rho().Estimate
+		lambda := m.Lambda().Estimate
+		tau := m.Terms()[0].SD / sigma
 		fixture.Near(t, name+" ℓ", m.Stats().LogLik, logLik(rho, lambda, tau), 1e-8)
 		for _, h := range []float64{-1e-3, 1e-3} {
 			if max(logLik(rho*(1+h), lambda, tau), logLik(rho, min(0.995, lambda*(1+h)), tau), logLik(rho, lambda, tau*(1+h))) > m.Stats().LogLik+1e-8 {
@@ -107,7 +111,8 @@ func TestMLAndEffectsAreThePlainFormulas(t *testing.T) {
 			}
 		}
 		for k, e := range m.Effects() {
-			got, want := []float64{e.Direct.Estimate, e.Indirect.Estimate, e.Total.Estimate}, effects(p.impact(rho, coefs[1+k].Estimate, coefs[3+k].Estimate))
+			got := []float64{e.Direct.Estimate, e.Indirect.Estimate, e.Total.Estimate}
+			want := effects(p.impact(rho, coefs[1+k].Estimate, coefs[3+k].Estimate))
 			if !floats.EqualApprox(got, want, 1e-10) {
 				t.Errorf("%s: the effects of %s are %v, want %v", name, e.Name, got, want)
 			}
@@ -122,25 +127,33 @@ func TestIntervalsCover(t *testing.T) {
 	d := fixture.Simulate(n, 2, 1)
 	w := fixture.Must(weights.Delaunay(d.Coords))
 	b := fixture.Must(lowrank.NewBasis(t.Context(), w, nil))
-	p, draws, replicates := newPlain(w, b), fixture.Repeats(500), 99
+	p := newPlain(w, b)
+	draws := fixture.Repeats(500)
+	replicates := 99
 	truths := map[string][3]float64{"lag": {0.5, 0, 0}} // ρ, λ and θ
 	if *study {
-		truths, replicates = map[string][3]float64{"lag": {0.5, 0, 0}, "error": {0, 0.7, 0}, "durbin": {0.5, 0, 0.5}, "sac": {0.4, 0.6, 0}}, 200
+		truths = map[string][3]float64{"lag": {0.5, 0, 0}, "error": {0, 0.7, 0}, "durbin": {0.5, 0, 0.5}, "sac": {0.4, 0.6, 0}}
+		replicates = 200
 	}
 	for name, truth := range truths {
 		impact := p.impact(truth[0], 2, truth[2])
 		var mean mat.VecDense
 		mean.MulVec(impact, mat.NewVecDense(n, d.X[0].Values))
 		normal, _ := distmv.NewNormal(mean.RawVector().Data, p.covariance(truth[0], truth[1], tau), rand.NewPCG(2, 2))
-		want, covered := slices.Concat(truth[:2], effects(impact), effects(impact)), mat.NewDense(draws, 8, nil)
+		want := slices.Concat(truth[:2], effects(impact), effects(impact))
+		covered := mat.NewDense(draws, 8, nil)
 		responses := make([][]float64, draws)
 		for i := range responses {
 			responses[i] = normal.Rand(nil)
 		}
 		parallel.New(t.Context(), 0).Each(draws, func(_, i int) {
 			drawn := &moran.Data{Y: responses[i], X: d.X}
-			m := fixture.Must(forms[name](t.Context(), drawn, b, &lowrank.Options{Bootstrap: replicates, Control: moran.Control{Workers: 1, Seed: uint64(i)}}))
-			boot, analytic := m.Effects()[0], fixture.Must(forms[name](t.Context(), drawn, b, nil)).Effects()[0]
+			m := fixture.Must(forms[name](t.Context(), drawn, b, &lowrank.Options{
+				Bootstrap: replicates,
+				Control:   moran.Control{Workers: 1, Seed: uint64(i)},
+			}))
+			boot := m.Effects()[0]
+			analytic := fixture.Must(forms[name](t.Context(), drawn, b, nil)).Effects()[0]
 			for k, in := range []moran.Interval{m.Bootstrap().Rho, m.Bootstrap().Lambda, boot.Direct, boot.Indirect, boot.Total, analytic.Direct, analytic.Indirect, analytic.Total} {
 				if in.Lower <= want[k] && want[k] <= in.Upper {
 					covered.Set(i, k, 100/float64(draws))
@@ -148,7 +161,8 @@ func TestIntervalsCover(t *testing.T) {
 			}
 		})
 		for k, what := range []string{"ρ", "λ", "direct", "indirect", "total", "direct, analytic", "indirect, analytic", "total, analytic"} {
-			if rate := mat.Sum(covered.ColView(k)); want[k] != 0 {
+			rate := mat.Sum(covered.ColView(k))
+			if want[k] != 0 {
 				t.Logf("%s, %s: %.1f", name, what, rate)
 				fixture.Near(t, name+": coverage of "+what, rate, 95, 3*math.Sqrt(500/float64(draws)))
 			}
@@ -157,10 +171,13 @@ func TestIntervalsCover(t *testing.T) {
 }
 
 func TestLambdaFindsNothingInNoise(t *testing.T) {
-	d, rng, found := fixture.Simulate(200, 2, 1), rand.New(rand.NewPCG(3, 3)), 0
+	d := fixture.Simulate(200, 2, 1)
+	rng := rand.New(rand.NewPCG(3, 3))
+	found := 0
 	b := fixture.Must(lowrank.NewBasis(t.Context(), fixture.Must(weights.KNN(d.Coords, 5)), nil))
 	for range 300 {
-		if d.Y = fixture.Normal(rng, 200); fixture.Must(lowrank.FitError(t.Context(), d, b, nil)).Lambda().P < 0.05 {
+		d.Y = fixture.Normal(rng, 200)
+		if fixture.Must(lowrank.FitError(t.Context(), d, b, nil)).Lambda().P < 0.05 {
 			found++
 		}
 	}
@@ -170,7 +187,8 @@ func TestLambdaFindsNothingInNoise(t *testing.T) {
 }
 
 func TestBootstrapFollowsTheSeedAlone(t *testing.T) {
-	d, b := fixture.Boston("rooms", "lstat"), fixture.Must(lowrank.NewBasis(t.Context(), fixture.Graph("boston.gal"), nil))
+	d := fixture.Boston("rooms", "lstat")
+	b := fixture.Must(lowrank.NewBasis(t.Context(), fixture.Graph("boston.gal"), nil))
 	with := func(c moran.Control) *lowrank.Model {
 		return fixture.Must(lowrank.FitSAC(t.Context(), d, b, &lowrank.Options{Bootstrap: 400, Control: c}))
 	}

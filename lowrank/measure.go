@@ -20,13 +20,17 @@ func (p *problem) model(y []float64, top, none reml.Summit) (*Model, estimate) {
 		form: p.form, method: p.Method, calibrated: p.Calibrated, level: p.Level, basis: p.basis.String(),
 		residuals: p.residuals(e), fitted: slices.Clone(y), convergence: linear.Convergence(top.Converged, top.Iterations),
 	}
-	squares, count := simd.Dot(m.residuals, m.residuals)+float64(p.n)*linear.RoundingVariance, p.parameters(len(p.Columns))
+	squares := simd.Dot(m.residuals, m.residuals) + float64(p.n)*linear.RoundingVariance
+	count := p.parameters(len(p.Columns))
 	simd.Scale(m.residuals, p.Y.Scale)
 	simd.AddScaled(m.fitted, -1, m.residuals)
 
-	sigma, full := p.sigma(squares, e.D, p.Calibrated), p.sigma(squares, e.D, true)
+	sigma := p.sigma(squares, e.D, p.Calibrated)
+	full := p.sigma(squares, e.D, true)
 	m.stats = linear.Stats(p.n, e.LogLik+p.Jacobian(p.Y, p.n, p.Method), count)
-	m.stats.ResidSE, m.stats.AdjR2, m.stats.EDF = p.Y.Scale*sigma, linear.AdjR2(p.n, squares, count), float64(len(p.Columns))+e.Terms[0].EDF
+	m.stats.ResidSE = p.Y.Scale * sigma
+	m.stats.AdjR2 = linear.AdjR2(p.n, squares, count)
+	m.stats.EDF = float64(len(p.Columns)) + e.Terms[0].EDF
 	m.term = moran.Term{Name: moran.Intercept, SD: e.tau * m.stats.ResidSE, EDF: e.Terms[0].EDF}
 	if size := simd.Dot(e.gamma, e.gamma); size > 0 {
 		for j, value := range p.basis.values {
@@ -40,10 +44,12 @@ func (p *problem) model(y []float64, top, none reml.Summit) (*Model, estimate) {
 		m.coefs = append(m.coefs, linear.Test(c.Name, b[j], sigma*math.Sqrt(cov.At(j, j)), df))
 	}
 	ofRho, ofLambda, slope := p.information(e, full)
-	m.rho, m.lambda = linear.Test("rho", e.rho, math.Sqrt(ofRho), df), linear.Test("lambda", e.lambda, math.Sqrt(ofLambda), df)
+	m.rho = linear.Test("rho", e.rho, math.Sqrt(ofRho), df)
+	m.lambda = linear.Test("lambda", e.lambda, math.Sqrt(ofLambda), df)
 	// A parameter that only shapes the process can be no surer than the process is.
 	m.process = linear.ChiSquared(max(0, 2*(top.LogLik-none.LogLik)), 2).P
-	if m.lambda.P = max(m.lambda.P, m.process); len(p.Columns) == 1 {
+	m.lambda.P = max(m.lambda.P, m.process)
+	if len(p.Columns) == 1 {
 		m.rho.P = max(m.rho.P, m.process)
 	}
 	m.effects = p.effects(e, full, ofRho, slope)

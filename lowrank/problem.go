@@ -42,7 +42,8 @@ func newProblem(j *job.Job, r *linear.Regression, b *Basis, f form, o Options) *
 	dense.AddMul(j.Team, rest, -1, p.along, b.vectors)
 
 	// Any trend would do, so a ridge can see to columns that lie within the span.
-	gram, change := dense.MulT(j.Team, rest, rest), make([]float64, k)
+	gram := dense.MulT(j.Team, rest, rest)
+	change := make([]float64, k)
 	for l := range k {
 		gram.Add(l, l, 1e-12*float64(n))
 	}
@@ -50,7 +51,9 @@ func newProblem(j *job.Job, r *linear.Regression, b *Basis, f form, o Options) *
 		copy(change, gram.Row(k))
 		chol.Solve(change)
 	}
-	p.trend, p.ones, p.source = slices.Clone(r.Trend), p.along.Row(0), dense.New(k+1, len(b.values))
+	p.trend = slices.Clone(r.Trend)
+	p.ones = p.along.Row(0)
+	p.source = dense.New(k+1, len(b.values))
 	for l, c := range r.Columns {
 		p.trend[l] += change[l]
 		simd.AddScaled(rest.Row(k), -change[l], rest.Row(l))
@@ -85,7 +88,8 @@ func (p *problem) spilling(b []float64) []float64 {
 
 // residuals returns those of the standardised response.
 func (p *problem) residuals(e estimate) []float64 {
-	out, shift := slices.Clone(p.Residuals), slices.Clone(e.b)
+	out := slices.Clone(p.Residuals)
+	shift := slices.Clone(e.b)
 	simd.AddScaled(shift, -1, p.Trend)
 	p.AddFit(out, -1, shift)
 	within := slices.Clone(e.gamma)

@@ -70,7 +70,8 @@ func (s *solver) move(x []float64) []float64 {
 	tau2 := math.Expm1(x[0]) * first * first
 	for j, value := range s.basis.values {
 		both := 1 / ((1 - rho*value) * (1 - lambda*value))
-		s.v2[j], s.spilt[j] = tau2*both*both, rho*value*(1-lambda*value)*both
+		s.v2[j] = tau2 * both * both
+		s.spilt[j] = rho * value * (1 - lambda*value) * both
 	}
 	s.engine.Along.Copy(s.along)
 	for k := 1; k < s.along.Rows && s.rho; k++ {
@@ -81,23 +82,28 @@ func (s *solver) move(x []float64) []float64 {
 
 // search climbs from each point of a grid in ρ and λ, at its best signal.
 func (s *solver) search(j *job.Job) reml.Summit {
-	rhos, lambdas := []float64{0}, []float64{0}
+	rhos := []float64{0}
+	lambdas := []float64{0}
 	if s.rho {
 		rhos = []float64{0, 0.3, 0.6, 0.8, 0.93, 0.99, -0.4, -0.9}
 	}
 	if s.lambda {
 		lambdas = []float64{0, 0.5, 0.85, 0.98}
 	}
-	best, iterations, advance := reml.Summit{LogLik: math.Inf(-1)}, 0, j.Stage("likelihood", len(rhos)*len(lambdas))
+	best := reml.Summit{LogLik: math.Inf(-1)}
+	iterations := 0
+	advance := j.Stage("likelihood", len(rhos)*len(lambdas))
 	for i := 0; i < len(rhos)*len(lambdas) && j.Err() == nil; i++ {
-		start, highest := s.pack(0, rhos[i%len(rhos)], lambdas[i/len(rhos)]), math.Inf(-1)
+		start := s.pack(0, rhos[i%len(rhos)], lambdas[i/len(rhos)])
+		highest := math.Inf(-1)
 		for x := slices.Clone(start); x[0] < s.Max[0]; x[0] = 0.2 + 1.4*x[0] {
 			if logLik := s.F(x); logLik > highest {
 				start[0], highest = x[0], logLik
 			}
 		}
 		top := s.Climb(start, s.MaxIterations)
-		if iterations += top.Iterations; i == 0 || top.LogLik > best.LogLik+1e-6 {
+		iterations += top.Iterations
+		if i == 0 || top.LogLik > best.LogLik+1e-6 {
 			best = top
 		}
 		advance(1)
@@ -125,13 +131,15 @@ type estimate struct {
 func (s *solver) estimate(x []float64) estimate {
 	rho, lambda := s.unpack(x)
 	if x[0] == 0 {
-		if lambda = 0; len(s.Columns) == 1 {
+		lambda = 0
+		if len(s.Columns) == 1 {
 			rho = 0
 		}
 		x = s.pack(0, rho, lambda)
 	}
 	e := estimate{x: x, rho: max(-limit, min(limit, rho)), lambda: min(limit, lambda), v2: slices.Clone(s.move(x))}
-	e.Estimate, e.tau = s.engine.Estimate(e.v2), math.Sqrt(math.Expm1(x[0]))*(1-rho)*(1-lambda)
+	e.Estimate = s.engine.Estimate(e.v2)
+	e.tau = math.Sqrt(math.Expm1(x[0])) * (1 - rho) * (1 - lambda)
 	e.gamma, e.b = e.Coef[:len(e.v2)], e.Coef[len(e.v2):]
 	return e
 }

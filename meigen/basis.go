@@ -56,7 +56,8 @@ func (b *Basis) At(c moran.Coords) (*mat.Dense, error) {
 	if err != nil {
 		return nil, err
 	}
-	n, rank := rows.Len(), len(core.Values)
+	n := rows.Len()
+	rank := len(core.Values)
 	if rank == 0 {
 		return &mat.Dense{}, nil
 	}

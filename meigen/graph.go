@@ -24,11 +24,13 @@ func FromWeights(ctx context.Context, w *weights.Matrix, o *Options) (*Basis, er
 	options := job.Options(o)
 	j, err := job.New(ctx, options.Control)
 	g, graphErr := graph.Of(w)
-	if err = cmp.Or(err, options.recipe().Validate(), graphErr, g.CheckLinked()); err != nil {
+	err = cmp.Or(err, options.recipe().Validate(), graphErr, g.CheckLinked())
+	if err != nil {
 		return nil, err
 	}
 	if options.recipe().HasKnots() || options.Kernel != Exponential || options.Range != 0 {
-		return nil, job.Refuse(moran.ErrUnsupported, "Options", "a basis on a graph has no kernel and no knots: unset options Kernel, Range and Knots")
+		return nil, job.Refuse(moran.ErrUnsupported, "Options",
+			"a basis on a graph has no kernel and no knots: unset options Kernel, Range and Knots")
 	}
 	s, err := graph.Eigen(j, g.Undirected(), true, options.Threshold, options.Rank)
 	if err != nil {

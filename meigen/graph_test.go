@@ -31,7 +31,8 @@ func TestModelsOnAGraphOfSites(t *testing.T) {
 
 	bare := fixture.Must(d.Subset(rand.New(rand.NewPCG(1, 1)).Perm(d.Len())))
 	bare.Coords.X, bare.Coords.Y = nil, nil
-	m, want := fixture.Must(svc.Fit(t.Context(), bare, b, nil)), fixture.Must(svc.Fit(t.Context(), d, exact, nil))
+	m := fixture.Must(svc.Fit(t.Context(), bare, b, nil))
+	want := fixture.Must(svc.Fit(t.Context(), d, exact, nil))
 	fixture.Near(t, "SVC's ℓ", m.Stats().LogLik, want.Stats().LogLik, 1e-6)
 	fixture.Near(t, "ESF's ℓ", fixture.Must(esf.Fit(t.Context(), bare, b, nil)).Stats().LogLik, fixture.Must(esf.Fit(t.Context(), d, exact, nil)).Stats().LogLik, 1e-6)
 	if !floats.EqualApprox(fixture.Must(m.Predict(t.Context(), d, nil)).Mean, want.Fitted(), 1e-6) {
@@ -47,7 +48,8 @@ func TestModelsOnAGraphOfSites(t *testing.T) {
 }
 
 func TestLabelsCannotMisalignAGraph(t *testing.T) {
-	d, w := fixture.Simulate(144, 2, 1), fixture.Must(weights.Grid(12, 12, 4))
+	d := fixture.Simulate(144, 2, 1)
+	w := fixture.Must(weights.Grid(12, 12, 4))
 	d.Coords.Site = w.IDs()
 	b := fixture.Must(meigen.FromWeights(t.Context(), w, nil))
 	shuffled := fixture.Must(d.Subset(rand.New(rand.NewPCG(1, 1)).Perm(144)))

@@ -41,7 +41,9 @@ func kernelMatrix(a, b moran.Coords, kernel meigen.Kernel, r float64) *mat.Dense
 	k := mat.NewDense(len(a.X), len(b.X), nil)
 	k.Apply(func(i, j int, _ float64) float64 {
 		t := math.Hypot(a.X[i]-b.X[j], a.Y[i]-b.Y[j]) / r
-		s, u, v := min(t, 1), math.Sqrt(3)*t, math.Sqrt(5)*t
+		s := min(t, 1)
+		u := math.Sqrt(3) * t
+		v := math.Sqrt(5) * t
 		return []float64{math.Exp(-t), math.Exp(-t * t), 1 - 1.5*s + 0.5*s*s*s, (1 + u) * math.Exp(-u), (1 + v + 5*t*t/3) * math.Exp(-v)}[kernel]
 	}, k)
 	return k
@@ -67,7 +69,8 @@ func centredEigen(k *mat.Dense, shift float64) (centred *mat.Dense, values []flo
 	centreColumns(centred)
 	var e mat.EigenSym
 	e.Factorize(mat.NewSymDense(n, centred.RawMatrix().Data), true)
-	values, vectors = e.Values(nil), new(mat.Dense)
+	values = e.Values(nil)
+	vectors = new(mat.Dense)
 	e.VectorsTo(vectors)
 	slices.Reverse(values)
 	for i := range n {
@@ -109,7 +112,8 @@ func TestExactIsTheDefinition(t *testing.T) {
 }
 
 func TestNystromIsTheDefinition(t *testing.T) {
-	sites, knots := cloud(900), fixture.Simulate(30, 1, 6).Coords
+	sites := cloud(900)
+	knots := fixture.Simulate(30, 1, 6).Coords
 	for _, o := range []meigen.Options{{}, {Kernel: meigen.Gaussian}, {Kernel: meigen.Spherical}, {Threshold: 0.3}, {Kernel: meigen.Matern32}, {Kernel: meigen.Matern52, Range: 0.7}} {
 		o.Knots = knots
 		b := fixture.Must(meigen.New(t.Context(), sites, &o))
@@ -121,7 +125,8 @@ func TestNystromIsTheDefinition(t *testing.T) {
 		want.Mul(kernelMatrix(sites, knots, o.Kernel, b.Range()), v)
 		centreColumns(&want)
 		lambda := func(j int) float64 { return mu[j]*900/29 - 1 }
-		rank, got := len(b.Values()), fixture.Must(b.At(sites))
+		rank := len(b.Values())
+		got := fixture.Must(b.At(sites))
 		if lambda(rank) > max(1e-8, o.Threshold*lambda(0)) || lambda(rank-1) < o.Threshold*lambda(0) {
 			t.Errorf("%v: the wrong number of vectors", b)
 		}
@@ -175,7 +180,8 @@ func TestOrderUnitsAndWorkersChangeNothing(t *testing.T) {
 				}
 				metres := moran.Coords{X: slices.Clone(c.X), Y: slices.Clone(c.Y)}
 				for i := range c.X {
-					metres.X[i], metres.Y[i] = 1000*c.X[i]+5e5, 1000*c.Y[i]+4e6
+					metres.X[i] = 1000*c.X[i] + 5e5
+					metres.Y[i] = 1000*c.Y[i] + 4e6
 				}
 				if !mat.EqualApprox(vectors(metres, metres, 2), want, 1e-7) {
 					t.Error("other units gave other vectors")
@@ -190,8 +196,10 @@ func TestRepeatsAndLabelsAreOneSite(t *testing.T) {
 	var repeated, labelled moran.Coords
 	for i := range c.X {
 		for k := range 2 + 2*(i%3) {
-			repeated.X, repeated.Y = append(repeated.X, c.X[i]), append(repeated.Y, c.Y[i])
-			labelled.X, labelled.Y = append(labelled.X, c.X[i]+float64(k%2)-0.5), append(labelled.Y, c.Y[i])
+			repeated.X = append(repeated.X, c.X[i])
+			repeated.Y = append(repeated.Y, c.Y[i])
+			labelled.X = append(labelled.X, c.X[i]+float64(k%2)-0.5)
+			labelled.Y = append(labelled.Y, c.Y[i])
 			labelled.Site = append(labelled.Site, string(rune('A'+i)))
 		}
 	}
@@ -216,7 +224,8 @@ func TestDegrees(t *testing.T) {
 	if !strings.Contains(b.String(), "6 sites") {
 		t.Errorf("183° and -177° are one site, but the basis is %v", b)
 	}
-	c.X[0], c.Site = 180, []string{"a", "b", "c", "a", "d", "e", "f"}
+	c.X[0] = 180
+	c.Site = []string{"a", "b", "c", "a", "d", "e", "f"}
 	b = fixture.Must(meigen.New(t.Context(), c, nil))
 	midpoint := fixture.Must(b.At(moran.Coords{X: []float64{-179}, Y: []float64{0}, LonLat: true}))
 	if !floats.EqualApprox(fixture.Must(b.At(c)).RawRowView(0), midpoint.RawRowView(0), 1e-9) {
@@ -241,7 +250,8 @@ func TestWarnings(t *testing.T) {
 }
 
 func TestRefusals(t *testing.T) {
-	c, three := cloud(20), []float64{1, 1, 1}
+	c := cloud(20)
+	three := []float64{1, 1, 1}
 	for name, bad := range map[string]struct {
 		c     moran.Coords
 		o     meigen.Options

@@ -44,13 +44,17 @@ func ribbon(o *Options, title, xLabel string, dots bool, x, estimate, lower, upp
 	if err != nil {
 		return nil, err
 	}
-	x, estimate, lower, upper = c[0], c[1], c[2], c[3]
+	x = c[0]
+	estimate = c[1]
+	lower = c[2]
+	upper = c[3]
 	return newFigure(job.Options(o), title, xLabel, "Coefficient", func(p *gonum.Plot, c draw.Canvas) {
 		frame(p, x[0], x[len(x)-1], min(0, slices.Min(lower), slices.Min(estimate)), max(0, slices.Max(upper), slices.Max(estimate)))
 		p.Add(layer(func(c draw.Canvas, at func(x, y float64) vg.Point) {
 			back := trace(x, lower, at)
 			slices.Reverse(back)
-			if c.FillPolygon(band, slices.Concat(trace(x, upper, at), back)); len(x) == 1 {
+			c.FillPolygon(band, slices.Concat(trace(x, upper, at), back))
+			if len(x) == 1 {
 				c.StrokeLines(draw.LineStyle{Color: band, Width: 8}, []vg.Point{at(x[0], lower[0]), at(x[0], upper[0])})
 			}
 		}), line([]float64{p.X.Min, p.X.Max}, []float64{0, 0}, dashed), line(x, estimate, solid(ink)))
@@ -77,14 +81,19 @@ func Quantiles(models []*resf.QuantileModel, coefficient string, o *Options) (*F
 		names := linear.Names(coefs, func(c moran.Coef) string { return c.Name })
 		k := slices.Index(names, coefficient)
 		if k < 0 {
-			return nil, job.Refuse(moran.ErrName, coefficient, "there is no coefficient %q: the model has %s", coefficient, linear.List(names))
+			return nil, job.Refuse(moran.ErrName, coefficient,
+				"there is no coefficient %q: the model has %s", coefficient, linear.List(names))
 		}
 		c := coefs[k]
 		in := moran.Interval{Lower: c.Estimate - 1.96*c.SE, Upper: c.Estimate + 1.96*c.SE}
 		if b := m.Bootstrap(); b != nil {
-			in, level = b.Coefs[k], b.Level
+			in = b.Coefs[k]
+			level = b.Level
 		}
-		taus, estimate, lower, upper = append(taus, m.Tau()), append(estimate, c.Estimate), append(lower, in.Lower), append(upper, in.Upper)
+		taus = append(taus, m.Tau())
+		estimate = append(estimate, c.Estimate)
+		lower = append(lower, in.Lower)
+		upper = append(upper, in.Upper)
 	}
 	return ribbon(o, fmt.Sprintf("Effect of %s on the quantiles, with %.4g %% intervals", coefficient, 100*level), "Quantile", true, taus, estimate, lower, upper)
 }

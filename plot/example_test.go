@@ -14,7 +14,8 @@ import (
 
 // This maps a coefficient, and greys the places where it could be zero.
 func ExamplePoints() {
-	ctx, data := context.Background(), fixture.Boston("rooms")
+	ctx := context.Background()
+	data := fixture.Boston("rooms")
 	model, err := svc.Fit(ctx, data, nil, nil)
 	if err != nil {
 		log.Fatal(err)

@@ -41,23 +41,30 @@ type Figure struct {
 
 // newFigure returns one that draws on a plot of its own each time.
 func newFigure(o Options, title, x, y string, paint func(p *gonum.Plot, c draw.Canvas)) (*Figure, error) {
-	width, height := cmp.Or(o.Width, 7), cmp.Or(o.Height, 5)
+	width := cmp.Or(o.Width, 7)
+	height := cmp.Or(o.Height, 5)
 	if !(min(width, height) >= 2 && max(width, height) <= 40) {
 		return nil, job.Refuse(moran.ErrRange, "Width", "the figure is %v by %v inches: each must lie in [2, 40]", width, height)
 	}
-	return &Figure{vg.Length(width) * vg.Inch, vg.Length(height) * vg.Inch, func(c draw.Canvas) {
+	return &Figure{width: vg.Length(width) * vg.Inch, height: vg.Length(height) * vg.Inch, draw: func(c draw.Canvas) {
 		p := newPlot()
-		p.Title.Text, p.X.Label.Text, p.Y.Label.Text = printable(cmp.Or(o.Title, title)), printable(x), printable(y)
+		p.Title.Text = printable(cmp.Or(o.Title, title))
+		p.X.Label.Text = printable(x)
+		p.Y.Label.Text = printable(y)
 		paint(p, draw.Crop(c, 8, -12, 8, -8))
 	}}, nil
 }
 
 func newPlot() *gonum.Plot {
 	p := gonum.New()
-	p.Title.Padding, p.X.Tick.Marker, p.Y.Tick.Marker = 8, ticks{}, ticks{}
+	p.Title.Padding = 8
+	p.X.Tick.Marker = ticks{}
+	p.Y.Tick.Marker = ticks{}
 	p.Title.TextStyle.Font.Variant = "Sans"
 	for _, axis := range []*gonum.Axis{&p.X, &p.Y} {
-		axis.Label.TextStyle.Font.Variant, axis.Tick.Label.Font.Variant, axis.Label.Padding = "Sans", "Sans", 4
+		axis.Label.TextStyle.Font.Variant = "Sans"
+		axis.Tick.Label.Font.Variant = "Sans"
+		axis.Label.Padding = 4
 	}
 	return p
 }

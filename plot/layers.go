@@ -78,7 +78,8 @@ func areas(polygons []weights.Polygon, colour func(i int) color.RGBA) layer {
 					if backward {
 						j = len(ring) - 1 - j
 					}
-					if p := at(ring[j][0], ring[j][1]); len(path) == 0 || path[len(path)-1].Type == vg.CloseComp {
+					p := at(ring[j][0], ring[j][1])
+					if len(path) == 0 || path[len(path)-1].Type == vg.CloseComp {
 						path.Move(p)
 					} else {
 						path.Line(p)
@@ -87,7 +88,8 @@ func areas(polygons []weights.Polygon, colour func(i int) color.RGBA) layer {
 				path.Close()
 			}
 			c.SetColor(colour(i))
-			if c.Fill(path); len(polygons) <= manyPoints {
+			c.Fill(path)
+			if len(polygons) <= manyPoints {
 				c.SetColor(rule)
 			}
 			c.Stroke(path)
@@ -106,7 +108,8 @@ func clockwise(ring [][2]float64) bool {
 
 // isHole tests the middle of a ring's first side, since its corners may touch another ring.
 func isHole(polygon weights.Polygon, k int) (inside bool) {
-	x, y := (polygon[k][0][0]+polygon[k][1][0])/2, (polygon[k][0][1]+polygon[k][1][1])/2
+	x := (polygon[k][0][0] + polygon[k][1][0]) / 2
+	y := (polygon[k][0][1] + polygon[k][1][1]) / 2
 	for other, ring := range polygon {
 		for i := 0; i < len(ring) && other != k; i++ {
 			if p, q := ring[i], ring[(i+1)%len(ring)]; (p[1] > y) != (q[1] > y) && x < p[0]+(y-p[1])/(q[1]-p[1])*(q[0]-p[0]) {
@@ -142,17 +145,25 @@ var dashed = draw.LineStyle{Color: rule, Width: 0.7, Dashes: []vg.Length{3, 3}}
 func frame(p *gonum.Plot, x0, x1, y0, y1 float64) {
 	x0, x1 = spread(x0, x1)
 	y0, y1 = spread(y0, y1)
-	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = x0-(x1-x0)/40, x1+(x1-x0)/40, y0-(y1-y0)/40, y1+(y1-y0)/40
+	p.X.Min = x0 - (x1-x0)/40
+	p.X.Max = x1 + (x1-x0)/40
+	p.Y.Min = y0 - (y1-y0)/40
+	p.Y.Max = y1 + (y1-y0)/40
 }
 
 // equalise widens one range, so that a unit of x is as long as the given share of a unit of y. The
 // labels change with the ranges, and the room with the labels, so it takes a few rounds.
 func equalise(p *gonum.Plot, c draw.Canvas, share float64) {
-	x, y, width, height := (p.X.Min+p.X.Max)/2, (p.Y.Min+p.Y.Max)/2, p.X.Max-p.X.Min, p.Y.Max-p.Y.Min
+	x := (p.X.Min + p.X.Max) / 2
+	y := (p.Y.Min + p.Y.Max) / 2
+	width := p.X.Max - p.X.Min
+	height := p.Y.Max - p.Y.Min
 	for range 4 {
 		size := p.DataCanvas(c).Size()
 		unit := max(width*share/float64(size.X), height/float64(size.Y)) / 2
-		p.X.Min, p.X.Max = x-unit*float64(size.X)/share, x+unit*float64(size.X)/share
-		p.Y.Min, p.Y.Max = y-unit*float64(size.Y), y+unit*float64(size.Y)
+		p.X.Min = x - unit*float64(size.X)/share
+		p.X.Max = x + unit*float64(size.X)/share
+		p.Y.Min = y - unit*float64(size.Y)
+		p.Y.Max = y + unit*float64(size.Y)
 	}
 }

@@ -40,13 +40,15 @@ func Points(c moran.Coords, values []float64, o *MapOptions) (*Figure, error) {
 
 // Areas maps a value for each polygon, likewise.
 func Areas(polygons []weights.Polygon, values []float64, o *MapOptions) (*Figure, error) {
-	options, own := job.Options(o), make([]weights.Polygon, len(polygons))
+	options := job.Options(o)
+	own := make([]weights.Polygon, len(polygons))
 	corners := moran.Coords{LonLat: options.LonLat}
 	for i, polygon := range polygons {
 		for _, ring := range polygon {
 			own[i] = append(own[i], slices.Clone(ring))
 			for _, p := range ring {
-				corners.X, corners.Y = append(corners.X, p[0]), append(corners.Y, p[1])
+				corners.X = append(corners.X, p[0])
+				corners.Y = append(corners.Y, p[1])
 			}
 		}
 	}
@@ -72,34 +74,45 @@ func Eigenvector(b *meigen.Basis, c moran.Coords, index int, o *MapOptions) (*Fi
 		}
 	}
 	options := job.Options(o)
-	options.Signed, options.Title = true, cmp.Or(options.Title, fmt.Sprintf("Eigenvector %d (eigenvalue %.3g)", index, b.Values()[index]))
+	options.Signed, options.Title = true, cmp.Or(
+		options.Title,
+		fmt.Sprintf("Eigenvector %d (eigenvalue %.3g)", index, b.Values()[index]),
+	)
 	return Points(c, values, &options)
 }
 
 func (o MapOptions) figure(c moran.Coords, count int, values []float64, shapes func(colour func(int) color.RGBA) layer) (*Figure, error) {
-	if o.MaxP = cmp.Or(o.MaxP, 0.05); len(c.X) == 0 {
+	o.MaxP = cmp.Or(o.MaxP, 0.05)
+	if len(c.X) == 0 {
 		return nil, job.Refuse(moran.ErrTooFew, "Coords", "there is nothing to map: give coordinates or polygons")
 	}
 	if err := cmp.Or((&moran.Data{Coords: c}).Validate(), job.Share("MaxP", o.MaxP)); err != nil {
 		return nil, err
 	}
 	if len(values) != count || len(o.P) != count && len(o.P) > 0 {
-		return nil, job.Refuse(moran.ErrLength, "values", "there are %d values and %d p-values for %d places: give one for each", len(values), len(o.P), count)
+		return nil, job.Refuse(moran.ErrLength, "values",
+			"there are %d values and %d p-values for %d places: give one for each", len(values), len(o.P), count)
 	}
 	s, err := o.scale(values)
 	if err != nil {
 		return nil, err
 	}
-	colours, note := make([]color.RGBA, count), ""
+	colours := make([]color.RGBA, count)
+	note := ""
 	for i, v := range values {
-		if colours[i] = masked; !math.IsNaN(0*v) && (len(o.P) == 0 || o.P[i] <= o.MaxP) {
+		colours[i] = masked
+		if !math.IsNaN(0*v) && (len(o.P) == 0 || o.P[i] <= o.MaxP) {
 			colours[i] = s.at(v)
 		}
 	}
 	if len(o.P) > 0 {
 		note = fmt.Sprint("Grey: p > ", o.MaxP)
 	}
-	x0, x1, y0, y1, share := slices.Min(c.X), slices.Max(c.X), slices.Min(c.Y), slices.Max(c.Y), 1.0
+	x0 := slices.Min(c.X)
+	x1 := slices.Max(c.X)
+	y0 := slices.Min(c.Y)
+	y1 := slices.Max(c.Y)
+	share := 1.0
 	if c.LonLat {
 		share = max(0.05, math.Cos((y0+y1)*math.Pi/360))
 	}
@@ -110,7 +123,8 @@ func (o MapOptions) figure(c moran.Coords, count int, values []float64, shapes f
 		p.Add(shapes(func(i int) color.RGBA { return colours[i] }))
 		p.Draw(left)
 		bar := p.DataCanvas(left)
-		bar.Min.X, bar.Max.X = left.Max.X+14, canvas.Max.X
+		bar.Min.X = left.Max.X + 14
+		bar.Max.X = canvas.Max.X
 		s.drawBar(bar)
 	})
 }
@@ -118,15 +132,18 @@ func (o MapOptions) figure(c moran.Coords, count int, values []float64, shapes f
 func (o MapOptions) scale(values []float64) (scale, error) {
 	lo, hi := o.Min, o.Max
 	if lo == 0 && hi == 0 {
-		lo, hi = math.Inf(1), math.Inf(-1)
+		lo = math.Inf(1)
+		hi = math.Inf(-1)
 		for _, v := range values {
 			if !math.IsNaN(0 * v) {
-				lo, hi = min(lo, v), max(hi, v)
+				lo = min(lo, v)
+				hi = max(hi, v)
 			}
 		}
 	}
 	if !(lo <= hi && max(-lo, hi) <= 1e100) {
-		return scale{}, job.Refuse(moran.ErrRange, "values", "the colours would run from %v to %v: give some values within ±1e100, and a Min below the Max", lo, hi)
+		return scale{}, job.Refuse(moran.ErrRange, "values",
+			"the colours would run from %v to %v: give some values within ±1e100, and a Min below the Max", lo, hi)
 	}
 	return newScale(lo, hi, o.Signed), nil
 }

@@ -32,12 +32,14 @@ func written(f *plot.Figure, format plot.Format) []byte {
 
 // patch returns the box around the pixels of a colour, left of the colour bar, and how many they are.
 func patch(f *plot.Figure, hex uint32) (box image.Rectangle, count int) {
-	picture, want := fixture.Must(png.Decode(bytes.NewReader(written(f, plot.PNG)))), color.RGBA{uint8(hex >> 16), uint8(hex >> 8), uint8(hex), 255}
+	picture := fixture.Must(png.Decode(bytes.NewReader(written(f, plot.PNG))))
+	want := color.RGBA{uint8(hex >> 16), uint8(hex >> 8), uint8(hex), 255}
 	solid := func(x, y int) bool { return color.RGBAModel.Convert(picture.At(x, y)) == want }
 	for y := range picture.Bounds().Dy() {
 		for x := range picture.Bounds().Dx() * 84 / 100 {
 			if solid(x, y) && solid(x+1, y) && solid(x, y+1) { // the edge of a letter has every grey
-				box, count = box.Union(image.Rect(x, y, x+2, y+2)), count+1
+				box = box.Union(image.Rect(x, y, x+2, y+2))
+				count++
 			}
 		}
 	}
@@ -70,7 +72,8 @@ func TestManyPointsLieWhereFewDo(t *testing.T) {
 	for k, side := range []int{41, 81} {
 		c := fixture.Grid(side, 1/float64(side-1))
 		values := make([]float64, len(c.X))
-		values[0], values[(side-1)/4*(3*side+1)] = -1, 1
+		values[0] = -1
+		values[(side-1)/4*(3*side+1)] = 1
 		f := fixture.Must(plot.Points(c, values, nil))
 		if bytes.Contains(written(f, plot.SVG), []byte("data:image/png;base64,iVBOR")) != (k == 1) {
 			t.Errorf("%d points: the SVG has an image, or lacks one", len(values))
@@ -105,8 +108,10 @@ func words(t *testing.T, f *plot.Figure) (text string) {
 }
 
 func TestEveryFigureInEveryFormat(t *testing.T) {
-	d, ctx := fixture.Boston("rooms", "lstat"), t.Context()
-	b, w := fixture.Must(meigen.New(ctx, d.Coords, nil)), fixture.Graph("boston.gal").RowStandardized()
+	d := fixture.Boston("rooms", "lstat")
+	ctx := t.Context()
+	b := fixture.Must(meigen.New(ctx, d.Coords, nil))
+	w := fixture.Graph("boston.gal").RowStandardized()
 	curved := fixture.Must(resf.Fit(ctx, d, b, &resf.Options{NVC: moran.NVC{Keep: []string{"lstat"}}}))
 	roc := fixture.Must((&predict.Result{Mean: []float64{1, 2, 3, 4}}).ROC([]float64{0, 1, 0, 1}))
 	const markup = `<script>&"π`
@@ -126,7 +131,8 @@ func TestEveryFigureInEveryFormat(t *testing.T) {
 }
 
 func TestRefusals(t *testing.T) {
-	c, values := fixture.Grid(2, 1), []float64{1, 2, 3, math.NaN()}
+	c := fixture.Grid(2, 1)
+	values := []float64{1, 2, 3, math.NaN()}
 	fixture.Refused(t, fixture.Err(plot.Points(c, values[:3], nil)), moran.ErrLength, "3", "4")
 	fixture.Refused(t, fixture.Err(plot.Points(moran.Coords{X: values, Y: values}, values, nil)), moran.ErrMissing)
 	fixture.Refused(t, fixture.Err(plot.Points(c, values, &plot.MapOptions{Min: 2, Max: 1})), moran.ErrRange)

@@ -24,7 +24,7 @@ var (
 )
 
 func rgb(hex uint32) color.RGBA {
-	return color.RGBA{uint8(hex >> 16), uint8(hex >> 8), uint8(hex), 255}
+	return color.RGBA{R: uint8(hex >> 16), G: uint8(hex >> 8), B: uint8(hex), A: 255}
 }
 
 // scale gives a colour to each value in a range.
@@ -36,10 +36,10 @@ type scale struct {
 func newScale(lo, hi float64, signed bool) scale {
 	if signed || lo < 0 && hi > 0 {
 		lo, hi = spread(-max(-lo, hi), max(-lo, hi))
-		return scale{lo, hi, diverging}
+		return scale{lo: lo, hi: hi, stops: diverging}
 	}
 	lo, hi = spread(lo, hi)
-	return scale{lo, hi, sequential}
+	return scale{lo: lo, hi: hi, stops: sequential}
 }
 
 // spread widens a range that is too narrow to draw.
@@ -59,7 +59,7 @@ func (s scale) at(v float64) color.RGBA {
 	k := min(int(place), len(s.stops)-2)
 	a, b := s.stops[k], s.stops[k+1]
 	mix := func(a, b uint8) uint8 { return uint8(float64(a) + (place-float64(k))*(float64(b)-float64(a)) + 0.5) }
-	return color.RGBA{mix(a.R, b.R), mix(a.G, b.G), mix(a.B, b.B), 255}
+	return color.RGBA{R: mix(a.R, b.R), G: mix(a.G, b.G), B: mix(a.B, b.B), A: 255}
 }
 
 // barWidth is the room for a colour bar and its labels.

@@ -22,7 +22,8 @@ func Batches(ctx context.Context, m Model, src moran.Source, o *Options, use fun
 	case m == nil || use == nil:
 		return job.Refuse(moran.ErrMissing, "Model", "the model, or the function that uses its predictions, is nil")
 	case len(options.Areas) > 0:
-		return job.Refuse(moran.ErrUnsupported, "Areas", "option Areas needs all the rows at once: unset it, or use the model's Predict")
+		return job.Refuse(moran.ErrUnsupported, "Areas",
+			"option Areas needs all the rows at once: unset it, or use the model's Predict")
 	}
 	advance := j.Stage("predictions", 0)
 	options.Progress = nil

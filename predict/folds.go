@@ -30,7 +30,8 @@ func (o *ValidationOptions) assign(j *job.Job, d *moran.Data) (folds []int, err 
 	default:
 		units = ranks(j, d)
 	}
-	if err = cmp.Or(err, j.Err()); err != nil {
+	err = cmp.Or(err, j.Err())
+	if err != nil {
 		return nil, err
 	}
 	sizes := make([]float64, slices.Max(units)+1)
@@ -40,10 +41,12 @@ func (o *ValidationOptions) assign(j *job.Job, d *moran.Data) (folds []int, err 
 	// The largest unit goes first, and each to the fold with the fewest rows.
 	turn := slices.DeleteFunc(rng.Perm(len(sizes)), func(unit int) bool { return sizes[unit] == 0 })
 	if len(turn) < o.Folds {
-		return nil, job.Refuse(moran.ErrTooFew, "Folds", "there are %d blocks or labels for %d folds: ask for fewer folds", len(turn), o.Folds)
+		return nil, job.Refuse(moran.ErrTooFew, "Folds",
+			"there are %d blocks or labels for %d folds: ask for fewer folds", len(turn), o.Folds)
 	}
 	slices.SortStableFunc(turn, func(a, b int) int { return cmp.Compare(sizes[b], sizes[a]) })
-	load, foldOf := make([]float64, o.Folds), make([]int, len(sizes))
+	load := make([]float64, o.Folds)
+	foldOf := make([]int, len(sizes))
 	for _, unit := range turn {
 		foldOf[unit] = floats.MinIdx(load)
 		load[foldOf[unit]] += sizes[unit]
@@ -70,7 +73,8 @@ func ranks(j *job.Job, d *moran.Data) []int {
 		}
 		return c
 	}
-	sorted, units := radix.Ascending(j.Team, d.Y), make([]int, len(d.Y))
+	sorted := radix.Ascending(j.Team, d.Y)
+	units := make([]int, len(d.Y))
 	for lo, hi := 0, 1; lo < len(sorted) && j.Err() == nil; lo, hi = hi, hi+1 {
 		for hi < len(sorted) && d.Y[sorted[hi]] == d.Y[sorted[lo]] {
 			hi++
@@ -84,7 +88,8 @@ func ranks(j *job.Job, d *moran.Data) []int {
 }
 
 func labelled(labels []string) []int {
-	index, units := map[string]int{}, make([]int, len(labels))
+	index := map[string]int{}
+	units := make([]int, len(labels))
 	for _, label := range labels {
 		index[label] = 0
 	}

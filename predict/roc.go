@@ -28,8 +28,14 @@ func (r *Result) ROC(y []float64) (*ROC, error) {
 	}
 	var ones float64
 	for i, v := range y {
-		if ones += v; v != 0 && v != 1 {
-			return nil, &moran.InputError{Kind: moran.ErrRange, Name: "Y", Row: i, Message: fmt.Sprintf(`"Y" is %v in row %d (index %d): it must be 0 or 1`, v, i+1, i)}
+		ones += v
+		if v != 0 && v != 1 {
+			return nil, &moran.InputError{
+				Kind:    moran.ErrRange,
+				Name:    "Y",
+				Row:     i,
+				Message: fmt.Sprintf(`"Y" is %v in row %d (index %d): it must be 0 or 1`, v, i+1, i),
+			}
 		}
 	}
 	zeros := float64(len(y)) - ones
@@ -37,13 +43,21 @@ func (r *Result) ROC(y []float64) (*ROC, error) {
 		return nil, job.Refuse(moran.ErrCollinear, "Y", `"Y" is constant, at %v: the curve needs both 0s and 1s`, y[0])
 	}
 	sorted := radix.Ascending(parallel.Team{}, r.Mean)
-	c := &ROC{Threshold: []float64{math.Nextafter(r.Mean[sorted[len(y)-1]], math.Inf(1))}, FalsePositive: []float64{0}, TruePositive: []float64{0}}
+	c := &ROC{
+		Threshold:     []float64{math.Nextafter(r.Mean[sorted[len(y)-1]], math.Inf(1))},
+		FalsePositive: []float64{0},
+		TruePositive:  []float64{0},
+	}
 	var hits, misses float64
 	for k := len(y) - 1; k >= 0; k-- {
-		i, last := sorted[k], len(c.Threshold)-1
-		if hits, misses = hits+y[i], misses+1-y[i]; k == 0 || r.Mean[sorted[k-1]] != r.Mean[i] {
+		i := sorted[k]
+		last := len(c.Threshold) - 1
+		hits, misses = hits+y[i], misses+1-y[i]
+		if k == 0 || r.Mean[sorted[k-1]] != r.Mean[i] {
 			c.AUC += (misses/zeros - c.FalsePositive[last]) * (hits/ones + c.TruePositive[last]) / 2
-			c.Threshold, c.FalsePositive, c.TruePositive = append(c.Threshold, r.Mean[i]), append(c.FalsePositive, misses/zeros), append(c.TruePositive, hits/ones)
+			c.Threshold = append(c.Threshold, r.Mean[i])
+			c.FalsePositive = append(c.FalsePositive, misses/zeros)
+			c.TruePositive = append(c.TruePositive, hits/ones)
 		}
 	}
 	return c, nil

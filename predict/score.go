@@ -80,17 +80,20 @@ func (r *Result) average(y []float64, loss func(row int, miss float64) float64) 
 
 func (r *Result) check(y []float64) error {
 	if len(y) != len(r.Mean) || len(y) == 0 {
-		return job.Refuse(moran.ErrLength, "Y", "there are %d observed values for %d predictions: give one for each", len(y), len(r.Mean))
+		return job.Refuse(moran.ErrLength, "Y",
+			"there are %d observed values for %d predictions: give one for each", len(y), len(r.Mean))
 	}
 	return (&moran.Data{Y: y, X: []moran.Column{{Name: "Mean", Values: r.Mean}}}).Validate()
 }
 
 func (r *Result) checkSE() error {
 	if len(r.SE) != len(r.Mean) {
-		return job.Refuse(moran.ErrLength, "SE", "there are %d standard errors for %d predictions: predict with the option SE", len(r.SE), len(r.Mean))
+		return job.Refuse(moran.ErrLength, "SE",
+			"there are %d standard errors for %d predictions: predict with the option SE", len(r.SE), len(r.Mean))
 	}
 	if f := opaque.Get[*family.Forecast](r); f != nil && len(f.Linear) != len(r.Mean) {
-		return job.Refuse(moran.ErrLength, "Mean", "the result was cut from %d rows to %d: predict just those", len(f.Linear), len(r.Mean))
+		return job.Refuse(moran.ErrLength, "Mean",
+			"the result was cut from %d rows to %d: predict just those", len(f.Linear), len(r.Mean))
 	}
 	if !(r.DF >= 0) {
 		return job.Refuse(moran.ErrRange, "DF", "DF is %v: it must be above 0, or 0 for the normal distribution", r.DF)

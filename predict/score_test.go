@@ -52,7 +52,8 @@ func ExampleResult_RMSE() {
 }
 
 func TestAUCIsTheChanceOfARightOrder(t *testing.T) {
-	rng, r := rand.New(rand.NewPCG(1, 1)), new(predict.Result)
+	rng := rand.New(rand.NewPCG(1, 1))
+	r := new(predict.Result)
 	var y []float64
 	for range 200 {
 		y = append(y, float64(rng.IntN(2)))
@@ -61,7 +62,8 @@ func TestAUCIsTheChanceOfARightOrder(t *testing.T) {
 	var right, pairs float64
 	for k := range 200 * 200 {
 		if i, j := k/200, k%200; y[i] > y[j] {
-			right, pairs = right+float64(1+cmp.Compare(r.Mean[i], r.Mean[j]))/2, pairs+1
+			right += float64(1+cmp.Compare(r.Mean[i], r.Mean[j])) / 2
+			pairs++
 		}
 	}
 	fixture.Near(t, "AUC", fixture.Must(r.ROC(y)).AUC, right/pairs, 1e-12)

@@ -50,7 +50,8 @@ type Scores struct {
 // its own, or pass nil for the default.
 func CrossValidate[M Model](ctx context.Context, d *moran.Data, fit func(context.Context, *moran.Data) (M, error), o *ValidationOptions) (*Validation, error) {
 	options := job.Options(o)
-	options.Folds, options.Level = cmp.Or(options.Folds, 5), cmp.Or(options.Level, 0.95)
+	options.Folds = cmp.Or(options.Folds, 5)
+	options.Level = cmp.Or(options.Level, 0.95)
 	j, err := job.New(ctx, options.Control)
 	if err != nil {
 		return nil, err
@@ -62,7 +63,8 @@ func CrossValidate[M Model](ctx context.Context, d *moran.Data, fit func(context
 		return nil, err
 	}
 	v := &Validation{Mean: make([]float64, len(d.Y)), SE: make([]float64, len(d.Y))}
-	if v.Fold, err = options.assign(j, d); err != nil {
+	v.Fold, err = options.assign(j, d)
+	if err != nil {
 		return nil, err
 	}
 	advance := j.Stage("folds", options.Folds)
@@ -75,22 +77,30 @@ func CrossValidate[M Model](ctx context.Context, d *moran.Data, fit func(context
 	}
 	for _, s := range v.Folds {
 		share := float64(s.N) / float64(len(d.Y))
-		v.Scores = Scores{v.N + s.N, v.RMSE + share*s.RMSE*s.RMSE, v.CRPS + share*s.CRPS, v.Coverage + share*s.Coverage}
+		v.Scores = Scores{
+			N:        v.N + s.N,
+			RMSE:     v.RMSE + share*s.RMSE*s.RMSE,
+			CRPS:     v.CRPS + share*s.CRPS,
+			Coverage: v.Coverage + share*s.Coverage,
+		}
 	}
 	v.RMSE = math.Sqrt(v.RMSE)
 	return v, nil
 }
 
 func (o *ValidationOptions) validate(d *moran.Data) error {
-	switch err := cmp.Or(d.Validate(), job.Probabilities("Level", o.Level)); {
+	err := cmp.Or(d.Validate(), job.Probabilities("Level", o.Level))
+	switch {
 	case err != nil:
 		return err
 	case len(d.Y) == 0:
 		return job.Refuse(moran.ErrTooFew, "Y", "there is no response: set Data.Y")
 	case o.Folds < 2 || o.Folds > len(d.Y):
-		return job.Refuse(moran.ErrRange, "Folds", "option Folds is %d: it must lie in [2, %d], the number of rows", o.Folds, len(d.Y))
+		return job.Refuse(moran.ErrRange, "Folds",
+			"option Folds is %d: it must lie in [2, %d], the number of rows", o.Folds, len(d.Y))
 	case o.Blocks != 0 && (o.Blocks < o.Folds || o.Blocks > maxBlocks):
-		return job.Refuse(moran.ErrRange, "Blocks", "option Blocks is %d: it must lie in [%d, %d], with one for each fold", o.Blocks, o.Folds, maxBlocks)
+		return job.Refuse(moran.ErrRange, "Blocks",
+			"option Blocks is %d: it must lie in [%d, %d], with one for each fold", o.Blocks, o.Folds, maxBlocks)
 	case o.Blocks != 0 && len(o.By) > 0:
 		return job.Refuse(moran.ErrMismatch, "By", "options Blocks and By are both set: unset one")
 	case len(o.By) > 0:
@@ -110,7 +120,8 @@ func (v *Validation) holdOut(ctx context.Context, d *moran.Data, k int, fit func
 		}
 	}
 	train, err := d.Subset(in)
-	if err = cmp.Or(err, ctx.Err()); err != nil {
+	err = cmp.Or(err, ctx.Err())
+	if err != nil {
 		return err
 	}
 	test, err := d.Subset(out)
@@ -133,7 +144,8 @@ func (v *Validation) holdOut(ctx context.Context, d *moran.Data, k int, fit func
 	}
 	v.Folds = append(v.Folds, s)
 	for i, row := range out {
-		if v.Mean[row] = r.Mean[i]; r.SE != nil {
+		v.Mean[row] = r.Mean[i]
+		if r.SE != nil {
 			v.SE[row] = r.SE[i]
 		}
 	}
@@ -142,10 +154,12 @@ func (v *Validation) holdOut(ctx context.Context, d *moran.Data, k int, fit func
 
 func (r *Result) scores(y []float64, level float64) (s Scores, err error) {
 	s.N = len(y)
-	if s.RMSE, err = r.RMSE(y); err != nil || r.SE == nil {
+	s.RMSE, err = r.RMSE(y)
+	if err != nil || r.SE == nil {
 		return s, err
 	}
-	if s.CRPS, err = r.CRPS(y); err != nil {
+	s.CRPS, err = r.CRPS(y)
+	if err != nil {
 		return s, err
 	}
 	s.Coverage, err = r.Coverage(y, level)

@@ -43,7 +43,8 @@ func TestLeavingOneOutOfAMean(t *testing.T) {
 }
 
 func TestFoldsAreEvenAndIgnoreRowOrder(t *testing.T) {
-	d, towns := fixture.Boston("rooms"), fixture.Read("boston.csv")["town"]
+	d := fixture.Boston("rooms")
+	towns := fixture.Read("boston.csv")["town"]
 	order := rand.New(rand.NewPCG(1, 1)).Perm(d.Len())
 	var moved []string
 	for _, i := range order {
@@ -58,7 +59,8 @@ func TestFoldsAreEvenAndIgnoreRowOrder(t *testing.T) {
 		if slices.Equal(fixture.Must(predict.CrossValidate(t.Context(), d, fitLevel, &o)).Fold, v.Fold) {
 			t.Errorf("%s: another seed gave the same folds", name)
 		}
-		if o.Seed--; o.By != nil {
+		o.Seed--
+		if o.By != nil {
 			o.By = moved
 		}
 		for i, fold := range fixture.Must(predict.CrossValidate(t.Context(), fixture.Must(d.Subset(order)), fitLevel, &o)).Fold {
@@ -100,7 +102,8 @@ func ExampleCrossValidate() {
 	rng := rand.New(rand.NewPCG(5, 6))
 	data := new(moran.Data)
 	for range 400 {
-		x, y := 10*rng.Float64(), 10*rng.Float64()
+		x := 10 * rng.Float64()
+		y := 10 * rng.Float64()
 		data.Coords.X, data.Coords.Y = append(data.Coords.X, x), append(data.Coords.Y, y)
 		data.Y = append(data.Y, 2*math.Sin(x)*math.Cos(y)+0.5*rng.NormFloat64())
 	}

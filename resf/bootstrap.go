@@ -60,7 +60,9 @@ func (m *QuantileModel) summarise(replicates []mixed.Replicate, scale func(i int
 		if j == 0 {
 			centre = m.quantile
 		}
-		m.boot.Coefs = append(m.boot.Coefs, interval(c.Estimate, func(r mixed.Replicate, s float64) float64 { return centre + s*(r.Coefs[j]-centre) }))
+		m.boot.Coefs = append(m.boot.Coefs, interval(c.Estimate, func(r mixed.Replicate, s float64) float64 {
+			return centre + s*(r.Coefs[j]-centre)
+		}))
 		m.boot.SE = append(m.boot.SE, stat.SD(draws))
 	}
 	for k, t := range m.Terms() {

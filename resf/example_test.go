@@ -16,8 +16,12 @@ func ExampleFit() {
 	rng := rand.New(rand.NewPCG(1, 2))
 	var east, north, rain, yield []float64
 	for range 500 {
-		x, y, r := 10*rng.Float64(), 10*rng.Float64(), rng.NormFloat64()
-		east, north, rain = append(east, x), append(north, y), append(rain, r)
+		x := 10 * rng.Float64()
+		y := 10 * rng.Float64()
+		r := rng.NormFloat64()
+		east = append(east, x)
+		north = append(north, y)
+		rain = append(rain, r)
 		yield = append(yield, 5+2*r+math.Sin(x)*math.Cos(y/2)+0.5*rng.NormFloat64())
 	}
 	data := &moran.Data{
@@ -53,7 +57,9 @@ func plots() *moran.Data {
 	rng := rand.New(rand.NewPCG(7, 8))
 	data := &moran.Data{X: []moran.Column{{Name: "fertiliser"}}, Groups: []moran.Factor{{Name: "farm"}}}
 	for i := range 1200 {
-		x, y, dose := 10*rng.Float64(), 10*rng.Float64(), 4*rng.Float64()
+		x := 10 * rng.Float64()
+		y := 10 * rng.Float64()
+		dose := 4 * rng.Float64()
 		data.Coords.X, data.Coords.Y = append(data.Coords.X, x), append(data.Coords.Y, y)
 		data.X[0].Values = append(data.X[0].Values, dose)
 		data.Groups[0].Labels = append(data.Groups[0].Labels, string(rune('A'+i%4)))

@@ -43,7 +43,8 @@ type QuantileOptions struct {
 // enter the regression, but not q or f. The arguments are those of [Fit].
 func FitQuantile(ctx context.Context, d *moran.Data, b *meigen.Basis, o *QuantileOptions) ([]*QuantileModel, error) {
 	options := job.Options(o)
-	if options.Level = cmp.Or(options.Level, 0.95); len(options.Taus) == 0 {
+	options.Level = cmp.Or(options.Level, 0.95)
+	if len(options.Taus) == 0 {
 		options.Taus = []float64{0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9}
 	}
 	j, err := job.New(ctx, options.Control)
@@ -57,10 +58,12 @@ func FitQuantile(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Quantil
 	if err := j.Err(); err != nil {
 		return nil, err
 	}
-	models, responses := make([]*QuantileModel, len(options.Taus)), make([]moran.Column, len(options.Taus))
+	models := make([]*QuantileModel, len(options.Taus))
+	responses := make([]moran.Column, len(options.Taus))
 	for k, tau := range options.Taus {
 		models[k] = &QuantileModel{tau: tau, quantile: sample.Quantile(tau), level: options.Level}
-		if responses[k], err = models[k].influence(d.Y, sample); err != nil {
+		responses[k], err = models[k].influence(d.Y, sample)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -87,7 +90,12 @@ func FitQuantile(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Quantil
 }
 
 func (o *QuantileOptions) validate(j *job.Job, d *moran.Data) error {
-	err := cmp.Or(linear.CheckData(d), job.Probabilities("Taus", o.Taus...), job.Probabilities("Level", o.Level), job.Replicates(o.Bootstrap))
+	err := cmp.Or(
+		linear.CheckData(d),
+		job.Probabilities("Taus", o.Taus...),
+		job.Probabilities("Level", o.Level),
+		job.Replicates(o.Bootstrap),
+	)
 	switch {
 	case err != nil:
 		return err
@@ -103,14 +111,18 @@ func (o *QuantileOptions) validate(j *job.Job, d *moran.Data) error {
 func (m *QuantileModel) influence(y []float64, sample stat.Sample) (moran.Column, error) {
 	c := moran.Column{Name: fmt.Sprintf("Y at quantile %v", m.tau), Values: make([]float64, len(y))}
 	if m.quantile == sample.Quantile(1) {
-		return c, job.Refuse(moran.ErrRange, "Taus", "no value of Y is above its quantile %v, which is %v: ask for a lower one", m.tau, m.quantile)
+		return c, job.Refuse(moran.ErrRange, "Taus",
+			"no value of Y is above its quantile %v, which is %v: ask for a lower one", m.tau, m.quantile)
 	}
 	h := sample.Bandwidth()
-	if m.density = sample.Density(m.quantile, h); m.density*h < 1e-8/float64(len(y)) {
-		return c, job.Refuse(moran.ErrRange, "Taus", "quantile %v of Y is %v, in a gap where Y has no density: ask for another", m.tau, m.quantile)
+	m.density = sample.Density(m.quantile, h)
+	if m.density*h < 1e-8/float64(len(y)) {
+		return c, job.Refuse(moran.ErrRange, "Taus",
+			"quantile %v of Y is %v, in a gap where Y has no density: ask for another", m.tau, m.quantile)
 	}
 	for i, v := range y {
-		if c.Values[i] = m.quantile + m.tau/m.density; v <= m.quantile {
+		c.Values[i] = m.quantile + m.tau/m.density
+		if v <= m.quantile {
 			c.Values[i] = m.quantile + (m.tau-1)/m.density
 		}
 	}

@@ -49,7 +49,14 @@ func (m *QuantileModel) Bootstrap() *Bootstrap {
 	if b == nil {
 		return nil
 	}
-	return &Bootstrap{b.Replicates, b.Level, slices.Clone(b.Coefs), slices.Clone(b.SE), slices.Clone(b.SD), slices.Clone(b.Moran)}
+	return &Bootstrap{
+		Replicates: b.Replicates,
+		Level:      b.Level,
+		Coefs:      slices.Clone(b.Coefs),
+		SE:         slices.Clone(b.SE),
+		SD:         slices.Clone(b.SD),
+		Moran:      slices.Clone(b.Moran),
+	}
 }
 
 // Terms returns the spatial process, unless the basis is empty, and then the groups.

@@ -23,7 +23,8 @@ func TestQuantileReference(t *testing.T) {
 		d, _, b := c.Load()
 		all := fixture.Must(resf.FitQuantile(t.Context(), d, b, nil))
 		m := all[slices.IndexFunc(all, func(m *resf.QuantileModel) bool { return m.Tau() == c.Tau })]
-		if c.CheckCoefs(t, m); len(all) != 9 || m.Bootstrap() != nil || len(m.Warnings()) > 0 {
+		c.CheckCoefs(t, m)
+		if len(all) != 9 || m.Bootstrap() != nil || len(m.Warnings()) > 0 {
 			t.Errorf("%d models, of which:\n%v", len(all), m)
 		}
 	})
@@ -31,7 +32,8 @@ func TestQuantileReference(t *testing.T) {
 
 // density is the kernel estimate by its definition, but for the quartiles' rule.
 func density(y []float64, at float64) float64 {
-	sorted, sum := slices.Sorted(slices.Values(y)), 0.0
+	sorted := slices.Sorted(slices.Values(y))
+	sum := 0.0
 	iqr := stat.Quantile(0.75, stat.LinInterp, sorted, nil) - stat.Quantile(0.25, stat.LinInterp, sorted, nil)
 	h := 0.9 * min(stat.StdDev(y, nil), iqr/1.34) * math.Pow(float64(len(y)), -0.2)
 	for _, v := range y {
@@ -45,16 +47,23 @@ func TestBootstrapIsThatOfPlainRefits(t *testing.T) {
 	d := fixture.Boston("rooms", "lstat")
 	b := fixture.Must(meigen.Exact(t.Context(), d.Coords, &meigen.Options{Rank: 20}))
 	m := fixture.Must(resf.FitQuantile(t.Context(), d, b, &resf.QuantileOptions{Taus: []float64{0.3}, Bootstrap: 5000, Level: 0.8}))[0]
-	e, term, coefs, q := fixture.Must(b.At(d.Coords)), m.Terms()[0], m.Coefs(), m.Quantile()
+	e := fixture.Must(b.At(d.Coords))
+	term := m.Terms()[0]
+	coefs := m.Coefs()
+	q := m.Quantile()
 	prior := b.Values()
 	for j, lambda := range prior {
 		prior[j] = math.Pow(lambda, term.Alpha)
 	}
 	floats.Scale(term.SD*term.SD*floats.Sum(b.Values())/floats.Sum(prior), prior)
 
-	rng, draws, count := rand.New(rand.NewPCG(5, 5)), make([][]float64, 5), fixture.Repeats(800)
+	rng := rand.New(rand.NewPCG(5, 5))
+	draws := make([][]float64, 5)
+	count := fixture.Repeats(800)
 	for range count {
-		gamma, resample, star := fixture.Normal(rng, len(prior)), make([]float64, d.Len()), *d
+		gamma := fixture.Normal(rng, len(prior))
+		resample := make([]float64, d.Len())
+		star := *d
 		for j, variance := range prior {
 			gamma[j] *= math.Sqrt(variance)
 		}
@@ -69,12 +78,14 @@ func TestBootstrapIsThatOfPlainRefits(t *testing.T) {
 			star.Y[i] = q + scale*(y-q)
 		}
 		refit := fixture.Must(resf.Fit(t.Context(), &star, b, nil))
-		c, process := refit.Coefs(), refit.Terms()[0]
+		c := refit.Coefs()
+		process := refit.Terms()[0]
 		for j, v := range []float64{c[0].Estimate, c[1].Estimate, c[2].Estimate, process.SD, process.Moran} {
 			draws[j] = append(draws[j], v)
 		}
 	}
-	boot, limits := m.Bootstrap(), []moran.Limits(nil)
+	boot := m.Bootstrap()
+	limits := []moran.Limits(nil)
 	for j, c := range boot.Coefs {
 		fixture.Relative(t, "SE of "+coefs[j].Name, boot.SE[j], stat.StdDev(draws[j], nil), 3/math.Sqrt(float64(count)))
 		limits = append(limits, moran.Limits{Estimate: c.Estimate, Lower: c.Lower, Upper: c.Upper})
@@ -120,7 +131,9 @@ func TestQuantilesFollowOrderAndUnits(t *testing.T) {
 	got := fixture.Must(resf.FitQuantile(t.Context(), other, nil, o))
 	for k, m := range fixture.Must(resf.FitQuantile(t.Context(), d, nil, o)) {
 		for j, c := range m.Bootstrap().Coefs {
-			shift, scale, moved := []float64{1e9, 0, 0}[j], []float64{1e3, 1e-3, 1e3}[j], got[k].Bootstrap().Coefs[j]
+			shift := []float64{1e9, 0, 0}[j]
+			scale := []float64{1e3, 1e-3, 1e3}[j]
+			moved := got[k].Bootstrap().Coefs[j]
 			fixture.Relative(t, "estimate", (moved.Estimate-shift)/scale, c.Estimate, 1e-6)
 			fixture.Relative(t, "upper limit", (moved.Upper-shift)/scale, c.Upper, 1e-6)
 		}

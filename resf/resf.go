@@ -84,8 +84,17 @@ func FitSums(ctx context.Context, s *stream.Sums, o *Options) (*Model, error) {
 
 func (o *Options) spec() mixed.Spec {
 	return mixed.Spec{
-		Surfaces: []mixed.Surface{{Column: 0}}, NVC: o.NVC, Fine: o.Fine, ChooseBasis: o.ChooseBasis, Response: o.Response, Time: o.Time, Penalty: o.Penalty, Method: o.Method,
-		Calibrated: o.Calibrated, MaxIterations: o.MaxIterations, Control: o.Control,
+		Surfaces:      []mixed.Surface{{Column: 0}},
+		NVC:           o.NVC,
+		Fine:          o.Fine,
+		ChooseBasis:   o.ChooseBasis,
+		Response:      o.Response,
+		Time:          o.Time,
+		Penalty:       o.Penalty,
+		Method:        o.Method,
+		Calibrated:    o.Calibrated,
+		MaxIterations: o.MaxIterations,
+		Control:       o.Control,
 	}
 }
 

@@ -17,14 +17,18 @@ func ExampleFitLag() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	w, rng := grid.RowStandardized(), rand.New(rand.NewPCG(1, 2))
-	rain, own, green := make([]float64, w.Len()), make([]float64, w.Len()), make([]float64, w.Len())
+	w := grid.RowStandardized()
+	rng := rand.New(rand.NewPCG(1, 2))
+	rain := make([]float64, w.Len())
+	own := make([]float64, w.Len())
+	green := make([]float64, w.Len())
 	for i := range rain {
 		rain[i] = rng.NormFloat64()
 		own[i] = 1 + 2*rain[i] + rng.NormFloat64()
 	}
 	for range 30 {
-		if green, err = w.Lag(green); err != nil {
+		green, err = w.Lag(green)
+		if err != nil {
 			log.Fatal(err)
 		}
 		for i, around := range green {

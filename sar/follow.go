@@ -32,7 +32,8 @@ func (s *search) follow() float64 {
 			rho = next
 		}
 	}
-	if _, best, _ := s.bounds(); len(s.samples) > 0 {
+	_, best, _ := s.bounds()
+	if len(s.samples) > 0 {
 		return best
 	}
 	return 0
@@ -98,14 +99,16 @@ func (s *search) climb(c curve, rho float64) float64 {
 	for from, step := rho, 1e-6; ; step *= 2 {
 		to := s.fromLogit(s.logit(rho) + sign*step)
 		if end := max(lo, min(hi, to)); end != to {
-			if to = end - sign*1e-3*math.Abs(end-rho); sign*slope(to) > 0 {
+			to = end - sign*1e-3*math.Abs(end-rho)
+			if sign*slope(to) > 0 {
 				return (best + end) / 2
 			}
 		}
 		if !(sign*slope(to) > 0) {
 			return bisect(slope, min(from, to), max(from, to))
 		}
-		if from = to; step > 2 {
+		from = to
+		if step > 2 {
 			return to
 		}
 	}

@@ -34,7 +34,8 @@ func numbers(m *sar.Model) []float64 {
 
 func TestAwkwardInputFits(t *testing.T) {
 	const n = 64
-	all, coords := graphs(n), fixture.Simulate(n, 1, 2).Coords
+	all := graphs(n)
+	coords := fixture.Simulate(n, 1, 2).Coords
 	for name, link := range map[string]func(i, j int) bool{
 		"ring": func(i, j int) bool { return j == (i+1)%n }, "river": func(i, j int) bool { return j == i+1 },
 		"star": func(i, j int) bool { return (i == 0) != (j == 0) }, "one link": func(i, j int) bool { return i+j == 1 },
@@ -43,7 +44,8 @@ func TestAwkwardInputFits(t *testing.T) {
 		a.Apply(func(i, j int, _ float64) float64 { return map[bool]float64{true: 1}[link(i, j)] }, a)
 		all[name] = fixture.Must(weights.FromMatrix(a))
 	}
-	all["pairs"], all["complete"] = fixture.Must(weights.KNN(coords, 1)), fixture.Must(weights.KNN(coords, n-1))
+	all["pairs"] = fixture.Must(weights.KNN(coords, 1))
+	all["complete"] = fixture.Must(weights.KNN(coords, n-1))
 	for graph, w := range all {
 		for name, change := range fixture.Awkward() {
 			for form, fit := range forms {
@@ -75,12 +77,15 @@ func TestAwkwardInputFits(t *testing.T) {
 
 func TestOrderUnitsAndWorkersChangeNothing(t *testing.T) {
 	for name, w := range graphs(200) {
-		d, order := draw(w, 0.6, 3), rand.New(rand.NewPCG(1, 1)).Perm(200)
+		d := draw(w, 0.6, 3)
+		order := rand.New(rand.NewPCG(1, 1)).Perm(200)
 		for i, y := range d.Y {
 			d.Y[i] = y + 1e9 - 1e9
 		}
-		other, moved := fixture.Must(d.Subset(order)), fixture.Must(w.Subset(order))
-		if floats.Scale(1e6, other.X[1].Values); name == "triangles" || name == "nearest" {
+		other := fixture.Must(d.Subset(order))
+		moved := fixture.Must(w.Subset(order))
+		floats.Scale(1e6, other.X[1].Values)
+		if name == "triangles" || name == "nearest" {
 			floats.AddConst(1e9, other.Y) // with other weights, this would change the model
 		}
 		for form, fit := range forms {
@@ -97,7 +102,8 @@ func TestOrderUnitsAndWorkersChangeNothing(t *testing.T) {
 }
 
 func TestBadInputIsRefused(t *testing.T) {
-	d, w := fixture.Read("columbus.csv").Data("crime", "income"), fixture.Graph("columbus_queen.gal")
+	d := fixture.Read("columbus.csv").Data("crime", "income")
+	w := fixture.Graph("columbus_queen.gal")
 	fixture.RefusesOnGraph(t, func(d *moran.Data) error { return fixture.Err(sar.FitDurbin(t.Context(), d, w, nil)) })
 	with := func(o sar.Options) error { return fixture.Err(sar.FitLag(t.Context(), d, w, &o)) }
 	fixture.Refused(t, with(sar.Options{Solver: 7}), moran.ErrRange, "Solver(7)", "FirstStep")
@@ -112,12 +118,14 @@ func TestBadInputIsRefused(t *testing.T) {
 			t.Error(m)
 		}
 	}
-	d, w = fixture.Simulate(3107, 2, 1), fixture.Graph("elect80_knn4.gal")
+	d = fixture.Simulate(3107, 2, 1)
+	w = fixture.Graph("elect80_knn4.gal")
 	fixture.Refused(t, with(sar.Options{Solver: sar.Eigenvalues}), moran.ErrUnsupported, "500", "3107")
 }
 
 func TestCancellationAtEveryStage(t *testing.T) {
-	d, w := fixture.Simulate(900, 2, 1), fixture.Must(weights.Grid(30, 30, 8))
+	d := fixture.Simulate(900, 2, 1)
+	w := fixture.Must(weights.Grid(30, 30, 8))
 	for _, stage := range []string{"analysis", "factorisations", "standard errors"} {
 		for _, solver := range []sar.Solver{sar.Northstar, sar.GoldenSection} {
 			synctest.Test(t, func(t *testing.T) {

@@ -12,7 +12,8 @@ import (
 
 // model completes the fit at ρ.
 func (s *search) model(d *moran.Data, g graph.Graph, rho float64) (*Model, error) {
-	r, n := s.regression, len(d.Y)
+	r := s.regression
+	n := len(d.Y)
 	logDet := s.through(nearest(s.samples, rho, 1e-5*s.room(rho), 4)).logDet(rho)
 	logDet[2] = s.through(nearest(s.samples, rho, 1e-4*s.room(rho), 3)).logDet(rho)[2]
 	b, cov, residuals := s.squares.fit(rho)
@@ -21,20 +22,24 @@ func (s *search) model(d *moran.Data, g graph.Graph, rho float64) (*Model, error
 		return nil, err
 	}
 	squares := simd.Dot(residuals, residuals) + s.n*linear.RoundingVariance
-	sigma2, p := squares/s.n, len(b)+2
+	sigma2 := squares / s.n
+	p := len(b) + 2
 
 	m := &Model{
 		form: s.form, solver: s.Solver, level: s.Level, factorizations: s.factorizations, ids: g.IDs,
 		convergence: linear.Convergence(s.converged, s.steps), y: slices.Clone(d.Y), residuals: residuals,
 		stats: linear.Stats(n, s.logLik(rho, logDet[0])+r.Jacobian(r.Y, n, moran.ML), p),
 	}
-	m.stats.ResidSE, m.stats.AdjR2, m.stats.EDF = r.Y.Scale*math.Sqrt(sigma2), linear.AdjR2(n, squares, p), float64(len(b)+1)
+	m.stats.ResidSE = r.Y.Scale * math.Sqrt(sigma2)
+	m.stats.AdjR2 = linear.AdjR2(n, squares, p)
+	m.stats.EDF = float64(len(b) + 1)
 	m.ratio = linear.ChiSquared(max(0, 2*(s.logLik(rho, logDet[0])-s.logLik(0, 0))), 1)
 	simd.Scale(m.residuals, r.Y.Scale)
 	simd.Scale(cov.Data, sigma2)
 
 	t := moments.traces
-	i, information := s.impacts(len(d.X)), t.second+t.norm-2*t.first*t.first/s.n
+	i := s.impacts(len(d.X))
+	information := t.second + t.norm - 2*t.first*t.first/s.n
 	i.Coef, i.Cov = r.Unscale(b, cov)
 	i.Slope = make([]float64, len(b))
 	if lag, ok := s.squares.(*lagSquares); ok {
@@ -77,7 +82,8 @@ func (s *search) effects(i linear.Impacts, m moments, rho, variance float64) []m
 		if s.form == errorForm {
 			return linear.Multipliers{Own: linear.Reach{Direct: 1, Total: 1}}
 		}
-		direct, total := m.traces.moved(to-rho)/s.n, m.ones.moved(to-s.kept)/s.n
+		direct := m.traces.moved(to-rho) / s.n
+		total := m.ones.moved(to-s.kept) / s.n
 		return linear.Multipliers{
 			Own:    linear.Reach{Direct: 1 + to*direct, Total: 1 + to*total},
 			Lagged: linear.Reach{Direct: s.unit * direct, Total: s.unit * total},

@@ -35,7 +35,8 @@ func (m *Model) trendOf(n int, x []moran.Column) trend {
 		t.spilling = make([]float64, n)
 	}
 	for k, c := range x {
-		if simd.AddScaled(t.own, m.coefs[1+k].Estimate, c.Values); m.firstLag > 0 {
+		simd.AddScaled(t.own, m.coefs[1+k].Estimate, c.Values)
+		if m.firstLag > 0 {
 			simd.AddScaled(t.spilling, m.coefs[m.firstLag+k].Estimate, c.Values)
 		}
 	}
@@ -74,7 +75,8 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, w *weights.Matrix, o
 func (m *Model) predict(ctx context.Context, d *moran.Data, w *weights.Matrix, o predict.Options, old int) (*predict.Result, error) {
 	j, err := job.New(ctx, o.Control)
 	g, graphErr := graph.Of(w)
-	if err = cmp.Or(err, graphErr, checkOptions(o)); err != nil {
+	err = cmp.Or(err, graphErr, checkOptions(o))
+	if err != nil {
 		return nil, err
 	}
 	x, err := m.match(d, g, old)
@@ -85,7 +87,8 @@ func (m *Model) predict(ctx context.Context, d *moran.Data, w *weights.Matrix, o
 	if old > 0 {
 		t = trend{slices.Concat(m.trend.own, t.own), slices.Concat(m.trend.spilling, t.spilling)}
 	}
-	all, withSE := t.on(g), o.SE || len(o.Quantiles) > 0
+	all := t.on(g)
+	withSE := o.SE || len(o.Quantiles) > 0
 	r := &predict.Result{Trend: slices.Clone(all[old:])}
 	if old > 0 || withSE {
 		r.Mean, r.SE, err = m.condition(j, g, all, old, withSE)
@@ -96,7 +99,9 @@ func (m *Model) predict(ctx context.Context, d *moran.Data, w *weights.Matrix, o
 	if errors.Is(err, dense.ErrNotPositive) {
 		return nil, job.Refuse(moran.ErrMismatch, "Matrix",
 			"%s is %.4g, which is beyond the range that this graph allows: scale its weights as those of the fit were", m.parameter.Name, m.parameter.Estimate)
-	} else if err = cmp.Or(err, j.Err()); err != nil {
+	}
+	err = cmp.Or(err, j.Err())
+	if err != nil {
 		return nil, err
 	}
 	r.Spatial = slices.Clone(r.Mean)
@@ -113,7 +118,8 @@ func (m *Model) predict(ctx context.Context, d *moran.Data, w *weights.Matrix, o
 
 func checkOptions(o predict.Options) error {
 	if o.Coefs || o.Parts || o.SpatialOnly || len(o.Areas) > 0 {
-		return job.Refuse(moran.ErrUnsupported, "Options", "a spatial autoregression has only the options SE and Quantiles: unset the others")
+		return job.Refuse(moran.ErrUnsupported, "Options",
+			"a spatial autoregression has only the options SE and Quantiles: unset the others")
 	}
 	return job.Probabilities("Quantiles", o.Quantiles...)
 }
@@ -129,7 +135,8 @@ func (m *Model) match(d *moran.Data, g graph.Graph, old int) ([]moran.Column, er
 	names := linear.Names(m.effects, func(e moran.Effect) string { return e.Name })
 	x, err := linear.Named(d.X, names, "column", "add it", func(c moran.Column) string { return c.Name })
 	used := moran.Data{X: x, Coords: moran.Coords{Site: d.Coords.Site}}
-	if err = cmp.Or(err, used.Validate()); err != nil {
+	err = cmp.Or(err, used.Validate())
+	if err != nil {
 		return nil, err
 	}
 	if rows := cmp.Or(used.Len(), d.Len(), max(1, g.Len()-old)); old+rows != g.Len() {
@@ -151,7 +158,8 @@ func (m *Model) reduce(j *job.Job, g graph.Graph, trend []float64) (mean []float
 		return slices.Clone(trend), nil
 	}
 	y := newSystem(g.Matrix)
-	if y.factor, err = analyze(j, y.s, y.matrix); err != nil {
+	y.factor, err = analyze(j, y.s, y.matrix)
+	if err != nil {
 		return nil, err
 	}
 	if _, err := y.factor.Compute(1, -m.parameter.Estimate, true); err != nil {
@@ -174,12 +182,14 @@ func solveOne(solve func(t parallel.Team, x, scratch csr.Strip), b []float64) []
 func (m *Model) condition(j *job.Job, g graph.Graph, trend []float64, old int, withSE bool) (mean, se []float64, err error) {
 	a := g.Shifted(1, -m.parameter.Estimate)
 	// Start from the trend, and find ε there.
-	y, eps := slices.Concat(m.y[:old], trend[old:]), make([]float64, g.Len())
+	y := slices.Concat(m.y[:old], trend[old:])
+	eps := make([]float64, g.Len())
 	mean = slices.Clone(y[old:])
 	if m.form == errorForm {
 		simd.AddScaled(y, -1, trend)
 	}
-	if a.MulVec(eps, y); m.form != errorForm {
+	a.MulVec(eps, y)
+	if m.form != errorForm {
 		simd.AddScaled(eps, -1, trend)
 	}
 	pull := make([]float64, g.Len())
@@ -196,7 +206,8 @@ func (m *Model) condition(j *job.Job, g graph.Graph, trend []float64, old int, w
 	if _, err := factor.Compute(0, 1, true); err != nil {
 		return nil, nil, err
 	}
-	if simd.AddScaled(mean, -1, solveOne(factor.Solve, pull[old:])); withSE {
+	simd.AddScaled(mean, -1, solveOne(factor.Solve, pull[old:]))
+	if withSE {
 		se = factor.InverseDiagonal()
 	}
 	for i, variance := range se {

@@ -23,7 +23,8 @@ func TestPredictionsAreTheGaussianOnes(t *testing.T) {
 	}
 	for name, graph := range graphs(n) {
 		for form, fit := range forms {
-			all, w := draw(graph, 0.5, 2), graph.CSR().ToDense()
+			all := draw(graph, 0.5, 2)
+			w := graph.CSR().ToDense()
 			m := fixture.Must(fit(t.Context(), fixture.Must(all.Subset(rows[:old])), fixture.Must(graph.Subset(rows[:old])), nil))
 			trend := make([]float64, n)
 			for name, x := range map[string][]float64{moran.Intercept: slices.Repeat([]float64{1}, n), "x1": all.X[0].Values, "x2": all.X[1].Values} {
@@ -40,12 +41,16 @@ func TestPredictionsAreTheGaussianOnes(t *testing.T) {
 			root := solve(shifted(w, 1, -parameter(m).Estimate), shifted(w, m.Stats().ResidSE, 0))
 			var cov mat.Dense
 			cov.Mul(root, root.T())
-			gain, surprise := solve(cov.Slice(0, old, 0, old), cov.Slice(0, old, old, n)), floats.SubTo(make([]float64, old), all.Y[:old], mean[:old])
+			gain := solve(cov.Slice(0, old, 0, old), cov.Slice(0, old, old, n))
+			surprise := floats.SubTo(make([]float64, old), all.Y[:old], mean[:old])
 
 			o := &predict.Options{SE: true, Quantiles: []float64{0.975}}
-			all.Y[0], all.X = math.NaN(), []moran.Column{all.X[1], all.X[0]}
-			reduced, r := fixture.Must(m.ReducedForm(t.Context(), all, graph, o)), fixture.Must(m.Predict(t.Context(), fixture.Must(all.Subset(rows[old:])), graph, o))
-			got, want := slices.Concat(reduced.Trend, reduced.Mean, r.Trend), slices.Concat(trend, mean, trend[old:])
+			all.Y[0] = math.NaN()
+			all.X = []moran.Column{all.X[1], all.X[0]}
+			reduced := fixture.Must(m.ReducedForm(t.Context(), all, graph, o))
+			r := fixture.Must(m.Predict(t.Context(), fixture.Must(all.Subset(rows[old:])), graph, o))
+			got := slices.Concat(reduced.Trend, reduced.Mean, r.Trend)
+			want := slices.Concat(trend, mean, trend[old:])
 			for k := range n - old {
 				i := old + k
 				best := mean[i] + floats.Dot(mat.Col(nil, k, gain), surprise)
@@ -61,9 +66,11 @@ func TestPredictionsAreTheGaussianOnes(t *testing.T) {
 }
 
 func TestPredictionIsChecked(t *testing.T) {
-	d, binary := fixture.Read("columbus.csv").Data("crime", "income"), fixture.Graph("columbus_queen.gal")
+	d := fixture.Read("columbus.csv").Data("crime", "income")
+	binary := fixture.Graph("columbus_queen.gal")
 	m := fixture.Must(sar.FitLag(t.Context(), d, binary.RowStandardized(), nil))
-	one, longer := fixture.Must(d.Subset([]int{0})), fixture.Must(weights.Grid(5, 10, 4)).RowStandardized()
+	one := fixture.Must(d.Subset([]int{0}))
+	longer := fixture.Must(weights.Grid(5, 10, 4)).RowStandardized()
 	if r := fixture.Must(m.Predict(t.Context(), one, longer, nil)); len(r.Mean) != 1 || r.SE != nil {
 		t.Error(r)
 	}

@@ -97,10 +97,12 @@ func FitError(ctx context.Context, d *moran.Data, w *weights.Matrix, o *Options)
 }
 
 func fit(ctx context.Context, d *moran.Data, w *weights.Matrix, o Options, f form, small int) (*Model, error) {
-	o.Level, o.MaxIterations = cmp.Or(o.Level, 0.95), cmp.Or(o.MaxIterations, 200)
+	o.Level = cmp.Or(o.Level, 0.95)
+	o.MaxIterations = cmp.Or(o.MaxIterations, 200)
 	j, err := job.New(ctx, o.Control)
 	g, graphErr := graph.Of(w)
-	if err = cmp.Or(err, o.validate(), linear.CheckPlain(d), graphErr); err != nil {
+	err = cmp.Or(err, o.validate(), linear.CheckPlain(d), graphErr)
+	if err != nil {
 		return nil, err
 	}
 	if err := cmp.Or(g.CheckRows(d), g.CheckLinked()); err != nil {
@@ -108,7 +110,8 @@ func fit(ctx context.Context, d *moran.Data, w *weights.Matrix, o Options, f for
 	}
 	x := d.X
 	if f == durbinForm {
-		if x, err = withLags(g, x); err != nil {
+		x, err = withLags(g, x)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -137,7 +140,8 @@ func (o *Options) validate() error {
 }
 
 func withLags(g graph.Graph, x []moran.Column) ([]moran.Column, error) {
-	lagged, sums := x, g.RowSums()
+	lagged := x
+	sums := g.RowSums()
 	if !standardized(g) && slices.Max(sums)-slices.Min(sums) > 1e-12*slices.Max(sums) {
 		lagged = slices.Concat([]moran.Column{{Name: moran.Intercept, Values: slices.Repeat([]float64{1}, g.Len())}}, x)
 	}

@@ -28,7 +28,8 @@ func parameter(m *sar.Model) moran.Coef {
 
 func TestReference(t *testing.T) {
 	fixture.EachCase(t, "sar_", func(t *testing.T, c *fixture.Case) {
-		m, want := fixture.Must(forms[c.Form](t.Context(), c.Rows(), c.Graph(), nil)), &c.Expect
+		m := fixture.Must(forms[c.Form](t.Context(), c.Rows(), c.Graph(), nil))
+		want := &c.Expect
 		if len(m.Coefs()) != len(want.Coef) || !m.Convergence().Converged || (len(m.Warnings()) > 0) != (len(c.Graph().Islands()) > 0) {
 			t.Fatal(m)
 		}
@@ -61,14 +62,17 @@ func solve(a, b mat.Matrix) *mat.Dense {
 }
 
 func effects(w *mat.Dense, rho, beta, theta float64) []float64 {
-	impact, n := solve(shifted(w, 1, -rho), shifted(w, beta, theta)), float64(w.RawMatrix().Rows)
+	impact := solve(shifted(w, 1, -rho), shifted(w, beta, theta))
+	n := float64(w.RawMatrix().Rows)
 	return []float64{mat.Trace(impact) / n, (mat.Sum(impact) - mat.Trace(impact)) / n, mat.Sum(impact) / n}
 }
 
 // graphs returns every kind on n points.
 func graphs(n int) map[string]*weights.Matrix {
-	c, rng := fixture.Simulate(n, 1, 9).Coords, rand.New(rand.NewPCG(9, 9))
-	knn, band := fixture.Must(weights.KNN(c, 4)), fixture.Must(weights.DistanceBand(c, 3/math.Sqrt(float64(n))))
+	c := fixture.Simulate(n, 1, 9).Coords
+	rng := rand.New(rand.NewPCG(9, 9))
+	knn := fixture.Must(weights.KNN(c, 4))
+	band := fixture.Must(weights.DistanceBand(c, 3/math.Sqrt(float64(n))))
 	var uneven mat.Dense
 	uneven.Apply(func(_, _ int, v float64) float64 { return v * 50 * rng.ExpFloat64() }, shifted(knn.CSR(), 0.3, 1))
 	return map[string]*weights.Matrix{
@@ -79,7 +83,8 @@ func graphs(n int) map[string]*weights.Matrix {
 
 // draw returns rows from the lag model, at a share of 1 over the largest row sum.
 func draw(w *weights.Matrix, share float64, seed uint64) *moran.Data {
-	d, a := fixture.Simulate(w.Len(), 3, seed), w.CSR().ToDense()
+	d := fixture.Simulate(w.Len(), 3, seed)
+	a := w.CSR().ToDense()
 	d.Y = solve(shifted(a, 1, -share/mat.Norm(a, math.Inf(1))), mat.NewDense(w.Len(), 1, d.Y)).RawMatrix().Data
 	return d
 }
@@ -89,11 +94,15 @@ func TestFitsAreThePlainFormulas(t *testing.T) {
 	const n = 90
 	for name, graph := range graphs(n) {
 		for form, fit := range forms {
-			d, w := draw(graph, 0.6, 1), graph.CSR().ToDense()
+			d := draw(graph, 0.6, 1)
+			w := graph.CSR().ToDense()
 			m := fixture.Must(fit(t.Context(), d, graph, nil))
-			coefs, rho, sigma := m.Coefs(), parameter(m).Estimate, m.Stats().ResidSE
+			coefs := m.Coefs()
+			rho := parameter(m).Estimate
+			sigma := m.Stats().ResidSE
 			k := len(coefs)
-			x, y := mat.NewDense(n, k, nil), mat.NewDense(n, 1, d.Y)
+			x := mat.NewDense(n, k, nil)
+			y := mat.NewDense(n, 1, d.Y)
 			for j, c := range coefs {
 				name, lagged := strings.CutPrefix(c.Name, "lag.")
 				column := map[string][]float64{moran.Intercept: slices.Repeat([]float64{1}, n), "x1": d.X[0].Values, "x2": d.X[1].Values}[name]
@@ -105,7 +114,8 @@ func TestFitsAreThePlainFormulas(t *testing.T) {
 			var filtered, e mat.Dense
 			profile := func(rho float64) (logLik float64, b *mat.Dense) {
 				a := shifted(w, 1, -rho)
-				if filtered.CloneFrom(x); form == "error" {
+				filtered.CloneFrom(x)
+				if form == "error" {
 					filtered.Mul(a, x)
 				}
 				var explained mat.Dense
@@ -123,9 +133,11 @@ func TestFitsAreThePlainFormulas(t *testing.T) {
 			top, b := profile(rho)
 			fixture.Near(t, name+", "+form+": distance to the maximum, in SEs", (up-down)/(2*top-up-down)/2000, 0, 1e-6)
 
-			g, info := solve(shifted(w, 1, -rho), w), mat.NewDense(k+2, k+2, nil)
+			g := solve(shifted(w, 1, -rho), w)
+			info := mat.NewDense(k+2, k+2, nil)
 			var drift, square mat.Dense
-			if drift.Product(g, x, b); form == "error" {
+			drift.Product(g, x, b)
+			if form == "error" {
 				drift.Zero()
 			}
 			var mean mat.Dense
@@ -138,16 +150,20 @@ func TestFitsAreThePlainFormulas(t *testing.T) {
 			info.Set(k+1, k, mat.Trace(g))
 			info.Set(k+1, k+1, n/2)
 			cov := solve(info, shifted(info, 1, 0))
-			got, want := []float64{m.Stats().LogLik, m.LikelihoodRatio().Statistic, parameter(m).SE}, []float64{top, 2 * (top - null), math.Sqrt(cov.At(k, k))}
+			got := []float64{m.Stats().LogLik, m.LikelihoodRatio().Statistic, parameter(m).SE}
+			want := []float64{top, 2 * (top - null), math.Sqrt(cov.At(k, k))}
 			for j, c := range coefs {
-				got, want = append(got, c.Estimate, c.SE), append(want, b.At(j, 0), math.Sqrt(cov.At(j, j)))
+				got = append(got, c.Estimate, c.SE)
+				want = append(want, b.At(j, 0), math.Sqrt(cov.At(j, j)))
 			}
 			for j, effect := range m.Effects() {
 				theta := map[string]float64{"durbin": b.At(k-2+j, 0)}[form]
 				got = append(got, effect.Direct.Estimate, effect.Indirect.Estimate, effect.Total.Estimate)
 				want = append(want, effects(w, m.Rho().Estimate, b.At(1+j, 0), theta)...)
 			}
-			if got, want = append(got, m.Residuals()...), append(want, e.RawMatrix().Data...); !floats.EqualApprox(got, want, 1e-6) {
+			got = append(got, m.Residuals()...)
+			want = append(want, e.RawMatrix().Data...)
+			if !floats.EqualApprox(got, want, 1e-6) {
 				t.Errorf("%s, %s:\n got %.7f\nwant %.7f", name, form, got[:3+2*k+6], want[:3+2*k+6])
 			}
 		}
@@ -164,7 +180,8 @@ func TestExactSolversAgree(t *testing.T) {
 			if !fixture.Thorough() && truth != -0.9 && truth != 0.99 {
 				continue
 			}
-			d, unit := draw(w, truth, uint64(k)), mat.Norm(w.CSR(), math.Inf(1))
+			d := draw(w, truth, uint64(k))
+			unit := mat.Norm(w.CSR(), math.Inf(1))
 			for form, fit := range forms {
 				m := fixture.Must(fit(t.Context(), d, w, nil))
 				for _, solver := range []sar.Solver{sar.GoldenSection, sar.PlainSearch, sar.Eigenvalues} {
@@ -183,7 +200,8 @@ func TestExactSolversAgree(t *testing.T) {
 }
 
 func TestFirstStepIsLabelled(t *testing.T) {
-	d, w := fixture.Read("columbus.csv").Data("crime", "income", "value"), fixture.Graph("columbus_queen.gal").RowStandardized()
+	d := fixture.Read("columbus.csv").Data("crime", "income", "value")
+	w := fixture.Graph("columbus_queen.gal").RowStandardized()
 	m := fixture.Must(sar.FitLag(t.Context(), d, w, &sar.Options{Solver: sar.FirstStep}))
 	x := mat.NewDense(4, 49, slices.Concat(fixture.Must(w.Lag(d.Y)), slices.Repeat([]float64{1}, 49), d.X[0].Values, d.X[1].Values))
 	fixture.Near(t, "ρ", m.Rho().Estimate, solve(x.T(), mat.NewDense(49, 1, d.Y)).At(0, 0), 1e-10)
@@ -193,8 +211,10 @@ func TestFirstStepIsLabelled(t *testing.T) {
 }
 
 func TestEffectsCover(t *testing.T) {
-	w, draws := fixture.Must(weights.Grid(12, 12, 4)).RowStandardized(), fixture.Repeats(500)
-	truth, rates := effects(w.CSR().ToDense(), 0.7, 1, 0), make([]float64, 3)
+	w := fixture.Must(weights.Grid(12, 12, 4)).RowStandardized()
+	draws := fixture.Repeats(500)
+	truth := effects(w.CSR().ToDense(), 0.7, 1, 0)
+	rates := make([]float64, 3)
 	for seed := range uint64(draws) {
 		d := fixture.Simulate(144, 2, seed)
 		fixture.Autoregress(d, w, 0.7, seed)

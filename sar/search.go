@@ -56,7 +56,8 @@ func newSearch(j *job.Job, g graph.Graph, r *linear.Regression, f form, o Option
 			factor, errs[0] = analyze(j, g.Matrix, func() (*csr.Matrix, bool) { return system().matrix() })
 			return
 		}
-		if s.spectrum, errs[1] = sketch(j, system(), standardized(g)); f == errorForm {
+		s.spectrum, errs[1] = sketch(j, system(), standardized(g))
+		if f == errorForm {
 			s.squares = newErrorSquares(j.Solo(), r, g)
 		} else {
 			s.squares = newLagSquares(r, g)
@@ -67,7 +68,8 @@ func newSearch(j *job.Job, g graph.Graph, r *linear.Regression, f form, o Option
 		return nil, err
 	}
 	s.system = system()
-	if s.factor = factor; o.Solver == Eigenvalues {
+	s.factor = factor
+	if o.Solver == Eigenvalues {
 		s.spectrum, err = eigenvalues(j, s.system, s.spectrum)
 	}
 	return s, err
@@ -75,7 +77,8 @@ func newSearch(j *job.Job, g graph.Graph, r *linear.Regression, f form, o Option
 
 // run returns the estimate, with a factor kept at it or very near.
 func (s *search) run() (rho float64, err error) {
-	s.advance, s.converged = s.Stage("factorisations", 0), true
+	s.advance = s.Stage("factorisations", 0)
+	s.converged = true
 	exact := func(rho float64) float64 { return s.logLik(rho, s.evaluate(rho, false)) }
 	switch s.Solver {
 	case Northstar:
@@ -83,7 +86,8 @@ func (s *search) run() (rho float64, err error) {
 	case GoldenSection:
 		// The bracket is sure only for real eigenvalues, so an answer at its end is not trusted.
 		lo, hi := s.bracket()
-		if rho = s.golden(exact, lo, hi); s.converged && min(rho-lo, hi-rho) < 1e-6*s.hi {
+		rho = s.golden(exact, lo, hi)
+		if s.converged && min(rho-lo, hi-rho) < 1e-6*s.hi {
 			rho = s.golden(exact, s.lo, s.hi)
 		}
 	case PlainSearch:
@@ -130,10 +134,13 @@ func (s *search) evaluate(rho float64, keep bool) float64 {
 		return math.Inf(-1)
 	}
 	logDet, err := s.factor.Compute(1, -rho, keep)
-	s.factorizations, s.kept = s.factorizations+1, math.NaN()
-	switch s.advance(1); {
+	s.factorizations++
+	s.kept = math.NaN()
+	s.advance(1)
+	switch {
 	case err == nil:
-		if s.samples = append(s.samples, sample{rho, logDet}); keep {
+		s.samples = append(s.samples, sample{rho, logDet})
+		if keep {
 			s.kept = rho
 		}
 		return logDet
@@ -173,7 +180,8 @@ func (s *search) leastSquares() float64 {
 // bracket returns the range between 0 and the first step, since the determinant only pulls ρ
 // toward 0.
 func (s *search) bracket() (lo, hi float64) {
-	switch first := s.leastSquares(); {
+	first := s.leastSquares()
+	switch {
 	case first > 0.999*s.hi:
 		return 0, s.hi
 	case first < 0.999*s.lo:
@@ -185,8 +193,10 @@ func (s *search) bracket() (lo, hi float64) {
 
 func (s *search) golden(f func(float64) float64, lo, hi float64) float64 {
 	const share = math.Phi - 1
-	left, right := hi-share*(hi-lo), lo+share*(hi-lo)
-	atLeft, atRight := f(left), f(right)
+	left := hi - share*(hi-lo)
+	right := lo + share*(hi-lo)
+	atLeft := f(left)
+	atRight := f(right)
 	for hi-lo > 1e-7*s.hi && !s.spent() {
 		// If both are beyond the range, the maximum is toward 0.
 		if atLeft > atRight || atLeft == atRight && left > 0 {
@@ -211,14 +221,20 @@ func (s *search) peak(c curve, lo, hi float64) float64 {
 // scan maximises a cheap function strictly between lo and hi: on a grid, and then by its slope.
 func scan(f func(x float64) (value, slope float64), lo, hi float64) float64 {
 	const cells = 64
-	step, best, highest := (hi-lo)/cells, 1, math.Inf(-1)
+	step := (hi - lo) / cells
+	best := 1
+	highest := math.Inf(-1)
 	for k := 1; k < cells; k++ {
 		if value, _ := f(lo + float64(k)*step); value > highest {
-			best, highest = k, value
+			best = k
+			highest = value
 		}
 	}
 	margin := 1e-8 * step
-	return bisect(func(x float64) float64 { _, slope := f(x); return slope }, lo+float64(best-1)*step+margin, lo+float64(best+1)*step-margin)
+	return bisect(func(x float64) float64 {
+		_, slope := f(x)
+		return slope
+	}, lo+float64(best-1)*step+margin, lo+float64(best+1)*step-margin)
 }
 
 // bisect returns where a slope turns from rising to falling, or the end that it points to.

@@ -42,7 +42,8 @@ func (s *spectrum) at(rho float64) jet {
 // ρ ends where I - ρW turns singular. Below 0, weights that cannot be made symmetric go only
 // as far as LU is sure to be stable: while |ρ|W shrinks, or I - ρW has a positive symmetric part.
 func sketch(j *job.Job, y *system, standardized bool) (*spectrum, error) {
-	n, a := y.w.Len(), y.s
+	n := y.w.Len()
+	a := y.s
 	if !y.symmetric() {
 		a = a.Symmetrized()
 	}
@@ -50,7 +51,8 @@ func sketch(j *job.Job, y *system, standardized bool) (*spectrum, error) {
 	if err != nil {
 		return nil, err
 	}
-	largest, least := nodes[0], nodes[len(nodes)-1]
+	largest := nodes[0]
+	least := nodes[len(nodes)-1]
 	switch {
 	case standardized:
 		largest = 1
@@ -63,8 +65,10 @@ func sketch(j *job.Job, y *system, standardized bool) (*spectrum, error) {
 	for i, node := range nodes {
 		node = min(largest, max(-largest, node))
 		count := shares[i] * float64(n)
-		s.values, s.counts = append(s.values, complex(node, 0)), append(s.counts, count)
-		s.linear, s.square = s.linear+count*node, s.square+count*node*node
+		s.values = append(s.values, complex(node, 0))
+		s.counts = append(s.counts, count)
+		s.linear += count * node
+		s.square += count * node * node
 	}
 	return s, j.Err()
 }
@@ -82,7 +86,8 @@ func eigenvalues(j *job.Job, y *system, rough *spectrum) (*spectrum, error) {
 	if err := j.Afford(eigen.Memory(n), fmt.Sprintf("the eigenvalues of %d sites", n), "use the default Solver"); err != nil {
 		return nil, err
 	}
-	a, s := dense.New(n, n), &spectrum{counts: slices.Repeat([]float64{1}, n), lo: rough.lo, hi: rough.hi}
+	a := dense.New(n, n)
+	s := &spectrum{counts: slices.Repeat([]float64{1}, n), lo: rough.lo, hi: rough.hi}
 	y.s.AddTo(a)
 	if y.symmetric() {
 		values, err := eigen.Values(j.Team, a)

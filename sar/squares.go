@@ -27,7 +27,8 @@ type lagSquares struct {
 }
 
 func newLagSquares(r *linear.Regression, w graph.Graph) *lagSquares {
-	s, y := &lagSquares{Regression: r, lag: make([]float64, w.Len())}, slices.Clone(r.Residuals)
+	s := &lagSquares{Regression: r, lag: make([]float64, w.Len())}
+	y := slices.Clone(r.Residuals)
 	r.AddFit(y, 1, r.Trend)
 	w.MulVec(s.lag, y)
 	simd.AddScaled(s.lag, r.Y.Centre/r.Y.Scale, w.Excess())
@@ -45,7 +46,9 @@ func (s *lagSquares) at(rho float64) (sum, slope float64) {
 }
 
 func (s *lagSquares) fit(rho float64) (b []float64, cov dense.Mat, residuals []float64) {
-	b, cov, residuals = slices.Clone(s.Trend), dense.New(len(s.Trend), len(s.Trend)), slices.Clone(s.Residuals)
+	b = slices.Clone(s.Trend)
+	cov = dense.New(len(s.Trend), len(s.Trend))
+	residuals = slices.Clone(s.Residuals)
 	simd.AddScaled(b, -rho, s.lagTrend)
 	simd.AddScaled(residuals, -rho, s.lag)
 	s.Gram.Inverse(parallel.Team{}, cov)
@@ -73,7 +76,13 @@ func newErrorSquares(t parallel.Team, r *linear.Regression, w graph.Graph) *erro
 	})
 	simd.Affine(both.Row(k+1), w.Excess(), 0, -1)
 	gram := dense.MulT(t, both, both)
-	s := &errorSquares{r, w, gram.Square(0, k+1).Clone(), gram.Slice(0, k+1, k+1, 2*k+2).Clone(), gram.Square(k+1, 2*k+2).Clone()}
+	s := &errorSquares{
+		Regression: r,
+		w:          w,
+		zz:         gram.Square(0, k+1).Clone(),
+		zd:         gram.Slice(0, k+1, k+1, 2*k+2).Clone(),
+		dd:         gram.Square(k+1, 2*k+2).Clone(),
+	}
 	simd.AddScaled(s.zd.Data, 1, s.zd.T().Data)
 	return s
 }
@@ -88,7 +97,8 @@ func (s *errorSquares) combine(zz, zd, dd float64) dense.Mat {
 
 // solve returns the coefficients of the detrended y, the factor of X's block, and the sum.
 func (s *errorSquares) solve(lambda float64) (b []float64, gram dense.Cholesky, sum float64) {
-	k, g := s.zz.Rows-1, s.combine((1-lambda)*(1-lambda), lambda*(1-lambda), lambda*lambda)
+	k := s.zz.Rows - 1
+	g := s.combine((1-lambda)*(1-lambda), lambda*(1-lambda), lambda*lambda)
 	gram, err := dense.Eliminate(parallel.Team{}, g, k)
 	if err != nil {
 		return make([]float64, k), s.Gram, math.Inf(1)
@@ -100,7 +110,8 @@ func (s *errorSquares) solve(lambda float64) (b []float64, gram dense.Cholesky, 
 
 func (s *errorSquares) at(lambda float64) (sum, slope float64) {
 	b, _, sum := s.solve(lambda)
-	c, change := append(b, -1), s.combine(-2*(1-lambda), 1-2*lambda, 2*lambda) //nolint:gocritic // b is not used again
+	c := append(b, -1)
+	change := s.combine(-2*(1-lambda), 1-2*lambda, 2*lambda) //nolint:gocritic // b is not used again
 	for i, weight := range c {
 		slope += weight * simd.Dot(c, change.Row(i))
 	}
@@ -109,7 +120,9 @@ func (s *errorSquares) at(lambda float64) (sum, slope float64) {
 
 func (s *errorSquares) fit(lambda float64) (b []float64, cov dense.Mat, residuals []float64) {
 	b, gram, _ := s.solve(lambda)
-	cov, residuals, lag := dense.New(len(b), len(b)), slices.Clone(s.Residuals), make([]float64, len(s.Residuals))
+	cov = dense.New(len(b), len(b))
+	residuals = slices.Clone(s.Residuals)
+	lag := make([]float64, len(s.Residuals))
 	gram.Inverse(parallel.Team{}, cov)
 	s.AddFit(residuals, -1, b)
 	s.w.MulVec(lag, residuals)

@@ -25,14 +25,16 @@ func newSystem(w *csr.Matrix) *system {
 		return &system{w: w, s: w}
 	}
 	// rᵢ²wᵢⱼ = rⱼ²wⱼᵢ fixes r along any tree of links, and the others must agree.
-	t, root := w.T(), make([]float64, w.Len())
+	t := w.T()
+	root := make([]float64, w.Len())
 	order, _ := w.Components()
 	for _, i := range order {
 		if root[i] == 0 {
 			root[i] = 1
 		}
 		for p := w.Start[i]; p < w.Start[i+1]; p++ {
-			j, implied := w.Index[p], root[i]*math.Sqrt(w.Value[p]/t.Value[p])
+			j := w.Index[p]
+			implied := root[i] * math.Sqrt(w.Value[p]/t.Value[p])
 			if root[j] == 0 {
 				root[j] = implied
 			}
@@ -92,7 +94,8 @@ func squareTrace(w *csr.Matrix) (first, second float64) {
 	for i := range w.Len() {
 		columns, values := w.Row(i)
 		for k, j := range columns {
-			if second += values[k] * w.At(int(j), i); int(j) == i {
+			second += values[k] * w.At(int(j), i)
+			if int(j) == i {
 				first += values[k]
 			}
 		}
@@ -103,7 +106,8 @@ func squareTrace(w *csr.Matrix) (first, second float64) {
 // perron estimates the largest eigenvalue of weights whose rows sum to at most 1, by the
 // growth of (I + W)ᵏ1.
 func perron(j *job.Job, w *csr.Matrix) (growth float64) {
-	x, next := slices.Repeat([]float64{1}, w.Len()), make([]float64, w.Len())
+	x := slices.Repeat([]float64{1}, w.Len())
+	next := make([]float64, w.Len())
 	for k := 0; k < min(2000, max(100, 2e7/len(w.Index))) && j.Err() == nil; k++ {
 		w.MulVec(next, x)
 		growth = simd.Dot(next, x) / simd.Dot(x, x)

@@ -15,7 +15,7 @@ type powers struct {
 }
 
 func (p powers) plus(q powers) powers {
-	return powers{p.first + q.first, p.second + q.second, p.norm + q.norm, p.bend + q.bend}
+	return powers{first: p.first + q.first, second: p.second + q.second, norm: p.norm + q.norm, bend: p.bend + q.bend}
 }
 
 // moved returns zᵀGz at a step from ρ. The derivative of G is G², and the curve has the one
@@ -35,12 +35,14 @@ type moments struct {
 // tr GᵀG - tr G², which is ½‖G - Gᵀ‖².
 func (s *search) moments(residuals []float64, logDet jet) (m moments) {
 	const own = 2 // ε and 1 come first
-	n, probes := len(residuals), len(residuals)
+	n := len(residuals)
+	probes := len(residuals)
 	if !s.exactTraces {
 		probes = (1+min(31, 100_000/n))*csr.Width - own
 	}
 	strips := (own + probes + csr.Width - 1) / csr.Width
-	sums, advance := make([][csr.Width]powers, strips), s.Stage("standard errors", strips)
+	sums := make([][csr.Width]powers, strips)
+	advance := s.Stage("standard errors", strips)
 	inner := s.Limit(s.Size() / strips)
 	workers := parallel.NewScratch(s.Team, func() *[3]csr.Strip {
 		room := &[3]csr.Strip{csr.NewStrip(n), csr.NewStrip(n), csr.NewStrip(n)}
@@ -49,7 +51,9 @@ func (s *search) moments(residuals []float64, logDet jet) (m moments) {
 		return room
 	})
 	s.Each(strips, func(id, strip int) {
-		z, once, twice := workers.Of(id)[0], workers.Of(id)[1], workers.Of(id)[2]
+		z := workers.Of(id)[0]
+		once := workers.Of(id)[1]
+		twice := workers.Of(id)[2]
 		fill := func() {
 			s.probe(z, strip*csr.Width-own)
 			for i := 0; i < n && strip == 0; i++ {
@@ -70,18 +74,25 @@ func (s *search) moments(residuals []float64, logDet jet) (m moments) {
 			}
 		}
 		for k := range products[0] {
-			sums[strip][k%csr.Width] = sums[strip][k%csr.Width].plus(powers{products[0][k], products[1][k], products[2][k], products[3][k]})
+			sums[strip][k%csr.Width] = sums[strip][k%csr.Width].plus(powers{
+				first:  products[0][k],
+				second: products[1][k],
+				norm:   products[2][k],
+				bend:   products[3][k],
+			})
 		}
-		if advance(1); strip == 0 {
+		advance(1)
+		if strip == 0 {
 			m.applied = firstColumn(once)
 		}
 	})
 	for k := range probes {
 		m.traces = m.traces.plus(sums[(own+k)/csr.Width][(own+k)%csr.Width])
 	}
-	if t := m.traces; !s.exactTraces {
+	t := m.traces
+	if !s.exactTraces {
 		norm := -logDet[2] + max(0, t.norm-t.second)/float64(probes)
-		m.traces = powers{-logDet[1], -logDet[2], norm, norm * t.bend / t.norm}
+		m.traces = powers{first: -logDet[1], second: -logDet[2], norm: norm, bend: norm * t.bend / t.norm}
 	}
 	m.ones = sums[0][1]
 	return m
@@ -89,7 +100,8 @@ func (s *search) moments(residuals []float64, logDet jet) (m moments) {
 
 // probe sets z to the columns of I from first on, or to random signs.
 func (s *search) probe(z csr.Strip, first int) {
-	if clear(z); s.exactTraces {
+	clear(z)
+	if s.exactTraces {
 		for i := max(0, first); i < min(len(z), first+csr.Width); i++ {
 			z[i][i-first] = 1
 		}

@@ -11,7 +11,9 @@ import (
 func TestEstimatedTracesAreClose(t *testing.T) {
 	d := fixture.Simulate(4225, 2, 1)
 	for name, w := range map[string]*weights.Matrix{
-		"grid": fixture.Must(weights.Grid(65, 65, 4)), "nearest": fixture.Must(weights.KNN(d.Coords, 6)), "band": fixture.Must(weights.DistanceBand(d.Coords, 0.04)),
+		"grid":    fixture.Must(weights.Grid(65, 65, 4)),
+		"nearest": fixture.Must(weights.KNN(d.Coords, 6)),
+		"band":    fixture.Must(weights.DistanceBand(d.Coords, 0.04)),
 	} {
 		if name == "grid" && !fixture.Thorough() {
 			continue
@@ -19,7 +21,8 @@ func TestEstimatedTracesAreClose(t *testing.T) {
 		for _, rho := range []float64{0.95, -0.5}[:fixture.Repeats(2)] {
 			w = w.RowStandardized()
 			fixture.Autoregress(d, w, rho, 1)
-			got, want := fixture.Must(fit(t.Context(), d, w, Options{}, lagForm, 0)), fixture.Must(fit(t.Context(), d, w, Options{}, lagForm, 5000))
+			got := fixture.Must(fit(t.Context(), d, w, Options{}, lagForm, 0))
+			want := fixture.Must(fit(t.Context(), d, w, Options{}, lagForm, 5000))
 			t.Logf("%s at %v: the SE is off by %.3f %%", name, rho, 100*(got.Rho().SE/want.Rho().SE-1))
 			fixture.Near(t, name+": ρ", got.Rho().Estimate, want.Rho().Estimate, 1e-7)
 			fixture.Relative(t, name+": its SE", got.Rho().SE, want.Rho().SE, 0.003)
@@ -33,9 +36,11 @@ func TestEstimatedTracesAreClose(t *testing.T) {
 }
 
 func TestTwoFactorisationsSettleALargeGrid(t *testing.T) {
-	d, w := fixture.Simulate(230*230, 3, 1), fixture.Must(weights.Grid(230, 230, 4)).RowStandardized()
+	d := fixture.Simulate(230*230, 3, 1)
+	w := fixture.Must(weights.Grid(230, 230, 4)).RowStandardized()
 	fixture.Autoregress(d, w, 0.5, 1)
-	got, want := fixture.Must(FitLag(t.Context(), d, w, nil)), fixture.Must(FitLag(t.Context(), d, w, &Options{Solver: GoldenSection}))
+	got := fixture.Must(FitLag(t.Context(), d, w, nil))
+	want := fixture.Must(FitLag(t.Context(), d, w, &Options{Solver: GoldenSection}))
 	fixture.Near(t, "ρ", got.Rho().Estimate, want.Rho().Estimate, 1e-6)
 	fixture.Relative(t, "its SE", got.Rho().SE, want.Rho().SE, 0.003)
 	fixture.Near(t, "factorisations", float64(got.factorizations), 2, 0)

@@ -19,7 +19,8 @@ import (
 // inUTM returns rows about 10 km across, with 12 zip codes and 20 years.
 func inUTM() *moran.Data {
 	d := fixture.Simulate(600, 2, 1)
-	d.Coords.CRS, d.Groups = "urn:ogc:def:crs:EPSG::32617", []moran.Factor{{Name: "zip"}}
+	d.Coords.CRS = "urn:ogc:def:crs:EPSG::32617"
+	d.Groups = []moran.Factor{{Name: "zip"}}
 	d.Coords.Time = []moran.Column{{Name: "year"}}
 	for i := range d.Y {
 		d.Coords.X[i], d.Coords.Y[i] = 280_000+1500*d.Coords.X[i], 4_610_000+1500*d.Coords.Y[i]
@@ -47,9 +48,12 @@ func TestPredictionsCountTheirDoubtfulRows(t *testing.T) {
 	c := odd.Coords
 	c.X[1], c.Y[1] = c.Y[1], c.X[1]
 	c.X[4], c.Y[4] = c.X[4]/1000, c.Y[4]/1000
-	c.Time[0].Values[2], c.Time[0].Values[3] = 2020, 19
+	c.Time[0].Values[2] = 2020
+	c.Time[0].Values[3] = 19
 	odd.X[0].Values[5] = 1000
-	odd.Groups[0].Labels[0], odd.Groups[0].Labels[6], odd.Groups[0].Labels[7] = "99999", "806", "806"
+	odd.Groups[0].Labels[0] = "99999"
+	odd.Groups[0].Labels[6] = "806"
+	odd.Groups[0].Labels[7] = "806"
 	for name, m := range everyWay(t, d) {
 		if own := fixture.Must(m.Predict(t.Context(), d, nil)).Warnings; own != nil {
 			t.Errorf("%s warns of its own rows: %v", name, own)
@@ -84,7 +88,9 @@ func TestAModelKeepsItsReferenceSystem(t *testing.T) {
 		}
 		row.Coords.CRS = "EPSG:32618"
 		fixture.Refused(t, fixture.Err(m.Predict(t.Context(), row, nil)), moran.ErrMismatch, "EPSG:32617", "EPSG:32618")
-		row.Coords.CRS, row.Coords.X[0], row.Coords.Y[0] = "", -83.6, 41.6
+		row.Coords.CRS = ""
+		row.Coords.X[0] = -83.6
+		row.Coords.Y[0] = 41.6
 		fixture.Refused(t, fixture.Err(m.Predict(t.Context(), row, nil)), moran.ErrMismatch, "degrees", "EPSG:32617")
 	}
 	other := fixture.Must(d.Subset([]int{0}))
@@ -94,7 +100,8 @@ func TestAModelKeepsItsReferenceSystem(t *testing.T) {
 }
 
 func TestAModelOfFormat1WarnsToo(t *testing.T) {
-	m, d := fixture.Must(svc.Load(bytes.NewReader(released("svc")))), savedRows()
+	m := fixture.Must(svc.Load(bytes.NewReader(released("svc"))))
+	d := savedRows()
 	d.Coords.X[9], d.Coords.Y[9] = d.Coords.Y[9], d.Coords.X[9]
 	if w := fixture.Must(m.Predict(t.Context(), d, nil)).Warnings; len(w) != 1 || w[0].Rows != 1 || w[0].First != 9 {
 		t.Error(w)

@@ -20,7 +20,9 @@ func month(number uint64) moran.Source {
 		for range 10 {
 			batch := &moran.Data{X: []moran.Column{{Name: "area"}}}
 			for range 100 {
-				x, y, area := rng.Float64(), rng.Float64(), rng.NormFloat64()
+				x := rng.Float64()
+				y := rng.Float64()
+				area := rng.NormFloat64()
 				batch.Coords.X, batch.Coords.Y = append(batch.Coords.X, x), append(batch.Coords.Y, y)
 				batch.X[0].Values = append(batch.X[0].Values, area)
 				batch.Y = append(batch.Y, 2*area+math.Sin(6*x*y)+rng.NormFloat64())

@@ -61,7 +61,8 @@ func TestALoadedModelHasTheSameBits(t *testing.T) {
 	for i := range d.Len() {
 		plain.Coords.Site = append(plain.Coords.Site, string(rune('A'+i%50)))
 	}
-	test.Coords.Site, test.Groups[0].Labels[0] = plain.Coords.Site[:test.Len()], "new"
+	test.Coords.Site = plain.Coords.Site[:test.Len()]
+	test.Groups[0].Labels[0] = "new"
 	onGraph := fixture.Must(meigen.FromWeights(t.Context(), fixture.Must(weights.KNN(plain.Coords, 4)), nil))
 	knots := fixture.Must(meigen.Nystrom(t.Context(), d.Coords, &meigen.Options{Rank: 20, Kernel: meigen.Gaussian}))
 	for name, m := range map[string]model{
@@ -70,7 +71,8 @@ func TestALoadedModelHasTheSameBits(t *testing.T) {
 		"svc":             fixture.Must(svc.Fit(t.Context(), d, knots, &svc.Options{NVC: moran.NVC{SelectAll: true}, Calibrated: true})),
 	} {
 		// Two files in a row, a byte at a time.
-		r, load := iotest.OneByteReader(bytes.NewReader(slices.Repeat(bytesOf(m), 2))), loaders[strings.Fields(name)[0]]
+		r := iotest.OneByteReader(bytes.NewReader(slices.Repeat(bytesOf(m), 2)))
+		load := loaders[strings.Fields(name)[0]]
 		fixture.Must(load(r))
 		back := fixture.Must(load(r)).(model)
 		o := &predict.Options{SE: true, Parts: true, Quantiles: []float64{0.2}, Areas: test.Groups[0].Labels}
@@ -124,7 +126,8 @@ func newRows(name string) *moran.Data {
 func savedRows() *moran.Data {
 	rows := fixture.Read("boston.csv")
 	d := rows.Data("log_value", "rooms", "lstat")
-	d.Groups, d.Weight = rows.Factors("lstat", "river"), rows.Numbers("ptratio")
+	d.Groups = rows.Factors("lstat", "river")
+	d.Weight = rows.Numbers("ptratio")
 	d.Groups[0].Name = "status"
 	return d
 }
@@ -178,7 +181,8 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 		fixture.Refused(t, with(flipped), moran.ErrFormat, "corrupted")
 	}
 	for _, name := range releases {
-		kind, whole := kindOf(name), released(name)
+		kind := kindOf(name)
+		whole := released(name)
 		load := loaders[kind]
 		fixture.Refused(t, fixture.Err(load(bytes.NewReader(whole[:len(whole)-1]))), moran.ErrFormat, "truncated")
 		fixture.Refused(t, fixture.Err(load(bytes.NewReader(saved.Seal(kind, saved.Version+1, nil)))), moran.ErrVersion, "newer")
@@ -298,7 +302,8 @@ func TestSumsTooLargeForTheirFileAreRefused(t *testing.T) {
 
 func BenchmarkOnePoint(b *testing.B) {
 	d := fixture.Simulate(20_000, 3, 1)
-	m, point := reload(fixture.Must(resf.Fit(b.Context(), d, nil, nil)), resf.Load), fixture.Must(d.Subset([]int{0}))
+	m := reload(fixture.Must(resf.Fit(b.Context(), d, nil, nil)), resf.Load)
+	point := fixture.Must(d.Subset([]int{0}))
 	b.ResetTimer()
 	b.RunParallel(func(pb *testing.PB) {
 		for pb.Next() {

@@ -91,8 +91,19 @@ func Basis(ctx context.Context, src moran.Source, o *meigen.Options) (*meigen.Ba
 func newPlan(b *meigen.Basis, options *Options) (*mixed.Plan, error) {
 	o := job.Options(options)
 	return mixed.NewPlan(b, mixed.Wish{
-		Recipe: spatial.Recipe{Kernel: spatial.Kernel(o.Basis.Kernel), Range: o.Basis.Range, Rank: o.Basis.Rank, Threshold: o.Basis.Threshold, Knots: o.Basis.Knots},
-		Seed:   cmp.Or(o.Basis.Seed, o.Seed), Constant: o.Constant, AllConstant: o.AllConstant, NVC: o.NVC, Time: o.Time, Timed: o.Timed,
+		Recipe: spatial.Recipe{
+			Kernel:    spatial.Kernel(o.Basis.Kernel),
+			Range:     o.Basis.Range,
+			Rank:      o.Basis.Rank,
+			Threshold: o.Basis.Threshold,
+			Knots:     o.Basis.Knots,
+		},
+		Seed:        cmp.Or(o.Basis.Seed, o.Seed),
+		Constant:    o.Constant,
+		AllConstant: o.AllConstant,
+		NVC:         o.NVC,
+		Time:        o.Time,
+		Timed:       o.Timed,
 	})
 }
 
@@ -117,7 +128,8 @@ func (s *Sums) Plan() *Plan {
 func (s *Sums) Merge(other *Sums) (*Sums, error) {
 	a, err := s.core()
 	b, otherErr := other.core()
-	if err = cmp.Or(err, otherErr); err != nil {
+	err = cmp.Or(err, otherErr)
+	if err != nil {
 		return nil, err
 	}
 	return wrap[Sums](a.Merge(b))

@@ -27,13 +27,17 @@ import (
 // rich has every kind of term, in awkward units. Its rows are sorted, so its parts differ in their
 // means, their levels and their weights, and in some a dummy is constant.
 func rich(n int) *moran.Data {
-	d, rng := fixture.Simulate(n, 3, 1), rand.New(rand.NewPCG(2, 2))
-	d.X, d.Groups = append(d.X, moran.Column{Name: "late"}), []moran.Factor{{Name: "month"}, {Name: "street"}}
+	d := fixture.Simulate(n, 3, 1)
+	rng := rand.New(rand.NewPCG(2, 2))
+	d.X = append(d.X, moran.Column{Name: "late"})
+	d.Groups = []moran.Factor{{Name: "month"}, {Name: "street"}}
 	for i, x := range d.X[1].Values {
-		month, street := 12*i/n, rng.IntN(100)+150*i/n
+		month := 12 * i / n
+		street := rng.IntN(100) + 150*i/n
 		d.Y[i] += 1e3 + 5*float64(i)/float64(n) + x*math.Tanh(x) + math.Sin(float64(month*month))/2 + math.Sin(float64(street*street))/2
 		d.X[0].Values[i] = 1e6 * (d.X[0].Values[i] + 2*float64(i)/float64(n))
-		d.X[2].Values, d.Weight = append(d.X[2].Values, float64(3*i/n/2)), append(d.Weight, float64(1+month)*(1+rng.Float64()))
+		d.X[2].Values = append(d.X[2].Values, float64(3*i/n/2))
+		d.Weight = append(d.Weight, float64(1+month)*(1+rng.Float64()))
 		d.Groups[0].Labels, d.Groups[1].Labels = append(d.Groups[0].Labels, fmt.Sprint(month)), append(d.Groups[1].Labels, fmt.Sprint("s", street))
 	}
 	return d
@@ -41,7 +45,8 @@ func rich(n int) *moran.Data {
 
 func agree(t *testing.T, what string, got, want fixture.Model, d *moran.Data) {
 	t.Helper()
-	a, b := fixture.Figures(got, d), fixture.Figures(want, d)
+	a := fixture.Figures(got, d)
+	b := fixture.Figures(want, d)
 	if len(d.Weight) > 0 {
 		a[0], b[0] = 0, 0 // without the rows, R² is weighted
 	}
@@ -52,7 +57,10 @@ func agree(t *testing.T, what string, got, want fixture.Model, d *moran.Data) {
 
 // counted counts the passes over a source.
 func counted(src moran.Source, passes *int) moran.Source {
-	return func(yield func(*moran.Data, error) bool) { *passes++; src(yield) }
+	return func(yield func(*moran.Data, error) bool) {
+		*passes++
+		src(yield)
+	}
 }
 
 func reload[T any](value interface{ Save(io.Writer) error }, load func(io.Reader) (T, error)) T {
@@ -88,7 +96,8 @@ func inShards(t *testing.T, plan *stream.Plan, d *moran.Data, rows int) (sums *s
 func TestEveryRouteGivesTheSameFit(t *testing.T) {
 	d := rich(1501)
 	options := meigen.Options{Rank: 25}
-	nystrom, exact := fixture.Must(meigen.Nystrom(t.Context(), d.Coords, &options)), fixture.Must(meigen.Exact(t.Context(), d.Coords, &options))
+	nystrom := fixture.Must(meigen.Nystrom(t.Context(), d.Coords, &options))
+	exact := fixture.Must(meigen.Exact(t.Context(), d.Coords, &options))
 	o := &svc.Options{Constant: []string{"x2"}, NVC: moran.NVC{SelectAll: true}, Calibrated: true}
 	for name, c := range map[string]struct {
 		given, same *meigen.Basis
@@ -122,8 +131,10 @@ func TestCountsAreSummedOverChunks(t *testing.T) {
 
 // These are longer than one chunk.
 func TestLongStreamsAndTheirPasses(t *testing.T) {
-	d, test := fixture.Simulate(530_000, 2, 1), fixture.Simulate(50, 2, 2)
-	passes, small := 0, &stream.Options{Basis: meigen.Options{Rank: 12}}
+	d := fixture.Simulate(530_000, 2, 1)
+	test := fixture.Simulate(50, 2, 2)
+	passes := 0
+	small := &stream.Options{Basis: meigen.Options{Rank: 12}}
 	m := fixture.Must(svc.FitSums(t.Context(), fixture.Must(stream.Compress(t.Context(), counted(d.Batches(1000), &passes), nil, small)), nil))
 	agree(t, "in memory", fixture.Must(svc.Fit(t.Context(), d, m.Basis(), nil)), m, test)
 	shuffled := fixture.Must(d.Subset(rand.New(rand.NewPCG(1, 1)).Perm(d.Len())))
@@ -147,7 +158,10 @@ func TestLongStreamsAndTheirPasses(t *testing.T) {
 
 func TestAwkwardStreamsFit(t *testing.T) {
 	cases := fixture.Awkward()
-	cases["far from 0"] = func(d *moran.Data) { floats.AddConst(1e9, d.Y); floats.AddConst(1e9, d.X[1].Values) }
+	cases["far from 0"] = func(d *moran.Data) {
+		floats.AddConst(1e9, d.Y)
+		floats.AddConst(1e9, d.X[1].Values)
+	}
 	cases["degrees"] = func(d *moran.Data) { d.Coords.LonLat = true }
 	for name, change := range cases {
 		d := fixture.Simulate(200, 3, 2)
@@ -167,7 +181,8 @@ func TestAwkwardStreamsFit(t *testing.T) {
 func TestAPanelStreamsOnItsSites(t *testing.T) {
 	rows := fixture.Read("produc.csv")
 	d := rows.Data("log_gsp", "log_emp")
-	d.Coords, d.Groups = moran.Coords{X: rows.Numbers("lon"), Y: rows.Numbers("lat"), Site: rows["state"]}, rows.Factors("state", "year")
+	d.Coords = moran.Coords{X: rows.Numbers("lon"), Y: rows.Numbers("lat"), Site: rows["state"]}
+	d.Groups = rows.Factors("state", "year")
 	want := fixture.Must(resf.Fit(t.Context(), d, nil, nil))
 	agree(t, "streamed", fixture.Must(resf.FitSource(t.Context(), d.Batches(50), want.Basis(), nil)), want, d)
 	fixture.Refused(t, fixture.Err(resf.FitSource(t.Context(), d.Batches(50), nil, nil)), moran.ErrUnsupported, `"ALABAMA"`, "basis")
@@ -179,7 +194,8 @@ func TestBadSourcesAreRefused(t *testing.T) {
 		passes := 0
 		return fixture.Err(svc.FitSource(t.Context(), func(yield func(*moran.Data, error) bool) {
 			passes++
-			first, second := fixture.Simulate(50, 3, 1), fixture.Simulate(50, 3, 2)
+			first := fixture.Simulate(50, 3, 1)
+			second := fixture.Simulate(50, 3, 2)
 			var err error
 			if passes == pass {
 				err = spoil(second)
@@ -188,7 +204,10 @@ func TestBadSourcesAreRefused(t *testing.T) {
 		}, nil, nil))
 	}
 	changed := func(pass int, change func(*moran.Data)) error {
-		return spoilt(pass, func(d *moran.Data) error { change(d); return nil })
+		return spoilt(pass, func(d *moran.Data) error {
+			change(d)
+			return nil
+		})
 	}
 	if err := changed(2, func(d *moran.Data) { slices.Reverse(d.X) }); err != nil {
 		t.Error(err)
@@ -197,7 +216,10 @@ func TestBadSourcesAreRefused(t *testing.T) {
 	fixture.Refused(t, changed(2, func(d *moran.Data) { d.Y[3] += 1e-9 }), moran.ErrMismatch, "changed between passes", "other values")
 	fixture.Refused(t, changed(2, func(d *moran.Data) { *d = moran.Data{} }), moran.ErrMismatch, "100 rows, and then 50")
 	fixture.Refused(t, changed(1, func(d *moran.Data) { d.X = d.X[:1] }), moran.ErrMismatch, `"x1", "x2"`, "row 51")
-	fixture.Refused(t, changed(1, func(d *moran.Data) { d.Weight = d.Coords.X[:0]; d.Coords.LonLat = true }), moran.ErrMismatch, "LonLat: true")
+	fixture.Refused(t, changed(1, func(d *moran.Data) {
+		d.Weight = d.Coords.X[:0]
+		d.Coords.LonLat = true
+	}), moran.ErrMismatch, "LonLat: true")
 	err := changed(1, func(d *moran.Data) { d.X[1].Values[7] = math.NaN() })
 	if input := new(moran.InputError); !errors.As(err, &input) || input.Row != 57 {
 		t.Error(err)

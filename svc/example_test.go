@@ -14,10 +14,15 @@ import (
 func Example() {
 	// The effect of area grows from 1 in the west to 3 in the east.
 	const n = 5000
-	east, north, area, price := make([]float64, n), make([]float64, n), make([]float64, n), make([]float64, n)
+	east := make([]float64, n)
+	north := make([]float64, n)
+	area := make([]float64, n)
+	price := make([]float64, n)
 	rng := rand.New(rand.NewPCG(1, 2))
 	for i := range n {
-		east[i], north[i], area[i] = rng.Float64(), rng.Float64(), rng.NormFloat64()
+		east[i] = rng.Float64()
+		north[i] = rng.Float64()
+		area[i] = rng.NormFloat64()
 		price[i] = 10 + (1+2*east[i])*area[i] + 0.3*rng.NormFloat64()
 	}
 

@@ -99,13 +99,16 @@ func (o *Options) surfaces(d *moran.Data) ([]mixed.Surface, error) {
 	}
 	for _, name := range slices.Sorted(maps.Keys(o.Ranks)) {
 		err := mixed.CheckNames("Ranks", []string{name}, append(slices.Clip(d.X), moran.Column{Name: moran.Intercept}))
-		if err = cmp.Or(err, job.NotNegative("Ranks", o.Ranks[name])); err != nil {
+		err = cmp.Or(err, job.NotNegative("Ranks", o.Ranks[name]))
+		if err != nil {
 			return nil, err
 		}
 	}
 	surfaces := []mixed.Surface{{Column: 0, Rank: o.Ranks[moran.Intercept]}}
 	for k, c := range d.X {
-		switch constant, kept := slices.Contains(o.Constant, c.Name), slices.Contains(o.Keep, c.Name); {
+		constant := slices.Contains(o.Constant, c.Name)
+		kept := slices.Contains(o.Keep, c.Name)
+		switch {
 		case constant && kept:
 			return nil, job.Refuse(moran.ErrMismatch, c.Name, "options Constant and Keep both name %q: remove it from one", c.Name)
 		case constant && o.Ranks[c.Name] > 0:
@@ -136,8 +139,16 @@ func FitSums(ctx context.Context, s *stream.Sums, o *Options) (*Model, error) {
 
 func (o *Options) spec() mixed.Spec {
 	return mixed.Spec{
-		NVC: o.NVC, Fine: o.Fine, ChooseBasis: o.ChooseBasis, Response: o.Response, Time: o.Time, Penalty: o.Penalty, Method: o.Method,
-		Calibrated: o.Calibrated, MaxIterations: o.MaxIterations, Control: o.Control,
+		NVC:           o.NVC,
+		Fine:          o.Fine,
+		ChooseBasis:   o.ChooseBasis,
+		Response:      o.Response,
+		Time:          o.Time,
+		Penalty:       o.Penalty,
+		Method:        o.Method,
+		Calibrated:    o.Calibrated,
+		MaxIterations: o.MaxIterations,
+		Control:       o.Control,
 	}
 }
 

@@ -32,7 +32,8 @@ func cutAmount(cell []byte) (number []byte, unit string, ok bool) {
 	if parts == nil || len(parts[3]) > 0 && len(parts[7]) > 0 {
 		return nil, "", false
 	}
-	unit, number = string(parts[3])+string(parts[7]), parts[5]
+	unit = string(parts[3]) + string(parts[7])
+	number = parts[5]
 	signs := string(slices.Concat(parts[1], parts[2], parts[4], parts[6], parts[8]))
 	switch {
 	case unit == "" && (signs != "()" || !bytes.ContainsAny(number, ".,")):

@@ -30,7 +30,8 @@ func (f *File) newBuilder(c Columns) (*builder, error) {
 	b := &builder{file: f, options: c}
 	b.Coords.LonLat = c.LonLat
 	if g, isGeoJSON := f.format.(*collection); isGeoJSON && c.Coords[0] == "" {
-		b.geometry, b.Coords.CRS = true, g.system()
+		b.geometry = true
+		b.Coords.CRS = g.system()
 	}
 	b.fields = slices.DeleteFunc([]field{
 		{name: c.Y, numbers: &b.Y}, {name: c.Coords[0], numbers: &b.Coords.X}, {name: c.Coords[1], numbers: &b.Coords.Y},
@@ -53,7 +54,8 @@ func (f *File) newBuilder(c Columns) (*builder, error) {
 		if err != nil {
 			return nil, err
 		}
-		next.column, next.options = column, &b.options
+		next.column = column
+		next.options = &b.options
 		next.setKind(f.kinds[column])
 	}
 	return b, nil
@@ -68,13 +70,16 @@ func (b *builder) addCovariates() {
 	}
 	rest := b.X
 	for _, name := range c.X {
-		next, width := field{name: name, isCovariate: true}, len(c.expand(name))
+		next := field{name: name, isCovariate: true}
+		width := len(c.expand(name))
 		if levels := c.Levels[name]; len(levels) > 0 {
-			next.dummies, next.levels = rest[:width], numberLevels(levels)
+			next.dummies = rest[:width]
+			next.levels = numberLevels(levels)
 		} else {
 			next.numbers = &rest[0].Values
 		}
-		b.fields, rest = append(b.fields, next), rest[width:]
+		b.fields = append(b.fields, next)
+		rest = rest[width:]
 	}
 }
 
@@ -104,7 +109,8 @@ func (b *builder) read(ctx context.Context, wanted []int, added func(r *record, 
 		return added(r, used)
 	})
 	if err == nil && lastIsSum > 0 && sums == 1 && b.records > 1 {
-		return job.Refuse(moran.ErrFormat, "file", "%s: line %d looks like a row of totals: delete it, or change its first cell if it is data", b.file.name, lastIsSum)
+		return job.Refuse(moran.ErrFormat, "file",
+			"%s: line %d looks like a row of totals: delete it, or change its first cell if it is data", b.file.name, lastIsSum)
 	}
 	return err
 }
@@ -191,7 +197,8 @@ func (b *builder) incomplete() Incomplete {
 	listed := map[int]bool{}
 	for _, f := range b.fields {
 		if f.lacking > 0 && !listed[f.column] {
-			n.Columns, listed[f.column] = append(n.Columns, Gap{f.name, f.lacking}), true
+			n.Columns = append(n.Columns, Gap{f.name, f.lacking})
+			listed[f.column] = true
 		}
 	}
 	if b.unplaced > 0 {

@@ -32,7 +32,8 @@ func day(year int, month time.Month, day int) float64 {
 }
 
 func TestOrdinaryCells(t *testing.T) {
-	first, second := day(2019, 1, 2), day(2019, 1, 13)
+	first := day(2019, 1, 2)
+	second := day(2019, 1, 13)
 	for cells, want := range map[string][]float64{
 		"$2,004.00|$711.50|-$3|$-4|($5.25)|$ -|0": {2004, 711.5, -3, -4, -5.25, 0, 0},
 		"$2,004|$711":                    {2004, 711},
@@ -93,7 +94,11 @@ func TestCellsThatCouldMisleadAreRefused(t *testing.T) {
 }
 
 func TestAStatedDateOrderSettlesIt(t *testing.T) {
-	for order, want := range map[table.DateOrder]float64{table.DayFirst: day(2003, 2, 1), table.MonthFirst: day(2003, 1, 2), table.YearFirst: day(2001, 2, 3)} {
+	for order, want := range map[table.DateOrder]float64{
+		table.DayFirst:   day(2003, 2, 1),
+		table.MonthFirst: day(2003, 1, 2),
+		table.YearFirst:  day(2001, 2, 3),
+	} {
 		same(t, fixture.Must(read(column("01/02/03"), table.Columns{X: []string{"a"}, DateOrder: order})).X[0].Values, []float64{want})
 	}
 	c := table.Columns{Y: "a", Time: []string{"a"}, DateOrder: table.YearFirst}
@@ -138,7 +143,10 @@ func TestAValueDoesNotDependOnItsRow(t *testing.T) {
 			t.Errorf("%s, and then %s: %v", c.early, c.others, err)
 		}
 	}
-	same(t, fixture.Must(read(late("", "tile|tin"), table.Columns{X: []string{"a"}, Missing: table.Drop})).X, []moran.Column{{Name: "a=tin", Values: []float64{0, 1}}})
+	same(t, fixture.Must(read(late("", "tile|tin"), table.Columns{
+		X:       []string{"a"},
+		Missing: table.Drop,
+	})).X, []moran.Column{{Name: "a=tin", Values: []float64{0, 1}}})
 }
 
 func TestNAIsALabelWhereThereAreNulls(t *testing.T) {
@@ -156,7 +164,8 @@ func TestParquetFromOtherWriters(t *testing.T) {
 	open := func(name string) *table.File {
 		return fixture.Must(table.Open(t.Context(), fixture.Path("cases/"+name)))
 	}
-	plain, dictionary := open("parquet-dictionary/plain.parquet"), open("parquet-dictionary/dict.parquet")
+	plain := open("parquet-dictionary/plain.parquet")
+	dictionary := open("parquet-dictionary/dict.parquet")
 	all := table.Columns{X: plain.Names()}
 	same(t, fixture.Must(dictionary.Read(t.Context(), all)), fixture.Must(plain.Read(t.Context(), all)))
 
@@ -193,7 +202,11 @@ func TestHeadings(t *testing.T) {
 		same(t, fixture.Must(f.Read(t.Context(), table.Columns{Y: f.Names()[3]})).Y, []float64{7, 8, 9})
 	}
 	census := fixture.Must(table.Parse(t.Context(), "f", []byte("GEO_ID,B1,B2,B3\nGeography,Total,Male,Female\n"+rows)))
-	same(t, fixture.Must(census.Read(t.Context(), table.Columns{Y: "B3", Weight: "Female"})), &moran.Data{Y: []float64{7, 8, 9}, Weight: []float64{7, 8, 9}, Groups: []moran.Factor{}})
+	same(t, fixture.Must(census.Read(t.Context(), table.Columns{Y: "B3", Weight: "Female"})), &moran.Data{
+		Y:      []float64{7, 8, 9},
+		Weight: []float64{7, 8, 9},
+		Groups: []moran.Factor{},
+	})
 	same(t, len(census.Warnings()), 1)
 
 	// A first row of data is never taken for units.

@@ -89,7 +89,8 @@ func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
 		}
 		levels, isCategory := given[name]
 		if !isCategory && !c.resolved {
-			if isCategory, err = f.holdsText(ctx, column); err != nil {
+			isCategory, err = f.holdsText(ctx, column)
+			if err != nil {
 				return c, err
 			}
 		}
@@ -113,7 +114,8 @@ func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
 	for k, name := range names {
 		c.Levels[name] = joinTruths(collate.Labels(slices.Collect(maps.Keys(found[k]))))
 		if len(c.Levels[name]) < 2 {
-			return c, job.Refuse(moran.ErrCollinear, name, "%q is constant, at %q: remove it, or check the data", name, c.Levels[name])
+			return c, job.Refuse(moran.ErrCollinear, name,
+				"%q is constant, at %q: remove it, or check the data", name, c.Levels[name])
 		}
 	}
 	return c, nil
@@ -152,7 +154,8 @@ func (f *File) holdsText(ctx context.Context, column int) (bool, error) {
 func (f *File) findLevels(ctx context.Context, c Columns, names []string, declared map[string][]string) (found []map[string]bool, err error) {
 	isCategory := map[string]bool{}
 	for _, name := range names {
-		found, isCategory[name] = append(found, map[string]bool{}), true
+		found = append(found, map[string]bool{})
+		isCategory[name] = true
 	}
 	c.X = slices.DeleteFunc(slices.Clone(c.X), func(name string) bool { return isCategory[name] })
 	c.Groups = slices.Concat(names, c.Groups)
@@ -170,7 +173,8 @@ func (f *File) findLevels(ctx context.Context, c Columns, names []string, declar
 				found[k][label] = true
 			}
 			if len(found[k]) > maxLevels {
-				return job.Refuse(moran.ErrRange, name, "%q has more than %d different labels, too many for dummies: make it a group", name, maxLevels)
+				return job.Refuse(moran.ErrRange, name,
+					"%q has more than %d different labels, too many for dummies: make it a group", name, maxLevels)
 			}
 		}
 		return nil
@@ -213,9 +217,13 @@ func (c *Columns) validate() error {
 		width += max(1, len(c.Levels[name])-1)
 	}
 	if width > limit.Columns {
-		return job.Refuse(moran.ErrRange, "X", "the covariates and their dummies are more than the limit of %d columns: use fewer", limit.Columns)
+		return job.Refuse(moran.ErrRange, "X",
+			"the covariates and their dummies are more than the limit of %d columns: use fewer", limit.Columns)
 	}
-	return cmp.Or(job.OneOf("Missing", c.Missing, Refuse, Drop, Keep), job.OneOf("DateOrder", c.DateOrder, AnyOrder, DayFirst, MonthFirst, YearFirst))
+	return cmp.Or(
+		job.OneOf("Missing", c.Missing, Refuse, Drop, Keep),
+		job.OneOf("DateOrder", c.DateOrder, AnyOrder, DayFirst, MonthFirst, YearFirst),
+	)
 }
 
 // Save writes the columns, but for Missing, Decimal, DateOrder and NAIsLabel, which belong to one file.

@@ -25,7 +25,7 @@ func newCopier(s *sink, f *File, c *Columns) copier {
 			labels[column] = true
 		}
 	}
-	return copier{s, f, c, labels}
+	return copier{sink: s, file: f, options: c, labels: labels}
 }
 
 func (c copier) prepare(ctx context.Context, r *record) (row prepared, err error) {
@@ -48,7 +48,8 @@ func (c copier) prepare(ctx context.Context, r *record) (row prepared, err error
 
 // prepareFeature keeps its own id, geometry and properties, as they were written.
 func prepareFeature(f *feature) (row prepared) {
-	row.columns, row.sparse = f.columns, true
+	row.columns = f.columns
+	row.sparse = true
 	for _, value := range f.values {
 		row.cells = append(append(row.cells, value...), 0)
 	}

@@ -38,7 +38,8 @@ func (d *delimited) scan(c contents, _ []int, visit func(*record) error) error {
 	spare := 0
 	endsEmpty := false
 	for err == nil {
-		if err = t.next(); err != nil || t.number == d.header || blank(t.cells) {
+		err = t.next()
+		if err != nil || t.number == d.header || blank(t.cells) {
 			continue
 		}
 		if len(t.cells) < d.width || !blank(t.cells[d.width:]) {
@@ -122,17 +123,21 @@ func (t *tokenizer) next() error {
 	}
 	// Eight bytes at a time: those that equal the delimiter become zero, and then get their top bit set.
 	const ones, low = 0x0101010101010101, 0x7f7f7f7f7f7f7f7f
-	cells, start, i := t.cells, 0, 0
+	cells := t.cells
+	start := 0
+	i := 0
 	for ; i+8 <= len(line); i += 8 {
 		word := binary.LittleEndian.Uint64(line[i:]) ^ ones*uint64(t.delimiter)
 		for found := ^(word&low + low | word | low); found != 0; found &= found - 1 {
 			end := i + bits.TrailingZeros64(found)/8
-			cells, start = append(cells, line[start:end]), end+1
+			cells = append(cells, line[start:end])
+			start = end + 1
 		}
 	}
 	for ; i < len(line); i++ {
 		if line[i] == t.delimiter {
-			cells, start = append(cells, line[start:i]), i+1
+			cells = append(cells, line[start:i])
+			start = i + 1
 		}
 	}
 	cells = append(cells, line[start:])
@@ -171,7 +176,8 @@ func likeFormula(cell []byte) bool {
 
 // unquote reads a record with quotes, which may go on over more lines.
 func (t *tokenizer) unquote(line []byte) (err error) {
-	t.unquoted, t.ends = t.unquoted[:0], t.ends[:0]
+	t.unquoted = t.unquoted[:0]
+	t.ends = t.ends[:0]
 	for more := true; more; t.ends = append(t.ends, len(t.unquoted)) {
 		if len(t.ends) == limit.Columns {
 			return t.tooWide()
@@ -179,19 +185,22 @@ func (t *tokenizer) unquote(line []byte) (err error) {
 		// A spreadsheet keeps a label's zeros by ="01001".
 		rest, quoted := bytes.CutPrefix(bytes.TrimPrefix(bytes.TrimLeft(line, " "), []byte("=")), []byte(`"`))
 		if quoted {
-			if line, err = t.readQuoted(rest); err != nil {
+			line, err = t.readQuoted(rest)
+			if err != nil {
 				return err
 			}
 		}
 		var cell []byte
-		if cell, line, more = bytes.Cut(line, []byte{t.delimiter}); quoted && len(bytes.TrimSpace(cell)) > 0 {
+		cell, line, more = bytes.Cut(line, []byte{t.delimiter})
+		if quoted && len(bytes.TrimSpace(cell)) > 0 {
 			return malformed("line %d has %.20q after a closing quote: double any quote inside a cell", t.lines.Number, cell)
 		}
 		t.unquoted = append(t.unquoted, cell...)
 	}
 	start := 0
 	for _, end := range t.ends {
-		t.cells, start = append(t.cells, tidy(t.unquoted[start:end])), end
+		t.cells = append(t.cells, tidy(t.unquoted[start:end]))
+		start = end
 	}
 	return nil
 }
@@ -200,11 +209,13 @@ func (t *tokenizer) unquote(line []byte) (err error) {
 func (t *tokenizer) readQuoted(line []byte) (rest []byte, err error) {
 	for {
 		inside, after, found := bytes.Cut(line, []byte(`"`))
-		switch t.unquoted = append(t.unquoted, inside...); {
+		t.unquoted = append(t.unquoted, inside...)
+		switch {
 		case found && !bytes.HasPrefix(after, []byte(`"`)):
 			return after, nil
 		case found:
-			t.unquoted, line = append(t.unquoted, '"'), after[1:]
+			t.unquoted = append(t.unquoted, '"')
+			line = after[1:]
 		default:
 			t.unquoted = append(t.unquoted, '\n')
 			line, err = t.lines.Next()

@@ -33,7 +33,10 @@ var cleanColumns = table.Columns{Y: "price", X: []string{"roof", "x"}, Coords: [
 var cleanData = &moran.Data{
 	Y: []float64{-3.25, 0.001, 1200.5, 7},
 	X: []moran.Column{
-		{Name: "roof=thatch", Values: []float64{0, 0, 1, 0}}, {Name: "roof=tile", Values: []float64{1, 0, 0, 1}}, {Name: "x", Values: []float64{1.5, 2.25, 3, 4.75}},
+		{
+			Name:   "roof=thatch",
+			Values: []float64{0, 0, 1, 0},
+		}, {Name: "roof=tile", Values: []float64{1, 0, 0, 1}}, {Name: "x", Values: []float64{1.5, 2.25, 3, 4.75}},
 	},
 	Coords: moran.Coords{X: []float64{1.5, 2.25, 3, 4.75}, Y: []float64{20, 21, 22.5, 23}, Site: []string{"01001", "01003", "01005", "01007"}},
 	Groups: []moran.Factor{{Name: "town", Labels: []string{"Évry", "Évry", "Saint Malo", "Nîmes"}}},
@@ -109,9 +112,15 @@ func TestEveryResavingGivesTheSameData(t *testing.T) {
 		"no last newline": strings.TrimSpace,
 	}
 	encodings := map[string]func(string) string{
-		"UTF-8": swap(), "CRLF": swap("\n", "\r\n"), "CR": swap("\n", "\r"), "Windows-1252": swap("É", "\xc9", "î", "\xee"), "gzip": zipped,
-		"BOM":      func(text string) string { return "\ufeff" + text },
-		"UTF-16LE": asUTF16(binary.LittleEndian, "\ufeff"), "UTF-16BE": asUTF16(binary.BigEndian, "\ufeff"), "UTF-16, unmarked": asUTF16(binary.LittleEndian, ""),
+		"UTF-8":            swap(),
+		"CRLF":             swap("\n", "\r\n"),
+		"CR":               swap("\n", "\r"),
+		"Windows-1252":     swap("É", "\xc9", "î", "\xee"),
+		"gzip":             zipped,
+		"BOM":              func(text string) string { return "\ufeff" + text },
+		"UTF-16LE":         asUTF16(binary.LittleEndian, "\ufeff"),
+		"UTF-16BE":         asUTF16(binary.BigEndian, "\ufeff"),
+		"UTF-16, unmarked": asUTF16(binary.LittleEndian, ""),
 	}
 	for layout, relay := range layouts {
 		for encoding, encode := range encodings {
@@ -195,7 +204,8 @@ func TestPredictionGetsTheDummiesOfTheFit(t *testing.T) {
 }
 
 func TestAStreamIsTheWholeFile(t *testing.T) {
-	f, c := fixture.Must(table.Open(t.Context(), fixture.Path("house.csv"))), table.Columns{Y: "log_price", X: []string{"age"}, Coords: [2]string{"x", "y"}}
+	f := fixture.Must(table.Open(t.Context(), fixture.Path("house.csv")))
+	c := table.Columns{Y: "log_price", X: []string{"age"}, Coords: [2]string{"x", "y"}}
 	want := fixture.Read("house.csv").Data("log_price", "age")
 	d := fixture.Must(f.Read(t.Context(), c))
 	same(t, [][]float64{d.Y, d.X[0].Values, d.Coords.Y}, [][]float64{want.Y, want.X[0].Values, want.Coords.Y})

@@ -45,7 +45,8 @@ func (d date) in(allowed orders) (days float64, ok bool) {
 		if ok && d.days[order] != days {
 			return 0, false
 		}
-		days, ok = d.days[order], true
+		days = d.days[order]
+		ok = true
 	}
 	return days, ok
 }
@@ -94,7 +95,8 @@ func parseDate(cell []byte) (d date) {
 	var since time.Duration
 	if p := clock.FindStringSubmatch(text); p != nil {
 		var ok bool
-		if since, ok = sinceMidnight(p[1:]); !ok {
+		since, ok = sinceMidnight(p[1:])
+		if !ok {
 			return d
 		}
 		text = cmp.Or(strings.TrimSuffix(text, p[0]), "1970-01-01")
@@ -120,7 +122,9 @@ func eachReading(text string, visit func(in orders, year string, month, day int)
 	if p == nil {
 		return
 	}
-	first, second, third := p[1], p[3], p[5]
+	first := p[1]
+	second := p[3]
+	third := p[5]
 	switch {
 	case third == "" && len(first) == 4 && p[2] == "-" && len(second) == 2: // a month stands for its first day
 		visit(everyOrder, first, number(second), 1)
@@ -142,7 +146,8 @@ func number(digits string) int {
 
 // fullYear puts a year of two digits between 1969 and 2068, as POSIX does.
 func fullYear(digits string) int {
-	switch year := number(digits); {
+	year := number(digits)
+	switch {
 	case len(digits) != 2:
 		return year
 	case year < 69:
@@ -164,7 +169,10 @@ func monthNamed(name string) int {
 
 // sinceMidnight takes the parts of a [clock] to UTC.
 func sinceMidnight(parts []string) (since time.Duration, ok bool) {
-	hours, minutes, half, offset := number(parts[0]), number(parts[1]), strings.ToLower(parts[3]), parts[4]
+	hours := number(parts[0])
+	minutes := number(parts[1])
+	half := strings.ToLower(parts[3])
+	offset := parts[4]
 	seconds, err := time.ParseDuration(cmp.Or(strings.Replace(parts[2], ",", ".", 1), "0") + "s")
 	if err != nil || hours > 24 || minutes > 59 || seconds >= 61*time.Second || half != "" && hours > 12 {
 		return 0, false

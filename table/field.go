@@ -123,7 +123,8 @@ func numberLevels(levels []string) map[string]int {
 
 // level finds that of a cell. If the levels are a truth and a falsehood, any spelling of those will do.
 func (f *field) level(cell []byte) (level int, known bool) {
-	if level, known = f.levels[string(cell)]; known || len(f.levels) != 2 {
+	level, known = f.levels[string(cell)]
+	if known || len(f.levels) != 2 {
 		return level, known
 	}
 	levels := f.options.Levels[f.name]

@@ -55,7 +55,8 @@ func Open(ctx context.Context, path string) (*File, error) {
 	info, err := os.Stat(path)
 	if err == nil && !info.Mode().IsRegular() {
 		var data []byte
-		if data, err = fileio.ReadAll(ctx, path); err == nil {
+		data, err = fileio.ReadAll(ctx, path)
+		if err == nil {
 			return Parse(ctx, path, data)
 		}
 	}
@@ -96,7 +97,8 @@ func newFile(ctx context.Context, name string, open func() (contents, error)) (*
 	}
 	f.kinds = kinds
 	if rows < sampleRows {
-		f.rows, f.census.kinds = rows, kinds
+		f.rows = rows
+		f.census.kinds = kinds
 	}
 	return f, nil
 }

@@ -121,7 +121,8 @@ func TestExtend(t *testing.T) {
 ]}
 `)
 	again := extended(t, shapes, table.GeoJSON, table.Columns{Y: "a"})
-	got, want := fixture.Must(read(again, table.Columns{Y: "pred"})), fixture.Must(read(shapes, table.Columns{}))
+	got := fixture.Must(read(again, table.Columns{Y: "pred"}))
+	want := fixture.Must(read(shapes, table.Columns{}))
 	same(t, got.Y, []float64{2, 5})
 	same(t, got.Coords, want.Coords)
 	same(t, strings.Contains(again, `"id":7,`), true)

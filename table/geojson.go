@@ -45,7 +45,8 @@ func (f *File) startGeoJSON(ctx context.Context, c contents) error {
 			if !known {
 				k = len(f.names)
 				g.index[string(name)] = k
-				f.names, lastSeen = append(f.names, string(bytes.TrimSpace(name))), append(lastSeen, 0)
+				f.names = append(f.names, string(bytes.TrimSpace(name)))
+				lastSeen = append(lastSeen, 0)
 			}
 			if lastSeen[k] == number {
 				g.twice[k] = true
@@ -63,11 +64,13 @@ func (f *File) startGeoJSON(ctx context.Context, c contents) error {
 func (g *collection) scan(c contents, _ []int, visit func(*record) error) error {
 	r := record{cells: make([][]byte, len(g.index)), types: make([]cellType, len(g.index))}
 	return walk(c, func(json.RawMessage) {}, func(item *feature, number int) error {
-		r.number, r.feature = number, item
+		r.number = number
+		r.feature = item
 		err := eachMember(item.Properties, func(name []byte, value json.RawMessage) error {
 			if k, known := g.index[string(name)]; known {
 				r.cells[k], r.types[k] = cellOf(value)
-				item.columns, item.values = append(item.columns, k), append(item.values, value)
+				item.columns = append(item.columns, k)
+				item.values = append(item.values, value)
 			}
 			return nil
 		})
@@ -123,7 +126,9 @@ func walk(c contents, crs func(json.RawMessage), visit func(*feature, int) error
 	if err != nil {
 		return err
 	}
-	d, count, found := newDecoder(plain), 0, false
+	d := newDecoder(plain)
+	count := 0
+	found := false
 	err = members(d, func(key string) error {
 		if key != "features" {
 			var value json.RawMessage
@@ -136,7 +141,8 @@ func walk(c contents, crs func(json.RawMessage), visit func(*feature, int) error
 		start, err := d.Token()
 		for found = start == json.Delim('['); found && err == nil && d.More(); {
 			item := new(feature)
-			if err = d.Decode(item); err == nil {
+			err = d.Decode(item)
+			if err == nil {
 				count++
 				err = visit(item, count)
 			}
@@ -146,7 +152,8 @@ func walk(c contents, crs func(json.RawMessage), visit func(*feature, int) error
 		}
 		return err
 	})
-	syntax, wrongType := new(json.SyntaxError), new(json.UnmarshalTypeError)
+	syntax := new(json.SyntaxError)
+	wrongType := new(json.UnmarshalTypeError)
 	switch {
 	case errors.As(err, new(passed)):
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):

@@ -75,7 +75,8 @@ func (r *record) place(lonLat bool) (x, y float64, err error) {
 	point, parts, err := r.feature.shape()
 	if err != nil {
 		return 0, 0, malformed("the geometry of feature %d cannot be used: %v", r.number, err)
-	} else if point != nil {
+	}
+	if point != nil {
 		return point[0], point[1], nil
 	}
 	var origin *[2]float64
@@ -87,14 +88,19 @@ func (r *record) place(lonLat bool) (x, y float64, err error) {
 			}
 			area, mx, my := moments(ring, origin, lonLat)
 			if (area < 0) == (k == 0) { // an outer ring adds, and a hole takes away
-				area, mx, my = -area, -mx, -my
+				area = -area
+				mx = -mx
+				my = -my
 			}
-			total, x, y = total+area, x+mx, y+my
+			total += area
+			x += mx
+			y += my
 		}
 	}
 	if origin == nil {
 		return math.NaN(), math.NaN(), nil
-	} else if total == 0 {
+	}
+	if total == 0 {
 		return origin[0], origin[1], nil
 	}
 	return origin[0] + x/total, origin[1] + y/total, nil
@@ -111,7 +117,9 @@ func moments(ring [][2]float64, origin *[2]float64, lonLat bool) (area, x, y flo
 		ax, ay := from(p)
 		bx, by := from(ring[(i+1)%len(ring)])
 		cross := ax*by - ay*bx
-		area, x, y = area+cross/2, x+cross*(ax+bx)/6, y+cross*(ay+by)/6
+		area += cross / 2
+		x += cross * (ax + bx) / 6
+		y += cross * (ay + by) / 6
 	}
 	return area, x, y
 }
@@ -139,7 +147,8 @@ func (f *File) Polygons(ctx context.Context) (areas []weights.Polygon, err error
 			firstArea = cmp.Or(firstArea, r.number)
 		}
 		if firstPoint > 0 && firstArea > 0 {
-			return job.Refuse(moran.ErrMismatch, "geometry", "feature %d is an area, but feature %d is a point: keep one kind", firstArea, firstPoint)
+			return job.Refuse(moran.ErrMismatch, "geometry",
+				"feature %d is an area, but feature %d is a point: keep one kind", firstArea, firstPoint)
 		}
 		return nil
 	})

@@ -28,7 +28,8 @@ func readHead(plain io.Reader) (head []byte, err error) {
 		line, err := lines.Next()
 		if errors.Is(err, io.EOF) {
 			break
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, err
 		}
 		head = append(append(head, line...), '\n')
@@ -50,7 +51,8 @@ func (f *File) startDelimited(head []byte, size float64) error {
 			tooWide = err
 		}
 		if h := findHeading(records); h != nil && (best == nil || h.betterThan(best)) {
-			best, h.delimiter = h, delimiter
+			best = h
+			h.delimiter = delimiter
 		}
 	}
 	switch {
@@ -60,7 +62,8 @@ func (f *File) startDelimited(head []byte, size float64) error {
 		return malformed("no line is a header: the table needs a first row with the names of its columns")
 	}
 	chosen := best.chosen()
-	f.format, f.names = &best.delimited, best.names[chosen]
+	f.format = &best.delimited
+	f.names = best.names[chosen]
 	f.directories = []directory{newDirectory(f.names)}
 	for k, names := range best.names {
 		if k != chosen {
@@ -74,7 +77,8 @@ func (f *File) startDelimited(head []byte, size float64) error {
 // firstRecords returns those that have any cells, and passes over lines that make no sense. It stops
 // at one that is beyond a limit.
 func firstRecords(head []byte, delimiter byte) (records []record, err error) {
-	t, cells := newTokenizer(bytes.NewReader(head), delimiter), 0
+	t := newTokenizer(bytes.NewReader(head), delimiter)
+	cells := 0
 	for len(records) < headRecords && t.lines.Number < titleLines && cells < headCells {
 		err := t.next()
 		switch {
@@ -89,7 +93,8 @@ func firstRecords(head []byte, delimiter byte) (records []record, err error) {
 		for _, cell := range t.cells {
 			r.cells = append(r.cells, slices.Clone(cell))
 		}
-		records, cells = append(records, r), cells+len(r.cells)
+		records = append(records, r)
+		cells += len(r.cells)
 	}
 	return records, nil
 }
@@ -126,7 +131,8 @@ func (h *heading) chosen() (row int) {
 			}
 		}
 		if len(distinct) >= most {
-			row, most = k, len(distinct)
+			row = k
+			most = len(distinct)
 		}
 	}
 	return row
@@ -138,7 +144,8 @@ const mostHeadings = 3
 // findHeading takes the usual width of the records for the table's. The heading starts at the first
 // record that fills most of those columns.
 func findHeading(records []record) *heading {
-	width, votes := 0, map[int]int{}
+	width := 0
+	votes := map[int]int{}
 	for _, r := range records {
 		votes[len(r.cells)]++
 		if votes[len(r.cells)] >= votes[width] {
@@ -256,7 +263,8 @@ func arePeriods(names []string) bool {
 		all := true
 		for _, name := range names {
 			days, isDate := parseDate([]byte(name)).in(1 << order)
-			switch year := number(name); {
+			year := number(name)
+			switch {
 			case isDate:
 				times = append(times, days)
 			case year >= firstYear && year <= lastYear:

@@ -84,13 +84,15 @@ var structural = [256]bool{'"': true, '\\': true, ':': true, ',': true, '{': tru
 func (s *structure) end(text []byte) int {
 	i := 0
 	if s.escaped && len(text) > 0 {
-		i, s.escaped = 1, false
+		i = 1
+		s.escaped = false
 	}
 	for ; i < len(text); i++ {
 		for i < len(text)-1 && !structural[text[i]] {
 			i++
 		}
-		switch c := text[i]; {
+		c := text[i]
+		switch {
 		case c == '"':
 			s.inString = !s.inString
 		case s.inString && c == '\\':

@@ -210,7 +210,8 @@ func (e *evidence) kind(file habits) kind {
 // notation gives a column its own decimal mark, if it shows one, or else that of the file. Thousands
 // are read only where something shows that they are.
 func (e *evidence) notation(file habits) notation {
-	onlyDots, onlyCommas := file.dots && !file.commas, file.commas && !file.dots
+	onlyDots := file.dots && !file.commas
+	onlyCommas := file.commas && !file.dots
 	switch {
 	case e.dots:
 		return notation{mark: '.', grouped: !e.commas}
@@ -283,7 +284,8 @@ func (f *File) wholeKind(ctx context.Context, column int) (k kind, err error) {
 	f.census.Lock()
 	defer f.census.Unlock()
 	if f.census.kinds == nil {
-		if f.census.kinds, _, err = f.survey(ctx, 0); err != nil {
+		f.census.kinds, _, err = f.survey(ctx, 0)
+		if err != nil {
 			return k, err
 		}
 	}

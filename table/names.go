@@ -49,10 +49,12 @@ func (f *File) Has(name string) bool {
 func (f *File) lookUp(name string) (column int, found bool) {
 	name = strings.TrimSpace(name)
 	for _, d := range f.directories {
-		if column, found = d.exact[name]; found {
+		column, found = d.exact[name]
+		if found {
 			return column, true
 		}
-		if column, found = d.folded[strings.ToLower(name)]; found {
+		column, found = d.folded[strings.ToLower(name)]
+		if found {
 			return column, true
 		}
 	}

@@ -75,9 +75,12 @@ var tens = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e
 // parse reads a number. One of up to 15 digits is a quotient of two exact floats, and so is rounded right.
 func (n notation) parse(cell []byte) (v float64, ok bool) {
 	var whole uint64
-	start, sign, decimals := 0, 1.0, 0
+	start := 0
+	sign := 1.0
+	decimals := 0
 	if len(cell) > 0 && cell[0] == '-' {
-		start, sign = 1, -1
+		start = 1
+		sign = -1
 	}
 	i := start
 	for ; i < len(cell) && cell[i]-'0' <= 9; i++ {
@@ -86,7 +89,8 @@ func (n notation) parse(cell []byte) (v float64, ok bool) {
 	digits := i - start
 	if i < len(cell) && cell[i] == n.mark && n.mark != 0 {
 		for i++; i < len(cell) && cell[i]-'0' <= 9; i++ {
-			whole, decimals = 10*whole+uint64(cell[i]-'0'), decimals+1
+			whole = 10*whole + uint64(cell[i]-'0')
+			decimals++
 		}
 	}
 	digits += decimals

@@ -19,11 +19,17 @@ func (f *File) startParquet(c contents) error {
 	for _, column := range file.Columns {
 		f.names = append(f.names, column.Name)
 	}
-	f.format, f.rows = columnar{file}, int(file.Rows)
+	f.format = columnar{file}
+	f.rows = int(file.Rows)
 	return nil
 }
 
-var parquetTypes = [...]cellType{parquet.Text: textCell, parquet.Number: numberCell, parquet.Truth: truthCell, parquet.Opaque: opaqueCell}
+var parquetTypes = [...]cellType{
+	parquet.Text:   textCell,
+	parquet.Number: numberCell,
+	parquet.Truth:  truthCell,
+	parquet.Opaque: opaqueCell,
+}
 
 func (p columnar) scan(c contents, wanted []int, visit func(*record) error) error {
 	r := &record{cells: make([][]byte, len(p.Columns)), types: make([]cellType, len(p.Columns))}
@@ -35,7 +41,8 @@ func (p columnar) scan(c contents, wanted []int, visit func(*record) error) erro
 	return p.Scan(c.SectionReader, wanted, func(cells []parquet.Cell) error {
 		r.number++
 		for k, column := range wanted {
-			r.cells[column], r.types[column] = bytes.TrimSpace(cells[k].Text), parquetTypes[cells[k].Kind]
+			r.cells[column] = bytes.TrimSpace(cells[k].Text)
+			r.types[column] = parquetTypes[cells[k].Kind]
 		}
 		return visit(r)
 	})

@@ -84,7 +84,8 @@ func isSigned(cell []byte) bool {
 func (s *sink) appendValue(dst []byte, v float64) []byte {
 	if math.Abs(v) <= math.MaxFloat64 {
 		return encodings.AppendNumber(dst, v)
-	} else if s.format == GeoJSON {
+	}
+	if s.format == GeoJSON {
 		return append(dst, "null"...)
 	}
 	return dst
@@ -107,7 +108,8 @@ const prefixes = 3
 
 // start writes the header. New columns keep their names, and any that would clash give way.
 func (s *sink) start(old []string, columns []moran.Column, crs []byte) {
-	names, taken := slices.Clone(old), map[string]bool{}
+	names := slices.Clone(old)
+	taken := map[string]bool{}
 	for _, c := range columns {
 		names = append(names, c.Name)
 	}
@@ -119,12 +121,15 @@ func (s *sink) start(old []string, columns []moran.Column, crs []byte) {
 		for taken[strings.ToLower(name)] {
 			name = fmt.Sprint(name, "_", k+1)
 		}
-		names[k], taken[strings.ToLower(name)] = name, true
+		names[k] = name
+		taken[strings.ToLower(name)] = true
 	}
 	for _, name := range names {
 		s.keys = append(s.keys, s.appendText(nil, []byte(name)))
 	}
-	if s.started, s.old = true, len(old); s.format == CSV {
+	s.started = true
+	s.old = len(old)
+	if s.format == CSV {
 		s.write(append(bytes.Join(s.keys, []byte(",")), '\n'))
 		return
 	}
@@ -160,7 +165,8 @@ func (s *sink) row(p prepared, c moran.Coords, columns []moran.Column, i int) {
 			startCell(written)
 		}
 		end := bytes.IndexByte(rest, 0)
-		line, rest = append(line, rest[:end]...), rest[end+1:]
+		line = append(line, rest[:end]...)
+		rest = rest[end+1:]
 	}
 	for k, column := range columns {
 		v := math.NaN()
@@ -175,7 +181,8 @@ func (s *sink) row(p prepared, c moran.Coords, columns []moran.Column, i int) {
 	} else {
 		line = append(line, '\n')
 	}
-	s.line, s.rows = line, s.rows+1
+	s.line = line
+	s.rows++
 	s.write(line)
 }
 

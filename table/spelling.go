@@ -36,7 +36,8 @@ func (f *File) Differences(c Columns) (warnings []string) {
 			warnings = append(warnings, fmt.Sprintf("%q has %s in %s, but had %s in the fit: check that they are on one scale, where 52%% is 0.52",
 				name, own.describe(), f.name, fitted.describe()))
 		case fitted.decimalComma && !own.decimalComma && f.kinds[column].guessed && c.Decimal == 0:
-			warnings = append(warnings, fmt.Sprintf("%q had decimal commas in the fit, but in %s its points are taken for decimals: state the decimal mark", name, f.name))
+			warnings = append(warnings, fmt.Sprintf("%q had decimal commas in the fit, but in %s its points are taken for decimals: state the decimal mark",
+				name, f.name))
 		}
 	}
 	return warnings

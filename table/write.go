@@ -29,7 +29,13 @@ const (
 
 // FormatOf returns the format of a path's extension: .csv, .geojson or .json.
 func FormatOf(path string) (Format, error) {
-	format, known := map[string]Format{"": CSV, ".csv": CSV, ".txt": CSV, ".geojson": GeoJSON, ".json": GeoJSON}[strings.ToLower(filepath.Ext(path))]
+	format, known := map[string]Format{
+		"":         CSV,
+		".csv":     CSV,
+		".txt":     CSV,
+		".geojson": GeoJSON,
+		".json":    GeoJSON,
+	}[strings.ToLower(filepath.Ext(path))]
 	if !known {
 		return 0, job.Refuse(moran.ErrUnsupported, "path", "cannot write %s: name a .csv or a .geojson file", path)
 	}
@@ -119,7 +125,8 @@ func Write(w io.Writer, format Format, c moran.Coords, columns []moran.Column) e
 // GeoJSON from its strings, takes one more pass over a long file.
 func (f *File) Extend(ctx context.Context, w io.Writer, format Format, c Columns, more func(*moran.Data) ([]moran.Column, error)) error {
 	c, err := f.Resolve(ctx, c)
-	if err = cmp.Or(err, f.with(func(contents) error { return nil })); err != nil {
+	err = cmp.Or(err, f.with(func(contents) error { return nil }))
+	if err != nil {
 		return err
 	}
 	g, isGeoJSON := f.format.(*collection)
@@ -144,7 +151,8 @@ func (f *File) Extend(ctx context.Context, w io.Writer, format Format, c Columns
 			return nil // the new columns are not known yet
 		}
 		if d.Len() > 0 {
-			if columns, err = more(d); err == nil {
+			columns, err = more(d)
+			if err == nil {
 				names, err = checkMore(columns, names, d.Len())
 			}
 		}
@@ -177,8 +185,10 @@ func (f *File) Extend(ctx context.Context, w io.Writer, format Format, c Columns
 func checkMore(columns []moran.Column, before []string, rows int) (names []string, err error) {
 	names = []string{}
 	for _, c := range columns {
-		if names = append(names, c.Name); len(c.Values) != rows {
-			return nil, job.Refuse(moran.ErrLength, c.Name, "the new column %q has %d values for %d rows", c.Name, len(c.Values), rows)
+		names = append(names, c.Name)
+		if len(c.Values) != rows {
+			return nil, job.Refuse(moran.ErrLength, c.Name,
+				"the new column %q has %d values for %d rows", c.Name, len(c.Values), rows)
 		}
 	}
 	if before != nil && !slices.Equal(names, before) {

@@ -42,11 +42,13 @@ func Diagnose(ctx context.Context, d *moran.Data, w *Matrix, o *TestOptions) (*D
 	options := job.Options(o)
 	j, err := options.start(ctx)
 	g, graphErr := graph.Of(w)
-	if err = cmp.Or(err, linear.CheckPlain(d), graphErr); err != nil {
+	err = cmp.Or(err, linear.CheckPlain(d), graphErr)
+	if err != nil {
 		return nil, err
 	}
 	if options.Permutations > 0 {
-		return nil, job.Refuse(moran.ErrUnsupported, "Permutations", "residuals are not exchangeable, so they cannot be permuted: unset option Permutations")
+		return nil, job.Refuse(moran.ErrUnsupported, "Permutations",
+			"residuals are not exchangeable, so they cannot be permuted: unset option Permutations")
 	}
 	if err := cmp.Or(g.CheckRows(d), g.CheckLinked()); err != nil {
 		return nil, err
@@ -56,7 +58,8 @@ func Diagnose(ctx context.Context, d *moran.Data, w *Matrix, o *TestOptions) (*D
 		return nil, err
 	}
 	if simd.Dot(r.Residuals, r.Residuals) < 1e-24*float64(len(d.Y)) {
-		return nil, job.Refuse(moran.ErrCollinear, "Y", `the covariates explain "Y" exactly, which leaves no residuals to test: check the data`)
+		return nil, job.Refuse(moran.ErrCollinear, "Y",
+			`the covariates explain "Y" exactly, which leaves no residuals to test: check the data`)
 	}
 	u := unitSum(g.Undirected())
 	out := &Diagnosis{Moran: residualMoran(j.Team, r, u, options.Alternative), warnings: warningsOf(g)}
@@ -70,12 +73,15 @@ func Diagnose(ctx context.Context, d *moran.Data, w *Matrix, o *TestOptions) (*D
 // residualMoran has I = n eᵀUe / eᵀe, for a symmetric U that sums to 1. With M = I - QᵀQ
 // for orthonormal rows Q, its moments need only tr MU and tr (MU)².
 func residualMoran(t parallel.Team, r *linear.Regression, u *csr.Matrix, a Alternative) ZTest {
-	q, uq := r.X.Clone(), dense.New(r.X.Rows, r.X.Cols)
+	q := r.X.Clone()
+	uq := dense.New(r.X.Rows, r.X.Cols)
 	r.Gram.ForwardMat(t, q)
 	t.Each(q.Rows, func(_, k int) { u.MulVec(uq.Row(k), q.Row(k)) })
 	quq := dense.MulT(t, q, uq)
-	first, second := -simd.Dot(q.Data, uq.Data), simd.Dot(u.Value, u.Value)-2*simd.Dot(uq.Data, uq.Data)+simd.Dot(quq.Data, quq.Data)
-	n, df := float64(q.Cols), float64(q.Cols-q.Rows)
+	first := -simd.Dot(q.Data, uq.Data)
+	second := simd.Dot(u.Value, u.Value) - 2*simd.Dot(uq.Data, uq.Data) + simd.Dot(quq.Data, quq.Data)
+	n := float64(q.Cols)
+	df := float64(q.Cols - q.Rows)
 	return a.zTest(n*quadratic(u, r.Residuals)/simd.Dot(r.Residuals, r.Residuals), n*first/df, n*n*(2*second+first*first)/(df*(df+2)))
 }
 
@@ -83,7 +89,9 @@ func residualMoran(t parallel.Team, r *linear.Regression, u *csr.Matrix, a Alter
 // has variance tr(W² + WᵀW), and their difference is independent of it, with variance
 // ‖MWŷ‖²/σ². W is scaled to sum to 1, which changes no test.
 func (d *Diagnosis) multipliers(r *linear.Regression, g graph.Graph, u *csr.Matrix) {
-	e, fitted, lag := r.Residuals, make([]float64, g.Len()), make([]float64, g.Len())
+	e := r.Residuals
+	fitted := make([]float64, g.Len())
+	lag := make([]float64, g.Len())
 	r.AddFit(fitted, 1, r.Trend)
 	g.MulVec(lag, fitted)
 	simd.AddScaled(lag, r.Y.Centre/r.Y.Scale, g.Excess())
@@ -92,15 +100,21 @@ func (d *Diagnosis) multipliers(r *linear.Regression, g graph.Graph, u *csr.Matr
 	r.Remove(lag)
 
 	sigma2 := simd.Dot(e, e) / float64(len(e))
-	score, trace := quadratic(u, e)/sigma2, 2*simd.Dot(u.Value, u.Value)
-	extra, spread := simd.Dot(e, lag)/sigma2, simd.Dot(lag, lag)/sigma2
-	d.Error, d.Lag = linear.ChiSquared(score*score/trace, 1), linear.ChiSquared((score+extra)*(score+extra)/(trace+spread), 1)
+	score := quadratic(u, e) / sigma2
+	trace := 2 * simd.Dot(u.Value, u.Value)
+	extra := simd.Dot(e, lag) / sigma2
+	spread := simd.Dot(lag, lag) / sigma2
+	d.Error = linear.ChiSquared(score*score/trace, 1)
+	d.Lag = linear.ChiSquared((score+extra)*(score+extra)/(trace+spread), 1)
 	if spread <= 1e-20*max(trace, whole/sigma2) {
-		d.RobustError.P, d.RobustLag.P, d.Joint = 1, 1, d.Error
+		d.RobustError.P = 1
+		d.RobustLag.P = 1
+		d.Joint = d.Error
 		return
 	}
 	robust := score*spread - extra*trace
-	d.RobustError, d.RobustLag = linear.ChiSquared(robust*robust/(trace*spread*(trace+spread)), 1), linear.ChiSquared(extra*extra/spread, 1)
+	d.RobustError = linear.ChiSquared(robust*robust/(trace*spread*(trace+spread)), 1)
+	d.RobustLag = linear.ChiSquared(extra*extra/spread, 1)
 	d.Joint = linear.ChiSquared(d.Error.Statistic+d.RobustLag.Statistic, 2)
 }
 

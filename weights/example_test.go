@@ -54,7 +54,8 @@ func ExampleDiagnose() {
 		log.Fatal(err)
 	}
 	w = w.RowStandardized()
-	rng, x := rand.New(rand.NewPCG(1, 2)), make([]float64, 400)
+	rng := rand.New(rand.NewPCG(1, 2))
+	x := make([]float64, 400)
 	for i := range x {
 		x[i] = rng.NormFloat64()
 	}

@@ -68,7 +68,8 @@ func (p *parser) readLinks(weighting Weighting) (grouped bool, err error) {
 		if len(words) != gwtWords || err != nil {
 			return false, p.fault("found %.40q, where two ids and a weight belong", p.line)
 		}
-		from, to := p.site(words[0]), p.site(words[1])
+		from := p.site(words[0])
+		to := p.site(words[1])
 		if !p.list(from) && from != last {
 			grouped = false
 		}
@@ -83,7 +84,8 @@ func (p *parser) readLinks(weighting Weighting) (grouped bool, err error) {
 		case len(p.ids) > p.sites:
 			return false, p.fault("the header has %d sites, but the file names more", p.sites)
 		}
-		seen[[2]int32{from, to}], last = true, from
+		seen[[2]int32{from, to}] = true
+		last = from
 		p.entries = append(p.entries, csr.Entry{Row: from, Col: to, Value: weight})
 	}
 	return grouped, p.readError()
@@ -108,7 +110,8 @@ func (p *parser) insertIslands() error {
 	p.listed = nil
 	for _, island := range p.islands {
 		before := min(len(linked), island.row-len(p.listed))
-		p.listed, linked = append(p.listed, linked[:before]...), linked[before:]
+		p.listed = append(p.listed, linked[:before]...)
+		linked = linked[before:]
 		if !p.list(p.site(island.id)) || len(p.ids) > p.sites {
 			return p.faultAt(1, "the header's island %q has links, or is one site too many", island.id)
 		}
@@ -133,7 +136,8 @@ func (p *parser) cutShort(grouped bool) string {
 	if !grouped || p.ours || len(p.listed) < fewest {
 		return ""
 	}
-	others, last := p.listed[:len(p.listed)-1], p.listed[len(p.listed)-1]
+	others := p.listed[:len(p.listed)-1]
+	last := p.listed[len(p.listed)-1]
 	usual := counts[others[0]]
 	if counts[last] >= usual || slices.ContainsFunc(others, func(site int32) bool { return counts[site] != usual }) {
 		return ""

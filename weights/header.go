@@ -53,7 +53,8 @@ func parseHeader(words []string) (h header, ok bool) {
 		return h, true
 	}
 	layer, islands, _ := strings.Cut(words[2], "+")
-	h.named, h.key = true, words[len(words)-1]
+	h.named = true
+	h.key = words[len(words)-1]
 	h.ours = len(words) == 4 && (layer == keyedLayer || layer == keylessLayer) && h.parseIslands(islands)
 	if h.ours && layer == keylessLayer && h.key == noKey {
 		h.key = ""
@@ -75,7 +76,8 @@ func (h *header) parseIslands(list string) bool {
 		if rowErr != nil || idErr != nil || row <= last || row > h.sites || id == "" {
 			return false
 		}
-		islands, last = append(islands, island{row - 1, id}), row
+		islands = append(islands, island{row - 1, id})
+		last = row
 	}
 	h.islands = islands
 	return true

@@ -40,14 +40,17 @@ func DropIslands(d *moran.Data, w *Matrix) (*Complete, error) {
 			site = int(index[labels[row]])
 		}
 		if !isIsland[site] {
-			rows, kept = append(rows, row), append(kept, original)
+			rows = append(rows, row)
+			kept = append(kept, original)
 		}
 	}
 	out := &Complete{Kept: kept}
-	if out.Data, err = c.Data.Subset(rows); err != nil {
+	out.Data, err = c.Data.Subset(rows)
+	if err != nil {
 		return nil, err
 	}
-	if out.Graph, err = c.Graph.Subset(sites); err != nil {
+	out.Graph, err = c.Graph.Subset(sites)
+	if err != nil {
 		return nil, err
 	}
 	out.NewIslands = out.Graph.Islands() // those whose only neighbours were islands, in a graph that is not symmetric

@@ -30,7 +30,8 @@ type layout struct {
 }
 
 func newLayout(ctx context.Context, c moran.Coords, o *BuildOptions) (l layout, err error) {
-	if l.Job, err = o.start(ctx); err != nil {
+	l.Job, err = o.start(ctx)
+	if err != nil {
 		return l, err
 	}
 	if len(c.Site) == 0 {
@@ -41,10 +42,12 @@ func newLayout(ctx context.Context, c moran.Coords, o *BuildOptions) (l layout, 
 	if err != nil {
 		return l, err
 	}
-	l.points, l.site = sites.Points, slices.Repeat([]int32{-1}, sites.Len())
+	l.points = sites.Points
+	l.site = slices.Repeat([]int32{-1}, sites.Len())
 	for row, point := range sites.Of {
 		if l.site[point] < 0 {
-			l.site[point], l.ids = int32(len(l.ids)), append(l.ids, c.Site[row])
+			l.site[point] = int32(len(l.ids))
+			l.ids = append(l.ids, c.Site[row])
 		}
 	}
 	return l, nil
@@ -70,9 +73,10 @@ func (l layout) spots() (spots, error) {
 	for spot := range distinct.Len() {
 		next[spot+2] += next[spot+1]
 	}
-	s := spots{distinct.Points, next[:distinct.Len()+1], make([]int32, len(distinct.Of))}
+	s := spots{Points: distinct.Points, start: next[:distinct.Len()+1], sites: make([]int32, len(distinct.Of))}
 	for point, spot := range distinct.Of {
-		if s.sites[next[spot+1]] = int32(point); l.site != nil {
+		s.sites[next[spot+1]] = int32(point)
+		if l.site != nil {
 			s.sites[next[spot+1]] = l.site[point]
 		}
 		next[spot+1]++
@@ -114,12 +118,14 @@ func (l layout) link(s spots, order func(k int) int32, near func(spot int32, vis
 	})
 	links := 0.0
 	for site := range s.sites {
-		links, a.Start[site+1] = links+float64(a.Start[site+1]), a.Start[site+1]+a.Start[site]
+		links += float64(a.Start[site+1])
+		a.Start[site+1] += a.Start[site]
 	}
 	if err := cmp.Or(l.Err(), afford(l.Job, links, "give the rows at one location one Site label, or use KNN")); err != nil {
 		return nil, err
 	}
-	a.Index, a.Value = make([]int32, int(links)), slices.Repeat([]float64{1}, int(links))
+	a.Index = make([]int32, int(links))
+	a.Value = slices.Repeat([]float64{1}, int(links))
 	each(func(spot int32) {
 		for k, site := range s.at(spot) {
 			row, _ := a.Row(int(site))

@@ -63,7 +63,8 @@ func FromMatrix(m mat.Matrix) (*Matrix, error) {
 	}
 	n, cols := m.Dims()
 	if n != cols || n == 0 || n > math.MaxInt32 {
-		return nil, job.Refuse(moran.ErrLength, "Matrix", "the matrix is %d × %d: give a square one, with a row for each site", n, cols)
+		return nil, job.Refuse(moran.ErrLength, "Matrix",
+			"the matrix is %d × %d: give a square one, with a row for each site", n, cols)
 	}
 	var entries []csr.Entry
 	add := func(i, j int, v float64) {
@@ -172,7 +173,8 @@ func (w *Matrix) Symmetrized() *Matrix {
 // Binary returns the same links, each with weight 1.
 func (w *Matrix) Binary() *Matrix {
 	g := w.core()
-	g.Matrix, g.Distances = g.Map(func(int, int, float64) float64 { return 1 }), ""
+	g.Matrix = g.Map(func(int, int, float64) float64 { return 1 })
+	g.Distances = ""
 	return w.with(g)
 }
 
@@ -190,10 +192,12 @@ func (w *Matrix) Islands() []int { return w.core().Islands() }
 // is sorted, and they come in the order of their first sites.
 func (w *Matrix) Components() (sets [][]int) {
 	order, ends := w.core().Symmetrized().Components()
-	sites, lo := ints(order), 0
+	sites := ints(order)
+	lo := 0
 	for _, hi := range ends {
 		slices.Sort(sites[lo:hi])
-		sets, lo = append(sets, sites[lo:hi:hi]), hi
+		sets = append(sets, sites[lo:hi:hi])
+		lo = hi
 	}
 	return sets
 }
@@ -206,5 +210,6 @@ func (w *Matrix) String() string {
 	} else if w.IsSymmetric() {
 		kind = "symmetric"
 	}
-	return fmt.Sprintf("%d sites, %d links (%s); components: %d, islands: %d", w.Len(), w.Links(), kind, len(w.Components()), len(w.Islands()))
+	return fmt.Sprintf("%d sites, %d links (%s); components: %d, islands: %d",
+		w.Len(), w.Links(), kind, len(w.Components()), len(w.Islands()))
 }

@@ -43,7 +43,8 @@ func TestOperations(t *testing.T) {
 }
 
 func TestDropIncompleteCutsBoth(t *testing.T) {
-	line, nan := fixture.Must(weights.Grid(1, 5, 4)).RowStandardized(), math.NaN()
+	line := fixture.Must(weights.Grid(1, 5, 4)).RowStandardized()
+	nan := math.NaN()
 	c := fixture.Must(weights.DropIncomplete(&moran.Data{Y: []float64{1, nan, 3, 4, 5}}, line))
 	lag := fixture.Must(c.Graph.Lag(c.Data.Y))
 	if !slices.Equal(c.Kept, []int{0, 2, 3, 4}) || !slices.Equal(c.NewIslands, []int{0}) || !slices.Equal(lag, []float64{0, 4, 4, 4}) {

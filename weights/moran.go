@@ -58,7 +58,11 @@ type TestOptions struct {
 
 func (o *TestOptions) start(ctx context.Context) (*job.Job, error) {
 	j, err := job.New(ctx, o.Control)
-	return j, cmp.Or(err, job.OneOf("Alternative", o.Alternative, Greater, Less, TwoSided), job.NotNegative("Permutations", o.Permutations))
+	return j, cmp.Or(
+		err,
+		job.OneOf("Alternative", o.Alternative, Greater, Less, TwoSided),
+		job.NotNegative("Permutations", o.Permutations),
+	)
 }
 
 // ZTest compares Moran's I with its mean and variance under no autocorrelation. If
@@ -69,7 +73,8 @@ type ZTest struct{ I, Mean, Variance, Z, P float64 }
 func (a Alternative) zTest(i, mean, square float64) ZTest {
 	t := ZTest{I: i, Mean: mean, P: 1}
 	if variance := square - mean*mean; variance > 1e-9*square {
-		t.Variance, t.Z = variance, (i-mean)/math.Sqrt(variance)
+		t.Variance = variance
+		t.Z = (i - mean) / math.Sqrt(variance)
 		t.P = a.p(math.Erfc(t.Z/math.Sqrt2)/2, math.Erfc(-t.Z/math.Sqrt2)/2)
 	}
 	return t
@@ -120,7 +125,8 @@ func Moran(ctx context.Context, x []float64, w *Matrix, o *TestOptions) (*MoranT
 		return nil, err
 	}
 	g, err := onSites(w, x)
-	if err = cmp.Or(err, g.CheckLinked()); err != nil {
+	err = cmp.Or(err, g.CheckLinked())
+	if err != nil {
 		return nil, err
 	}
 	if len(x) < 4 {
@@ -130,14 +136,19 @@ func Moran(ctx context.Context, x []float64, w *Matrix, o *TestOptions) (*MoranT
 	if err != nil {
 		return nil, err
 	}
-	z, u, n := make([]float64, len(x)), unitSum(g.Undirected()), float64(len(x))
+	z := make([]float64, len(x))
+	u := unitSum(g.Undirected())
+	n := float64(len(x))
 	simd.Affine(z, x, c.Centre, 1/c.Scale)
-	sums, kurtosis := u.RowSums(), 0.0
+	sums := u.RowSums()
+	kurtosis := 0.0
 	for _, v := range z {
 		kurtosis += v * v * v * v / n
 	}
 	// The moments of Cliff and Ord (1981), with S₀ = 1.
-	s1, s2, mean := 2*simd.Dot(u.Value, u.Value), 4*simd.Dot(sums, sums), -1/(n-1)
+	s1 := 2 * simd.Dot(u.Value, u.Value)
+	s2 := 4 * simd.Dot(sums, sums)
+	mean := -1 / (n - 1)
 	t := &MoranTest{I: quadratic(u, z), Permutations: options.Permutations, warnings: warningsOf(g)}
 	t.Normal = options.Alternative.zTest(t.I, mean, (n*n*s1-n*s2+3)/(n*n-1))
 	t.Randomization = options.Alternative.zTest(t.I, mean,
@@ -171,7 +182,8 @@ func quadratic(a *csr.Matrix, z []float64) (sum float64) {
 // permute returns the shares of shuffles with an I at least, and at most, the observed.
 func permute(j *job.Job, u *csr.Matrix, z []float64, observed float64, count int) (upper, lower float64) {
 	var above, below atomic.Int64
-	copies, advance := parallel.NewScratch(j.Team, func() *[]float64 { return new([]float64) }), j.Stage("permutations", count)
+	copies := parallel.NewScratch(j.Team, func() *[]float64 { return new([]float64) })
+	advance := j.Stage("permutations", count)
 	j.Each(count, func(worker, k int) {
 		x := copies.Of(worker)
 		*x = append((*x)[:0], z...)

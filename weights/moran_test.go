@@ -17,7 +17,8 @@ import (
 
 func TestReference(t *testing.T) {
 	fixture.EachCase(t, "moran_", func(t *testing.T, c *fixture.Case) {
-		got, want := fixture.Must(weights.Diagnose(t.Context(), c.Rows(), c.Graph(), nil)).Moran, c.Expect
+		got := fixture.Must(weights.Diagnose(t.Context(), c.Rows(), c.Graph(), nil)).Moran
+		want := c.Expect
 		if !floats.EqualApprox([]float64{got.I, got.Mean, got.Variance, got.Z}, []float64{want.I, want.Mean, want.Variance, want.Z}, 1e-9) {
 			t.Errorf("%+v", got)
 		}
@@ -26,12 +27,14 @@ func TestReference(t *testing.T) {
 
 // The figures are from moran.test and lm.LMtests of spdep 1.2-7.
 func TestColumbusIsSpdeps(t *testing.T) {
-	d, binary := fixture.Read("columbus.csv").Data("crime", "income", "value"), fixture.Graph("columbus_queen.gal")
+	d := fixture.Read("columbus.csv").Data("crime", "income", "value")
+	binary := fixture.Graph("columbus_queen.gal")
 	for w, want := range map[*weights.Matrix][]float64{
 		binary.RowStandardized(): {0.500188557183, 0.008689289201, 0.008563413119, 0.0136542606, 5.20621392388, 8.89799859109, 0.04390593189, 3.73569059909, 8.94190452297, 0.011436420201},
 		binary:                   {0.515461436886, 0.007454394343, 0.007349774769, 0.002052757782, 6.412415074, 12.533952664, 1.733399335, 7.854936926, 14.267351999, 0.0007977813467},
 	} {
-		crime, value := fixture.Must(weights.Moran(t.Context(), d.Y, w, nil)), fixture.Must(weights.Moran(t.Context(), d.X[1].Values, w, nil))
+		crime := fixture.Must(weights.Moran(t.Context(), d.Y, w, nil))
+		value := fixture.Must(weights.Moran(t.Context(), d.X[1].Values, w, nil))
 		lm := fixture.Must(weights.Diagnose(t.Context(), d, w, nil))
 		for k, got := range []float64{
 			crime.I, crime.Randomization.Variance, crime.Normal.Variance, value.Randomization.P,
@@ -47,7 +50,8 @@ func TestRandomizationIsEveryPermutation(t *testing.T) {
 	a := fixture.Must(weights.KNN(c.Coords, 2)).CSR().ToDense()
 	a.SetRow(3, make([]float64, 7)) // an island
 	a.Set(0, 1, 2.5)
-	w, z := fixture.Must(weights.FromMatrix(a)), c.Y
+	w := fixture.Must(weights.FromMatrix(a))
+	z := c.Y
 	floats.AddConst(-stat.Mean(z, nil), z)
 	got := fixture.Must(weights.Moran(t.Context(), z, w, &weights.TestOptions{Permutations: 20000, Alternative: weights.Less}))
 	var all []float64
@@ -57,7 +61,8 @@ func TestRandomizationIsEveryPermutation(t *testing.T) {
 		for i, j := range order {
 			x.SetVec(i, z[j])
 		}
-		if all = append(all, 7/mat.Sum(a)*mat.Inner(x, a, x)/mat.Dot(x, x)); all[len(all)-1] <= all[0] {
+		all = append(all, 7/mat.Sum(a)*mat.Inner(x, a, x)/mat.Dot(x, x))
+		if all[len(all)-1] <= all[0] {
 			below++
 		}
 	}
@@ -72,9 +77,11 @@ func TestRandomizationIsEveryPermutation(t *testing.T) {
 }
 
 func TestAwkwardTests(t *testing.T) {
-	d, w := fixture.Read("columbus.csv").Data("crime"), fixture.Graph("columbus_queen.gal").RowStandardized()
+	d := fixture.Read("columbus.csv").Data("crime")
+	w := fixture.Graph("columbus_queen.gal").RowStandardized()
 	floats.AddConst(1e9, d.Y)
-	alone, plain := fixture.Must(weights.Diagnose(t.Context(), d, w, nil)), fixture.Must(weights.Moran(t.Context(), d.Y, w, nil))
+	alone := fixture.Must(weights.Diagnose(t.Context(), d, w, nil))
+	plain := fixture.Must(weights.Moran(t.Context(), d.Y, w, nil))
 	fixture.Relative(t, "z", alone.Moran.Z, plain.Normal.Z, 1e-9)
 	if alone.RobustLag != (moran.ChiSquared{P: 1}) || math.Abs(alone.Lag.Statistic-alone.Error.Statistic) > 1e-9 {
 		t.Error(alone)

@@ -162,7 +162,8 @@ func (c *countdown) Err() error {
 
 // Wherever a builder is cancelled, it gives the error and no graph.
 func TestBuildersAreCancelled(t *testing.T) {
-	c, one := fixture.Simulate(3000, 1, 1).Coords, &weights.BuildOptions{Control: moran.Control{Workers: 1}}
+	c := fixture.Simulate(3000, 1, 1).Coords
+	one := &weights.BuildOptions{Control: moran.Control{Workers: 1}}
 	var areas []weights.Polygon
 	for k := range 400 {
 		areas = append(areas, rectangle(float64(k%20), float64(k/20), 1, 1))
@@ -183,7 +184,8 @@ func TestBuildersAreCancelled(t *testing.T) {
 		const plenty = 1 << 30
 		whole := &countdown{t.Context(), plenty}
 		fixture.Must(build(whole))
-		looks, rng := plenty-whole.left, rand.New(rand.NewPCG(1, 1))
+		looks := plenty - whole.left
+		rng := rand.New(rand.NewPCG(1, 1))
 		if looks < 8 {
 			t.Errorf("%s looked at its context only %d times", name, looks)
 		}

@@ -50,7 +50,8 @@ func newParser(ctx context.Context, r io.Reader, format string) (*parser, error)
 		return nil, p.fault("the file is empty")
 	}
 	var ok bool
-	if p.header, ok = parseHeader(p.words(headerWords)); !ok {
+	p.header, ok = parseHeader(p.words(headerWords))
+	if !ok {
 		return nil, p.fault(`the header is %.40q: it must be the number of sites, or "0", that number, a name and a key`, p.line)
 	}
 	p.advance()
@@ -61,7 +62,8 @@ func newParser(ctx context.Context, r io.Reader, format string) (*parser, error)
 func (p *parser) advance() {
 	for p.line = nil; len(p.line) == 0; {
 		line, err := p.lines.Next()
-		if err = cmp.Or(p.ctx.Err(), err); err != nil {
+		err = cmp.Or(p.ctx.Err(), err)
+		if err != nil {
 			p.line = nil
 			if !errors.Is(err, io.EOF) {
 				p.err = err
@@ -91,7 +93,10 @@ func (p *parser) fault(format string, args ...any) error {
 }
 
 func (p *parser) faultAt(line int, format string, args ...any) error {
-	return cmp.Or(p.readError(), job.Refuse(moran.ErrFormat, p.format, "%s file, line %d: %s", p.format, line, fmt.Sprintf(format, args...)))
+	return cmp.Or(
+		p.readError(),
+		job.Refuse(moran.ErrFormat, p.format, "%s file, line %d: %s", p.format, line, fmt.Sprintf(format, args...)),
+	)
 }
 
 func (p *parser) readError() error {
@@ -109,7 +114,9 @@ func (p *parser) site(id string) int32 {
 	if !ok {
 		site = int32(len(p.ids))
 		p.number[id] = site
-		p.ids, p.firstLine, p.isListed = append(p.ids, id), append(p.firstLine, p.lines.Number), append(p.isListed, false)
+		p.ids = append(p.ids, id)
+		p.firstLine = append(p.firstLine, p.lines.Number)
+		p.isListed = append(p.isListed, false)
 	}
 	return site
 }
@@ -119,7 +126,8 @@ func (p *parser) list(site int32) (isNew bool) {
 	if p.isListed[site] {
 		return false
 	}
-	p.isListed[site], p.listed = true, append(p.listed, site)
+	p.isListed[site] = true
+	p.listed = append(p.listed, site)
 	return true
 }
 
@@ -139,7 +147,9 @@ func (p *parser) rowNumbers() (first int, ok bool) {
 // file has an order of its own to keep.
 func (p *parser) arrange(keep bool) (doubt string) {
 	first, numbered := p.rowNumbers()
-	shuffled := numbered && !slices.IsSortedFunc(p.listed, func(a, b int32) int { return cmp.Compare(integer(p.ids[a]), integer(p.ids[b])) })
+	shuffled := numbered && !slices.IsSortedFunc(p.listed, func(a, b int32) int {
+		return cmp.Compare(integer(p.ids[a]), integer(p.ids[b]))
+	})
 	taken := "the file"
 	if numbered && (!keep || len(p.listed) < p.sites) {
 		taken = "those numbers"
@@ -166,12 +176,15 @@ func integer(digits string) int {
 
 // matrix returns the graph with the listed sites as its rows.
 func (p *parser) matrix(doubts graph.Doubts) *Matrix {
-	ids, row := make([]string, p.sites), make([]int32, len(p.ids))
+	ids := make([]string, p.sites)
+	row := make([]int32, len(p.ids))
 	for k, site := range p.listed {
-		ids[k], row[site] = p.ids[site], int32(k)
+		ids[k] = p.ids[site]
+		row[site] = int32(k)
 	}
 	for k, e := range p.entries {
-		p.entries[k].Row, p.entries[k].Col = row[e.Row], row[e.Col]
+		p.entries[k].Row = row[e.Row]
+		p.entries[k].Col = row[e.Col]
 	}
 	w := fromGraph(graph.Graph{Matrix: csr.Assemble(p.sites, p.entries), IDs: ids, Doubts: doubts})
 	w.key = p.key

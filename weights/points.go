@@ -50,8 +50,11 @@ func KNNContext(ctx context.Context, c moran.Coords, k int, o *BuildOptions) (*M
 		var others []int32
 		for _, item := range tree.Items[lo:hi] {
 			here := s.at(item.Index)
-			if others = others[:0]; len(here) <= k {
-				found := slices.DeleteFunc(searches.Of(worker).To(item.Point), func(n geom.Neighbor) bool { return n.Index == item.Index })
+			others = others[:0]
+			if len(here) <= k {
+				found := slices.DeleteFunc(searches.Of(worker).To(item.Point), func(n geom.Neighbor) bool {
+					return n.Index == item.Index
+				})
 				others = s.nearest(others, found, k+1-len(here), slack)
 			}
 			for place, site := range here {
@@ -125,7 +128,8 @@ func DistanceBandContext(ctx context.Context, c moran.Coords, radius float64, o 
 		})
 	}
 	// A sample refuses a radius in the wrong unit, before counting takes hours.
-	links, stride := 0.0, 1+s.Len()/64
+	links := 0.0
+	stride := 1 + s.Len()/64
 	for k := stride / 2; k < s.Len(); k += stride {
 		near(tree.Items[k].Index, func(int32) { links += float64(stride) })
 	}
@@ -153,7 +157,8 @@ func DelaunayContext(ctx context.Context, c moran.Coords, o *BuildOptions) (*Mat
 	}
 	slack := 0.0
 	if c.LonLat {
-		l.points, slack = geom.Stereographic(l.points), 1e-14
+		l.points = geom.Stereographic(l.points)
+		slack = 1e-14
 	}
 	l.points = geom.Flushed(l.points)
 	s, err := l.spots()
@@ -164,11 +169,14 @@ func DelaunayContext(ctx context.Context, c moran.Coords, o *BuildOptions) (*Mat
 	if math.IsInf(s.Points[0][finite-1], 1) {
 		finite--
 	}
-	edges := slices.DeleteFunc(geom.Delaunay(l.Team, s.Slice(0, finite), slack), func(e [2]int32) bool { return int(max(e[0], e[1])) == s.Len() })
+	edges := slices.DeleteFunc(geom.Delaunay(l.Team, s.Slice(0, finite), slack), func(e [2]int32) bool {
+		return int(max(e[0], e[1])) == s.Len()
+	})
 	if err := l.Err(); err != nil {
 		return nil, err
 	}
-	next, others := make([]int, s.Len()+2), make([]int32, 2*len(edges))
+	next := make([]int, s.Len()+2)
+	others := make([]int32, 2*len(edges))
 	for _, e := range edges {
 		next[e[0]+2]++
 		next[e[1]+2]++
@@ -209,9 +217,11 @@ func GridContext(ctx context.Context, rows, cols, neighbors int, o *BuildOptions
 		return nil, err
 	}
 	if float64(rows)*float64(cols) > math.MaxInt32 {
-		return nil, job.Refuse(moran.ErrRange, "rows", "the grid is %d × %d: it may have at most %d cells", rows, cols, math.MaxInt32)
+		return nil, job.Refuse(moran.ErrRange, "rows",
+			"the grid is %d × %d: it may have at most %d cells", rows, cols, math.MaxInt32)
 	}
-	a, reach := csr.New(rows*cols, rows*cols*neighbors), map[int]int{4: 1, 8: 2, 12: 4}[neighbors]
+	a := csr.New(rows*cols, rows*cols*neighbors)
+	reach := map[int]int{4: 1, 8: 2, 12: 4}[neighbors]
 	for cell := range rows * cols {
 		if err := ctx.Err(); err != nil {
 			return nil, err

@@ -24,9 +24,12 @@ import (
 func lattice(t *rapid.T, most, side int) (whole, scaled moran.Coords) {
 	step := rapid.SampledFrom([]float64{1, 0.1, 1e3 / 3}).Draw(t, "step")
 	for range rapid.IntRange(2, most).Draw(t, "n") {
-		x, y := float64(rapid.IntRange(0, side).Draw(t, "x")), float64(rapid.IntRange(0, side).Draw(t, "y"))
-		whole.X, whole.Y = append(whole.X, x), append(whole.Y, y)
-		scaled.X, scaled.Y = append(scaled.X, 500+step*x), append(scaled.Y, 1+step*y)
+		x := float64(rapid.IntRange(0, side).Draw(t, "x"))
+		y := float64(rapid.IntRange(0, side).Draw(t, "y"))
+		whole.X = append(whole.X, x)
+		whole.Y = append(whole.Y, y)
+		scaled.X = append(scaled.X, 500+step*x)
+		scaled.Y = append(scaled.Y, 1+step*y)
 	}
 	return whole, scaled
 }
@@ -44,7 +47,8 @@ func distance(c moran.Coords, i, j int) float64 {
 }
 
 func onGlobe(c moran.Coords, i int) r3.Vec {
-	lon, lat := c.X[i]*math.Pi/180, c.Y[i]*math.Pi/180
+	lon := c.X[i] * math.Pi / 180
+	lat := c.Y[i] * math.Pi / 180
 	return r3.Scale(6371, r3.Vec{X: math.Cos(lat) * math.Cos(lon), Y: math.Cos(lat) * math.Sin(lon), Z: math.Sin(lat)})
 }
 
@@ -66,14 +70,16 @@ func TestNearestAndBandsAreBruteForce(t *testing.T) {
 	property.Check(t, func(t *rapid.T) {
 		whole, c := lattice(t, 120, rapid.IntRange(0, 12).Draw(t, "side"))
 		k := rapid.IntRange(1, min(15, len(c.X)-1)).Draw(t, "k")
-		knn, band := fixture.Must(weights.KNN(c, k)), fixture.Must(weights.DistanceBand(c, distance(c, 0, 1)))
+		knn := fixture.Must(weights.KNN(c, k))
+		band := fixture.Must(weights.DistanceBand(c, distance(c, 0, 1)))
 		for i := range c.X {
 			others := byDistance(whole, i)
 			if want := slices.Sorted(slices.Values(others[:k])); !slices.Equal(neighbors(knn, i), want) {
 				t.Fatalf("site %d has the nearest %v, want %v", i, neighbors(knn, i), want)
 			}
 			others = slices.DeleteFunc(others, func(j int) bool { return distance(whole, i, j) > distance(whole, 0, 1) })
-			if slices.Sort(others); !slices.Equal(neighbors(band, i), others) {
+			slices.Sort(others)
+			if !slices.Equal(neighbors(band, i), others) {
 				t.Fatalf("site %d has the band %v, want %v", i, neighbors(band, i), others)
 			}
 		}
@@ -82,16 +88,19 @@ func TestNearestAndBandsAreBruteForce(t *testing.T) {
 
 // scatter returns random degrees within a latitude of the north pole.
 func scatter(n int, latitude float64) moran.Coords {
-	rng, c := rand.New(rand.NewPCG(1, 1)), moran.Coords{LonLat: true}
+	rng := rand.New(rand.NewPCG(1, 1))
+	c := moran.Coords{LonLat: true}
 	for range n {
-		c.X, c.Y = append(c.X, 360*rng.Float64()), append(c.Y, 90-(90-latitude)*math.Sqrt(rng.Float64()))
+		c.X = append(c.X, 360*rng.Float64())
+		c.Y = append(c.Y, 90-(90-latitude)*math.Sqrt(rng.Float64()))
 	}
 	return c
 }
 
 func TestDegreesAreOnTheGlobe(t *testing.T) {
 	c := scatter(300, -90)
-	knn, band := fixture.Must(weights.KNN(c, 5)), fixture.Must(weights.DistanceBand(c, 1500))
+	knn := fixture.Must(weights.KNN(c, 5))
+	band := fixture.Must(weights.DistanceBand(c, 1500))
 	for i := range c.X {
 		others := byDistance(c, i)
 		within := slices.IndexFunc(others, func(j int) bool { return distance(c, i, j) > 1500 })
@@ -101,9 +110,12 @@ func TestDegreesAreOnTheGlobe(t *testing.T) {
 	}
 	// A triangulation of the sphere is the convex hull, less its underside for a region.
 	for _, latitude := range []float64{-90, 80} {
-		c, want := scatter(40, latitude), mat.NewDense(40, 40, nil)
+		c := scatter(40, latitude)
+		want := mat.NewDense(40, 40, nil)
 		for k := range 40 * 40 * 40 {
-			a, b, d := k/1600, k/40%40, k%40
+			a := k / 1600
+			b := k / 40 % 40
+			d := k % 40
 			normal := r3.Cross(r3.Sub(onGlobe(c, b), onGlobe(c, a)), r3.Sub(onGlobe(c, d), onGlobe(c, a)))
 			face := r3.Norm(normal) > 1e-3 && (latitude < 0 || r3.Dot(normal, onGlobe(c, a)) > 0)
 			for i := 0; i < 40 && face; i++ {
@@ -146,7 +158,8 @@ func (p lifted) cross(q lifted) *big.Int {
 }
 
 func below(a, b, c, d lifted) bool {
-	rows, det := [3]lifted{a.minus(d), b.minus(d), c.minus(d)}, new(big.Int)
+	rows := [3]lifted{a.minus(d), b.minus(d), c.minus(d)}
+	det := new(big.Int)
 	for k, row := range rows {
 		det.Add(det, new(big.Int).Mul(row[2], rows[(k+1)%3].cross(rows[(k+2)%3])))
 	}
@@ -156,8 +169,10 @@ func below(a, b, c, d lifted) bool {
 func TestDelaunayIsBruteForce(t *testing.T) {
 	property.Check(t, func(t *rapid.T) {
 		whole, c := lattice(t, 16, rapid.IntRange(1, 5).Draw(t, "side"))
-		n, flat := len(c.X), true
-		points, ranks := make([]lifted, n), make([]int, n)
+		n := len(c.X)
+		flat := true
+		points := make([]lifted, n)
+		ranks := make([]int, n)
 		for i := range n {
 			for j := range n {
 				if cmp.Or(cmp.Compare(c.X[j], c.X[i]), cmp.Compare(c.Y[j], c.Y[i])) < 0 {
@@ -194,7 +209,8 @@ func TestDelaunayOfLargeDegenerateSets(t *testing.T) {
 	var circle moran.Coords
 	for i := range 3000 {
 		sin, cos := math.Sincos(2 * math.Pi * float64(i) / 3000)
-		circle.X, circle.Y = append(circle.X, 1e90*cos), append(circle.Y, 1e90*sin)
+		circle.X = append(circle.X, 1e90*cos)
+		circle.Y = append(circle.Y, 1e90*sin)
 	}
 	fan := moran.Coords{X: floats.Span(make([]float64, 3000), 0, 1e-90), Y: make([]float64, 3000)}
 	fan.Y[7] = 1e-95
@@ -208,7 +224,8 @@ func TestDelaunayOfLargeDegenerateSets(t *testing.T) {
 func TestGridIsABand(t *testing.T) {
 	var c moran.Coords
 	for cell := range 5 * 7 {
-		c.X, c.Y = append(c.X, float64(cell%7)), append(c.Y, float64(cell/7))
+		c.X = append(c.X, float64(cell%7))
+		c.Y = append(c.Y, float64(cell/7))
 	}
 	for count, radius := range map[int]float64{4: 1, 8: math.Sqrt2, 12: 2} {
 		w := fixture.Must(weights.Grid(5, 7, count))
@@ -245,7 +262,8 @@ func TestBadPointsAreRefused(t *testing.T) {
 	fixture.Refused(t, fixture.Err(weights.Delaunay(moran.Coords{})), moran.ErrTooFew, "Coords.X")
 	fixture.Refused(t, fixture.Err(weights.Grid(3, 3, 6)), moran.ErrRange, "[4 8 12]")
 	fixture.Refused(t, fixture.Err(weights.Grid(0, 3, 4)), moran.ErrRange, "0 × 3")
-	c.Y[4], c.LonLat = 91, true
+	c.Y[4] = 91
+	c.LonLat = true
 	fixture.Refused(t, fixture.Err(weights.Delaunay(c)), moran.ErrRange, "91", "index 4")
 	for _, err := range []error{
 		fixture.Err(weights.DistanceBand(fixture.Grid(200, 1), 1e6)), fixture.Err(weights.Delaunay(fixture.Grid(200, 0))), fixture.Err(weights.Grid(1e6, 1e6, 4)),

@@ -76,7 +76,8 @@ func contiguity(ctx context.Context, areas []Polygon, o ContiguityOptions, build
 		return nil, err
 	}
 	tree.Enclose(func(i int32) geom.Box { return b.sides[i].Box() })
-	snap, box := o.Snap, tree.Bounds()
+	snap := o.Snap
+	box := tree.Bounds()
 	if snap == 0 {
 		snap = 1e-9 * (box.Max[0] - box.Min[0])
 	}
@@ -92,7 +93,8 @@ func contiguity(ctx context.Context, areas []Polygon, o ContiguityOptions, build
 			around := side.Box().Grow(snap)
 			tree.Search(around, func(leaf []geom.Item) {
 				for _, item := range leaf {
-					other, box := b.owner[item.Index], b.sides[item.Index].Box()
+					other := b.owner[item.Index]
+					box := b.sides[item.Index].Box()
 					if int(other) <= area || !around.Meets(&box) {
 						continue
 					}
@@ -117,7 +119,8 @@ func contiguity(ctx context.Context, areas []Polygon, o ContiguityOptions, build
 
 func newBorder(ctx context.Context, areas []Polygon, o ContiguityOptions) (*border, error) {
 	if !(o.Snap >= 0 && o.Snap <= 1e100) {
-		return nil, job.Refuse(moran.ErrRange, "Snap", "option Snap is %v: it must be finite, and above 0, or 0 for the default", o.Snap)
+		return nil, job.Refuse(moran.ErrRange, "Snap",
+			"option Snap is %v: it must be finite, and above 0, or 0 for the default", o.Snap)
 	}
 	if len(areas) == 0 || o.AllowEmpty && !slices.ContainsFunc(areas, func(area Polygon) bool { return len(area) > 0 }) {
 		return nil, job.Refuse(moran.ErrTooFew, "areas", "there are no areas")
@@ -129,7 +132,8 @@ func newBorder(ctx context.Context, areas []Polygon, o ContiguityOptions) (*bord
 		}
 		for _, ring := range rings {
 			for k, from := range ring {
-				if side := (geom.Segment{from, ring[(k+1)%len(ring)]}); o.LonLat {
+				side := (geom.Segment{from, ring[(k+1)%len(ring)]})
+				if o.LonLat {
 					b.addOnGlobe(side, o.Snap+1e-6)
 				} else {
 					b.sides = append(b.sides, side)
@@ -147,14 +151,21 @@ func checkPolygon(rings Polygon, area int, o ContiguityOptions) error {
 		return nil
 	}
 	fault := func(kind error, what string) error {
-		return &moran.InputError{Kind: kind, Name: "areas", Row: area, Message: fmt.Sprintf("area %d (index %d) has %s", area+1, area, what)}
+		return &moran.InputError{
+			Kind:    kind,
+			Name:    "areas",
+			Row:     area,
+			Message: fmt.Sprintf("area %d (index %d) has %s", area+1, area, what),
+		}
 	}
 	if !slices.ContainsFunc(rings, func(ring [][2]float64) bool { return len(ring) >= 3 }) {
 		return fault(moran.ErrMissing, "no ring of three points or more: give it one, or leave it out")
 	}
 	for _, ring := range rings {
 		for _, p := range ring {
-			switch x, y := math.Abs(p[0]), math.Abs(p[1]); {
+			x := math.Abs(p[0])
+			y := math.Abs(p[1])
+			switch {
 			case !(x <= 1e100 && y <= 1e100):
 				return fault(moran.ErrMissing, fmt.Sprintf("the point %v: coordinates must lie within ±1e100", p))
 			case o.LonLat && (x > 360 || y > 90):
@@ -170,7 +181,8 @@ func checkPolygon(rings Polygon, area int, o ContiguityOptions) error {
 func (b *border) addOnGlobe(s geom.Segment, margin float64) {
 	if math.Abs(s[0][1]) == 90 {
 		pole := [2]float64{math.Copysign(400, s[0][1]), s[0][1]}
-		if b.sides = append(b.sides, geom.Segment{pole, pole}); s[1][1] == s[0][1] {
+		b.sides = append(b.sides, geom.Segment{pole, pole})
+		if s[1][1] == s[0][1] {
 			return
 		}
 	}

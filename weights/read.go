@@ -47,7 +47,8 @@ func Read(ctx context.Context, r io.Reader, o *ReadOptions) (*Matrix, error) {
 	}
 	p.format = "GAL"
 	if weighting == InverseDistance {
-		return nil, job.Refuse(moran.ErrUnsupported, "Weighting", "a GAL file holds no distances to invert: leave out the weighting, or use a GWT file")
+		return nil, job.Refuse(moran.ErrUnsupported, "Weighting",
+			"a GAL file holds no distances to invert: leave out the weighting, or use a GWT file")
 	}
 	return p.readGAL(weighting)
 }

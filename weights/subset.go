@@ -22,7 +22,8 @@ func (w *Matrix) IDs() []string {
 // WithIDs returns the graph with its sites named, in their order, and with no key.
 func (w *Matrix) WithIDs(ids []string) (*Matrix, error) {
 	g, err := graph.Of(w)
-	if err = cmp.Or(err, g.CheckLen(len(ids)), checkLabels(ids)); err != nil {
+	err = cmp.Or(err, g.CheckLen(len(ids)), checkLabels(ids))
+	if err != nil {
 		return nil, err
 	}
 	seen := make(map[string]bool, len(ids))
@@ -32,7 +33,8 @@ func (w *Matrix) WithIDs(ids []string) (*Matrix, error) {
 		}
 		seen[id] = true
 	}
-	g.IDs, g.Order = slices.Clone(ids), ""
+	g.IDs = slices.Clone(ids)
+	g.Order = ""
 	out := fromGraph(g)
 	out.standardized = w.standardized
 	return out, nil
@@ -62,14 +64,19 @@ func (w *Matrix) Subset(sites []int) (*Matrix, error) {
 	if len(sites) == 0 {
 		return nil, job.Refuse(moran.ErrTooFew, "sites", "the subset has no sites")
 	}
-	list, ids, seen := make([]int32, len(sites)), make([]string, len(sites)), make([]bool, g.Len())
+	list := make([]int32, len(sites))
+	ids := make([]string, len(sites))
+	seen := make([]bool, g.Len())
 	for k, site := range sites {
 		if site < 0 || site >= g.Len() || seen[site] {
 			return nil, job.Refuse(moran.ErrRange, "sites", "site index %d is repeated, or outside [0, %d)", site, g.Len())
 		}
-		list[k], ids[k], seen[site] = int32(site), g.ID(site), true
+		list[k] = int32(site)
+		ids[k] = g.ID(site)
+		seen[site] = true
 	}
-	g.Matrix, g.IDs = g.Pick(list), ids
+	g.Matrix = g.Pick(list)
+	g.IDs = ids
 	out := w.with(g)
 	if w.standardized {
 		out = out.RowStandardized()
@@ -81,7 +88,8 @@ func (w *Matrix) Subset(sites []int) (*Matrix, error) {
 // appearance: the graph for data that have those labels.
 func (w *Matrix) Align(ids []string) (*Matrix, error) {
 	g, err := graph.Of(w)
-	if err = cmp.Or(err, checkLabels(ids)); err != nil {
+	err = cmp.Or(err, checkLabels(ids))
+	if err != nil {
 		return nil, err
 	}
 	var sites, unnamed []int
@@ -92,7 +100,9 @@ func (w *Matrix) Align(ids []string) (*Matrix, error) {
 	}
 	var names []string
 	var guessed error
-	index, seen, spare := g.Sites(), map[string]bool{}, len(unnamed)
+	index := g.Sites()
+	seen := map[string]bool{}
+	spare := len(unnamed)
 	for row, id := range ids {
 		site, known := index[id]
 		switch {
@@ -101,11 +111,14 @@ func (w *Matrix) Align(ids []string) (*Matrix, error) {
 		case known:
 			sites = append(sites, int(site))
 		case len(unnamed) > 0: // an island that a GWT file counts but does not name
-			sites, unnamed, guessed = append(sites, unnamed[0]), unnamed[1:], cmp.Or(guessed, g.Unknown(id, row))
+			sites = append(sites, unnamed[0])
+			unnamed = unnamed[1:]
+			guessed = cmp.Or(guessed, g.Unknown(id, row))
 		default:
 			return nil, g.Unknown(id, row)
 		}
-		seen[id], names = true, append(names, id)
+		seen[id] = true
+		names = append(names, id)
 	}
 	if named := len(sites) - (spare - len(unnamed)); guessed != nil && named < g.Len()-spare {
 		return nil, guessed // it may be one of the others, misspelt
@@ -114,7 +127,8 @@ func (w *Matrix) Align(ids []string) (*Matrix, error) {
 	if err != nil {
 		return nil, err
 	}
-	if out, err = out.WithIDs(names); err != nil {
+	out, err = out.WithIDs(names)
+	if err != nil {
 		return nil, err
 	}
 	return out.WithKey(w.key), nil
@@ -138,12 +152,15 @@ func DropIncomplete(d *moran.Data, w *Matrix) (*Complete, error) {
 		return nil, err
 	}
 	c := new(Complete)
-	if c.Data, c.Kept, err = d.DropIncomplete(); err != nil {
+	c.Data, c.Kept, err = d.DropIncomplete()
+	if err != nil {
 		return nil, err
 	}
-	sites, labels := c.Kept, c.Data.Coords.Site
+	sites := c.Kept
+	labels := c.Data.Coords.Site
 	if len(labels) > 0 && (g.IDs != nil || d.Len() != g.Len()) {
-		if c.Graph, err = w.Align(labels); err != nil {
+		c.Graph, err = w.Align(labels)
+		if err != nil {
 			return nil, err
 		}
 		index := g.Sites()
@@ -157,11 +174,13 @@ func DropIncomplete(d *moran.Data, w *Matrix) (*Complete, error) {
 		}
 	} else {
 		c.Graph, err = w.Subset(sites)
-		if err = cmp.Or(g.CheckLen(d.Len()), err); err != nil {
+		err = cmp.Or(g.CheckLen(d.Len()), err)
+		if err != nil {
 			return nil, err
 		}
 		if len(labels) > 0 {
-			if c.Graph, err = c.Graph.WithIDs(labels); err != nil {
+			c.Graph, err = c.Graph.WithIDs(labels)
+			if err != nil {
 				return nil, err
 			}
 		}

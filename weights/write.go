@@ -18,7 +18,8 @@ import (
 func (w *Matrix) WriteGAL(out io.Writer) error {
 	values := w.core().Value
 	if k := slices.IndexFunc(values, func(v float64) bool { return v != 1 }); k >= 0 {
-		return job.Refuse(moran.ErrUnsupported, "Matrix", "a GAL file cannot hold the weight %v: write the graph's Binary, or use WriteGWT", values[k])
+		return job.Refuse(moran.ErrUnsupported, "Matrix",
+			"a GAL file cannot hold the weight %v: write the graph's Binary, or use WriteGWT", values[k])
 	}
 	return w.write(out, false, func(line func(...string), id string, neighbors []string, _ []float64) {
 		line(id, strconv.Itoa(len(neighbors)))
@@ -48,7 +49,8 @@ func (w *Matrix) write(out io.Writer, omitsIslands bool, site func(line func(...
 	ids := w.IDs()
 	for _, id := range ids {
 		if id == "" || strings.ContainsFunc(id, unicode.IsSpace) || strings.Trim(id, `"`) != id {
-			return job.Refuse(moran.ErrName, "IDs", "the file cannot hold the id %q: give ids without spaces or quotes, by WithIDs", id)
+			return job.Refuse(moran.ErrName, "IDs",
+				"the file cannot hold the id %q: give ids without spaces or quotes, by WithIDs", id)
 		}
 	}
 	buffer := bufio.NewWriter(out)

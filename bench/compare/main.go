@@ -53,7 +53,8 @@ func main() {
 func compare(pattern, peers string, count int) error {
 	match, err := regexp.Compile(pattern)
 	withPeer, peerErr := regexp.Compile(peers)
-	if err = cmp.Or(err, peerErr); err != nil {
+	err = cmp.Or(err, peerErr)
+	if err != nil {
 		return err
 	}
 	fmt.Printf("%s/%s, %d cores, %v kernels, %s\n\n", runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0), simd.Active(), runtime.Version())
@@ -81,7 +82,8 @@ func compare(pattern, peers string, count int) error {
 		}
 		var peer measure
 		if w.Peer != "" && withPeer != nil && withPeer.MatchString(w.Name) {
-			if peer, err = runPeer[w.Peer](w.Prepare().Data); err != nil {
+			peer, err = runPeer[w.Peer](w.Prepare().Data)
+			if err != nil {
 				return err
 			}
 		}
@@ -167,14 +169,18 @@ const productFLOPs = 16
 // alone on every core. They take turns, since a shared machine's speed drifts.
 func kernelGFLOPS() (product, peak float64) {
 	const depth, repeats = 128, 20_000
-	d, team := fixture.Simulate(2000*2000, 1, 1), parallel.New(context.Background(), 0)
+	d := fixture.Simulate(2000*2000, 1, 1)
+	team := parallel.New(context.Background(), 0)
 	rows, cols := simd.TileShape()
 	for range 15 {
 		start := time.Now()
 		dense.Mul(team, dense.View(2000, 2000, d.Coords.X), dense.View(2000, 2000, d.Coords.Y))
-		product, start = max(product, productFLOPs/time.Since(start).Seconds()), time.Now()
+		product = max(product, productFLOPs/time.Since(start).Seconds())
+		start = time.Now()
 		team.Each(team.Size(), func(_, _ int) {
-			a, b, c := make([]float64, rows*depth), make([]float64, depth*cols), make([]float64, rows*cols)
+			a := make([]float64, rows*depth)
+			b := make([]float64, depth*cols)
+			c := make([]float64, rows*cols)
 			for range repeats {
 				simd.Tile(depth, 1, a, depth, b, c, cols, 0)
 			}

@@ -126,7 +126,8 @@ func (a *app) localCures() []string {
 }
 
 func (a *app) degreeCures(in *input) []string {
-	swap, projected := "name the longitude first in --coords, or leave out --lonlat", "leave out --lonlat for projected coordinates"
+	swap := "name the longitude first in --coords, or leave out --lonlat"
+	projected := "leave out --lonlat for projected coordinates"
 	if in.Coords[0] == "" {
 		swap = "the geometry must have the longitude first, or else leave out --lonlat"
 	}
@@ -181,12 +182,21 @@ func (a *app) nameColumn(message string) string {
 		return message
 	}
 	part, _ := strconv.Unquote(quoted) // it is quoted
-	columns := map[string]string{"Y": in.Y, "Weight": in.Weight, "Offset": in.Offset, "Coords.Site": in.Site, "IDs": in.Site, "Coords.X": in.Coords[0], "Coords.Y": in.Coords[1]}
+	columns := map[string]string{
+		"Y":           in.Y,
+		"Weight":      in.Weight,
+		"Offset":      in.Offset,
+		"Coords.Site": in.Site,
+		"IDs":         in.Site,
+		"Coords.X":    in.Coords[0],
+		"Coords.Y":    in.Coords[1],
+	}
 	if len(in.X) == 0 {
 		columns["x"] = in.Y // the variable of a test
 	}
 	column, isPart := columns[part]
-	switch rest := message[len(quoted):]; {
+	rest := message[len(quoted):]
+	switch {
 	case !isPart || slices.Contains(in.X, part):
 		return message
 	case column == "" && part == "Coords.X":

@@ -18,7 +18,8 @@ func TestAdviceWorksWhenFollowed(t *testing.T) {
 	rows := "x,y,v,when,amount,kind,town,offset\n"
 	for i := range 40 {
 		kind := []string{"1", "2", "other"}[i%3]
-		rows += fmt.Sprintf("%d,%d,%d,%d/%d/2020,\"%d,%03d\",%s,t%d,%d\n", 1000+i*7%23, i*11%17, i*i%13, 1+i%12, 1+i*5%11, 1+i%7, i*37%1000, kind, i%5, 20+i)
+		rows += fmt.Sprintf("%d,%d,%d,%d/%d/2020,\"%d,%03d\",%s,t%d,%d\n",
+			1000+i*7%23, i*11%17, i*i%13, 1+i%12, 1+i*5%11, 1+i%7, i*37%1000, kind, i%5, 20+i)
 	}
 	s.write("d.csv", rows)
 	many := "x,y,v,town\n"

@@ -215,7 +215,9 @@ func TestRowsWithoutAGeometryOrAnID(t *testing.T) {
 		if r := s.report("fit sar " + file + " --y v --x a --queen --drop-incomplete --out o.csv"); r.Stats.N != 15 {
 			t.Errorf("%s: %d rows", file, r.Stats.N)
 		}
-		v, fitted, residual := s.column("o.csv", "v"), s.column("o.csv", "fitted"), s.column("o.csv", "residual")
+		v := s.column("o.csv", "v")
+		fitted := s.column("o.csv", "fitted")
+		residual := s.column("o.csv", "residual")
 		for row := range v {
 			if row != 5 {
 				fixture.Near(t, fmt.Sprint("row ", row), fitted[row]+residual[row], v[row], 1e-12)

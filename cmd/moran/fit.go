@@ -56,7 +56,8 @@ func (a *app) fitCommand(name, short, example string, fit func(*fitting) (model,
 	f.given = c.Flags().Changed
 	f.addVariables(c.Flags())
 	c.Flags().BoolVar(&f.json, "json", false, "print the results as JSON")
-	if require(c, "y"); name != "quantile" {
+	require(c, "y")
+	if name != "quantile" {
 		c.Flags().StringVar(&f.out, "out", "", "write the rows, with their fitted values and any local coefficients, to this CSV or GeoJSON `file`")
 	}
 	return c, f
@@ -77,9 +78,11 @@ func (f *fitting) addMixed(c *cobra.Command) {
 
 // withBasis reads the rows, and builds their basis: on a graph if one was asked for, or none if the fit is to choose it.
 func (a *app) withBasis(f *fitting) (d *moran.Data, b *meigen.Basis, err error) {
-	if f.basis.Control = a.control(); f.chosen() > 0 {
+	f.basis.Control = a.control()
+	if f.chosen() > 0 {
 		var w *weights.Matrix
-		if d, w, err = a.readWithGraph(&f.input); err == nil {
+		d, w, err = a.readWithGraph(&f.input)
+		if err == nil {
 			b, err = meigen.FromWeights(a.ctx, w, &f.basis)
 		}
 	} else if d, err = a.read(&f.input); err == nil && (!f.fine || slices.ContainsFunc([]string{"rank", "kernel", "range", "threshold"}, f.given)) {
@@ -90,7 +93,8 @@ func (a *app) withBasis(f *fitting) (d *moran.Data, b *meigen.Basis, err error) 
 
 // curves and ranks give covariates the names that they have in the data.
 func (f *fitting) curves(o moran.NVC) moran.NVC {
-	o.Select, o.Keep = f.Covariates(o.Select...), f.Covariates(o.Keep...)
+	o.Select = f.Covariates(o.Select...)
+	o.Keep = f.Covariates(o.Keep...)
 	return o
 }
 
@@ -109,13 +113,20 @@ func (a *app) fitESF() *cobra.Command {
 	c, f := a.fitCommand("esf", "Least squares with selected Moran eigenvectors", "tracts.csv --y value --x crime,rooms --coords x,y --max-vif 10",
 		func(f *fitting) (model, error) {
 			d, b, err := a.withBasis(f)
-			if o.Control = a.control(); err != nil {
+			o.Control = a.control()
+			if err != nil {
 				return nil, err
 			}
 			return esf.Fit(a.ctx, d, b, &o)
 		})
 	choose(c.Flags(), &o.Criterion, "criterion", "what selects eigenvectors", map[string]esf.Criterion{
-		"r2": esf.AdjR2, "aic": esf.AIC, "bic": esf.BIC, "all": esf.All, "screening": esf.Screening, "lasso-aic": esf.LassoAIC, "lasso-bic": esf.LassoBIC,
+		"r2":        esf.AdjR2,
+		"aic":       esf.AIC,
+		"bic":       esf.BIC,
+		"all":       esf.All,
+		"screening": esf.Screening,
+		"lasso-aic": esf.LassoAIC,
+		"lasso-bic": esf.LassoBIC,
 	})
 	c.Flags().Float64Var(&o.MaxVIF, "max-vif", 0, "pass over eigenvectors that would take a VIF to this limit")
 	f.addMixed(c)
@@ -126,11 +137,14 @@ func (a *app) fitRESF() *cobra.Command {
 	var o resf.Options
 	c, f := a.fitCommand("resf", "Constant coefficients, with a spatial process and group effects", "tracts.csv --y value --x crime,rooms --group town --coords x,y --calibrated",
 		func(f *fitting) (_ model, err error) {
-			if o.Response, o.Time, err = f.shape(); err != nil {
+			o.Response, o.Time, err = f.shape()
+			if err != nil {
 				return nil, err
 			}
-			o.Fine, o.NVC, o.Control = f.fine, f.curves(o.NVC), a.control()
-			return engine[resf.Options, *resf.Model]{resf.Fit, resf.FitSource, resf.FitSums}.
+			o.Fine = f.fine
+			o.NVC = f.curves(o.NVC)
+			o.Control = a.control()
+			return engine[resf.Options, *resf.Model]{rows: resf.Fit, source: resf.FitSource, sums: resf.FitSums}.
 				fit(a, f, &o, o.Response == moran.Response{}, stream.Options{AllConstant: true, NVC: o.NVC, Time: o.Time})
 		})
 	f.addShaping(c.Flags())
@@ -146,12 +160,17 @@ func (a *app) fitSVC() *cobra.Command {
 	var o svc.Options
 	c, f := a.fitCommand("svc", "Spatially varying coefficients", "sales.csv --y log_price --x age,log_area,rooms --constant rooms --coords x,y --save m.moran",
 		func(f *fitting) (_ model, err error) {
-			if o.Response, o.Time, err = f.shape(); err != nil {
+			o.Response, o.Time, err = f.shape()
+			if err != nil {
 				return nil, err
 			}
-			o.Constant, o.Keep, o.Control = f.Covariates(o.Constant...), f.Covariates(o.Keep...), a.control()
-			o.Fine, o.NVC, o.Ranks = f.fine, f.curves(o.NVC), f.ranks(o.Ranks)
-			return engine[svc.Options, *svc.Model]{svc.Fit, svc.FitSource, svc.FitSums}.
+			o.Constant = f.Covariates(o.Constant...)
+			o.Keep = f.Covariates(o.Keep...)
+			o.Control = a.control()
+			o.Fine = f.fine
+			o.NVC = f.curves(o.NVC)
+			o.Ranks = f.ranks(o.Ranks)
+			return engine[svc.Options, *svc.Model]{rows: svc.Fit, source: svc.FitSource, sums: svc.FitSums}.
 				fit(a, f, &o, o.Response == moran.Response{}, stream.Options{Constant: o.Constant, NVC: o.NVC, Time: o.Time})
 		})
 	c.Flags().StringSliceVar(&o.Constant, "constant", nil, "covariate `columns` whose coefficients may not vary")
@@ -176,7 +195,8 @@ func addQuantile(c *cobra.Command, o *resf.QuantileOptions) {
 
 func (a *app) quantiles(f *fitting, o resf.QuantileOptions) ([]*resf.QuantileModel, error) {
 	d, b, err := a.withBasis(f)
-	if o.Control = a.control(); err != nil {
+	o.Control = a.control()
+	if err != nil {
 		return nil, err
 	}
 	return resf.FitQuantile(a.ctx, d, b, &o)
@@ -204,16 +224,28 @@ func (a *app) fitLowRank() *cobra.Command {
 	c, f := a.fitCommand("lowrank", "Low rank lag and error models on a graph, for noisy data", "areas.geojson --y crime --x income --queen --bootstrap 200",
 		func(f *fitting) (model, error) {
 			d, w, err := a.readWithGraph(&f.input)
-			if basis.Control, o.Control = a.control(), a.control(); err != nil {
+			basis.Control = a.control()
+			o.Control = a.control()
+			if err != nil {
 				return nil, err
 			}
 			b, err := lowrank.NewBasis(a.ctx, w, &basis)
 			if err != nil {
 				return nil, err
 			}
-			return map[string]lowRankFit{"lag": lowrank.FitLag, "error": lowrank.FitError, "durbin": lowrank.FitDurbin, "sac": lowrank.FitSAC}[form](a.ctx, d, b, &o)
+			return map[string]lowRankFit{
+				"lag":    lowrank.FitLag,
+				"error":  lowrank.FitError,
+				"durbin": lowrank.FitDurbin,
+				"sac":    lowrank.FitSAC,
+			}[form](a.ctx, d, b, &o)
 		})
-	choose(c.Flags(), &form, "form", "the model", map[string]string{"lag": "lag", "error": "error", "durbin": "durbin", "sac": "sac"})
+	choose(c.Flags(), &form, "form", "the model", map[string]string{
+		"lag":    "lag",
+		"error":  "error",
+		"durbin": "durbin",
+		"sac":    "sac",
+	})
 	c.Flags().IntVar(&o.Bootstrap, "bootstrap", 0, "`replicates` for the intervals, such as 200")
 	c.Flags().IntVar(&basis.Rank, "rank", 0, "the most eigenvectors (default 200)")
 	c.Flags().Float64Var(&basis.Threshold, "threshold", 0, "the least eigenvalue (default 0.25)")

@@ -69,7 +69,11 @@ func addBasis(flags *pflag.FlagSet, o *meigen.Options) {
 	flags.Float64Var(&o.Threshold, "threshold", 0, "drop eigenvalues under this share of the largest")
 	flags.Float64Var(&o.Range, "range", 0, "the kernel's `distance`, in km for degrees (default the longest gap)")
 	choose(flags, &o.Kernel, "kernel", "proximity", map[string]meigen.Kernel{
-		"exponential": meigen.Exponential, "gaussian": meigen.Gaussian, "spherical": meigen.Spherical, "matern32": meigen.Matern32, "matern52": meigen.Matern52,
+		"exponential": meigen.Exponential,
+		"gaussian":    meigen.Gaussian,
+		"spherical":   meigen.Spherical,
+		"matern32":    meigen.Matern32,
+		"matern52":    meigen.Matern52,
 	})
 }
 

@@ -77,7 +77,8 @@ func (a *app) test() *cobra.Command {
 				return err
 			}
 			d, w, err := a.readWithGraph(&in)
-			if o.Control = a.control(); err != nil {
+			o.Control = a.control()
+			if err != nil {
 				return err
 			}
 			var r testReport
@@ -89,7 +90,9 @@ func (a *app) test() *cobra.Command {
 					return err
 				}
 				warnings = t.Warnings()
-				text, r.Moran, r.Multipliers = t.String(), zTest(t.Moran), map[string]chiSquared{
+				text = t.String()
+				r.Moran = zTest(t.Moran)
+				r.Multipliers = map[string]chiSquared{
 					"error": chiSquared(t.Error), "lag": chiSquared(t.Lag), "joint": chiSquared(t.Joint),
 					"robust_error": chiSquared(t.RobustError), "robust_lag": chiSquared(t.RobustLag),
 				}
@@ -99,7 +102,10 @@ func (a *app) test() *cobra.Command {
 					return err
 				}
 				warnings = t.Warnings()
-				if text, r.Moran, r.Normal = t.String(), zTest(t.Randomization), zTest(t.Normal); t.Permutations > 0 {
+				text = t.String()
+				r.Moran = zTest(t.Randomization)
+				r.Normal = zTest(t.Normal)
+				if t.Permutations > 0 {
 					r.PermutationP = t.PermutationP
 				}
 			}

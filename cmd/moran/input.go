@@ -69,7 +69,8 @@ func (a *app) open(in *input, path string) (err error) {
 	for _, name := range in.categories {
 		in.Levels[name] = nil
 	}
-	if in.file, err = table.Open(a.ctx, path); err != nil {
+	in.file, err = table.Open(a.ctx, path)
+	if err != nil {
 		return err
 	}
 	for _, warning := range in.file.Warnings() {
@@ -115,7 +116,8 @@ func (a *app) hintOfNA(in *input, n table.Incomplete) string {
 	missing := 0
 	for _, gap := range n.Columns {
 		if isLabel(gap) {
-			labels.Groups, missing = append(labels.Groups, gap.Name), missing+gap.Rows
+			labels.Groups = append(labels.Groups, gap.Name)
+			missing += gap.Rows
 		}
 	}
 	empty, err := in.file.Incomplete(a.ctx, labels)

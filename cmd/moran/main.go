@@ -58,7 +58,9 @@ func (a *app) root() *cobra.Command {
 	if info, ok := debug.ReadBuildInfo(); ok {
 		root.Version = info.Main.Version
 	}
-	root.SilenceErrors, root.SilenceUsage, root.CompletionOptions.HiddenDefaultCmd = true, true, true
+	root.SilenceErrors = true
+	root.SilenceUsage = true
+	root.CompletionOptions.HiddenDefaultCmd = true
 	root.SetFlagErrorFunc(func(c *cobra.Command, err error) error { return fmt.Errorf("%w: see %s --help", err, c.CommandPath()) })
 	a.addControl(root.PersistentFlags())
 	return root
@@ -90,7 +92,8 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 	var names, examples []string
 	for _, c := range commands {
-		names, examples = append(names, c.Name()), append(examples, c.Example)
+		names = append(names, c.Name())
+		examples = append(examples, c.Example)
 	}
 	c := &cobra.Command{
 		Use: name, Short: short, Example: strings.Join(examples, "\n"), Args: cobra.ArbitraryArgs,

@@ -85,7 +85,8 @@ func (s shell) same(what string, got, want []float64, tolerance float64) {
 func TestFitAndPredictAreTheLibrarys(t *testing.T) {
 	d := fixture.Boston("rooms", "lstat", "crim")
 	m := fixture.Must(svc.Fit(t.Context(), d, nil, &svc.Options{Constant: []string{"crim"}}))
-	want, s := fixture.Must(m.Predict(t.Context(), d, &predict.Options{SE: true, Coefs: true})), newShell(t)
+	want := fixture.Must(m.Predict(t.Context(), d, &predict.Options{SE: true, Coefs: true}))
+	s := newShell(t)
 
 	const fit = "fit svc @boston.csv --y log_value --x rooms,lstat,crim --constant crim --coords x,y"
 	if got := s.run(fit + " --save m.moran --out fitted.geojson"); got != m.String() {
@@ -151,7 +152,8 @@ func TestResponsesAndTime(t *testing.T) {
 	for _, flags := range []string{"", " --stream --period year=20"} {
 		r = s.report("fit svc @produc.csv --y log_gsp --x log_pc,unemp --coords lon,lat --lonlat --time year --time-keep unemp --save m.moran --out fit.csv" + flags)
 		s.run("predict m.moran @produc.csv --out p.csv")
-		if s.same("pred", s.column("p.csv", "pred"), s.column("fit.csv", "fitted"), 1e-9); !slices.Contains(r.Temporal, "unemp") {
+		s.same("pred", s.column("p.csv", "pred"), s.column("fit.csv", "fitted"), 1e-9)
+		if !slices.Contains(r.Temporal, "unemp") {
 			t.Errorf("got %+v", r)
 		}
 	}
@@ -189,7 +191,8 @@ func TestEveryCommandRuns(t *testing.T) {
 		"map @columbus.geojson --value crime", "map p.csv --coords x,y --value spatial", "curve m.moran --covariate lstat", "quantiles" + boston + "--covariate rooms",
 		"eigenvector @boston.csv --coords x,y", "scatter @columbus.geojson --value crime --queen", "roc p.csv --y river",
 	} {
-		if s.run("plot " + line + " --title Here --out figure.svg"); !strings.Contains(string(fixture.Must(os.ReadFile("figure.svg"))), ">Here<") {
+		s.run("plot " + line + " --title Here --out figure.svg")
+		if !strings.Contains(string(fixture.Must(os.ReadFile("figure.svg"))), ">Here<") {
 			t.Errorf("%s drew nothing", line)
 		}
 		fixture.Must(0, os.Remove("figure.svg"))
@@ -234,7 +237,8 @@ func TestAFailureIsOneLineAndWritesNothing(t *testing.T) {
 }
 
 func TestFineScale(t *testing.T) {
-	d, s := fixture.Must(fixture.House().Subset(rand.New(rand.NewPCG(1, 1)).Perm(25_357)[:3000])), newShell(t)
+	d := fixture.Must(fixture.House().Subset(rand.New(rand.NewPCG(1, 1)).Perm(25_357)[:3000]))
+	s := newShell(t)
 	fixture.Must(0, table.WriteFile("some.csv", func(w io.Writer, f table.Format) error {
 		return table.Write(w, f, d.Coords, []moran.Column{d.X[0], {Name: "price", Values: d.Y}})
 	}))
@@ -270,7 +274,11 @@ func TestFlagsAreKept(t *testing.T) {
 
 func TestDegreesDrawAWarning(t *testing.T) {
 	s := newShell(t)
-	for line, warned := range map[string]bool{"@produc.csv --coords lon,lat": true, "@produc.csv --coords lon,lat --lonlat": false, "@boston.csv --coords x,y": false} {
+	for line, warned := range map[string]bool{
+		"@produc.csv --coords lon,lat":          true,
+		"@produc.csv --coords lon,lat --lonlat": false,
+		"@boston.csv --coords x,y":              false,
+	} {
 		if status, _, stderr := s.try(t.Context(), "weights --knn 3 "+line); status != 0 || strings.Contains(stderr, "--lonlat") != warned {
 			t.Errorf("%s: %q", line, stderr)
 		}

@@ -36,12 +36,14 @@ func (a *app) withGraphFile(in *input) (*moran.Data, *weights.Matrix, error) {
 		a.warn("the ids of %s are the numbers of the rows that it was built on: unless %q holds just those, leave out --site", in.graph, in.Site)
 	}
 	if in.Site == "" {
-		if in.Site, err = a.keyColumn(in, w); err != nil {
+		in.Site, err = a.keyColumn(in, w)
+		if err != nil {
 			return nil, nil, err
 		}
 	}
 	if in.Site == "" && !numbered {
-		if in.Site, err = a.findIDs(in, w); err != nil {
+		in.Site, err = a.findIDs(in, w)
+		if err != nil {
 			return nil, nil, err
 		}
 	}
@@ -76,7 +78,8 @@ func (a *app) keyColumn(in *input, w *weights.Matrix) (string, error) {
 		return "", err
 	}
 	ids := newIDSet(w.IDs())
-	switch c := ids.compare(d.Groups[0].Labels); {
+	c := ids.compare(d.Groups[0].Labels)
+	switch {
 	case len(c.strangers) <= ids.unnamed:
 		return key, nil
 	case c.found > 0 && rowNumbers(w) == nil:
@@ -126,7 +129,8 @@ func (a *app) findIDs(in *input, w *weights.Matrix) (column string, err error) {
 			in.graph, shuffled[0])
 	case numbered:
 	case len(shuffled) > 0 && len(shuffled)+len(inOrder) > 1:
-		return "", fmt.Errorf("the columns %s all hold the ids of %s: name the right one in --site", linear.List(slices.Concat(inOrder, shuffled)), in.graph)
+		return "", fmt.Errorf("the columns %s all hold the ids of %s: name the right one in --site",
+			linear.List(slices.Concat(inOrder, shuffled)), in.graph)
 	case len(shuffled) > 0:
 		a.warn("the column %q holds the ids of %s in another order, so the rows are matched by it: pass --site %[1]s to say so", shuffled[0], in.graph)
 		return shuffled[0], nil
@@ -160,7 +164,8 @@ func (a *app) columnsWith(in *input, ids idSet) (inOrder, shuffled []string, err
 		return nil, nil, err
 	}
 	for _, column := range d.Groups {
-		switch c := ids.compare(column.Labels); {
+		c := ids.compare(column.Labels)
+		switch {
 		case len(c.strangers) > ids.unnamed || c.found < len(ids.place):
 		case c.ordered:
 			inOrder = append(inOrder, column.Name)
@@ -197,7 +202,8 @@ type comparison struct {
 }
 
 func (s idSet) compare(labels []string) comparison {
-	c, seen := comparison{ordered: true}, map[string]bool{}
+	c := comparison{ordered: true}
+	seen := map[string]bool{}
 	for row, label := range labels {
 		if label == "" {
 			continue
@@ -248,11 +254,14 @@ func respell(w *weights.Matrix, labels []string) (*weights.Matrix, error) {
 		}
 	}
 	var own, theirs []string
-	differ, seen := false, map[string]bool{"": true}
+	differ := false
+	seen := map[string]bool{"": true}
 	for _, label := range labels {
 		if !seen[label] {
 			id := cmp.Or(loose[collate.Loose(label)], label)
-			own, theirs, seen[label] = append(own, label), append(theirs, id), true
+			own = append(own, label)
+			theirs = append(theirs, id)
+			seen[label] = true
 			differ = differ || id != label
 		}
 	}

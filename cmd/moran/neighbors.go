@@ -49,7 +49,9 @@ func (g *graphFlags) addGraph(flags *pflag.FlagSet, standardize bool) {
 
 // chosen counts the ways to a graph that were asked for.
 func (g *graphFlags) chosen() int {
-	return len(slices.DeleteFunc([]bool{g.graph != "", g.knn != 0, g.band != 0, g.delaunay, g.queen, g.rook}, func(set bool) bool { return !set }))
+	return len(slices.DeleteFunc([]bool{g.graph != "", g.knn != 0, g.band != 0, g.delaunay, g.queen, g.rook}, func(set bool) bool {
+		return !set
+	}))
 }
 
 func (a *app) building() *weights.BuildOptions { return &weights.BuildOptions{Control: a.control()} }
@@ -81,7 +83,8 @@ func (a *app) readWithGraph(in *input) (d *moran.Data, w *weights.Matrix, err er
 }
 
 func (a *app) withDistances(in *input) (d *moran.Data, w *weights.Matrix, err error) {
-	if d, err = a.read(in); err != nil {
+	d, err = a.read(in)
+	if err != nil {
 		return nil, nil, err
 	}
 	in.offered = d.Len()
@@ -185,7 +188,8 @@ func bySite(areas []weights.Polygon, labels []string) (joined []weights.Polygon,
 		case label == "":
 		case !seen:
 			sites[label] = len(ids)
-			joined, ids = append(joined, areas[row]), append(ids, label)
+			joined = append(joined, areas[row])
+			ids = append(ids, label)
 		case !slices.EqualFunc(joined[site], areas[row], slices.Equal):
 			joined[site] = slices.Concat(joined[site], areas[row])
 		}
@@ -210,7 +214,8 @@ func (a *app) treatIslands(in *input, d *moran.Data, w *weights.Matrix) (*moran.
 		for k := 0; k < len(mainland.Kept) && in.kept != nil; k++ {
 			mainland.Kept[k] = in.kept[mainland.Kept[k]]
 		}
-		in.kept, in.dropped = mainland.Kept, true
+		in.kept = mainland.Kept
+		in.dropped = true
 		return mainland.Data, mainland.Graph, nil
 	}
 	return d, w, nil

@@ -44,7 +44,8 @@ func (a *app) plotCommand(use, short, example string, in *input, o *plot.Options
 			return err
 		}
 		figure, err := draw(args[0])
-		if err = cmp.Or(err, a.ctx.Err()); err != nil {
+		err = cmp.Or(err, a.ctx.Err())
+		if err != nil {
 			return err
 		}
 		return fileio.WriteAtomically(a.ctx, out, func(w io.Writer) error { return figure.Write(w, format) })
@@ -71,7 +72,8 @@ func (a *app) plotMap() *cobra.Command {
 			onAreas := areas != nil && len(in.coords) == 0
 			in.Weight, in.Site = p, ""
 			if onAreas || !in.drop {
-				in.Missing, in.drop = table.Keep, false
+				in.Missing = table.Keep
+				in.drop = false
 			}
 			d, err := a.read(&in)
 			if err != nil {

@@ -34,9 +34,11 @@ func (a *app) load(path string) (m predictor, c table.Columns, err error) {
 		return nil, c, err
 	}
 	r := bytes.NewReader(data)
-	if m, err = svc.Load(r); errors.Is(err, moran.ErrMismatch) {
+	m, err = svc.Load(r)
+	if errors.Is(err, moran.ErrMismatch) {
 		r.Reset(data)
-		if m, err = resf.Load(r); errors.Is(err, moran.ErrMismatch) {
+		m, err = resf.Load(r)
+		if errors.Is(err, moran.ErrMismatch) {
 			r.Reset(data)
 			m, err = esf.Load(r)
 		}
@@ -68,7 +70,8 @@ func (a *app) predict() *cobra.Command {
 		"moran predict m.moran new.csv --out predictions.csv\n  moran predict m.moran grid.geojson --se --quantiles 0.025,0.975 --coefs --out map.geojson",
 		func(args []string) error {
 			m, fitted, err := a.load(args[0])
-			if err = cmp.Or(err, a.checkTable(out, args...)); err != nil {
+			err = cmp.Or(err, a.checkTable(out, args...))
+			if err != nil {
 				return err
 			}
 			fitted.Offset = cmp.Or(offset, fitted.Offset)
@@ -113,8 +116,12 @@ func (a *app) predict() *cobra.Command {
 func (a *app) openNew(in *input, path string, fitted table.Columns) error {
 	given := in.Columns
 	in.Columns = fitted
-	in.Y, in.Site, in.LonLat = "", cmp.Or(given.Site, fitted.Site), given.LonLat || fitted.LonLat
-	in.Decimal, in.DateOrder, in.NAIsLabel = given.Decimal, given.DateOrder, given.NAIsLabel
+	in.Y = ""
+	in.Site = cmp.Or(given.Site, fitted.Site)
+	in.LonLat = given.LonLat || fitted.LonLat
+	in.Decimal = given.Decimal
+	in.DateOrder = given.DateOrder
+	in.NAIsLabel = given.NAIsLabel
 	if err := a.open(in, path); err != nil {
 		return err
 	}

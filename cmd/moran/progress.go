@@ -31,7 +31,10 @@ func (b *bar) show(p moran.Progress) {
 	}
 	if b.stage == nil || p.Done == 0 {
 		b.clear()
-		b.stage = progressbar.NewOptions(cmp.Or(p.Total, -1), progressbar.OptionSetWriter(b.terminal), progressbar.OptionSetDescription(p.Stage),
+		b.stage = progressbar.NewOptions(cmp.Or(
+			p.Total,
+			-1,
+		), progressbar.OptionSetWriter(b.terminal), progressbar.OptionSetDescription(p.Stage),
 			progressbar.OptionShowCount(), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionSetSpinnerChangeInterval(0),
 			progressbar.OptionSetWidth(24), progressbar.OptionSetRenderBlankState(true))
 	}
@@ -40,6 +43,7 @@ func (b *bar) show(p moran.Progress) {
 
 func (b *bar) clear() {
 	if b != nil && b.stage != nil {
-		_, b.stage = b.stage.Clear(), nil
+		_ = b.stage.Clear()
+		b.stage = nil
 	}
 }

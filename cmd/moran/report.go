@@ -106,7 +106,13 @@ func coefs(all []moran.Coef) (out []coef) {
 }
 
 func newResponse(r moran.ResponseFit) *response {
-	return &response{strings.ToLower(r.Family.String()), r.Lambda, r.Layers, r.Dispersion, r.Deviance}
+	return &response{
+		Family:     strings.ToLower(r.Family.String()),
+		Lambda:     r.Lambda,
+		Layers:     r.Layers,
+		Dispersion: r.Dispersion,
+		Deviance:   r.Deviance,
+	}
 }
 
 func (a *app) newReport(name string, m model) report {
@@ -117,21 +123,34 @@ func (a *app) newReport(name string, m model) report {
 		}
 		return r
 	}
-	r := report{Model: name, Coefs: coefs(m.Coefs()), Stats: stats(m.Stats()), Converged: true, Warnings: a.allWarnings(m.Warnings())}
+	r := report{
+		Model:     name,
+		Coefs:     coefs(m.Coefs()),
+		Stats:     stats(m.Stats()),
+		Converged: true,
+		Warnings:  a.allWarnings(m.Warnings()),
+	}
 	switch m := m.(type) {
 	case *esf.Model:
 		r.addTerms(m.Terms(), nil)
 		r.Selected = append([]int{}, m.Selected()...)
 	case *resf.Model:
 		r.addTerms(m.Terms(), m.Groups())
-		r.Converged, r.NonSpatial, r.Response = m.Convergence().Converged, m.NonSpatial(), newResponse(m.Response())
+		r.Converged = m.Convergence().Converged
+		r.NonSpatial = m.NonSpatial()
+		r.Response = newResponse(m.Response())
 	case *svc.Model:
 		r.addTerms(m.Terms(), m.Groups())
-		r.Converged, r.NonSpatial, r.Varying = m.Convergence().Converged, m.NonSpatial(), append([]string{}, m.Varying()...)
-		r.Temporal, r.SpaceTime, r.Response = m.Temporal(), m.SpaceTime(), newResponse(m.Response())
+		r.Converged = m.Convergence().Converged
+		r.NonSpatial = m.NonSpatial()
+		r.Varying = append([]string{}, m.Varying()...)
+		r.Temporal = m.Temporal()
+		r.SpaceTime = m.SpaceTime()
+		r.Response = newResponse(m.Response())
 	case *resf.QuantileModel:
 		r.addTerms(m.Terms(), m.Groups())
-		r.Converged, r.Tau = m.Convergence().Converged, m.Tau()
+		r.Converged = m.Convergence().Converged
+		r.Tau = m.Tau()
 		for k := 0; m.Bootstrap() != nil && k < len(r.Coefs); k++ {
 			r.Intervals = append(r.Intervals, interval(m.Bootstrap().Coefs[k]))
 		}
@@ -147,7 +166,16 @@ func (a *app) newReport(name string, m model) report {
 
 func (r *report) addTerms(terms []moran.Term, groups []moran.GroupEffects) {
 	for _, t := range terms {
-		r.Terms = append(r.Terms, randomTerm{t.Name, t.Kind.String(), t.Axis, t.SD, t.Alpha, t.Moran, t.EDF, t.Range})
+		r.Terms = append(r.Terms, randomTerm{
+			Name:  t.Name,
+			Kind:  t.Kind.String(),
+			Axis:  t.Axis,
+			SD:    t.SD,
+			Alpha: t.Alpha,
+			Moran: t.Moran,
+			EDF:   t.EDF,
+			Range: t.Range,
+		})
 	}
 	r.Groups = map[string][]coef{}
 	for _, g := range groups {
@@ -156,8 +184,15 @@ func (r *report) addTerms(terms []moran.Term, groups []moran.GroupEffects) {
 }
 
 func (r *report) addProcess(rho, lambda moran.Coef, effects []moran.Effect, c moran.Convergence) {
-	r.Rho, r.Lambda, r.Converged = coef(rho), coef(lambda), c.Converged
+	r.Rho = coef(rho)
+	r.Lambda = coef(lambda)
+	r.Converged = c.Converged
 	for _, e := range effects {
-		r.Effects = append(r.Effects, effect{e.Name, interval(e.Direct), interval(e.Indirect), interval(e.Total)})
+		r.Effects = append(r.Effects, effect{
+			Name:     e.Name,
+			Direct:   interval(e.Direct),
+			Indirect: interval(e.Indirect),
+			Total:    interval(e.Total),
+		})
 	}
 }

@@ -38,12 +38,17 @@ func (f *fitting) addShaping(flags *pflag.FlagSet) {
 
 // shape returns the library's options.
 func (f *fitting) shape() (moran.Response, moran.Time, error) {
-	r, t := f.response, f.time
-	r.Layers, r.Overdispersed = cmp.Or(f.layers, r.Layers), f.over
-	t.Constant, t.Keep, t.Periods = f.Covariates(t.Constant...), f.Covariates(t.Keep...), map[string]float64{}
+	r := f.response
+	t := f.time
+	r.Layers = cmp.Or(f.layers, r.Layers)
+	r.Overdispersed = f.over
+	t.Constant = f.Covariates(t.Constant...)
+	t.Keep = f.Covariates(t.Keep...)
+	t.Periods = map[string]float64{}
 	for name, text := range f.periods {
 		period, err := strconv.ParseFloat(text, 64)
-		if t.Periods[name] = period; err != nil {
+		t.Periods[name] = period
+		if err != nil {
 			return r, t, fmt.Errorf("--period gives %q the length %q: give a number, as in month=12", name, text)
 		}
 	}

@@ -36,7 +36,9 @@ type family struct {
 }
 
 func newFamily(all []*resf.QuantileModel) family {
-	return family{slices.MinFunc(all, func(a, b *resf.QuantileModel) int { return cmp.Compare(math.Abs(a.Tau()-0.5), math.Abs(b.Tau()-0.5)) }), all}
+	return family{slices.MinFunc(all, func(a, b *resf.QuantileModel) int {
+		return cmp.Compare(math.Abs(a.Tau()-0.5), math.Abs(b.Tau()-0.5))
+	}), all}
 }
 
 func (f family) String() string {
@@ -93,7 +95,8 @@ func (a *app) conclude(f *fitting, name string, m model) error {
 	return a.extend(&f.input, f.out, func(d *moran.Data) (next []moran.Column, _ error) {
 		for k, c := range columns {
 			n := min(d.Len(), len(c.Values))
-			next, columns[k].Values = append(next, moran.Column{Name: c.Name, Values: c.Values[:n]}), c.Values[n:]
+			next = append(next, moran.Column{Name: c.Name, Values: c.Values[:n]})
+			columns[k].Values = c.Values[n:]
 		}
 		return next, nil
 	})

@@ -30,7 +30,8 @@ func (e engine[O, M]) fit(a *app, f *fitting, o *O, plain bool, terms stream.Opt
 	if (f.chosen() > 0 || f.fine) && f.streamed {
 		return m, errors.New("--fine, and a basis on a graph, need the rows in memory: leave out --stream")
 	}
-	if f.streamed = f.streamed || f.file.Rows() > streamRows && f.chosen() == 0 && f.Site == "" && !f.fine; !f.streamed {
+	f.streamed = f.streamed || f.file.Rows() > streamRows && f.chosen() == 0 && f.Site == "" && !f.fine
+	if !f.streamed {
 		d, b, err := a.withBasis(f)
 		if err != nil {
 			return m, err
@@ -49,14 +50,16 @@ func (e engine[O, M]) fit(a *app, f *fitting, o *O, plain bool, terms stream.Opt
 	if err := a.reportIncomplete(&f.input, "dropped"); err != nil {
 		return m, err
 	}
-	if f.basis.Control = a.control(); !plain {
+	f.basis.Control = a.control()
+	if !plain {
 		b, err := stream.Basis(a.ctx, src, &f.basis)
 		if err != nil {
 			return m, err
 		}
 		return e.source(a.ctx, src, b, o)
 	}
-	terms.Basis, terms.Control = f.basis, a.control()
+	terms.Basis = f.basis
+	terms.Control = a.control()
 	sums, err := stream.Compress(a.ctx, src, nil, &terms)
 	if err != nil {
 		return m, err

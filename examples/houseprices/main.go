@@ -64,7 +64,11 @@ func load(ctx context.Context, path string) (train, test *moran.Data, err error)
 	if err != nil {
 		return nil, nil, fmt.Errorf("%w: run this from the repository's root, or set -data", err)
 	}
-	sales, err := file.Read(ctx, table.Columns{Y: "log_price", X: []string{"age", "log_area", "log_lot", "rooms", "month"}, Coords: [2]string{"x", "y"}})
+	sales, err := file.Read(ctx, table.Columns{
+		Y:      "log_price",
+		X:      []string{"age", "log_area", "log_lot", "rooms", "month"},
+		Coords: [2]string{"x", "y"},
+	})
 	if err != nil {
 		return nil, nil, err
 	}
@@ -76,7 +80,8 @@ func load(ctx context.Context, path string) (train, test *moran.Data, err error)
 			fitted = append(fitted, i)
 		}
 	}
-	if train, err = sales.Subset(fitted); err == nil {
+	train, err = sales.Subset(fitted)
+	if err == nil {
 		test, err = sales.Subset(heldOut)
 	}
 	return train, test, err

@@ -36,7 +36,8 @@ func main() {
 		{"process among tracts, and town effects", nil, towns},
 		{"process among towns, and town effects", towns[0].Labels, towns},
 	} {
-		data.Coords.Site, data.Groups = design.sites, design.groups
+		data.Coords.Site = design.sites
+		data.Groups = design.groups
 		model, err := resf.Fit(ctx, data, nil, &resf.Options{Calibrated: true})
 		if err != nil {
 			log.Fatal(err)

@@ -20,13 +20,15 @@ import (
 const side = 100
 
 func main() {
-	ctx, rng := context.Background(), rand.New(rand.NewPCG(1, 2))
+	ctx := context.Background()
+	rng := rand.New(rand.NewPCG(1, 2))
 	grid := must(weights.Grid(side, side, 8)).RowStandardized()
 	marsh := simulate(grid, rng)
 
 	// Prediction needs one graph over all the cells, with the surveyed ones first.
 	cells := rng.Perm(side * side)
-	surveyed, others := cells[:len(cells)*4/5], cells[len(cells)*4/5:]
+	surveyed := cells[:len(cells)*4/5]
+	others := cells[len(cells)*4/5:]
 	model := must(sar.FitLag(ctx, must(marsh.Subset(surveyed)), must(grid.Subset(surveyed)), nil))
 	test := must(marsh.Subset(others))
 	result := must(model.Predict(ctx, test, must(grid.Subset(cells)), nil))
@@ -39,9 +41,13 @@ func main() {
 // simulate draws birds that like sturdy reeds, shallow water, and each other.
 func simulate(grid *weights.Matrix, rng *rand.Rand) *moran.Data {
 	n := grid.Len()
-	reeds, depth, own, appeal := make([]float64, n), make([]float64, n), make([]float64, n), make([]float64, n)
+	reeds := make([]float64, n)
+	depth := make([]float64, n)
+	own := make([]float64, n)
+	appeal := make([]float64, n)
 	for i := range own {
-		reeds[i], depth[i] = rng.NormFloat64(), rng.NormFloat64()
+		reeds[i] = rng.NormFloat64()
+		depth[i] = rng.NormFloat64()
 		own[i] = reeds[i] - depth[i]/2 + rng.NormFloat64()
 	}
 	for range 200 {

@@ -33,11 +33,13 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	state, year := data.Groups[0], data.Groups[1]
+	state := data.Groups[0]
+	year := data.Groups[1]
 	var model *resf.Model
 	for k, groups := range [][]moran.Factor{nil, {state}, {year}, {state, year}} {
 		data.Groups = groups
-		if model, err = resf.Fit(ctx, data, basis, &resf.Options{Calibrated: true}); err != nil {
+		model, err = resf.Fit(ctx, data, basis, &resf.Options{Calibrated: true})
+		if err != nil {
 			log.Fatal(err)
 		}
 		fmt.Printf("BIC %.1f  %s\n", model.Stats().BIC, []string{"pooled", "state effects", "year effects", "both"}[k])

@@ -17,7 +17,11 @@ func main() {
 	if err != nil {
 		log.Fatal(err, ": run this from the repository's root")
 	}
-	data, err := file.Read(ctx, table.Columns{Y: "log_value", X: []string{"crim", "rooms", "nox", "lstat"}, Coords: [2]string{"x", "y"}})
+	data, err := file.Read(ctx, table.Columns{
+		Y:      "log_value",
+		X:      []string{"crim", "rooms", "nox", "lstat"},
+		Coords: [2]string{"x", "y"},
+	})
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -27,7 +31,8 @@ func main() {
 	}
 	fmt.Println("Effects on the quantiles of log value, with 95 % bootstrap intervals")
 	for _, model := range deciles {
-		crime, rooms := model.Bootstrap().Coefs[1], model.Bootstrap().Coefs[2]
+		crime := model.Bootstrap().Coefs[1]
+		rooms := model.Bootstrap().Coefs[2]
 		fmt.Printf("τ = %.1f  crime %6.3f [%6.3f, %6.3f]  rooms %5.2f [%5.2f, %5.2f]\n",
 			model.Tau(), crime.Estimate, crime.Lower, crime.Upper, rooms.Estimate, rooms.Lower, rooms.Upper)
 	}

@@ -45,7 +45,8 @@ func main() {
 		log.Fatal(err)
 	}
 
-	truth, direct := means(census), means(survey)
+	truth := means(census)
+	direct := means(survey)
 	var byModel, bySurvey float64
 	fmt.Printf("%-22s %6s %6s %6s %7s %6s %6s\n", "Town", "Tracts", "Mean", "SE", "Spatial", "Town", "Census")
 	for k, town := range result.Areas {
@@ -53,7 +54,8 @@ func main() {
 			fmt.Printf("%-22s %6d %6.3f %6.3f %7.3f %6.3f %6.3f\n", town.Name, town.N, town.Mean, town.SE, town.Spatial, town.Group, truth[town.Name])
 		}
 		if mean, reached := direct[town.Name]; reached {
-			byModel, bySurvey = math.Hypot(byModel, town.Mean-truth[town.Name]), math.Hypot(bySurvey, mean-truth[town.Name])
+			byModel = math.Hypot(byModel, town.Mean-truth[town.Name])
+			bySurvey = math.Hypot(bySurvey, mean-truth[town.Name])
 		}
 	}
 	root := math.Sqrt(float64(len(direct)))
@@ -63,7 +65,8 @@ func main() {
 
 // means returns the plain mean of each town.
 func means(d *moran.Data) map[string]float64 {
-	mean, count := map[string]float64{}, map[string]float64{}
+	mean := map[string]float64{}
+	count := map[string]float64{}
 	for i, town := range d.Groups[0].Labels {
 		count[town]++
 		mean[town] += (d.Y[i] - mean[town]) / count[town]

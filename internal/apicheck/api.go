@@ -36,7 +36,8 @@ func Check(tb testing.TB, path string, lines []string) {
 			tb.Errorf("this is not in %s; to promise it, run the test with -record: %s", path, line)
 		}
 	}
-	if all := slices.Compact(slices.Sorted(slices.Values(slices.Concat(promised, lines)))); *record {
+	all := slices.Compact(slices.Sorted(slices.Values(slices.Concat(promised, lines))))
+	if *record {
 		if err := os.WriteFile(path, []byte(strings.Join(all, "\n")+"\n"), 0o600); err != nil {
 			tb.Fatal(err)
 		}
@@ -50,10 +51,13 @@ func Of(pattern string) (lines []string, err error) {
 		return nil, err
 	}
 	exports := map[string]string{}
-	loader := importer.ForCompiler(token.NewFileSet(), "gc", func(path string) (io.ReadCloser, error) { return os.Open(exports[path]) })
+	loader := importer.ForCompiler(token.NewFileSet(), "gc", func(path string) (io.ReadCloser, error) {
+		return os.Open(exports[path])
+	})
 	for line := range strings.Lines(string(out)) {
 		fields := strings.Split(strings.TrimSpace(line), "\t")
-		if exports[fields[0]] = fields[1]; fields[2] == "main" || fields[3] == "true" || strings.Contains(fields[0], "/internal/") {
+		exports[fields[0]] = fields[1]
+		if fields[2] == "main" || fields[3] == "true" || strings.Contains(fields[0], "/internal/") {
 			continue
 		}
 		p, err := loader.Import(fields[0])
@@ -99,7 +103,8 @@ func facts(o types.Object) []string {
 // typeFacts gives an interface one line, since another method would break what implements it.
 func typeFacts(t types.Type) (all []string) {
 	if s, ok := t.Underlying().(*types.Struct); ok {
-		if all = append(all, " struct"); types.Comparable(t) {
+		all = append(all, " struct")
+		if types.Comparable(t) {
 			all = append(all, " comparable")
 		}
 		for f := range s.Fields() {

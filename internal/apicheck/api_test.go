@@ -20,11 +20,13 @@ func (c *complaints) Errorf(format string, args ...any) {
 }
 
 func TestAChangeIsABreakAndAnAddition(t *testing.T) {
-	path, c := filepath.Join(t.TempDir(), "api.txt"), &complaints{TB: t}
+	path := filepath.Join(t.TempDir(), "api.txt")
+	c := &complaints{TB: t}
 	if err := os.WriteFile(path, []byte("p.F(int)\r\np.G()\r\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if apicheck.Check(c, path, []string{"p.F(int64)", "p.G()"}); len(c.all) != 2 || !strings.Contains(c.all[0], "break") || !strings.Contains(c.all[1], "-record") {
+	apicheck.Check(c, path, []string{"p.F(int64)", "p.G()"})
+	if len(c.all) != 2 || !strings.Contains(c.all[0], "break") || !strings.Contains(c.all[1], "-record") {
 		t.Errorf("%q", c.all)
 	}
 }

@@ -45,8 +45,10 @@ func Locate(err error, first int) error {
 	if !errors.As(err, &input) || first == 0 {
 		return err
 	}
-	moved, place := *input, func(i int) string { return fmt.Sprintf("row %d (index %d)", i+1, i) }
-	if moved.Message = strings.Replace(input.Message, place(input.Row), place(first+input.Row), 1); moved.Message == input.Message {
+	moved := *input
+	place := func(i int) string { return fmt.Sprintf("row %d (index %d)", i+1, i) }
+	moved.Message = strings.Replace(input.Message, place(input.Row), place(first+input.Row), 1)
+	if moved.Message == input.Message {
 		moved.Message += fmt.Sprintf(" (in the batch that starts at row %d)", first+1)
 	}
 	if input.Row >= 0 {
@@ -68,8 +70,16 @@ func factorName(f moran.Factor) string { return f.Name }
 
 func headerOf(d *moran.Data) Header {
 	return Header{
-		true, linear.Names(d.X, columnName), linear.Names(d.Groups, factorName), linear.Names(d.Coords.Time, columnName),
-		len(d.Weight) > 0, len(d.Coords.X) > 0, d.Coords.LonLat, len(d.Coords.Site) > 0, len(d.Offset) > 0, crs.Short(d.Coords.CRS),
+		Known:      true,
+		Covariates: linear.Names(d.X, columnName),
+		Groups:     linear.Names(d.Groups, factorName),
+		Times:      linear.Names(d.Coords.Time, columnName),
+		Weighted:   len(d.Weight) > 0,
+		Placed:     len(d.Coords.X) > 0,
+		LonLat:     d.Coords.LonLat,
+		Labelled:   len(d.Coords.Site) > 0,
+		Exposed:    len(d.Offset) > 0,
+		CRS:        crs.Short(d.Coords.CRS),
 	}
 }
 
@@ -97,7 +107,8 @@ func (h Header) Check(other Header, inOrder bool) error {
 		return slices.Equal(a, b) || !inOrder && slices.Equal(slices.Sorted(slices.Values(a)), slices.Sorted(slices.Values(b)))
 	}
 	if crs.Differ(h.CRS, other.CRS) {
-		return job.Refuse(moran.ErrMismatch, "Coords.CRS", "some rows are in the reference system %s, but others in %s: reproject them to one", h.CRS, other.CRS)
+		return job.Refuse(moran.ErrMismatch, "Coords.CRS",
+			"some rows are in the reference system %s, but others in %s: reproject them to one", h.CRS, other.CRS)
 	}
 	if same(h.Covariates, other.Covariates) && same(h.Groups, other.Groups) && same(h.Times, other.Times) && h.Exposed == other.Exposed &&
 		h.Weighted == other.Weighted && h.Placed == other.Placed && h.LonLat == other.LonLat && h.Labelled == other.Labelled {

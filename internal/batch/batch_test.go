@@ -11,7 +11,8 @@ import (
 )
 
 func ExampleChunks() {
-	j, h := fixture.Must(job.New(context.Background(), moran.Control{})), new(batch.Header)
+	j := fixture.Must(job.New(context.Background(), moran.Control{}))
+	h := new(batch.Header)
 	err := batch.Chunks(j, fixture.Simulate(600_000, 2, 1).Batches(999), h, func(_ *moran.Data, t batch.Tally) error {
 		fmt.Println(t.Rows, h.Covariates)
 		return nil

@@ -42,7 +42,8 @@ func Chunks(j *job.Job, src moran.Source, h *Header, use func(chunk *moran.Data,
 		size := max(1<<12, min(1<<19, 6<<20/(len(d.X)+2*len(d.Groups)+4)))
 		for lo := 0; lo < len(d.Y) && err == nil; {
 			hi := min(len(d.Y), lo+size-len(chunk.Y))
-			if extend(chunk, d, lo, hi); len(chunk.Y) == size {
+			extend(chunk, d, lo, hi)
+			if len(chunk.Y) == size {
 				err = flush()
 			}
 			lo = hi
@@ -76,7 +77,8 @@ func (h *Header) arrange(d *moran.Data) (*moran.Data, error) {
 }
 
 func fields(d *moran.Data) (numbers []*[]float64, labels []*[]string) {
-	numbers, labels = []*[]float64{&d.Y, &d.Coords.X, &d.Coords.Y, &d.Weight, &d.Offset}, []*[]string{&d.Coords.Site}
+	numbers = []*[]float64{&d.Y, &d.Coords.X, &d.Coords.Y, &d.Weight, &d.Offset}
+	labels = []*[]string{&d.Coords.Site}
 	for j := range d.X {
 		numbers = append(numbers, &d.X[j].Values)
 	}
@@ -106,7 +108,8 @@ func appendRows[T any](to, from []*[]T, lo, hi int) {
 
 func tally(d *moran.Data) Tally {
 	numbers, labels := fields(d)
-	hashes, t := slices.Repeat([]uint64{1}, len(d.Y)), Tally{Rows: len(d.Y)}
+	hashes := slices.Repeat([]uint64{1}, len(d.Y))
+	t := Tally{Rows: len(d.Y)}
 	for _, x := range numbers {
 		for i, v := range *x {
 			hashes[i] = spatial.Mix(hashes[i] + math.Float64bits(v))

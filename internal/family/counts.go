@@ -72,7 +72,7 @@ func (l *Law) Misfit(o Observation, eta float64) Misfit {
 // and turns a proportion into one.
 func (l *Law) Saturated(o Observation) float64 {
 	if !whole(o.Y) {
-		o = Observation{o.Y * o.Weight, o.Exposure * o.Weight, 1}
+		o = Observation{Y: o.Y * o.Weight, Exposure: o.Exposure * o.Weight, Weight: 1}
 	}
 	// own is log(x^x e^-x / x!).
 	own := func(x float64) float64 {

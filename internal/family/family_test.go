@@ -34,7 +34,9 @@ func TestAWarpsDerivativesAndInverse(t *testing.T) {
 		for k := range w.Theta {
 			w.Theta[k] = rng.NormFloat64() / 2 * float64(min(1, trial%7))
 		}
-		y, dz, dl := 0.1+5*rng.Float64(), make([]float64, len(w.Theta)), make([]float64, len(w.Theta))
+		y := 0.1 + 5*rng.Float64()
+		dz := make([]float64, len(w.Theta))
+		dl := make([]float64, len(w.Theta))
 		z, logSlope := w.Apply(y, dz, dl)
 		back, slope := w.Invert(z)
 		above, _ := w.Apply(y+h, nil, nil)
@@ -58,18 +60,26 @@ func TestAWarpsDerivativesAndInverse(t *testing.T) {
 func TestForecastsAgreeWithDraws(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 2))
 	counts := func(f moran.Family, eta, sd, exposure float64) *Forecast {
-		return &Forecast{Law: Law{Response: moran.Response{Family: f}, Dispersion: 1}, Rows: Rows{Exposure: []float64{exposure}}, Linear: []float64{eta}, SD: []float64{sd}}
+		return &Forecast{
+			Law:    Law{Response: moran.Response{Family: f}, Dispersion: 1},
+			Rows:   Rows{Exposure: []float64{exposure}},
+			Linear: []float64{eta},
+			SD:     []float64{sd},
+		}
 	}
 	lognormal := &Forecast{Linear: []float64{1}, SD: []float64{0.5}, DF: 1e9}
-	lognormal.BoxCox, lognormal.Warp = true, Warp{BoxCox: true, Theta: []float64{0}, Unit: 1, In: Affine{Scale: 1}, Out: Affine{Scale: 1}}
+	lognormal.BoxCox = true
+	lognormal.Warp = Warp{BoxCox: true, Theta: []float64{0}, Unit: 1, In: Affine{Scale: 1}, Out: Affine{Scale: 1}}
 	for _, f := range []*Forecast{
 		counts(moran.Poisson, -1, 0, 1), counts(moran.Poisson, 3, 0.15, 2), counts(moran.Poisson, 0, 0.001, 1e7),
 		counts(moran.Binomial, 1, 0.8, 1), counts(moran.Binomial, -0.5, 0.4, 60), counts(moran.Binomial, 2, 0, 1000), lognormal,
 	} {
-		draws, y := make([]float64, 100_000), 0.0
+		draws := make([]float64, 100_000)
+		y := 0.0
 		for i := range draws {
 			mean, _ := f.Mean(f.Linear[0]+f.SD[0]*rng.NormFloat64(), f.At(0).Exposure, 0)
-			switch draws[i] = mean; f.Family {
+			draws[i] = mean
+			switch f.Family {
 			case moran.Poisson:
 				draws[i] = distuv.Poisson{Lambda: mean, Src: rng}.Rand()
 			case moran.Binomial:
@@ -91,7 +101,8 @@ func TestForecastsAgreeWithDraws(t *testing.T) {
 }
 
 func ExampleLaw_Misfit() {
-	law, row := Law{Response: moran.Response{Family: moran.Binomial}}, Observation{Y: 1, Exposure: 4, Weight: 1}
+	law := Law{Response: moran.Response{Family: moran.Binomial}}
+	row := Observation{Y: 1, Exposure: 4, Weight: 1}
 	fmt.Printf("probability %.4f\n", math.Exp(law.Saturated(row)-law.Misfit(row, 0).Deviance/2))
 	// Output: probability 0.2500
 }

@@ -16,7 +16,8 @@ import (
 var rule = func() (r struct{ x, weight [16]float64 }) {
 	quad.Hermite{}.FixedLocations(r.x[:], r.weight[:], math.Inf(-1), math.Inf(1))
 	for k := range r.x {
-		r.x[k], r.weight[k] = math.Sqrt2*r.x[k], r.weight[k]/math.SqrtPi
+		r.x[k] = math.Sqrt2 * r.x[k]
+		r.weight[k] /= math.SqrtPi
 	}
 	return r
 }()
@@ -29,7 +30,8 @@ func (l *Law) Mean(eta, exposure, noise float64) (mean, slope float64) {
 	}
 	for k, x := range rule.x {
 		y, dy := l.Warp.Invert(eta + noise*x)
-		mean, slope = mean+rule.weight[k]*y, slope+rule.weight[k]*dy
+		mean += rule.weight[k] * y
+		slope += rule.weight[k] * dy
 	}
 	return mean, slope
 }
@@ -79,27 +81,36 @@ type steps struct {
 func (s *steps) set(f *Forecast, i int) {
 	mean, variance := f.Moments(i)
 	o := f.At(i)
-	mean, variance, s.unit, s.last, s.cumulative = mean*o.Weight, variance*o.Weight*o.Weight, o.Weight, math.Inf(1), s.cumulative[:0]
-	if mean = max(mean, 1e-300); math.IsNaN(0 * (mean + variance)) {
+	mean *= o.Weight
+	variance = variance * o.Weight * o.Weight
+	s.unit = o.Weight
+	s.last = math.Inf(1)
+	s.cumulative = s.cumulative[:0]
+	mean = max(mean, 1e-300)
+	if math.IsNaN(0 * (mean + variance)) {
 		s.wide = distuv.Gamma{Alpha: math.Inf(1), Beta: 1} // all its quantiles are as high as can be
 		return
 	}
 	excess := max(0, variance/mean-1)
 	ratio := func(k float64) float64 { return (mean + k*excess) / ((k + 1) * (1 + excess)) } // of the next probability
 	if f.Family == moran.Binomial {
-		n, p := max(1, math.Round(o.Exposure*o.Weight)), max(1e-15, min(1-1e-15, mean/(o.Exposure*o.Weight)))
+		n := max(1, math.Round(o.Exposure*o.Weight))
+		p := max(1e-15, min(1-1e-15, mean/(o.Exposure*o.Weight)))
 		rho := max(0, min(0.999, (variance/(n*p*(1-p))-1)/max(1, n-1)))
 		gamma := rho / (1 - rho)
-		s.last, ratio = n, func(k float64) float64 { return (n - k) * (p + k*gamma) / ((k + 1) * (1 - p + (n-k-1)*gamma)) }
+		s.last = n
+		ratio = func(k float64) float64 { return (n - k) * (p + k*gamma) / ((k + 1) * (1 - p + (n-k-1)*gamma)) }
 	}
 	sd := math.Sqrt(max(variance, min(mean, s.last-mean)))
 	end := min(s.last, math.Ceil(mean+12*sd+20*(1+excess)))
-	if s.first = max(0, math.Floor(mean-12*sd)); end-s.first > 2e4 || mean > 1e12 {
+	s.first = max(0, math.Floor(mean-12*sd))
+	if end-s.first > 2e4 || mean > 1e12 {
 		s.wide = distuv.Gamma{Alpha: max(1e-300, mean/sd*(mean/sd)), Beta: mean / sd / sd}
 		return
 	}
 	for k, p, sum := s.first, 1.0, 0.0; k <= end; k, p = k+1, p*ratio(k) {
-		if sum += p; sum > 1e200 {
+		sum += p
+		if sum > 1e200 {
 			scale(s.cumulative, 1/sum)
 			p, sum = p/sum, 1
 		}
@@ -133,7 +144,8 @@ func (f *Forecast) Quantiles(t parallel.Team, p []float64) [][]float64 {
 	}
 	deviates := f.deviates(p)
 	t.Spans(len(f.Linear), 256, func(_, lo, hi int) {
-		s, row := new(steps), make([]float64, len(p))
+		s := new(steps)
+		row := make([]float64, len(p))
 		for i := lo; i < hi; i++ {
 			f.quantiles(row, s, i, p, deviates)
 			for k, q := range row {
@@ -170,11 +182,15 @@ func (f *Forecast) CRPS(y []float64) (sum float64) {
 	const step = 0.05
 	var p, weights []float64
 	for x := -5.0; x < 5; x += step {
-		p, weights = append(p, distuv.UnitNormal.CDF(x)), append(weights, 2*step*distuv.UnitNormal.Prob(x))
+		p = append(p, distuv.UnitNormal.CDF(x))
+		weights = append(weights, 2*step*distuv.UnitNormal.Prob(x))
 	}
-	s, q, deviates := new(steps), make([]float64, len(p)), f.deviates(p)
+	s := new(steps)
+	q := make([]float64, len(p))
+	deviates := f.deviates(p)
 	for i, y := range y {
-		if f.quantiles(q, s, i, p, deviates); len(s.cumulative) > 0 {
+		f.quantiles(q, s, i, p, deviates)
+		if len(s.cumulative) > 0 {
 			sum += s.crps(y*s.unit) / s.unit
 			continue
 		}

@@ -45,13 +45,17 @@ func (l *Law) Parameters() int {
 
 // Validate refuses options that contradict each other.
 func Validate(r moran.Response) error {
-	switch l := (Law{Response: r}); {
+	l := (Law{Response: r})
+	switch {
 	case r.Layers < 0 || r.Layers > MostLayers:
-		return job.Refuse(moran.ErrRange, "Response.Layers", "option Response.Layers is %d: it must lie in [0, %d]", r.Layers, MostLayers)
+		return job.Refuse(moran.ErrRange, "Response.Layers",
+			"option Response.Layers is %d: it must lie in [0, %d]", r.Layers, MostLayers)
 	case l.Warped() && r.Family != moran.Gaussian:
-		return job.Refuse(moran.ErrMismatch, "Response", "a %v response cannot be warped: unset Response.BoxCox and Response.Layers", r.Family)
+		return job.Refuse(moran.ErrMismatch, "Response",
+			"a %v response cannot be warped: unset Response.BoxCox and Response.Layers", r.Family)
 	case r.Overdispersed && r.Family == moran.Gaussian:
-		return job.Refuse(moran.ErrMismatch, "Response.Overdispersed", "a Gaussian response cannot be overdispersed: choose a family for counts")
+		return job.Refuse(moran.ErrMismatch, "Response.Overdispersed",
+			"a Gaussian response cannot be overdispersed: choose a family for counts")
 	}
 	return job.OneOf("Response.Family", r.Family, moran.Gaussian, moran.LogGaussian, moran.Poisson, moran.Binomial)
 }
@@ -64,7 +68,7 @@ type Rows struct{ Y, Exposure, Weight []float64 }
 
 // At returns row i.
 func (r Rows) At(i int) Observation {
-	o := Observation{0, 1, 1}
+	o := Observation{Y: 0, Exposure: 1, Weight: 1}
 	if len(r.Y) > 0 {
 		o.Y = r.Y[i]
 	}
@@ -86,7 +90,8 @@ func Check(r moran.Response, d *moran.Data) error {
 			"Data.Offset is an exposure for counts, and this model is Gaussian: unset it, and subtract any known part from Y")
 	}
 	for i := 0; i < len(d.Y) && (r.BoxCox || r.Family != moran.Gaussian); i++ {
-		o, fault := Rows{d.Y, d.Offset, d.Weight}.At(i), ""
+		o := Rows{Y: d.Y, Exposure: d.Offset, Weight: d.Weight}.At(i)
+		fault := ""
 		switch {
 		case r.BoxCox && o.Y <= 0:
 			fault = "Box-Cox needs it above 0; add a constant, or use layers alone"
@@ -99,7 +104,12 @@ func Check(r moran.Response, d *moran.Data) error {
 			fault = "a count must be whole; give counts with Data.Offset, or set Response.Overdispersed"
 		}
 		if fault != "" {
-			return &moran.InputError{Kind: moran.ErrRange, Name: "Y", Row: i, Message: fmt.Sprintf(`"Y" is %v in row %d (index %d): %s`, o.Y, i+1, i, fault)}
+			return &moran.InputError{
+				Kind:    moran.ErrRange,
+				Name:    "Y",
+				Row:     i,
+				Message: fmt.Sprintf(`"Y" is %v in row %d (index %d): %s`, o.Y, i+1, i, fault),
+			}
 		}
 	}
 	return nil
@@ -117,7 +127,9 @@ func (l *Law) Fit() moran.ResponseFit {
 // String describes a law that is not plain, in one line.
 func (l *Law) String() string {
 	s := map[moran.Family]string{
-		moran.LogGaussian: "counts, by the log-Gaussian approximation", moran.Poisson: "Poisson, with a log link", moran.Binomial: "binomial, with a logit link",
+		moran.LogGaussian: "counts, by the log-Gaussian approximation",
+		moran.Poisson:     "Poisson, with a log link",
+		moran.Binomial:    "binomial, with a logit link",
 	}[l.Family]
 	if s != "" {
 		return fmt.Sprintf("Response: %s; deviance %.6g, dispersion %.4g\n", s, l.Deviance, l.Dispersion)
@@ -140,7 +152,8 @@ func (l *Law) Code(c *store.Codec) {
 	store.Int(c, &l.Layers, MostLayers)
 	c.Bool(&l.BoxCox, &l.Overdispersed, &l.Exposed)
 	c.Float(&l.Dispersion, &l.Deviance)
-	if c.Require(Validate(l.Response) == nil && l.Dispersion >= 0, "the response is malformed"); l.Warped() {
+	c.Require(Validate(l.Response) == nil && l.Dispersion >= 0, "the response is malformed")
+	if l.Warped() {
 		l.Warp.code(c, l.BoxCox, l.Layers)
 		c.Float(&l.Marginal.Centre, &l.Marginal.Scale)
 	}

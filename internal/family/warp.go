@@ -38,7 +38,8 @@ func (w *Warp) Layered() bool { return len(w.layers()) > 0 }
 // WithLayer returns the warp with one more, which as yet bends nothing. It will do so most where the
 // present output is within a scale of a centre. The first layer has no such choice.
 func (w Warp) WithLayer(at Affine) Warp {
-	if w.Theta = slices.Clip(w.Theta); w.Layered() {
+	w.Theta = slices.Clip(w.Theta)
+	if w.Layered() {
 		logB := max(-4, min(4, -math.Log(at.Scale)))
 		w.Theta = append(w.Theta, max(-10, min(10, -at.Centre*math.Exp(logB))), logB)
 	}
@@ -77,17 +78,22 @@ func (w *Warp) Power(y float64) (z, slope, u float64) {
 func (w *Warp) Apply(y float64, dz, dl []float64) (z, logSlope float64) {
 	if dz == nil {
 		var room [2][4*MostLayers - 1]float64
-		dz, dl = room[0][:len(w.Theta)], room[1][:len(w.Theta)]
+		dz = room[0][:len(w.Theta)]
+		dl = room[1][:len(w.Theta)]
 	}
 	clear(dz)
 	clear(dl)
 	first := len(w.Theta) - len(w.layers())
-	if z = y; w.BoxCox {
+	z = y
+	if w.BoxCox {
 		z, dz[0], dl[0] = w.Power(y)
 		logSlope = (w.Theta[0]-1)*dl[0] - math.Log(w.Unit)
 	}
-	if z, logSlope = (z-w.In.Centre)/w.In.Scale, logSlope-math.Log(w.In.Scale*w.Out.Scale); w.BoxCox {
-		dz[0], dl[0] = (dz[0]-w.InSlope.Centre-z*w.InSlope.Scale)/w.In.Scale, dl[0]-w.InSlope.Scale/w.In.Scale
+	z = (z - w.In.Centre) / w.In.Scale
+	logSlope -= math.Log(w.In.Scale * w.Out.Scale)
+	if w.BoxCox {
+		dz[0] = (dz[0] - w.InSlope.Centre - z*w.InSlope.Scale) / w.In.Scale
+		dl[0] -= w.InSlope.Scale / w.In.Scale
 	}
 	for k := first; k < len(w.Theta); k += 4 {
 		if k > first {
@@ -95,17 +101,26 @@ func (w *Warp) Apply(y float64, dz, dl []float64) (z, logSlope float64) {
 			for j := range k - 2 {
 				dz[j] *= b
 			}
-			dz[k-2], dz[k-1], dl[k-1] = 1, b*z, 1
-			z, logSlope = w.Theta[k-2]+b*z, logSlope+w.Theta[k-1]
+			dz[k-2] = 1
+			dz[k-1] = b * z
+			dl[k-1] = 1
+			z = w.Theta[k-2] + b*z
+			logSlope += w.Theta[k-1]
 		}
-		c, root, u := math.Exp(w.Theta[k]), math.Sqrt(1+z*z), math.Asinh(z)
+		c := math.Exp(w.Theta[k])
+		root := math.Sqrt(1 + z*z)
+		u := math.Asinh(z)
 		sinh := math.Sinh(c*u - w.Theta[k+1])
 		cosh := math.Sqrt(1 + sinh*sinh)
 		for j := range k {
 			dz[j], dl[j] = cosh*c/root*dz[j], dl[j]+(sinh/cosh*c-z/root)/root*dz[j]
 		}
-		dz[k], dl[k], dz[k+1], dl[k+1] = cosh*c*u, 1+sinh/cosh*c*u, -cosh, -sinh/cosh
-		z, logSlope = sinh, logSlope+math.Log(c*cosh/root)
+		dz[k] = cosh * c * u
+		dl[k] = 1 + sinh/cosh*c*u
+		dz[k+1] = -cosh
+		dl[k+1] = -sinh / cosh
+		z = sinh
+		logSlope += math.Log(c * cosh / root)
 	}
 	for j := range dz {
 		dz[j] /= w.Out.Scale
@@ -116,24 +131,29 @@ func (w *Warp) Apply(y float64, dz, dl []float64) (z, logSlope float64) {
 // Invert returns the y of z, and dy/dz. Box-Cox reaches only one side of -1/λ. Beyond it y is 0 for
 // λ > 0. For λ < 0 it would be infinite, and stops at ten times Top.
 func (w *Warp) Invert(z float64) (y, slope float64) {
-	y, slope = w.Out.Centre+w.Out.Scale*z, w.Out.Scale
+	y = w.Out.Centre + w.Out.Scale*z
+	slope = w.Out.Scale
 	for layers := w.layers(); len(layers) > 0; layers = layers[:max(0, len(layers)-4)] {
 		k := len(layers) - 2
 		c := math.Exp(layers[k])
 		x := math.Sinh(max(-100, min(100, (math.Asinh(y)+layers[k+1])/c)))
-		if y, slope = x, slope*math.Sqrt((1+x*x)/(1+y*y))/c; k > 0 {
+		y, slope = x, slope*math.Sqrt((1+x*x)/(1+y*y))/c
+		if k > 0 {
 			b := math.Exp(layers[k-1])
 			y, slope = (y-layers[k-2])/b, slope/b
 		}
 	}
-	if y, slope = w.In.Centre+w.In.Scale*y, slope*w.In.Scale; !w.BoxCox {
+	y = w.In.Centre + w.In.Scale*y
+	slope *= w.In.Scale
+	if !w.BoxCox {
 		return y, slope
 	}
 	lambda, u := w.Theta[0], y
 	if lambda != 0 {
 		u = math.Log1p(max(-1, lambda*y)) / lambda
 	}
-	switch x := w.Unit * math.Exp(min(u, 100)); {
+	x := w.Unit * math.Exp(min(u, 100))
+	switch {
 	case lambda < 0 && x > 10*w.Top:
 		return 10 * w.Top, 0
 	case x == 0:
@@ -149,7 +169,8 @@ func (w *Warp) code(c *store.Codec, boxCox bool, layers int) {
 		count++
 	}
 	c.Floats(&w.Theta, count)
-	if c.Float(&w.Unit, &w.Top, &w.In.Centre, &w.In.Scale, &w.Out.Centre, &w.Out.Scale); c.Reading() {
+	c.Float(&w.Unit, &w.Top, &w.In.Centre, &w.In.Scale, &w.Out.Centre, &w.Out.Scale)
+	if c.Reading() {
 		w.BoxCox = boxCox
 	}
 	c.Require(min(w.Unit, w.In.Scale, w.Out.Scale) > 0, "the warp is malformed")

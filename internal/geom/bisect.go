@@ -57,7 +57,8 @@ func newCell(points []Point, from starts) cell {
 	c := cell{points: points}
 	var best [2]Point
 	total := sum(points)
-	n, spread := float64(len(points)), 0.0 // the mean squared distance moved
+	n := float64(len(points))
+	spread := 0.0 // the mean squared distance moved
 	for _, start := range from {
 		ends := [2]Point{points[start[0]], points[start[1]]}
 		if ends[0] == ends[1] {
@@ -76,7 +77,8 @@ func newCell(points []Point, from starts) cell {
 			means := [2]Point{mean(first, cut), mean(total.Plus(-1, first), len(points)-cut)}
 			share := float64(cut) / n
 			if s := share * (1 - share) * means[0].SquaredDistance(&means[1]); s > spread {
-				spread, best = s, ends
+				spread = s
+				best = ends
 			}
 			if ends == means {
 				break
@@ -84,7 +86,8 @@ func newCell(points []Point, from starts) cell {
 			ends = means
 		}
 	}
-	c.cut, c.gain = partition(points, best), n*math.Sqrt(math.Sqrt(spread))
+	c.cut = partition(points, best)
+	c.gain = n * math.Sqrt(math.Sqrt(spread))
 	return c
 }
 
@@ -97,7 +100,8 @@ func partition(points []Point, ends [2]Point) (cut int) {
 			nearer = 2*nearer + uint64(oneIf(some[i].SquaredDistance(&ends[0]) < some[i].SquaredDistance(&ends[1])))
 		}
 		for ; nearer != 0; nearer &= nearer - 1 {
-			p, q := &some[bits.TrailingZeros64(nearer)], &points[cut]
+			p := &some[bits.TrailingZeros64(nearer)]
+			q := &points[cut]
 			p[0], p[1], p[2], q[0], q[1], q[2] = q[0], q[1], q[2], p[0], p[1], p[2]
 			cut++
 		}
@@ -109,7 +113,9 @@ func partition(points []Point, ends [2]Point) (cut int) {
 func sum(points []Point) Point {
 	var x, y, z float64
 	for i := range points {
-		x, y, z = x+points[i][0], y+points[i][1], z+points[i][2]
+		x += points[i][0]
+		y += points[i][1]
+		z += points[i][2]
 	}
 	return Point{x, y, z}
 }

@@ -51,16 +51,19 @@ func chain(t parallel.Team, p Points, box Box, slack float64) [][2]int32 {
 	if box.Max[1]-box.Min[1] > box.Max[0]-box.Min[0] {
 		along, across = across, along
 	}
-	first, last := slices.Index(along, slices.Min(along)), slices.Index(along, slices.Max(along))
+	first := slices.Index(along, slices.Min(along))
+	last := slices.Index(along, slices.Max(along))
 	slope := (across[last] - across[first]) / (along[last] - along[first])
 	for i := range along {
 		if math.Abs(across[i]-across[first]-slope*(along[i]-along[first])) > slack+box.Rounding() {
 			return nil
 		}
 	}
-	edges, previous := [][2]int32(nil), int32(len(along))
+	edges := [][2]int32(nil)
+	previous := int32(len(along))
 	for _, i := range radix.Ascending(t, along) {
-		edges, previous = append(edges, [2]int32{previous, i}), i
+		edges = append(edges, [2]int32{previous, i})
+		previous = i
 	}
 	if len(along) > 1 {
 		edges = append(edges, [2]int32{previous, int32(len(along))})
@@ -102,7 +105,9 @@ func newMesh(tree *Tree) *mesh {
 	}
 	m.index = append(m.index, m.ghost)
 
-	a, b, c := int32(0), int32(n-1), int32(1)
+	a := int32(0)
+	b := int32(n - 1)
+	c := int32(1)
 	for m.turn(a, b, c) == 0 {
 		c++
 	}
@@ -123,7 +128,8 @@ func (m *mesh) turn(a, b, c int32) float64 {
 
 // locate walks to a triangle that holds p, or to a ghost's from whose edge p is seen.
 func (m *mesh) locate(p int32) int32 {
-	at, from := m.last, int32(-1)
+	at := m.last
+	from := int32(-1)
 	if k := slices.Index(m.triangles[at].corners[:], m.ghost); k >= 0 {
 		at = m.triangles[at].neighbors[k]
 	}
@@ -144,7 +150,8 @@ func (m *mesh) locate(p int32) int32 {
 func (m *mesh) conflicts(c [3]int32, p int32) bool {
 	q := &m.vertices[p]
 	if k := slices.Index(c[:], m.ghost); k >= 0 {
-		a, b := &m.vertices[c[(k+1)%3]], &m.vertices[c[(k+2)%3]]
+		a := &m.vertices[c[(k+1)%3]]
+		b := &m.vertices[c[(k+2)%3]]
 		side := m.orientation(a, b, q)
 		return side > 0 || side == 0 && (a.x < q.x) == (q.x < b.x) && (a.y < q.y) == (q.y < b.y)
 	}
@@ -165,7 +172,8 @@ func (m *mesh) conflicts(c [3]int32, p int32) bool {
 }
 
 func (m *mesh) insert(p int32) {
-	m.hole, m.rim = append(m.hole[:0], m.locate(p)), m.rim[:0]
+	m.hole = append(m.hole[:0], m.locate(p))
+	m.rim = m.rim[:0]
 	m.cleared[m.hole[0]] = p + 1
 	for i := 0; i < len(m.hole); i++ {
 		tri := m.triangles[m.hole[i]]
@@ -173,9 +181,10 @@ func (m *mesh) insert(p int32) {
 			switch {
 			case m.cleared[next] == p+1:
 			case m.conflicts(m.triangles[next].corners, p):
-				m.cleared[next], m.hole = p+1, append(m.hole, next)
+				m.cleared[next] = p + 1
+				m.hole = append(m.hole, next)
 			default:
-				m.rim = append(m.rim, rimEdge{tri.corners[(k+1)%3], tri.corners[(k+2)%3], next})
+				m.rim = append(m.rim, rimEdge{from: tri.corners[(k+1)%3], to: tri.corners[(k+2)%3], outside: next})
 			}
 		}
 	}
@@ -189,7 +198,8 @@ func (m *mesh) insert(p int32) {
 		outside.neighbors[(slices.Index(outside.corners[:], e.from)+1)%3] = m.hole[i]
 	}
 	for i, e := range m.rim {
-		m.triangles[m.hole[i]].neighbors[0], m.triangles[m.fan[e.to]].neighbors[1] = m.fan[e.to], m.hole[i]
+		m.triangles[m.hole[i]].neighbors[0] = m.fan[e.to]
+		m.triangles[m.fan[e.to]].neighbors[1] = m.hole[i]
 	}
 	m.last = m.hole[0]
 }

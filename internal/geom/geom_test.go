@@ -34,13 +34,15 @@ func distance(p geom.Points, i int, q geom.Point) float64 {
 
 func TestSpanningTreeAgreesWithKruskal(t *testing.T) {
 	property.Check(t, func(t *rapid.T) {
-		p, g := lattice(t), simple.NewWeightedUndirectedGraph(0, 0)
+		p := lattice(t)
+		g := simple.NewWeightedUndirectedGraph(0, 0)
 		for i := range p.Len() {
 			for j := range i {
 				g.SetWeightedEdge(g.NewWeightedEdge(simple.Node(i), simple.Node(j), distance(p, i, p.At(j))))
 			}
 		}
-		tree, total := geom.SpanningTree(parallel.Team{}, p), 0.0
+		tree := geom.SpanningTree(parallel.Team{}, p)
+		total := 0.0
 		for _, e := range tree {
 			total += distance(p, e.From, p.At(e.To))
 		}
@@ -52,7 +54,8 @@ func TestSpanningTreeAgreesWithKruskal(t *testing.T) {
 
 func TestKMeansGivesDistinctCentres(t *testing.T) {
 	property.Check(t, func(t *rapid.T) {
-		p, k := lattice(t), rapid.IntRange(1, 70).Draw(t, "k")
+		p := lattice(t)
+		k := rapid.IntRange(1, 70).Draw(t, "k")
 		distinct := func(p geom.Points) int {
 			seen := map[geom.Point]bool{}
 			for i := range p.Len() {
@@ -69,11 +72,14 @@ func TestKMeansGivesDistinctCentres(t *testing.T) {
 
 func TestKMeansCentresAreTheMeansOfTheirPoints(t *testing.T) {
 	const n, k = 800, 25
-	rng, p := rand.New(rand.NewPCG(2, 2)), geom.New(2, n)
+	rng := rand.New(rand.NewPCG(2, 2))
+	p := geom.New(2, n)
 	for i := range n {
 		p.Set(i, geom.Point{rng.NormFloat64(), rng.ExpFloat64()})
 	}
-	centres, offsets, d := geom.KMeans(parallel.Team{}, p, k, rng), make([]geom.Point, k), make([]float64, k)
+	centres := geom.KMeans(parallel.Team{}, p, k, rng)
+	offsets := make([]geom.Point, k)
+	d := make([]float64, k)
 	for i := range n {
 		centres.SquaredDistances(d, p.At(i))
 		j := slices.Index(d, slices.Min(d))

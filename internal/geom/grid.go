@@ -19,11 +19,14 @@ type Grid struct {
 // places are those of the nodes in [0, 1], and last the weights that give the last two coefficients of a line of values.
 var places, last = func() (places [nodes]float64, last [2][nodes]float64) {
 	for k := range nodes {
-		angle, weight := math.Pi*float64(k)/(nodes-1), 2.0/(nodes-1)
+		angle := math.Pi * float64(k) / (nodes - 1)
+		weight := 2.0 / (nodes - 1)
 		if k == 0 || k == nodes-1 {
 			weight /= 2
 		}
-		places[k], last[0][k], last[1][k] = (1+math.Cos(angle))/2, weight*math.Cos(angle*(nodes-1))/2, weight*math.Cos(angle*(nodes-2))
+		places[k] = (1 + math.Cos(angle)) / 2
+		last[0][k] = weight * math.Cos(angle*(nodes-1)) / 2
+		last[1][k] = weight * math.Cos(angle*(nodes-2))
 	}
 	return places, last
 }()
@@ -37,7 +40,8 @@ func NewGrid(box Box, axes int, radius float64) *Grid {
 			lifted = a
 		}
 	}
-	g, list := new(Grid), []Point{box.Min}
+	g := new(Grid)
+	list := []Point{box.Min}
 	for a := range axes {
 		if a == lifted || box.Min[a] == box.Max[a] {
 			continue
@@ -49,7 +53,8 @@ func NewGrid(box Box, axes int, radius float64) *Grid {
 				more = append(more, p)
 			}
 		}
-		list, g.sides = more, g.sides+1
+		list = more
+		g.sides++
 	}
 	g.Points = New(axes, len(list))
 	for i, p := range list {

@@ -17,8 +17,10 @@ func (p Points) Bounds() (b Box) {
 // Reach returns the distances from a point to the nearest and the farthest of the box.
 func (b Box) Reach(p Point) (nearest, farthest float64) {
 	for a, x := range p {
-		near, far := max(0, b.Min[a]-x, x-b.Max[a]), max(x-b.Min[a], b.Max[a]-x)
-		nearest, farthest = nearest+near*near, farthest+far*far
+		near := max(0, b.Min[a]-x, x-b.Max[a])
+		far := max(x-b.Min[a], b.Max[a]-x)
+		nearest += near * near
+		farthest += far * far
 	}
 	return math.Sqrt(nearest), math.Sqrt(farthest)
 }
@@ -32,7 +34,8 @@ func (b Box) Middle() (axis int, middle float64, ok bool) {
 		}
 	}
 	lo, hi := b.Min[axis], b.Max[axis]
-	if middle = (lo + hi) / 2; middle == lo {
+	middle = (lo + hi) / 2
+	if middle == lo {
 		middle = hi
 	}
 	return axis, middle, lo < hi

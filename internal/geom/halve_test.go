@@ -12,9 +12,12 @@ func TestPartitionKeepsEveryRowWithItsPoint(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	for _, n := range []int{0, 1, 2, 63, 64, 65, 128, 129, 1000} {
 		for _, middle := range []float64{0, 1, 10, 19, 20} {
-			p, rows := geom.New(2, n), make([]int32, n)
+			p := geom.New(2, n)
+			rows := make([]int32, n)
 			for i := range n {
-				p[0][i], p[1][i], rows[i] = float64(rng.IntN(20)), float64(i), int32(i)
+				p[0][i] = float64(rng.IntN(20))
+				p[1][i] = float64(i)
+				rows[i] = int32(i)
 			}
 			keys := slices.Clone(p[0])
 			below := p.Partition(rows, p[0], middle)
@@ -23,7 +26,8 @@ func TestPartitionKeepsEveryRowWithItsPoint(t *testing.T) {
 					t.Fatalf("%d points cut at %v: row %d is at %d as %v, and %d are below", n, middle, i, k, p.At(k), below)
 				}
 			}
-			if slices.Sort(rows); len(slices.Compact(rows)) != n {
+			slices.Sort(rows)
+			if len(slices.Compact(rows)) != n {
 				t.Fatalf("%d points cut at %v: a row was lost", n, middle)
 			}
 		}

@@ -82,10 +82,12 @@ func (tree *Tree) split(t parallel.Team, node int, items []Item) {
 			}
 		}
 	}
-	if tree.boxes[node] = box; len(items) <= leafSize {
+	tree.boxes[node] = box
+	if len(items) <= leafSize {
 		return
 	}
-	axis, half := 0, len(items)/2
+	axis := 0
+	half := len(items) / 2
 	for a := range box.Min {
 		if box.Max[a]-box.Min[a] > box.Max[axis]-box.Min[axis] {
 			axis = a
@@ -97,7 +99,8 @@ func (tree *Tree) split(t parallel.Team, node int, items []Item) {
 		tree.split(t, 2*node+1, items[half:])
 		return
 	}
-	halves, share := [2][]Item{items[:half], items[half:]}, t.Limit(t.Size()/2)
+	halves := [2][]Item{items[:half], items[half:]}
+	share := t.Limit(t.Size() / 2)
 	t.Each(2, func(_, k int) { tree.split(share, 2*node+k, halves[k]) })
 }
 
@@ -105,7 +108,9 @@ func (tree *Tree) split(t parallel.Team, node int, items []Item) {
 func selectAt(items []Item, k, axis int) {
 	for lo, hi := 0, len(items)-1; lo < hi; {
 		scrambled := (uint64(lo)<<32 + uint64(hi)) * 0x9e3779b97f4a7c15 >> 33
-		pivot, i, j := items[lo+int(scrambled)%(hi-lo+1)].Point[axis], lo, hi
+		pivot := items[lo+int(scrambled)%(hi-lo+1)].Point[axis]
+		i := lo
+		j := hi
 		for i <= j {
 			for items[i].Point[axis] < pivot {
 				i++
@@ -143,7 +148,8 @@ func (b Box) Rounding() float64 {
 func (tree *Tree) Enclose(box func(index int32) Box) {
 	var fit func(node int, items []Item) Box
 	fit = func(node int, items []Item) Box {
-		if half := len(items) / 2; len(items) > leafSize {
+		half := len(items) / 2
+		if len(items) > leafSize {
 			tree.boxes[node] = fit(2*node, items[:half]).Join(fit(2*node+1, items[half:]))
 			return tree.boxes[node]
 		}
@@ -159,7 +165,8 @@ func (tree *Tree) Enclose(box func(index int32) Box) {
 func (tree *Tree) Search(box Box, visit func(leaf []Item)) { tree.search(1, tree.Items, &box, visit) }
 
 func (tree *Tree) search(node int, items []Item, box *Box, visit func([]Item)) {
-	switch half := len(items) / 2; {
+	half := len(items) / 2
+	switch {
 	case !box.Meets(&tree.boxes[node]):
 	case len(items) <= leafSize:
 		visit(items)
@@ -189,7 +196,9 @@ type Nearest struct {
 
 // To returns those of a point, nearest first. The next call overwrites them.
 func (s *Nearest) To(p Point) []Neighbor {
-	s.from, s.bound, s.found = p, math.Inf(1), s.found[:0]
+	s.from = p
+	s.bound = math.Inf(1)
+	s.found = s.found[:0]
 	s.descend(1, s.Tree.Items)
 	return s.found
 }
@@ -203,8 +212,12 @@ func (s *Nearest) descend(node int, items []Item) {
 		}
 		return
 	}
-	near, far, first, second := 2*node, 2*node+1, items[:len(items)/2], items[len(items)/2:]
-	toNear, toFar := s.Tree.boxes[near].SquaredDistance(&s.from), s.Tree.boxes[far].SquaredDistance(&s.from)
+	near := 2 * node
+	far := 2*node + 1
+	first := items[:len(items)/2]
+	second := items[len(items)/2:]
+	toNear := s.Tree.boxes[near].SquaredDistance(&s.from)
+	toFar := s.Tree.boxes[far].SquaredDistance(&s.from)
 	if toFar < toNear {
 		near, far, first, second, toNear, toFar = far, near, second, first, toFar, toNear
 	}
@@ -222,7 +235,8 @@ func (s *Nearest) insert(n Neighbor) {
 	for ; i > 0 && found[i-1].Squared > n.Squared; i-- {
 		found[i] = found[i-1]
 	}
-	if found[i] = n; len(found) >= s.K {
+	found[i] = n
+	if len(found) >= s.K {
 		reach := math.Sqrt(found[s.K-1].Squared) + s.Slack
 		s.bound = max(reach*reach, found[s.K-1].Squared)
 		for found[len(found)-1].Squared > s.bound {

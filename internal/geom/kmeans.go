@@ -23,7 +23,9 @@ func KMeans(t parallel.Team, p Points, k int, rng *rand.Rand) Points {
 	c := &clusters{points: points, distance: make([]float64, len(points))}
 	for j, cell := range bisect(t, points, k-k/12, rng) {
 		c.owner = append(c.owner, slices.Repeat([]int{j}, len(cell.points))...)
-		c.centres, c.sums, c.counts = append(c.centres, Point{}), append(c.sums, sum(cell.points)), append(c.counts, float64(len(cell.points)))
+		c.centres = append(c.centres, Point{})
+		c.sums = append(c.sums, sum(cell.points))
+		c.counts = append(c.counts, float64(len(cell.points)))
 	}
 	c.refine(t, 2)
 	c.addFarthest(t, k-len(c.centres))
@@ -41,7 +43,8 @@ func KMeans(t parallel.Team, p Points, k int, rng *rand.Rand) Points {
 func snap(p Points) (points []Point, origin Point, step float64) {
 	for a, axis := range p {
 		lo, hi := simd.Bounds(axis)
-		origin[a], step = lo, max(step, (hi-lo)/(1<<30), math.SmallestNonzeroFloat64)
+		origin[a] = lo
+		step = max(step, (hi-lo)/(1<<30), math.SmallestNonzeroFloat64)
 	}
 	points = make([]Point, p.Len())
 	for a, axis := range p {
@@ -67,7 +70,8 @@ type rival struct {
 }
 
 func (c *clusters) move(i, to int) {
-	from, p := c.owner[i], c.points[i]
+	from := c.owner[i]
+	p := c.points[i]
 	c.sums[from], c.sums[to], c.owner[i] = c.sums[from].Plus(-1, p), c.sums[to].Plus(1, p), to
 	c.counts[from]--
 	c.counts[to]++
@@ -77,7 +81,8 @@ func (c *clusters) move(i, to int) {
 func (c *clusters) measure() []float64 {
 	longest := make([]float64, len(c.centres))
 	for i, j := range c.owner {
-		if c.distance[i] = c.points[i].SquaredDistance(&c.centres[j]); c.distance[i] > longest[j] {
+		c.distance[i] = c.points[i].SquaredDistance(&c.centres[j])
+		if c.distance[i] > longest[j] {
 			longest[j] = c.distance[i]
 		}
 	}
@@ -92,7 +97,9 @@ func (c *clusters) addFarthest(t parallel.Team, count int) {
 		if c.distance[far] < 0.25 { // less than a step of the lattice
 			return
 		}
-		c.centres, c.sums, c.counts = append(c.centres, c.points[far]), append(c.sums, Point{}), append(c.counts, 0)
+		c.centres = append(c.centres, c.points[far])
+		c.sums = append(c.sums, Point{})
+		c.counts = append(c.counts, 0)
 		for i := range c.points {
 			if c.points[i].SquaredDistance(&c.points[far]) < c.distance[i] {
 				c.move(i, len(c.centres)-1)
@@ -121,7 +128,8 @@ func (c *clusters) recentre() {
 // Only a centre within 2r of a point's own, which is r away, can be nearer.
 func (c *clusters) reassign(t parallel.Team) (moved bool) {
 	const span = 2048
-	longest, moves := c.measure(), make([][][2]int, len(c.points)/span+1)
+	longest := c.measure()
+	moves := make([][][2]int, len(c.points)/span+1)
 	t = t.Limit(len(c.points) / (2 * span))
 	c.rivals = append(c.rivals, make([][]rival, len(c.centres)-len(c.rivals))...)
 	t.Spans(len(c.centres), 32, func(_, lo, hi int) {
@@ -157,7 +165,8 @@ func (c *clusters) findRivals(j int, reach float64) {
 }
 
 func (c *clusters) nearest(i int) int {
-	p, owner := &c.points[i], c.owner[i]
+	p := &c.points[i]
+	owner := c.owner[i]
 	best := p.SquaredDistance(&c.centres[owner])
 	reach := 4 * best
 	for _, r := range c.rivals[owner] {
@@ -165,7 +174,8 @@ func (c *clusters) nearest(i int) int {
 			break
 		}
 		if d := p.SquaredDistance(&c.centres[r.centre]); d < best {
-			owner, best = r.centre, d
+			owner = r.centre
+			best = d
 		}
 	}
 	return owner

@@ -98,7 +98,9 @@ func (p Points) SquaredDistances(dst []float64, q Point) {
 
 // SquaredDistance returns ‖p - q‖².
 func (p *Point) SquaredDistance(q *Point) float64 {
-	x, y, z := p[0]-q[0], p[1]-q[1], p[2]-q[2]
+	x := p[0] - q[0]
+	y := p[1] - q[1]
+	z := p[2] - q[2]
 	return x*x + y*y + z*z
 }
 

@@ -9,7 +9,8 @@ type vertex struct{ x, y float64 }
 
 // orientation is positive if a, b, c turn left, and 0 if they are collinear.
 func (e *exact) orientation(a, b, c *vertex) float64 {
-	left, right := float64((a.x-c.x)*(b.y-c.y)), float64((a.y-c.y)*(b.x-c.x))
+	left := float64((a.x - c.x) * (b.y - c.y))
+	right := float64((a.y - c.y) * (b.x - c.x))
 	if det := left - right; math.Abs(det) > 4e-16*(math.Abs(left)+math.Abs(right)) {
 		return det
 	}
@@ -19,15 +20,23 @@ func (e *exact) orientation(a, b, c *vertex) float64 {
 
 // inCircle is positive if d is inside the circle through a, b, c, which turn left.
 func (e *exact) inCircle(a, b, c, d *vertex) float64 {
-	ax, ay, bx, by, cx, cy := a.x-d.x, a.y-d.y, b.x-d.x, b.y-d.y, c.x-d.x, c.y-d.y
-	aa, bb, cc := ax*ax+ay*ay, bx*bx+by*by, cx*cx+cy*cy
+	ax := a.x - d.x
+	ay := a.y - d.y
+	bx := b.x - d.x
+	by := b.y - d.y
+	cx := c.x - d.x
+	cy := c.y - d.y
+	aa := ax*ax + ay*ay
+	bb := bx*bx + by*by
+	cc := cx*cx + cy*cy
 	det := aa*(bx*cy-by*cx) + bb*(cx*ay-cy*ax) + cc*(ax*by-ay*bx)
 	size := aa*(math.Abs(bx*cy)+math.Abs(by*cx)) + bb*(math.Abs(cx*ay)+math.Abs(cy*ax)) + cc*(math.Abs(ax*by)+math.Abs(ay*bx))
 	if math.Abs(det) > 2e-15*size {
 		return det
 	}
 	e.arena = e.arena[:0]
-	p, sum := [3][2]expansion{e.offset(a, d), e.offset(b, d), e.offset(c, d)}, expansion(nil)
+	p := [3][2]expansion{e.offset(a, d), e.offset(b, d), e.offset(c, d)}
+	sum := expansion(nil)
 	for i, q := range p {
 		lift := e.addProduct(e.addProduct(nil, 1, q[0], q[0]), 1, q[1], q[1])
 		sum = e.addProduct(sum, 1, lift, e.cross(p[(i+1)%3], p[(i+2)%3]))

@@ -17,10 +17,12 @@ func Stereographic(p Points) Points {
 	for a, axis := range p {
 		middle[a] = slices.Min(axis) + slices.Max(axis)
 	}
-	lowest, all := p.At(0), true
+	lowest := p.At(0)
+	all := true
 	for i := range p.Len() {
 		q := p.At(i)
-		if all = all && q.dot(middle) > 0; slices.Compare(q[:], lowest[:]) < 0 {
+		all = all && q.dot(middle) > 0
+		if slices.Compare(q[:], lowest[:]) < 0 {
 			lowest = q
 		}
 	}
@@ -28,7 +30,8 @@ func Stereographic(p Points) Points {
 	if all {
 		pole = new(Point).Plus(-EarthRadius, middle.unit())
 	}
-	up, u := pole.unit(), Point{2: 1}
+	up := pole.unit()
+	u := Point{2: 1}
 	if math.Abs(up[2]) > 0.7 {
 		u = Point{1}
 	}
@@ -39,19 +42,22 @@ func Stereographic(p Points) Points {
 	out := New(2, p.Len())
 	for i := range p.Len() {
 		q := p.At(i)
-		if q = q.Plus(-1, pole); q.dot(q) < 1e-100 {
+		q = q.Plus(-1, pole)
+		if q.dot(q) < 1e-100 {
 			out[0][i] = math.Inf(1)
 			continue
 		}
 		scale := EarthRadius / q.dot(q)
-		out[0][i], out[1][i] = scale*q.dot(u), scale*q.dot(v)
+		out[0][i] = scale * q.dot(u)
+		out[1][i] = scale * q.dot(v)
 	}
 	return out
 }
 
 // Flushed returns the points with 0 for any coordinate too small for [Delaunay].
 func Flushed(p Points) Points {
-	out, largest := New(len(p), p.Len()), 0.0
+	out := New(len(p), p.Len())
+	largest := 0.0
 	for _, axis := range p {
 		for _, v := range axis {
 			if size := math.Abs(v); size > largest && !math.IsInf(v, 0) {

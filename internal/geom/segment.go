@@ -42,10 +42,12 @@ func (s Segment) Touch(t Segment, gap float64) (c Contact, touch bool) {
 		if other.SquaredDistance(p) > gap*gap {
 			continue
 		}
-		if here := (Box{Point{p[0], p[1]}, Point{p[0], p[1]}}); touch {
+		here := (Box{Point{p[0], p[1]}, Point{p[0], p[1]}})
+		if touch {
 			box = box.Join(here)
 		} else {
-			box, touch = here, true
+			box = here
+			touch = true
 		}
 	}
 	if box.Min != box.Max {
@@ -56,12 +58,17 @@ func (s Segment) Touch(t Segment, gap float64) (c Contact, touch bool) {
 
 // SquaredDistance returns that from p to the nearest point of the segment.
 func (s *Segment) SquaredDistance(p [2]float64) float64 {
-	dx, dy, px, py := s[1][0]-s[0][0], s[1][1]-s[0][1], p[0]-s[0][0], p[1]-s[0][1]
-	switch along, length := px*dx+py*dy, dx*dx+dy*dy; {
+	dx := s[1][0] - s[0][0]
+	dy := s[1][1] - s[0][1]
+	px := p[0] - s[0][0]
+	py := p[1] - s[0][1]
+	along, length := px*dx+py*dy, dx*dx+dy*dy
+	switch {
 	case along >= length:
 		px, py = p[0]-s[1][0], p[1]-s[1][1]
 	case along > 0:
-		px, py = px-along/length*dx, py-along/length*dy
+		px -= along / length * dx
+		py -= along / length * dy
 	}
 	return px*px + py*py
 }
@@ -69,6 +76,7 @@ func (s *Segment) SquaredDistance(p [2]float64) float64 {
 // separates reports whether the ends of t lie clearly on either side of s's line.
 func (s Segment) separates(t Segment, gap float64) bool {
 	dx, dy := s[1][0]-s[0][0], s[1][1]-s[0][1]
-	a, b := dx*(t[0][1]-s[0][1])-dy*(t[0][0]-s[0][0]), dx*(t[1][1]-s[0][1])-dy*(t[1][0]-s[0][0])
+	a := dx*(t[0][1]-s[0][1]) - dy*(t[0][0]-s[0][0])
+	b := dx*(t[1][1]-s[0][1]) - dy*(t[1][0]-s[0][0])
 	return (a < 0) != (b < 0) && math.Abs(a-b) > gap*(math.Abs(dx)+math.Abs(dy))/2
 }

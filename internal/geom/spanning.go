@@ -21,13 +21,16 @@ func SpanningTree(t parallel.Team, p Points) []Edge {
 
 	// The points outside the tree stay packed at the front, each with its best
 	// link so far, whose Length is squared.
-	outside, links, distances := New(len(p), n), make([]Edge, n), make([]float64, n)
+	outside := New(len(p), n)
+	links := make([]Edge, n)
+	distances := make([]float64, n)
 	for i := range links {
 		outside.Set(i, p.At(i))
 		links[i] = Edge{To: i, Length: math.Inf(1)}
 	}
 	for next := 0; len(links) > 1 && t.Err() == nil; {
-		joined, last := links[next].To, len(links)-1
+		joined := links[next].To
+		last := len(links) - 1
 		outside.Set(next, outside.At(last))
 		links[next], links = links[last], links[:last]
 
@@ -36,13 +39,15 @@ func SpanningTree(t parallel.Team, p Points) []Edge {
 		for i := range links {
 			link := &links[i]
 			if distances[i] < link.Length {
-				link.From, link.Length = joined, distances[i]
+				link.From = joined
+				link.Length = distances[i]
 			}
 			if link.Length < shortest {
-				next, shortest = i, link.Length
+				next = i
+				shortest = link.Length
 			}
 		}
-		edges = append(edges, Edge{links[next].From, links[next].To, math.Sqrt(shortest)})
+		edges = append(edges, Edge{From: links[next].From, To: links[next].To, Length: math.Sqrt(shortest)})
 	}
 	return edges
 }

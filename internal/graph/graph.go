@@ -24,7 +24,8 @@ func Of[H any, P opaque.Holder[Graph, H]](holder P) (Graph, error) {
 	if g := opaque.Get[Graph, H](holder); g.Matrix != nil {
 		return g, nil
 	}
-	return Graph{Matrix: csr.New(0, 0)}, job.Refuse(moran.ErrTooFew, "Matrix", "there is no graph: build or read one with package weights")
+	return Graph{Matrix: csr.New(0, 0)}, job.Refuse(moran.ErrTooFew, "Matrix",
+		"there is no graph: build or read one with package weights")
 }
 
 // ID returns that of a site. Without any, they count from 1.

@@ -21,7 +21,8 @@ func (g Graph) Undirected() *csr.Matrix { return g.OffDiagonal().Symmetrized() }
 func (g Graph) Excess() []float64 {
 	excess := g.RowSums()
 	for i, sum := range excess {
-		if excess[i] = sum - 1; math.Abs(sum-1) < 1e-13 {
+		excess[i] = sum - 1
+		if math.Abs(sum-1) < 1e-13 {
 			excess[i] = 0
 		}
 	}
@@ -33,7 +34,8 @@ func Lags(w *csr.Matrix, x []moran.Column) (lags []moran.Column, err error) {
 	for _, c := range x {
 		lag := moran.Column{Name: "lag." + c.Name, Values: make([]float64, w.Len())}
 		if slices.ContainsFunc(x, func(c moran.Column) bool { return c.Name == lag.Name }) {
-			return nil, job.Refuse(moran.ErrName, lag.Name, "%q is the name of the model's own lag of %q: rename or remove it", lag.Name, c.Name)
+			return nil, job.Refuse(moran.ErrName, lag.Name,
+				"%q is the name of the model's own lag of %q: rename or remove it", lag.Name, c.Name)
 		}
 		w.MulVec(lag.Values, c.Values)
 		lags = append(lags, lag)
@@ -60,7 +62,8 @@ func (s Spectrum) Warning() []string {
 
 // Eigen returns those of a symmetric matrix A, or of MAM, that are above 0.
 func Eigen(j *job.Job, a *csr.Matrix, centred bool, threshold float64, rank int) (Spectrum, error) {
-	n, unit := a.Len(), slices.Max(a.Value)
+	n := a.Len()
+	unit := slices.Max(a.Value)
 	want := eigen.Want{Floor: 1e-7, Ratio: threshold}
 	if rank > 0 && rank < n {
 		want.Most = rank + 1
@@ -69,10 +72,14 @@ func Eigen(j *job.Job, a *csr.Matrix, centred bool, threshold float64, rank int)
 	if err != nil {
 		return Spectrum{}, err
 	}
-	pairs, err := eigen.Sparse(j.Team, a.Map(func(_, _ int, v float64) float64 { return v / unit }), centred, want, j.Stage("eigenvectors", want.Most))
+	pairs, err := eigen.Sparse(j.Team, a.Map(func(_, _ int, v float64) float64 {
+		return v / unit
+	}), centred, want, j.Stage("eigenvectors", want.Most))
 	if errors.Is(err, eigen.ErrCrowded) {
-		return Spectrum{}, job.Refuse(moran.ErrRange, "Rank", "the graph's eigenvalues lie too close together at rank %d: choose another", rank)
-	} else if err != nil {
+		return Spectrum{}, job.Refuse(moran.ErrRange, "Rank",
+			"the graph's eigenvalues lie too close together at rank %d: choose another", rank)
+	}
+	if err != nil {
 		return Spectrum{}, err
 	}
 	s := Spectrum{pairs, len(pairs.Values)}

@@ -18,7 +18,8 @@ func CheckResponse(d *moran.Data) error {
 
 // CheckData refuses exposures and times too, rather than ignore them.
 func CheckData(d *moran.Data) error {
-	switch err := CheckResponse(d); {
+	err := CheckResponse(d)
+	switch {
 	case err != nil:
 		return err
 	case len(d.Offset) > 0:
@@ -32,7 +33,8 @@ func CheckData(d *moran.Data) error {
 
 // CheckPlain refuses groups and case weights too.
 func CheckPlain(d *moran.Data) error {
-	switch err := CheckData(d); {
+	err := CheckData(d)
+	switch {
 	case err != nil:
 		return err
 	case len(d.Groups) > 0:
@@ -48,7 +50,8 @@ func CheckRows(n, p int) error {
 	if n >= p+2 {
 		return nil
 	}
-	return job.Refuse(moran.ErrTooFew, "Y", "%d rows are too few for a model with %d parameters: give at least %d, or fewer covariates", n, p, p+2)
+	return job.Refuse(moran.ErrTooFew, "Y",
+		"%d rows are too few for a model with %d parameters: give at least %d, or fewer covariates", n, p, p+2)
 }
 
 // Named returns the items with each of the wanted names, in turn. Duplicates are left for
@@ -62,7 +65,8 @@ func Named[T any](items []T, wanted []string, what, cure string, name func(T) st
 			}
 		}
 		if len(found) == before {
-			return nil, job.Refuse(moran.ErrName, want, "the model needs a %s %q, but the data have %s: %s", what, want, List(Names(items, name)), cure)
+			return nil, job.Refuse(moran.ErrName, want,
+				"the model needs a %s %q, but the data have %s: %s", what, want, List(Names(items, name)), cure)
 		}
 	}
 	return found, nil

@@ -31,12 +31,14 @@ func Intercept() Column { return Column{Name: moran.Intercept, Scale: 1} }
 // Measure finds a mean and a standard deviation. A constant gets the scale 1.
 func Measure(name string, x []float64) Column {
 	lo, hi := simd.Bounds(x)
-	if c := (Column{name, lo, 1, lo, hi}); c.constant() {
+	if c := (Column{Name: name, Centre: lo, Scale: 1, Min: lo, Max: hi}); c.constant() {
 		return c
 	}
 	var sum, squares float64
-	n, size := float64(len(x)), min(len(x), 512)
-	z, ones := make([]float64, size), slices.Repeat([]float64{1}, size)
+	n := float64(len(x))
+	size := min(len(x), 512)
+	z := make([]float64, size)
+	ones := slices.Repeat([]float64{1}, size)
 	for some := range slices.Chunk(x, size) {
 		simd.Affine(z[:len(some)], some, lo, 1)
 		sum += simd.Dot(z[:len(some)], ones)
@@ -46,7 +48,7 @@ func Measure(name string, x []float64) Column {
 		simd.Affine(z[:len(some)], some, centre, 1/(hi-lo))
 		squares += simd.Dot(z[:len(some)], z)
 	}
-	return Column{name, centre, (hi - lo) * math.Sqrt(squares/n), lo, hi}
+	return Column{Name: name, Centre: centre, Scale: (hi - lo) * math.Sqrt(squares/n), Min: lo, Max: hi}
 }
 
 // constant reports whether the values differ by rounding alone.
@@ -72,7 +74,13 @@ func NewColumn(name string, x []float64) (Column, error) {
 // Pooled returns the column of two sets of rows, of which the other has the given share.
 func (c Column) Pooled(other Column, share float64) Column {
 	gap := other.Centre - c.Centre
-	both := Column{c.Name, c.Centre + share*gap, math.Sqrt(share*(1-share)) * math.Abs(gap), min(c.Min, other.Min), max(c.Max, other.Max)}
+	both := Column{
+		Name:   c.Name,
+		Centre: c.Centre + share*gap,
+		Scale:  math.Sqrt(share*(1-share)) * math.Abs(gap),
+		Min:    min(c.Min, other.Min),
+		Max:    max(c.Max, other.Max),
+	}
 	for k, part := range []Column{c, other} {
 		if !part.constant() {
 			both.Scale = math.Hypot(both.Scale, math.Sqrt([]float64{1 - share, share}[k])*part.Scale)

@@ -31,7 +31,8 @@ func (i Impacts) At(m Multipliers, k int) [3]float64 { return i.apply(m, k, i.Co
 
 func (i Impacts) apply(m Multipliers, k int, coef []float64) (out [3]float64) {
 	for part, own := range m.Own.parts() {
-		if out[part] = own * coef[1+k]; i.FirstLag > 0 {
+		out[part] = own * coef[1+k]
+		if i.FirstLag > 0 {
 			out[part] += m.Lagged.parts()[part] * coef[i.FirstLag+k]
 		}
 	}
@@ -40,9 +41,11 @@ func (i Impacts) apply(m Multipliers, k int, coef []float64) (out [3]float64) {
 
 // variances returns those of the effects of covariate k, given ρ.
 func (i Impacts) variances(m Multipliers, k int) (out [3]float64) {
-	withOwn, withLag := i.apply(m, k, i.Cov.Row(1+k)), i.apply(m, k, i.Cov.Row(i.FirstLag+k))
+	withOwn := i.apply(m, k, i.Cov.Row(1+k))
+	withLag := i.apply(m, k, i.Cov.Row(i.FirstLag+k))
 	for part, own := range m.Own.parts() {
-		if out[part] = own * withOwn[part]; i.FirstLag > 0 {
+		out[part] = own * withOwn[part]
+		if i.FirstLag > 0 {
 			out[part] += m.Lagged.parts()[part] * withLag[part]
 		}
 	}
@@ -68,15 +71,22 @@ func (i Impacts) Intervals(m Multipliers, limits [2]Limit, level float64) (effec
 			var down, up float64
 			for _, l := range limits {
 				move := i.At(l.Multipliers, k)[part] + l.Step*i.apply(l.Multipliers, k, i.Slope)[part] - estimate
-				down, up = min(down, move), max(up, move)
+				down = min(down, move)
+				up = max(up, move)
 			}
 			own := z * math.Sqrt(max(0, i.variances(m, k)[part]))
-			down, up = math.Hypot(down, own), math.Hypot(up, own)
+			down = math.Hypot(down, own)
+			up = math.Hypot(up, own)
 			towardZero := down
 			if estimate < 0 {
 				towardZero = up
 			}
-			parts[part] = moran.Interval{Estimate: estimate, Lower: estimate - down, Upper: estimate + up, P: Test("", estimate, towardZero/z, Normal).P}
+			parts[part] = moran.Interval{
+				Estimate: estimate,
+				Lower:    estimate - down,
+				Upper:    estimate + up,
+				P:        Test("", estimate, towardZero/z, Normal).P,
+			}
 		}
 		effects = append(effects, moran.Effect{Name: c.Name, Direct: parts[0], Indirect: parts[1], Total: parts[2]})
 	}

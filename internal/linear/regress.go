@@ -55,19 +55,23 @@ type Regression struct {
 // Regress fits y on an intercept and the covariates.
 func Regress(t parallel.Team, y []float64, x []moran.Column) (r *Regression, err error) {
 	r = new(Regression)
-	if r.Columns, err = NewColumns(len(y), x); err != nil {
+	r.Columns, err = NewColumns(len(y), x)
+	if err != nil {
 		return nil, err
 	}
-	if r.Y, err = NewColumn("Y", y); err != nil {
+	r.Y, err = NewColumn("Y", y)
+	if err != nil {
 		return nil, err
 	}
-	r.X, r.Residuals = dense.New(len(r.Columns), len(y)), make([]float64, len(y))
+	r.X = dense.New(len(r.Columns), len(y))
+	r.Residuals = make([]float64, len(y))
 	simd.Affine(r.X.Row(0), r.X.Row(0), -1, 1)
 	for j, c := range r.Columns[1:] {
 		simd.Affine(r.X.Row(j+1), x[j].Values, c.Centre, 1/c.Scale)
 	}
 	r.Gram, err = r.Factor(dense.MulT(t, r.X, r.X))
-	if err = cmp.Or(t.Err(), err); err != nil {
+	err = cmp.Or(t.Err(), err)
+	if err != nil {
 		return nil, err
 	}
 	simd.Affine(r.Residuals, y, r.Y.Centre, 1/r.Y.Scale)

@@ -18,7 +18,8 @@ import (
 
 func checkAreas(labels []string, n int) error {
 	if len(labels) > 0 && len(labels) != n {
-		return job.Refuse(moran.ErrLength, "Areas", "option Areas has %d labels but the data have %d rows: give one for every row", len(labels), n)
+		return job.Refuse(moran.ErrLength, "Areas",
+			"option Areas has %d labels but the data have %d rows: give one for every row", len(labels), n)
 	}
 	return (&moran.Data{Groups: []moran.Factor{{Name: "Areas", Labels: labels}}}).Validate()
 }
@@ -41,7 +42,8 @@ func (m *Model) areas(j *job.Job, rows table, r *predict.Result, slopes []float6
 	}
 	shares := make([]float64, rows.n)
 	for i, area := range of {
-		if shares[i] = 1 / float64(len(members[area])); slopes != nil {
+		shares[i] = 1 / float64(len(members[area]))
+		if slopes != nil {
 			shares[i] *= slopes[i]
 		}
 	}
@@ -50,12 +52,15 @@ func (m *Model) areas(j *job.Job, rows table, r *predict.Result, slopes []float6
 	var sd []float64
 	var points geom.Points
 	if m.short.Process != nil {
-		sd, points = m.evaluateShort(j.Team, &predict.Result{Mean: make([]float64, rows.n)}, rows), rows.places.Places().Points(j.Team)
+		sd = m.evaluateShort(j.Team, &predict.Result{Mean: make([]float64, rows.n)}, rows)
+		points = rows.places.Places().Points(j.Team)
 		simd.Mul(sd, sd, shares)
 	}
-	out, workers := make([]predict.Area, len(names)), m.designRows(j.Team, len(names))
+	out := make([]predict.Area, len(names))
+	workers := m.designRows(j.Team, len(names))
 	j.Spans(len(names), spatial.TileRows, func(id, lo, hi int) {
-		a, variances := workers.Of(id).blank(hi-lo), make([]float64, hi-lo)
+		a := workers.Of(id).blank(hi - lo)
+		variances := make([]float64, hi-lo)
 		a.a.CopyT(means.RowSlice(lo, hi))
 		for i, in := range members[lo:hi] {
 			for f, levels := range rows.levels {
@@ -65,12 +70,21 @@ func (m *Model) areas(j *job.Job, rows table, r *predict.Result, slopes []float6
 		a.variances(variances, m.variance)
 		for i, in := range members[lo:hi] {
 			out[lo+i] = predict.Area{
-				Name: names[lo+i], N: len(in), SE: m.stats.ResidSE * math.Sqrt(variances[i]),
-				Mean: mean(r.Mean, in), Trend: mean(r.Trend, in), Spatial: mean(r.Spatial, in),
-				NonSpatial: mean(r.NonSpatial, in), Group: mean(r.Group, in), Temporal: mean(r.Temporal, in), SpaceTime: mean(r.SpaceTime, in),
+				Name:       names[lo+i],
+				N:          len(in),
+				SE:         m.stats.ResidSE * math.Sqrt(variances[i]),
+				Mean:       mean(r.Mean, in),
+				Trend:      mean(r.Trend, in),
+				Spatial:    mean(r.Spatial, in),
+				NonSpatial: mean(r.NonSpatial, in),
+				Group:      mean(r.Group, in),
+				Temporal:   mean(r.Temporal, in),
+				SpaceTime:  mean(r.SpaceTime, in),
 			}
-			if area := &out[lo+i]; sd != nil && j.Err() == nil {
-				area.ShortRange, area.SE = mean(r.ShortRange, in), math.Sqrt(area.SE*area.SE+m.short.SumVariance(points, in, sd))
+			area := &out[lo+i]
+			if sd != nil && j.Err() == nil {
+				area.ShortRange = mean(r.ShortRange, in)
+				area.SE = math.Sqrt(area.SE*area.SE + m.short.SumVariance(points, in, sd))
 			}
 		}
 	})
@@ -87,12 +101,19 @@ func (m *Model) meanRows(j *job.Job, rows table, of []int32, shares []float64, a
 	}
 	width := m.width()
 	workers := parallel.NewScratch(j.Team, func() *worker {
-		return &worker{m.newReader(rows, 0), m.newDesignRows(rows.n), dense.NewTally(width), make([]float64, width*spatial.TileRows)}
+		return &worker{
+			reader:     m.newReader(rows, 0),
+			designRows: m.newDesignRows(rows.n),
+			Tally:      dense.NewTally(width),
+			transposed: make([]float64, width*spatial.TileRows),
+		}
 	})
-	means, advance := dense.New(areas, width), j.Stage("areas", rows.n)
+	means := dense.New(areas, width)
+	advance := j.Stage("areas", rows.n)
 	spans := rows.places.Spans(rows.n, span(rows.n, 8*float64(width), areas))
 	j.Reduce(len(spans), 1, func(id, k, _ int) {
-		w, c := workers.Of(id), spans[k]
+		w := workers.Of(id)
+		c := spans[k]
 		c.Tiles(j.Team, func(lo, hi int) {
 			a := dense.View(hi-lo, width, w.transposed)
 			a.CopyT(w.set(w.tile(c, lo, hi)).a)

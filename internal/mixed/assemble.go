@@ -55,7 +55,8 @@ func (f *Sums) setFitted(m *Model, y *response) error {
 		return nil
 	}
 	fitted, err := m.evaluate(f.Job, "fitted values", f.rows, false, false)
-	m.fitted, m.residuals = fitted.Mean, hugepages.Clone(y.values)
+	m.fitted = fitted.Mean
+	m.residuals = hugepages.Clone(y.values)
 	simd.AddScaled(m.residuals, -1, m.fitted)
 	return err
 }

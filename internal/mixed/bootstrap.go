@@ -22,14 +22,19 @@ type Replicate struct {
 // design must be dense, with no optional terms.
 func (f *Sums) Bootstrap(k int, m *Model, count int, advance func(int)) ([]Replicate, error) {
 	problem := f.problem(k)
-	root, settings := reml.NewRoot(f.Team, problem.G), reml.Settings{MaxIterations: f.spec.MaxIterations}
+	root := reml.NewRoot(f.Team, problem.G)
+	settings := reml.Settings{MaxIterations: f.spec.MaxIterations}
 	team := f.Limit(int(min(f.Memory/f.shape(1).SolveBytes(), 1e6)))
-	workers := parallel.NewScratch(team, func() *reml.Replicator { return problem.NewReplicator(team.Solo(), root, m.estimates, settings) })
-	out, errs := make([]Replicate, count), make([]error, count)
+	workers := parallel.NewScratch(team, func() *reml.Replicator {
+		return problem.NewReplicator(team.Solo(), root, m.estimates, settings)
+	})
+	out := make([]Replicate, count)
+	errs := make([]error, count)
 	team.Each(count, func(id, i int) {
 		defer advance(1)
 		e, err := workers.Of(id).Next(rand.New(rand.NewPCG(f.Seed, uint64(2*i))))
-		if errs[i] = err; err != nil {
+		errs[i] = err
+		if err != nil {
 			return
 		}
 		out[i] = Replicate{Terms: f.describe(e, m.stats.ResidSE*f.sigma(e.SSE, e.D)), Converged: e.Converged}

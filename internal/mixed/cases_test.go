@@ -28,7 +28,8 @@ func awkwardInputs(t *testing.T) map[string]awkward {
 		return func(d *moran.Data) {
 			e := fixture.Must(fixture.Must(meigen.New(t.Context(), d.Coords, nil)).At(d.Coords))
 			for i := range d.Y {
-				if d.Y[i] = 3 + 2*d.X[0].Values[i] + size*noise[i]; spatial {
+				d.Y[i] = 3 + 2*d.X[0].Values[i] + size*noise[i]
+				if spatial {
 					d.Y[i] += 9*e.At(i, 0) + 4*e.At(i, 5)
 				}
 			}
@@ -42,14 +43,17 @@ func awkwardInputs(t *testing.T) map[string]awkward {
 		"grid":            {change: func(d *moran.Data) { d.Coords = fixture.Grid(14, 1) }},
 		"line":            {change: func(d *moran.Data) { clear(d.Coords.Y) }},
 		"degrees":         {change: func(d *moran.Data) { d.Coords.LonLat = true }},
-		"repeats":         {change: func(d *moran.Data) { clear(d.Coords.X[:150]); clear(d.Coords.Y[:150]) }},
-		"outlier":         {change: func(d *moran.Data) { d.Coords.X[0] = 1e4 }, warning: "outlier"},
-		"pure noise":      {change: func(d *moran.Data) { d.Y = noise }},
-		"wild weights":    {change: func(d *moran.Data) { d.Weight = floats.LogSpan(make([]float64, awkwardRows), 1e-6, 1e6) }},
-		"nearly linear":   {change: nearly(1e-9, false)},
-		"linear":          {change: nearly(0, false), warning: "perfect"},
-		"nearly smooth":   {change: nearly(1e-4, true), warning: "perfect"},
-		"smooth":          {change: nearly(0, true), warning: "perfect"},
+		"repeats": {change: func(d *moran.Data) {
+			clear(d.Coords.X[:150])
+			clear(d.Coords.Y[:150])
+		}},
+		"outlier":       {change: func(d *moran.Data) { d.Coords.X[0] = 1e4 }, warning: "outlier"},
+		"pure noise":    {change: func(d *moran.Data) { d.Y = noise }},
+		"wild weights":  {change: func(d *moran.Data) { d.Weight = floats.LogSpan(make([]float64, awkwardRows), 1e-6, 1e6) }},
+		"nearly linear": {change: nearly(1e-9, false)},
+		"linear":        {change: nearly(0, false), warning: "perfect"},
+		"nearly smooth": {change: nearly(1e-4, true), warning: "perfect"},
+		"smooth":        {change: nearly(0, true), warning: "perfect"},
 		"regional dummy": {change: func(d *moran.Data) {
 			for i, x := range d.Coords.X {
 				d.X[0].Values[i] = max(0, math.Copysign(1, x-0.5))
@@ -70,7 +74,10 @@ func refusesBadRows(t *testing.T, prepare func(*moran.Data), fit func(*moran.Dat
 		}
 	}
 	first := func(n int) func(*moran.Data) {
-		return func(d *moran.Data) { *d = *fixture.Simulate(n, 3, 6); prepare(d) }
+		return func(d *moran.Data) {
+			*d = *fixture.Simulate(n, 3, 6)
+			prepare(d)
+		}
 	}
 	for name, c := range map[string]struct {
 		spoil func(*moran.Data)
@@ -93,8 +100,11 @@ func refusesBadRows(t *testing.T, prepare func(*moran.Data), fit func(*moran.Dat
 		"no coords": {func(d *moran.Data) { d.Coords = moran.Coords{} }, moran.ErrTooFew, []string{"Coords.X"}},
 		"weight":    {func(d *moran.Data) { d.Weight = make([]float64, 100) }, moran.ErrRange, []string{"Weight", "is 0", "above 0"}},
 		"offset":    {func(d *moran.Data) { d.Offset = make([]float64, 100) }, moran.ErrRange, []string{"Offset", "above 0"}},
-		"latitude":  {func(d *moran.Data) { d.Coords.LonLat, d.Coords.Y[4] = true, 91 }, moran.ErrRange, []string{"91", "90"}},
-		"time":      {func(d *moran.Data) { d.Coords.Time = []moran.Column{{Name: "day", Values: d.Y[:7]}} }, moran.ErrLength, []string{`"day"`}},
+		"latitude": {func(d *moran.Data) {
+			d.Coords.LonLat = true
+			d.Coords.Y[4] = 91
+		}, moran.ErrRange, []string{"91", "90"}},
+		"time": {func(d *moran.Data) { d.Coords.Time = []moran.Column{{Name: "day", Values: d.Y[:7]}} }, moran.ErrLength, []string{`"day"`}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			d := fixture.Simulate(100, 3, 6)

@@ -21,12 +21,15 @@ func checkCells(t *testing.T, d *moran.Data, o meigen.Options, s mixed.Spec) {
 	got := fixture.Must(mixed.Fit(t.Context(), d, b, s))
 	s.Undivided = true
 	want := fixture.Must(mixed.Fit(t.Context(), d, b, s))
-	if fixture.Near(t, "log-likelihood", got.Stats().LogLik, want.Stats().LogLik, 1e-4); slices.Equal(got.Fitted(), want.Fitted()) {
+	fixture.Near(t, "log-likelihood", got.Stats().LogLik, want.Stats().LogLik, 1e-4)
+	if slices.Equal(got.Fitted(), want.Fitted()) {
 		t.Error("the rows were not divided")
 	}
 	all := &predict.Options{SE: true, Coefs: true}
-	r, plain := fixture.Must(got.Predict(t.Context(), d, all)), fixture.Must(want.Predict(t.Context(), d, all))
-	r.Coefs, plain.Coefs = append(r.Coefs, predict.Local{Estimate: r.Mean, SE: r.MeanSE}), append(plain.Coefs, predict.Local{Estimate: plain.Mean, SE: plain.MeanSE})
+	r := fixture.Must(got.Predict(t.Context(), d, all))
+	plain := fixture.Must(want.Predict(t.Context(), d, all))
+	r.Coefs = append(r.Coefs, predict.Local{Estimate: r.Mean, SE: r.MeanSE})
+	plain.Coefs = append(plain.Coefs, predict.Local{Estimate: plain.Mean, SE: plain.MeanSE})
 	for k, l := range plain.Coefs {
 		worst := 0.0
 		for i, se := range l.SE {
@@ -97,9 +100,13 @@ func TestCellsChangeNothingInTime(t *testing.T) {
 
 func TestCellsDependOnNeitherWorkersNorOrder(t *testing.T) {
 	d := fixture.Simulate(20_000, 2, 1)
-	b, some := fixture.Must(meigen.New(t.Context(), d.Coords, &meigen.Options{Rank: 60})), fixture.Must(d.Subset([]int{0, 1}))
+	b := fixture.Must(meigen.New(t.Context(), d.Coords, &meigen.Options{Rank: 60}))
+	some := fixture.Must(d.Subset([]int{0, 1}))
 	figures := func(d *moran.Data, workers int) []float64 {
-		m := fixture.Must(mixed.Fit(t.Context(), d, b, mixed.Spec{Surfaces: []mixed.Surface{{Column: 0}, {Column: 1}}, Control: moran.Control{Workers: workers}}))
+		m := fixture.Must(mixed.Fit(t.Context(), d, b, mixed.Spec{
+			Surfaces: []mixed.Surface{{Column: 0}, {Column: 1}},
+			Control:  moran.Control{Workers: workers},
+		}))
 		return fixture.Figures(m, some)
 	}
 	want := figures(d, 1)

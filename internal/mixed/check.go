@@ -23,7 +23,8 @@ func (s *Spec) validateStream() error {
 	if !s.Fine && !s.ChooseBasis {
 		return nil
 	}
-	return job.Refuse(moran.ErrUnsupported, "Fine", "options Fine and ChooseBasis need the rows in memory: use Fit, or give the stream a basis of higher rank")
+	return job.Refuse(moran.ErrUnsupported, "Fine",
+		"options Fine and ChooseBasis need the rows in memory: use Fit, or give the stream a basis of higher rank")
 }
 
 // CheckNames refuses an option that names something other than a covariate.
@@ -31,7 +32,8 @@ func CheckNames(option string, given []string, x []moran.Column) error {
 	have := linear.Names(x, columnName)
 	for _, name := range given {
 		if !slices.Contains(have, name) {
-			return job.Refuse(moran.ErrName, name, "option %s names %q, which is not a covariate: the data have %s", option, name, linear.List(have))
+			return job.Refuse(moran.ErrName, name,
+				"option %s names %q, which is not a covariate: the data have %s", option, name, linear.List(have))
 		}
 	}
 	return nil
@@ -39,13 +41,16 @@ func CheckNames(option string, given []string, x []moran.Column) error {
 
 // afford refuses a design that needs too many bytes.
 func (d *design) afford(j *job.Job, bytes float64) error {
-	work := fmt.Sprintf("a fit of %d columns and %d varying coefficients on %d eigenvectors", len(d.columns), len(d.terms.multipliers()), len(d.Space.Values))
+	work := fmt.Sprintf("a fit of %d columns and %d varying coefficients on %d eigenvectors",
+		len(d.columns), len(d.terms.multipliers()), len(d.Space.Values))
 	cure := "hold some coefficients constant, use a basis of lower rank"
 	if len(d.Axes) > 0 {
-		work, cure = work+", with time,", cure+", set Time.Separate"
+		work += ", with time,"
+		cure += ", set Time.Separate"
 	}
 	if d.levels > 0 {
-		work, cure = fmt.Sprintf("%s, with %d group levels,", work, d.levels), cure+", merge levels"
+		work = fmt.Sprintf("%s, with %d group levels,", work, d.levels)
+		cure += ", merge levels"
 	}
 	return j.Afford(bytes, work, cure)
 }

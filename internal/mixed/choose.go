@@ -39,10 +39,12 @@ const (
 func choose(ctx context.Context, d *moran.Data, s Spec) (_ *Model, err error) {
 	c := &chooser{ctx: ctx, data: d, limits: s.Surfaces, recipe: spatial.Recipe{Stretch: 1}, spec: s}
 	c.spec.Calibrated = false
-	if c.model, err = solve(ctx, d, nil, c.spec); err != nil {
+	c.model, err = solve(ctx, d, nil, c.spec)
+	if err != nil {
 		return nil, err
 	}
-	if c.job, err = job.New(ctx, s.Control); err != nil {
+	c.job, err = job.New(ctx, s.Control)
+	if err != nil {
 		return nil, err
 	}
 	c.sites = c.model.Space.Sites
@@ -53,7 +55,8 @@ func choose(ctx context.Context, d *moran.Data, s Spec) (_ *Model, err error) {
 	for longer := c.recipe.Rank == 0 && c.recipe.Kernel == spatial.Matern52; longer && err == nil; {
 		longer, err = c.try(spatial.Recipe{Kernel: spatial.Matern52, Stretch: 2 * c.recipe.Stretch}, c.spec.Surfaces)
 	}
-	if c.spec.Calibrated = s.Calibrated; err != nil || !s.Calibrated {
+	c.spec.Calibrated = s.Calibrated
+	if err != nil || !s.Calibrated {
 		return c.model, err
 	}
 	return solve(ctx, d, c.model.Basis(), c.spec)
@@ -78,16 +81,22 @@ func (c *chooser) tryKernels() error {
 // double tries twice the knots, for the terms that use much of their rank. If the smoothest kernel won, it
 // then tries a longer range too. It reports whether the gain was worth going on for.
 func (c *chooser) double() (pays bool, err error) {
-	next, ranks, before := c.recipe, slices.Clone(c.spec.Surfaces), c.model
+	next := c.recipe
+	ranks := slices.Clone(c.spec.Surfaces)
+	before := c.model
 	next.Rank = 2 * (before.Space.Centres.Len() - 1)
-	columns, raised := before.terms.size(), false
+	columns := before.terms.size()
+	raised := false
 	for k, t := range before.terms {
 		i := slices.IndexFunc(ranks, func(s Surface) bool { return s.Column == t.column })
 		if t.kind != moran.Spatial || c.limits[i].Rank > 0 {
 			continue
 		}
-		if ranks[i].Rank = len(t.prior.Decay); before.estimates[k].EDF > float64(ranks[i].Rank)/4 {
-			ranks[i].Rank, columns, raised = 0, columns+len(t.prior.Decay), true
+		ranks[i].Rank = len(t.prior.Decay)
+		if before.estimates[k].EDF > float64(ranks[i].Rank)/4 {
+			ranks[i].Rank = 0
+			columns += len(t.prior.Decay)
+			raised = true
 		}
 	}
 	pairs := float64(before.shape(0).Pairs())
@@ -98,7 +107,8 @@ func (c *chooser) double() (pays bool, err error) {
 	if c.spec.Fine && before.law.Family == moran.Gaussian && rowsPerKnot*next.Rank > len(c.data.Y) {
 		return false, nil
 	}
-	if _, err = c.try(next, ranks); err == nil && next.Kernel == spatial.Matern52 {
+	_, err = c.try(next, ranks)
+	if err == nil && next.Kernel == spatial.Matern52 {
 		next.Stretch *= 2
 		_, err = c.try(next, ranks)
 	}
@@ -113,15 +123,20 @@ func (c *chooser) try(r spatial.Recipe, surfaces []Surface) (better bool, err er
 		return false, err
 	}
 	s := c.spec
-	s.Surfaces, s.like = surfaces, c.model
+	s.Surfaces = surfaces
+	s.like = c.model
 	m, err := solve(c.ctx, c.data, opaque.New[meigen.Basis](b), s)
 	if errors.As(err, new(*moran.MemoryError)) {
 		return false, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return false, err
 	}
-	if better = m.convergence.Converged && m.stats.LogLik > c.model.stats.LogLik+math.Log(float64(m.stats.N)); better {
-		c.model, c.recipe, c.spec = m, r, s
+	better = m.convergence.Converged && m.stats.LogLik > c.model.stats.LogLik+math.Log(float64(m.stats.N))
+	if better {
+		c.model = m
+		c.recipe = r
+		c.spec = s
 	}
 	return better, nil
 }
@@ -133,7 +148,9 @@ func (ts terms) follow(m *Model) (out terms) {
 			k = m.terms.find(t)
 		}
 		if k >= 0 {
-			t.prior.Optional, t.prior.Late, t.prior.Start = false, false, &m.estimates[k].Relative
+			t.prior.Optional = false
+			t.prior.Late = false
+			t.prior.Start = &m.estimates[k].Relative
 			out = append(out, t)
 		}
 	}

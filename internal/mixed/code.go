@@ -31,7 +31,8 @@ func (m *Model) codeWith(more func(*store.Codec)) func(*store.Codec) {
 		m.codeDesign(c)
 		m.codeEstimates(c)
 		m.codeShort(c)
-		if m.codeResults(c); more != nil {
+		m.codeResults(c)
+		if more != nil {
 			more(c)
 		}
 	}
@@ -50,7 +51,9 @@ func (d *design) codeDesign(c *store.Codec) {
 	c.Float(&d.meanWeight)
 	c.Bool(&absorbs)
 
-	factors, fields, curves := d.terms.of(moran.Group), d.terms.fields(), d.terms.of(moran.NonSpatial)
+	factors := d.terms.of(moran.Group)
+	fields := d.terms.fields()
+	curves := d.terms.of(moran.NonSpatial)
 	store.List(c, (*[]term)(&factors), func(t *term) {
 		f := t.factor
 		if c.Reading() {
@@ -58,7 +61,8 @@ func (d *design) codeDesign(c *store.Codec) {
 		}
 		c.Text(&t.name)
 		store.Int(c, &f.place, math.MaxInt32)
-		if codeLabels(c, &f.labels); c.Reading() {
+		codeLabels(c, &f.labels)
+		if c.Reading() {
 			*t = newFactor(t.name, f.place, f.labels)
 		}
 	})
@@ -81,7 +85,8 @@ func (d *design) codeDesign(c *store.Codec) {
 		store.Int(c, &t.column, len(d.columns)-1)
 		c.Require(t.column > last, "a curve is misplaced")
 		store.Pointer(c, &t.spline)
-		if last = t.column; c.Reading() {
+		last = t.column
+		if c.Reading() {
 			*t = d.curve(t.column, t.spline, false)
 		}
 	})
@@ -103,7 +108,8 @@ func (m *Model) codeEstimates(c *store.Codec) {
 	column := 0
 	store.Each(c, &m.locals, len(m.columns), func(l *local) {
 		shape, index := m.layLocal(column)
-		if column++; c.Reading() {
+		column++
+		if c.Reading() {
 			*l = shape
 		}
 		c.Floats(&l.coef, len(index))
@@ -114,10 +120,12 @@ func (m *Model) codeEstimates(c *store.Codec) {
 	if m.absorbed == 0 {
 		return
 	}
-	if c.Floats(&m.shrink, m.absorbed); c.Reading() {
+	c.Floats(&m.shrink, m.absorbed)
+	if c.Reading() {
 		m.block = new(reml.Block)
 	}
-	length, last := m.block.Code(c, m.absorbed, m.levels-m.absorbed), -1
+	length := m.block.Code(c, m.absorbed, m.levels-m.absorbed)
+	last := -1
 	store.Each(c, &m.source, m.width(), func(from *int) {
 		store.Int(c, from, length-1)
 		c.Require(*from >= last, "the columns are out of order")
@@ -146,7 +154,8 @@ func (m *Model) codeResults(c *store.Codec) {
 		c.Text(&t.Name)
 		c.Text(&t.Axis)
 		store.Int(c, &t.Kind, int(moran.ShortRange))
-		if c.Float(&t.SD, &t.Alpha, &t.Moran, &t.EDF, &t.Range); t.Kind == moran.Group {
+		c.Float(&t.SD, &t.Alpha, &t.Moran, &t.EDF, &t.Range)
+		if t.Kind == moran.Group {
 			factors--
 		}
 	})

@@ -26,7 +26,8 @@ func (m *Model) Local(ctx context.Context) ([]predict.Local, error) {
 		return nil, err
 	}
 	if m.rows.n == 0 {
-		return nil, job.Refuse(moran.ErrTooFew, "Model", "a model that was loaded, or fitted to a stream, has no rows: call Predict with the option Coefs")
+		return nil, job.Refuse(moran.ErrTooFew, "Model",
+			"a model that was loaded, or fitted to a stream, has no rows: call Predict with the option Coefs")
 	}
 	return m.coefsAt(j, m.rows, m.slopes, false)
 }
@@ -37,7 +38,9 @@ func (m *Model) coefsAt(j *job.Job, rows table, slopes []float64, withParts bool
 	var attach []func(out []predict.Local)
 	for k := 0; k < len(m.locals) && withParts; k++ {
 		for place, kind := range []moran.TermKind{moran.Spatial, moran.Temporal, moran.SpaceTime, moran.NonSpatial, moran.ShortRange} {
-			if part, at := m.locals[k].part(kind), len(locals); part.varies() && (part.spline == nil || !rows.bare) {
+			part := m.locals[k].part(kind)
+			at := len(locals)
+			if part.varies() && (part.spline == nil || !rows.bare) {
 				locals = append(locals, part)
 				attach = append(attach, func(out []predict.Local) {
 					*[]**predict.Local{&out[k].Spatial, &out[k].Temporal, &out[k].SpaceTime, &out[k].NonSpatial, &out[k].ShortRange}[place] = &out[at]
@@ -63,8 +66,10 @@ func (l local) marginal(beta, x, slopes []float64) []float64 {
 	effects := slices.Clone(beta)
 	for lo := 0; lo < len(x) && l.spline != nil; lo += spatial.TileRows {
 		const h = 1e-6
-		curve, n := l.part(moran.NonSpatial), min(spatial.TileRows, len(x)-lo)
-		a, moved := dense.New(len(curve.coef), n), make([]float64, n)
+		curve := l.part(moran.NonSpatial)
+		n := min(spatial.TileRows, len(x)-lo)
+		a := dense.New(len(curve.coef), n)
+		moved := make([]float64, n)
 		for _, step := range []float64{-h, h} {
 			simd.Affine(moved, x[lo:], 0, 1+step)
 			curve.rest(a, moved)
@@ -82,7 +87,8 @@ func (m *Model) newValues(l local, n int) predict.Local {
 	all := func(float64) []float64 { return hugepages.Make[float64](n) }
 	var c moran.Coef
 	if !l.varies() {
-		c, all = m.test(l.name, l.mean(), l.meanSD()), func(v float64) []float64 { return slices.Repeat([]float64{v}, n) }
+		c = m.test(l.name, l.mean(), l.meanSD())
+		all = func(v float64) []float64 { return slices.Repeat([]float64{v}, n) }
 	}
 	return predict.Local{Name: l.name, Estimate: all(c.Estimate), SE: all(c.SE), T: all(c.T), P: all(c.P), AdjustedP: all(c.P)}
 }
@@ -95,7 +101,8 @@ func (m *Model) localsAt(j *job.Job, rows table, locals []local) ([]predict.Loca
 	var values []*predict.Local
 	for k, l := range locals {
 		if l.varies() {
-			varying, values = append(varying, l), append(values, &out[k])
+			varying = append(varying, l)
+			values = append(values, &out[k])
 		}
 	}
 	m.fillLocals(j, m.divide(j.Team, rows, len(varying)), varying, values)
@@ -121,7 +128,8 @@ func (m *Model) localsAt(j *job.Job, rows table, locals []local) ([]predict.Loca
 // order of the cells, since putting one column at a time in place keeps it in cache.
 func (m *Model) fillLocals(j *job.Job, rows table, locals []local, values []*predict.Local) {
 	workers := parallel.NewScratch(j.Team, func() *localiser { return newLocaliser(j.Solo(), rows, values) })
-	cells, starts := rows.cells(spatial.TileRows), []int{0}
+	cells := rows.cells(spatial.TileRows)
+	starts := []int{0}
 	for i, c := range cells {
 		starts = append(starts, starts[i]+len(c.Rows))
 	}
@@ -165,13 +173,16 @@ func (w *localiser) narrow(wide []local, c *frame.Cell, room *dense.Arena) []loc
 }
 
 func (w *localiser) fill(locals []local, c *frame.Cell, lo, hi int) {
-	tile, layout, index := w.reader.Tile(c, lo, hi), reml.Layout{Widths: c.Widths}, c.Rows[lo:hi]
+	tile := w.reader.Tile(c, lo, hi)
+	layout := reml.Layout{Widths: c.Widths}
+	index := c.Rows[lo:hi]
 	var a dense.Mat
 	for k, l := range locals {
 		if k == 0 || !l.sharesRows(locals[k-1]) {
 			w.scratch.Reset()
 			a = w.scratch.New(len(l.coef), len(index))
-			rest, x := a, []float64(nil)
+			rest := a
+			x := []float64(nil)
 			for _, field := range l.fields {
 				rest.RowSlice(0, c.Widths[field.block]).Copy(tile.RowSlice(layout.Span(field.block)))
 				rest = rest.RowSlice(c.Widths[field.block], rest.Rows)

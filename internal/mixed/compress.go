@@ -41,7 +41,8 @@ type summer struct {
 }
 
 func (s *summer) tile(c *frame.Cell, lo, hi int) reml.Tile {
-	tile, first := s.reader.tile(c, lo, hi), s.shape.Plain-len(s.ys)
+	tile := s.reader.tile(c, lo, hi)
+	first := s.shape.Plain - len(s.ys)
 	for k := range s.ys {
 		s.ys[k].fill(tile.Plain.Row(first+k), tile.Plain.RowSlice(first-len(s.columns), first), c.Rows[lo:hi])
 	}
@@ -74,12 +75,17 @@ func (s *summer) sum(sums *reml.Accumulator, c *frame.Cell, depth int) {
 func (d *design) compress(j *job.Job, advance func(int), rows table, ys []response) (*reml.Parts, error) {
 	shape := d.shape(len(ys))
 	team := j.Limit(int(min(j.Memory/2/(2*shape.Bytes()+min(tallyBytes, shape.LevelBytes(d.levels))), 1e6)))
-	workers := parallel.NewScratch(team, func() *summer { return &summer{reader: d.newReader(rows, len(ys)), team: team.Solo(), ys: ys} })
-	total, cells := reml.NewAccumulator(shape), rows.places.Cells()
-	sums, ups := make([]*reml.Accumulator, 2*team.Size()), make([]dense.Diagonal, 2*team.Size())
+	workers := parallel.NewScratch(team, func() *summer {
+		return &summer{reader: d.newReader(rows, len(ys)), team: team.Solo(), ys: ys}
+	})
+	total := reml.NewAccumulator(shape)
+	cells := rows.places.Cells()
+	sums := make([]*reml.Accumulator, 2*team.Size())
+	ups := make([]dense.Diagonal, 2*team.Size())
 	for some := range slices.Chunk(cells, len(sums)) {
 		team.Each(len(some), func(id, k int) {
-			sums[k], ups[k] = cmp.Or(sums[k], new(reml.Accumulator)), some[k].Whole()
+			sums[k] = cmp.Or(sums[k], new(reml.Accumulator))
+			ups[k] = some[k].Whole()
 			workers.Of(id).sum(sums[k], some[k], 0)
 			advance(len(some[k].Rows))
 		})
@@ -116,7 +122,8 @@ func (d *design) compress(j *job.Job, advance func(int), rows table, ys []respon
 // compressFixed is a quick pass, without the terms.
 func (d *design) compressFixed(j *job.Job, advance func(int), rows table, ys []response) (*reml.Parts, error) {
 	fixed := design{Frame: frame.Frame{Space: new(spatial.Basis)}, columns: d.columns, meanWeight: d.meanWeight}
-	rows.levels, rows.places = nil, fixed.At(j.Team, spatial.Rows{}, nil)
+	rows.levels = nil
+	rows.places = fixed.At(j.Team, spatial.Rows{}, nil)
 	return fixed.compress(j, advance, rows, ys)
 }
 

@@ -46,11 +46,14 @@ func TestApproximateCountsAreSpmorans(t *testing.T) {
 
 // askMgcv gives mgcv the model's columns, and each term's penalty.
 func askMgcv(t *testing.T, d *moran.Data, m *svc.Model, family, method string) []byte {
-	e, values, n := fixture.Must(m.Basis().At(d.Coords)), m.Basis().Values(), d.Len()
+	e := fixture.Must(m.Basis().At(d.Coords))
+	values := m.Basis().Values()
+	n := d.Len()
 	columns := []moran.Column{{Name: "y", Values: append([]float64{0}, d.Y...)}, {Name: "offset", Values: append([]float64{0}, d.Offset...)}}
 	x := map[string][]float64{moran.Intercept: slices.Repeat([]float64{1}, n)}
 	for _, c := range d.X {
-		columns, x[c.Name] = append(columns, moran.Column{Name: "x" + c.Name, Values: append([]float64{0}, c.Values...)}), c.Values
+		columns = append(columns, moran.Column{Name: "x" + c.Name, Values: append([]float64{0}, c.Values...)})
+		x[c.Name] = c.Values
 	}
 	for k, term := range m.Terms() {
 		add := func(variance float64, at func(i int) float64) {
@@ -62,7 +65,8 @@ func askMgcv(t *testing.T, d *moran.Data, m *svc.Model, family, method string) [
 		}
 		var sum, powers float64
 		for _, lambda := range values {
-			sum, powers = sum+lambda, powers+math.Pow(lambda, term.Alpha)
+			sum += lambda
+			powers += math.Pow(lambda, term.Alpha)
 		}
 		for j := 0; j < len(values) && term.Kind == moran.Spatial; j++ {
 			add(term.SD*term.SD*math.Pow(values[j], term.Alpha)*sum/powers, func(i int) float64 { return x[term.Name][i] * e.At(i, j) })
@@ -75,7 +79,8 @@ func askMgcv(t *testing.T, d *moran.Data, m *svc.Model, family, method string) [
 	var text strings.Builder
 	for i := -1; i <= n; i++ {
 		for k, c := range columns {
-			if text.WriteString(","[:min(1, k)]); i < 0 {
+			text.WriteString(","[:min(1, k)])
+			if i < 0 {
 				text.WriteString(c.Name)
 			} else {
 				fmt.Fprint(&text, c.Values[i])
@@ -89,8 +94,10 @@ func askMgcv(t *testing.T, d *moran.Data, m *svc.Model, family, method string) [
 }
 
 func TestCountsAgreeWithMgcv(t *testing.T) {
-	binary, trials := fixture.Counts(1000, 2, 1, binomial), fixture.Counts(500, 2, 6, binomial)
-	rng, effects := rand.New(rand.NewPCG(1, 2)), fixture.Normal(rand.New(rand.NewPCG(3, 4)), 220)
+	binary := fixture.Counts(1000, 2, 1, binomial)
+	trials := fixture.Counts(500, 2, 6, binomial)
+	rng := rand.New(rand.NewPCG(1, 2))
+	effects := fixture.Normal(rand.New(rand.NewPCG(3, 4)), 220)
 	binary.Groups = []moran.Factor{{Name: "g"}}
 	for i := range binary.Y {
 		binary.Groups[0].Labels = append(binary.Groups[0].Labels, fmt.Sprint(i%220))
@@ -110,7 +117,8 @@ func TestCountsAgreeWithMgcv(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			m := fixture.Must(svc.Fit(t.Context(), c.Data, fixture.Must(meigen.Exact(t.Context(), c.Coords, &meigen.Options{Rank: 25})), &c.Options))
-			path, words := "testdata/mgcv_"+name+".json", strings.Split(name, "_")
+			path := "testdata/mgcv_" + name + ".json"
+			words := strings.Split(name, "_")
 			if *runMgcv {
 				fixture.Must(0, os.WriteFile(path, askMgcv(t, c.Data, m, words[0], words[1]), 0o600))
 			}
@@ -130,7 +138,8 @@ func TestCountsAgreeWithMgcv(t *testing.T) {
 			}
 			fixture.Relative(t, "EDF", m.Stats().EDF, want.EDF, 0.002)
 			fixture.Relative(t, "deviance", m.Response().Deviance, want.Deviance, 2e-4)
-			if fixture.Relative(t, "dispersion", m.Response().Dispersion, want.Dispersion, 2e-4); !c.Response.Overdispersed {
+			fixture.Relative(t, "dispersion", m.Response().Dispersion, want.Dispersion, 2e-4)
+			if !c.Response.Overdispersed {
 				fixture.Near(t, "log-likelihood", m.Stats().LogLik, want.LogLik, 0.001)
 			}
 			if !m.Convergence().Converged || len(m.Warnings()) > 0 {
@@ -146,7 +155,8 @@ func TestTrialsMayBeOffsetsOrWeights(t *testing.T) {
 	for i, y := range d.Y {
 		shares.Y = append(shares.Y, y/d.Offset[i])
 	}
-	got, want := fixture.Must(resf.Fit(t.Context(), shares, nil, &resf.Options{Response: binomial})), fixture.Must(resf.Fit(t.Context(), d, nil, &resf.Options{Response: binomial}))
+	got := fixture.Must(resf.Fit(t.Context(), shares, nil, &resf.Options{Response: binomial}))
+	want := fixture.Must(resf.Fit(t.Context(), d, nil, &resf.Options{Response: binomial}))
 	fixture.Near(t, "log-likelihood", got.Stats().LogLik, want.Stats().LogLik, 1e-6)
 	o := &predict.Options{Quantiles: []float64{0.8}}
 	q := fixture.Must(got.Predict(t.Context(), shares, o)).Quantiles[0]
@@ -156,7 +166,8 @@ func TestTrialsMayBeOffsetsOrWeights(t *testing.T) {
 }
 
 func TestOverdispersionIsFoundAndCovered(t *testing.T) {
-	d, rng := fixture.Counts(3000, 2, 4, poisson), rand.New(rand.NewPCG(5, 5))
+	d := fixture.Counts(3000, 2, 4, poisson)
+	rng := rand.New(rand.NewPCG(5, 5))
 	for i, y := range d.Y { // a Poisson number of clusters, each of Poisson size with mean 2
 		if y > 0 {
 			d.Y[i] = distuv.Poisson{Lambda: 2 * y, Src: rng}.Rand()
@@ -198,11 +209,17 @@ func TestSeparationIsReported(t *testing.T) {
 
 func TestAwkwardCountsAreFitted(t *testing.T) {
 	for name, change := range map[string]func(d *moran.Data){
-		"no covariates":  func(d *moran.Data) { d.X = nil },
-		"no pattern":     func(d *moran.Data) { rand.New(rand.NewPCG(1, 1)).Shuffle(d.Len(), reflect.Swapper(d.Y)) },
-		"five events":    func(d *moran.Data) { clear(d.Y); copy(d.Y, []float64{1, 1, 1, 1, 1}) },
-		"an outlier":     func(d *moran.Data) { d.X[0].Values[0], d.Y[0] = 60, 0 },
-		"huge counts":    func(d *moran.Data) { floats.Scale(1e7, d.Y); floats.Scale(1e7, d.Offset) },
+		"no covariates": func(d *moran.Data) { d.X = nil },
+		"no pattern":    func(d *moran.Data) { rand.New(rand.NewPCG(1, 1)).Shuffle(d.Len(), reflect.Swapper(d.Y)) },
+		"five events": func(d *moran.Data) {
+			clear(d.Y)
+			copy(d.Y, []float64{1, 1, 1, 1, 1})
+		},
+		"an outlier": func(d *moran.Data) { d.X[0].Values[0], d.Y[0] = 60, 0 },
+		"huge counts": func(d *moran.Data) {
+			floats.Scale(1e7, d.Y)
+			floats.Scale(1e7, d.Offset)
+		},
 		"huge exposures": func(d *moran.Data) { floats.Scale(1e12, d.Offset) },
 	} {
 		for _, response := range []moran.Response{binomial, poisson, {Family: moran.Poisson, Overdispersed: true}, {Family: moran.LogGaussian}} {

@@ -50,7 +50,8 @@ func (l layout) surface(rng *rand.Rand, mean, sd, alpha float64) []float64 {
 	for j, lambda := range prior {
 		prior[j] = math.Pow(lambda, alpha)
 	}
-	gamma, scale := fixture.Normal(rng, len(prior)), fittedRows*sd*sd/floats.Sum(prior)
+	gamma := fixture.Normal(rng, len(prior))
+	scale := fittedRows * sd * sd / floats.Sum(prior)
 	for j, variance := range prior {
 		gamma[j] *= math.Sqrt(scale * variance)
 	}
@@ -72,15 +73,18 @@ func (w world) draw(l layout, rng *rand.Rand, calibrated bool) []float64 {
 		}
 		all.X = append(all.X, moran.Column{Name: name, Values: x})
 	}
-	slopes, betas := []float64{2, -1}, [][]float64{l.surface(rng, 1, w.sd, w.alpha), l.surface(rng, 2, w.sd, w.alpha)}
+	slopes := []float64{2, -1}
+	betas := [][]float64{l.surface(rng, 1, w.sd, w.alpha), l.surface(rng, 2, w.sd, w.alpha)}
 	rows := make([]int, all.Len())
 	for i := range rows {
 		rows[i] = i
 		all.Y[i] += betas[0][i] + betas[1][i]*all.X[0].Values[i] + slopes[1]*all.X[1].Values[i]
 	}
-	train, test := fixture.Must(all.Subset(rows[:fittedRows])), fixture.Must(all.Subset(rows[fittedRows:]))
+	train := fixture.Must(all.Subset(rows[:fittedRows]))
+	test := fixture.Must(all.Subset(rows[fittedRows:]))
 
-	ctx, alone := context.Background(), moran.Control{Workers: 1}
+	ctx := context.Background()
+	alone := moran.Control{Workers: 1}
 	m := fixture.Must(svc.Fit(ctx, train, l.basis, &svc.Options{Keep: []string{"x1"}, Calibrated: calibrated, Control: alone}))
 	t := distuv.StudentsT{Sigma: 1, Nu: fittedRows - m.Stats().EDF}.Quantile(0.975)
 	covers := func(estimate, se, truth float64) float64 {
@@ -108,7 +112,8 @@ func (w world) rates(draws int, calibrated bool) []float64 {
 	for seed := range uint64(10) {
 		layouts = append(layouts, newLayout(seed, w.rank))
 	}
-	each, mean := make([][]float64, draws), make([]float64, 4)
+	each := make([][]float64, draws)
+	mean := make([]float64, 4)
 	parallel.New(context.Background(), 0).Each(draws, func(_, i int) {
 		each[i] = w.draw(layouts[i%len(layouts)], rand.New(rand.NewPCG(uint64(i), 3)), calibrated)
 	})
@@ -126,7 +131,8 @@ func TestCalibratedIntervalsCover(t *testing.T) {
 	}
 	for _, w := range worlds {
 		rates := w.rates(draws, true)
-		if t.Logf("%+v: calibrated %.1f", w, rates); *study {
+		t.Logf("%+v: calibrated %.1f", w, rates)
+		if *study {
 			t.Logf("%+v: default %.1f", w, w.rates(draws, false))
 		}
 		for k, what := range []string{"slopes", "local coefficients", "new observations"} {

@@ -26,7 +26,8 @@ func checkKnots(o moran.NVC) error {
 	if o.Knots >= 0 && o.Knots <= maxKnots {
 		return nil
 	}
-	return job.Refuse(moran.ErrRange, "NVC.Knots", "option NVC.Knots is %d: it must lie in [1, %d], or be 0 for the default", o.Knots, maxKnots)
+	return job.Refuse(moran.ErrRange, "NVC.Knots",
+		"option NVC.Knots is %d: it must lie in [1, %d], or be 0 for the default", o.Knots, maxKnots)
 }
 
 func checkNVC(o moran.NVC, x []moran.Column) error {
@@ -37,7 +38,8 @@ func wantsCurves(o moran.NVC) bool { return o.SelectAll || o.KeepAll || len(o.Se
 
 // asked returns whether a covariate's curve is left to selection, or kept.
 func asked(o moran.NVC, name string) (selected, kept bool) {
-	selected, kept = slices.Contains(o.Select, name), slices.Contains(o.Keep, name)
+	selected = slices.Contains(o.Select, name)
+	kept = slices.Contains(o.Keep, name)
 	kept = kept || o.KeepAll && !selected
 	return !kept && (selected || o.SelectAll), kept
 }
@@ -57,13 +59,21 @@ func (f *Sums) outline(j int) outline {
 }
 
 func (d *design) curve(j int, b *spline.Basis, optional bool) term {
-	return term{kind: moran.NonSpatial, name: d.columns[j].Name, column: j, prior: reml.Flat(b.Size(), optional), width: b.Size(), spline: b}
+	return term{
+		kind:   moran.NonSpatial,
+		name:   d.columns[j].Name,
+		column: j,
+		prior:  reml.Flat(b.Size(), optional),
+		width:  b.Size(),
+		spline: b,
+	}
 }
 
 // curves returns a term for each coefficient that may vary with its covariate.
 func (f *Sums) curves(of func(column int) outline) (out terms) {
 	for j := 1; j < len(f.columns) && f.Err() == nil; j++ {
-		name, o := f.columns[j].Name, f.spec.NVC
+		name := f.columns[j].Name
+		o := f.spec.NVC
 		selected, kept := asked(o, name)
 		if !selected && !kept {
 			continue
@@ -93,18 +103,21 @@ func (m *Model) Curve(name string, at []float64) (*moran.Curve, error) {
 	if err := (&moran.Data{X: []moran.Column{{Name: name, Values: at}}}).Validate(); err != nil {
 		return nil, err
 	}
-	if at = slices.Clone(at); len(at) == 0 {
+	at = slices.Clone(at)
+	if len(at) == 0 {
 		at = floats.Span(make([]float64, curvePoints), m.columns[j].Min, m.columns[j].Max)
 	}
 	l := m.locals[j].curve()
-	a, values := dense.New(len(l.coef), len(at)), m.newValues(l, len(at))
+	a := dense.New(len(l.coef), len(at))
+	values := m.newValues(l, len(at))
 	l.rest(a, at)
 	l.fill(values.Estimate, values.SE, a)
 	m.testLocal(&values, l, 0, len(at))
 	c := &moran.Curve{Name: name, X: at, Estimate: values.Estimate, SE: values.SE}
 	t := m.quantile(0.975)
 	for i, estimate := range c.Estimate {
-		c.Lower, c.Upper = append(c.Lower, estimate-t*c.SE[i]), append(c.Upper, estimate+t*c.SE[i])
+		c.Lower = append(c.Lower, estimate-t*c.SE[i])
+		c.Upper = append(c.Upper, estimate+t*c.SE[i])
 	}
 	return c, nil
 }

@@ -31,7 +31,11 @@ func (d *design) covariates() (names []string) {
 
 // shape describes tiles with room for so many responses.
 func (d *design) shape(responses int) reml.Shape {
-	s := reml.Shape{Levels: d.levels, Absorbed: d.absorbed, Plain: d.terms.of(moran.NonSpatial, side).width() + len(d.columns) + responses}
+	s := reml.Shape{
+		Levels:   d.levels,
+		Absorbed: d.absorbed,
+		Plain:    d.terms.of(moran.NonSpatial, side).width() + len(d.columns) + responses,
+	}
 	multipliers := d.terms.multipliers()
 	for _, t := range d.terms.fields() {
 		s.Terms = append(s.Terms, reml.Run{Multiplier: slices.Index(multipliers, t.column), Block: t.block})

@@ -43,7 +43,8 @@ func (g *Digest) Verify() error {
 
 // setTerms lays out the plan's terms, given the columns and each factor's labels.
 func (g *Digest) setTerms(labels [][]string) {
-	p, surfaces := g.plan, []Surface{{Column: 0}}
+	p := g.plan
+	surfaces := []Surface{{Column: 0}}
 	var factors, curves terms
 	for place, name := range p.header.Groups {
 		factors = append(factors, newFactor(name, place, labels[place]))
@@ -92,9 +93,11 @@ func (p *Plan) Digest(ctx context.Context, src moran.Source, c moran.Control) (*
 		return nil, err
 	}
 	if p.Surveys() > 0 {
-		return nil, job.Refuse(moran.ErrMismatch, "Plan", "the plan needs %d more surveys: make them, or use stream.Compress", p.Surveys())
+		return nil, job.Refuse(moran.ErrMismatch, "Plan",
+			"the plan needs %d more surveys: make them, or use stream.Compress", p.Surveys())
 	}
-	total, advance := &Digest{plan: p}, j.Stage("inner products", 0)
+	total := &Digest{plan: p}
+	advance := j.Stage("inner products", 0)
 	err = p.read(j, src, func(p *Plan, chunk *moran.Data, t batch.Tally) error {
 		if len(p.Axes) < len(p.header.Times) {
 			return errTimed
@@ -110,7 +113,8 @@ func (p *Plan) Digest(ctx context.Context, src moran.Source, c moran.Control) (*
 }
 
 func (g *Digest) compressChunk(j *job.Job, d *moran.Data, advance func(int)) error {
-	g.columns, g.meanWeight = linear.Columns{linear.Intercept()}, meanWeight(d)
+	g.columns = linear.Columns{linear.Intercept()}
+	g.meanWeight = meanWeight(d)
 	g.y = response{Column: linear.Measure("Y", d.Y), values: d.Y}
 	for _, x := range d.X {
 		g.columns = append(g.columns, linear.Measure(x.Name, x.Values))
@@ -132,10 +136,12 @@ func (g *Digest) compressChunk(j *job.Job, d *moran.Data, advance func(int)) err
 		return err
 	}
 	g.y.trend, rows = roughTrend(fixed.G), g.divide(j.Team, rows, g.shape(1).Pairs())
-	if g.parts, err = g.compress(j, advance, rows, []response{g.y}); err != nil {
+	g.parts, err = g.compress(j, advance, rows, []response{g.y})
+	if err != nil {
 		return err
 	}
-	if g.y.values = nil; g.plan.recentres() {
+	g.y.values = nil
+	if g.plan.recentres() {
 		g.mean = rows.places.Places().MeanProximities(j.Team, func(int) {})
 	}
 	return j.Err()
@@ -146,7 +152,8 @@ func (d *design) chunkTable(t parallel.Team, chunk *moran.Data) (table, error) {
 	rows := newTable(chunk)
 	places, err := d.Space.InStream(t, chunk.Coords)
 	if err == nil {
-		rows.places, rows.levels = d.At(t, places, chunk.Coords.Time), d.levelsOf(t, chunk)
+		rows.places = d.At(t, places, chunk.Coords.Time)
+		rows.levels = d.levelsOf(t, chunk)
 	}
 	return rows, err
 }
@@ -156,7 +163,8 @@ func (d *design) chunkTable(t parallel.Team, chunk *moran.Data) (table, error) {
 // steps take the ridge's bias out of a trend that is well determined.
 func roughTrend(g dense.Mat) []float64 {
 	k := g.Rows - 1
-	trend, ridge := make([]float64, k), g.Square(0, k).Clone()
+	trend := make([]float64, k)
+	ridge := g.Square(0, k).Clone()
 	for j := range k {
 		ridge.Add(j, j, 1e-7*g.At(0, 0))
 	}
@@ -176,7 +184,8 @@ func roughTrend(g dense.Mat) []float64 {
 func (g *Digest) Code(c *store.Codec) {
 	store.Pointer(c, &g.plan)
 	c.Require(g.plan.Surveys() == 0 && len(g.plan.Axes) == len(g.plan.header.Times), "the plan is not complete")
-	if g.tally.Code(c); g.tally.Rows == 0 {
+	g.tally.Code(c)
+	if g.tally.Rows == 0 {
 		return
 	}
 	h := &g.plan.header
@@ -201,7 +210,8 @@ func (g *Digest) Code(c *store.Codec) {
 	for _, t := range g.terms.of(moran.Group) {
 		ends = append(ends, int(t.factor.first)+len(t.factor.labels))
 	}
-	if g.parts.Code(c, g.size(), ends); g.plan.recentres() {
+	g.parts.Code(c, g.size(), ends)
+	if g.plan.recentres() {
 		c.Floats(&g.mean, len(g.Space.Mean))
 	}
 }

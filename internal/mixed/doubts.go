@@ -54,7 +54,8 @@ func farValues(doubt predict.Doubt, c moran.Column, lo, hi, margin float64) pred
 			w.Rows++
 		}
 	}
-	w.Message = fmt.Sprintf("a value of %q, such as %.7g, far outside the fitted %.7g to %.7g: check its unit", c.Name, c.Values[w.First], lo, hi)
+	w.Message = fmt.Sprintf("a value of %q, such as %.7g, far outside the fitted %.7g to %.7g: check its unit",
+		c.Name, c.Values[w.First], lo, hi)
 	return w
 }
 
@@ -74,9 +75,11 @@ func (f *factor) unseen(given moran.Factor, levels []int32) predict.Warning {
 		}
 		w.Rows++
 		if label := given.Labels[i]; hint == "" && known[collate.Loose(label)] != "" {
-			hint = fmt.Sprintf(": the fit has %q for %q, so spell them alike, with any leading zeros and in the same letter case", known[collate.Loose(label)], label)
+			hint = fmt.Sprintf(": the fit has %q for %q, so spell them alike, with any leading zeros and in the same letter case",
+				known[collate.Loose(label)], label)
 		}
 	}
-	w.Message = fmt.Sprintf("a label of %q that the fit never saw, such as %q, and so no group effect%s", given.Name, given.Labels[w.First], hint)
+	w.Message = fmt.Sprintf("a label of %q that the fit never saw, such as %q, and so no group effect%s",
+		given.Name, given.Labels[w.First], hint)
 	return w
 }

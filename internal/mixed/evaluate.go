@@ -23,7 +23,8 @@ type predictor struct {
 }
 
 func (m *Model) newPredictor(widths []int, withSE bool) (p predictor) {
-	layout, coef := reml.Layout{Widths: widths}, m.coef[m.levels-m.absorbed:]
+	layout := reml.Layout{Widths: widths}
+	coef := m.coef[m.levels-m.absorbed:]
 	p.fields = dense.New(len(m.terms.fields()), layout.Width())
 	for k, t := range m.terms.fields() {
 		lo, hi := layout.Span(t.block)
@@ -36,7 +37,8 @@ func (m *Model) newPredictor(widths []int, withSE bool) (p predictor) {
 }
 
 func (m *Model) narrow(t parallel.Team, p predictor, c *frame.Cell, room *dense.Arena) predictor {
-	if p.fields = c.Whole().After(t, room, p.fields); p.variance.Folded.Rows == 0 {
+	p.fields = c.Whole().After(t, room, p.fields)
+	if p.variance.Folded.Rows == 0 {
 		return p
 	}
 	up := dense.Diagonal{dense.Identity(m.levels)}
@@ -68,7 +70,8 @@ func (m *Model) newResult(n int, withParts, withSE bool) (r *predict.Result, col
 func (m *Model) evaluate(j *job.Job, stage string, rows table, withParts, withSE bool) (*predict.Result, error) {
 	// An absorbed level changes a design row in the frame's own functions.
 	var cells []*frame.Cell
-	if count := len(m.terms.fields()); withSE && m.absorbed > 0 {
+	count := len(m.terms.fields())
+	if withSE && m.absorbed > 0 {
 		cells = rows.places.Spans(rows.n, spatial.TileRows)
 	} else if withSE {
 		cells = m.divide(j.Team, rows, count*count).cells(spatial.TileRows)
@@ -76,8 +79,11 @@ func (m *Model) evaluate(j *job.Job, stage string, rows table, withParts, withSE
 		cells = rows.cells(spatial.TileRows)
 	}
 	r, columns := m.newResult(rows.n, withParts, withSE)
-	workers := parallel.NewScratch(j.Team, func() *frame.Descent[predictor] { return m.newEvaluator(j.Solo(), rows, columns, withSE) })
-	whole, advance := m.newPredictor(rows.places.Widths(), withSE), j.Stage(stage, rows.n)
+	workers := parallel.NewScratch(j.Team, func() *frame.Descent[predictor] {
+		return m.newEvaluator(j.Solo(), rows, columns, withSE)
+	})
+	whole := m.newPredictor(rows.places.Widths(), withSE)
+	advance := j.Stage(stage, rows.n)
 	j.Each(len(cells), func(id, k int) {
 		workers.Of(id).Visit(cells[k], whole)
 		advance(len(cells[k].Rows))
@@ -90,8 +96,11 @@ func (m *Model) evaluate(j *job.Job, stage string, rows table, withParts, withSE
 
 // newEvaluator returns a worker that fills the columns of a result.
 func (m *Model) newEvaluator(t parallel.Team, rows table, columns []*[]float64, withSE bool) *frame.Descent[predictor] {
-	n, count := min(rows.n, spatial.TileRows), len(m.terms.fields())
-	reader, functions, store := m.newReader(rows, 0), m.newDesignRows(n), make([]float64, count*n)
+	n := min(rows.n, spatial.TileRows)
+	count := len(m.terms.fields())
+	reader := m.newReader(rows, 0)
+	functions := m.newDesignRows(n)
+	store := make([]float64, count*n)
 	r, own := m.newResult(n, true, withSE)
 	return &frame.Descent[predictor]{
 		Team:   t,
@@ -100,10 +109,12 @@ func (m *Model) newEvaluator(t parallel.Team, rows table, columns []*[]float64, 
 			for _, column := range own {
 				clear(*column)
 			}
-			tile, fields := reader.tile(c, lo, hi), dense.View(count, hi-lo, store)
+			tile := reader.tile(c, lo, hi)
+			fields := dense.View(count, hi-lo, store)
 			fields.Zero()
 			dense.AddMul(parallel.Team{}, fields, m.y.Scale, p.fields, tile.Basis)
-			if m.fillMeans(r, tile, fields); withSE {
+			m.fillMeans(r, tile, fields)
+			if withSE {
 				functions.fillSEs(r.MeanSE[:hi-lo], tile, p.variance)
 			}
 			for i, column := range columns {
@@ -115,7 +126,8 @@ func (m *Model) newEvaluator(t parallel.Team, rows table, columns []*[]float64, 
 
 // fillMeans adds a tile's predictor and its parts to the start of r, given the value of each field.
 func (m *Model) fillMeans(r *predict.Result, tile reml.Tile, fields dense.Mat) {
-	n, plain := fields.Cols, m.coef[len(m.coef)-tile.Plain.Rows:]
+	n := fields.Cols
+	plain := m.coef[len(m.coef)-tile.Plain.Rows:]
 	for j, b := range plain {
 		part := r.Trend
 		if j < len(plain)-len(m.columns) {

@@ -38,18 +38,23 @@ func (d *design) expansion(t term) dense.Block {
 func (d *design) fields(surfaces []Surface, o moran.Time) (out terms) {
 	for block := range d.Blocks() {
 		for column, c := range d.columns {
-			t, k := d.field(column, block), slices.IndexFunc(surfaces, func(s Surface) bool { return s.Column == column })
+			t := d.field(column, block)
+			k := slices.IndexFunc(surfaces, func(s Surface) bool { return s.Column == column })
 			wanted := k >= 0 && !slices.Contains(o.Constant, c.Name)
-			switch kept := slices.Contains(o.Keep, c.Name); t.kind {
+			kept := slices.Contains(o.Keep, c.Name)
+			switch t.kind {
 			case moran.Spatial:
-				wanted, t.prior.Optional = k >= 0, k >= 0 && surfaces[k].Optional
+				wanted = k >= 0
+				t.prior.Optional = k >= 0 && surfaces[k].Optional
 				if k >= 0 && surfaces[k].Rank > 0 {
 					t.prior.Decay = t.prior.Decay[:min(len(t.prior.Decay), surfaces[k].Rank)]
 				}
 			case moran.Temporal:
-				wanted, t.prior.Optional = wanted || kept, !kept && column > 0
+				wanted = wanted || kept
+				t.prior.Optional = !kept && column > 0
 			default:
-				wanted, t.prior.Late = wanted && !o.Separate, true
+				wanted = wanted && !o.Separate
+				t.prior.Late = true
 			}
 			if wanted && len(t.prior.Decay) > 0 {
 				out = append(out, t)
@@ -66,7 +71,11 @@ func checkTime(o moran.Time, d *moran.Data) error {
 			return job.Refuse(moran.ErrMismatch, name, "options Time.Constant and Time.Keep both name %q: remove it from one", name)
 		}
 	}
-	return cmp.Or(frame.CheckTime(o, d.Coords.Time), CheckNames("Time.Constant", o.Constant, columns), CheckNames("Time.Keep", o.Keep, columns))
+	return cmp.Or(
+		frame.CheckTime(o, d.Coords.Time),
+		CheckNames("Time.Constant", o.Constant, columns),
+		CheckNames("Time.Keep", o.Keep, columns),
+	)
 }
 
 // tau returns a field's τ over v₁, which is √(Σλ^α / (λ₁^α Σλ)).

@@ -31,14 +31,17 @@ func heldOut(t *testing.T, d *moran.Data, constant ...string) (rmse [2]float64, 
 	for k, fine := range []bool{false, true} {
 		m := fixture.Must(svc.Fit(t.Context(), train, nil, &svc.Options{Constant: constant, Fine: fine}))
 		r := fixture.Must(m.Predict(t.Context(), test, &predict.Options{SE: true}))
-		rmse[k], coverage, warned[k] = fixture.Must(r.RMSE(test.Y)), fixture.Must(r.Coverage(test.Y, 0.95)), advised(m.Warnings())
+		rmse[k] = fixture.Must(r.RMSE(test.Y))
+		coverage = fixture.Must(r.Coverage(test.Y, 0.95))
+		warned[k] = advised(m.Warnings())
 	}
 	t.Logf("RMSE %.4f, coverage %.3f", rmse, coverage)
 	return rmse, coverage, warned
 }
 
 func TestFineOnTheHouseSales(t *testing.T) {
-	d, splits := fixture.House(), fixture.Repeats(2)
+	d := fixture.House()
+	splits := fixture.Repeats(2)
 	if *study {
 		splits = 5
 	}
@@ -74,8 +77,10 @@ func TestTheShortRangePart(t *testing.T) {
 	fit := func(d *moran.Data, b *meigen.Basis, workers int) *svc.Model {
 		return fixture.Must(svc.Fit(t.Context(), d, b, &svc.Options{Fine: true, KeepAll: true, Control: moran.Control{Workers: workers}}))
 	}
-	m, plain := fit(d, b, 1), fixture.Must(svc.Fit(t.Context(), d, b, &svc.Options{KeepAll: true}))
-	got, blurred := fixture.Must(m.Local(t.Context()))[1], fixture.Must(plain.Local(t.Context()))[1]
+	m := fit(d, b, 1)
+	plain := fixture.Must(svc.Fit(t.Context(), d, b, &svc.Options{KeepAll: true}))
+	got := fixture.Must(m.Local(t.Context()))[1]
+	blurred := fixture.Must(plain.Local(t.Context()))[1]
 	if now, before := floats.Distance(got.Estimate, slope, 2), floats.Distance(blurred.Estimate, slope, 2); now > 0.8*before || !strings.Contains(m.String(), "Short-range") {
 		t.Errorf("the slope's error went from %g to %g", before, now)
 	}
@@ -110,7 +115,8 @@ func TestNoiseGetsNoShortRangePart(t *testing.T) {
 	d := fixture.Simulate(1500, 2, 1)
 	d.Y = fixture.Normal(rand.New(rand.NewPCG(5, 5)), d.Len())
 	b := fixture.Must(meigen.Nystrom(t.Context(), d.Coords, &meigen.Options{Rank: 20}))
-	m, plain := fixture.Must(resf.Fit(t.Context(), d, b, &resf.Options{Fine: true})), fixture.Must(resf.Fit(t.Context(), d, b, nil))
+	m := fixture.Must(resf.Fit(t.Context(), d, b, &resf.Options{Fine: true}))
+	plain := fixture.Must(resf.Fit(t.Context(), d, b, nil))
 	if !slices.Equal(m.Fitted(), plain.Fitted()) || advised(plain.Warnings()) {
 		t.Errorf("terms %v, warnings %q", m.Terms(), plain.Warnings())
 	}
@@ -121,23 +127,28 @@ func TestChooseBasisRaisesTheRank(t *testing.T) {
 	for i, x := range d.Coords.X {
 		d.Y[i] += 2 * math.Sin(8*x) * math.Sin(8*d.Coords.Y[i])
 	}
-	m, plain := fixture.Must(resf.Fit(t.Context(), d, nil, &resf.Options{ChooseBasis: true})), fixture.Must(resf.Fit(t.Context(), d, nil, nil))
+	m := fixture.Must(resf.Fit(t.Context(), d, nil, &resf.Options{ChooseBasis: true}))
+	plain := fixture.Must(resf.Fit(t.Context(), d, nil, nil))
 	again := fixture.Must(resf.Fit(t.Context(), d, m.Basis(), nil))
-	if fixture.Near(t, "ℓ on the chosen basis", m.Stats().LogLik, again.Stats().LogLik, 1e-3); len(m.Basis().Values()) <= 200 || m.Stats().LogLik < plain.Stats().LogLik+100 {
+	fixture.Near(t, "ℓ on the chosen basis", m.Stats().LogLik, again.Stats().LogLik, 1e-3)
+	if len(m.Basis().Values()) <= 200 || m.Stats().LogLik < plain.Stats().LogLik+100 {
 		t.Errorf("it chose %v", m.Basis())
 	}
-	if m = fixture.Must(resf.Fit(t.Context(), d, nil, &resf.Options{ChooseBasis: true, Control: moran.Control{MaxMemory: 50e6}})); len(m.Basis().Values()) > 200 {
+	m = fixture.Must(resf.Fit(t.Context(), d, nil, &resf.Options{ChooseBasis: true, Control: moran.Control{MaxMemory: 50e6}}))
+	if len(m.Basis().Values()) > 200 {
 		t.Errorf("with little memory it chose %v", m.Basis())
 	}
 }
 
 func TestChooseBasisLengthensTheRangeForBroadSurfaces(t *testing.T) {
-	d, noise := fixture.Simulate(600, 1, 1), fixture.Normal(rand.New(rand.NewPCG(3, 3)), 600)
+	d := fixture.Simulate(600, 1, 1)
+	noise := fixture.Normal(rand.New(rand.NewPCG(3, 3)), 600)
 	for i := range d.Y {
 		d.Coords.X[i], d.Coords.Y[i] = math.Erf(d.Coords.X[i]), math.Erf(d.Coords.Y[i])
 		d.Y[i] = math.Sin(2*d.Coords.X[i])*math.Cos(2*d.Coords.Y[i]) + 0.01*noise[i]
 	}
-	m, plain := fixture.Must(resf.Fit(t.Context(), d, nil, &resf.Options{ChooseBasis: true})), fixture.Must(resf.Fit(t.Context(), d, nil, nil))
+	m := fixture.Must(resf.Fit(t.Context(), d, nil, &resf.Options{ChooseBasis: true}))
+	plain := fixture.Must(resf.Fit(t.Context(), d, nil, nil))
 	if m.Basis().Range() <= plain.Basis().Range() || m.Stats().LogLik < plain.Stats().LogLik+100 {
 		t.Errorf("it chose %v, with ℓ %g against %g", m.Basis(), m.Stats().LogLik, plain.Stats().LogLik)
 	}
@@ -147,7 +158,8 @@ func TestCalibratingAChosenBasisMovesNoEstimate(t *testing.T) {
 	o := &svc.Options{ChooseBasis: true, KeepAll: true, Response: moran.Response{Family: moran.Poisson}}
 	d := fixture.Counts(300, 2, 1, o.Response)
 	want := fixture.Must(svc.Fit(t.Context(), d, nil, o))
-	if o.Calibrated = true; fixture.Must(svc.Fit(t.Context(), d, nil, o)).Coefs()[1].Estimate != want.Coefs()[1].Estimate {
+	o.Calibrated = true
+	if fixture.Must(svc.Fit(t.Context(), d, nil, o)).Coefs()[1].Estimate != want.Coefs()[1].Estimate {
 		t.Error("it moved")
 	}
 }
@@ -155,11 +167,13 @@ func TestCalibratingAChosenBasisMovesNoEstimate(t *testing.T) {
 // The residuals of small groups understate the noise, and a repeated row predicts its twin too well.
 func TestFineIntervalsCoverWithSmallGroupsAndRepeatedRows(t *testing.T) {
 	d, _, _ := rippled(t)
-	effects, rows := fixture.Normal(rand.New(rand.NewPCG(4, 4)), d.Len()), make([]int, 2500)
+	effects := fixture.Normal(rand.New(rand.NewPCG(4, 4)), d.Len())
+	rows := make([]int, 2500)
 	paired := fixture.Must(d.Subset(rand.New(rand.NewPCG(1, 1)).Perm(d.Len())))
 	paired.Groups = []moran.Factor{{Name: "pair"}}
 	for i := range rows {
-		paired.Y[i], paired.Groups[0].Labels = paired.Y[i]+effects[i%833], append(paired.Groups[0].Labels, fmt.Sprint(i%833))
+		paired.Y[i] += effects[i%833]
+		paired.Groups[0].Labels = append(paired.Groups[0].Labels, fmt.Sprint(i%833))
 		rows[i] = i % 1667
 	}
 	train, test := fixture.Split(d, 3)
@@ -168,7 +182,8 @@ func TestFineIntervalsCoverWithSmallGroupsAndRepeatedRows(t *testing.T) {
 		b := fixture.Must(meigen.New(t.Context(), split[0].Coords, &meigen.Options{Rank: 20}))
 		m := fixture.Must(svc.Fit(t.Context(), split[0], b, &svc.Options{Fine: true, KeepAll: true, Calibrated: true}))
 		r := fixture.Must(m.Predict(t.Context(), split[1], &predict.Options{SE: true}))
-		if fixture.Near(t, "coverage with "+name, fixture.Must(r.Coverage(split[1].Y, 0.95)), 0.95, 0.025); r.ShortRange == nil {
+		fixture.Near(t, "coverage with "+name, fixture.Must(r.Coverage(split[1].Y, 0.95)), 0.95, 0.025)
+		if r.ShortRange == nil {
 			t.Error("no short-range part with", name)
 		}
 	}
@@ -196,7 +211,8 @@ func TestRanks(t *testing.T) {
 }
 
 func TestFineRefusals(t *testing.T) {
-	d, ctx := fixture.Boston("rooms"), t.Context()
+	d := fixture.Boston("rooms")
+	ctx := t.Context()
 	onGraph := fixture.Must(meigen.FromWeights(ctx, fixture.Must(weights.KNN(d.Coords, 4)), &meigen.Options{Rank: 10}))
 	fixture.Refused(t, fixture.Err(resf.Fit(ctx, d, onGraph, &resf.Options{Fine: true})), moran.ErrUnsupported, "Fine", "graph")
 	fixture.Refused(t, fixture.Err(resf.Fit(ctx, d, onGraph, &resf.Options{ChooseBasis: true})), moran.ErrMismatch, "ChooseBasis")
@@ -205,7 +221,10 @@ func TestFineRefusals(t *testing.T) {
 	fixture.Refused(t, fixture.Err(svc.Fit(ctx, d, nil, &svc.Options{Ranks: map[string]int{"rooms": -3}})), moran.ErrRange, "-3")
 	fixture.Refused(t, fixture.Err(meigen.New(ctx, d.Coords, &meigen.Options{Range: -1})), moran.ErrRange, "Range")
 	fixture.Refused(t, fixture.Err(meigen.Nystrom(ctx, d.Coords, &meigen.Options{Range: 0.002})), moran.ErrRange, "0.002", "unit")
-	fixture.Refused(t, fixture.Err(svc.Fit(ctx, d, nil, &svc.Options{Constant: []string{"rooms"}, Ranks: map[string]int{"rooms": 3}})), moran.ErrMismatch, "Ranks")
+	fixture.Refused(t, fixture.Err(svc.Fit(ctx, d, nil, &svc.Options{
+		Constant: []string{"rooms"},
+		Ranks:    map[string]int{"rooms": 3},
+	})), moran.ErrMismatch, "Ranks")
 	d, b, _ := rippled(t)
 	ctx, control := fixture.CancelAt(t, "short range")
 	if _, err := resf.Fit(ctx, d, b, &resf.Options{Fine: true, Control: control}); err == nil {

@@ -38,12 +38,14 @@ type Spec struct {
 // Fit estimates a model. A nil basis means the default one on d's coordinates.
 func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (m *Model, err error) {
 	j, err := job.New(ctx, s.Control)
-	switch given := spatial.Of(b); {
+	given := spatial.Of(b)
+	switch {
 	case err != nil:
 	case b != nil && s.ChooseBasis:
 		err = job.Refuse(moran.ErrMismatch, "ChooseBasis", "there is a basis, and the option ChooseBasis: give one or the other")
 	case given != nil && given.Graph != nil && s.Fine:
-		err = job.Refuse(moran.ErrUnsupported, "Fine", "option Fine needs distances, which a basis on a graph lacks: unset it, or give no basis")
+		err = job.Refuse(moran.ErrUnsupported, "Fine",
+			"option Fine needs distances, which a basis on a graph lacks: unset it, or give no basis")
 	case b == nil && (s.ChooseBasis || s.Fine):
 		m, err = choose(ctx, d, s)
 	default:
@@ -55,7 +57,8 @@ func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (m *Model,
 	if err == nil && m.short.Process == nil {
 		m.advise(j.Team, s.Fine)
 	}
-	if err = cmp.Or(err, ctx.Err()); err != nil {
+	err = cmp.Or(err, ctx.Err())
+	if err != nil {
 		return nil, err
 	}
 	return m, nil

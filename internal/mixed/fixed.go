@@ -19,7 +19,8 @@ func (f *Sums) Gram() (g dense.Mat, trend []float64) { return f.products.G, f.ys
 
 // LeastSquares fits X and the selected eigenvectors, and tests the latter too.
 func (f *Sums) LeastSquares(selected []int, name func(vector int) string) (*Model, []moran.Coef, error) {
-	rank, index := f.terms.size(), slices.Clone(selected)
+	rank := f.terms.size()
+	index := slices.Clone(selected)
 	for j := range len(f.columns) + 1 {
 		index = append(index, rank+j)
 	}
@@ -36,8 +37,10 @@ func (f *Sums) LeastSquares(selected []int, name func(vector int) string) (*Mode
 	if err != nil {
 		return nil, nil, err
 	}
-	e, size := *small, f.products.G.Rows-1
-	e.Coef, e.Cov = make([]float64, size), dense.New(size, size)
+	e := *small
+	size := f.products.G.Rows - 1
+	e.Coef = make([]float64, size)
+	e.Cov = dense.New(size, size)
 	e.Terms = slices.Repeat([]reml.TermEstimate{{Kept: true}}, len(f.terms))
 	for i, coef := range small.Coef {
 		e.Coef[index[i]] = coef
@@ -59,13 +62,23 @@ func (f *Sums) LeastSquares(selected []int, name func(vector int) string) (*Mode
 
 // measureFixed sets the statistics of weighted least squares, as R's lm has them.
 func (f *Sums) measureFixed(m *Model, e *reml.Estimate, vectors int) {
-	g, rank := f.products.G, f.terms.size()
-	n, k := float64(f.rows.n), float64(len(f.columns)+vectors)
+	g := f.products.G
+	rank := f.terms.size()
+	n := float64(f.rows.n)
+	k := float64(len(f.columns) + vectors)
 	_, squares := f.squares(m)
 	m.stats = linear.Stats(f.rows.n, f.products.SumLogW/2-n/2*(1+math.Log(2*math.Pi*squares/n))-n*math.Log(m.y.Scale), int(k)+1)
-	m.stats.ResidSE, m.stats.AdjR2, m.stats.EDF = m.y.Scale*math.Sqrt(squares/(n-k)), 1-squares/(n-k)/f.variance(f.response()), k
-	if m.method = moran.ML; rank > 0 {
+	m.stats.ResidSE = m.y.Scale * math.Sqrt(squares/(n-k))
+	m.stats.AdjR2 = 1 - squares/(n-k)/f.variance(f.response())
+	m.stats.EDF = k
+	m.method = moran.ML
+	if rank > 0 {
 		gamma := append(slices.Clone(e.Coef[:rank]), make([]float64, g.Rows-rank)...)
-		m.random = []moran.Term{{Name: moran.Intercept, SD: m.y.Scale * math.Sqrt(f.variance(gamma)), Moran: moranShare(f.Space.Values, gamma), EDF: float64(vectors)}}
+		m.random = []moran.Term{{
+			Name:  moran.Intercept,
+			SD:    m.y.Scale * math.Sqrt(f.variance(gamma)),
+			Moran: moranShare(f.Space.Values, gamma),
+			EDF:   float64(vectors),
+		}}
 	}
 }

@@ -47,7 +47,8 @@ func distinct(t parallel.Team, labels []string) []string {
 	t.Solo().Spans(len(labels), 65536, func(_, lo, hi int) {
 		for _, label := range labels[lo:hi] {
 			if !seen[label] {
-				found, seen[label] = append(found, label), true
+				found = append(found, label)
+				seen[label] = true
 			}
 		}
 	})
@@ -66,7 +67,8 @@ func newFactor(name string, place int, labels []string) term {
 // levels returns the number of each label. Those that the fit did not have get
 // negative numbers of their own.
 func (f *factor) levels(t parallel.Team, labels []string) []int32 {
-	out, unseen := make([]int32, len(labels)), map[string]int32{}
+	out := make([]int32, len(labels))
+	unseen := map[string]int32{}
 	t.Solo().Spans(len(labels), 65536, func(_, lo, hi int) {
 		for i, label := range labels[lo:hi] {
 			if level, ok := f.index[label]; ok {
@@ -89,7 +91,8 @@ func (f *Sums) setFactors(factors terms, uneven bool) (terms, error) {
 		case f.Err() != nil:
 			return nil, f.Err()
 		case t.width == 1:
-			return nil, job.Refuse(moran.ErrCollinear, t.name, "group %q is constant, at %q: remove it, or check the data", t.name, t.factor.labels[0])
+			return nil, job.Refuse(moran.ErrCollinear, t.name,
+				"group %q is constant, at %q: remove it, or check the data", t.name, t.factor.labels[0])
 		case t.width == f.rows.n && !uneven:
 			return nil, job.Refuse(moran.ErrTooFew, t.name,
 				"group %q has a level for each of the %d rows, so its effects cannot be told from the noise: remove it", t.name, f.rows.n)
@@ -103,7 +106,8 @@ func (f *Sums) setFactors(factors terms, uneven bool) (terms, error) {
 func (d *design) number(factors terms, absorb bool) terms {
 	for k := range factors {
 		t := &factors[k]
-		t.factor.first, d.levels = int32(d.levels), d.levels+t.width
+		t.factor.first = int32(d.levels)
+		d.levels += t.width
 		if k == 0 && absorb {
 			d.absorbed, t.width = t.width, 0
 		}

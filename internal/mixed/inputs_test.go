@@ -73,12 +73,15 @@ func TestWorkersAndOrderChangeNothing(t *testing.T) {
 	d := fixture.Simulate(1700, 3, 3)
 	d.X[1].Values = floats.AddScaledTo(d.X[1].Values, d.X[1].Values, 1, d.X[0].Values)
 	order := rand.New(rand.NewPCG(1, 1)).Perm(d.Len())
-	shuffled, original := fixture.Must(d.Subset(order)), fmt.Sprint(d)
-	own, rebuilt := bases(t, d.Coords), bases(t, shuffled.Coords)
+	shuffled := fixture.Must(d.Subset(order))
+	original := fmt.Sprint(d)
+	own := bases(t, d.Coords)
+	rebuilt := bases(t, shuffled.Coords)
 	eachModel(t, func(t *testing.T, fit fitFunc) {
 		for k, b := range own {
 			m := fixture.Must(fit(t.Context(), d, b, resf.Options{Control: moran.Control{Workers: 1}}))
-			want, fitted := fixture.Figures(m, d), m.Fitted()
+			want := fixture.Figures(m, d)
+			fitted := m.Fitted()
 			other := fixture.Must(fit(t.Context(), d, b, resf.Options{Control: moran.Control{Workers: 5}}))
 			if !slices.Equal(fixture.Figures(other, d), want) || other.Convergence() != m.Convergence() {
 				t.Error("five workers gave other bits")
@@ -100,7 +103,8 @@ func TestWorkersAndOrderChangeNothing(t *testing.T) {
 }
 
 func TestUnitsKeepSixDigits(t *testing.T) {
-	d, other := fixture.Boston("rooms", "lstat", "nox"), fixture.Boston("rooms", "lstat", "nox")
+	d := fixture.Boston("rooms", "lstat", "nox")
+	other := fixture.Boston("rooms", "lstat", "nox")
 	floats.Scale(1e6, other.X[0].Values)
 	floats.Scale(1000, other.Coords.X)
 	floats.Scale(1000, other.Coords.Y)
@@ -109,10 +113,12 @@ func TestUnitsKeepSixDigits(t *testing.T) {
 	for i, y := range other.Y {
 		d.Y[i] = y - 1e9
 	}
-	own, rebuilt := bases(t, d.Coords), bases(t, other.Coords)
+	own := bases(t, d.Coords)
+	rebuilt := bases(t, other.Coords)
 	eachModel(t, func(t *testing.T, fit fitFunc) {
 		for k := range own {
-			want, got := fixture.Must(fit(t.Context(), d, own[k], resf.Options{})), fixture.Must(fit(t.Context(), other, rebuilt[k], resf.Options{}))
+			want := fixture.Must(fit(t.Context(), d, own[k], resf.Options{}))
+			got := fixture.Must(fit(t.Context(), other, rebuilt[k], resf.Options{}))
 			jacobian := math.Log(1e6) // of the restricted likelihood
 			if _, ordinary := got.(direct); ordinary {
 				jacobian = 0
@@ -120,7 +126,8 @@ func TestUnitsKeepSixDigits(t *testing.T) {
 			fixture.Relative(t, "ℓ", got.Stats().LogLik+jacobian, want.Stats().LogLik, 1e-7)
 			fixture.Relative(t, "σ", got.Stats().ResidSE, want.Stats().ResidSE, 1e-7)
 			for j, c := range got.Coefs() {
-				shift, scale := []float64{1e9, 0, 0, 0}[j], []float64{1, 1e6, 1, 1}[j]
+				shift := []float64{1e9, 0, 0, 0}[j]
+				scale := []float64{1, 1e6, 1, 1}[j]
 				fixture.Relative(t, c.Name, (c.Estimate-shift)*scale, want.Coefs()[j].Estimate, 1e-7)
 				fixture.Relative(t, "SE of "+c.Name, c.SE*scale, want.Coefs()[j].SE, 1e-7)
 			}
@@ -130,10 +137,12 @@ func TestUnitsKeepSixDigits(t *testing.T) {
 
 func TestPredictionTakesAnyRows(t *testing.T) {
 	eachModel(t, func(t *testing.T, fit fitFunc) {
-		m, d := fixture.Must(fit(t.Context(), fixture.Simulate(200, 3, 4), nil, resf.Options{})), fixture.Simulate(700, 3, 5)
+		m := fixture.Must(fit(t.Context(), fixture.Simulate(200, 3, 4), nil, resf.Options{}))
+		d := fixture.Simulate(700, 3, 5)
 		want := fixture.Must(m.Predict(t.Context(), d, everything))
 
-		d.Y, d.X = nil, []moran.Column{{Name: "extra", Values: []float64{math.NaN()}}, d.X[1], d.X[0]}
+		d.Y = nil
+		d.X = []moran.Column{{Name: "extra", Values: []float64{math.NaN()}}, d.X[1], d.X[0]}
 		var wg sync.WaitGroup
 		for range 3 {
 			wg.Go(func() {
@@ -196,7 +205,8 @@ func TestAJobTooLargeAllocatesNothing(t *testing.T) {
 func TestIterationLimitKeepsTheBestEstimate(t *testing.T) {
 	eachMixed(t, func(t *testing.T, fit fitFunc) {
 		d := fixture.Boston("rooms", "lstat")
-		m, best := fixture.Must(fit(t.Context(), d, nil, resf.Options{MaxIterations: 1})), fixture.Must(fit(t.Context(), d, nil, resf.Options{}))
+		m := fixture.Must(fit(t.Context(), d, nil, resf.Options{MaxIterations: 1}))
+		best := fixture.Must(fit(t.Context(), d, nil, resf.Options{}))
 		if m.Convergence().Converged || !strings.Contains(m.String(), "did not converge") {
 			t.Errorf("%+v", m.Convergence())
 		}

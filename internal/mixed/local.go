@@ -34,29 +34,36 @@ func (l local) varies() bool    { return len(l.fields) > 0 || l.spline != nil ||
 
 // sharesRows reports whether another coefficient has the same a.
 func (l local) sharesRows(other local) bool {
-	return l.spline == other.spline && l.level == other.level && slices.EqualFunc(l.fields, other.fields, func(a, b term) bool { return a.block == b.block })
+	return l.spline == other.spline && l.level == other.level && slices.EqualFunc(l.fields, other.fields, func(a, b term) bool {
+		return a.block == b.block
+	})
 }
 
 // slice keeps elements [lo, hi) of a.
 func (l local) slice(lo, hi int) local {
-	l.coef, l.variance = l.coef[lo:hi], l.variance.Block(lo, hi)
+	l.coef = l.coef[lo:hi]
+	l.variance = l.variance.Block(lo, hi)
 	return l
 }
 
 // curve returns the coefficient less its fields.
 func (l local) curve() local {
 	l = l.slice(l.fields.width(), len(l.coef))
-	l.fields, l.short = nil, false
+	l.fields = nil
+	l.short = false
 	return l
 }
 
 // part returns one kind of variation, which may be none.
 func (l local) part(kind moran.TermKind) local {
-	if l.level, l.short = 0, l.short && kind == moran.ShortRange; kind == moran.NonSpatial {
+	l.level = 0
+	l.short = l.short && kind == moran.ShortRange
+	if kind == moran.NonSpatial {
 		return l.curve().slice(1, len(l.coef)-l.fields.width())
 	}
 	lo := l.fields[:max(0, slices.IndexFunc(l.fields, func(t term) bool { return t.kind == kind }))].width()
-	l.fields, l.spline = l.fields.of(kind), nil
+	l.fields = l.fields.of(kind)
+	l.spline = nil
 	return l.slice(lo, lo+l.fields.width())
 }
 
@@ -68,7 +75,8 @@ func (l local) narrow(t parallel.Team, c *frame.Cell, room *dense.Arena) local {
 	}
 	rows, _ := up.Dims()
 	up = append(up, dense.Identity(len(l.coef)-rows))
-	l.coef, l.variance = up.After(t, room, dense.View(1, len(l.coef), l.coef)).Data, l.variance.Of(t, room, up)
+	l.coef = up.After(t, room, dense.View(1, len(l.coef), l.coef)).Data
+	l.variance = l.variance.Of(t, room, up)
 	return l
 }
 
@@ -80,7 +88,8 @@ func (d *design) layLocal(j int) (l local, index []int) {
 		if t.column != j || t.kind == moran.Group {
 			continue
 		}
-		if l.spline = t.spline; t.spline == nil {
+		l.spline = t.spline
+		if t.spline == nil {
 			l.fields = append(l.fields, t)
 		}
 		for i, first := 0, d.terms[:k].width(); i < t.width; i++ {
@@ -93,7 +102,9 @@ func (d *design) layLocal(j int) (l local, index []int) {
 // newLocal extracts the coefficient of column j.
 func (m *Model) newLocal(j int, cov dense.Mat) local {
 	l, index := m.layLocal(j)
-	first, level, contrast := m.terms.width(), l.fields.width(), m.columns.Contrast(j)
+	first := m.terms.width()
+	level := l.fields.width()
+	contrast := m.columns.Contrast(j)
 	simd.Scale(contrast, m.columns[j].RMS())
 	pick := func(dst, row []float64) {
 		for i, from := range index {
@@ -101,7 +112,8 @@ func (m *Model) newLocal(j int, cov dense.Mat) local {
 		}
 		dst[level] = simd.Dot(contrast, row[first:])
 	}
-	joint, combined := dense.New(len(index), len(index)), make([]float64, cov.Cols)
+	joint := dense.New(len(index), len(index))
+	combined := make([]float64, cov.Cols)
 	for i, from := range index {
 		pick(joint.Row(i), cov.Row(from))
 	}
@@ -111,9 +123,11 @@ func (m *Model) newLocal(j int, cov dense.Mat) local {
 		}
 	}
 	pick(joint.Row(level), combined)
-	l.variance, l.coef = dense.NewForm(joint), make([]float64, len(index))
+	l.variance = dense.NewForm(joint)
+	l.coef = make([]float64, len(index))
 	pick(l.coef, m.coef)
-	if simd.Scale(l.coef, m.y.Scale*l.unit); j == 0 {
+	simd.Scale(l.coef, m.y.Scale*l.unit)
+	if j == 0 {
 		l.coef[level] += m.y.Centre
 	}
 	return l
@@ -128,7 +142,8 @@ func (l local) fill(estimates, variances []float64, a dense.Mat) {
 
 // rest sets the last rows of a: the 1, and ψ(x), which is 0 if x is nil.
 func (l local) rest(a dense.Mat, x []float64) {
-	if a.Zero(); l.level > 0 {
+	a.Zero()
+	if l.level > 0 {
 		ones(a.Row(0))
 	}
 	if l.spline != nil && x != nil {

@@ -18,7 +18,8 @@ func (m *Model) match(j *job.Job, d *moran.Data, bare bool) (rows table, err err
 			axes = append(axes, a.Name)
 		}
 	}
-	if used.Coords.Time, err = linear.Named(d.Coords.Time, axes, "time axis", "add it to Coords.Time", columnName); err != nil {
+	used.Coords.Time, err = linear.Named(d.Coords.Time, axes, "time axis", "add it to Coords.Time", columnName)
+	if err != nil {
 		return rows, err
 	}
 	if !bare {
@@ -27,17 +28,21 @@ func (m *Model) match(j *job.Job, d *moran.Data, bare bool) (rows table, err err
 		for _, t := range m.terms.of(moran.Group) {
 			factors = append(factors, t.name)
 		}
-		if used.X, err = linear.Named(d.X, m.covariates(), "column", cure, columnName); err != nil {
+		used.X, err = linear.Named(d.X, m.covariates(), "column", cure, columnName)
+		if err != nil {
 			return rows, err
 		}
-		if used.Groups, err = linear.Named(d.Groups, factors, "group", cure, func(g moran.Factor) string { return g.Name }); err != nil {
+		used.Groups, err = linear.Named(d.Groups, factors, "group", cure, func(g moran.Factor) string { return g.Name })
+		if err != nil {
 			return rows, err
 		}
-		if used.Weight = d.Weight; m.law.Family != moran.Gaussian {
+		used.Weight = d.Weight
+		if m.law.Family != moran.Gaussian {
 			used.Offset = d.Offset
 		}
 		if m.law.Exposed && len(d.Offset) == 0 {
-			return rows, job.Refuse(moran.ErrName, "Offset", "the model was fitted with exposures: set Data.Offset, to ones for rates or probabilities")
+			return rows, job.Refuse(moran.ErrName, "Offset",
+				"the model was fitted with exposures: set Data.Offset, to ones for rates or probabilities")
 		}
 	}
 	// Metres where degrees belong are better explained by their system than by their range.
@@ -49,7 +54,8 @@ func (m *Model) match(j *job.Job, d *moran.Data, bare bool) (rows table, err err
 		rows.levels = append(rows.levels, m.terms[k].factor.levels(j.Team, g.Labels))
 	}
 	places, err := m.Space.At(j.Team, used.Coords)
-	if rows.bare = bare; err == nil {
+	rows.bare = bare
+	if err == nil {
 		rows.places = m.At(j.Team, places, used.Coords.Time)
 	}
 	return rows, err

@@ -37,7 +37,8 @@ func (f *Sums) response() []float64 {
 
 // variance returns the weighted variance of a combination of G's columns.
 func (f *Sums) variance(c []float64) float64 {
-	n, gc := float64(f.rows.n), dense.Mul(f.Team, dense.View(1, len(c), c), f.products.G).Data
+	n := float64(f.rows.n)
+	gc := dense.Mul(f.Team, dense.View(1, len(c), c), f.products.G).Data
 	sum := gc[f.terms.size()] // with the intercept
 	return max(0, simd.Dot(c, gc)-sum*sum/n) / (n - 1)
 }
@@ -52,7 +53,8 @@ func (f *Sums) sigma(squares, d float64) float64 {
 
 // measure sets the statistics of a mixed model.
 func (f *Sums) measure(m *Model, e *reml.Estimate) {
-	n, p := f.rows.n, m.parameters()
+	n := f.rows.n
+	p := m.parameters()
 	plain, weighted := f.squares(m)
 	if m.residuals == nil {
 		// Without the rows, only weighted sums are known. R² compares two of those.
@@ -60,7 +62,8 @@ func (f *Sums) measure(m *Model, e *reml.Estimate) {
 		plain = weighted / f.variance(f.response()) * float64(n) / float64(n-1)
 	}
 	m.stats = linear.Stats(n, e.LogLik+f.columns.Jacobian(m.y, n, f.spec.Method), p)
-	m.stats.ResidSE, m.stats.AdjR2 = m.y.Scale*f.sigma(weighted, e.D), linear.AdjR2(n, plain, p)
+	m.stats.ResidSE = m.y.Scale * f.sigma(weighted, e.D)
+	m.stats.AdjR2 = linear.AdjR2(n, plain, p)
 	m.stats.EDF = f.edf(e)
 }
 
@@ -81,12 +84,16 @@ func (f *Sums) describe(e *reml.Estimate, sigma float64) []moran.Term {
 		estimate := e.Terms[k]
 		out := moran.Term{Name: t.name, Kind: t.kind}
 		if estimate.On() {
-			out.SD, out.Alpha, out.EDF = sigma*math.Exp(estimate.A)/f.columns[t.column].RMS(), estimate.Alpha, estimate.EDF
+			out.SD = sigma * math.Exp(estimate.A) / f.columns[t.column].RMS()
+			out.Alpha = estimate.Alpha
+			out.EDF = estimate.EDF
 		}
 		if slices.Contains(fieldKinds, t.kind) {
 			lo, hi := f.terms.span(k)
 			b := f.Block(t.block)
-			out.Axis, out.SD, out.Moran = b.Axis, out.SD*tau(b.Values[:hi-lo], out.Alpha), moranShare(b.Values[:hi-lo], e.Coef[lo:hi])
+			out.Axis = b.Axis
+			out.SD *= tau(b.Values[:hi-lo], out.Alpha)
+			out.Moran = moranShare(b.Values[:hi-lo], e.Coef[lo:hi])
 		}
 		if t.kind == moran.Group {
 			factors[t.factor.place] = out
@@ -106,7 +113,8 @@ func (f *Sums) conclude(m *Model, e *reml.Estimate, widen func() error) error {
 		m.localTables = sync.OnceValue(m.summariseLocals)
 	}
 	m.warnings = slices.Clone(f.warnings)
-	if m.convergence = linear.Convergence(e.Converged, e.Iterations); f.separated {
+	m.convergence = linear.Convergence(e.Converged, e.Iterations)
+	if f.separated {
 		m.convergence.Reason = "the rows are separated"
 	} else if !e.Converged {
 		m.warnings = append(m.warnings, linear.Unconverged)

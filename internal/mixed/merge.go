@@ -36,7 +36,8 @@ func (g *Digest) merge(j *job.Job, other *Digest) (*Digest, error) {
 	}
 	both := &Digest{plan: g.plan, tally: g.tally.Plus(other.tally), mean: slices.Clone(g.mean)}
 	share := float64(other.Len()) / float64(both.Len())
-	both.columns, both.meanWeight = linear.Columns{linear.Intercept()}, g.meanWeight+share*(other.meanWeight-g.meanWeight)
+	both.columns = linear.Columns{linear.Intercept()}
+	both.meanWeight = g.meanWeight + share*(other.meanWeight-g.meanWeight)
 	both.y = response{Column: g.y.Pooled(other.y.Column, share), trend: make([]float64, len(g.columns))}
 	for k, c := range g.columns[1:] {
 		both.columns = append(both.columns, c.Pooled(other.columns[k+1], share))
@@ -56,7 +57,8 @@ func (g *Digest) merge(j *job.Job, other *Digest) (*Digest, error) {
 	tail := len(g.columns) + 1
 	fixed := dense.New(tail, tail)
 	for _, part := range []*Digest{g, other} {
-		t, own := part.tailTo(&both.design, both.y), part.parts.G.Square(part.size()-tail, part.size())
+		t := part.tailTo(&both.design, both.y)
+		own := part.parts.G.Square(part.size()-tail, part.size())
 		dense.AddMulT(parallel.Team{}, fixed, part.meanWeight/both.meanWeight, dense.Mul(parallel.Team{}, t, own), t)
 	}
 	both.y.trend, both.parts = roughTrend(fixed), reml.NewParts(both.size(), both.levels)
@@ -86,20 +88,28 @@ func (g *Digest) tailTo(d *design, y response) dense.Mat {
 // changeTo returns all the columns of another design, whose terms must be among the digest's. Its
 // basis may have another mean, which takes a multiple of a surface's covariate from its columns.
 func (g *Digest) changeTo(d *design, y response) reml.Change {
-	tail, varying := g.tailTo(d, y), d.terms[len(d.terms.of(moran.Group)):]
-	c := reml.Change{Tail: dense.New(varying.size()+tail.Rows, tail.Cols), Weight: g.meanWeight / d.meanWeight, Levels: make([]int32, g.levels)}
+	tail := g.tailTo(d, y)
+	varying := d.terms[len(d.terms.of(moran.Group)):]
+	c := reml.Change{
+		Tail:   dense.New(varying.size()+tail.Rows, tail.Cols),
+		Weight: g.meanWeight / d.meanWeight,
+		Levels: make([]int32, g.levels),
+	}
 	shift := slices.Clone(d.Space.Mean)
 	simd.AddScaled(shift, -1, g.Space.Mean)
 	for _, t := range varying {
-		own, rms := g.columns[t.column], d.columns[t.column].RMS()
+		own := g.columns[t.column]
+		rms := d.columns[t.column].RMS()
 		lo, _ := g.terms.span(g.terms.find(t))
 		for j := range t.prior.Decay {
-			if row := len(c.From); t.kind == moran.Spatial && g.plan.recentres() {
+			row := len(c.From)
+			if t.kind == moran.Spatial && g.plan.recentres() {
 				move := simd.Dot(shift, g.Space.Map.Row(j)) / rms
 				c.Tail.Add(row, 0, -move*own.Centre)
 				c.Tail.Add(row, t.column, -move*own.Scale)
 			}
-			c.From, c.Scale = append(c.From, lo-g.levels+j), append(c.Scale, own.RMS()/rms)
+			c.From = append(c.From, lo-g.levels+j)
+			c.Scale = append(c.Scale, own.RMS()/rms)
 		}
 	}
 	c.Tail.RowSlice(len(c.From), c.Tail.Rows).Copy(tail)

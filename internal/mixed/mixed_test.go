@@ -19,7 +19,9 @@ import (
 
 // plainDesign returns [X Z], for surfaces on the first terms columns of X.
 func plainDesign(d *moran.Data, b *meigen.Basis, terms int) *mat.Dense {
-	e, k, rank := fixture.Must(b.At(d.Coords)), len(d.X)+1, len(b.Values())
+	e := fixture.Must(b.At(d.Coords))
+	k := len(d.X) + 1
+	rank := len(b.Values())
 	design := mat.NewDense(d.Len(), k+terms*rank, nil)
 	for i := range d.Len() {
 		row := design.RawRowView(i)
@@ -70,16 +72,20 @@ func TestPredictionsAreThePlainFormulas(t *testing.T) {
 	floats.Scale(50, all.X[1].Values)
 	all.Weight = floats.Span(make([]float64, all.Len()), 1, 9)
 	train, test := fixture.Split(all, 6)
-	n, meanWeight := train.Len(), floats.Sum(train.Weight)/float64(train.Len())
+	n := train.Len()
+	meanWeight := floats.Sum(train.Weight) / float64(train.Len())
 
 	for _, b := range bases(t, train.Coords) {
 		m := fixture.Must(mixed.Fit(t.Context(), train, b, mixed.Spec{Surfaces: []mixed.Surface{{Column: 0}, {Column: 1}}}))
-		sigma, rank, flat := m.Stats().ResidSE, len(b.Values()), slices.Repeat([]float64{math.Inf(1)}, 3)
+		sigma := m.Stats().ResidSE
+		rank := len(b.Values())
+		flat := slices.Repeat([]float64{math.Inf(1)}, 3)
 		w := floats.ScaleTo(make([]float64, n), 1/(meanWeight*sigma*sigma), train.Weight)
 		beta, sd := plainFit(t, plainDesign(train, b, 2), train.Y, w, slices.Concat(flat, priorSDs(b, m.Terms()[0]), priorSDs(b, m.Terms()[1])))
 		student := distuv.StudentsT{Sigma: 1, Nu: float64(n) - m.Stats().EDF}
 
-		r, rows := fixture.Must(m.Predict(t.Context(), test, everything)), plainDesign(test, b, 2)
+		r := fixture.Must(m.Predict(t.Context(), test, everything))
+		rows := plainDesign(test, b, 2)
 		for i := range test.Len() {
 			a := rows.RawRowView(i)
 			se := math.Hypot(sd(a), sigma/math.Sqrt(test.Weight[i]/meanWeight))
@@ -90,7 +96,8 @@ func TestPredictionsAreThePlainFormulas(t *testing.T) {
 			}
 			for k, l := range r.Coefs {
 				pick := make([]float64, len(a))
-				if pick[k] = 1; k < 2 {
+				pick[k] = 1
+				if k < 2 {
 					copy(pick[3+k*rank:], a[3:3+rank])
 				}
 				estimate := floats.Dot(pick, beta)

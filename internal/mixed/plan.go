@@ -61,7 +61,11 @@ func NewPlan(given *meigen.Basis, w Wish) (*Plan, error) {
 		return nil, job.Refuse(moran.ErrMismatch, "Basis", "there is a basis, and options to build one: give one or the other")
 	}
 	w.Constant, w.NVC.Select, w.NVC.Keep = slices.Clone(w.Constant), slices.Clone(w.NVC.Select), slices.Clone(w.NVC.Keep)
-	w.Recipe.Knots = moran.Coords{X: slices.Clone(w.Recipe.Knots.X), Y: slices.Clone(w.Recipe.Knots.Y), LonLat: w.Recipe.Knots.LonLat}
+	w.Recipe.Knots = moran.Coords{
+		X:      slices.Clone(w.Recipe.Knots.X),
+		Y:      slices.Clone(w.Recipe.Knots.Y),
+		LonLat: w.Recipe.Knots.LonLat,
+	}
 	w.Time.Constant, w.Time.Keep, w.Time.Periods = slices.Clone(w.Time.Constant), slices.Clone(w.Time.Keep), maps.Clone(w.Time.Periods)
 	return &Plan{Wish: w, Frame: frame.Frame{Space: b}, floating: b == nil}, nil
 }
@@ -136,7 +140,8 @@ func (p *Plan) Compress(ctx context.Context, src moran.Source, c moran.Control) 
 		if err != nil {
 			return nil, err
 		}
-		if p, err = s.Next(ctx, c); err != nil {
+		p, err = s.Next(ctx, c)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -145,7 +150,8 @@ func (p *Plan) Compress(ctx context.Context, src moran.Source, c moran.Control) 
 		timed := *p
 		timed.Timed = true
 		return timed.Compress(ctx, src, c)
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
 	return g, g.Verify()
@@ -176,7 +182,8 @@ func (p *Plan) Code(c *store.Codec) {
 	store.Each(c, &p.ranges, covariates*min(1, p.surveyed), func(h *spline.Histogram) { h.Code(c) })
 	store.Each(c, &p.outlines, covariates*(p.surveyed/2), func(o *outline) {
 		has := o.basis != nil
-		if c.Bool(&o.skewed, &has); has {
+		c.Bool(&o.skewed, &has)
+		if has {
 			store.Pointer(c, &o.basis)
 		}
 	})

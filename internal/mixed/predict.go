@@ -31,9 +31,17 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, options *predict.Opt
 		return nil, err
 	}
 	var slopes []float64
-	switch r.DF = m.df(); {
+	r.DF = m.df()
+	switch {
 	case rows.bare:
-		r = &predict.Result{Spatial: r.Spatial, Temporal: r.Temporal, SpaceTime: r.SpaceTime, ShortRange: r.ShortRange, MeanSE: r.MeanSE, DF: r.DF}
+		r = &predict.Result{
+			Spatial:    r.Spatial,
+			Temporal:   r.Temporal,
+			SpaceTime:  r.SpaceTime,
+			ShortRange: r.ShortRange,
+			MeanSE:     r.MeanSE,
+			DF:         r.DF,
+		}
 	case m.law.Plain():
 		m.forecastPlain(r, rows, o.Quantiles)
 	default:
@@ -41,15 +49,19 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, options *predict.Opt
 		m.forecast(j.Team, r, rows, slopes, o.Quantiles)
 	}
 	if !o.SE {
-		r.SE, r.MeanSE, r.LinearSE = nil, nil, nil
+		r.SE = nil
+		r.MeanSE = nil
+		r.LinearSE = nil
 	}
 	if o.Coefs || o.Parts {
-		if r.Coefs, err = m.coefsAt(j, rows, slopes, o.Parts); err != nil {
+		r.Coefs, err = m.coefsAt(j, rows, slopes, o.Parts)
+		if err != nil {
 			return nil, err
 		}
 	}
 	if len(o.Areas) > 0 {
-		if r.Areas, err = m.areas(j, rows, r, slopes, o.Areas); err != nil {
+		r.Areas, err = m.areas(j, rows, r, slopes, o.Areas)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -85,10 +97,13 @@ func (m *Model) forecast(t parallel.Team, r *predict.Result, rows table, slopes,
 		return
 	}
 	f := &family.Forecast{Law: m.law, Linear: slices.Clone(r.Linear), SD: slices.Clone(r.MeanSE), DF: r.DF}
-	if f.Exposure, f.Weight = slices.Clone(rows.Exposure), slices.Clone(rows.Weight); m.law.Warped() {
+	f.Exposure = slices.Clone(rows.Exposure)
+	f.Weight = slices.Clone(rows.Weight)
+	if m.law.Warped() {
 		f.SD = m.newSEs(r.MeanSE, rows)
 	}
-	r.LinearSE, r.SE = slices.Clone(r.MeanSE), make([]float64, rows.n)
+	r.LinearSE = slices.Clone(r.MeanSE)
+	r.SE = make([]float64, rows.n)
 	simd.Mul(r.MeanSE, r.MeanSE, slopes)
 	t.Spans(rows.n, 1024, func(_, lo, hi int) {
 		for i := lo; i < hi; i++ {
@@ -96,7 +111,8 @@ func (m *Model) forecast(t parallel.Team, r *predict.Result, rows table, slopes,
 			r.SE[i] = math.Sqrt(variance)
 		}
 	})
-	if opaque.Set(r, f); len(quantiles) > 0 {
+	opaque.Set(r, f)
+	if len(quantiles) > 0 {
 		r.Quantiles = f.Quantiles(t, quantiles)
 	}
 }
@@ -111,7 +127,8 @@ func (m *Model) rowsFor(j *job.Job, d *moran.Data, o *predict.Options) (table, e
 	}
 	whole := len(o.Quantiles) > 0 || len(o.Areas) > 0
 	if o.SpatialOnly && whole {
-		return table{}, job.Refuse(moran.ErrMismatch, "SpatialOnly", "options Quantiles and Areas need whole predictions: unset them, or SpatialOnly")
+		return table{}, job.Refuse(moran.ErrMismatch, "SpatialOnly",
+			"options Quantiles and Areas need whole predictions: unset them, or SpatialOnly")
 	}
 	lacking := len(d.X)+len(d.Groups) == 0 && len(m.columns)+m.levels > 1
 	rows, err := m.match(j, d, o.SpatialOnly || lacking && !whole && (o.Coefs || o.Parts))

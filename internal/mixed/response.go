@@ -80,7 +80,8 @@ func (f *Sums) settle(settings reml.Settings, converge func(reml.Optimum) (*reml
 		start = problem.Search(f.Team, settings)
 		start.Iterations += o.Iterations
 		if settled := !(start.Score > o.Score+1e-3); settled || round == 4 {
-			o.Exhaustive, o.Iterations = settled && start.Exhaustive, start.Iterations
+			o.Exhaustive = settled && start.Exhaustive
+			o.Iterations = start.Iterations
 			return problem, o, f.Err()
 		}
 	}
@@ -89,8 +90,12 @@ func (f *Sums) settle(settings reml.Settings, converge func(reml.Optimum) (*reml
 // solveResponse estimates the model of a response that is not plain Gaussian.
 func (f *Sums) solveResponse() (*Model, error) {
 	observed := f.ys[0].Column
-	f.law.Response, f.ys = f.spec.Response, []response{{Column: linear.Column{Name: "Y", Scale: 1, Min: observed.Min, Max: observed.Max}, trend: make([]float64, len(f.columns))}}
-	fit, logJacobian := f.approximate, 0.0
+	f.law.Response, f.ys = f.spec.Response, []response{{
+		Column: linear.Column{Name: "Y", Scale: 1, Min: observed.Min, Max: observed.Max},
+		trend:  make([]float64, len(f.columns)),
+	}}
+	fit := f.approximate
+	logJacobian := 0.0
 	switch {
 	case f.law.Warped():
 		w := &warping{Sums: f, observed: observed}
@@ -124,9 +129,11 @@ func (f *Sums) approximate() (*reml.Problem, reml.Optimum, error) {
 			sums[0]++
 		}
 	})
-	if f.meanWeight = 1; err == nil {
+	f.meanWeight = 1
+	if err == nil {
 		err = f.sweep(func(rows *table) error {
-			z, weight := make([]float64, rows.n), make([]float64, rows.n)
+			z := make([]float64, rows.n)
+			weight := make([]float64, rows.n)
 			for i := range z {
 				z[i], weight[i] = family.Approximate(rows.At(i), zeros[0])
 			}
@@ -154,33 +161,44 @@ func (f *Sums) measureResponse(m *Model, e *reml.Estimate, observed linear.Colum
 		if err != nil {
 			return err
 		}
-		slopes, residuals := m.respond(f.Team, r, rows), make([]float64, rows.n)
+		slopes := m.respond(f.Team, r, rows)
+		residuals := make([]float64, rows.n)
 		f.Sum(totals, rows.n, sumRows, func(_ int, sums []float64, lo, hi int) {
 			for i := lo; i < hi; i++ {
 				o := rows.At(i)
 				residuals[i] = o.Y - r.Mean[i]
 				scaled := residuals[i] / observed.Scale
-				if sums[0] += scaled * scaled; !m.law.Warped() {
+				sums[0] += scaled * scaled
+				if !m.law.Warped() {
 					misfit := m.law.Misfit(o, r.Linear[i])
 					sums[1], sums[2], sums[3] = sums[1]+misfit.Deviance, sums[2]+misfit.Pearson, sums[3]+m.law.Saturated(o)
 				}
 			}
 		})
 		if m.rows.n > 0 {
-			m.fitted, m.residuals, m.slopes = r.Mean, residuals, slopes
+			m.fitted = r.Mean
+			m.residuals = residuals
+			m.slopes = slopes
 		}
 		return f.Err()
 	})
-	n, p, logLik := f.rows.n, m.parameters()+m.law.Parameters(), e.LogLik+logJacobian
-	if m.law.Deviance = totals[1]; m.law.Exact() {
+	n := f.rows.n
+	p := m.parameters() + m.law.Parameters()
+	logLik := e.LogLik + logJacobian
+	m.law.Deviance = totals[1]
+	if m.law.Exact() {
 		// Laplace's approximation. With a dispersion, a count has Efron's double exponential density.
 		phi := m.law.Dispersion
-		if logLik = totals[3] - (totals[1]+e.D-e.SSE)/(2*phi) - (e.LogDet+float64(n)*math.Log(phi))/2; m.method == moran.REML {
+		logLik = totals[3] - (totals[1]+e.D-e.SSE)/(2*phi) - (e.LogDet+float64(n)*math.Log(phi))/2
+		if m.method == moran.REML {
 			logLik += float64(len(f.columns)) / 2 * math.Log(2*math.Pi*phi)
 		}
 	}
 	m.stats = linear.Stats(n, logLik+f.columns.Jacobian(linear.Column{Scale: 1}, n, m.method), p)
-	if m.stats.ResidSE, m.stats.AdjR2, m.stats.EDF = sigma, linear.AdjR2(n, totals[0], p), f.edf(e); m.law.Family == moran.LogGaussian {
+	m.stats.ResidSE = sigma
+	m.stats.AdjR2 = linear.AdjR2(n, totals[0], p)
+	m.stats.EDF = f.edf(e)
+	if m.law.Family == moran.LogGaussian {
 		m.law.Dispersion = totals[2] / m.df()
 	}
 	return err
@@ -188,7 +206,9 @@ func (f *Sums) measureResponse(m *Model, e *reml.Estimate, observed linear.Colum
 
 // respond moves a result's Mean to Linear, and sets the response's own. It returns dμ/dη.
 func (m *Model) respond(t parallel.Team, r *predict.Result, rows table) (slopes []float64) {
-	r.Linear, r.Mean, slopes = r.Mean, make([]float64, rows.n), make([]float64, rows.n)
+	r.Linear = r.Mean
+	r.Mean = make([]float64, rows.n)
+	slopes = make([]float64, rows.n)
 	t.Spans(rows.n, 1024, func(_, lo, hi int) {
 		for i := lo; i < hi; i++ {
 			r.Mean[i], slopes[i] = m.law.Mean(r.Linear[i], rows.At(i).Exposure, math.Sqrt(m.noise(rows, i))*m.sigma())

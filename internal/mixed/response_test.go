@@ -31,7 +31,12 @@ func values() *moran.Data {
 func TestWarpsReachSpmoransLikelihoods(t *testing.T) {
 	d := values()
 	b := fixture.Must(meigen.New(t.Context(), d.Coords, nil))
-	for response, least := range map[moran.Response]float64{{BoxCox: true}: -1378.325, {Layers: 1}: -1342.75, {Layers: 2}: -1341.60, {BoxCox: true, Layers: 1}: -1338.90} {
+	for response, least := range map[moran.Response]float64{
+		{BoxCox: true}:            -1378.325,
+		{Layers: 1}:               -1342.75,
+		{Layers: 2}:               -1341.60,
+		{BoxCox: true, Layers: 1}: -1338.90,
+	} {
 		m := fixture.Must(resf.Fit(t.Context(), d, b, &resf.Options{Response: response, Method: moran.ML}))
 		if m.Stats().LogLik < least || !m.Convergence().Converged {
 			t.Errorf("%+v reached only %v", response, m.Stats().LogLik)
@@ -40,7 +45,8 @@ func TestWarpsReachSpmoransLikelihoods(t *testing.T) {
 			return fixture.Must(m.Density(floats.ScaleTo(make([]float64, d.Len()), by, d.Y))).Warped
 		}
 		plain := fixture.Must(resf.Fit(t.Context(), &moran.Data{Y: warp(1), X: d.X}, b, &resf.Options{Method: moran.ML}))
-		logLik, below := plain.Stats().LogLik, warp(1-1e-7)
+		logLik := plain.Stats().LogLik
+		below := warp(1 - 1e-7)
 		for i, z := range warp(1 + 1e-7) {
 			logLik += math.Log((z - below[i]) / (2e-7 * d.Y[i]))
 		}
@@ -98,10 +104,12 @@ func eachResponse(t *testing.T, test func(*testing.T, *moran.Data, *meigen.Basis
 
 func TestResponsesAreSavedStreamedAndShuffled(t *testing.T) {
 	eachResponse(t, func(t *testing.T, d *moran.Data, b *meigen.Basis, o *svc.Options) {
-		m, some := fixture.Must(svc.Fit(t.Context(), d, b, o)), fixture.Must(d.Subset([]int{3, 77, 500}))
+		m := fixture.Must(svc.Fit(t.Context(), d, b, o))
+		some := fixture.Must(d.Subset([]int{3, 77, 500}))
 		var file bytes.Buffer
 		fixture.Must(0, m.Save(&file))
-		loaded, all := fixture.Must(svc.Load(&file)), &predict.Options{SE: true, Parts: true, Quantiles: []float64{0.3}, Areas: []string{"a", "b", "a"}}
+		loaded := fixture.Must(svc.Load(&file))
+		all := &predict.Options{SE: true, Parts: true, Quantiles: []float64{0.3}, Areas: []string{"a", "b", "a"}}
 		if !reflect.DeepEqual(fixture.Must(loaded.Predict(t.Context(), some, all)), fixture.Must(m.Predict(t.Context(), some, all))) || loaded.Response() != m.Response() {
 			t.Error("the loaded model differs")
 		}
@@ -110,7 +118,8 @@ func TestResponsesAreSavedStreamedAndShuffled(t *testing.T) {
 		if !slices.Equal(fixture.Figures(fixture.Must(svc.Fit(t.Context(), d, b, &alone)), some), fixture.Figures(m, some)) {
 			t.Error("the workers matter")
 		}
-		shuffled, want := fixture.Must(d.Subset(rand.New(rand.NewPCG(1, 1)).Perm(d.Len()))), fixture.Must(m.Predict(t.Context(), some, all))
+		shuffled := fixture.Must(d.Subset(rand.New(rand.NewPCG(1, 1)).Perm(d.Len())))
+		want := fixture.Must(m.Predict(t.Context(), some, all))
 		for _, other := range []*svc.Model{fixture.Must(svc.Fit(t.Context(), shuffled, b, o)), fixture.Must(svc.FitSource(t.Context(), d.Batches(70), b, o))} {
 			fixture.Near(t, "log-likelihood", other.Stats().LogLik, m.Stats().LogLik, 1e-5)
 			for i, mean := range fixture.Must(other.Predict(t.Context(), some, nil)).Mean {
@@ -123,11 +132,16 @@ func TestResponsesAreSavedStreamedAndShuffled(t *testing.T) {
 func TestMarginalEffectsAreSlopesOfTheMean(t *testing.T) {
 	eachResponse(t, func(t *testing.T, d *moran.Data, b *meigen.Basis, o *svc.Options) {
 		m := fixture.Must(svc.Fit(t.Context(), d, b, o))
-		r := fixture.Must(m.Predict(t.Context(), d, &predict.Options{SE: true, Coefs: true, Areas: append([]string{"one"}, slices.Repeat([]string{"rest"}, d.Len()-1)...)}))
+		r := fixture.Must(m.Predict(t.Context(), d, &predict.Options{
+			SE:    true,
+			Coefs: true,
+			Areas: append([]string{"one"}, slices.Repeat([]string{"rest"}, d.Len()-1)...),
+		}))
 		fixture.Relative(t, "the SE of an area of one", r.Areas[0].SE, r.MeanSE[0], 1e-9)
 		fixture.Relative(t, "fitted", m.Fitted()[9], r.Mean[9], 1e-9)
 		floats.AddConst(1e-6, d.X[0].Values)
-		moved, local := fixture.Must(m.Predict(t.Context(), d, nil)), fixture.Must(m.Local(t.Context()))
+		moved := fixture.Must(m.Predict(t.Context(), d, nil))
+		local := fixture.Must(m.Local(t.Context()))
 		for i := 0; i < d.Len() && o.Response != (moran.Response{}); i += 50 {
 			fixture.Relative(t, "marginal effect", r.Coefs[1].Marginal[i], (moved.Mean[i]-r.Mean[i])/1e-6, 1e-4)
 			fixture.Relative(t, "at a fitted row", local[1].Marginal[i], r.Coefs[1].Marginal[i], 1e-7)
@@ -139,7 +153,8 @@ func TestBadResponsesAreRefused(t *testing.T) {
 	check := func(r moran.Response, y float64, kind error, words ...string) {
 		t.Helper()
 		d := sids()
-		if floats.AddConst(1, d.Y); r.Family == moran.Gaussian {
+		floats.AddConst(1, d.Y)
+		if r.Family == moran.Gaussian {
 			d.Offset = nil
 		}
 		d.Y[70] = y
@@ -155,14 +170,16 @@ func TestBadResponsesAreRefused(t *testing.T) {
 	check(moran.Response{Family: moran.Poisson, BoxCox: true}, 1, moran.ErrMismatch, "warped")
 	check(moran.Response{Overdispersed: true}, 1, moran.ErrMismatch, "Gaussian")
 
-	d, o := sids(), &resf.Options{Response: poisson}
+	d := sids()
+	o := &resf.Options{Response: poisson}
 	m := fixture.Must(resf.Fit(t.Context(), d, nil, o))
 	fixture.Refused(t, fixture.Err(m.Density(nil)), moran.ErrUnsupported, "quantiles")
 	ctx, control := fixture.CancelAt(t, "weights")
 	fixture.Refused(t, fixture.Err(resf.Fit(ctx, d, nil, &resf.Options{Response: poisson, Control: control})), context.Canceled)
 	passes := 0
 	changing := func(yield func(*moran.Data, error) bool) {
-		if passes++; passes == 4 {
+		passes++
+		if passes == 4 {
 			d.Y[0]++
 		}
 		yield(d, nil)

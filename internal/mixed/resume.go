@@ -17,10 +17,12 @@ import (
 // Fit estimates a model whose terms are among the digest's.
 func (g *Digest) Fit(ctx context.Context, s Spec, surfaces func(*moran.Data) ([]Surface, error)) (*Model, error) {
 	if s.Response != (moran.Response{}) {
-		return nil, job.Refuse(moran.ErrUnsupported, "Response", "sums serve only a plain Gaussian response, since others need the rows again: use FitSource")
+		return nil, job.Refuse(moran.ErrUnsupported, "Response",
+			"sums serve only a plain Gaussian response, since others need the rows again: use FitSource")
 	}
 	f, err := g.resume(ctx, s, surfaces)
-	if err = cmp.Or(s.validateStream(), err); err != nil {
+	err = cmp.Or(s.validateStream(), err)
+	if err != nil {
 		return nil, err
 	}
 	return f.Solve(0)
@@ -28,18 +30,28 @@ func (g *Digest) Fit(ctx context.Context, s Spec, surfaces func(*moran.Data) ([]
 
 func (g *Digest) resume(ctx context.Context, s Spec, surfaces func(*moran.Data) ([]Surface, error)) (*Sums, error) {
 	j, err := job.New(ctx, s.Control)
-	if err = cmp.Or(err, g.check(&s, surfaces)); err != nil {
+	err = cmp.Or(err, g.check(&s, surfaces))
+	if err != nil {
 		return nil, err
 	}
-	f := &Sums{Job: j, spec: s, rows: table{n: g.Len()}, ys: []response{g.y}, warnings: g.Warnings(), law: family.Law{Exposed: g.plan.header.Exposed}}
-	if f.design = (design{Frame: g.Frame, columns: g.columns, meanWeight: g.meanWeight}); g.plan.recentres() {
+	f := &Sums{
+		Job:      j,
+		spec:     s,
+		rows:     table{n: g.Len()},
+		ys:       []response{g.y},
+		warnings: g.Warnings(),
+		law:      family.Law{Exposed: g.plan.header.Exposed},
+	}
+	f.design = (design{Frame: g.Frame, columns: g.columns, meanWeight: g.meanWeight})
+	if g.plan.recentres() {
 		f.Space = g.Space.Recentred(g.mean)
 	}
 	var factors terms
 	for _, t := range g.terms.of(moran.Group) {
 		factors = append(factors, newFactor(t.name, t.factor.place, t.factor.labels))
 	}
-	if f.terms, err = f.setFactors(factors, g.plan.header.Weighted); err != nil {
+	f.terms, err = f.setFactors(factors, g.plan.header.Weighted)
+	if err != nil {
 		return nil, err
 	}
 	if f.absorbed > 0 {
@@ -73,7 +85,8 @@ const cure = "change the options, or compress the rows again"
 func (g *Digest) check(s *Spec, surfaces func(*moran.Data) ([]Surface, error)) (err error) {
 	if g == nil {
 		return job.Refuse(moran.ErrTooFew, "Sums", "there are no sums: get them from stream.Compress")
-	} else if g.Len() == 0 {
+	}
+	if g.Len() == 0 {
 		return errNoRows()
 	}
 	header := g.plan.header.Data()
@@ -94,10 +107,12 @@ func (g *Digest) check(s *Spec, surfaces func(*moran.Data) ([]Surface, error)) (
 		}
 	}
 	if len(s.Time.Periods) > 0 && !maps.Equal(s.Time.Periods, p.Time.Periods) || s.Time.Rank != 0 && s.Time.Rank != p.Time.Rank {
-		return job.Refuse(moran.ErrMismatch, "Time", "the sums have the periods %v and the rank %d in time: %s", p.Time.Periods, p.Time.Rank, cure)
+		return job.Refuse(moran.ErrMismatch, "Time",
+			"the sums have the periods %v and the rank %d in time: %s", p.Time.Periods, p.Time.Rank, cure)
 	}
 	if knots := cmp.Or(p.NVC.Knots, defaultKnots); s.NVC.Knots != 0 && s.NVC.Knots != knots {
-		return job.Refuse(moran.ErrMismatch, "NVC.Knots", "option NVC.Knots is %d, but the sums have %d: %s", s.NVC.Knots, knots, cure)
+		return job.Refuse(moran.ErrMismatch, "NVC.Knots",
+			"option NVC.Knots is %d, but the sums have %d: %s", s.NVC.Knots, knots, cure)
 	}
 	return nil
 }
@@ -105,9 +120,12 @@ func (g *Digest) check(s *Spec, surfaces func(*moran.Data) ([]Surface, error)) (
 // FitSource makes the passes that a model needs, and estimates it. Which surfaces it has follows
 // from the columns.
 func FitSource(ctx context.Context, src moran.Source, b *meigen.Basis, w Wish, s Spec, surfaces func(*moran.Data) ([]Surface, error)) (*Model, error) {
-	w.Seed, w.NVC, w.Time = s.Control.Seed, s.NVC, s.Time
+	w.Seed = s.Control.Seed
+	w.NVC = s.NVC
+	w.Time = s.Time
 	p, err := NewPlan(b, w)
-	if err = cmp.Or(err, s.validate(), s.validateStream()); err != nil {
+	err = cmp.Or(err, s.validate(), s.validateStream())
+	if err != nil {
 		return nil, err
 	}
 	p.vet = func(d *moran.Data) error {
@@ -131,7 +149,8 @@ func (g *Digest) reread(f *Sums, src moran.Source, visit func(table) error) erro
 	var seen batch.Tally
 	err := g.plan.read(f.Job, src, func(_ *Plan, chunk *moran.Data, t batch.Tally) error {
 		rows, err := f.chunkTable(f.Team, chunk)
-		if seen = seen.Plus(t); err != nil || slices.ContainsFunc(rows.levels, func(levels []int32) bool { return slices.Min(levels) < 0 }) {
+		seen = seen.Plus(t)
+		if err != nil || slices.ContainsFunc(rows.levels, func(levels []int32) bool { return slices.Min(levels) < 0 }) {
 			return err // a new level will fail the tally
 		}
 		return visit(rows)

@@ -30,7 +30,9 @@ func (f *reweighting) fit() (*reml.Problem, reml.Optimum, error) {
 	f.meanWeight, f.law.Dispersion = 1, 1
 	f.setSide(1)
 	settings := f.settings()
-	problem, o, err := f.settle(settings, func(start reml.Optimum) (*reml.Problem, reml.Optimum, error) { return f.converge(settings, start) })
+	problem, o, err := f.settle(settings, func(start reml.Optimum) (*reml.Problem, reml.Optimum, error) {
+		return f.converge(settings, start)
+	})
 	var runaway []string
 	for j, step := range f.drift {
 		if math.Abs(step) > 0.02 && f.estimate.Cov.At(f.terms.size()+j, f.terms.size()+j) > 100*f.law.Dispersion {
@@ -63,10 +65,12 @@ func (f *reweighting) converge(settings reml.Settings, o reml.Optimum) (problem 
 		g := f.products.G
 		g.Add(g.Rows-1, g.Rows-1, f.law.Dispersion+1e-9*g.At(g.Rows-1, g.Rows-1))
 		problem = f.problem(0)
-		problem.Variance, problem.Corrected = f.law.Dispersion, f.corrected
+		problem.Variance = f.law.Dispersion
+		problem.Corrected = f.corrected
 		o = problem.Refine(f.Team, settings, o)
 		move, err := f.update(problem, o)
-		if move = max(move, 10*math.Abs(math.Log(f.law.Dispersion/dispersion))); err != nil || f.corrected && move < 1e-4 {
+		move = max(move, 10*math.Abs(math.Log(f.law.Dispersion/dispersion)))
+		if err != nil || f.corrected && move < 1e-4 {
 			return problem, o, err
 		}
 		f.corrected = f.corrected || move < 1
@@ -79,7 +83,8 @@ func (f *reweighting) converge(settings reml.Settings, o reml.Optimum) (problem 
 // the penalised deviance.
 func (f *reweighting) descend() (misfit family.Misfit, err error) {
 	for halvings := 0; ; halvings++ {
-		if misfit, err = f.reweigh(); err != nil || f.before == nil || halvings == 30 ||
+		misfit, err = f.reweigh()
+		if err != nil || f.before == nil || halvings == 30 ||
 			misfit.Deviance+f.penalty(f.estimate) <= (f.deviance+f.penalty(f.before))*(1+1e-7)+1e-6 {
 			if f.estimate != nil {
 				f.deviance = misfit.Deviance
@@ -117,26 +122,32 @@ func (f *reweighting) reweigh() (family.Misfit, error) {
 	var model *Model
 	if f.estimate != nil {
 		model = f.assemble(&response{Column: f.ys[0].Column, trend: make([]float64, len(f.columns))}, f.estimate)
-		model.variance, model.stats.ResidSE = f.leverage, math.Sqrt(f.law.Dispersion)
+		model.variance = f.leverage
+		model.stats.ResidSE = math.Sqrt(f.law.Dispersion)
 		f.ys[0].trend = slices.Clone(f.estimate.Coef[f.terms.size():])
 	}
 	err := f.sweep(func(rows *table) (err error) {
 		r := new(predict.Result)
 		if model != nil {
-			if r, err = model.evaluate(f.Job, "weights", *rows, false, f.corrected); err != nil {
+			r, err = model.evaluate(f.Job, "weights", *rows, false, f.corrected)
+			if err != nil {
 				return err
 			}
 		}
-		z, weight, side := make([]float64, rows.n), make([]float64, rows.n), make([]float64, rows.n)
+		z := make([]float64, rows.n)
+		weight := make([]float64, rows.n)
+		side := make([]float64, rows.n)
 		f.Sum(totals, rows.n, sumRows, func(_ int, sums []float64, lo, hi int) {
 			for i := lo; i < hi; i++ {
 				var eta, skew float64
-				if o := rows.At(i); model == nil {
+				o := rows.At(i)
+				if model == nil {
 					eta = f.law.Start(o)
 				} else {
 					eta = r.Mean[i]
 				}
-				if z[i], weight[i], skew = f.law.Work(rows.At(i), eta); f.corrected {
+				z[i], weight[i], skew = f.law.Work(rows.At(i), eta)
+				if f.corrected {
 					side[i] = r.MeanSE[i] * r.MeanSE[i] * skew
 					z[i] -= side[i] / 2
 				}
@@ -144,7 +155,9 @@ func (f *reweighting) reweigh() (family.Misfit, error) {
 				sums[0], sums[1] = sums[0]+misfit.Deviance, sums[1]+misfit.Pearson
 			}
 		})
-		rows.Y, rows.Weight, rows.side = z, weight, [][]float64{side}
+		rows.Y = z
+		rows.Weight = weight
+		rows.side = [][]float64{side}
 		return nil
 	})
 	return family.Misfit{Deviance: totals[0], Pearson: totals[1]}, err
@@ -156,15 +169,18 @@ func (f *reweighting) update(problem *reml.Problem, o reml.Optimum) (move float6
 	if err != nil {
 		return 0, err
 	}
-	cov, fixed := e.Cov, e.Coef[f.terms.size():]
+	cov := e.Cov
+	fixed := e.Coef[f.terms.size():]
 	if f.spec.Method == moran.ML {
-		if cov, err = e.GivenFixed(f.Team, len(fixed)); err != nil {
+		cov, err = e.GivenFixed(f.Team, len(fixed))
+		if err != nil {
 			return 0, err
 		}
 	}
 	f.drift, f.leverage = slices.Clone(fixed), dense.NewForm(f.onTiles(e, cov))
 	simd.AddScaled(fixed, 1, f.ys[0].trend)
-	if f.before, f.estimate = f.estimate, e; f.before == nil {
+	f.before, f.estimate = f.estimate, e
+	if f.before == nil {
 		return math.Inf(1), nil
 	}
 	measure := func(step, variance float64) {

@@ -38,12 +38,14 @@ func (m *Model) addShort(j *job.Job, d *moran.Data) error {
 	if err != nil {
 		return err
 	}
-	in, columns := nearby.Rows{Points: rows.places.Places().Points(j.Team), Residuals: r.Mean, Noise: make([]float64, rows.n)}, []int{0}
+	in := nearby.Rows{Points: rows.places.Places().Points(j.Team), Residuals: r.Mean, Noise: make([]float64, rows.n)}
+	columns := []int{0}
 	for i, z := range d.Y {
 		if m.law.Warped() {
 			z, _ = m.law.Warp.Apply(z, nil, nil)
 		}
-		in.Residuals[i], in.Noise[i] = z-r.Mean[i], m.noise(rows, i)
+		in.Residuals[i] = z - r.Mean[i]
+		in.Noise[i] = m.noise(rows, i)
 	}
 	for _, t := range m.terms.of(moran.Spatial) {
 		columns = append(columns, t.column)
@@ -51,14 +53,16 @@ func (m *Model) addShort(j *job.Job, d *moran.Data) error {
 	columns = slices.Compact(columns)
 	for _, k := range columns {
 		x := make([]float64, rows.n)
-		if ones(x); k > 0 {
+		ones(x)
+		if k > 0 {
 			simd.Affine(x, rows.x[k], m.columns[k].Centre, 1/m.columns[k].Scale)
 		}
 		in.X = append(in.X, x)
 	}
 	done := j.Stage("short range", 1)
 	p := nearby.Fit(j.Team, in)
-	if done(1); p == nil {
+	done(1)
+	if p == nil {
 		return j.Err()
 	}
 	// The model has already fitted some of the noise in these residuals.
@@ -66,11 +70,18 @@ func (m *Model) addShort(j *job.Job, d *moran.Data) error {
 	m.short = short{p, columns[:len(p.Tau)]}
 	for k, column := range m.short.columns {
 		m.locals[column].short = true
-		m.random = append(m.random, moran.Term{Name: m.columns[column].Name, Kind: moran.ShortRange, SD: p.Sigma * p.Tau[k] / m.columns[column].Scale, Range: p.Range})
+		m.random = append(m.random, moran.Term{
+			Name:  m.columns[column].Name,
+			Kind:  moran.ShortRange,
+			SD:    p.Sigma * p.Tau[k] / m.columns[column].Scale,
+			Range: p.Range,
+		})
 	}
-	if r, err = m.evaluate(j, "fitted values", rows, false, false); err != nil {
+	r, err = m.evaluate(j, "fitted values", rows, false, false)
+	if err != nil {
 		return err
-	} else if !m.law.Plain() {
+	}
+	if !m.law.Plain() {
 		m.slopes = m.respond(j.Team, r, rows)
 	}
 	m.fitted = r.Mean
@@ -89,10 +100,12 @@ func (m *Model) functional(f []float64, column int) []float64 {
 
 // evaluateShort adds the part to a predictor, and its error to any standard errors. It returns the SD of that.
 func (m *Model) evaluateShort(t parallel.Team, r *predict.Result, rows table) (sd []float64) {
-	r.ShortRange, sd = make([]float64, rows.n), make([]float64, rows.n)
+	r.ShortRange = make([]float64, rows.n)
+	sd = make([]float64, rows.n)
 	m.short.Predict(t, rows.places.Places().Points(t), func(i int, of func([]float64) (float64, float64)) {
 		f := make([]float64, len(m.short.columns))
-		if f[0] = 1; rows.bare {
+		f[0] = 1
+		if rows.bare {
 			m.functional(f, 0)
 		}
 		for k := 1; k < len(f) && !rows.bare; k++ {
@@ -100,7 +113,10 @@ func (m *Model) evaluateShort(t parallel.Team, r *predict.Result, rows table) (s
 			f[k] = (rows.x[column][i] - m.columns[column].Centre) / m.columns[column].Scale
 		}
 		mean, variance := of(f)
-		if r.Mean[i], r.ShortRange[i], sd[i] = r.Mean[i]+mean, mean, math.Sqrt(variance); r.MeanSE != nil {
+		r.Mean[i] += mean
+		r.ShortRange[i] = mean
+		sd[i] = math.Sqrt(variance)
+		if r.MeanSE != nil {
 			r.MeanSE[i] = math.Hypot(r.MeanSE[i], sd[i])
 		}
 	})
@@ -129,8 +145,10 @@ func (m *Model) codeShort(c *store.Codec) {
 	store.List(c, &m.short.columns, func(column *int) {
 		store.Int(c, column, len(m.columns)-1)
 		c.Require(*column > last && (last >= 0 || *column == 0) && m.Space.Graph == nil, "the short-range part is malformed")
-		if last = *column; c.Reading() {
-			m.locals[last].short, m.short.Process = true, new(nearby.Process)
+		last = *column
+		if c.Reading() {
+			m.locals[last].short = true
+			m.short.Process = new(nearby.Process)
 		}
 	})
 	if m.short.Process != nil {

@@ -56,7 +56,8 @@ func (f *Sums) Solve(k int) (*Model, error) {
 
 // finish completes a mixed model that has its statistics.
 func (f *Sums) finish(m *Model, e *reml.Estimate, problem *reml.Problem) error {
-	if m.random = f.describe(e, m.stats.ResidSE); !f.spec.Calibrated {
+	m.random = f.describe(e, m.stats.ResidSE)
+	if !f.spec.Calibrated {
 		return f.conclude(m, e, nil)
 	}
 	return f.conclude(m, e, func() error { return problem.Widen(f.Team, e, f.Stage("calibration", len(f.terms))) })

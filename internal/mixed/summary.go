@@ -42,7 +42,8 @@ func (m *Model) TermTables() string {
 	both := report.NewTable("Space-time variation", "SD", "Alpha", "Moran I / max", "EDF")
 	shorts := report.NewTable("Short-range variation", "SD", "Range")
 	curves := report.NewTable("Non-spatial variation", "SD", "EDF")
-	factors, place := report.NewTable("Group effects", "SD", "EDF"), 0
+	factors := report.NewTable("Group effects", "SD", "EDF")
+	place := 0
 	for _, t := range m.random {
 		switch t.Kind {
 		case moran.Spatial:
@@ -81,7 +82,8 @@ func (m *Model) summariseLocals() string {
 		return err.Error()
 	}
 	quartiles := []string{"Min", "1st Qu.", "Median", "3rd Qu.", "Max"}
-	spread, marginal := report.NewTable("Local coefficients", quartiles...), report.NewTable("Marginal effects on the mean response", quartiles...)
+	spread := report.NewTable("Local coefficients", quartiles...)
+	marginal := report.NewTable("Marginal effects on the mean response", quartiles...)
 	tests := report.NewTable("Rows by local p-value", "< 0.01", "< 0.05", "< 0.1", "Others", "Adjusted < 0.05")
 	add := func(t *report.Table, name string, values []float64) {
 		s := stat.NewSample(j.Team, values)
@@ -101,7 +103,9 @@ func (m *Model) summariseLocals() string {
 		}
 		if coefficient.varies() {
 			add(spread, l.Name, l.Estimate)
-			strong, fair, weak := below(l.P, 0.01), below(l.P, 0.05), below(l.P, 0.1)
+			strong := below(l.P, 0.01)
+			fair := below(l.P, 0.05)
+			weak := below(l.P, 0.1)
 			tests.AddCounts(l.Name, strong, fair-strong, weak-fair, len(l.P)-weak, below(l.AdjustedP, 0.05))
 		}
 	}

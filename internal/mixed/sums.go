@@ -53,12 +53,14 @@ func Compress(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (*Sum
 	for place, g := range d.Groups {
 		factors = append(factors, newFactor(g.Name, place, distinct(j.Team, g.Labels)))
 	}
-	if f.terms, err = f.setFactors(factors, len(d.Weight) > 0 && slices.Min(d.Weight) < slices.Max(d.Weight)); err != nil {
+	f.terms, err = f.setFactors(factors, len(d.Weight) > 0 && slices.Min(d.Weight) < slices.Max(d.Weight))
+	if err != nil {
 		return nil, err
 	}
 	f.rows.levels = f.levelsOf(j.Team, d)
 	if b == nil {
-		if b, err = meigen.New(ctx, d.Coords, &meigen.Options{Control: s.Control}); err != nil {
+		b, err = meigen.New(ctx, d.Coords, &meigen.Options{Control: s.Control})
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -76,8 +78,10 @@ func Compress(ctx context.Context, d *moran.Data, b *meigen.Basis, s Spec) (*Sum
 }
 
 func (f *Sums) setColumns(d *moran.Data) (err error) {
-	f.rows, f.meanWeight = newTable(d), meanWeight(d)
-	if f.columns, err = linear.NewColumns(f.rows.n, d.X); err != nil {
+	f.rows = newTable(d)
+	f.meanWeight = meanWeight(d)
+	f.columns, err = linear.NewColumns(f.rows.n, d.X)
+	if err != nil {
 		return err
 	}
 	responses := f.spec.Responses
@@ -101,7 +105,8 @@ func (f *Sums) setBasis(b *spatial.Basis, c moran.Coords) error {
 	}
 	// The sums over absorbed levels serve both G and predictions, so the two must
 	// have the same columns.
-	if f.Space = b; f.absorbed > 0 {
+	f.Space = b
+	if f.absorbed > 0 {
 		f.Space = b.Eager()
 	}
 	for _, axis := range c.Time {
@@ -127,7 +132,8 @@ func (f *Sums) read() error {
 		f.ys[k].trend = products.G.Row(len(f.columns) + k)[:len(f.columns)]
 		gram.Solve(f.ys[k].trend)
 	}
-	if f.rows = f.divide(f.Team, f.rows, f.shape(1).Pairs()); f.spec.Response != (moran.Response{}) {
+	f.rows = f.divide(f.Team, f.rows, f.shape(1).Pairs())
+	if f.spec.Response != (moran.Response{}) {
 		return f.Err()
 	}
 	parts, err := f.compress(f.Job, f.Stage("inner products", f.rows.n), f.rows, f.ys)

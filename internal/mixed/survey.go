@@ -32,7 +32,8 @@ func (p *Plan) Survey(ctx context.Context, src moran.Source, c moran.Control) (*
 	if p.Surveys() == 0 {
 		return nil, job.Refuse(moran.ErrMismatch, "Plan", "the plan needs no more surveys: call Compress")
 	}
-	s, advance := &Survey{plan: p}, j.Stage("survey", p.seen.Rows)
+	s := &Survey{plan: p}
+	advance := j.Stage("survey", p.seen.Rows)
 	err = p.read(j, src, func(p *Plan, chunk *moran.Data, t batch.Tally) (err error) {
 		part := &Survey{plan: p, tally: t}
 		if p.Space == nil {
@@ -77,7 +78,8 @@ func (s *Survey) Merge(other *Survey) (*Survey, error) {
 	}
 	for k, h := range s.histograms {
 		h = h.Plus(other.histograms[k])
-		h.Min, h.Max = math.Min(h.Min, other.histograms[k].Min), math.Max(h.Max, other.histograms[k].Max)
+		h.Min = math.Min(h.Min, other.histograms[k].Min)
+		h.Max = math.Max(h.Max, other.histograms[k].Max)
 		both.histograms = append(both.histograms, h)
 	}
 	return both, nil
@@ -91,13 +93,16 @@ func (s *Survey) Next(ctx context.Context, c moran.Control) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	if p.surveyed++; p.surveyed == 2 {
+	p.surveyed++
+	if p.surveyed == 2 {
 		for _, h := range s.histograms {
 			p.outlines = append(p.outlines, newOutline(h, p.NVC))
 		}
 		return &p, p.seen.Check(s.tally)
 	}
-	if p.seen, p.ranges = s.tally, s.histograms; p.seen.Rows == 0 {
+	p.seen = s.tally
+	p.ranges = s.histograms
+	if p.seen.Rows == 0 {
 		return nil, errNoRows()
 	}
 	if p.floating {
@@ -115,7 +120,8 @@ func errNoRows() error { return job.Refuse(moran.ErrTooFew, "Source", "the sourc
 func (s *Survey) Code(c *store.Codec) {
 	store.Pointer(c, &s.plan)
 	c.Require(s.plan.Surveys() > 0, "the plan needs no survey")
-	if s.tally.Code(c); s.tally.Rows > 0 {
+	s.tally.Code(c)
+	if s.tally.Rows > 0 {
 		c.Require(s.plan.header.Known, "the columns are missing")
 		s.sketch.Code(c)
 		s.times[0].Code(c)

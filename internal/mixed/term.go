@@ -44,7 +44,9 @@ func (ts terms) fields() terms { return ts.of(fieldKinds...) }
 
 // find returns the place of a term like another, or -1.
 func (ts terms) find(like term) int {
-	return slices.IndexFunc(ts, func(t term) bool { return t.kind == like.kind && t.column == like.column && t.block == like.block })
+	return slices.IndexFunc(ts, func(t term) bool {
+		return t.kind == like.kind && t.column == like.column && t.block == like.block
+	})
 }
 
 // multipliers returns the columns that have a field, in order.

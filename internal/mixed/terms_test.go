@@ -54,9 +54,11 @@ func TestAbsorbingAFactorChangesNothing(t *testing.T) {
 			if levels := len(dense.Groups()[1].Levels); levels <= 200 || !absorbed.Convergence().Converged {
 				t.Fatalf("%d levels; %+v", levels, absorbed.Convergence())
 			}
-			got, want := fixture.Figures(absorbed, test), fixture.Figures(dense, test)
+			got := fixture.Figures(absorbed, test)
+			want := fixture.Figures(dense, test)
 			for i := range want {
-				if fixture.Near(t, fmt.Sprint("figure ", i), got[i], want[i], 1e-4*(1+math.Abs(want[i]))); t.Failed() {
+				fixture.Near(t, fmt.Sprint("figure ", i), got[i], want[i], 1e-4*(1+math.Abs(want[i])))
+				if t.Failed() {
 					return
 				}
 			}
@@ -71,12 +73,15 @@ func TestLevelsAndAreasAreThePlainFormulas(t *testing.T) {
 	train, test := fixture.Split(all, 4)
 	b := bases(t, train.Coords)[0]
 	m := fixture.Must(resf.Fit(t.Context(), train, b, nil))
-	sigma, first, columns := m.Stats().ResidSE, 2+len(b.Values()), map[[2]string]int{}
+	sigma := m.Stats().ResidSE
+	first := 2 + len(b.Values())
+	columns := map[[2]string]int{}
 	sds := append([]float64{math.Inf(1), math.Inf(1)}, priorSDs(b, m.Terms()[0])...)
 	for f, g := range all.Groups {
 		for _, label := range g.Labels {
 			if key := [2]string{g.Name, label}; columns[key] == 0 {
-				columns[key], sds = len(sds), append(sds, m.Terms()[1+f].SD)
+				columns[key] = len(sds)
+				sds = append(sds, m.Terms()[1+f].SD)
 			}
 		}
 	}
@@ -104,13 +109,15 @@ func TestLevelsAndAreasAreThePlainFormulas(t *testing.T) {
 		t.Fatalf("%d of the %d levels were seen", seen, len(columns))
 	}
 	areas := test.Groups[2].Labels
-	r, rows := fixture.Must(m.Predict(t.Context(), test, &predict.Options{SE: true, Areas: areas})), design(test)
+	r := fixture.Must(m.Predict(t.Context(), test, &predict.Options{SE: true, Areas: areas}))
+	rows := design(test)
 	for i := range test.Len() {
 		a := rows.RawRowView(i)
 		got, want = append(got, r.Mean[i], r.Group[i], r.MeanSE[i]), append(want, floats.Dot(a, beta), floats.Dot(a[first:], beta[first:]), sd(a))
 	}
 	for k, area := range r.Areas {
-		a, count := make([]float64, len(sds)), 0.0
+		a := make([]float64, len(sds))
+		count := 0.0
 		for i, label := range areas {
 			if label == fmt.Sprint(k) { // in order of value, not of text
 				floats.Add(a, rows.RawRowView(i))
@@ -161,7 +168,8 @@ func TestSelectionRecoversEachKindOfCoefficient(t *testing.T) {
 
 	r := fixture.Must(m.Predict(t.Context(), d, &predict.Options{Parts: true}))
 	bare := fixture.Must(m.Predict(t.Context(), &moran.Data{Coords: d.Coords}, &predict.Options{Coefs: true}))
-	curved, both := fixture.Must(m.Curve("curved", d.X[2].Values)), r.Coefs[4]
+	curved := fixture.Must(m.Curve("curved", d.X[2].Values))
+	both := r.Coefs[4]
 	if r.Coefs[1].Spatial != nil || r.Coefs[2].NonSpatial != nil || bare.Mean != nil {
 		t.Error("there are parts that the model or the data lack")
 	}
@@ -188,7 +196,8 @@ func TestCurveErrorsAreThoseOfPredictions(t *testing.T) {
 	d.X = d.X[2:3]
 	m := fixture.Must(resf.Fit(t.Context(), d, nil, &resf.Options{NVC: moran.NVC{KeepAll: true}}))
 	far := &moran.Data{X: []moran.Column{{Name: "curved", Values: []float64{-1e7, 1e7}}}, Coords: moran.Coords{X: []float64{0, 0}, Y: []float64{0, 0}}}
-	r, curve := fixture.Must(m.Predict(t.Context(), far, &predict.Options{SE: true})), fixture.Must(m.Curve("curved", far.X[0].Values))
+	r := fixture.Must(m.Predict(t.Context(), far, &predict.Options{SE: true}))
+	curve := fixture.Must(m.Curve("curved", far.X[0].Values))
 	for i, x := range curve.X {
 		fixture.Relative(t, "slope", curve.Estimate[i], r.Mean[i]/x, 1e-6)
 		fixture.Relative(t, "its SE", curve.SE[i], r.MeanSE[i]/math.Abs(x), 1e-6)
@@ -200,7 +209,8 @@ func TestASkewedCurveIsNamed(t *testing.T) {
 		d := fixture.Simulate(300, 2, 1)
 		for i, z := range d.X[0].Values {
 			if outlier == 0 {
-				d.X[0].Values[i], d.Y[i] = math.Exp(3*z), math.Log1p(math.Exp(3*z))+d.Y[i]/20
+				d.X[0].Values[i] = math.Exp(3 * z)
+				d.Y[i] = math.Log1p(math.Exp(3*z)) + d.Y[i]/20
 			}
 		}
 		d.X[0].Values[0] += outlier
@@ -216,7 +226,8 @@ func TestCurvesPredictBoston(t *testing.T) {
 	train, test := fixture.Split(fixture.Boston("crim", "nox", "rooms", "age", "dis", "lstat"), 5)
 	score := func(m predict.Model, spmoran float64) {
 		rmse := fixture.Must(fixture.Must(m.Predict(t.Context(), test, nil)).RMSE(test.Y))
-		if t.Logf("RMSE %.4f", rmse); rmse > 1.03*spmoran {
+		t.Logf("RMSE %.4f", rmse)
+		if rmse > 1.03*spmoran {
 			t.Errorf("RMSE %.4f, where spmoran has %.4f", rmse, spmoran)
 		}
 	}
@@ -243,7 +254,10 @@ func TestTermsAreChecked(t *testing.T) {
 	fixture.Refused(t, fixture.Err(m.Curve("town", nil)), moran.ErrName, `"town"`)
 	fixture.Refused(t, fixture.Err(m.Curve("rooms", []float64{math.NaN()})), moran.ErrMissing, `"rooms"`)
 	fixture.Refused(t, fixture.Err(m.Predict(t.Context(), d, &predict.Options{Areas: []string{"a"}})), moran.ErrLength, "1", "506")
-	fixture.Refused(t, fixture.Err(m.Predict(t.Context(), d, &predict.Options{Quantiles: []float64{0.5}, SpatialOnly: true})), moran.ErrMismatch, "SpatialOnly")
+	fixture.Refused(t, fixture.Err(m.Predict(t.Context(), d, &predict.Options{
+		Quantiles:   []float64{0.5},
+		SpatialOnly: true,
+	})), moran.ErrMismatch, "SpatialOnly")
 	d.Groups = nil
 	fixture.Refused(t, fixture.Err(m.Predict(t.Context(), d, nil)), moran.ErrName, `group "town"`)
 }

@@ -68,7 +68,8 @@ type reader struct {
 }
 
 func (d *design) newReader(t table, responses int) *reader {
-	shape, n := d.shape(responses), min(t.n, spatial.TileRows)
+	shape := d.shape(responses)
+	n := min(t.n, spatial.TileRows)
 	return &reader{
 		design: d, table: t, bases: t.places.NewReader(), shape: shape, varying: d.terms.multipliers(),
 		x: make([]float64, len(d.columns)*n), multipliers: make([]float64, shape.Multipliers()*n),
@@ -96,7 +97,8 @@ func scatter(dst, x []float64, rows []int32) {
 
 // tile returns a cell's rows [lo, hi). Its last plain rows are left for the responses.
 func (r *reader) tile(c *frame.Cell, lo, hi int) reml.Tile {
-	rows, x := c.Rows[lo:hi], dense.View(len(r.columns), hi-lo, r.x)
+	rows := c.Rows[lo:hi]
+	x := dense.View(len(r.columns), hi-lo, r.x)
 	t := reml.Tile{
 		Layout:      reml.Layout{Widths: c.Widths, Terms: r.shape.Terms},
 		Basis:       r.bases.Tile(c, lo, hi),
@@ -105,7 +107,8 @@ func (r *reader) tile(c *frame.Cell, lo, hi int) reml.Tile {
 		Weight:      r.weight[:hi-lo],
 	}
 	if r.bare {
-		if t.Multipliers.Zero(); len(r.varying) > 0 && r.varying[0] == 0 {
+		t.Multipliers.Zero()
+		if len(r.varying) > 0 && r.varying[0] == 0 {
 			ones(t.Multipliers.Row(0))
 		}
 		return t
@@ -140,7 +143,8 @@ func (r *reader) tile(c *frame.Cell, lo, hi int) reml.Tile {
 		}
 		t.Levels = append(t.Levels, levels)
 	}
-	if gather(t.Weight, r.Weight, rows); len(r.Weight) > 0 {
+	gather(t.Weight, r.Weight, rows)
+	if len(r.Weight) > 0 {
 		simd.Scale(t.Weight, 1/r.meanWeight)
 	}
 	return t

@@ -58,10 +58,14 @@ func TestSelectionTellsTheKindsApart(t *testing.T) {
 func TestTheLikelihoodInTimeIsTheDenseOne(t *testing.T) {
 	d := fixture.InTime(500, 20, 1)
 	d.X, d.Y = d.X[2:3], floats.AddScaledTo(d.Y, d.Y, -1, d.X[0].Values)
-	n, times := d.Len(), moran.Coords{X: d.Coords.Time[0].Values, Y: make([]float64, d.Len())}
-	space, time := fixture.Must(meigen.Exact(t.Context(), d.Coords, nil)), fixture.Must(meigen.Exact(t.Context(), times, nil))
+	n := d.Len()
+	times := moran.Coords{X: d.Coords.Time[0].Values, Y: make([]float64, d.Len())}
+	space := fixture.Must(meigen.Exact(t.Context(), d.Coords, nil))
+	time := fixture.Must(meigen.Exact(t.Context(), times, nil))
 	m := fixture.Must(svc.Fit(t.Context(), d, space, &svc.Options{Method: moran.ML, Penalty: moran.AIC}))
-	e, f, cov := fixture.Must(space.At(d.Coords)), fixture.Must(time.At(times)), mat.NewSymDense(n, nil)
+	e := fixture.Must(space.At(d.Coords))
+	f := fixture.Must(time.At(times))
+	cov := mat.NewSymDense(n, nil)
 	for _, term := range m.Terms() {
 		var values []float64
 		var columns [][]float64
@@ -69,11 +73,14 @@ func TestTheLikelihoodInTimeIsTheDenseOne(t *testing.T) {
 			for j, mu := range time.Values() {
 				switch {
 				case term.Kind == moran.Spatial && j == 0:
-					values, columns = append(values, lambda), append(columns, mat.Col(nil, i, e))
+					values = append(values, lambda)
+					columns = append(columns, mat.Col(nil, i, e))
 				case term.Kind == moran.Temporal && i == 0:
-					values, columns = append(values, mu), append(columns, mat.Col(nil, j, f))
+					values = append(values, mu)
+					columns = append(columns, mat.Col(nil, j, f))
 				case term.Kind == moran.SpaceTime && lambda*mu > space.Values()[0]*time.Values()[0]/4:
-					values, columns = append(values, lambda*mu), append(columns, floats.MulTo(make([]float64, n), mat.Col(nil, i, e), mat.Col(nil, j, f)))
+					values = append(values, lambda*mu)
+					columns = append(columns, floats.MulTo(make([]float64, n), mat.Col(nil, i, e), mat.Col(nil, j, f)))
 				}
 			}
 		}
@@ -105,7 +112,8 @@ func TestTwoAxesOneOfThemCyclic(t *testing.T) {
 	d := fixture.Simulate(1500, 2, 4)
 	d.Coords.Time = []moran.Column{{Name: "year"}, {Name: "date"}}
 	for i := range d.Y {
-		year, season := float64(2000+i%15), float64(i%13)/13
+		year := float64(2000 + i%15)
+		season := float64(i%13) / 13
 		d.Coords.Time[0].Values, d.Coords.Time[1].Values = append(d.Coords.Time[0].Values, year), append(d.Coords.Time[1].Values, year+season)
 		d.Y[i] += math.Sin(year/2) + math.Cos(2*math.Pi*season)*d.X[0].Values[i]
 	}
@@ -122,7 +130,8 @@ func TestTwoAxesOneOfThemCyclic(t *testing.T) {
 	fixture.Near(t, "winter less summer", slope[1]-slope[2], 2, 0.35)
 
 	// Two halves of a stream, through a saved plan.
-	plan, halves := fixture.Must(stream.NewPlan(b, &stream.Options{Time: o, Timed: true})), [2]*moran.Data{}
+	plan := fixture.Must(stream.NewPlan(b, &stream.Options{Time: o, Timed: true}))
+	halves := [2]*moran.Data{}
 	halves[0], halves[1] = fixture.Split(d, 2)
 	survey := fixture.Must(fixture.Must(plan.Survey(t.Context(), halves[0].Batches(99), nil)).Merge(fixture.Must(plan.Survey(t.Context(), halves[1].Batches(99), nil))))
 	var file bytes.Buffer

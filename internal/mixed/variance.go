@@ -43,7 +43,8 @@ func (r *designRows) blank(n int) *designRows { return r.start(r.m.width(), n) }
 
 func (r *designRows) start(width, n int) *designRows {
 	r.store = slices.Grow(r.store[:0], width*n)
-	r.a, r.own = dense.View(width, n, r.store[:width*n]), r.own[:n]
+	r.a = dense.View(width, n, r.store[:width*n])
+	r.own = r.own[:n]
 	clear(r.a.Data)
 	clear(r.own)
 	return r
@@ -58,7 +59,8 @@ func (r *designRows) set(tile reml.Tile) *designRows {
 
 // addLevel adds a share of a level of factor f to function i.
 func (r *designRows) addLevel(i, f int, level int32, share float64) {
-	switch m := r.m; {
+	m := r.m
+	switch {
 	case level < 0:
 		r.own[i] += share * share * m.unseen[f]
 	case int(level) >= m.absorbed:

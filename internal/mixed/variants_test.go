@@ -51,14 +51,17 @@ func eachVariant(t *testing.T, test func(*testing.T, variant)) {
 		}
 	}
 	of := func(r moran.Response) func(*svc.Options) { return func(o *svc.Options) { o.Response = r } }
-	plain, counts := func(*moran.Data) {}, respond(func(z float64) float64 { return math.Floor(math.Exp(1 + z)) })
+	plain := func(*moran.Data) {}
+	counts := respond(func(z float64) float64 { return math.Floor(math.Exp(1 + z)) })
 	for name, v := range map[string]variant{
 		"fine":         {plain, with(func(o *svc.Options) { o.Fine = true })},
 		"Box-Cox":      {respond(math.Exp), with(of(moran.Response{BoxCox: true}))},
 		"a layer":      {respond(math.Sinh), with(of(moran.Response{Layers: 1}))},
 		"log-Gaussian": {counts, with(of(moran.Response{Family: moran.LogGaussian}))},
 		"Poisson":      {counts, with(of(moran.Response{Family: moran.Poisson}))},
-		"binomial":     {respond(func(z float64) float64 { return max(0, math.Copysign(1, math.Sin(2*z))) }), with(of(moran.Response{Family: moran.Binomial}))},
+		"binomial": {respond(func(z float64) float64 {
+			return max(0, math.Copysign(1, math.Sin(2*z)))
+		}), with(of(moran.Response{Family: moran.Binomial}))},
 		"time": {func(d *moran.Data) {
 			d.Coords.Time = []moran.Column{{Name: "month"}}
 			for i := range d.Y {
@@ -69,7 +72,12 @@ func eachVariant(t *testing.T, test func(*testing.T, variant)) {
 			return svc.FitSource(ctx, func(yield func(*moran.Data, error) bool) { yield(d, nil) }, b, &o)
 		}},
 		"quantile": {plain, func(ctx context.Context, d *moran.Data, b *meigen.Basis, o svc.Options) (summarised, error) {
-			models, err := resf.FitQuantile(ctx, d, b, &resf.QuantileOptions{Taus: []float64{0.4}, Bootstrap: 4, MaxIterations: o.MaxIterations, Control: o.Control})
+			models, err := resf.FitQuantile(ctx, d, b, &resf.QuantileOptions{
+				Taus:          []float64{0.4},
+				Bootstrap:     4,
+				MaxIterations: o.MaxIterations,
+				Control:       o.Control,
+			})
 			if err != nil {
 				return nil, err
 			}
@@ -123,7 +131,8 @@ func TestVariantsIgnoreOrderUnitsAndWorkers(t *testing.T) {
 			b := fixture.Must(meigen.New(t.Context(), d.Coords, &meigen.Options{Rank: 15}))
 			return fixture.Must(v.fit(t.Context(), d, b, svc.Options{KeepAll: true, Control: moran.Control{Workers: workers}}))
 		}
-		want, other := fit(d, 1), fixture.Must(d.Subset(rand.New(rand.NewPCG(1, 1)).Perm(d.Len())))
+		want := fit(d, 1)
+		other := fixture.Must(d.Subset(rand.New(rand.NewPCG(1, 1)).Perm(d.Len())))
 		floats.Scale(1e6, other.X[0].Values)
 		floats.Scale(1e3, other.Coords.X)
 		floats.Scale(1e3, other.Coords.Y)
@@ -134,7 +143,8 @@ func TestVariantsIgnoreOrderUnitsAndWorkers(t *testing.T) {
 			t.Error("the workers matter")
 		}
 		if m, ok := want.(predict.Model); ok {
-			one, o := fixture.Must(d.Subset([]int{9})), &predict.Options{SE: true}
+			one := fixture.Must(d.Subset([]int{9}))
+			o := &predict.Options{SE: true}
 			one.X = []moran.Column{one.X[1], {Name: "extra", Values: []float64{1}}, one.X[0]}
 			known := fixture.Must(m.Predict(t.Context(), one, o))
 			fixture.Relative(t, "one row", known.Mean[0], fixture.Must(m.Predict(t.Context(), d, o)).Mean[9], 1e-9)

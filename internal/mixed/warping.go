@@ -39,23 +39,35 @@ type trial struct {
 
 func (f *warping) fit() (*reml.Problem, reml.Optimum, error) {
 	warp := &f.law.Warp
-	*warp = family.Warp{BoxCox: f.law.BoxCox, Unit: 1, Top: f.observed.Max, In: family.Affine{Scale: 1}, Out: family.Affine{Scale: 1}}
+	*warp = family.Warp{
+		BoxCox: f.law.BoxCox,
+		Unit:   1,
+		Top:    f.observed.Max,
+		In:     family.Affine{Scale: 1},
+		Out:    family.Affine{Scale: 1},
+	}
 	if warp.BoxCox {
 		logs, err := f.average(1, func(sums []float64, o family.Observation) { sums[0] += math.Log(o.Y) })
-		if warp.Theta, warp.Unit = []float64{0}, math.Exp(logs[0]); err != nil {
+		warp.Theta = []float64{0}
+		warp.Unit = math.Exp(logs[0])
+		if err != nil {
 			return nil, reml.Optimum{}, err
 		}
 	} else {
 		warp.In = family.Affine{Centre: f.observed.Centre, Scale: f.observed.Scale}
 	}
-	settings, layers, limit := f.settings(), 0, cmp.Or(f.spec.MaxIterations, 200)
+	settings := f.settings()
+	layers := 0
+	limit := cmp.Or(f.spec.MaxIterations, 200)
 	best := trial{Warp: *warp}
 	problem, o, err := f.settle(settings, func(start reml.Optimum) (_ *reml.Problem, _ reml.Optimum, err error) {
-		if best.optimum = start; len(best.Theta) > 0 {
+		best.optimum = start
+		if len(best.Theta) > 0 {
 			best, err = f.climb(settings, best, limit)
 		}
 		for ; err == nil && layers < f.law.Layers; layers++ {
-			if best, err = f.addLayer(settings, best); err == nil {
+			best, err = f.addLayer(settings, best)
+			if err == nil {
 				best, err = f.climb(settings, best, limit)
 			}
 		}
@@ -66,11 +78,16 @@ func (f *warping) fit() (*reml.Problem, reml.Optimum, error) {
 	if err != nil {
 		return nil, o, err
 	}
-	if f.logJacobian, f.products = best.logJacobian, &problem.Products; warp.Layered() {
-		warp.Out, f.ys[0].Centre, f.ys[0].Scale = best.moments, -best.moments.Centre/best.moments.Scale, 1/best.moments.Scale
+	f.logJacobian = best.logJacobian
+	f.products = &problem.Products
+	if warp.Layered() {
+		warp.Out = best.moments
+		f.ys[0].Centre = -best.moments.Centre / best.moments.Scale
+		f.ys[0].Scale = 1 / best.moments.Scale
 		best.moments = family.Affine{Scale: 1}
 	}
-	if f.law.Marginal = best.moments; warp.BoxCox && math.Abs(warp.Theta[0]) == family.MostLambda {
+	f.law.Marginal = best.moments
+	if warp.BoxCox && math.Abs(warp.Theta[0]) == family.MostLambda {
 		f.Warn("the Box-Cox λ is at its bound of %v, so the response varies too little about its level for a power to help: subtract a constant, or use layers", warp.Theta[0])
 	}
 	return problem, o, nil
@@ -84,11 +101,14 @@ func (f *warping) addLayer(settings reml.Settings, from trial) (best trial, err 
 		return from, nil
 	}
 	for k, shift := range []float64{-1.5, 0, 1.5} {
-		next, z := from, from.moments
+		next := from
+		z := from.moments
 		next.Warp = from.WithLayer(family.Affine{Centre: z.Centre + shift*z.Scale, Scale: z.Scale / 2})
-		if next, err = f.climb(settings, next, 8); err != nil {
+		next, err = f.climb(settings, next, 8)
+		if err != nil {
 			return best, err
-		} else if k == 0 || next.logLik() > best.logLik() {
+		}
+		if k == 0 || next.logLik() > best.logLik() {
 			best = next
 		}
 	}
@@ -100,20 +120,25 @@ func (t *trial) logLik() float64 { return t.optimum.LogLik + t.logJacobian }
 // climb returns the best warp of a trial's form that so many steps find.
 func (f *warping) climb(settings reml.Settings, from trial, steps int) (best trial, err error) {
 	f.setSide(len(from.Theta))
-	best, highest := trial{Warp: from.Warp, optimum: from.optimum}, math.Inf(-1)
+	best = trial{Warp: from.Warp, optimum: from.optimum}
+	highest := math.Inf(-1)
 	lo, hi := best.Bounds()
 	summit := reml.Pursue(func(theta []float64) reml.Slope {
-		next, slope := trial{Warp: best.Warp, optimum: best.optimum}, reml.Slope{LogLik: math.Inf(-1)}
-		if next.Theta = slices.Clone(theta); err == nil {
+		next := trial{Warp: best.Warp, optimum: best.optimum}
+		slope := reml.Slope{LogLik: math.Inf(-1)}
+		next.Theta = slices.Clone(theta)
+		if err == nil {
 			slope, err = f.try(&next, settings)
 		}
 		if slope.LogLik > highest {
-			best, highest = next, slope.LogLik
+			best = next
+			highest = slope.LogLik
 		}
 		return slope
 	}, best.Theta, lo, hi, steps, 1e-7)
 	if err == nil && best.problem == nil {
-		err = job.Refuse(moran.ErrRange, "Y", `"Y" runs from %v to %v, too widely to be warped: take its logarithm first`, f.observed.Min, f.observed.Max)
+		err = job.Refuse(moran.ErrRange, "Y",
+			`"Y" runs from %v to %v, too widely to be warped: take its logarithm first`, f.observed.Min, f.observed.Max)
 	}
 	best.optimum.Converged = best.optimum.Converged && summit.Converged
 	return best, cmp.Or(err, f.Err())
@@ -126,13 +151,15 @@ func (f *warping) standardise(w *family.Warp) error {
 		sums[0], sums[1], sums[2], sums[3] = sums[0]+z, sums[1]+z*z, sums[2]+slope, sums[3]+z*slope
 	})
 	sd := math.Sqrt(means[1] - means[0]*means[0])
-	w.In, w.InSlope = family.Affine{Centre: means[0], Scale: sd}, family.Affine{Centre: means[2], Scale: (means[3] - means[0]*means[2]) / sd}
+	w.In = family.Affine{Centre: means[0], Scale: sd}
+	w.InSlope = family.Affine{Centre: means[2], Scale: (means[3] - means[0]*means[2]) / sd}
 	return err
 }
 
 // try completes a trial. Its Hessian is that of the warp made linear in θ, with the variances held.
 func (f *warping) try(t *trial, settings reml.Settings) (reml.Slope, error) {
-	failed, p := reml.Slope{LogLik: math.Inf(-1)}, len(t.Theta)
+	failed := reml.Slope{LogLik: math.Inf(-1)}
+	p := len(t.Theta)
 	if t.BoxCox && t.Layered() {
 		if err := f.standardise(&t.Warp); err != nil {
 			return failed, err
@@ -141,10 +168,12 @@ func (f *warping) try(t *trial, settings reml.Settings) (reml.Slope, error) {
 	// The sums of z, z², log g′, its gradient, and the squares of that.
 	totals := make([]float64, 3+p+p*p)
 	err := f.sweep(func(rows *table) error {
-		y, side := rows.Y, dense.New(p, rows.n)
+		y := rows.Y
+		side := dense.New(p, rows.n)
 		rows.Y = make([]float64, rows.n)
 		f.Sum(totals, rows.n, sumRows, func(_ int, sums []float64, lo, hi int) {
-			dz, dl := make([]float64, p), make([]float64, p)
+			dz := make([]float64, p)
+			dl := make([]float64, p)
 			for i := lo; i < hi; i++ {
 				z, logSlope := t.Apply(y[i], dz, dl)
 				rows.Y[i], sums[0], sums[1], sums[2] = z, sums[0]+z, sums[1]+z*z, sums[2]+logSlope
@@ -164,15 +193,22 @@ func (f *warping) try(t *trial, settings reml.Settings) (reml.Slope, error) {
 		return failed, err
 	}
 	// z keeps its trend, so the residuals of an exact fit would cancel to less than 0.
-	g, z := f.products.G, f.products.G.Rows-1
+	g := f.products.G
+	z := f.products.G.Rows - 1
 	g.Add(z, z, 1e-13*g.At(z, z))
-	t.problem, t.optimum.Converged = f.problem(0), true
-	if t.optimum = t.problem.Refine(f.Team, settings, t.optimum); t.optimum.Forms.Rows == 0 {
+	t.problem = f.problem(0)
+	t.optimum.Converged = true
+	t.optimum = t.problem.Refine(f.Team, settings, t.optimum)
+	if t.optimum.Forms.Rows == 0 {
 		return failed, f.Err()
 	}
-	n, m, forms := float64(f.rows.n), t.problem.M(), t.optimum.Forms
-	t.logJacobian, t.moments = m/n*totals[2], family.Affine{Centre: totals[0] / n, Scale: math.Sqrt(totals[1]/n - totals[0]*totals[0]/n/n)}
-	slope, d := reml.Slope{LogLik: t.logLik(), Gradient: make([]float64, p), Hessian: dense.New(p, p)}, forms.At(p, p)
+	n := float64(f.rows.n)
+	m := t.problem.M()
+	forms := t.optimum.Forms
+	t.logJacobian = m / n * totals[2]
+	t.moments = family.Affine{Centre: totals[0] / n, Scale: math.Sqrt(totals[1]/n - totals[0]*totals[0]/n/n)}
+	slope := reml.Slope{LogLik: t.logLik(), Gradient: make([]float64, p), Hessian: dense.New(p, p)}
+	d := forms.At(p, p)
 	for k := range p {
 		slope.Gradient[k] = m/n*totals[3+k] - m*forms.At(k, p)/d
 		for l := range p {
@@ -188,22 +224,26 @@ func (m *Model) Density(at []float64) (*moran.Density, error) {
 		return nil, err
 	}
 	if m.law.Family != moran.Gaussian {
-		return nil, job.Refuse(moran.ErrUnsupported, "Response", "a %v response has no density: predict its quantiles", m.law.Family)
+		return nil, job.Refuse(moran.ErrUnsupported, "Response",
+			"a %v response has no density: predict its quantiles", m.law.Family)
 	}
-	if at = slices.Clone(at); len(at) == 0 {
+	at = slices.Clone(at)
+	if len(at) == 0 {
 		at = floats.Span(make([]float64, curvePoints), m.y.Min, m.y.Max)
 	}
 	if err := family.Check(m.law.Response, &moran.Data{Y: at}); err != nil {
 		return nil, err
 	}
-	out, normal := &moran.Density{Y: at}, distuv.Normal{Mu: m.y.Centre, Sigma: m.y.Scale}
+	out := &moran.Density{Y: at}
+	normal := distuv.Normal{Mu: m.y.Centre, Sigma: m.y.Scale}
 	for _, z := range at {
 		logSlope := 0.0
 		if m.law.Warped() {
 			z, logSlope = m.law.Warp.Apply(z, nil, nil)
 			normal = distuv.Normal{Mu: m.law.Marginal.Centre, Sigma: m.law.Marginal.Scale}
 		}
-		out.Warped, out.Density = append(out.Warped, z), append(out.Density, math.Exp(normal.LogProb(z)+logSlope))
+		out.Warped = append(out.Warped, z)
+		out.Density = append(out.Density, math.Exp(normal.LogProb(z)+logSlope))
 	}
 	return out, nil
 }

@@ -33,25 +33,31 @@ func Fit(t parallel.Team, r Rows) *Process {
 		return nil
 	}
 	f := &fitting{Process: Process{Rows: r.sorted(t)}, team: t}
-	if f.tree = geom.NewTree(t, f.Points); t.Err() != nil || !f.sample() {
+	f.tree = geom.NewTree(t, f.Points)
+	if t.Err() != nil || !f.sample() {
 		return nil
 	}
 	// Each pair of rows is scored from both its ends, so a parameter costs twice what BIC asks.
-	n, squares := float64(len(f.scored)), 0.0
+	n := float64(len(f.scored))
+	squares := 0.0
 	for _, i := range f.scored {
 		squares += f.Residuals[i] * f.Residuals[i] / f.Noise[i]
 	}
 	var best *Process
-	highest, theta := -n/2*math.Log(squares), []float64{-1, -1}
+	highest := -n / 2 * math.Log(squares)
+	theta := []float64{-1, -1}
 	for _, columns := range slices.Compact([]int{1, len(f.X)}) {
 		theta = append(theta, slices.Repeat([]float64{-1.5}, columns+1-len(theta))...)
-		lo, hi := slices.Repeat([]float64{-5}, len(theta)), slices.Repeat([]float64{3}, len(theta))
+		lo := slices.Repeat([]float64{-5}, len(theta))
+		hi := slices.Repeat([]float64{3}, len(theta))
 		summit := reml.Pursue(f.score, theta, lo, hi, 20, 0.05)
 		if score := summit.LogLik - float64(len(theta))*math.Log(n); score > highest && t.Err() == nil {
 			f.score(summit.X)
 			own := f.Process
 			own.X = own.X[:columns]
-			best, highest, theta = &own, score, summit.X
+			best = &own
+			highest = score
+			theta = summit.X
 		}
 	}
 	return best
@@ -61,19 +67,22 @@ func Fit(t parallel.Team, r Rows) *Process {
 func (r Rows) sorted(t parallel.Team) Rows {
 	index := radix.Ascending(t, r.Points[0])
 	slices.SortStableFunc(index, func(i, j int32) int {
-		p, q := r.Points.At(int(i)), r.Points.At(int(j))
+		p := r.Points.At(int(i))
+		q := r.Points.At(int(j))
 		return cmp.Or(slices.Compare(p[:], q[:]), cmp.Compare(r.Residuals[i], r.Residuals[j]))
 	})
 	rest := geom.Points(append([][]float64{r.Residuals, r.Noise}, r.X...)).Pick(index)
-	return Rows{r.Points.Pick(index), rest[2:], rest[0], rest[1]}
+	return Rows{Points: r.Points.Pick(index), X: rest[2:], Residuals: rest[0], Noise: rest[1]}
 }
 
 // sample finds the neighbours of evenly spread rows, and reports whether any are at a distance.
 func (f *fitting) sample() bool {
 	n := len(f.Residuals)
 	count := min(n, mostScored)
-	f.scored, f.neighbors = make([]int32, count), make([][]int32, count)
-	hoods, reaches := parallel.NewScratch(f.team, f.newHood), make([]float64, count)
+	f.scored = make([]int32, count)
+	f.neighbors = make([][]int32, count)
+	hoods := parallel.NewScratch(f.team, f.newHood)
+	reaches := make([]float64, count)
 	f.team.Spans(count, 256, func(id, lo, hi int) {
 		for k := lo; k < hi; k++ {
 			f.scored[k] = int32(int64(k) * int64(n) / int64(count))
@@ -93,13 +102,16 @@ func (f *fitting) sample() bool {
 // score sets the parameters to θ = log(range/spacing), log τ₁, …, and σ to suit. It returns -(n/2) log Σe²
 // for the weighted errors e, with Gauss and Newton's Hessian.
 func (f *fitting) score(theta []float64) reml.Slope {
-	f.Range, f.Tau = f.spacing*math.Exp(theta[0]), nil
+	f.Range = f.spacing * math.Exp(theta[0])
+	f.Tau = nil
 	for _, v := range theta[1:] {
 		f.Tau = append(f.Tau, math.Exp(v))
 	}
 	// The sums of the outer products of [∂e/∂θ, e], and then of the standardised squares.
-	p, n := len(theta), float64(len(f.scored))
-	total, hoods := make([]float64, (p+1)*(p+1)+1), parallel.NewScratch(f.team, f.newHood)
+	p := len(theta)
+	n := float64(len(f.scored))
+	total := make([]float64, (p+1)*(p+1)+1)
+	hoods := parallel.NewScratch(f.team, f.newHood)
 	f.team.Sum(total, len(f.scored), 256, func(id int, sums []float64, lo, hi int) {
 		d := make([]float64, p+1)
 		for k := lo; k < hi; k++ {
@@ -111,10 +123,15 @@ func (f *fitting) score(theta []float64) reml.Slope {
 	})
 	sums := dense.View(p+1, p+1, total)
 	squares := sums.At(p, p)
-	slope := reml.Slope{LogLik: -n / 2 * math.Log(squares), Gradient: slices.Clone(sums.Row(p)[:p]), Hessian: sums.Square(0, p).Clone()}
+	slope := reml.Slope{
+		LogLik:   -n / 2 * math.Log(squares),
+		Gradient: slices.Clone(sums.Row(p)[:p]),
+		Hessian:  sums.Square(0, p).Clone(),
+	}
 	simd.Scale(slope.Gradient, -n/squares)
 	simd.Scale(slope.Hessian.Data, -n/squares)
-	if f.Sigma = math.Sqrt(total[len(total)-1] / n); !(squares > 0) {
+	f.Sigma = math.Sqrt(total[len(total)-1] / n)
+	if !(squares > 0) {
 		slope.LogLik = math.Inf(-1)
 	}
 	return slope
@@ -124,13 +141,16 @@ func (f *fitting) score(theta []float64) reml.Slope {
 // b = C⁻¹c, the error moves by (bᵀ∂C - ∂cᵀ)α.
 func (h *hood) miss(d []float64, self int32, rows []int32) float64 {
 	var room [3][Neighbors + 1]float64
-	n, f := len(rows), d[:len(h.Tau)]
+	n := len(rows)
+	f := d[:len(h.Tau)]
 	h.set(h.Points.At(int(self)), rows)
 	for k, tau := range h.Tau {
 		f[k] = h.X[k][self]
 		h.x.Set(k, n, tau*f[k])
 	}
-	b, left, right := room[0][:n+1], room[1][:n+1], room[2][:n+1]
+	b := room[0][:n+1]
+	left := room[1][:n+1]
+	right := room[2][:n+1]
 	mean, variance := h.predict(f, b[:n])
 	h.chol.Backward(b[:n])
 	clear(d)
@@ -139,7 +159,8 @@ func (h *hood) miss(d []float64, self int32, rows []int32) float64 {
 		b[n] = -1
 		simd.Mul(left, b, h.x.Row(k))
 		simd.Mul(right[:n], h.alpha, h.x.Row(k))
-		d[0], d[1+k] = d[0]+bilinear(h.t[:], left, right), 2*bilinear(h.rho[:], left, right)
+		d[0] += bilinear(h.t[:], left, right)
+		d[1+k] = 2 * bilinear(h.rho[:], left, right)
 	}
 	e := h.Residuals[self] - mean
 	d[len(d)-1] = e

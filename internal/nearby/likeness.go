@@ -12,7 +12,8 @@ import (
 // its z value, which holds for unequal variances too. Such places are mostly close neighbours, and a sort finds them. The rows at one place
 // count as their sum, over the root of their number.
 func Likeness(t parallel.Team, p geom.Points, residuals []float64) (correlation, z float64) {
-	box, bits := p.Bounds(), 52/len(p)
+	box := p.Bounds()
+	bits := 52 / len(p)
 	longest, _, spread := box.Middle()
 	if !spread {
 		return 0, 0
@@ -22,7 +23,8 @@ func Likeness(t parallel.Team, p geom.Points, residuals []float64) (correlation,
 	for b := 1; b < len(woven); b++ {
 		woven[b] = woven[b/2]<<len(p) | uint64(b%2)
 	}
-	keys, scale := make([]float64, len(residuals)), (math.Exp2(float64(bits))-1)/(box.Max[longest]-box.Min[longest])
+	keys := make([]float64, len(residuals))
+	scale := (math.Exp2(float64(bits)) - 1) / (box.Max[longest] - box.Min[longest])
 	t.Spans(len(keys), 1<<15, func(_, lo, hi int) {
 		for i := lo; i < hi; i++ {
 			var key uint64
@@ -37,10 +39,15 @@ func Likeness(t parallel.Team, p geom.Points, residuals []float64) (correlation,
 	var products, variance, squares, last, sum, count float64
 	sorted := radix.Ascending(t, keys)
 	for k, i := range sorted {
-		if sum, count = sum+residuals[i], count+1; k+1 == len(sorted) || keys[sorted[k+1]] != keys[i] {
+		sum, count = sum+residuals[i], count+1
+		if k+1 == len(sorted) || keys[sorted[k+1]] != keys[i] {
 			r := sum / math.Sqrt(count)
-			products, variance, squares = products+r*last, variance+r*last*r*last, squares+r*r
-			last, sum, count = r, 0, 0
+			products += r * last
+			variance += r * last * r * last
+			squares += r * r
+			last = r
+			sum = 0
+			count = 0
 		}
 	}
 	return products / max(squares, 1e-300), products / math.Sqrt(max(variance, 1e-300))

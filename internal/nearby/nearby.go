@@ -50,7 +50,12 @@ type hood struct {
 }
 
 func (p *Process) newHood() *hood {
-	return &hood{Process: p, nearest: geom.Nearest{Tree: p.tree, K: Neighbors + 1}, points: geom.New(len(p.Points), Neighbors+1), x: dense.New(len(p.X), Neighbors+1)}
+	return &hood{
+		Process: p,
+		nearest: geom.Nearest{Tree: p.tree, K: Neighbors + 1},
+		points:  geom.New(len(p.Points), Neighbors+1),
+		x:       dense.New(len(p.X), Neighbors+1),
+	}
 }
 
 // find returns the rows nearest a point, but for those right at it if elsewhere is set. Ties go to the first in order.
@@ -83,7 +88,8 @@ func (h *hood) set(at geom.Point, rows []int32) {
 		h.t[k] = math.Sqrt(d) / h.Range
 	}
 	simd.ExpNeg(h.rho[:copy(h.rho[:], h.t[:packed])], 1)
-	h.size, h.alpha = n, h.alpha[:0]
+	h.size = n
+	h.alpha = h.alpha[:0]
 	for k, tau := range h.Tau {
 		for i, from := range rows {
 			h.x.Set(k, i, tau*h.X[k][from])
@@ -97,7 +103,8 @@ func (h *hood) set(at geom.Point, rows []int32) {
 			simd.AddScaled(to, h.x.At(k, i), h.x.Row(k))
 		}
 		simd.Mul(to, to, row(h.rho[:], i))
-		to[i], h.alpha = to[i]*(1+1e-12)+h.Noise[from], append(h.alpha, h.Residuals[from])
+		to[i] = to[i]*(1+1e-12) + h.Noise[from]
+		h.alpha = append(h.alpha, h.Residuals[from])
 	}
 	h.chol, _ = dense.Factor(parallel.Team{}, c) // its diagonal outweighs any rounding
 	h.chol.Solve(h.alpha)
@@ -122,7 +129,9 @@ func (h *hood) predict(f, c []float64) (mean, variance float64) {
 func (p *Process) Predict(t parallel.Team, at geom.Points, visit func(i int, of func(f []float64) (mean, variance float64))) {
 	hoods := parallel.NewScratch(t, p.newHood)
 	t.Spans(at.Len(), 256, func(id, lo, hi int) {
-		h, rows, c := hoods.Of(id), make([]int32, 0, Neighbors), make([]float64, Neighbors)
+		h := hoods.Of(id)
+		rows := make([]int32, 0, Neighbors)
+		c := make([]float64, Neighbors)
 		of := func(f []float64) (mean, variance float64) {
 			mean, variance = h.predict(f, c[:h.size])
 			return mean, p.Sigma * p.Sigma * variance
@@ -139,10 +148,14 @@ func (p *Process) Predict(t parallel.Team, at geom.Points, visit func(i int, of 
 func (p *Process) SumVariance(at geom.Points, rows []int32, sd []float64) (sum float64) {
 	step := (len(rows) + 199) / 200
 	for k, i := range rows {
-		here, shared, partners := at.At(int(i)), 0.0, 0.0
+		here := at.At(int(i))
+		shared := 0.0
+		partners := 0.0
 		for l := k % step; l < len(rows); l += step {
-			if there := at.At(int(rows[l])); l != k {
-				shared, partners = shared+sd[rows[l]]*math.Exp(-math.Sqrt(here.SquaredDistance(&there))/p.Range), partners+1
+			there := at.At(int(rows[l]))
+			if l != k {
+				shared += sd[rows[l]] * math.Exp(-math.Sqrt(here.SquaredDistance(&there))/p.Range)
+				partners++
 			}
 		}
 		sum += sd[i] * (sd[i] + shared*float64(len(rows)-1)/max(1, partners))
@@ -159,7 +172,8 @@ func (p *Process) Code(c *store.Codec, axes, columns int) {
 	c.Floats(&p.Noise, n)
 	c.Require(p.Range > 0 && n > Neighbors && slices.Min(p.Noise) > 0, "the short-range part is malformed")
 	store.Each(c, (*[][]float64)(&p.Points), axes, func(axis *[]float64) { c.Floats(axis, n) })
-	if store.Each(c, &p.X, columns, func(x *[]float64) { c.Floats(x, n) }); c.Reading() {
+	store.Each(c, &p.X, columns, func(x *[]float64) { c.Floats(x, n) })
+	if c.Reading() {
 		p.tree = geom.NewTree(parallel.Team{}, p.Points)
 	}
 }

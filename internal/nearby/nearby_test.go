@@ -43,7 +43,12 @@ func (p *Process) factor(rows []int) (chol mat.Cholesky) {
 // draw returns a process with range 0.1 on the unit square, and residuals from it.
 func draw(n int, tau ...float64) *Process {
 	rng := rand.New(rand.NewPCG(uint64(n), 1))
-	p := &Process{Rows: Rows{Points: geom.New(2, n), X: [][]float64{slices.Repeat([]float64{1}, n), fixture.Normal(rng, n)}}, Range: 0.1, Sigma: 1, Tau: tau}
+	p := &Process{
+		Rows:  Rows{Points: geom.New(2, n), X: [][]float64{slices.Repeat([]float64{1}, n), fixture.Normal(rng, n)}},
+		Range: 0.1,
+		Sigma: 1,
+		Tau:   tau,
+	}
 	for i := range n {
 		p.Points.Set(i, geom.Point{rng.Float64(), rng.Float64()})
 		p.Noise = append(p.Noise, 0.5+rng.Float64())
@@ -65,12 +70,17 @@ func upTo(n int) (all []int) {
 }
 
 func TestPredictionIsKrigingFromTheNearestRows(t *testing.T) {
-	p, at, f := draw(200, 1.5, 0.7), draw(20).Points, []float64{0.8, -2}
+	p := draw(200, 1.5, 0.7)
+	at := draw(20).Points
+	f := []float64{0.8, -2}
 	p.Sigma = 3
 	p.Predict(parallel.Team{}, at, func(k int, of func([]float64) (float64, float64)) {
-		here, rows := at.At(k), upTo(200)
+		here := at.At(k)
+		rows := upTo(200)
 		slices.SortFunc(rows, func(i, j int) int { return cmp.Compare(distance(here, p.Points.At(i)), distance(here, p.Points.At(j))) })
-		c, r, b := mat.NewVecDense(Neighbors, nil), mat.NewVecDense(Neighbors, nil), new(mat.VecDense)
+		c := mat.NewVecDense(Neighbors, nil)
+		r := mat.NewVecDense(Neighbors, nil)
+		b := new(mat.VecDense)
 		for a, i := range rows[:Neighbors] {
 			c.SetVec(a, p.covariance(here, p.Points.At(i), f, p.xAt(i)))
 			r.SetVec(a, p.Residuals[i])
@@ -84,11 +94,14 @@ func TestPredictionIsKrigingFromTheNearestRows(t *testing.T) {
 }
 
 func TestTheScoresGradient(t *testing.T) {
-	f, theta := &fitting{Process: *draw(150, 1.5, 0.7)}, []float64{-0.3, 0.2, -0.6}
+	f := &fitting{Process: *draw(150, 1.5, 0.7)}
+	theta := []float64{-0.3, 0.2, -0.6}
 	f.sample()
 	for k, got := range f.score(theta).Gradient {
-		up, down := slices.Clone(theta), slices.Clone(theta)
-		up[k], down[k] = theta[k]+1e-5, theta[k]-1e-5
+		up := slices.Clone(theta)
+		down := slices.Clone(theta)
+		up[k] = theta[k] + 1e-5
+		down[k] = theta[k] - 1e-5
 		fixture.Near(t, "derivative", got, (f.score(up).LogLik-f.score(down).LogLik)/2e-5, 1e-5)
 	}
 }
@@ -106,7 +119,8 @@ func TestFitFindsTheProcess(t *testing.T) {
 			if got == nil || len(got.Tau) != len(tau) {
 				t.Fatalf("τ = %v was not found", tau)
 			}
-			sigma, slope = sigma+got.Sigma/draws, slope+got.Sigma*got.Tau[len(tau)-1]/math.Sqrt(got.Range)/draws
+			sigma += got.Sigma / draws
+			slope += got.Sigma * got.Tau[len(tau)-1] / math.Sqrt(got.Range) / draws
 		}
 		fixture.Relative(t, "σ", sigma, 1, 0.1)
 		fixture.Relative(t, "στ/√range", slope, tau[len(tau)-1]/math.Sqrt(0.1), 0.2)
@@ -115,7 +129,9 @@ func TestFitFindsTheProcess(t *testing.T) {
 
 func TestSumVarianceIsTheDoubleSum(t *testing.T) {
 	for n, tolerance := range map[int]float64{50: 1e-12, 900: 0.03} {
-		p, rows, want := draw(n), make([]int32, n), 0.0
+		p := draw(n)
+		rows := make([]int32, n)
+		want := 0.0
 		for i := range rows {
 			rows[i] = int32(i)
 			for j := range n {

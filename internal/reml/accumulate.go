@@ -53,7 +53,9 @@ func NewAccumulator(s Shape) *Accumulator {
 
 // Reset empties an accumulator that has no levels, and gives it another shape. It serves the zero value too.
 func (a *Accumulator) Reset(s Shape) {
-	a.shape, a.n, a.sumLogW = s, 0, 0
+	a.shape = s
+	a.n = 0
+	a.sumLogW = 0
 	if most := int(s.Bytes() / 8); most > cap(a.sums) { // with room to grow, which costs nothing until it is touched
 		a.sums = hugepages.Make[float64](max(most, 2*cap(a.sums)))
 	}
@@ -67,7 +69,9 @@ func (a *Accumulator) Reset(s Shape) {
 
 // Add adds a tile, but for its levels. Only the team's cancellation is used.
 func (a *Accumulator) Add(t parallel.Team, tile Tile) {
-	count, plain, n := tile.Multipliers.Rows, a.shape.Plain, len(tile.Weight)
+	count := tile.Multipliers.Rows
+	plain := a.shape.Plain
+	n := len(tile.Weight)
 	a.n += n
 	for _, w := range tile.Weight {
 		if w != 1 {
@@ -76,7 +80,9 @@ func (a *Accumulator) Add(t parallel.Team, tile Tile) {
 	}
 	a.plain.Add(t, tile.Plain, dense.View(1, n, tile.Weight))
 	a.room.Reset()
-	wx, weights, weighted := a.room.New(1, n).Data, a.room.New(a.shape.Pairs(), n), a.room.New(count*plain, n)
+	wx := a.room.New(1, n).Data
+	weights := a.room.New(a.shape.Pairs(), n)
+	weighted := a.room.New(count*plain, n)
 	for k := range count {
 		simd.Mul(wx, tile.Weight, tile.Multipliers.Row(k))
 		for l := range k + 1 {
@@ -97,7 +103,9 @@ func pair(k, l int) int { return max(k, l)*(max(k, l)+1)/2 + min(k, l) }
 func (a *Accumulator) AddNarrow(t parallel.Team, others []*Accumulator, ups []dense.Diagonal) {
 	pairs := make([]dense.Grams, len(others))
 	for k, other := range others {
-		a.n, a.sumLogW, pairs[k] = a.n+other.n, a.sumLogW+other.sumLogW, other.pairs
+		a.n += other.n
+		a.sumLogW += other.sumLogW
+		pairs[k] = other.pairs
 		simd.AddScaled(a.plain.Data, 1, other.plain.Data)
 		ups[k].AddMul(t, a.cross, other.cross)
 	}
@@ -107,21 +115,25 @@ func (a *Accumulator) AddNarrow(t parallel.Team, others []*Accumulator, ups []de
 
 // Merge moves the sums of other, of the same shape, into a.
 func (a *Accumulator) Merge(other *Accumulator) {
-	a.n, a.sumLogW = a.n+other.n, a.sumLogW+other.sumLogW
+	a.n += other.n
+	a.sumLogW += other.sumLogW
 	simd.AddScaled(a.sums, 1, other.sums)
 	a.mergeLevels(&other.levels)
-	other.n, other.sumLogW = 0, 0
+	other.n = 0
+	other.sumLogW = 0
 	clear(other.sums)
 }
 
 // Parts returns the sums for the eigenvectors, which for each term are an expansion times its block of Φ. Those
 // of one block may differ only in their number of rows. It uses up the accumulator.
 func (a *Accumulator) Parts(t parallel.Team, expansions dense.Diagonal) *Parts {
-	s, starts := a.shape, []int{0}
+	s := a.shape
+	starts := []int{0}
 	for k, e := range expansions {
 		starts = append(starts, starts[k]+e.Rows)
 	}
-	random, size := starts[len(s.Terms)], starts[len(s.Terms)]+s.Plain
+	random := starts[len(s.Terms)]
+	size := starts[len(s.Terms)] + s.Plain
 	// expand sets dst += E m, for the rows of m that belong to term k.
 	expand := func(dst dense.Mat, k int, m dense.Mat) dense.Mat {
 		expansions[k:k+1].AddMul(t.Solo(), dst, m.RowSlice(s.Span(s.Terms[k].Block)))
@@ -132,12 +144,14 @@ func (a *Accumulator) Parts(t parallel.Team, expansions dense.Diagonal) *Parts {
 	a.pairs.Mirror(t)
 	rooms := make([]dense.Arena, t.Size())
 	t.Each(len(s.Terms)*len(s.Terms), func(id, i int) {
-		k, l := i/len(s.Terms), i%len(s.Terms)
+		k := i / len(s.Terms)
+		l := i % len(s.Terms)
 		if l > k {
 			return
 		}
 		rooms[id].Reset()
-		to, sums := p.G.Slice(starts[k], starts[k+1], starts[l], starts[l+1]), a.pairs.At(&rooms[id], pair(s.Terms[k].Multiplier, s.Terms[l].Multiplier))
+		to := p.G.Slice(starts[k], starts[k+1], starts[l], starts[l+1])
+		sums := a.pairs.At(&rooms[id], pair(s.Terms[k].Multiplier, s.Terms[l].Multiplier))
 		sums = sums.ColSlice(s.Span(s.Terms[k].Block))
 		to.Zero()                                                       // as in Reset
 		if s.Terms[k].Block == s.Terms[l].Block && to.Rows == to.Cols { // then it is symmetric

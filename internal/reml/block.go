@@ -65,10 +65,12 @@ func (b *Block) weights(scale, v2 float64, power int) []float64 {
 func (b *Block) addGram(t parallel.Team, c dense.Mat, h []float64) {
 	const chunk = 1024
 	cols := b.sums.Cols
-	left, right := make([]float64, cols*min(chunk, len(h))), make([]float64, cols*min(chunk, len(h)))
+	left := make([]float64, cols*min(chunk, len(h)))
+	right := make([]float64, cols*min(chunk, len(h)))
 	for lo := 0; lo < len(h) && t.Err() == nil; lo += chunk {
 		rows := b.sums.RowSlice(lo, min(lo+chunk, len(h)))
-		transposed, scaled := dense.View(cols, rows.Rows, left), dense.View(rows.Rows, cols, right)
+		transposed := dense.View(cols, rows.Rows, left)
+		scaled := dense.View(rows.Rows, cols, right)
 		transposed.CopyT(rows)
 		for i := range rows.Rows {
 			simd.Affine(scaled.Row(i), rows.Row(i), 0, h[lo+i])
@@ -95,7 +97,10 @@ func (s *solver) absorb(at []Param) {
 		return
 	}
 	s.g.Copy(s.G)
-	if s.v2, s.blockLogDet, s.last = v2, 0, nil; v2 > 0 {
+	s.v2 = v2
+	s.blockLogDet = 0
+	s.last = nil
+	if v2 > 0 {
 		s.Block.addGram(s.team, s.g, s.Block.weights(-1, v2, 1))
 	}
 	for _, n := range s.Block.count {
@@ -120,10 +125,12 @@ func (s *solver) blockU(response int, rest []float64) []float64 {
 
 // blockForm returns V Bᵀ diag(v²/p^power) B V, on the first n selected columns.
 func (s *solver) blockForm(power, n int) dense.Mat {
-	gram, out := dense.New(s.G.Rows, s.G.Rows), dense.New(n, n)
+	gram := dense.New(s.G.Rows, s.G.Rows)
+	out := dense.New(n, n)
 	s.Block.addGram(s.team, gram, s.Block.weights(1, s.v2, power))
 	for i := range n {
-		from, to := gram.Row(s.index[i]), out.Row(i)
+		from := gram.Row(s.index[i])
+		to := out.Row(i)
 		for j := range to {
 			to[j] = s.v[i] * from[s.index[j]] * s.v[j]
 		}
@@ -147,12 +154,14 @@ func (s *solver) blockEDF(q, m dense.Mat) float64 {
 //
 // so every sum over them is a trace of Q with M = CᵀC or M₂ = Cᵀ diag(1/p) C.
 func (s *solver) blockDerivatives(e *expansion) {
-	q, md := e.q, s.precision(s.d)
+	q := e.q
+	md := s.precision(s.d)
 	m := s.blockForm(2, q.Rows)
 	qm := dense.Mul(s.team, q, m)
 	squares := 2*simd.Dot(q.Data, s.blockForm(3, q.Rows).Data) + simd.Dot(qm.Data, qm.T().Data)
 
-	own, spread := 0.0, make([]float64, s.G.Rows)
+	own := 0.0
+	spread := make([]float64, s.G.Rows)
 	for g, u := range s.blockU(s.G.Rows-1, s.u) {
 		p := 1 + s.v2*s.Block.count[g]
 		e.energy[0] += u * u

@@ -14,7 +14,8 @@ import (
 func (s *solver) condition(at []Param, terms ...int) (*Problem, error) {
 	s.absorb(at)
 	reduced := *s.Problem
-	reduced.terms, reduced.Block = nil, nil
+	reduced.terms = nil
+	reduced.Block = nil
 
 	var columns selection
 	for k, param := range at {
@@ -22,7 +23,8 @@ func (s *solver) condition(at []Param, terms ...int) (*Problem, error) {
 			columns.addLive(s.Problem, k, param)
 		}
 	}
-	y, penalised := s.G.Rows-1, len(columns.index)
+	y := s.G.Rows - 1
+	penalised := len(columns.index)
 	if !s.ml {
 		columns.add(y-s.fixed, y)
 		reduced.fixed = 0
@@ -63,9 +65,11 @@ func (s *solver) eachAlone(at []Param, terms []int, visit func(k int, alone *Pro
 			}
 			continue
 		}
-		own, places := make([]Param, len(some)), make([]int, len(some))
+		own := make([]Param, len(some))
+		places := make([]int, len(some))
 		for i, k := range some {
-			own[i], places[i] = at[k], i
+			own[i] = at[k]
+			places[i] = i
 		}
 		reduced.solverOn(s.team, s.inner.Of(0)).eachAlone(own, places, func(i int, alone *Problem) {
 			visit(some[i], alone)

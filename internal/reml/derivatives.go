@@ -34,9 +34,15 @@ type expansion struct {
 // 1 or sⱼ. For ML, Q is the inverse of P's random block, except in uⱼuₖQⱼₖ.
 // If σ² is known, 1/σ² stands for m/d, and the term in d² goes.
 func (s *solver) derivatives() *expansion {
-	n, md := 2*len(s.terms), s.precision(s.d)
+	n := 2 * len(s.terms)
+	md := s.precision(s.d)
 	e := &expansion{
-		model:     model{make([]float64, n), dense.New(n, n), make([]float64, len(s.terms)), make([]float64, len(s.terms))},
+		model: model{
+			gradient: make([]float64, n),
+			hessian:  dense.New(n, n),
+			edf:      make([]float64, len(s.terms)),
+			decay:    make([]float64, len(s.terms)),
+		},
 		q:         s.invert(s.determinant()),
 		weight:    [2][]float64{slices.Repeat([]float64{1}, s.random), make([]float64, s.random)},
 		weightedU: dense.New(len(s.u), n), energy: make([]float64, n),
@@ -69,7 +75,8 @@ func (s *solver) termDerivatives(e *expansion, k int) {
 	squares := make([]float64, hi)
 	e.edf[k] = s.edf(e.q, k)
 	for j := lo; j < hi; j++ {
-		u, diagonal := s.u[j], e.q.At(j, j)+s.precision(s.d)*s.u[j]*s.u[j]
+		u := s.u[j]
+		diagonal := e.q.At(j, j) + s.precision(s.d)*s.u[j]*s.u[j]
 		e.decay[k] += (1 - e.q.At(j, j)) * e.weight[1][j] / max(e.edf[k], 1e-9)
 		for c := range 2 {
 			e.gradient[2*k+c] += e.weight[c][j] * (diagonal - 1)

@@ -84,13 +84,15 @@ func (p *Problem) Refine(t parallel.Team, settings Settings, from Optimum) Optim
 	s := p.newSearch(t, settings)
 	start := candidate{point{at: from.at, converged: true}, from.kept}
 	if from.at == nil {
-		start.at, start.kept = slices.Repeat([]Param{off}, len(s.terms)), s.early()
+		start.at = slices.Repeat([]Param{off}, len(s.terms))
+		start.kept = s.early()
 		for k, t := range s.terms {
 			if t.Start != nil {
 				start.at[k] = Param{t.unit + t.Start.A, t.Start.Alpha}
 			}
 		}
-		start.point, from.Exhaustive = s.ascend(start.at, start.kept), true
+		start.point = s.ascend(start.at, start.kept)
+		from.Exhaustive = true
 	}
 	s.iterations += from.Iterations
 	return s.optimum(start, from.Exhaustive)
@@ -100,7 +102,17 @@ func (s *search) optimum(best candidate, exhaustive bool) Optimum {
 	if best.converged {
 		best.point = s.climb(best.at, fine)
 	}
-	o := Optimum{best.at, best.kept, best.logLik, s.score(best.logLik, best.kept), dense.Mat{}, best.converged, exhaustive, s.iterations, s.solver}
+	o := Optimum{
+		at:         best.at,
+		kept:       best.kept,
+		LogLik:     best.logLik,
+		Score:      s.score(best.logLik, best.kept),
+		Forms:      dense.Mat{},
+		Converged:  best.converged,
+		Exhaustive: exhaustive,
+		Iterations: s.iterations,
+		solver:     s.solver,
+	}
 	if _, hi := s.sides(); hi > 0 && !math.IsInf(s.try(best.at).logLik, -1) {
 		o.Forms = s.forms()
 	}
@@ -117,19 +129,23 @@ func (p *Problem) Estimate(t parallel.Team, o Optimum) (*Estimate, error) {
 
 func (s *solver) conclude(o Optimum) (*Estimate, error) {
 	e, err := s.estimate(o.at)
-	if err = cmp.Or(s.team.Err(), err); err != nil {
+	err = cmp.Or(s.team.Err(), err)
+	if err != nil {
 		return nil, err
 	}
 	for k := range e.Terms {
 		e.Terms[k].Kept = o.kept[k]
 	}
-	e.Converged, e.Exhaustive, e.Iterations = o.Converged, o.Exhaustive, o.Iterations
+	e.Converged = o.Converged
+	e.Exhaustive = o.Exhaustive
+	e.Iterations = o.Iterations
 	return e, nil
 }
 
 // GivenFixed returns the covariance if the last so many coefficients were known.
 func (e *Estimate) GivenFixed(t parallel.Team, fixed int) (dense.Mat, error) {
-	cov, n := e.Cov.Clone(), e.Cov.Rows
+	cov := e.Cov.Clone()
+	n := e.Cov.Rows
 	chol, err := dense.Factor(t, cov.Square(n-fixed, n).Clone())
 	if err == nil {
 		root := cov.RowSlice(n-fixed, n).Clone()
@@ -145,18 +161,30 @@ func (s *solver) coefficients(at []Param) (*Estimate, error) {
 	if err != nil {
 		return nil, fmt.Errorf("moran: the likelihood cannot be evaluated: %w", err)
 	}
-	e := &Estimate{LogLik: logLik, LogDet: s.logDet(), D: s.d, SSE: s.d - simd.Dot(s.u[:s.random], s.u), Coef: make([]float64, s.G.Rows-1)}
+	e := &Estimate{
+		LogLik: logLik,
+		LogDet: s.logDet(),
+		D:      s.d,
+		SSE:    s.d - simd.Dot(s.u[:s.random], s.u),
+		Coef:   make([]float64, s.G.Rows-1),
+	}
 	for k, param := range at {
 		if s.terms[k].Flat {
 			param.Alpha = 0
 		}
-		e.Terms = append(e.Terms, TermEstimate{Param: param, Relative: Param{param.A - s.terms[k].unit, param.Alpha}, Kept: true, AtCeiling: param.A >= s.terms[k].ceiling()})
+		e.Terms = append(e.Terms, TermEstimate{
+			Param:     param,
+			Relative:  Param{param.A - s.terms[k].unit, param.Alpha},
+			Kept:      true,
+			AtCeiling: param.A >= s.terms[k].ceiling(),
+		})
 	}
 	for i, j := range s.index {
 		e.Coef[j] = s.v[i] * s.u[i]
 	}
 	if s.Block != nil {
-		e.Effects, e.Shrink = s.blockU(s.G.Rows-1, s.u), s.Block.weights(1, s.v2, 1)
+		e.Effects = s.blockU(s.G.Rows-1, s.u)
+		e.Shrink = s.Block.weights(1, s.v2, 1)
 		e.SSE -= simd.Dot(e.Effects, e.Effects)
 		simd.Scale(e.Effects, math.Sqrt(s.v2))
 	}
@@ -182,7 +210,8 @@ func (s *solver) estimate(at []Param) (*Estimate, error) {
 	s.last = nil
 	s.team.Spans(q.Rows, 256, func(_, lo, hi int) {
 		for i := lo; i < hi; i++ {
-			from, to := q.Row(i), e.Cov.Row(s.index[i])
+			from := q.Row(i)
+			to := e.Cov.Row(s.index[i])
 			for j, column := range s.index {
 				to[column] = s.v[i] * (from[j] * s.v[j])
 			}

@@ -18,11 +18,14 @@ func pairKey(lower, upper int32) uint64 { return uint64(lower)<<32 | uint64(uppe
 
 // AddLevels adds the rest of a tile.
 func (a *Accumulator) AddLevels(tile Tile) {
-	l, n, cols := &a.levels, len(tile.Weight), a.shape.columns()
+	l := &a.levels
+	n := len(tile.Weight)
+	cols := a.shape.columns()
 	if len(l.scratch) < (2*cols+1)*n {
 		l.scratch = make([]float64, (2*cols+1)*n)
 	}
-	design, rows := dense.View(cols, n, l.scratch), dense.View(n, cols+1, l.scratch[cols*n:])
+	design := dense.View(cols, n, l.scratch)
+	rows := dense.View(n, cols+1, l.scratch[cols*n:])
 	tile.Design(design)
 	rows.ColSlice(0, cols).CopyT(design)
 	for i, w := range tile.Weight {
@@ -42,7 +45,8 @@ func (a *Accumulator) mergeLevels(other *levelSums) {
 	if l.merged.Rows == 0 {
 		l.merged = dense.New(a.shape.Levels, a.shape.columns()+1)
 	}
-	if other.recent.MoveTo(l.merged); other == l {
+	other.recent.MoveTo(l.merged)
+	if other == l {
 		return
 	}
 	for i, sum := range other.merged.Data {

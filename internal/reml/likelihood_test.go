@@ -30,7 +30,8 @@ func eachPoint(t *testing.T, test func(*testing.T, sample, *solver, []Param)) {
 func TestProductsMergeAndExpand(t *testing.T) {
 	s := draw(4)
 	n := len(s.weight)
-	total, part := NewAccumulator(s.shape()), NewAccumulator(s.shape())
+	total := NewAccumulator(s.shape())
+	part := NewAccumulator(s.shape())
 	for lo := 0; lo < n; lo += 37 {
 		part.Add(parallel.Team{}, s.tile(lo, min(n, lo+37)))
 		if lo%3 == 0 {
@@ -51,8 +52,11 @@ func TestProductsMergeAndExpand(t *testing.T) {
 
 // gaussian is the model with nothing compressed: y ~ N(Xb, σ²Σ), Σ = ZV²Zᵀ + W⁻¹.
 func gaussian(t *testing.T, s sample, at []Param) (logLik float64, b []float64, cov *mat.Dense) {
-	d, n, rank := s.design(), len(s.weight), len(s.decay)
-	random, k := len(at)*rank, s.plain.Rows-1
+	d := s.design()
+	n := len(s.weight)
+	rank := len(s.decay)
+	random := len(at) * rank
+	k := s.plain.Rows - 1
 	for j := range random {
 		floats.Scale(math.Exp(at[j/rank].A+at[j/rank].Alpha*s.decay[j%rank]), d.RawRowView(j))
 	}
@@ -68,15 +72,19 @@ func gaussian(t *testing.T, s sample, at []Param) (logLik float64, b []float64, 
 		t.Fatal("Σ is singular")
 	}
 	cross.Mul(xy, &solved)
-	cov, coef := new(mat.Dense), new(mat.Dense)
+	cov = new(mat.Dense)
+	coef := new(mat.Dense)
 	if err := cov.Inverse(cross.Slice(0, k, 0, k)); err != nil {
 		t.Fatal(err)
 	}
 	coef.Mul(cov, cross.Slice(0, k, k, k+1))
 	b = coef.RawMatrix().Data
-	squares, m, logDet := cross.At(k, k)-floats.Dot(b, cross.RawRowView(k)[:k]), float64(n), chol.LogDet()
+	squares := cross.At(k, k) - floats.Dot(b, cross.RawRowView(k)[:k])
+	m := float64(n)
+	logDet := chol.LogDet()
 	if !s.ml {
-		m, logDet = m-float64(k), logDet+math.Log(mat.Det(cross.Slice(0, k, 0, k)))
+		m -= float64(k)
+		logDet += math.Log(mat.Det(cross.Slice(0, k, 0, k)))
 	}
 	return -logDet/2 - m/2*(1+math.Log(2*math.Pi*squares/m)), b, cov
 }
@@ -116,7 +124,8 @@ func TestDerivativesAreFiniteDifferences(t *testing.T) {
 
 func TestOneTermStepIsTheJointLikelihood(t *testing.T) {
 	eachPoint(t, func(t *testing.T, _ sample, s *solver, at []Param) {
-		k, here := len(at)-1, point{at: at}
+		k := len(at) - 1
+		here := point{at: at}
 		reduced := fixture.Must(s.condition(at, k))
 		fixture.Near(t, "reduced ℓ", fixture.Must(reduced.newSolver(parallel.Team{}).profile(at[k:])), fixture.Must(s.profile(at)), 1e-7)
 
@@ -135,9 +144,11 @@ func TestASweepFollowsItsOwnChanges(t *testing.T) {
 				terms = append(terms, k)
 			}
 		}
-		joint, at := s.newSolver(parallel.Team{}), slices.Clone(at)
+		joint := s.newSolver(parallel.Team{})
+		at = slices.Clone(at)
 		s.eachAlone(at, terms, func(k int, alone *Problem) {
-			at[k].A, visited = at[k].A-0.5, append(visited, k)
+			at[k].A -= 0.5
+			visited = append(visited, k)
 			fixture.Near(t, "ℓ alone", fixture.Must(alone.newSolver(parallel.Team{}).profile(at[k:k+1])), fixture.Must(joint.profile(at)), 1e-7)
 		})
 		if !slices.Equal(visited, terms) {

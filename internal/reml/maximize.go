@@ -34,13 +34,16 @@ func (o Objective) Climb(start []float64, maxIterations int) Summit {
 			gain, length, bounded := m.step(variables(x, o.Min, o.Max), radius)
 			logLik := o.F(x)
 			ratio := (logLik - here.LogLik + o.Noise) / gain
-			if here.Converged = !bounded && !(gain > fine+o.Noise); ratio > 0 {
-				here.X, here.LogLik = x, logLik
+			here.Converged = !bounded && !(gain > fine+o.Noise)
+			if ratio > 0 {
+				here.X = x
+				here.LogLik = logLik
 			}
 			if here.Converged {
 				return here
 			}
-			if radius = resize(radius, length, ratio); ratio > 0 {
+			radius = resize(radius, length, ratio)
+			if ratio > 0 {
 				break
 			}
 		}
@@ -50,14 +53,16 @@ func (o Objective) Climb(start []float64, maxIterations int) Summit {
 
 func (o Objective) expand(at Summit) model {
 	const h = 1e-4
-	n, x := len(at.X), slices.Clone(at.X)
+	n := len(at.X)
+	x := slices.Clone(at.X)
 	// both returns the first and second central differences along a move in i and j.
 	both := func(i, j int) (first, second float64) {
 		x[i], x[j] = at.X[i]+h, at.X[j]+h
 		up := o.F(x)
 		x[i], x[j] = at.X[i]-h, at.X[j]-h
 		down := o.F(x)
-		if copy(x, at.X); math.IsInf(up+down, -1) {
+		copy(x, at.X)
+		if math.IsInf(up+down, -1) {
 			return 0, 0
 		}
 		return (up - down) / (2 * h), (up - 2*at.LogLik + down) / (h * h)
@@ -86,22 +91,26 @@ type Slope struct {
 // Pursue climbs such a function within bounds. It learns the rest of the Hessian from the steps that it
 // takes, by symmetric rank-one updates. The summit is the highest point that f was called at.
 func Pursue(f func(x []float64) Slope, start, lo, hi []float64, maxIterations int, tolerance float64) Summit {
-	at, rest := f(start), dense.New(len(start), len(start))
+	at := f(start)
+	rest := dense.New(len(start), len(start))
 	here := Summit{X: slices.Clone(start), LogLik: at.LogLik}
 	for radius := 0.5; here.Iterations < maxIterations && !math.IsInf(here.LogLik, -1); here.Iterations++ {
 		m := model{gradient: at.Gradient, hessian: at.Hessian.Clone()}
 		simd.AddScaled(m.hessian.Data, 1, rest.Data)
 		x := slices.Clone(here.X)
 		gain, length, bounded := m.step(variables(x, lo, hi), radius)
-		if here.Converged = !bounded && !(gain > tolerance); here.Converged {
+		here.Converged = !bounded && !(gain > tolerance)
+		if here.Converged {
 			break
 		}
 		next := f(x)
-		if radius = resize(radius, length, (next.LogLik-here.LogLik)/gain); !(next.LogLik > here.LogLik) {
+		radius = resize(radius, length, (next.LogLik-here.LogLik)/gain)
+		if !(next.LogLik > here.LogLik) {
 			simd.Scale(rest.Data, 0.5)
 			continue
 		}
-		step, miss := slices.Clone(x), make([]float64, len(x))
+		step := slices.Clone(x)
+		miss := make([]float64, len(x))
 		simd.AddScaled(step, -1, here.X)
 		for i := range miss {
 			miss[i] = next.Gradient[i] - at.Gradient[i] - (simd.Dot(step, at.Hessian.Row(i))+simd.Dot(step, next.Hessian.Row(i)))/2 - simd.Dot(step, rest.Row(i))
@@ -111,7 +120,9 @@ func Pursue(f func(x []float64) Slope, start, lo, hi []float64, maxIterations in
 				simd.AddScaled(rest.Row(i), v/along, miss)
 			}
 		}
-		at, here.X, here.LogLik = next, x, next.LogLik
+		at = next
+		here.X = x
+		here.LogLik = next.LogLik
 	}
 	return here
 }
@@ -119,7 +130,7 @@ func Pursue(f func(x []float64) Slope, start, lo, hi []float64, maxIterations in
 func variables(x, lo, hi []float64) []variable {
 	free := make([]variable, len(x))
 	for i := range x {
-		free[i] = variable{i, &x[i], lo[i], hi[i], 1, 0}
+		free[i] = variable{place: i, value: &x[i], lo: lo[i], hi: hi[i], unit: 1, drag: 0}
 	}
 	return free
 }

@@ -37,7 +37,8 @@ func (s *search) climbUnless(start []Param, tolerance float64, known point) poin
 	for radius, steps := 2.0, 0; steps < s.MaxIterations && !math.IsInf(here.logLik, -1) && s.team.Err() == nil; steps++ {
 		s.iterations++
 		s.Step()
-		m, noise := s.derivatives().model, s.noise()
+		m := s.derivatives().model
+		noise := s.noise()
 		if at, changed := m.fade(here.at); changed {
 			if next := s.try(at); next.logLik >= here.logLik {
 				here = next
@@ -63,7 +64,8 @@ func (s *search) climbUnless(start []Param, tolerance float64, known point) poin
 				return here
 			}
 			ratio := (next.logLik - here.logLik + noise) / gain
-			if radius = resize(radius, length, ratio); ratio > 0 {
+			radius = resize(radius, length, ratio)
+			if ratio > 0 {
 				here = next
 				break
 			}
@@ -78,7 +80,8 @@ func (p *Problem) alike(a, b []Param) bool {
 		if a[k].On() != b[k].On() {
 			return false
 		}
-		first, slope := a[k].A-b[k].A, a[k].Alpha-b[k].Alpha
+		first := a[k].A - b[k].A
+		slope := a[k].Alpha - b[k].Alpha
 		if a[k].On() && (math.Abs(first) > 0.5 || slices.ContainsFunc(t.Decay, func(s float64) bool { return math.Abs(first+slope*s) > 0.5 })) {
 			return false
 		}
@@ -104,9 +107,11 @@ func (s *solver) noise() float64 { return 1e-15 * s.yy * s.precision(s.d) }
 func (m model) fade(at []Param) (faded []Param, changed bool) {
 	faded = slices.Clone(at)
 	for k, p := range at {
-		g, h := m.gradient[2*k], m.hessian.At(2*k, 2*k)
+		g := m.gradient[2*k]
+		h := m.hessian.At(2*k, 2*k)
 		if p.On() && m.edf[k] < 0.1 && g <= 0 && g <= h/4 {
-			faded[k], changed = off, true
+			faded[k] = off
+			changed = true
 		}
 	}
 	return faded, changed
@@ -119,12 +124,19 @@ func (s *solver) propose(m model, from []Param, radius float64) (to []Param, gai
 	var free []variable
 	for k := range to {
 		if p := &to[k]; p.On() {
-			free = append(free, variable{2 * k, &p.A, math.Inf(-1), s.terms[k].ceiling(), 1, 0})
+			free = append(free, variable{place: 2 * k, value: &p.A, lo: math.Inf(-1), hi: s.terms[k].ceiling(), unit: 1, drag: 0})
 			if !s.terms[k].Flat {
 				// Large values of α differ little, so its unit grows with it. The valleys of ℓ hold
 				// the variance of the columns that matter, so a moves along with α at no cost.
 				unit := (1 + p.Alpha) / 2
-				free = append(free, variable{2*k + 1, &p.Alpha, 0, MaxAlpha, unit, -unit * m.decay[k]})
+				free = append(free, variable{
+					place: 2*k + 1,
+					value: &p.Alpha,
+					lo:    0,
+					hi:    MaxAlpha,
+					unit:  unit,
+					drag:  -unit * m.decay[k],
+				})
 			}
 		}
 	}

@@ -42,8 +42,11 @@ func NewOrthonormal(along, outside dense.Mat, n int, ml bool) *Orthonormal {
 func (o *Orthonormal) LogLik(v2 []float64) float64 {
 	logDet, product := 0.0, 1.0
 	for j, v := range v2 {
-		if o.shrink[j], product = 1/(1+v), product*(1+v); product > 1e200 {
-			logDet, product = logDet+math.Log(product), 1
+		o.shrink[j] = 1 / (1 + v)
+		product *= 1 + v
+		if product > 1e200 {
+			logDet += math.Log(product)
+			product = 1
 		}
 	}
 	for k := range o.rest.Rows {
@@ -63,7 +66,9 @@ func (o *Orthonormal) LogLik(v2 []float64) float64 {
 func (o *Orthonormal) Estimate(v2 []float64) *Estimate {
 	k := o.problem.fixed
 	e := &Estimate{LogLik: o.LogLik(v2), Cov: dense.New(k, k), Terms: make([]TermEstimate, 1)}
-	gram, b, gamma := dense.Cholesky{Mat: o.rest.Square(0, k)}, slices.Clone(o.rest.Row(k)[:k]), slices.Clone(o.Along.Row(k))
+	gram := dense.Cholesky{Mat: o.rest.Square(0, k)}
+	b := slices.Clone(o.rest.Row(k)[:k])
+	gamma := slices.Clone(o.Along.Row(k))
 	gram.Backward(b)
 	gram.Inverse(parallel.Team{}, e.Cov)
 	for l, coef := range b {

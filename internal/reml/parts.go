@@ -39,7 +39,8 @@ type Change struct {
 func (c Change) apply(t parallel.Team, m dense.Mat) dense.Mat {
 	out := dense.MulT(t, m.ColSlice(m.Cols-c.Tail.Cols, m.Cols), c.Tail)
 	for i := range m.Rows {
-		from, to := m.Row(i), out.Row(i)
+		from := m.Row(i)
+		to := out.Row(i)
 		for j, k := range c.From {
 			to[j] += c.Scale[j] * from[k]
 		}
@@ -49,7 +50,8 @@ func (c Change) apply(t parallel.Team, m dense.Mat) dense.Mat {
 
 // Add adds the rows of q, after a change.
 func (p *Parts) Add(t parallel.Team, q *Parts, c Change) {
-	p.N, p.SumLogW = p.N+q.N, p.SumLogW+q.SumLogW+float64(q.N)*math.Log(c.Weight)
+	p.N += q.N
+	p.SumLogW = p.SumLogW + q.SumLogW + float64(q.N)*math.Log(c.Weight)
 	simd.AddScaled(p.G.Data, c.Weight, c.apply(t, c.apply(t, q.G).T()).Data)
 	p.G.Mirror()
 	for lo := 0; lo < q.Levels.Rows && t.Err() == nil; lo += 1024 {
@@ -62,14 +64,16 @@ func (p *Parts) Add(t parallel.Team, q *Parts, c Change) {
 		}
 	}
 	for pair, w := range q.shared {
-		a, b := c.Levels[pair>>32], c.Levels[uint32(pair)]
+		a := c.Levels[pair>>32]
+		b := c.Levels[uint32(pair)]
 		p.shared[pairKey(min(a, b), max(a, b))] += c.Weight * w
 	}
 }
 
 // Plus adds the rows of q, which has the same columns.
 func (p *Parts) Plus(q *Parts) {
-	p.N, p.SumLogW = p.N+q.N, p.SumLogW+q.SumLogW
+	p.N += q.N
+	p.SumLogW += q.SumLogW
 	simd.AddScaled(p.G.Data, 1, q.G.Data)
 	simd.AddScaled(p.Levels.Data, 1, q.Levels.Data)
 	for pair, w := range q.shared {
@@ -83,7 +87,8 @@ func (p *Parts) Products(absorbed int) *Products {
 	if p.Levels.Rows == 0 {
 		return out
 	}
-	kept, cols := p.Levels.Rows-absorbed, p.G.Rows
+	kept := p.Levels.Rows - absorbed
+	cols := p.G.Rows
 	out.G = dense.New(kept+cols, kept+cols)
 	out.G.Square(kept, kept+cols).Copy(p.G)
 	out.G.Slice(kept, kept+cols, 0, kept).CopyT(p.Levels.Slice(absorbed, p.Levels.Rows, 0, cols))
@@ -92,7 +97,9 @@ func (p *Parts) Products(absorbed int) *Products {
 	}
 	b := &Block{sums: p.Levels.Slice(0, absorbed, 0, cols), offset: kept, first: make([]int, absorbed+1)}
 	for _, pair := range slices.Sorted(maps.Keys(p.shared)) {
-		lower, column, w := int(pair>>32), int(uint32(pair))-absorbed, p.shared[pair]
+		lower := int(pair >> 32)
+		column := int(uint32(pair)) - absorbed
+		w := p.shared[pair]
 		if lower >= absorbed {
 			out.G.Set(column, lower-absorbed, w)
 			continue
@@ -104,7 +111,8 @@ func (p *Parts) Products(absorbed int) *Products {
 		b.first[level+1] += b.first[level]
 		b.count = append(b.count, p.Levels.At(level, cols))
 	}
-	if out.G.Mirror(); absorbed > 0 {
+	out.G.Mirror()
+	if absorbed > 0 {
 		out.Block = b
 	}
 	return out
@@ -117,7 +125,8 @@ func (p *Parts) Code(c *store.Codec, columns int, ends []int) {
 		levels = ends[len(ends)-1]
 	}
 	c.Float(&p.SumLogW)
-	if c.Triangle(&p.G, columns); c.Reading() {
+	c.Triangle(&p.G, columns)
+	if c.Reading() {
 		p.G.Mirror()
 		p.shared = map[uint64]float64{}
 	}
@@ -126,7 +135,8 @@ func (p *Parts) Code(c *store.Codec, columns int, ends []int) {
 	store.List(c, &pairs, func(pair *uint64) {
 		w := p.shared[*pair]
 		c.Word(pair)
-		if c.Float(&w); c.Reading() {
+		c.Float(&w)
+		if c.Reading() {
 			factor := func(level uint64) int {
 				k, _ := slices.BinarySearch(ends, int(min(level, math.MaxInt32-1))+1)
 				return k
@@ -142,8 +152,10 @@ func (p *Parts) Code(c *store.Codec, columns int, ends []int) {
 func (b *Block) Code(c *store.Codec, levels, others int) int {
 	cols := b.sums.Cols
 	store.Int(c, &cols, math.MaxInt32)
-	if c.Matrix(&b.sums, levels, cols); c.Reading() {
-		b.offset, b.first = others, []int{0}
+	c.Matrix(&b.sums, levels, cols)
+	if c.Reading() {
+		b.offset = others
+		b.first = []int{0}
 	}
 	for level := range levels {
 		var links []link

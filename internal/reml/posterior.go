@@ -41,9 +41,11 @@ type node struct {
 // posterior returns a rule that averages over the parameters of a one-term problem.
 // The cells of α close in on its posterior, until none has half of it.
 func (p *Problem) posterior(t parallel.Team, prior func(alpha float64) func(a float64) float64) (rule []node) {
-	rays, mass := make([][]node, cells), make([]float64, cells)
+	rays := make([][]node, cells)
+	mass := make([]float64, cells)
 	if p.terms[0].Flat {
-		rays, mass = rays[:1], mass[:1]
+		rays = rays[:1]
+		mass = mass[:1]
 	}
 	for round, lo, hi := 0, 0.0, lastShare; round < 4; round++ {
 		width := (hi - lo) / cells
@@ -57,8 +59,11 @@ func (p *Problem) posterior(t parallel.Team, prior func(alpha float64) func(a fl
 		rule = rule[:0]
 		for i, nodes := range rays {
 			for _, n := range nodes {
-				if n.weight *= mass[i]; n.weight > 1e-4 {
-					rule, first, last = append(rule, n), min(first, i), i
+				n.weight *= mass[i]
+				if n.weight > 1e-4 {
+					rule = append(rule, n)
+					first = min(first, i)
+					last = i
 				}
 			}
 		}
@@ -92,7 +97,8 @@ func (r *ray) integrate(alpha float64, prior func(a float64) float64) (nodes []n
 
 // normalise turns logarithms into shares, and returns the log of their total.
 func normalise(x []float64) float64 {
-	top, sum := slices.Max(x), 0.0
+	top := slices.Max(x)
+	sum := 0.0
 	if math.IsInf(top, -1) {
 		clear(x)
 		return top

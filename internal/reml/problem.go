@@ -80,14 +80,16 @@ func NewProblem(products *Products, terms []Term, ml bool) *Problem {
 	p := &Problem{Products: *products, terms: slices.Clone(terms), ml: ml, constant: products.SumLogW / 2}
 	random := 0
 	for k := range p.terms {
-		t, top := &p.terms[k], 1e-100
+		t := &p.terms[k]
+		top := 1e-100
 		for j := range t.Decay {
 			top = max(top, p.G.At(random+j, random+j))
 		}
 		if p.absorbs(k) {
 			top = slices.Max(p.Block.count)
 		}
-		t.start, t.unit = random, -math.Log(top)/2
+		t.start = random
+		t.unit = -math.Log(top) / 2
 		random += len(t.Decay)
 	}
 	y := p.G.Rows - 1
@@ -129,7 +131,8 @@ type selection struct {
 // add appends columns [lo, hi) with vⱼ = 1.
 func (s *selection) add(lo, hi int) {
 	for j := lo; j < hi; j++ {
-		s.index, s.v = append(s.index, j), append(s.v, 1)
+		s.index = append(s.index, j)
+		s.v = append(s.v, 1)
 	}
 }
 
@@ -140,7 +143,8 @@ func (s *selection) addLive(p *Problem, k int, at Param) {
 	floor := t.unit + math.Log(1e-10/p.m)/2
 	for j, decay := range t.Decay {
 		if theta := at.A + at.Alpha*decay; theta > floor {
-			s.index, s.v = append(s.index, t.start+j), append(s.v, math.Exp(theta))
+			s.index = append(s.index, t.start+j)
+			s.v = append(s.v, math.Exp(theta))
 		}
 	}
 }

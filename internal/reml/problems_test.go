@@ -36,7 +36,8 @@ func draw(seed uint64) sample {
 		d = drawSurfaces(rng)
 	}
 	b := fixture.Must(meigen.Exact(context.Background(), d.Coords, &meigen.Options{Kernel: meigen.Kernel(rng.IntN(2))}))
-	n, e := len(d.Y), fixture.Must(b.At(d.Coords)).RawMatrix()
+	n := len(d.Y)
+	e := fixture.Must(b.At(d.Coords)).RawMatrix()
 	s := sample{
 		basis: dense.View(n, e.Cols, e.Data).T(), plain: dense.New(len(d.X)+2, n),
 		weight: slices.Repeat([]float64{1}, n), ml: rng.IntN(4) == 0,
@@ -71,7 +72,9 @@ func drawSurfaces(rng *rand.Rand) *moran.Data {
 	surface := func() []float64 {
 		z := make([]float64, n)
 		for range rng.IntN(3) {
-			size, a, phase := math.Exp(rng.NormFloat64()-0.5), math.Exp(2.5*rng.Float64()-1), 7*rng.Float64()
+			size := math.Exp(rng.NormFloat64() - 0.5)
+			a := math.Exp(2.5*rng.Float64() - 1)
+			phase := 7 * rng.Float64()
 			for i := range z {
 				z[i] += size * math.Sin(a*d.Coords.X[i]+phase) * math.Cos(a*d.Coords.Y[i]-phase)
 			}

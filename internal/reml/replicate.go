@@ -64,7 +64,8 @@ func (p *Problem) NewReplicator(t parallel.Team, root Root, terms []TermEstimate
 func (r Root) respond(g dense.Mat, n int, along []float64, rng *rand.Rand) {
 	y := g.Rows - 1
 	for j := range along {
-		if z := rng.NormFloat64(); r.r.At(j, j) > 0 {
+		z := rng.NormFloat64()
+		if r.r.At(j, j) > 0 {
 			along[j] += z
 		}
 	}

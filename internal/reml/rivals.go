@@ -26,19 +26,23 @@ var shares = [...][2]Param{
 // ‖Gₖₗ‖² / (‖Gₖₖ‖ ‖Gₗₗ‖).
 func (p *Problem) rivals(kept []bool) (pairs [][2]int) {
 	squares := func(k, l int) float64 {
-		a, b, sum := &p.terms[k], &p.terms[l], 0.0
+		a := &p.terms[k]
+		b := &p.terms[l]
+		sum := 0.0
 		for j := range a.Decay {
 			row := p.G.Row(a.start + j)[b.start:][:len(b.Decay)]
 			sum += simd.Dot(row, row)
 		}
 		return sum
 	}
-	own, likeness := make([]float64, len(p.terms)), map[[2]int]float64{}
+	own := make([]float64, len(p.terms))
+	likeness := map[[2]int]float64{}
 	for k := range p.terms {
 		own[k] = math.Sqrt(squares(k, k))
 		for l := range k {
 			pair := [2]int{l, k}
-			if likeness[pair] = squares(k, l) / (own[k] * own[l]); kept[k] && kept[l] && likeness[pair] > 0.05 {
+			likeness[pair] = squares(k, l) / (own[k] * own[l])
+			if kept[k] && kept[l] && likeness[pair] > 0.05 {
 				pairs = append(pairs, pair)
 			}
 		}
@@ -66,7 +70,8 @@ func (s *search) otherShares(best point, pair [2]int, kept []bool) []point {
 	if err != nil {
 		return nil
 	}
-	unitK, unitL := s.terms[k].unit, s.terms[l].unit
+	unitK := s.terms[k].unit
+	unitL := s.terms[l].unit
 	from := append(shares[:len(shares):len(shares)],
 		[2]Param{{best.at[l].A - unitL, best.at[l].Alpha}, {best.at[k].A - unitK, best.at[k].Alpha}})
 
@@ -77,14 +82,16 @@ func (s *search) otherShares(best point, pair [2]int, kept []bool) []point {
 			others[j] = Param{s.terms[j].unit, 1}
 		}
 	}
-	starts, steps := make([]point, len(from)), make([]int, len(from))
-	known := point{[]Param{best.at[k], best.at[l]}, best.logLik, best.converged}
+	starts := make([]point, len(from))
+	steps := make([]int, len(from))
+	known := point{at: []Param{best.at[k], best.at[l]}, logLik: best.logLik, converged: best.converged}
 	s.team.Each(len(from), func(worker, i int) {
 		inner := search{solver: reduced.solverOn(s.team.Solo(), s.inner.Of(worker)), Settings: s.Settings}
 		top := inner.climbPast([]Param{{from[i][0].A + unitK, from[i][0].Alpha}, {from[i][1].A + unitL, from[i][1].Alpha}}, known)
 		at := slices.Clone(others)
 		at[k], at[l] = top.at[0], top.at[1]
-		starts[i], steps[i] = point{at: at, logLik: top.logLik}, inner.iterations
+		starts[i] = point{at: at, logLik: top.logLik}
+		steps[i] = inner.iterations
 	})
 	if s.team.Err() != nil {
 		return nil

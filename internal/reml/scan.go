@@ -21,7 +21,8 @@ type peak struct {
 // scan surveys a problem of one term. It returns ℓ with the term off, and the
 // best a for each of the alphas. Each worker has a room.
 func (p *Problem) scan(t parallel.Team, rooms []dense.Arena) (none float64, ridge []peak) {
-	if ridge = make([]peak, len(alphas)); p.terms[0].Flat {
+	ridge = make([]peak, len(alphas))
+	if p.terms[0].Flat {
 		ridge = ridge[:1]
 	}
 	t.Each(len(ridge), func(id, i int) {
@@ -63,14 +64,17 @@ func (p *Problem) newRay(t parallel.Team, room *dense.Arena, alpha float64) *ray
 	var live selection
 	for j, decay := range p.terms[0].Decay {
 		if s := math.Exp(alpha * decay); s > 1e-8 {
-			live.index, live.v = append(live.index, j), append(live.v, s)
+			live.index = append(live.index, j)
+			live.v = append(live.v, s)
 		}
 	}
-	n, tail := len(live.index), p.fixed+1
+	n := len(live.index)
+	tail := p.fixed + 1
 	live.add(p.G.Rows-tail, p.G.Rows)
 	sgs := room.New(n+tail, n)
 	for i, from := range live.index {
-		g, row := p.G.Row(from), sgs.Row(i)
+		g := p.G.Row(from)
+		row := sgs.Row(i)
 		row = row[:min(i+1, n)]
 		for j, column := range live.index[:len(row)] {
 			row[j] = g[column]
@@ -103,8 +107,11 @@ func (r *ray) at(a float64) float64 {
 		if !(pivot > 0) {
 			return math.Inf(-1)
 		}
-		if r.inverses[i], product = 1/pivot, product*pivot; product > 1e200 {
-			logDet, product = logDet+math.Log(product), 1
+		r.inverses[i] = 1 / pivot
+		product *= pivot
+		if product > 1e200 {
+			logDet += math.Log(product)
+			product = 1
 		}
 	}
 	r.rest.Copy(r.G.Square(r.G.Rows-r.rest.Rows, r.G.Rows))
@@ -129,11 +136,14 @@ func weightedSquares(x, w []float64) float64 {
 
 // maximize looks at every scale of a, and refines the best by halving the step.
 func (r *ray) maximize(f func(a float64) float64) (a, logLik float64) {
-	step, ceiling := 0.5, r.terms[0].ceiling()
-	a, logLik = ceiling, math.Inf(-1)
+	step := 0.5
+	ceiling := r.terms[0].ceiling()
+	a = ceiling
+	logLik = math.Inf(-1)
 	consider := func(x float64) {
 		if value := f(min(x, ceiling)); value > logLik {
-			a, logLik = min(x, ceiling), value
+			a = min(x, ceiling)
+			logLik = value
 		}
 	}
 	for x := ceiling; x > r.terms[0].unit-4; x -= step {

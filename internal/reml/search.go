@@ -37,8 +37,14 @@ func (p *Problem) newSearch(t parallel.Team, settings Settings) *search {
 // ascend places each kept term in turn at its best, and then climbs jointly. Variances are relative to σ², and
 // what later terms add to ℓ takes about that over m from log σ. So the earlier ones are raised to match.
 func (s *search) ascend(start []Param, kept []bool) point {
-	at, placed, last := slices.Clone(start), make([]float64, len(start)), 0.0
-	s.surveyEach(at, kept, func(k int, peaks []peak) { at[k], placed[k], last = peaks[0].Param, peaks[0].logLik, peaks[0].logLik })
+	at := slices.Clone(start)
+	placed := make([]float64, len(start))
+	last := 0.0
+	s.surveyEach(at, kept, func(k int, peaks []peak) {
+		at[k] = peaks[0].Param
+		placed[k] = peaks[0].logLik
+		last = peaks[0].logLik
+	})
 	for k, t := range s.terms {
 		if rise := (last - placed[k]) / s.m; kept[k] && s.Variance == 0 && rise > 0 && at[k].A+rise < t.ceiling() {
 			at[k].A += rise
@@ -72,7 +78,8 @@ func (s *search) explore(best point, kept []bool) point {
 			}
 			tried = append(tried, start.logLik)
 			if next := s.climbPast(start.at, best); next.logLik > best.logLik+better {
-				best, idle = next, -1
+				best = next
+				idle = -1
 			}
 		}
 	}

@@ -26,7 +26,8 @@ func TestNoRestartBeatsTheFit(t *testing.T) {
 			if !e.Converged {
 				t.Error("not converged")
 			}
-			s, rng := p.newSearch(parallel.Team{}, Settings{}), rand.New(rand.NewPCG(1, uint64(seed)))
+			s := p.newSearch(parallel.Team{}, Settings{})
+			rng := rand.New(rand.NewPCG(1, uint64(seed)))
 			for range 8 * len(p.terms) {
 				if r := s.climb(p.anywhere(rng), coarse); r.logLik > e.LogLik+0.01 {
 					t.Fatalf("a restart reached %.4f, the fit %.4f", r.logLik, e.LogLik)
@@ -41,8 +42,10 @@ func TestSelectionIsTheBestOfAllSets(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			sample := draw(seed)
-			p, settings := sample.problem(true), Settings{Price: []float64{1, math.Log(float64(len(sample.weight))) / 2}[seed/2%2]}
-			c, best := chooser{search: p.newSearch(parallel.Team{}, settings)}, math.Inf(-1)
+			p := sample.problem(true)
+			settings := Settings{Price: []float64{1, math.Log(float64(len(sample.weight))) / 2}[seed/2%2]}
+			c := chooser{search: p.newSearch(parallel.Team{}, settings)}
+			best := math.Inf(-1)
 			for set := 1; set < 1<<len(p.terms); set += 2 {
 				kept := make([]bool, len(p.terms))
 				for k := range kept {

@@ -27,7 +27,7 @@ type chooser struct {
 func (s *search) choose() (candidate, bool) {
 	all := s.early()
 	full := candidate{s.explore(s.ascend(slices.Repeat([]Param{off}, len(s.terms)), all), all), all}
-	c := chooser{s, full, map[string]candidate{}, math.MaxInt}
+	c := chooser{search: s, best: full, fits: map[string]candidate{}, budget: math.MaxInt}
 
 	// Backward elimination first, so that the bounds have a good score to beat.
 	strongestFirst := c.eliminate()
@@ -84,7 +84,8 @@ func (c *chooser) addLate() bool {
 	}
 	slices.SortStableFunc(trials, func(a, b candidate) int { return cmp.Compare(b.logLik, a.logLik) })
 	for _, trial := range trials {
-		if trial.point = c.climb(trial.at, coarse); c.score(trial.logLik, trial.kept) > c.score(c.best.logLik, c.best.kept)+better {
+		trial.point = c.climb(trial.at, coarse)
+		if c.score(trial.logLik, trial.kept) > c.score(c.best.logLik, c.best.kept)+better {
 			c.best = candidate{c.explore(trial.point, trial.kept), trial.kept}
 			return true
 		}
@@ -98,7 +99,8 @@ func (c *chooser) rank(full candidate) []int {
 	without := make([]float64, len(c.terms))
 	for k, t := range c.terms {
 		if (t.Optional || t.Late) && full.kept[k] {
-			optional, without[k] = append(optional, k), c.try(full.with(k, off)).logLik
+			optional = append(optional, k)
+			without[k] = c.try(full.with(k, off)).logLik
 		}
 	}
 	slices.SortStableFunc(optional, func(j, k int) int { return cmp.Compare(without[j], without[k]) })

@@ -67,13 +67,15 @@ func (s Shape) LevelBytes(levels int) float64 { return 8 * float64(levels) * flo
 
 // Bytes returns the size of an accumulator, without its sums over levels.
 func (s Shape) Bytes() float64 {
-	width, plain := float64(s.Width()), float64(s.Plain)
+	width := float64(s.Width())
+	plain := float64(s.Plain)
 	return 8 * (float64(s.Pairs())*width*width + float64(s.Multipliers())*width*plain + plain*plain)
 }
 
 // SolveBytes returns the memory that solving a problem of this shape takes.
 func (s Shape) SolveBytes() float64 {
-	columns, copies := float64(s.Levels-s.Absorbed+s.columns()), 4.0
+	columns := float64(s.Levels - s.Absorbed + s.columns())
+	copies := 4.0
 	if s.Absorbed > 0 {
 		copies = 9
 	}

@@ -31,7 +31,8 @@ func (s *solver) forms() dense.Mat {
 		responses = append(responses, j)
 	}
 	responses = append(responses, s.G.Rows-1)
-	forms, b := dense.New(len(responses), len(responses)), make([][]float64, len(responses))
+	forms := dense.New(len(responses), len(responses))
+	b := make([][]float64, len(responses))
 	for k, first := range responses {
 		b[k] = s.whitened(first)
 		for l, second := range responses[:k+1] {
@@ -80,14 +81,18 @@ func (p *Problem) plain() *Problem {
 	if !p.Corrected {
 		return p
 	}
-	whole, y := *p, p.G.Rows-1
+	whole := *p
+	y := p.G.Rows - 1
 	side, _ := p.sides()
-	whole.Corrected, whole.G = false, p.G.Clone()
+	whole.Corrected = false
+	whole.G = p.G.Clone()
 	simd.AddScaled(whole.G.Row(y), 0.5, whole.G.Row(side))
 	whole.G.Add(y, y, whole.G.At(y, side)/2)
-	if whole.G.Mirror(); p.Block != nil {
+	whole.G.Mirror()
+	if p.Block != nil {
 		b := *p.Block
-		whole.Block, b.sums = &b, b.sums.Clone()
+		whole.Block = &b
+		b.sums = b.sums.Clone()
 		for g := range b.sums.Rows {
 			b.sums.Add(g, y-b.offset, b.sums.At(g, side-b.offset)/2)
 		}

@@ -60,10 +60,12 @@ func (s *solver) profile(at []Param) (float64, error) {
 	if s.last != nil && slices.Equal(at, s.last) {
 		return s.logLik(s.logDet(), s.d) + s.correction(), nil
 	}
-	s.last, s.q = nil, dense.Mat{}
+	s.last = nil
+	s.q = dense.Mat{}
 	s.absorb(at)
 	y := s.G.Rows - 1
-	s.selection, s.ends = selection{s.index[:0], s.v[:0]}, s.ends[:0]
+	s.selection = selection{s.index[:0], s.v[:0]}
+	s.ends = s.ends[:0]
 	for k, param := range at {
 		s.addLive(s.Problem, k, param)
 		s.ends = append(s.ends, len(s.index))
@@ -72,7 +74,8 @@ func (s *solver) profile(at []Param) (float64, error) {
 	s.add(y-s.fixed, y)
 
 	var err error
-	if s.chol, err = dense.Factor(s.team, s.assemble(&s.pStore, s.selection, s.random)); err != nil {
+	s.chol, err = dense.Factor(s.team, s.assemble(&s.pStore, s.selection, s.random))
+	if err != nil {
 		return 0, err
 	}
 	s.u = s.u[:0]
@@ -80,7 +83,8 @@ func (s *solver) profile(at []Param) (float64, error) {
 		s.u = append(s.u, s.v[i]*s.g.At(y, j))
 	}
 	s.chol.Forward(s.u)
-	if s.d = s.g.At(y, y) - simd.Dot(s.u, s.u); !(s.d > 0) {
+	s.d = s.g.At(y, y) - simd.Dot(s.u, s.u)
+	if !(s.d > 0) {
 		return 0, dense.ErrNotPositive
 	}
 	s.chol.Backward(s.u)
@@ -114,12 +118,15 @@ func (s *solver) assemble(store *[]float64, columns selection, penalised int) de
 	runs = append(runs, n)
 	s.team.Limit(n/224).Spans(n, 64, func(_, first, last int) {
 		for i := first; i < last; i++ {
-			row, g := p.Row(i)[:i+1], s.g.Row(columns.index[i])
+			row := p.Row(i)[:i+1]
+			g := s.g.Row(columns.index[i])
 			for r := 0; runs[r] <= i; r++ {
-				lo, hi := runs[r], min(runs[r+1], i+1)
+				lo := runs[r]
+				hi := min(runs[r+1], i+1)
 				simd.Mul(row[lo:hi], g[columns.index[lo]:], columns.v[lo:])
 			}
-			if simd.Scale(row, columns.v[i]); i < penalised {
+			simd.Scale(row, columns.v[i])
+			if i < penalised {
 				row[i]++
 			}
 		}

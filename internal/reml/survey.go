@@ -48,7 +48,8 @@ const mostScanned = 300
 func (p *Problem) surveyWide(t parallel.Team, present Param) []peak {
 	term := p.terms[0]
 	floor := slices.Sorted(slices.Values(term.Decay))[len(term.Decay)-mostScanned/2]
-	broad, s := *p, p.newSearch(t, Settings{})
+	broad := *p
+	s := p.newSearch(t, Settings{})
 	broad.terms = []Term{{unit: term.unit}}
 	var columns selection
 	for j, decay := range term.Decay {

@@ -46,11 +46,13 @@ func (m model) step(free []variable, radius float64) (gain, length float64, boun
 			return 0, 0, false
 		}
 		x := dense.Mul(parallel.Team{}, dense.View(1, len(z), z), axes).Data
-		share, first := 1.0, -1
+		share := 1.0
+		first := -1
 		for i, v := range free {
 			room := max((v.lo-*v.value)/v.unit/x[i], (v.hi-*v.value)/v.unit/x[i])
 			if x[i] != 0 && room < share {
-				share, first = room, i
+				share = room
+				first = i
 			}
 		}
 		if first >= 0 && free[first].blocked(x[first]) {
@@ -74,7 +76,8 @@ func (m model) step(free []variable, radius float64) (gain, length float64, boun
 func axesOf(free []variable) dense.Mat {
 	axes := dense.New(len(free), len(free))
 	for i, v := range free {
-		if axes.Set(i, i, 1); i > 0 && free[i-1].place == v.place-1 {
+		axes.Set(i, i, 1)
+		if i > 0 && free[i-1].place == v.place-1 {
 			axes.Set(i, i-1, v.drag)
 		}
 	}
@@ -83,7 +86,8 @@ func axesOf(free []variable) dense.Mat {
 
 // restrict returns the gradient and Hessian in the given variables and their units.
 func (m model) restrict(free []variable) ([]float64, dense.Mat) {
-	g, h := make([]float64, len(free)), dense.New(len(free), len(free))
+	g := make([]float64, len(free))
+	h := dense.New(len(free), len(free))
 	for i, v := range free {
 		g[i] = m.gradient[v.place] * v.unit
 		for j, w := range free {
@@ -105,7 +109,8 @@ func trustStep(g []float64, h dense.Mat, radius float64) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	along, step := make([]float64, len(g)), make([]float64, len(g))
+	along := make([]float64, len(g))
+	step := make([]float64, len(g))
 	for i := range along {
 		along[i] = simd.Dot(g, pairs.Vectors.Row(i))
 	}

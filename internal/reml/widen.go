@@ -22,22 +22,27 @@ import (
 // variance, and adds nothing.
 func (p *Problem) Widen(t parallel.Team, e *Estimate, advance func(terms int)) error {
 	restricted := *p.plain()
-	restricted.ml, restricted.m = false, float64(p.N-p.fixed)
-	s, here := restricted.newSolver(t), point{}
+	restricted.ml = false
+	restricted.m = float64(p.N - p.fixed)
+	s := restricted.newSolver(t)
+	here := point{}
 	for _, term := range e.Terms {
 		here.at = append(here.at, term.Param)
 	}
 	for k, term := range p.terms {
 		if e.Terms[k].Kept && !p.absorbs(k) {
 			root, err := s.excess(here.at, k)
-			if err = cmp.Or(t.Err(), err); err != nil {
+			err = cmp.Or(t.Err(), err)
+			if err != nil {
 				return err
 			}
 			held, err := s.estimate(here.with(k, off))
-			if err = cmp.Or(t.Err(), err); err != nil {
+			err = cmp.Or(t.Err(), err)
+			if err != nil {
 				return err
 			}
-			lo, hi := term.start, term.start+len(term.Decay)
+			lo := term.start
+			hi := term.start + len(term.Decay)
 			moves := dense.New(root.Rows, e.Cov.Cols)
 			moves.ColSlice(lo, hi).Copy(root)
 			dense.AddMul(t, moves, -1, dense.Mul(t, root, s.g.Slice(lo, hi, 0, e.Cov.Cols)), held.Cov)

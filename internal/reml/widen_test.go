@@ -16,7 +16,9 @@ import (
 // gridExcess is Δ for all columns, from the whole model at each point of a fine
 // grid in the parameters of term k.
 func gridExcess(p *Problem, at []Param, k int) *mat.SymDense {
-	s, t, size := p.newSolver(parallel.Team{}), p.terms[k], p.G.Rows-1
+	s := p.newSolver(parallel.Team{})
+	t := p.terms[k]
+	size := p.G.Rows - 1
 	logSD := func(param Param) float64 {
 		sum := 0.0
 		for j, decay := range t.Decay {
@@ -26,7 +28,8 @@ func gridExcess(p *Problem, at []Param, k int) *mat.SymDense {
 	}
 	fitted := fixture.Must(s.estimate(at))
 	cov := mat.NewSymDense(size, slices.Clone(fitted.Cov.Data))
-	mean, total := mat.NewSymDense(size, nil), 0.0
+	mean := mat.NewSymDense(size, nil)
+	total := 0.0
 	for share := lastShare / 160; share < lastShare; share += lastShare / 80 {
 		for a := t.unit - 6; a < t.ceiling(); a += 0.2 {
 			param := Param{a, share / (1 - share)}
@@ -51,15 +54,20 @@ func gridExcess(p *Problem, at []Param, k int) *mat.SymDense {
 func TestWidenIsTheIntegralOnAGrid(t *testing.T) {
 	for seed := range uint64(fixture.Repeats(6)) {
 		s := draw(seed)
-		s.ml, s.basis, s.decay = false, s.basis.RowSlice(0, 8), s.decay[:8]
+		s.ml = false
+		s.basis = s.basis.RowSlice(0, 8)
+		s.decay = s.decay[:8]
 		p := s.problem(false)
 		e := fixture.Must(p.Solve(parallel.Team{}, Settings{}))
 		var at []Param
 		for k := range e.Terms {
-			at, e.Terms[k].Kept = append(at, e.Terms[k].Param), k == len(e.Terms)-1
+			at = append(at, e.Terms[k].Param)
+			e.Terms[k].Kept = k == len(e.Terms)-1
 		}
-		k, size := len(at)-1, e.Cov.Rows
-		lo, hi := p.terms[k].start, p.terms[k].start+8
+		k := len(at) - 1
+		size := e.Cov.Rows
+		lo := p.terms[k].start
+		hi := p.terms[k].start + 8
 		var spectrum mat.EigenSym
 		if !spectrum.Factorize(gridExcess(p, at, k).SliceSym(lo, hi), true) {
 			t.Fatal("no eigenvectors")

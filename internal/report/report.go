@@ -50,7 +50,8 @@ func (t *Table) AddCounts(name string, counts ...int) {
 }
 
 func number(v float64) string {
-	switch size := max(v, -v); {
+	size := max(v, -v)
+	switch {
 	case v == 0:
 		return "0"
 	case size >= 999.95 && size < 1e10:
@@ -119,14 +120,16 @@ func Warnings(warnings []string) (s string) {
 
 // Stats returns the closing lines of a summary. A residual SE of 0 is left out.
 func Stats(s moran.Stats, method moran.Method, calibrated bool) string {
-	se, logLik := "Residual SE", "Log-likelihood"
+	se := "Residual SE"
+	logLik := "Log-likelihood"
 	if calibrated {
 		se += " (calibrated)"
 	}
 	if method == moran.REML {
 		logLik = "Restricted log-likelihood"
 	}
-	if se += " " + number(s.ResidSE) + ", adjusted"; s.ResidSE == 0 {
+	se += " " + number(s.ResidSE) + ", adjusted"
+	if s.ResidSE == 0 {
 		se = "Adjusted"
 	}
 	return fmt.Sprintf("\n%s R² %.4f, effective degrees of freedom %.1f\n%s %.2f, AIC %.2f, BIC %.2f\n",

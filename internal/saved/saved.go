@@ -64,10 +64,12 @@ func Load(r io.Reader, kind string, code func(*store.Codec)) error {
 		return err
 	}
 	if h.Version > Version {
-		return job.Refuse(moran.ErrVersion, "file", "the file has the newer format %d, and this release reads up to %d: upgrade the library", h.Version, Version)
+		return job.Refuse(moran.ErrVersion, "file",
+			"the file has the newer format %d, and this release reads up to %d: upgrade the library", h.Version, Version)
 	}
 	if found := strings.TrimRight(string(h.Kind[:]), "\x00"); found != kind {
-		return job.Refuse(moran.ErrMismatch, "file", "the file is of the kind %q, and not %q: use the function that loads that", found, kind)
+		return job.Refuse(moran.ErrMismatch, "file",
+			"the file is of the kind %q, and not %q: use the function that loads that", found, kind)
 	}
 	if h.Version == 0 {
 		return job.Refuse(moran.ErrFormat, "file", "the file is corrupted: its version is 0")
@@ -85,9 +87,11 @@ func read(r io.Reader) (h header, contents []byte, err error) {
 	// The buffer grows with what arrives, and not with what the header claims.
 	take := func(n uint64) ([]byte, error) {
 		var b bytes.Buffer
-		switch _, err := io.CopyN(&b, r, int64(min(n, math.MaxInt64))); {
+		_, err := io.CopyN(&b, r, int64(min(n, math.MaxInt64)))
+		switch {
 		case errors.Is(err, io.EOF):
-			return b.Bytes(), job.Refuse(moran.ErrFormat, "file", "the file is truncated: %d bytes or more are missing", n-uint64(b.Len()))
+			return b.Bytes(), job.Refuse(moran.ErrFormat, "file",
+				"the file is truncated: %d bytes or more are missing", n-uint64(b.Len()))
 		case err != nil:
 			return nil, fmt.Errorf("moran: loading: %w", err)
 		}
@@ -95,13 +99,16 @@ func read(r io.Reader) (h header, contents []byte, err error) {
 	}
 	head, err := take(headerSize)
 	if !bytes.HasPrefix(magic[:], head[:min(len(head), len(magic))]) {
-		return h, nil, job.Refuse(moran.ErrFormat, "file", "the file was not saved by this library, or is corrupted: it starts with %.8q", head)
-	} else if err != nil {
+		return h, nil, job.Refuse(moran.ErrFormat, "file",
+			"the file was not saved by this library, or is corrupted: it starts with %.8q", head)
+	}
+	if err != nil {
 		return h, nil, err
 	}
 	_, _ = binary.Decode(head, binary.LittleEndian, &h) // it has the size
 	if h.OwnSum == checksum(head[:headerSize-4]) {
-		if contents, err = take(h.Length); err != nil || h.Sum == checksum(contents) {
+		contents, err = take(h.Length)
+		if err != nil || h.Sum == checksum(contents) {
 			return h, contents, err
 		}
 	}

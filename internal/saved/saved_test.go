@@ -10,7 +10,8 @@ import (
 
 func ExampleSave() {
 	var file bytes.Buffer
-	names, back := []string{"east", "north"}, []string(nil)
+	names := []string{"east", "north"}
+	back := []string(nil)
 	err := saved.Save(&file, "names", func(c *store.Codec) { c.Texts(&names) })
 	fmt.Println(file.Len(), err, saved.Load(&file, "names", func(c *store.Codec) { c.Texts(&back) }))
 	fmt.Println(back)

@@ -40,9 +40,14 @@ func (r *Recipe) Validate() error {
 		return fmt.Errorf("%w (in option Knots)", err)
 	}
 	if r.Range != 0 && !(r.Range >= 1e-100 && r.Range <= 1e100) {
-		return job.Refuse(moran.ErrRange, "Range", "option Range is %v: it must be a distance above 0, or 0 for the default", r.Range)
+		return job.Refuse(moran.ErrRange, "Range",
+			"option Range is %v: it must be a distance above 0, or 0 for the default", r.Range)
 	}
-	return cmp.Or(job.Share("Threshold", r.Threshold), job.OneOf("Kernel", r.Kernel, Exponential, Gaussian, Spherical, Matern32, Matern52), job.NotNegative("Rank", r.Rank))
+	return cmp.Or(
+		job.Share("Threshold", r.Threshold),
+		job.OneOf("Kernel", r.Kernel, Exponential, Gaussian, Spherical, Matern32, Matern52),
+		job.NotNegative("Rank", r.Rank),
+	)
 }
 
 // Builder holds the steps that the two kinds of basis share.
@@ -62,7 +67,8 @@ func (r *Recipe) Build(j *job.Job, c moran.Coords, method func(*Builder) error) 
 		return nil, err
 	}
 	if sites.Len() < 3 {
-		return nil, job.Refuse(moran.ErrTooFew, "Coords", "the rows lie at only %d distinct sites: a basis needs at least 3", sites.Len())
+		return nil, job.Refuse(moran.ErrTooFew, "Coords",
+			"the rows lie at only %d distinct sites: a basis needs at least 3", sites.Len())
 	}
 	b, err := r.BuildOn(j, sites, method)
 	if err != nil {
@@ -74,7 +80,7 @@ func (r *Recipe) Build(j *job.Job, c moran.Coords, method func(*Builder) error) 
 
 // BuildOn is [Recipe.Build] for 3 or more sites.
 func (r *Recipe) BuildOn(j *job.Job, sites *Sites, method func(*Builder) error) (*Basis, error) {
-	b := &Builder{&Basis{Sites: sites, Count: sites.Len(), Kernel: r.Kernel, Extent: sites.Bounds()}, j, *r}
+	b := &Builder{Basis: &Basis{Sites: sites, Count: sites.Len(), Kernel: r.Kernel, Extent: sites.Bounds()}, job: j, recipe: *r}
 	if err := method(b); err != nil {
 		return nil, err
 	}
@@ -110,7 +116,9 @@ func (b *Builder) Decompose() error {
 	}
 	// Mean counts the unit diagonal, which changes nothing since v sums to 0.
 	b.Exact = true
-	b.Values, b.AtSites, b.Map = pairs.Values, pairs.Vectors.T(), pairs.Vectors
+	b.Values = pairs.Values
+	b.AtSites = pairs.Vectors.T()
+	b.Map = pairs.Vectors
 	for j, lambda := range b.Values {
 		simd.Scale(b.Map.Row(j), 1/(lambda+1))
 	}

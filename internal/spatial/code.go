@@ -18,7 +18,8 @@ func (b *Basis) Code(c *store.Codec) {
 	c.FloatList(&b.Values)
 	c.Require(!slices.ContainsFunc(b.Values, func(v float64) bool { return v <= 0 }), "an eigenvalue is not positive")
 	c.Texts(&b.Warnings)
-	if c.Bool(&onGraph); onGraph {
+	c.Bool(&onGraph)
+	if onGraph {
 		b.codeGraph(c)
 		return
 	}
@@ -28,7 +29,8 @@ func (b *Basis) Code(c *store.Codec) {
 	store.Int(c, &b.Count, math.MaxInt)
 	store.Int(c, &b.Kernel, int(Matern52))
 	c.Bool(&b.Exact, &b.Deferred, &b.Sites.LonLat)
-	if c.Float(&b.Range); c.Reading() && b.Sites.LonLat {
+	c.Float(&b.Range)
+	if c.Reading() && b.Sites.LonLat {
 		b.Sites.Radius = geom.EarthRadius
 	}
 	c.FloatList(&b.Mean)
@@ -40,7 +42,8 @@ func (b *Basis) Code(c *store.Codec) {
 	s := b.Sites
 	labels := slices.SortedFunc(maps.Keys(s.byLabel), func(a, b string) int { return cmp.Compare(s.byLabel[a], s.byLabel[b]) })
 	c.Texts(&labels)
-	if codePoints(c, &s.Points, len(labels), s.LonLat); c.Reading() {
+	codePoints(c, &s.Points, len(labels), s.LonLat)
+	if c.Reading() {
 		s.byLabel = map[string]int32{}
 		for site, label := range labels {
 			s.byLabel[label] = int32(site)
@@ -69,7 +72,8 @@ func (b *Basis) codeExtent(c *store.Codec) {
 
 func codePoints(c *store.Codec, p *geom.Points, n int, lonLat bool) {
 	if c.Reading() {
-		if *p = make(geom.Points, 2, 3); lonLat {
+		*p = make(geom.Points, 2, 3)
+		if lonLat {
 			*p = (*p)[:3]
 		}
 	}
@@ -87,8 +91,10 @@ func (b *Basis) codeGraph(c *store.Codec) {
 	c.Bool(&named)
 	c.Texts(&ids)
 	c.Require(len(ids) > 0, "the graph has no sites")
-	if c.Matrix(&b.AtSites, len(ids), len(b.Values)); c.Reading() {
-		if b.Graph = (&graph.Graph{Matrix: &csr.Matrix{Start: make([]int, len(ids)+1)}}); named {
+	c.Matrix(&b.AtSites, len(ids), len(b.Values))
+	if c.Reading() {
+		b.Graph = (&graph.Graph{Matrix: &csr.Matrix{Start: make([]int, len(ids)+1)}})
+		if named {
 			b.Graph.IDs = ids
 		}
 	}

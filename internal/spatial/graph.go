@@ -26,7 +26,8 @@ func (b *Basis) onGraph(labels []string) (Rows, error) {
 		return Rows{}, job.Refuse(moran.ErrUnsupported, "Coords.Site",
 			"a basis on a graph has no values at new points: set Coords.Site to the ids of the graph's sites, or use a basis on coordinates")
 	}
-	rows, sites := Rows{Basis: b, index: make([]int32, len(labels)), own: true}, b.Graph.Sites()
+	rows := Rows{Basis: b, index: make([]int32, len(labels)), own: true}
+	sites := b.Graph.Sites()
 	for i, label := range labels {
 		site, known := sites[label]
 		if !known {

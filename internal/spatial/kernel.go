@@ -29,7 +29,8 @@ func (k Kernel) String() string {
 
 // apply turns squared distances into proximities at range r, in place.
 func (k Kernel) apply(squared []float64, r float64) {
-	switch scale := 1 / (r * r); k {
+	scale := 1 / (r * r)
+	switch k {
 	case Exponential:
 		simd.ExpNegSqrt(squared, scale)
 	case Gaussian:
@@ -40,7 +41,8 @@ func (k Kernel) apply(squared []float64, r float64) {
 		matern(squared, 5*scale, 1.0/3)
 	default:
 		for i, d := range squared {
-			if squared[i] = 0; d*scale < 1 {
+			squared[i] = 0
+			if d*scale < 1 {
 				t := math.Sqrt(d * scale)
 				squared[i] = (1 - t) * (1 - t) * (1 + t/2)
 			}

@@ -14,7 +14,8 @@ import (
 // sums in patches.
 func (r Rows) MeanProximities(t parallel.Team, advance func(int)) []float64 {
 	const tasks = 16
-	kernels, n := *r.Basis, r.points.Len()
+	kernels := *r.Basis
+	n := r.points.Len()
 	kernels.Deferred = true
 	var parts []geom.Points
 	for level := []geom.Points{clone(t, r.points)}; len(level) > 0 && t.Err() == nil; {
@@ -31,7 +32,8 @@ func (r Rows) MeanProximities(t parallel.Team, advance func(int)) []float64 {
 		}
 		level = slices.DeleteFunc(next, func(p geom.Points) bool { return p == nil })
 	}
-	sums, narrowers := make([][]float64, len(parts)), parallel.NewScratch(t, func() *Narrower { return kernels.NewNarrower(n) })
+	sums := make([][]float64, len(parts))
+	narrowers := parallel.NewScratch(t, func() *Narrower { return kernels.NewNarrower(n) })
 	t.Each(len(parts), func(id, i int) {
 		sums[i] = kernels.sum(t, narrowers.Of(id), nil, parts[i], 0)
 		advance(parts[i].Len())

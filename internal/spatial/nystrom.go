@@ -55,7 +55,8 @@ func (b *Builder) Nystrom() error {
 }
 
 func (b *Builder) knots() (geom.Points, error) {
-	o, n := &b.recipe, b.Sites.Len()
+	o := &b.recipe
+	n := b.Sites.Len()
 	count := min(cmp.Or(o.Rank, defaultRank), n-1) + 1
 	if o.HasKnots() {
 		count = len(o.Knots.X)
@@ -74,13 +75,15 @@ func (b *Builder) knots() (geom.Points, error) {
 func (b *Builder) givenKnots() (geom.Points, error) {
 	o := &b.recipe
 	knots, err := Locate(moran.Coords{X: slices.Clone(o.Knots.X), Y: slices.Clone(o.Knots.Y), LonLat: o.Knots.LonLat})
-	switch count := len(o.Knots.X); {
+	count := len(o.Knots.X)
+	switch {
 	case err != nil:
 		return nil, fmt.Errorf("%w (in option Knots)", err)
 	case count < 2:
 		return nil, job.Refuse(moran.ErrTooFew, "Knots", "option Knots has 1 knot: give at least 2")
 	case o.Rank != 0 && o.Rank != count-1:
-		return nil, job.Refuse(moran.ErrMismatch, "Rank", "option Rank is %d, but %d knots make it %d: unset it", o.Rank, count, count-1)
+		return nil, job.Refuse(moran.ErrMismatch, "Rank",
+			"option Rank is %d, but %d knots make it %d: unset it", o.Rank, count, count-1)
 	case o.Knots.LonLat != b.Sites.LonLat:
 		return nil, job.Refuse(moran.ErrMismatch, "Knots",
 			"LonLat is %t for option Knots but %t for the sites: give both the same kind of coordinates", o.Knots.LonLat, b.Sites.LonLat)

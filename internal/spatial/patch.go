@@ -56,9 +56,11 @@ func (n *Narrower) Narrow(within *Patch, points geom.Points, box geom.Box, most 
 	} else {
 		candidates = Count(n.Centres.Len())
 	}
-	probes, grid := n.distinct(points), (*geom.Grid)(nil)
+	probes := n.distinct(points)
+	grid := (*geom.Grid)(nil)
 	if probes == nil {
-		if grid = geom.NewGrid(box, len(points), n.Sites.Radius); grid == nil {
+		grid = geom.NewGrid(box, len(points), n.Sites.Radius)
+		if grid == nil {
 			return nil
 		}
 		probes = grid.Points
@@ -70,7 +72,8 @@ func (n *Narrower) Narrow(within *Patch, points geom.Points, box geom.Box, most 
 	var kept, smooth []int
 	for k, j := range candidates {
 		row := values.Row(len(smooth))
-		if n.Proximities(row, int(j), probes); grid != nil && (n.kinked(box, int(j)) || grid.Roughness(row) > 10*n.tolerance) {
+		n.Proximities(row, int(j), probes)
+		if grid != nil && (n.kinked(box, int(j)) || grid.Roughness(row) > 10*n.tolerance) {
 			kept = append(kept, k)
 		} else {
 			smooth = append(smooth, k)
@@ -85,18 +88,22 @@ func (n *Narrower) Narrow(within *Patch, points geom.Points, box geom.Box, most 
 
 // newPatch lays out Up. The skeleton of the smooth candidates comes before those that are kept.
 func (n *Narrower) newPatch(within *Patch, candidates []int32, kept, smooth []int, id *dense.Interpolation) *Patch {
-	p, first := new(Patch), 0 // the row of the first candidate
+	p := new(Patch)
+	first := 0 // the row of the first candidate
 	if within != nil {
 		first = 1
 	}
 	var means []float64
 	for _, i := range id.Skeleton {
-		p.skeleton, means = append(p.skeleton, candidates[smooth[i]]), append(means, n.Mean[candidates[smooth[i]]])
+		p.skeleton = append(p.skeleton, candidates[smooth[i]])
+		means = append(means, n.Mean[candidates[smooth[i]]])
 	}
 	for _, k := range kept {
-		p.skeleton, p.Up.Picks = append(p.skeleton, candidates[k]), append(p.Up.Picks, int32(first+k))
+		p.skeleton = append(p.skeleton, candidates[k])
+		p.Up.Picks = append(p.Up.Picks, int32(first+k))
 	}
-	if p.Up.Mat = dense.New(first+len(candidates), 1+len(means)); within != nil {
+	p.Up.Mat = dense.New(first+len(candidates), 1+len(means))
+	if within != nil {
 		p.Up.Set(0, 0, 1)
 	}
 	for i, k := range smooth {
@@ -117,13 +124,16 @@ func (n *Narrower) distinct(points geom.Points) geom.Points {
 	var found []int32
 	for i := range points.Len() {
 		if p := points.At(i); !n.seen[p] {
-			if n.seen[p], found = true, append(found, int32(i)); len(found) > few {
+			n.seen[p] = true
+			found = append(found, int32(i))
+			if len(found) > few {
 				return nil
 			}
 		}
 	}
 	slices.SortFunc(found, func(i, j int32) int {
-		p, q := points.At(int(i)), points.At(int(j))
+		p := points.At(int(i))
+		q := points.At(int(j))
 		return slices.Compare(p[:], q[:])
 	})
 	return points.Pick(found)

@@ -23,7 +23,9 @@ type Rows struct {
 }
 
 // Own returns the rows that the basis was built for.
-func (b *Basis) Own() Rows { return Rows{b, b.Sites.Points, b.Sites.Of, true} }
+func (b *Basis) Own() Rows {
+	return Rows{Basis: b, points: b.Sites.Points, index: b.Sites.Of, own: true}
+}
 
 // ForFit returns the n rows of a fit. Coordinates are optional, but if given
 // they must be the basis's own, in any order.
@@ -44,7 +46,8 @@ func (b *Basis) ForFit(t parallel.Team, n int, c moran.Coords) (Rows, error) {
 	if len(c.X) == 0 {
 		return b.Own(), nil
 	}
-	switch f := fingerprintOf(c); {
+	f := fingerprintOf(c)
+	switch {
 	case f == b.Sites.print:
 		return b.Own(), nil
 	case f.unordered != b.Sites.print.unordered:
@@ -66,7 +69,7 @@ func (b *Basis) ForFit(t parallel.Team, n int, c moran.Coords) (Rows, error) {
 		return Rows{}, job.Refuse(moran.ErrMismatch, "Coords",
 			"the basis was built with other site labels or another LonLat than the data's: build it on these coordinates")
 	}
-	return Rows{b, b.Sites.Points, sites.Of, true}, nil
+	return Rows{Basis: b, points: b.Sites.Points, index: sites.Of, own: true}, nil
 }
 
 func sameSites(a, b *Sites) bool {
@@ -160,17 +163,21 @@ func (b *Basis) AtDistinct(t parallel.Team, p geom.Points) Rows {
 	if sites.Len() <= 4096 {
 		table := *b
 		table.AtSites = Rows{Basis: b, points: sites.Points}.Vectors(t)
-		rows.Basis, rows.own = &table, true
+		rows.Basis = &table
+		rows.own = true
 	}
 	return rows
 }
 
 // Vectors returns the eigenvectors, with a row for each of the rows.
 func (r Rows) Vectors(t parallel.Team) dense.Mat {
-	e, index, readers := dense.New(r.Len(), len(r.Values)), Count(r.Len()), parallel.NewScratch(t, r.NewReader)
+	e := dense.New(r.Len(), len(r.Values))
+	index := Count(r.Len())
+	readers := parallel.NewScratch(t, r.NewReader)
 	t.Spans(r.Len(), TileRows, func(worker, lo, hi int) {
 		tile := dense.New(r.Width(), hi-lo)
-		if readers.Of(worker).Fill(tile, index[lo:hi]); r.Deferred {
+		readers.Of(worker).Fill(tile, index[lo:hi])
+		if r.Deferred {
 			tile = dense.Mul(t.Solo(), r.Map, tile)
 		}
 		e.RowSlice(lo, hi).CopyT(tile)

@@ -31,7 +31,8 @@ func Locate(c moran.Coords) (geom.Points, error) {
 	if err := (&moran.Data{Coords: c}).Validate(); err != nil {
 		return nil, err
 	}
-	switch n := len(c.X); {
+	n := len(c.X)
+	switch {
 	case n == 0:
 		return nil, job.Refuse(moran.ErrTooFew, "Coords", "there are no coordinates: set Coords.X and Coords.Y")
 	case n > math.MaxInt32:
@@ -83,7 +84,8 @@ func (s *Sites) Sample(most int, rng *rand.Rand) geom.Points {
 func (s *Sites) groupByPosition(t parallel.Team, rows geom.Points) {
 	var sorted []int32
 	sorted, s.Points = byPosition(t, rows, nil)
-	n, x := 0, s.Points[0]
+	n := 0
+	x := s.Points[0]
 	for k, row := range sorted {
 		if n == 0 || x[k] != x[n-1] || s.At(k) != s.At(n-1) {
 			if n < k {
@@ -114,8 +116,10 @@ func (s *Sites) groupByLabel(t parallel.Team, rows geom.Points, labels []string)
 		if !seen {
 			site = int32(len(names))
 			s.byLabel[labels[row]] = site
-			names, first = append(names, labels[row]), append(first, here)
-			drift, counts = append(drift, geom.Point{}), append(counts, 0)
+			names = append(names, labels[row])
+			first = append(first, here)
+			drift = append(drift, geom.Point{})
+			counts = append(counts, 0)
 		}
 		drift[site] = drift[site].Plus(1, here.Plus(-1, first[site]))
 		counts[site]++
@@ -133,7 +137,8 @@ func (s *Sites) groupByLabel(t parallel.Team, rows geom.Points, labels []string)
 	sorted, s.Points = byPosition(t, means, names)
 	rank := make([]int32, len(names))
 	for k, site := range sorted {
-		rank[site], s.byLabel[names[site]] = int32(k), int32(k)
+		rank[site] = int32(k)
+		s.byLabel[names[site]] = int32(k)
 	}
 	for row, site := range s.Of {
 		s.Of[row] = rank[site]
@@ -173,7 +178,8 @@ type fingerprint struct{ ordered, unordered uint64 }
 func fingerprintOf(c moran.Coords) (f fingerprint) {
 	for i, x := range c.X {
 		h := hashOf(x, c.Y[i])
-		f.ordered, f.unordered = Mix(f.ordered+h), f.unordered+h
+		f.ordered = Mix(f.ordered + h)
+		f.unordered += h
 	}
 	return f
 }

@@ -33,7 +33,7 @@ func hashOf(x, y float64) uint64 { return Mix(Mix(math.Float64bits(x+0)+1) + mat
 func (r *Recipe) Sketch(s Sketch, c moran.Coords) Sketch {
 	var more Sketch
 	for i, x := range c.X {
-		if p := (spot{hashOf(x, c.Y[i]), x + 0, c.Y[i] + 0}); len(s) < r.sampleSize() || p.hash <= s[len(s)-1].hash {
+		if p := (spot{hash: hashOf(x, c.Y[i]), x: x + 0, y: c.Y[i] + 0}); len(s) < r.sampleSize() || p.hash <= s[len(s)-1].hash {
 			more = append(more, p)
 		}
 	}
@@ -53,7 +53,8 @@ func (r *Recipe) Join(a, b Sketch) Sketch {
 // Code writes or reads the sample.
 func (s *Sketch) Code(c *store.Codec) {
 	store.List(c, (*[]spot)(s), func(p *spot) {
-		if c.Float(&p.x, &p.y); c.Reading() {
+		c.Float(&p.x, &p.y)
+		if c.Reading() {
 			p.hash = hashOf(p.x, p.y)
 		}
 	})
@@ -63,7 +64,8 @@ func (s *Sketch) Code(c *store.Codec) {
 func (s Sketch) Coords(lonLat bool) moran.Coords {
 	c := moran.Coords{LonLat: lonLat}
 	for _, p := range s {
-		c.X, c.Y = append(c.X, p.x), append(c.Y, p.y)
+		c.X = append(c.X, p.x)
+		c.Y = append(c.Y, p.y)
 	}
 	return c
 }

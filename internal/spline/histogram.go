@@ -26,16 +26,17 @@ func (c cell) plus(d cell) cell {
 	if c.count == 0 {
 		return d
 	}
-	return cell{c.index, c.count + d.count, c.sum + d.sum, min(c.lo, d.lo), max(c.hi, d.hi)}
+	return cell{index: c.index, count: c.count + d.count, sum: c.sum + d.sum, lo: min(c.lo, d.lo), hi: max(c.hi, d.hi)}
 }
 
 // Tabulate returns the histogram of x in a range.
 func Tabulate(x []float64, lo, hi float64) Histogram {
-	h, all := Histogram{Min: lo, Max: hi}, make([]cell, cells+1)
+	h := Histogram{Min: lo, Max: hi}
+	all := make([]cell, cells+1)
 	for i := 0; i < len(x) && lo < hi; i++ {
 		t := max(0, min(1, (x[i]-lo)/(hi-lo)))
 		k := int(math.Round(t * cells))
-		all[k] = all[k].plus(cell{k, 1, t, t, t})
+		all[k] = all[k].plus(cell{index: k, count: 1, sum: t, lo: t, hi: t})
 	}
 	for _, c := range all {
 		if c.count > 0 {
@@ -51,11 +52,15 @@ func (h Histogram) Plus(other Histogram) Histogram {
 	for h.used = nil; len(a)+len(b) > 0; {
 		switch {
 		case len(b) == 0 || len(a) > 0 && a[0].index < b[0].index:
-			h.used, a = append(h.used, a[0]), a[1:]
+			h.used = append(h.used, a[0])
+			a = a[1:]
 		case len(a) == 0 || b[0].index < a[0].index:
-			h.used, b = append(h.used, b[0]), b[1:]
+			h.used = append(h.used, b[0])
+			b = b[1:]
 		default:
-			h.used, a, b = append(h.used, a[0].plus(b[0])), a[1:], b[1:]
+			h.used = append(h.used, a[0].plus(b[0]))
+			a = a[1:]
+			b = b[1:]
 		}
 	}
 	return h
@@ -76,7 +81,9 @@ func (h *Histogram) Code(c *store.Codec) {
 // Skewed reports whether the middle half of the values differ, but fill under a
 // ten-thousandth of the range.
 func (h Histogram) Skewed() bool {
-	lo, hi, below := 0.0, 0.0, 0.0
+	lo := 0.0
+	hi := 0.0
+	below := 0.0
 	for i, v := range h.shares() {
 		if below <= 0.25 {
 			lo = h.used[i].lo
@@ -93,12 +100,14 @@ func (h Histogram) Skewed() bool {
 type shares []struct{ t, share float64 }
 
 func (h Histogram) shares() shares {
-	out, total := make(shares, len(h.used)), 0.0
+	out := make(shares, len(h.used))
+	total := 0.0
 	for _, c := range h.used {
 		total += c.count
 	}
 	for i, c := range h.used {
-		out[i].t, out[i].share = c.sum/c.count, c.count/total
+		out[i].t = c.sum / c.count
+		out[i].share = c.count / total
 	}
 	return out
 }

@@ -29,10 +29,12 @@ type Basis struct {
 // New returns the basis for some values, with at most so many interior knots. It
 // returns nil if they fill fewer than three cells.
 func New(h Histogram, interior int) *Basis {
-	b, values := &Basis{Min: h.Min, Max: h.Max}, h.shares()
+	b := &Basis{Min: h.Min, Max: h.Max}
+	values := h.shares()
 	// Knots that nearly coincide can make the penalty singular, to rounding.
 	for ; interior > 0; interior /= 2 {
-		if b.knots = values.knots(interior + 2); len(b.knots) < 3 {
+		b.knots = values.knots(interior + 2)
+		if len(b.knots) < 3 {
 			break
 		}
 		if b.interpolate() == nil && b.whiten() == nil {
@@ -80,7 +82,8 @@ func (b *Basis) interpolate() error {
 	h := func(k int) float64 { return b.knots[k+1] - b.knots[k] }
 	system := dense.New(last-1, last-1)
 	for k := 1; k < last; k++ {
-		if system.Set(k-1, k-1, 2*(h(k-1)+h(k))); k > 1 {
+		system.Set(k-1, k-1, 2*(h(k-1)+h(k)))
+		if k > 1 {
 			system.Set(k-1, k-2, h(k-1))
 		}
 	}
@@ -90,7 +93,9 @@ func (b *Basis) interpolate() error {
 	}
 	b.pieces = dense.New(last, 4*len(b.knots))
 	for j := range last {
-		f, s, c := make([]float64, last+1), make([]float64, last+1), b.pieces.Row(j)
+		f := make([]float64, last+1)
+		s := make([]float64, last+1)
+		c := b.pieces.Row(j)
 		f[j+1] = 1
 		slope := func(k int) float64 { return (f[k+1] - f[k]) / h(k) }
 		for k := 1; k < last; k++ {
@@ -127,7 +132,9 @@ func (b *Basis) whiten() error {
 
 // standardise gives each function a mean of 0, and ‖ψ‖² a mean of 1.
 func (b *Basis) standardise(values shares) {
-	psi, mean, variance := dense.New(b.Size(), 1), make([]float64, b.Size()), 0.0
+	psi := dense.New(b.Size(), 1)
+	mean := make([]float64, b.Size())
+	variance := 0.0
 	for _, v := range values {
 		b.at(psi, 0, v.t)
 		simd.AddScaled(mean, v.share, psi.Data)

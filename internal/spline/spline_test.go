@@ -33,7 +33,10 @@ func TestFunctionsAreNaturalCubicSplines(t *testing.T) {
 	knots := []float64{-3, -1, 0, 4, 5, 9}
 	b := basisOf(slices.Repeat(knots, 3), 5)
 	grid := floats.Span(make([]float64, 2401), -3, 9)
-	atKnots, values, outside, slopes := eval(b, knots...), eval(b, grid...), eval(b, -10, 20), dense.New(b.Size(), len(grid)-1)
+	atKnots := eval(b, knots...)
+	values := eval(b, grid...)
+	outside := eval(b, -10, 20)
+	slopes := dense.New(b.Size(), len(grid)-1)
 	for j := range b.Size() {
 		var want interp.NaturalCubic
 		if err := want.Fit(knots, atKnots.Row(j)); err != nil {
@@ -59,15 +62,19 @@ func TestFunctionsAreNaturalCubicSplines(t *testing.T) {
 func TestBasisIsStandardisedInAnyUnit(t *testing.T) {
 	property.Check(t, func(r *rapid.T) {
 		rng := rand.New(rand.NewPCG(rapid.Uint64().Draw(r, "seed"), 1))
-		x, zeros := fixture.Normal(rng, rapid.IntRange(20, 400).Draw(r, "n")), rapid.Float64Range(0, 0.8).Draw(r, "zeros")
+		x := fixture.Normal(rng, rapid.IntRange(20, 400).Draw(r, "n"))
+		zeros := rapid.Float64Range(0, 0.8).Draw(r, "zeros")
 		for i := range x {
-			if x[i] = math.Exp(x[i]); float64(i) < zeros*float64(len(x)) {
+			x[i] = math.Exp(x[i])
+			if float64(i) < zeros*float64(len(x)) {
 				x[i] = 0
 			}
 		}
-		knots, other := rapid.IntRange(1, 12).Draw(r, "knots"), floats.ScaleTo(make([]float64, len(x)), 1e6, x)
+		knots := rapid.IntRange(1, 12).Draw(r, "knots")
+		other := floats.ScaleTo(make([]float64, len(x)), 1e6, x)
 		floats.AddConst(3e5, other)
-		psi, again := eval(basisOf(x, knots), x...), eval(basisOf(other, knots), other...)
+		psi := eval(basisOf(x, knots), x...)
+		again := eval(basisOf(other, knots), other...)
 		if psi.Rows > knots+1 || !floats.EqualApprox(psi.Data, again.Data, 1e-7) {
 			r.Fatalf("%d functions, or %d in another unit, that differ", psi.Rows, again.Rows)
 		}

@@ -35,7 +35,8 @@ func (s Sample) Quantile(p float64) float64 {
 		place = nearest // 0.29 × 100 is 29, whatever rounding says
 	}
 	whole, part := math.Modf(place)
-	lo, hi := s[int(whole)], s[min(int(whole)+1, len(s)-1)]
+	lo := s[int(whole)]
+	hi := s[min(int(whole)+1, len(s)-1)]
 	return lo + part*(hi-lo)
 }
 

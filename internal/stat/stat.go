@@ -24,7 +24,8 @@ func TTest(t, df float64) float64 {
 		return mathext.RegIncBeta(df/2, 0.5, df/(df+t*t))
 	}
 	// Hill's (1970) expansion turns t into a normal deviate.
-	y, b := (df-0.5)*math.Log1p(t*t/df), 48*(df-0.5)*(df-0.5)
+	y := (df - 0.5) * math.Log1p(t*t/df)
+	b := 48 * (df - 0.5) * (df - 0.5)
 	if y > vanishing {
 		return 0
 	}
@@ -39,7 +40,8 @@ func TTests(t, p, estimates, ses []float64, df float64) {
 		certain = df * math.Expm1(vanishing/(df-0.5))
 	}
 	for i, se := range ses {
-		switch t[i] = estimates[i] / se; {
+		t[i] = estimates[i] / se
+		switch {
 		case !(se > 0):
 			t[i], p[i] = 0, 1
 		case t[i]*t[i] > certain:
@@ -68,7 +70,9 @@ func TQuantile(p, df float64) float64 {
 //
 // A p of 0 stays 0 and one above 1/Σₖ 1/k becomes 1, so only the rest are sorted.
 func AdjustBY(t parallel.Team, sorter *radix.Sorter, dst, p []float64) {
-	n, harmonic, zeros := float64(len(p)), 0.0, 0
+	n := float64(len(p))
+	harmonic := 0.0
+	zeros := 0
 	for k := len(p); k > 0; k-- {
 		harmonic += 1 / float64(k)
 	}
@@ -88,7 +92,8 @@ func AdjustBY(t parallel.Team, sorter *radix.Sorter, dst, p []float64) {
 	}
 	for i, v := range slices.Backward(p) { // from the end, so that none of the rest is overwritten
 		if between(v) {
-			dst[i], rest = rest[len(rest)-1], rest[:len(rest)-1]
+			dst[i] = rest[len(rest)-1]
+			rest = rest[:len(rest)-1]
 		} else {
 			dst[i] = math.Ceil(v) // 0 or 1
 		}

@@ -18,7 +18,8 @@ import (
 func TestTTestIsTheIncompleteBeta(t *testing.T) {
 	for _, df := range []float64{300, 455.6, 2000, 1e5} {
 		for x := 0.0; x < 30; x += 0.25 {
-			got, want := stat.TTest(-x, df), mathext.RegIncBeta(df/2, 0.5, df/(df+x*x))
+			got := stat.TTest(-x, df)
+			want := mathext.RegIncBeta(df/2, 0.5, df/(df+x*x))
 			if !(math.Abs(got-want) <= 1e-7*want) {
 				t.Errorf("t = %v on %v: %v, want %v", x, df, got, want)
 			}
@@ -40,7 +41,8 @@ func TestTTestsAreEachATTest(t *testing.T) {
 	ses := slices.Repeat([]float64{4}, len(estimates))
 	ses[7] = 0
 	for _, df := range []float64{5, 300, 1500, 1e6} {
-		ts, ps := make([]float64, len(ses)), make([]float64, len(ses))
+		ts := make([]float64, len(ses))
+		ps := make([]float64, len(ses))
 		stat.TTests(ts, ps, estimates, ses, df)
 		for i, estimate := range estimates {
 			want := [2]float64{estimate / 4, stat.TTest(estimate/4, df)}
@@ -56,19 +58,24 @@ func TestTTestsAreEachATTest(t *testing.T) {
 
 func TestAdjustBY(t *testing.T) {
 	// From R's p.adjust(p, "BY").
-	p, want := []float64{0.04, 0.001, 0.3, 0.01, 0.01}, []float64{0.114166666666667, 0.0114166666666667, 0.685, 0.0380555555555556, 0.0380555555555556}
+	p := []float64{0.04, 0.001, 0.3, 0.01, 0.01}
+	want := []float64{0.114166666666667, 0.0114166666666667, 0.685, 0.0380555555555556, 0.0380555555555556}
 	got := make([]float64, len(p))
 	sorter := new(radix.Sorter)
-	if stat.AdjustBY(parallel.Team{}, sorter, got, p); !floats.EqualApprox(got, want, 1e-13) {
+	stat.AdjustBY(parallel.Team{}, sorter, got, p)
+	if !floats.EqualApprox(got, want, 1e-13) {
 		t.Errorf("got %v", got)
 	}
 
 	// The definition, with zeros, ones and ties.
 	rng := rand.New(rand.NewPCG(1, 1))
 	for n := range 60 {
-		p, got, harmonic := make([]float64, n), make([]float64, n), 0.0
+		p := make([]float64, n)
+		got := make([]float64, n)
+		harmonic := 0.0
 		for i := range p {
-			p[i], harmonic = math.Pow(float64(rng.IntN(20))/19, 5), harmonic+1/float64(i+1)
+			p[i] = math.Pow(float64(rng.IntN(20))/19, 5)
+			harmonic += 1 / float64(i+1)
 		}
 		stat.AdjustBY(parallel.Team{}, sorter, got, p)
 		for i, own := range p {
@@ -102,14 +109,16 @@ func TestDensityIsRs(t *testing.T) {
 }
 
 func TestResampleDrawsEachValueAlike(t *testing.T) {
-	from, rng := stat.Sample(floats.Span(make([]float64, 101), 0, 100)), rand.New(rand.NewPCG(1, 1))
+	from := stat.Sample(floats.Span(make([]float64, 101), 0, 100))
+	rng := rand.New(rand.NewPCG(1, 1))
 	if got := from.Quantile(0.29); got != 29 {
 		t.Errorf("the quantile is %v", got)
 	}
 	var s stat.Sample
 	means := make([]float64, 4000)
 	for i := range means {
-		if s.Resample(from, rng); len(s) != len(from) || !slices.IsSorted(s) {
+		s.Resample(from, rng)
+		if len(s) != len(from) || !slices.IsSorted(s) {
 			t.Fatalf("drew %v", s)
 		}
 		means[i] = floats.Sum(s) / 101

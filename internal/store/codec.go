@@ -78,13 +78,15 @@ func (c *Codec) Word(v *uint64) {
 		return
 	}
 	c.expect(8)
-	*v, c.data = binary.LittleEndian.Uint64(c.data), c.data[8:]
+	*v = binary.LittleEndian.Uint64(c.data)
+	c.data = c.data[8:]
 }
 
 // Int codes a number from 0 to most.
 func Int[T ~int | ~int32](c *Codec, v *T, most int) {
 	word := uint64(*v)
-	if c.Word(&word); c.reading {
+	c.Word(&word)
+	if c.reading {
 		c.Require(most >= 0 && word <= uint64(most), "a number is out of range")
 		*v = T(word)
 	}
@@ -97,7 +99,8 @@ func (c *Codec) Bool(values ...*bool) {
 		if *v {
 			word = 1
 		}
-		if Int(c, &word, 1); c.reading {
+		Int(c, &word, 1)
+		if c.reading {
 			*v = word == 1
 		}
 	}
@@ -107,7 +110,8 @@ func (c *Codec) Bool(values ...*bool) {
 func (c *Codec) Float(values ...*float64) {
 	for _, v := range values {
 		word := math.Float64bits(*v)
-		if c.Word(&word); c.reading {
+		c.Word(&word)
+		if c.reading {
 			*v = math.Float64frombits(word)
 			c.Require(math.Abs(*v) <= math.MaxFloat64, "a number is not finite")
 		}
@@ -117,12 +121,14 @@ func (c *Codec) Float(values ...*float64) {
 // Text codes a length, and so many bytes.
 func (c *Codec) Text(s *string) {
 	n := len(*s)
-	if Int(c, &n, math.MaxInt32); !c.reading {
+	Int(c, &n, math.MaxInt32)
+	if !c.reading {
 		c.data = append(c.data, *s...)
 		return
 	}
 	c.expect(float64(n))
-	*s, c.data = string(c.data[:n]), c.data[n:]
+	*s = string(c.data[:n])
+	c.data = c.data[n:]
 }
 
 // Each codes n items, which take 8 bytes or more each. They are made one at a time.
@@ -151,10 +157,12 @@ func Map[T any](c *Codec, m *map[string]T, code func(*T)) {
 	}
 	List(c, &keys, func(key *string) {
 		var value T
-		if c.Text(key); !c.reading {
+		c.Text(key)
+		if !c.reading {
 			value = (*m)[*key]
 		}
-		if code(&value); c.reading {
+		code(&value)
+		if c.reading {
 			(*m)[*key] = value
 		}
 	})
@@ -177,7 +185,8 @@ func (c *Codec) Texts(s *[]string) { List(c, s, c.Text) }
 
 // Floats codes n numbers.
 func (c *Codec) Floats(x *[]float64, n int) {
-	if c.expect(8 * float64(n)); c.reading && n > 0 {
+	c.expect(8 * float64(n))
+	if c.reading && n > 0 {
 		*x = make([]float64, n)
 	}
 	c.row((*x)[:n])
@@ -194,7 +203,8 @@ func (c *Codec) row(x []float64) {
 
 // Matrix codes one of a known size, row by row.
 func (c *Codec) Matrix(m *dense.Mat, rows, cols int) {
-	if c.expect(8 * float64(rows) * float64(cols)); c.reading {
+	c.expect(8 * float64(rows) * float64(cols))
+	if c.reading {
 		*m = dense.New(rows, cols)
 	}
 	for i := 0; i < rows && cols > 0; i++ {

@@ -37,7 +37,8 @@ func lowRankLag(ctx context.Context, d Input) (func() float64, error) {
 
 // raster is a square grid with 4 neighbours, 5 covariates and ρ = 0.5.
 func raster(side int) Input {
-	d, w := fixture.Simulate(side*side, 6, 1), fixture.Must(weights.Grid(side, side, 4)).RowStandardized()
+	d := fixture.Simulate(side*side, 6, 1)
+	w := fixture.Must(weights.Grid(side, side, 4)).RowStandardized()
 	fixture.Autoregress(d, w, 0.5, 1)
 	d.Coords = moran.Coords{}
 	return Input{Data: d, Graph: w}

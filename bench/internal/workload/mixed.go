@@ -46,11 +46,14 @@ func streamed(ctx context.Context, d Input) (func() float64, error) {
 
 // manyGroups is a million rows, which fall at random into 50,000 levels.
 func manyGroups() Input {
-	d, rng := fixture.Simulate(1_000_000, 3, 1), rand.New(rand.NewPCG(2, 2))
-	effects, labels := fixture.Normal(rng, 50_000), make([]string, d.Len())
+	d := fixture.Simulate(1_000_000, 3, 1)
+	rng := rand.New(rand.NewPCG(2, 2))
+	effects := fixture.Normal(rng, 50_000)
+	labels := make([]string, d.Len())
 	for i := range labels {
 		level := rng.IntN(len(effects))
-		labels[i], d.Y[i] = strconv.Itoa(level), d.Y[i]+effects[level]
+		labels[i] = strconv.Itoa(level)
+		d.Y[i] += effects[level]
 	}
 	d.Groups = []moran.Factor{{Name: "group", Labels: labels}}
 	return Input{Data: d}

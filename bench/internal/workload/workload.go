@@ -69,7 +69,12 @@ func All() []Workload {
 		{Name: "quantile_boot", Spmoran: 191, Prepare: boston, Run: quantiles},
 		{Name: "knn_1m", Prepare: simulated(1_000_000, 1), Run: nearest},
 		{Name: "delaunay_1m", Prepare: simulated(1_000_000, 1), Run: triangulation},
-		{Name: "lowrank_40k", Spmoran: 544, Prepare: func() Input { return spilling(fixture.Simulate(40_000, 3, 1)) }, Run: lowRankLag},
+		{
+			Name:    "lowrank_40k",
+			Spmoran: 544,
+			Prepare: func() Input { return spilling(fixture.Simulate(40_000, 3, 1)) },
+			Run:     lowRankLag,
+		},
 		{Name: "sar_160k", Prepare: func() Input { return raster(400) }, Run: exactLag, Peer: Spatialreg},
 		{Name: "sar_1m", Prepare: func() Input { return raster(1000) }, Run: exactLag, Peer: Spatialreg},
 		{Name: "sar_knn_200k", Prepare: func() Input { return spilling(fixture.Simulate(200_000, 6, 1)) }, Run: exactLag},
@@ -79,13 +84,20 @@ func All() []Workload {
 // Growth returns variations on one fit of surfaces, in each of which one of its sizes changes.
 func Growth() (all []Workload) {
 	for _, size := range [][3]int{{1e5, 3, 200}, {1e6, 3, 200}, {4e6, 3, 200}, {1e6, 1, 200}, {1e6, 6, 200}, {1e6, 12, 200}, {1e6, 3, 50}, {1e6, 3, 500}, {1e6, 3, 1000}} {
-		n, k, rank := size[0], size[1], size[2]
-		all = append(all, Workload{Name: fmt.Sprintf("n%d_K%d_L%d", n, k, rank), Prepare: simulated(n, k), Run: func(ctx context.Context, d Input) (_ func() float64, err error) {
-			if d.Basis, err = meigen.New(ctx, d.Coords, &meigen.Options{Rank: rank}); err != nil {
-				return nil, err
-			}
-			return surfaces(false)(ctx, d)
-		}})
+		n := size[0]
+		k := size[1]
+		rank := size[2]
+		all = append(all, Workload{
+			Name:    fmt.Sprintf("n%d_K%d_L%d", n, k, rank),
+			Prepare: simulated(n, k),
+			Run: func(ctx context.Context, d Input) (_ func() float64, err error) {
+				d.Basis, err = meigen.New(ctx, d.Coords, &meigen.Options{Rank: rank})
+				if err != nil {
+					return nil, err
+				}
+				return surfaces(false)(ctx, d)
+			},
+		})
 	}
 	return all
 }

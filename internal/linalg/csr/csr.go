@@ -25,12 +25,13 @@ type Entry struct {
 
 // New returns a matrix with no rows yet, and room for so many rows and elements.
 func New(rows, elements int) *Matrix {
-	return &Matrix{make([]int, 1, rows+1), make([]int32, 0, elements), make([]float64, 0, elements)}
+	return &Matrix{Start: make([]int, 1, rows+1), Index: make([]int32, 0, elements), Value: make([]float64, 0, elements)}
 }
 
 // Append adds an element to the row being built.
 func (a *Matrix) Append(j int32, v float64) {
-	a.Index, a.Value = append(a.Index, j), append(a.Value, v)
+	a.Index = append(a.Index, j)
+	a.Value = append(a.Value, v)
 }
 
 // EndRow completes that row, whose columns must have come in order.
@@ -42,7 +43,8 @@ func Assemble(n int, entries []Entry) *Matrix {
 	a := New(n, len(entries))
 	for i := range int32(n) {
 		for len(entries) > 0 && entries[0].Row == i {
-			j, sum := entries[0].Col, 0.0
+			j := entries[0].Col
+			sum := 0.0
 			for ; len(entries) > 0 && entries[0].Row == i && entries[0].Col == j; entries = entries[1:] {
 				sum += entries[0].Value
 			}
@@ -75,7 +77,7 @@ func (a *Matrix) At(i, j int) float64 {
 
 // Map returns the same pattern with other values.
 func (a *Matrix) Map(f func(i, j int, v float64) float64) *Matrix {
-	b := &Matrix{a.Start, a.Index, make([]float64, len(a.Value))}
+	b := &Matrix{Start: a.Start, Index: a.Index, Value: make([]float64, len(a.Value))}
 	for i := range a.Len() {
 		for p := a.Start[i]; p < a.Start[i+1]; p++ {
 			b.Value[p] = f(i, int(a.Index[p]), a.Value[p])
@@ -93,11 +95,12 @@ func (a *Matrix) T() *Matrix {
 	for j := range a.Len() {
 		next[j+2] += next[j+1]
 	}
-	b := &Matrix{next[:a.Len()+1], hugepages.Make[int32](len(a.Index)), hugepages.Make[float64](len(a.Index))}
+	b := &Matrix{Start: next[:a.Len()+1], Index: hugepages.Make[int32](len(a.Index)), Value: hugepages.Make[float64](len(a.Index))}
 	for i := range a.Len() {
 		columns, values := a.Row(i)
 		for k, j := range columns {
-			b.Index[next[j+1]], b.Value[next[j+1]] = int32(i), values[k]
+			b.Index[next[j+1]] = int32(i)
+			b.Value[next[j+1]] = values[k]
 			next[j+1]++
 		}
 	}
@@ -121,7 +124,8 @@ func (a *Matrix) Mutual() bool {
 
 // Symmetrized returns (A + Aᵀ)/2.
 func (a *Matrix) Symmetrized() *Matrix {
-	t, b := a.T(), New(a.Len(), len(a.Index))
+	t := a.T()
+	b := New(a.Len(), len(a.Index))
 	for i := range a.Len() {
 		p, q := a.Start[i], t.Start[i]
 		for p < a.Start[i+1] || q < t.Start[i+1] {
@@ -179,17 +183,20 @@ func (a *Matrix) Pick(list []int32) *Matrix {
 // Components returns the rows of a symmetric pattern in breadth-first order, which
 // puts neighbours near each other, and where each connected component ends in it.
 func (a *Matrix) Components() (order []int32, ends []int) {
-	order, seen := make([]int32, 0, a.Len()), make([]bool, a.Len())
+	order = make([]int32, 0, a.Len())
+	seen := make([]bool, a.Len())
 	for root := range seen {
 		if seen[root] {
 			continue
 		}
-		seen[root], order = true, append(order, int32(root))
+		seen[root] = true
+		order = append(order, int32(root))
 		for k := len(order) - 1; k < len(order); k++ {
 			columns, _ := a.Row(int(order[k]))
 			for _, j := range columns {
 				if !seen[j] {
-					seen[j], order = true, append(order, j)
+					seen[j] = true
+					order = append(order, j)
 				}
 			}
 		}

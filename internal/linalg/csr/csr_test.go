@@ -11,7 +11,8 @@ import (
 // Each pattern on three sites is tried, and then larger symmetric ones with a link added one way.
 func TestMutualIsASymmetricPattern(t *testing.T) {
 	check := func(n int, entries []csr.Entry) {
-		a, want := csr.Assemble(n, entries), true
+		a := csr.Assemble(n, entries)
+		want := true
 		for _, e := range entries {
 			want = want && a.At(int(e.Col), int(e.Row)) != 0
 		}
@@ -32,7 +33,8 @@ func TestMutualIsASymmetricPattern(t *testing.T) {
 	for range 200 {
 		var entries []csr.Entry
 		for range 25 {
-			i, j := rng.Int32N(12), rng.Int32N(12)
+			i := rng.Int32N(12)
+			j := rng.Int32N(12)
 			entries = append(entries, csr.Entry{Row: i, Col: j, Value: 1}, csr.Entry{Row: j, Col: i, Value: 2})
 		}
 		check(12, entries)

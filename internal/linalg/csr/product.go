@@ -76,16 +76,21 @@ func (a *Matrix) GramBound(first int) (sum float64) {
 
 // Gram returns BᵀB, where B is the columns of A from first on.
 func (a *Matrix) Gram(t parallel.Team, first int) *Matrix {
-	columns, b := a.T(), New(a.Len()-first, 0)
-	sums, seen, touched := make([]float64, a.Len()), make([]bool, a.Len()), []int32(nil)
+	columns := a.T()
+	b := New(a.Len()-first, 0)
+	sums := make([]float64, a.Len())
+	seen := make([]bool, a.Len())
+	touched := []int32(nil)
 	for c := first; c < a.Len(); c++ {
 		rows, down := columns.Row(c)
 		for k := 0; k < len(rows) && t.Err() == nil; k++ {
 			others, across := a.Row(int(rows[k]))
 			for l, j := range others {
 				if int(j) >= first {
-					if sums[j] += down[k] * across[l]; !seen[j] {
-						seen[j], touched = true, append(touched, j)
+					sums[j] += down[k] * across[l]
+					if !seen[j] {
+						seen[j] = true
+						touched = append(touched, j)
 					}
 				}
 			}
@@ -93,7 +98,8 @@ func (a *Matrix) Gram(t parallel.Team, first int) *Matrix {
 		slices.Sort(touched)
 		for _, j := range touched {
 			b.Append(j-int32(first), sums[j])
-			sums[j], seen[j] = 0, false
+			sums[j] = 0
+			seen[j] = false
 		}
 		touched = touched[:0]
 		b.EndRow()

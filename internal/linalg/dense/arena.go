@@ -18,14 +18,16 @@ func (a *Arena) New(rows, cols int) Mat {
 	n, passed := rows*cols, 0
 	for ; a.next.store < len(a.stores); a.next = (place{store: a.next.store + 1}) {
 		store := a.stores[a.next.store]
-		if passed = len(store); a.next.used+n <= len(store) {
+		passed = len(store)
+		if a.next.used+n <= len(store) {
 			m := View(rows, cols, store[a.next.used:])
 			a.next.used += n
 			clear(m.Data)
 			return m
 		}
 	}
-	a.stores, a.next.used = append(a.stores, hugepages.Make[float64](max(n, passed)*3/2)), n
+	a.stores = append(a.stores, hugepages.Make[float64](max(n, passed)*3/2))
+	a.next.used = n
 	return View(rows, cols, a.stores[a.next.store])
 }
 

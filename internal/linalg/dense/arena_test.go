@@ -9,14 +9,16 @@ import (
 )
 
 func TestArenaGivesSeparateZerosAndReusesThem(t *testing.T) {
-	rng, room := rand.New(rand.NewPCG(5, 6)), new(dense.Arena)
+	rng := rand.New(rand.NewPCG(5, 6))
+	room := new(dense.Arena)
 	for round := range 20 {
 		room.Reset()
 		given := make([]dense.Mat, 1+round)
 		for k := range given {
 			given[k] = room.New(1+rng.IntN(9), 1+rng.IntN(40))
 			for i, v := range given[k].Data {
-				if given[k].Data[i] = float64(k + 1); v != 0 {
+				given[k].Data[i] = float64(k + 1)
+				if v != 0 {
 					t.Fatalf("round %d: matrix %d held %v", round, k, v)
 				}
 			}

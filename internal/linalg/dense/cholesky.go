@@ -42,7 +42,8 @@ func Eliminate(t parallel.Team, a Mat, k int) (Cholesky, error) {
 	if err != nil {
 		return Cholesky{}, err
 	}
-	below, right := a.Slice(k, a.Rows, 0, k), a.Slice(0, k, k, a.Rows)
+	below := a.Slice(k, a.Rows, 0, k)
+	right := a.Slice(0, k, k, a.Rows)
 	if right.Cols <= blockCols && k <= 64 { // most sparse fronts: too little work to share
 		l.border(t, below, right)
 	} else {
@@ -102,7 +103,8 @@ func factorBands(t parallel.Team, a Mat) error {
 // extend is the rest of [Eliminate], for a band of rows below those that are being factored.
 func (l Cholesky) extend(a Mat, factored *parallel.Relay) {
 	mr, _ := simd.TileShape()
-	k, block := l.Rows, newPacker()
+	k := l.Rows
+	block := newPacker()
 	defer block.release()
 	below := a.Slice(k, a.Rows, 0, k)
 	block.packT(below)

@@ -41,7 +41,8 @@ func random(tb testing.TB, rng *rand.Rand, rows, cols int) dense.Mat {
 }
 
 func positive(tb testing.TB, rng *rand.Rand, n int) dense.Mat {
-	a, x := random(tb, rng, n, n), random(tb, rng, n, n+5)
+	a := random(tb, rng, n, n)
+	x := random(tb, rng, n, n+5)
 	a.Copy(dense.MulT(team, x, x))
 	for i := range n {
 		a.Add(i, i, 1)
@@ -71,8 +72,11 @@ func TestProducts(t *testing.T) {
 			shapes = append(shapes, [3]int{1 + rng.IntN(40), 1 + rng.IntN(40), 1 + rng.IntN(40)})
 		}
 		for _, s := range shapes {
-			c, a, b := random(t, rng, s[0], s[1]), random(t, rng, s[0], s[2]), random(t, rng, s[2], s[1])
-			before, want := gonum(c), times(gonum(a), gonum(b))
+			c := random(t, rng, s[0], s[1])
+			a := random(t, rng, s[0], s[2])
+			b := random(t, rng, s[2], s[1])
+			before := gonum(c)
+			want := times(gonum(a), gonum(b))
 			want.Scale(0.5, want)
 			want.Add(want, before)
 			dense.AddMul(team, c, 0.5, a, b)
@@ -87,7 +91,9 @@ func TestSymmetricProducts(t *testing.T) {
 	eachTier(t, func(t *testing.T, rng *rand.Rand) {
 		for _, s := range [][3]int{{1, 1, 2}, {7, 5, 2}, {13, 33, 2}, {201, 192, 2}, {215, 401, 1}, {345, 30, 2}, {1, 9, 30}, {19, 170, 28}, {26, 77, 7}, {9, 420, 150}} {
 			n, k := s[0], s[1]
-			a, w, c := random(t, rng, n, k), random(t, rng, s[2], k), random(t, rng, n, n)
+			a := random(t, rng, n, k)
+			w := random(t, rng, s[2], k)
+			c := random(t, rng, n, n)
 			c.Zero()
 			dense.RankUpdate(team, c, 1, a, a.T())
 			c.Mirror()
@@ -100,7 +106,8 @@ func TestSymmetricProducts(t *testing.T) {
 				same(t, "Grams", grams.At(nil, p), times(weighted, gonum(a).T()))
 			}
 
-			sym, got := random(t, rng, n, n), make([]float64, k)
+			sym := random(t, rng, n, n)
+			got := make([]float64, k)
 			sym.Mirror()
 			want := times(gonum(a).T(), gonum(sym), gonum(a))
 			dense.NewForm(sym).Eval(got, a)
@@ -124,11 +131,15 @@ func gramsOf(a, w dense.Mat) dense.Grams {
 func TestSandwiches(t *testing.T) {
 	eachTier(t, func(t *testing.T, rng *rand.Rand) {
 		for _, s := range [][2]int{{11, 1}, {11, 32}, {140, 32}} {
-			rows, count, room := s[0], s[1], new(dense.Arena)
+			rows := s[0]
+			count := s[1]
+			room := new(dense.Arena)
 			d := dense.Diagonal{{Mat: random(t, rng, rows, 5), Picks: []int32{0, 4, 10}}, dense.Identity(3), {Mat: random(t, rng, 7, 2)}}
 			high, wide := d.Dims()
-			z, w := random(t, rng, wide, 40), random(t, rng, count, 40)
-			got, want := gramsOf(dense.New(high, 40), w), gramsOf(d.Mul(team, z), w)
+			z := random(t, rng, wide, 40)
+			w := random(t, rng, count, 40)
+			got := gramsOf(dense.New(high, 40), w)
+			want := gramsOf(d.Mul(team, z), w)
 			got.AddSandwiches(team, make([]dense.Arena, team.Size()), []dense.Diagonal{d}, []dense.Grams{gramsOf(z, w)})
 			got.Mirror(team)
 			for p := range count {
@@ -144,8 +155,10 @@ func TestAFormOfFewerVariablesHasTheSameValues(t *testing.T) {
 		for _, rows := range []int{11, 140, 300} {
 			d := dense.Diagonal{{Mat: random(t, rng, rows, 5), Picks: []int32{0, 4, int32(rows - 1)}}, dense.Identity(9), {Mat: random(t, rng, 7, 2)}}
 			high, wide := d.Dims()
-			s, z := positive(t, rng, high), random(t, rng, wide, 20)
-			a, got := gonum(d.Mul(team, z)), dense.New(1, z.Cols)
+			s := positive(t, rng, high)
+			z := random(t, rng, wide, 20)
+			a := gonum(d.Mul(team, z))
+			got := dense.New(1, z.Cols)
 			dense.NewForm(s.Clone()).Of(team, new(dense.Arena), d).Eval(got.Data, z)
 			all := times(a.T(), gonum(s), a)
 			for j, value := range got.Data {
@@ -197,7 +210,9 @@ func TestCholesky(t *testing.T) {
 func TestALargeInverseUndoesItsMatrix(t *testing.T) {
 	const n = 2101
 	rng := rand.New(rand.NewPCG(5, 7))
-	a, q, x := random(t, rng, n, n), dense.New(n, n), random(t, rng, n, 3)
+	a := random(t, rng, n, n)
+	q := dense.New(n, n)
+	x := random(t, rng, n, 3)
 	for i := range n {
 		a.Add(i, i, 100)
 	}
@@ -225,12 +240,16 @@ func TestEliminateLeavesTheSchurComplement(t *testing.T) {
 }
 
 func TestTallyAddsToRows(t *testing.T) {
-	rng, tally := rand.New(rand.NewPCG(1, 1)), dense.NewTally(5)
-	got, want := dense.New(40, 5), dense.New(40, 5)
+	rng := rand.New(rand.NewPCG(1, 1))
+	tally := dense.NewTally(5)
+	got := dense.New(40, 5)
+	want := dense.New(40, 5)
 	for k := range 300 {
-		i, x := rng.Int32N(40), random(t, rng, 1, 5).Row(0)
+		i := rng.Int32N(40)
+		x := random(t, rng, 1, 5).Row(0)
 		tally.Add(i, 2, x)
-		if floats.AddScaled(want.Row(int(i)), 2, x); k%30 == 29 {
+		floats.AddScaled(want.Row(int(i)), 2, x)
+		if k%30 == 29 {
 			tally.MoveTo(got)
 		}
 	}
@@ -255,7 +274,8 @@ func TestFactorFails(t *testing.T) {
 func TestWorkersDoNotChangeABit(t *testing.T) {
 	a := positive(t, rand.New(rand.NewPCG(9, 10)), 611)
 	run := func(workers int) []float64 {
-		team, q := parallel.New(context.Background(), workers), dense.New(a.Rows, a.Rows)
+		team := parallel.New(context.Background(), workers)
+		q := dense.New(a.Rows, a.Rows)
 		l, err := dense.Factor(team, a.Clone())
 		if err != nil {
 			t.Fatal(err)
@@ -272,7 +292,9 @@ func BenchmarkKernels(b *testing.B) {
 	team := parallel.New(context.Background(), 0)
 	for _, n := range []int{60, 200, 400, 600, 1400, 2000} {
 		rng := rand.New(rand.NewPCG(1, 1))
-		a, c, cube := positive(b, rng, n).Clone(), dense.New(n, n), math.Pow(float64(n), 3)
+		a := positive(b, rng, n).Clone()
+		c := dense.New(n, n)
+		cube := math.Pow(float64(n), 3)
 		l, _ := dense.Factor(team, a.Clone())
 		run := func(name string, flops float64, f func()) {
 			b.Run(fmt.Sprint(name, "/", n), func(b *testing.B) {
@@ -283,7 +305,10 @@ func BenchmarkKernels(b *testing.B) {
 			})
 		}
 		run("Mul", 2*cube, func() { dense.AddMul(team, c, 1, a, a) })
-		run("Factor", cube/3, func() { c.Copy(a); _, _ = dense.Factor(team, c) })
+		run("Factor", cube/3, func() {
+			c.Copy(a)
+			_, _ = dense.Factor(team, c)
+		})
 		run("Inverse", 2*cube/3, func() { l.Inverse(team, c) })
 	}
 }

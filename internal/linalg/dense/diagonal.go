@@ -40,7 +40,8 @@ func (b Block) T() Block {
 func (b Block) Leading(n int) Block {
 	if n == b.Rows {
 		return b
-	} else if !b.whole {
+	}
+	if !b.whole {
 		return Block{Mat: b.RowSlice(0, n)}
 	}
 	m := New(n, b.Rows)
@@ -58,7 +59,8 @@ func (d Diagonal) IsIdentity() bool {
 // Dims returns the size of D.
 func (d Diagonal) Dims() (rows, cols int) {
 	for _, b := range d {
-		rows, cols = rows+b.Rows, cols+b.Width()
+		rows += b.Rows
+		cols += b.Width()
 	}
 	return rows, cols
 }
@@ -68,7 +70,8 @@ func (d Diagonal) each(visit func(b Block, i, j int)) {
 	i, j := 0, 0
 	for _, b := range d {
 		visit(b, i, j)
-		i, j = i+b.Rows, j+b.Width()
+		i += b.Rows
+		j += b.Width()
 	}
 }
 
@@ -82,7 +85,8 @@ func (m Mat) addAll(other Mat) {
 func (d Diagonal) AddMul(t parallel.Team, c, a Mat) {
 	d.each(func(b Block, i, j int) {
 		to := c.RowSlice(min(i, c.Rows), min(i+b.Rows, c.Rows))
-		if AddMul(t, to, 1, b.RowSlice(0, to.Rows), a.RowSlice(j, j+b.Cols)); b.whole {
+		AddMul(t, to, 1, b.RowSlice(0, to.Rows), a.RowSlice(j, j+b.Cols))
+		if b.whole {
 			to.addAll(a.RowSlice(j, j+b.Rows))
 		}
 		for k, row := range b.Picks {
@@ -107,11 +111,13 @@ func (d Diagonal) After(t parallel.Team, room *Arena, a Mat) Mat {
 	c := room.New(a.Rows, cols)
 	d.each(func(b Block, i, j int) {
 		from := a.ColSlice(min(i, a.Cols), min(i+b.Rows, a.Cols))
-		if AddMul(t, c.ColSlice(j, j+b.Cols), 1, from, b.RowSlice(0, from.Cols)); b.whole {
+		AddMul(t, c.ColSlice(j, j+b.Cols), 1, from, b.RowSlice(0, from.Cols))
+		if b.whole {
 			c.ColSlice(j, j+from.Cols).Copy(from)
 		}
 		for r := 0; r < a.Rows && len(b.Picks) > 0; r++ {
-			dst, src := c.Row(r)[j+b.Cols:], from.Row(r)
+			dst := c.Row(r)[j+b.Cols:]
+			src := from.Row(r)
 			for k, row := range b.Picks {
 				if int(row) < len(src) {
 					dst[k] = src[row]
@@ -124,13 +130,15 @@ func (d Diagonal) After(t parallel.Team, room *Arena, a Mat) Mat {
 
 // AddSandwich sets the symmetric c += D s Dᵀ, given both triangles of s. Picks must rise.
 func (d Diagonal) AddSandwich(t parallel.Team, room *Arena, c, s Mat) {
-	widest, rest := 0, d
+	widest := 0
+	rest := d
 	for _, b := range d {
 		widest = max(widest, b.Width())
 	}
 	store := room.New(c.Rows, widest).Data
 	d.each(func(b Block, i, j int) {
-		to, from := c.Slice(i, c.Rows, i, i+b.Rows), View(c.Rows-i, b.Width(), store)
+		to := c.Slice(i, c.Rows, i, i+b.Rows)
+		from := View(c.Rows-i, b.Width(), store)
 		if len(rest) < len(d) {
 			clear(from.Data)
 		}
@@ -143,7 +151,8 @@ func (d Diagonal) AddSandwich(t parallel.Team, room *Arena, c, s Mat) {
 		RankUpdateT(t, to.RowSlice(0, b.Rows), 1, from.Slice(0, b.Rows, 0, b.Cols), b.Mat)
 		AddMulT(t, to.RowSlice(b.Rows, to.Rows), 1, from.Slice(b.Rows, to.Rows, 0, b.Cols), b.Mat)
 		for r := 0; r < to.Rows && len(b.Picks) > 0; r++ {
-			dst, src := to.Row(r), from.Row(r)[b.Cols:]
+			dst := to.Row(r)
+			src := from.Row(r)[b.Cols:]
 			for k := 0; k < len(b.Picks) && int(b.Picks[k]) <= r; k++ {
 				dst[b.Picks[k]] += src[k]
 			}

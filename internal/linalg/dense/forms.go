@@ -25,7 +25,8 @@ func (f Form) Block(lo, hi int) Form { return Form{f.Folded.Square(lo, hi)} }
 // the ragged one is the shortest.
 func (f Form) Eval(dst []float64, a Mat) {
 	mustMatch(a.Rows == f.Folded.Rows && a.Cols == len(dst))
-	if clear(dst); a.Rows == 0 {
+	clear(dst)
+	if a.Rows == 0 {
 		return
 	}
 	if a.Cols == 1 { // packing would cost more than it saves

@@ -19,9 +19,9 @@ func ViewGrams(n, count int, data []float64) Grams {
 	mr, nr := simd.TileShape()
 	// Per element, a triangle loses some columns to whole tiles. The table does too, and pays for a product of two rows.
 	if n <= 128 && count <= formCols && (reach(count)+4)*n < count*(n+mr+nr) {
-		return Grams{n, count, true, data[:triangle(n)*count]}
+		return Grams{n: n, count: count, byElement: true, Data: data[:triangle(n)*count]}
 	}
-	return Grams{n, count, false, data[:n*n*count]}
+	return Grams{n: n, count: count, byElement: false, Data: data[:n*n*count]}
 }
 
 func triangle(n int) int { return n * (n + 1) / 2 }
@@ -100,7 +100,8 @@ func (p *packer) addByElement(table, a, w Mat) {
 		products := View(min(mr, table.Rows-first), a.Cols, p.strip[:])
 		for r := range products.Rows {
 			simd.Mul(products.Data[r*a.Cols:][:a.Cols], a.Data[i*a.Stride:], a.Data[j*a.Stride:])
-			if j++; j > i {
+			j++
+			if j > i {
 				i, j = i+1, 0
 			}
 		}
@@ -134,7 +135,8 @@ func (g Grams) AddSandwiches(t parallel.Team, rooms []Arena, ds []Diagonal, othe
 func (g Grams) addSandwichesByElement(t parallel.Team, room *Arena, d Diagonal, other Grams) {
 	mustMatch(other.byElement)
 	n, count := other.n, g.count
-	s, half := room.New(n, n*count), room.New(g.n, n*count)
+	s := room.New(n, n*count)
+	half := room.New(g.n, n*count)
 	for i := range n {
 		row := other.Data[triangle(i)*count : triangle(i+1)*count]
 		copy(s.Row(i), row)

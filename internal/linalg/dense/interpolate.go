@@ -21,7 +21,8 @@ func Interpolate(room *Arena, a Mat, tolerance float64, most int) *Interpolation
 	if most < 0 {
 		return nil
 	}
-	id, ones := &Interpolation{Constant: make([]float64, a.Rows)}, slices.Repeat([]float64{1}, a.Cols)
+	id := &Interpolation{Constant: make([]float64, a.Rows)}
+	ones := slices.Repeat([]float64{1}, a.Cols)
 	left := make([]float64, a.Rows) // each row's squared residual
 	for i := range a.Rows {
 		row := a.Row(i)
@@ -39,8 +40,10 @@ func Interpolate(room *Arena, a Mat, tolerance float64, most int) *Interpolation
 		if len(along) == most {
 			return nil
 		}
-		pivot, coefs := slices.Index(left, largest), room.New(1, a.Rows).Data
-		q, inverse := a.Row(pivot), 1/left[pivot]
+		pivot := slices.Index(left, largest)
+		coefs := room.New(1, a.Rows).Data
+		q := a.Row(pivot)
+		inverse := 1 / left[pivot]
 		coefs[pivot], left[pivot] = 1, 0
 		for i, squares := range left {
 			if squares > enough/16 { // the others are done
@@ -52,7 +55,8 @@ func Interpolate(room *Arena, a Mat, tolerance float64, most int) *Interpolation
 				left[i] = simd.Reduce(a.Data[i*a.Stride:][:a.Cols], -c, q)
 			}
 		}
-		id.Skeleton, along = append(id.Skeleton, pivot), append(along, coefs)
+		id.Skeleton = append(id.Skeleton, pivot)
+		along = append(along, coefs)
 	}
 	// The pivots' own coefficients are a unit triangle. Solving with it turns residuals into rows.
 	id.Weights = room.New(a.Rows, len(along))

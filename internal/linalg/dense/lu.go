@@ -30,7 +30,8 @@ func EliminateLU(t parallel.Team, a Mat, k int) (Cholesky, error) {
 	if _, err := EliminateLU(t, lu.Mat, k); err != nil {
 		return lu, err
 	}
-	below, right := a.Slice(k, a.Rows, 0, k), a.Slice(0, k, k, a.Rows)
+	below := a.Slice(k, a.Rows, 0, k)
+	right := a.Slice(0, k, k, a.Rows)
 	lu.ForwardMat(t, right)
 	turned := below.T()
 	Cholesky{lu.T()}.ForwardMat(t, turned)

@@ -22,7 +22,9 @@ type Mat struct {
 func New(rows, cols int) Mat { return View(rows, cols, hugepages.Make[float64](rows*cols)) }
 
 // View returns a matrix on the start of data.
-func View(rows, cols int, data []float64) Mat { return Mat{rows, cols, cols, data[:rows*cols]} }
+func View(rows, cols int, data []float64) Mat {
+	return Mat{Rows: rows, Cols: cols, Stride: cols, Data: data[:rows*cols]}
+}
 
 // At returns element (i, j).
 func (m Mat) At(i, j int) float64 { return m.Data[i*m.Stride+j] }
@@ -49,7 +51,7 @@ func (m Mat) Slice(i0, i1, j0, j1 int) Mat {
 	if i0 == i1 || j0 == j1 {
 		return Mat{Rows: i1 - i0, Cols: j1 - j0}
 	}
-	return Mat{i1 - i0, j1 - j0, m.Stride, m.Data[i0*m.Stride+j0:]}
+	return Mat{Rows: i1 - i0, Cols: j1 - j0, Stride: m.Stride, Data: m.Data[i0*m.Stride+j0:]}
 }
 
 // RowSlice returns the view of rows [i0, i1).

@@ -71,7 +71,7 @@ func (p *packer) unpack(b Mat) {
 		simd.Spread(b.Rows, b.Data[j:], b.Stride, p.panels[j*b.Rows:], nr)
 	}
 	if whole < b.Cols {
-		b.ColSlice(whole, b.Cols).Copy(Mat{b.Rows, b.Cols - whole, nr, p.panels[whole*b.Rows:]})
+		b.ColSlice(whole, b.Cols).Copy(Mat{Rows: b.Rows, Cols: b.Cols - whole, Stride: nr, Data: p.panels[whole*b.Rows:]})
 	}
 }
 
@@ -135,7 +135,7 @@ func (p *packer) padEdges(c Mat, alpha float64, a Mat, j int) {
 	}
 	for ; j < c.Cols; j += nr {
 		edge := c.ColSlice(j, min(j+nr, c.Cols))
-		padded := Mat{edge.Rows, edge.Cols, nr, p.tile[:]}
+		padded := Mat{Rows: edge.Rows, Cols: edge.Cols, Stride: nr, Data: p.tile[:]}
 		clear(p.tile[:mr*nr])
 		padded.Copy(edge)
 		simd.Tile(a.Cols, alpha, a.Data, a.Stride, p.panels[j*p.depth:], p.tile[:], nr, 0)

@@ -59,7 +59,9 @@ const (
 // run gives each task its own rectangle of c. Sums over k are cut by the
 // shapes alone, so the cut of c, which follows the team, cannot change them.
 func (p product) run(t parallel.Team) {
-	m, n, k := p.c.Rows, p.c.Cols, p.a.Cols
+	m := p.c.Rows
+	n := p.c.Cols
+	k := p.a.Cols
 	mustMatch(p.a.Rows == m)
 	if m == 0 || n == 0 || k == 0 {
 		return
@@ -90,7 +92,8 @@ func (p product) divide(t parallel.Team, cols, depth int) {
 func (p product) rectangle(t parallel.Team, i0, i1, j0, j1, depth int) {
 	mr, _ := simd.TileShape()
 	if p.lower {
-		if i0 = max(i0, j0/mr*mr); i0 >= i1 {
+		i0 = max(i0, j0/mr*mr)
+		if i0 >= i1 {
 			return
 		}
 	}
@@ -104,7 +107,8 @@ func (p product) rectangle(t parallel.Team, i0, i1, j0, j1, depth int) {
 			block.pack(p.b.Slice(k0, k1, j0, j1))
 		}
 		for i := i0; i < i1; i += mr {
-			below, right := min(i+mr, i1), j1
+			below := min(i+mr, i1)
+			right := j1
 			if p.lower {
 				right = max(j0, min(j1, reach(below)))
 			}

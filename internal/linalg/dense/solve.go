@@ -64,7 +64,10 @@ func (l Cholesky) Inverse(t parallel.Team, dst Mat) {
 		return
 	}
 	h := half(n)
-	first, second, w, below := dst.Square(0, h), dst.Square(h, n), dst.Slice(0, h, h, n), dst.Slice(h, n, 0, h)
+	first := dst.Square(0, h)
+	second := dst.Square(h, n)
+	w := dst.Slice(0, h, h, n)
+	below := dst.Slice(h, n, 0, h)
 	l.block(0, h).Inverse(t, first)
 	l.block(h, n).Inverse(t, second)
 	w.Copy(l.Slice(0, h, h, n))

@@ -23,7 +23,8 @@ func (t *Tally) Add(i int32, alpha float64, x []float64) {
 	slot, ok := t.slot[i]
 	if !ok {
 		slot = len(t.rows)
-		t.slot[i], t.rows = slot, append(t.rows, i)
+		t.slot[i] = slot
+		t.rows = append(t.rows, i)
 		t.sums = slices.Grow(t.sums, t.cols)[:(slot+1)*t.cols]
 		clear(t.sums[slot*t.cols:])
 	}
@@ -36,5 +37,6 @@ func (t *Tally) MoveTo(m Mat) {
 		simd.AddScaled(m.Row(int(i)), 1, t.sums[slot*t.cols:])
 	}
 	clear(t.slot)
-	t.rows, t.sums = t.rows[:0], t.sums[:0]
+	t.rows = t.rows[:0]
+	t.sums = t.sums[:0]
 }

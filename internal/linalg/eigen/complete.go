@@ -16,8 +16,10 @@ func (r ritz) ceiling() float64 { return r.cut + tolerance*r.radius }
 // probed looks for a missed eigenvalue with fresh random vectors. It fails if there is one, and also
 // if one lies too close below the cut to tell.
 func (r ritz) probed() bool {
-	s, apply := r.space, r.rest()
-	x, tx := dense.New(block, s.q.Cols), dense.New(block, s.q.Cols)
+	s := r.space
+	apply := r.rest()
+	x := dense.New(block, s.q.Cols)
+	tx := dense.New(block, s.q.Cols)
 	randomize(x.Data, s.rng)
 	s.project(x, s.q.RowSlice(0, s.size))
 	var probes [block]probe
@@ -46,7 +48,8 @@ func (r ritz) probed() bool {
 //
 //	T = (I - QᵀQ)(A + Σ rⱼrⱼᵀ/(c - θⱼ))(I - QᵀQ)
 func (r ritz) rest() func(dst, x dense.Mat) {
-	s, m := r.space, r.misses
+	s := r.space
+	m := r.misses
 	weighted := m.sizes.Clone()
 	for j, value := range m.values {
 		simd.Scale(weighted.Row(j), 1/(r.ceiling()-value))
@@ -83,8 +86,10 @@ func (p *probe) step(next []float64, c float64) bool {
 	alpha := simd.Dot(next, p.now)
 	simd.AddScaled(next, -alpha, p.now)
 	simd.AddScaled(next, -p.beta, p.before)
-	beta, rise := math.Sqrt(simd.Dot(next, next)), (c-alpha)*p.p-p.beta*p.last
-	if p.cleared = rise*unseen > beta; !p.cleared {
+	beta := math.Sqrt(simd.Dot(next, next))
+	rise := (c-alpha)*p.p - p.beta*p.last
+	p.cleared = rise*unseen > beta
+	if !p.cleared {
 		copy(p.before, p.now)
 		simd.Affine(p.now, next, 0, 1/beta)
 		p.p, p.last, p.beta = rise/beta, p.p, beta

@@ -17,11 +17,16 @@ type Stepper func(y, x csr.Strip, scale, shift, keep float64)
 // shareᵢ f(nodeᵢ) estimates tr f(A) / n. Nodes come largest first, and lie within
 // the spectrum, the outer ones close to its ends.
 func Density(t parallel.Team, n int, step Stepper, steps int) (nodes, shares []float64, err error) {
-	x, y, rng := csr.NewStrip(n), csr.NewStrip(n), rand.NewPCG(3, 3)
+	x := csr.NewStrip(n)
+	y := csr.NewStrip(n)
+	rng := rand.NewPCG(3, 3)
 	for i, flat := 0, x.Flat(); i < len(flat); i++ {
 		flat[i] = (float64(rng.Uint64()>>63<<1) - 1) / math.Sqrt(float64(len(flat)))
 	}
-	h, size, beta, largest := dense.New(steps+1, steps), 0, 0.0, 0.0
+	h := dense.New(steps+1, steps)
+	size := 0
+	beta := 0.0
+	largest := 0.0
 	for size < steps && t.Err() == nil {
 		step(y, x, 1, 0, beta)
 		alpha := simd.Dot(x.Flat(), y.Flat())
@@ -29,7 +34,9 @@ func Density(t parallel.Team, n int, step Stepper, steps int) (nodes, shares []f
 		beta = math.Sqrt(simd.Dot(y.Flat(), y.Flat()))
 		h.Set(size, size, alpha)
 		h.Set(size+1, size, beta)
-		if size, largest = size+1, max(largest, beta, math.Abs(alpha)); beta <= 1e-10*largest {
+		size++
+		largest = max(largest, beta, math.Abs(alpha))
+		if beta <= 1e-10*largest {
 			break // there are no other eigenvalues
 		}
 		simd.Scale(y.Flat(), 1/beta)

@@ -29,7 +29,8 @@ const tie = 1e-12
 // count returns how many of the sorted values to compute, and a cut that the
 // rest lie below. A repeated value is computed whole, even if Most splits it.
 func (w Want) count(values []float64) (k int, cut float64) {
-	cut, gap := w.Floor, tie*radius(values)
+	cut = w.Floor
+	gap := tie * radius(values)
 	if w.Ratio > 0 {
 		cut = max(cut, w.Ratio*values[0]-gap)
 	}

@@ -24,7 +24,8 @@ var (
 
 // withSpectrum returns a full matrix with the given eigenvalues.
 func withSpectrum(values []float64) dense.Mat {
-	rng, n := rand.NewPCG(5, 5), len(values)
+	rng := rand.NewPCG(5, 5)
+	n := len(values)
 	q := dense.New(n, n)
 	randomize(q.Data, rng)
 	orthonormalize(q, rng)
@@ -50,7 +51,8 @@ func check(t *testing.T, a dense.Mat, p Pairs, want []float64) {
 	if !floats.EqualApprox(p.Values, want, 1e-11) {
 		t.Fatalf("values\n got %v\nwant %v", p.Values, want)
 	}
-	av, gram := dense.Mul(team, p.Vectors, a), dense.MulT(team, p.Vectors, p.Vectors)
+	av := dense.Mul(team, p.Vectors, a)
+	gram := dense.MulT(team, p.Vectors, p.Vectors)
 	for j, value := range p.Values {
 		floats.AddScaled(av.Row(j), -value, p.Vectors.Row(j))
 		gram.Add(j, j, -1)
@@ -85,7 +87,8 @@ func TestDirectAgreesWithGonum(t *testing.T) {
 func TestValuesOfCirculants(t *testing.T) {
 	for n := 3; n < 36; n++ {
 		for _, decay := range floats.Span(make([]float64, 100), 0.05, 5) {
-			a, want := dense.New(n, n), make([]float64, n)
+			a := dense.New(n, n)
+			want := make([]float64, n)
 			for j := range n {
 				for k := 1; k < n; k++ {
 					c := math.Exp(-decay * float64(min(k, n-k)))
@@ -188,14 +191,16 @@ func TestProofNoticesAMissedPair(t *testing.T) {
 		t.Fatal("a whole answer was not proved")
 	}
 	k := len(r.Values) - 1
-	if r.Pairs = (Pairs{r.Values[:k], r.Vectors.RowSlice(0, k)}); r.proved(team, a) {
+	r.Pairs = (Pairs{r.Values[:k], r.Vectors.RowSlice(0, k)})
+	if r.proved(team, a) {
 		t.Error("an answer without its last pair was proved")
 	}
 }
 
 // Most splits a repeated eigenvalue here, so the rule decides what is kept.
 func TestSolversOrientAlike(t *testing.T) {
-	a, w := withSpectrum(slices.Concat([]float64{500, 400, 400, 400}, decaying(600))), Want{Most: 3}
+	a := withSpectrum(slices.Concat([]float64{500, 400, 400, 400}, decaying(600)))
+	w := Want{Most: 3}
 	iterated, err1 := Leading(team, a.Rows, func(m dense.Mat) { m.Copy(a) }, w)
 	direct, err2 := Direct(team, a, w)
 	if err := errors.Join(err1, err2); err != nil {

@@ -77,7 +77,7 @@ func lanczos(t parallel.Team, n int, apply operator, w Want) (ritz, bool) {
 		left := m.unconverged(k, cut)
 		if left == 0 {
 			vectors := dense.Mul(t, all.vectors(t, k), s.q.RowSlice(0, s.size))
-			return ritz{Pairs{all.values[:k], vectors}, cut, radius(all.values), s, m}, true
+			return ritz{Pairs: Pairs{all.values[:k], vectors}, cut: cut, radius: radius(all.values), space: s, misses: m}, true
 		}
 		target = s.size + max(s.size/12, block+9*left/4)
 	}
@@ -86,7 +86,8 @@ func lanczos(t parallel.Team, n int, apply operator, w Want) (ritz, bool) {
 
 // extend appends the residual block to Q, and finds the next one.
 func (s *krylov) extend() {
-	old, v := s.q.RowSlice(0, s.size), s.q.RowSlice(s.size, s.size+block)
+	old := s.q.RowSlice(0, s.size)
+	v := s.q.RowSlice(s.size, s.size+block)
 	v.Copy(s.w)
 	orthonormalize(v, s.rng)
 	// Rounding brings back converged directions. One projection removes them,
@@ -129,7 +130,7 @@ func (s *krylov) misses(h *spectrum) misses {
 	directions := s.w.Clone()
 	orthonormalize(directions, s.rng)
 	orthonormalize(directions, s.rng)
-	return misses{h.values, dense.Mul(s.team, h.ends(), dense.MulT(s.team, s.w, directions)), directions}
+	return misses{values: h.values, sizes: dense.Mul(s.team, h.ends(), dense.MulT(s.team, s.w, directions)), directions: directions}
 }
 
 // unconverged counts among the first k pairs, and the next, which need only be clearly below the cut.

@@ -20,11 +20,13 @@ func orient(p Pairs, gap float64) {
 		for hi < len(p.Values) && p.Values[hi-1]-p.Values[hi] <= gap {
 			hi++
 		}
-		if v := p.Vectors.Row(lo); hi == lo+1 {
+		v := p.Vectors.Row(lo)
+		if hi == lo+1 {
 			simd.Scale(v, math.Copysign(1, simd.Dot(first, v)))
 			continue
 		}
-		space, rng := p.Vectors.RowSlice(lo, hi), rand.NewPCG(1, 1)
+		space := p.Vectors.RowSlice(lo, hi)
+		rng := rand.NewPCG(1, 1)
 		probes := dense.New(space.Rows, space.Cols)
 		randomize(probes.Data, rng)
 		turn := dense.MulT(parallel.Team{}, probes, space)
@@ -51,7 +53,8 @@ func orthonormalize(v dense.Mat, rng *rand.PCG) float64 {
 			simd.AddScaled(row, -simd.Dot(row, v.Row(j)), v.Row(j))
 		}
 		length := math.Sqrt(simd.Dot(row, row))
-		if least = min(least, length); length < 1e-140 {
+		least = min(least, length)
+		if length < 1e-140 {
 			randomize(row, rng)
 			continue
 		}

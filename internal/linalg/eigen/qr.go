@@ -120,7 +120,8 @@ func (s *spectrum) ends() dense.Mat {
 	for i := range width {
 		slices.Reverse(units.Row(i))
 	}
-	x, reversed := units.T(), make([]float64, 2*n)
+	x := units.T()
+	reversed := make([]float64, 2*n)
 	for _, g := range s.sweeps {
 		cs := reversed[:len(g.cs)]
 		for i, j := 0, len(cs)-2; j >= 0; i, j = i+2, j-2 {

@@ -54,7 +54,9 @@ func Sparse(t parallel.Team, a *csr.Matrix, centred bool, w Want, advance func(p
 
 // offsets returns c, such that MAM = A - c1ᵀ - 1cᵀ.
 func offsets(a *csr.Matrix) []float64 {
-	c, n, total := a.RowSums(), float64(a.Len()), 0.0
+	c := a.RowSums()
+	n := float64(a.Len())
+	total := 0.0
 	for _, sum := range c {
 		total += sum
 	}
@@ -79,7 +81,8 @@ func centre(a *csr.Matrix) Stepper {
 		var plain, weighted [csr.Width]float64
 		for i := range x {
 			for k, v := range &x[i] {
-				plain[k], weighted[k] = plain[k]+v, weighted[k]+c[i]*v
+				plain[k] += v
+				weighted[k] += c[i] * v
 			}
 		}
 		a.Step(y, x, scale, shift, keep)

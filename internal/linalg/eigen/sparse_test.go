@@ -39,13 +39,15 @@ func TestSparseMissesNothing(t *testing.T) {
 		"hubs":        symmetric(func(i int) []int { return []int{(i + 1) % n, rng.IntN(1 + rng.IntN(4))} }),
 	} {
 		for _, centred := range []bool{false, true} {
-			want, full := Want{Floor: math.Inf(-1), Most: 30}, dense.New(n, n)
+			want := Want{Floor: math.Inf(-1), Most: 30}
+			full := dense.New(n, n)
 			got, err := Sparse(team, a, centred, want, func(int) {})
 			if err != nil || !want.iterates(n) {
 				t.Fatal(name, err)
 			}
 			expand(full, a, centred)
-			residuals, gram := dense.Mul(team, got.Vectors, full), dense.MulT(team, got.Vectors, got.Vectors)
+			residuals := dense.Mul(team, got.Vectors, full)
+			gram := dense.MulT(team, got.Vectors, got.Vectors)
 			for j, value := range got.Values {
 				floats.AddScaled(residuals.Row(j), -value, got.Vectors.Row(j))
 				gram.Add(j, j, -1)

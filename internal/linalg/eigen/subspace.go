@@ -52,7 +52,8 @@ func iterate(t parallel.Team, n int, step Stepper, wanted int, advance func(int)
 		if err == nil {
 			err = s.rotate()
 		}
-		if err = cmp.Or(t.Err(), err); err != nil {
+		err = cmp.Or(t.Err(), err)
+		if err != nil {
 			return nil, err
 		}
 		before := s.locked
@@ -72,15 +73,18 @@ func (s *subspace) start() error {
 		return err
 	}
 	s.radius = max(radius(nodes), 1e-150)
-	s.floor, s.cut = nodes[len(nodes)-1]-0.02*s.radius, nodes[0]
+	s.floor = nodes[len(nodes)-1] - 0.02*s.radius
+	s.cut = nodes[0]
 	for i, above := 1, shares[0]; i < len(nodes); i++ {
-		if s.cut = nodes[i]; above*float64(s.x.Cols) >= 1.5*float64(s.x.Rows) {
+		s.cut = nodes[i]
+		if above*float64(s.x.Cols) >= 1.5*float64(s.x.Rows) {
 			break
 		}
 		above += shares[i]
 	}
 	s.cut = min(s.cut, nodes[0]-1e-4*s.radius)
-	s.values, s.residuals = slices.Repeat([]float64{s.cut}, s.x.Rows), slices.Repeat([]float64{s.radius}, s.x.Rows)
+	s.values = slices.Repeat([]float64{s.cut}, s.x.Rows)
+	s.residuals = slices.Repeat([]float64{s.radius}, s.x.Rows)
 	s.values[0] = nodes[0]
 	s.team.Each(s.x.Rows, func(_, j int) { randomize(s.x.Row(j), rand.NewPCG(4, uint64(j))) })
 	return nil
@@ -90,7 +94,8 @@ func (s *subspace) start() error {
 // eigenvalue, that would leave the filter nothing to favour.
 func (s *subspace) moveCut() {
 	last := s.values[s.wanted-1]
-	if s.cut = s.values[s.x.Rows-1]; last-s.cut < s.residuals[s.wanted-1]/100 {
+	s.cut = s.values[s.x.Rows-1]
+	if last-s.cut < s.residuals[s.wanted-1]/100 {
 		s.cut = min(s.cut, last-1e-4*s.radius)
 	}
 	s.floor = min(s.floor, s.cut-0.02*s.radius)
@@ -101,7 +106,8 @@ func (s *subspace) moveCut() {
 func (s *subspace) eachStrip(f func(lo, hi int, x, y csr.Strip)) {
 	s.team.Spans(s.x.Rows-s.locked, csr.Width, func(worker, lo, hi int) {
 		lo, hi = lo+s.locked, hi+s.locked
-		x, y := s.strips.Of(worker)[0], s.strips.Of(worker)[1]
+		x := s.strips.Of(worker)[0]
+		y := s.strips.Of(worker)[1]
 		clear(x)
 		clear(y)
 		columns(x, hi-lo).CopyT(s.x.RowSlice(lo, hi))
@@ -123,7 +129,8 @@ func (s *subspace) rate(lambda float64) float64 {
 func (s *subspace) filter(lo, hi int, x, y csr.Strip) {
 	const swamp = 22 // e^22 leaves six digits, which the next round restores
 	last := min(hi, s.wanted) - 1
-	own, slowest := s.rate(s.values[hi-1]), max(s.rate(s.values[last]), 1e-9)
+	own := s.rate(s.values[hi-1])
+	slowest := max(s.rate(s.values[last]), 1e-9)
 	needed := math.Log(10*max(1, slices.Max(s.residuals[min(lo, last):last+1])/(tolerance*s.radius))) / slowest
 	degree := int(max(2, min(needed, swamp/max(s.rate(s.values[s.locked])-own, 1e-9), 30/max(own, 1e-9), 2000)))
 
@@ -132,7 +139,8 @@ func (s *subspace) filter(lo, hi int, x, y csr.Strip) {
 		strong++
 	}
 	period := int(max(1, min(swamp/max(s.rate(s.values[0])-own, 1e-9), 2000)))
-	centre, half := (s.cut+s.floor)/2, (s.cut-s.floor)/2
+	centre := (s.cut + s.floor) / 2
+	half := (s.cut - s.floor) / 2
 	s.step(y, x, 1/half, centre, 0)
 	for k := 1; k < degree && s.team.Err() == nil; k++ {
 		if k%period == 0 && strong > 0 {
@@ -146,7 +154,9 @@ func (s *subspace) filter(lo, hi int, x, y csr.Strip) {
 }
 
 func (s *subspace) deflate(x csr.Strip, count int) {
-	solo, strong, all := s.team.Solo(), s.x.RowSlice(0, count), columns(x, csr.Width)
+	solo := s.team.Solo()
+	strong := s.x.RowSlice(0, count)
+	all := columns(x, csr.Width)
 	parts := dense.Mul(solo, dense.Mul(solo, strong, all).T(), strong)
 	simd.AddScaled(all.Data, -1, parts.T().Data)
 }
@@ -154,7 +164,8 @@ func (s *subspace) deflate(x csr.Strip, count int) {
 // orthonormalize does so to the rows that are not locked, by Cholesky factors of
 // their inner products. A shift carries it through rows that are nearly parallel.
 func (s *subspace) orthonormalize() error {
-	locked, x := s.x.RowSlice(0, s.locked), s.x.RowSlice(s.locked, s.x.Rows)
+	locked := s.x.RowSlice(0, s.locked)
+	x := s.x.RowSlice(s.locked, s.x.Rows)
 	for pass := 0; pass < 8; pass++ {
 		s.team.Each(x.Rows, func(_, j int) { simd.Scale(x.Row(j), 1/math.Sqrt(simd.Dot(x.Row(j), x.Row(j)))) })
 		dense.AddMul(s.team, x, -1, dense.MulT(s.team, x, locked), locked)
@@ -172,7 +183,8 @@ func (s *subspace) orthonormalize() error {
 		}
 		l.ForwardMat(s.team, x)
 		inverse := dense.New(x.Rows, x.Rows)
-		if l.Inverse(s.team, inverse); slices.Max(inverse.Data) < 1e3 {
+		l.Inverse(s.team, inverse)
+		if slices.Max(inverse.Data) < 1e3 {
 			return nil
 		}
 	}
@@ -181,7 +193,8 @@ func (s *subspace) orthonormalize() error {
 
 // rotate is the Rayleigh-Ritz step, on the rows that are not locked.
 func (s *subspace) rotate() error {
-	x, spare := s.x.RowSlice(s.locked, s.x.Rows), s.spare.RowSlice(s.locked, s.x.Rows)
+	x := s.x.RowSlice(s.locked, s.x.Rows)
+	spare := s.spare.RowSlice(s.locked, s.x.Rows)
 	s.eachStrip(func(lo, hi int, x, y csr.Strip) {
 		s.step(y, x, 1, 0, 0)
 		s.spare.RowSlice(lo, hi).CopyT(columns(y, hi-lo))

@@ -23,14 +23,16 @@ type Tridiagonal struct {
 // The update is put off, to share one pass over A with the next step's Au.
 func Tridiagonalize(t parallel.Team, a dense.Mat) Tridiagonal {
 	n := a.Rows
-	f := Tridiagonal{make([]float64, n), make([]float64, max(0, n-1)), a}
-	v, w := make([]float64, n), make([]float64, n) // the update that is due
+	f := Tridiagonal{Diag: make([]float64, n), Off: make([]float64, max(0, n-1)), u: a}
+	v := make([]float64, n)
+	w := make([]float64, n) // the update that is due
 	sums := dense.New(bands(n), n)
 	for i := n - 1; i >= 0 && t.Err() == nil; i-- {
 		row := a.Row(i)[:i+1]
 		simd.AddScaled(row, -v[i], w)
 		simd.AddScaled(row, -w[i], v)
-		if f.Diag[i] = row[i]; i == 0 {
+		f.Diag[i] = row[i]
+		if i == 0 {
 			break
 		}
 		u := row[:i]
@@ -72,7 +74,8 @@ func updateBand(a dense.Mat, v, w, u, y []float64, lo, hi int) []float64 {
 // last element, and returns that element.
 func reflector(x []float64) float64 {
 	last := len(x) - 1
-	rest, pivot := simd.Dot(x[:last], x), x[last]
+	rest := simd.Dot(x[:last], x)
+	pivot := x[last]
 	if rest < 1e-280 {
 		clear(x)
 		return pivot
@@ -103,7 +106,9 @@ func (f Tridiagonal) restore(t parallel.Team, m dense.Mat) {
 	for lo := 1; lo < len(f.Diag); lo += run {
 		room.Reset()
 		hi := min(lo+run, len(f.Diag))
-		u, l, x := room.New(hi-lo, hi-1), room.New(hi-lo, hi-lo), m.ColSlice(0, hi-1)
+		u := room.New(hi-lo, hi-1)
+		l := room.New(hi-lo, hi-lo)
+		x := m.ColSlice(0, hi-1)
 		for i := lo; i < hi; i++ {
 			copy(u.Row(i-lo), f.u.Row(i)[:i])
 		}
@@ -111,7 +116,8 @@ func (f Tridiagonal) restore(t parallel.Team, m dense.Mat) {
 		for i := range l.Rows {
 			l.Set(i, i, 1)
 		}
-		along, turned := room.New(m.Rows, u.Rows), room.New(u.Rows, m.Rows)
+		along := room.New(m.Rows, u.Rows)
+		turned := room.New(u.Rows, m.Rows)
 		dense.AddMulT(t, along, 1, x, u)
 		turned.CopyT(along)
 		dense.Cholesky{Mat: l}.ForwardMat(t, turned)

@@ -32,20 +32,28 @@ func (p *Plan) NewFactor(t parallel.Team) *Factor {
 		Plan: p, team: t, workers: parallel.NewScratch(t, func() *worker { return new(worker) }),
 		panels: make([][]float64, len(p.fronts)), updates: map[int32]*[]float64{}, logDets: make([]float64, len(p.fronts)),
 	}
-	below, total := make([]float64, len(p.fronts)), 0.0
+	below := make([]float64, len(p.fronts))
+	total := 0.0
 	for s := range p.fronts {
 		front := &p.fronts[s]
-		if below[s], total = below[s]+front.work(), total+front.work(); front.parent != none {
+		below[s] += front.work()
+		total += front.work()
+		if front.parent != none {
 			below[front.parent] += below[s]
 		}
 	}
-	most, start := total/24, int32(0) // the sums of a solve follow this cut, so the team may not change it
+	most := total / 24
+	start := int32(0) // the sums of a solve follow this cut, so the team may not change it
 	for s := range int32(len(p.fronts)) {
-		switch parent := p.fronts[s].parent; {
+		parent := p.fronts[s].parent
+		switch {
 		case below[s] > most:
-			f.top, start = append(f.top, s), s+1
+			f.top = append(f.top, s)
+			start = s + 1
 		case parent == none || below[parent] > most:
-			f.subtrees, start, f.updates[s] = append(f.subtrees, [2]int32{start, s}), s+1, new([]float64)
+			f.subtrees = append(f.subtrees, [2]int32{start, s})
+			start = s + 1
+			f.updates[s] = new([]float64)
 		}
 	}
 	slices.SortStableFunc(f.subtrees, func(a, b [2]int32) int { return cmp.Compare(below[b[1]], below[a[1]]) })
@@ -55,10 +63,14 @@ func (p *Plan) NewFactor(t parallel.Team) *Factor {
 // Compute factors shift I + scale A, and returns the log of its determinant. Without
 // keep, it saves the memory and cannot solve. The error may be [dense.ErrNotPositive].
 func (f *Factor) Compute(shift, scale float64, keep bool) (logDet float64, err error) {
-	f.shift, f.scale, f.keep = shift, scale, keep
+	f.shift = shift
+	f.scale = scale
+	f.keep = keep
 	errs := make([]error, len(f.subtrees))
 	f.team.Each(len(f.subtrees), func(id, k int) {
-		w, first, root := f.workers.Of(id), f.subtrees[k][0], f.subtrees[k][1]
+		w := f.workers.Of(id)
+		first := f.subtrees[k][0]
+		root := f.subtrees[k][1]
 		w.stack = w.stack[:0]
 		for s := first; s <= root && errs[k] == nil; s++ {
 			errs[k] = f.eliminate(f.team.Solo(), w, s, false)
@@ -99,7 +111,8 @@ func reserve(s []float64, n int) []float64 {
 }
 
 func (f *Factor) eliminate(t parallel.Team, w *worker, s int32, top bool) (err error) {
-	k, a := int(f.fronts[s].pivots), f.assemble(w, s, top)
+	k := int(f.fronts[s].pivots)
+	a := f.assemble(w, s, top)
 	var pivots dense.Cholesky
 	if f.Symmetric {
 		pivots, err = dense.Eliminate(t, a, k)
@@ -120,7 +133,8 @@ func (f *Factor) eliminate(t parallel.Team, w *worker, s int32, top bool) (err e
 	if f.panels[s] == nil {
 		f.panels[s] = make([]float64, f.stored(&f.fronts[s]))
 	}
-	if copy(f.panels[s], a.Data[:k*a.Cols]); !f.Symmetric {
+	copy(f.panels[s], a.Data[:k*a.Cols])
+	if !f.Symmetric {
 		_, _, lower := f.panel(s)
 		lower.CopyT(a.Slice(k, a.Rows, 0, k))
 	}
@@ -129,7 +143,8 @@ func (f *Factor) eliminate(t parallel.Team, w *worker, s int32, top bool) (err e
 
 // assemble sums a front from the matrix, and from its children's updates.
 func (f *Factor) assemble(w *worker, s int32, top bool) dense.Mat {
-	front, from := &f.fronts[s], 0
+	front := &f.fronts[s]
+	from := 0
 	size := front.size()
 	w.front = reserve(w.front[:0], size*size)
 	a := dense.View(size, size, w.front)
@@ -152,10 +167,12 @@ func (f *Factor) assemble(w *worker, s int32, top bool) dense.Mat {
 			update = *f.updates[c]
 		} else {
 			rest := len(w.stack) - f.updateLength(len(within))
-			update, w.stack = w.stack[rest:], w.stack[:rest]
+			update = w.stack[rest:]
+			w.stack = w.stack[:rest]
 		}
 		for i, r := range within {
-			row, columns := a.Data[int(r)*size:][:size], within[:f.rowLength(i, len(within))]
+			row := a.Data[int(r)*size:][:size]
+			columns := within[:f.rowLength(i, len(within))]
 			for j, v := range update[:len(columns)] {
 				row[columns[j]] += v
 			}
@@ -168,9 +185,12 @@ func (f *Factor) assemble(w *worker, s int32, top bool) dense.Mat {
 // panel returns the factor of a front's pivots, U₁₂ and L₂₁ᵀ.
 func (f *Factor) panel(s int32) (pivots dense.Cholesky, upper, lower dense.Mat) {
 	front := &f.fronts[s]
-	k, size := int(front.pivots), front.size()
+	k := int(front.pivots)
+	size := front.size()
 	rows := dense.View(k, size, f.panels[s])
-	if upper, lower = rows.ColSlice(k, size), rows.ColSlice(k, size); !f.Symmetric {
+	upper = rows.ColSlice(k, size)
+	lower = rows.ColSlice(k, size)
+	if !f.Symmetric {
 		lower = dense.View(k, size-k, f.panels[s][k*size:])
 	}
 	return dense.Cholesky{Mat: rows.ColSlice(0, k)}, upper, lower

@@ -33,10 +33,12 @@ func newFactor(workers int, a *csr.Matrix, symmetric bool) *Factor {
 // product returns LU, in the matrix's own order.
 func (f *Factor) product() *mat.Dense {
 	n := len(f.order)
-	l, u := mat.NewDense(n, n, nil), mat.NewDense(n, n, nil)
+	l := mat.NewDense(n, n, nil)
+	u := mat.NewDense(n, n, nil)
 	for s := range f.fronts {
 		pivots, upper, lower := f.panel(int32(s))
-		first, k := int(f.fronts[s].first), pivots.Rows
+		first := int(f.fronts[s].first)
+		k := pivots.Rows
 		rows, _ := f.restOf(&f.fronts[s])
 		for j := range k {
 			for i := j; i < k; i++ {
@@ -56,18 +58,25 @@ func (f *Factor) product() *mat.Dense {
 
 func TestFactorsAreTheDenseOnes(t *testing.T) {
 	property.Check(t, func(t *rapid.T) {
-		n, symmetric := rapid.IntRange(1, 220).Draw(t, "n"), rapid.Bool().Draw(t, "symmetric")
-		rng, entries := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 1)), []csr.Entry(nil)
+		n := rapid.IntRange(1, 220).Draw(t, "n")
+		symmetric := rapid.Bool().Draw(t, "symmetric")
+		rng := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 1))
+		entries := []csr.Entry(nil)
 		for range n * rapid.IntRange(0, 12).Draw(t, "half links") / 2 {
 			// Some rows are hubs, and some have no links.
-			entries = append(entries, csr.Entry{Row: rng.Int32N(int32(n)), Col: int32(float64(n) * math.Pow(rng.Float64(), float64(1+n%5*2))), Value: rng.Float64()})
+			entries = append(entries, csr.Entry{
+				Row:   rng.Int32N(int32(n)),
+				Col:   int32(float64(n) * math.Pow(rng.Float64(), float64(1+n%5*2))),
+				Value: rng.Float64(),
+			})
 		}
 		a := csr.Assemble(n, entries)
 		if symmetric {
 			a = a.Symmetrized()
 		}
 		scale := rapid.Float64Range(-0.999, 0.999).Draw(t, "ρ") / max(1, slices.Max(a.RowSums()))
-		want, x := mat.NewDense(n, n, nil), make(csr.Strip, n)
+		want := mat.NewDense(n, n, nil)
+		x := make(csr.Strip, n)
 		want.Apply(func(i, j int, _ float64) float64 { return float64(max(0, 1-(i-j)*(i-j))) + scale*a.At(i, j) }, want)
 		f := newFactor(3, a, symmetric)
 		logDet := fixture.Must(f.Compute(1, scale, true))
@@ -82,7 +91,8 @@ func TestFactorsAreTheDenseOnes(t *testing.T) {
 		copy(x.Flat(), b)
 		f.Solve(parallel.Team{}, x, make(csr.Strip, n))
 		var back, inverse mat.Dense
-		if back.Mul(want, mat.NewDense(n, csr.Width, x.Flat())); !floats.EqualApprox(back.RawMatrix().Data, b, 1e-10) {
+		back.Mul(want, mat.NewDense(n, csr.Width, x.Flat()))
+		if !floats.EqualApprox(back.RawMatrix().Data, b, 1e-10) {
 			t.Fatal("the solution is wrong")
 		}
 		if symmetric && inverse.Inverse(want) == nil {
@@ -121,7 +131,8 @@ func TestGridHasItsClosedForm(t *testing.T) {
 
 func ExampleFactor_Compute() {
 	// The determinant of 2I - A, for a path of n sites, is n + 1.
-	a, team := grid(1, 99), parallel.Team{}
+	a := grid(1, 99)
+	team := parallel.Team{}
 	plan, err := Analyze(team, a)
 	plan.Symmetric = true
 	plan.Load(team, a)

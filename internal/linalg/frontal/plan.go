@@ -68,7 +68,9 @@ func Analyze(t parallel.Team, a *csr.Matrix) (*Plan, error) {
 
 // arrange puts the supernodes in postorder, and their columns with them.
 func (p *Plan) arrange(order []int32, tree forest, counts []int32) {
-	last, index, count := tree.supernodes(counts), make([]int32, len(tree)), int32(0)
+	last := tree.supernodes(counts)
+	index := make([]int32, len(tree))
+	count := int32(0)
 	for j, top := range last {
 		if int(top) == j {
 			index[j], count = count, count+1
@@ -84,16 +86,25 @@ func (p *Plan) arrange(order []int32, tree forest, counts []int32) {
 	p.fronts = slices.Repeat([]front{{parent: none, child: none, sibling: none}}, int(count))
 	for j, top := range last {
 		f := &p.fronts[number[index[top]]]
-		if f.pivots++; int(top) == j && tree[j] != none {
-			f.rest, f.parent = counts[j]-1, number[parents[index[j]]]
+		f.pivots++
+		if int(top) == j && tree[j] != none {
+			f.rest = counts[j] - 1
+			f.parent = number[parents[index[j]]]
 		}
 	}
-	next, columns, rows := make([]int32, count), int32(0), 0
+	next := make([]int32, count)
+	columns := int32(0)
+	rows := 0
 	for s := range p.fronts {
 		f := &p.fronts[s]
-		f.first, f.rows, next[s] = columns, rows, columns
-		if columns, rows = columns+f.pivots, rows+int(f.rest); f.parent != none {
-			f.sibling, p.fronts[f.parent].child = p.fronts[f.parent].child, int32(s)
+		f.first = columns
+		f.rows = rows
+		next[s] = columns
+		columns += f.pivots
+		rows += int(f.rest)
+		if f.parent != none {
+			f.sibling = p.fronts[f.parent].child
+			p.fronts[f.parent].child = int32(s)
 		}
 	}
 	p.order = make([]int32, len(order))
@@ -137,15 +148,20 @@ func (p *Plan) restOf(f *front) (rows, within []int32) {
 
 // Load finds the rows of each front, and where the entries of A go.
 func (p *Plan) Load(t parallel.Team, a *csr.Matrix) {
-	total, entries := p.fronts[len(p.fronts)-1].rows, len(a.Index)
+	total := p.fronts[len(p.fronts)-1].rows
+	entries := len(a.Index)
 	halves := []*csr.Matrix{a}
 	if p.Symmetric {
 		entries = (entries + a.Len()) / 2
 	} else {
 		halves = append(halves, a.T())
 	}
-	p.rows, p.within, p.places, p.values = hugepages.Make[int32](total), hugepages.Make[int32](total), hugepages.Make[int32](entries)[:0], hugepages.Make[float64](entries)[:0]
-	place, local := invert(p.order), make([]int32, a.Len())
+	p.rows = hugepages.Make[int32](total)
+	p.within = hugepages.Make[int32](total)
+	p.places = hugepages.Make[int32](entries)[:0]
+	p.values = hugepages.Make[float64](entries)[:0]
+	place := invert(p.order)
+	local := make([]int32, a.Len())
 	for s := 0; s < len(p.fronts) && (s%256 != 0 || t.Err() == nil); s++ {
 		f := &p.fronts[s]
 		p.findRows(f, halves, place, local)
@@ -165,7 +181,8 @@ func (p *Plan) Load(t parallel.Team, a *csr.Matrix) {
 						r, c = c, r
 					}
 					if place[other] >= j+int32(h) {
-						p.places, p.values = append(p.places, r*int32(f.size())+c), append(p.values, values[k])
+						p.places = append(p.places, r*int32(f.size())+c)
+						p.values = append(p.values, values[k])
 					}
 				}
 			}
@@ -177,10 +194,12 @@ func (p *Plan) Load(t parallel.Team, a *csr.Matrix) {
 // findRows sets the rest of a front, and the local index of each of its rows.
 func (p *Plan) findRows(f *front, halves []*csr.Matrix, place, local []int32) {
 	rows, _ := p.restOf(f)
-	rows, end := rows[:0], f.first+f.pivots
+	rows = rows[:0]
+	end := f.first + f.pivots
 	add := func(i int32) {
 		if i >= end && local[i] != -end {
-			local[i], rows = -end, append(rows, i)
+			local[i] = -end
+			rows = append(rows, i)
 		}
 	}
 	for c := f.child; c != none; c = p.fronts[c].sibling {

@@ -83,7 +83,8 @@ func (f *Factor) forward(s int32, x csr.Strip, root *front, beyond csr.Strip, tu
 func (f *Factor) backward(s int32, x, room csr.Strip) csr.Strip {
 	front := &f.fronts[s]
 	rows, _ := f.restOf(front)
-	own, size := x[front.first:][:front.pivots], front.size()
+	own := x[front.first:][:front.pivots]
+	size := front.size()
 	room = append(room, own...)
 	for _, i := range rows {
 		room = append(room, x[i])
@@ -101,16 +102,20 @@ func (f *Factor) backward(s int32, x, room csr.Strip) csr.Strip {
 //
 //	Y = U₁₁⁻¹U₁₂,  Z₁₂ = -Y Z₂₂,  Z₁₁ = (L₁₁U₁₁)⁻¹ - Z₁₂Yᵀ
 func (f *Factor) InverseDiagonal() []float64 {
-	diagonal, waiting := make([]float64, len(f.order)), map[int32]dense.Mat{}
+	diagonal := make([]float64, len(f.order))
+	waiting := map[int32]dense.Mat{}
 	for s := int32(len(f.fronts)) - 1; s >= 0 && f.team.Err() == nil; s-- {
 		front := &f.fronts[s]
-		k, size := int(front.pivots), front.size()
+		k := int(front.pivots)
+		size := front.size()
 		z, found := waiting[s]
-		if delete(waiting, s); !found {
+		delete(waiting, s)
+		if !found {
 			z = dense.New(size, size)
 		}
 		pivots, upper, _ := f.panel(s)
-		y, right := upper.Clone(), z.Slice(0, k, k, size)
+		y := upper.Clone()
+		right := z.Slice(0, k, k, size)
 		pivots.BackwardMat(f.team, y)
 		dense.AddMul(f.team, right, -1, y, z.Square(k, size))
 		z.Slice(k, size, 0, k).CopyT(right)
@@ -124,7 +129,8 @@ func (f *Factor) InverseDiagonal() []float64 {
 			_, within := f.restOf(child)
 			waiting[c] = dense.New(child.size(), child.size())
 			for i, r := range within {
-				from, to := z.Row(int(r)), waiting[c].Row(int(child.pivots) + i)[child.pivots:]
+				from := z.Row(int(r))
+				to := waiting[c].Row(int(child.pivots) + i)[child.pivots:]
 				for j, column := range within {
 					to[j] = from[column]
 				}

@@ -14,14 +14,16 @@ type forest []int32
 // eliminationTree has column j's parent at the first entry of L below its diagonal.
 // The pattern is symmetric, and is taken in the given order.
 func eliminationTree(a *csr.Matrix, order, place []int32) forest {
-	parent, root := slices.Repeat(forest{none}, len(order)), slices.Repeat([]int32{none}, len(order))
+	parent := slices.Repeat(forest{none}, len(order))
+	root := slices.Repeat([]int32{none}, len(order))
 	for k := range int32(len(order)) {
 		neighbors, _ := a.Row(int(order[k]))
 		for _, j := range neighbors {
 			// Climb to the root so far, and point all on the way at k.
 			for i := place[j]; i != none && i < k; {
 				above := root[i]
-				if root[i] = k; above == none {
+				root[i] = k
+				if above == none {
 					parent[i] = k
 				}
 				i = above
@@ -34,7 +36,8 @@ func eliminationTree(a *csr.Matrix, order, place []int32) forest {
 // postorder numbers the nodes so that each subtree is a run that ends at its root.
 // It also returns where each run starts.
 func (f forest) postorder() (number, first []int32) {
-	number, first = slices.Repeat([]int32{1}, len(f)), make([]int32, len(f))
+	number = slices.Repeat([]int32{1}, len(f))
+	first = make([]int32, len(f))
 	for i, p := range f {
 		if p != none {
 			number[p] += number[i] // for now, the size of the subtree
@@ -47,7 +50,9 @@ func (f forest) postorder() (number, first []int32) {
 			free = &first[p]
 		}
 		size := number[i]
-		number[i], first[i], *free = *free-1, *free-1, *free-size
+		number[i] = *free - 1
+		first[i] = *free - 1
+		*free -= size
 	}
 	return number, first
 }
@@ -58,7 +63,9 @@ func (f forest) postorder() (number, first []int32) {
 // makes every sum over a subtree count that row once, or not at all.
 func (f forest) columnCounts(a *csr.Matrix, order, place []int32) []int32 {
 	number, first := f.postorder()
-	counts, lastLeaf, set := make([]int32, len(f)), slices.Repeat([]int32{none}, len(f)), slices.Repeat([]int32{none}, len(f))
+	counts := make([]int32, len(f))
+	lastLeaf := slices.Repeat([]int32{none}, len(f))
+	set := slices.Repeat([]int32{none}, len(f))
 	for _, j := range invert(number) {
 		if first[j] == number[j] {
 			counts[j]++
@@ -67,12 +74,14 @@ func (f forest) columnCounts(a *csr.Matrix, order, place []int32) []int32 {
 		for _, row := range neighbors {
 			i := place[row]
 			if last := lastLeaf[i]; i > j && (last == none || number[last] < first[j]) {
-				if lastLeaf[i], counts[j] = j, counts[j]+1; last != none {
+				lastLeaf[i], counts[j] = j, counts[j]+1
+				if last != none {
 					counts[find(set, last)]--
 				}
 			}
 		}
-		if set[j] = f[j]; f[j] != none {
+		set[j] = f[j]
+		if f[j] != none {
 			counts[f[j]]--
 		}
 	}
@@ -108,17 +117,22 @@ func invert(order []int32) []int32 {
 // supernode. First come the joins that add no zeros to L. Then come those that add few,
 // or that spare a front too small to repay its handling.
 func (f forest) supernodes(counts []int32) (last []int32) {
-	joined, pivots, zeros := slices.Repeat([]int32{none}, len(f)), slices.Repeat([]int32{1}, len(f)), make([]float64, len(f))
+	joined := slices.Repeat([]int32{none}, len(f))
+	pivots := slices.Repeat([]int32{1}, len(f))
+	zeros := make([]float64, len(f))
 	for _, relaxed := range []bool{false, true} {
 		for j, p := range f {
 			if p == none || joined[j] != none {
 				continue
 			}
 			p = find(joined, p)
-			extra, k := float64(pivots[j])*float64(pivots[p]+counts[p]-counts[j]), float64(pivots[j]+pivots[p])
+			extra := float64(pivots[j]) * float64(pivots[p]+counts[p]-counts[j])
+			k := float64(pivots[j] + pivots[p])
 			share := (zeros[j] + zeros[p] + extra) / (k * (float64(counts[p]) + (k-1)/2))
 			if extra == 0 || relaxed && (k <= 8 && share < 0.8 || k <= 24 && share < 0.5 || k <= 64 && share < 0.15 || share < 0.03) {
-				joined[j], pivots[p], zeros[p] = p, pivots[p]+pivots[j], zeros[p]+zeros[j]+extra
+				joined[j] = p
+				pivots[p] += pivots[j]
+				zeros[p] = zeros[p] + zeros[j] + extra
 			}
 		}
 	}

@@ -62,13 +62,19 @@ func Order(t parallel.Team, a *csr.Matrix) []int32 {
 func newQuotient(a *csr.Matrix) (q *quotient, crowded []int32) {
 	n := a.Len()
 	q = &quotient{
-		nodes: hugepages.Make[node](n), lists: hugepages.Make[int32](2*len(a.Index) + 4*n)[:0], order: make([]int32, 0, n),
-		heads: slices.Repeat([]int32{none}, n+1), hashed: slices.Repeat([]int32{none}, buckets), follower: make([]int32, n), stamp: 2,
+		nodes:    hugepages.Make[node](n),
+		lists:    hugepages.Make[int32](2*len(a.Index) + 4*n)[:0],
+		order:    make([]int32, 0, n),
+		heads:    slices.Repeat([]int32{none}, n+1),
+		hashed:   slices.Repeat([]int32{none}, buckets),
+		follower: make([]int32, n),
+		stamp:    2,
 	}
 	most := max(16, int(10*math.Sqrt(float64(n))))
 	for i := range int32(n) {
 		neighbors, _ := a.Row(int(i))
-		if q.follower[i] = i; len(neighbors) > most {
+		q.follower[i] = i
+		if len(neighbors) > most {
 			crowded = append(crowded, i)
 			continue
 		}
@@ -90,10 +96,12 @@ func (q *quotient) list(v *node) []int32 { return q.lists[v.start:][:v.length] }
 
 func (q *quotient) enlist(i int32) {
 	v := &q.nodes[i]
-	if v.next, v.previous = q.heads[v.degree], none; v.next != none {
+	v.next, v.previous = q.heads[v.degree], none
+	if v.next != none {
 		q.nodes[v.next].previous = i
 	}
-	q.heads[v.degree], q.least = i, min(q.least, v.degree)
+	q.heads[v.degree] = i
+	q.least = min(q.least, v.degree)
 }
 
 func (q *quotient) delist(v *node) {
@@ -110,8 +118,10 @@ func (q *quotient) delist(v *node) {
 // emit eliminates the rows of a variable.
 func (q *quotient) emit(i int32) {
 	for row := i; ; {
-		q.order, q.left = append(q.order, row), q.left-1
-		if row = q.follower[row]; row == i {
+		q.order = append(q.order, row)
+		q.left--
+		row = q.follower[row]
+		if row == i {
 			break
 		}
 	}
@@ -120,7 +130,8 @@ func (q *quotient) emit(i int32) {
 
 // gather makes the pivot an element, which absorbs the elements that held it.
 func (q *quotient) gather(pivot int32) (clique []int32) {
-	p, start := &q.nodes[pivot], len(q.lists)
+	p := &q.nodes[pivot]
+	start := len(q.lists)
 	q.delist(p)
 	q.emit(pivot)
 	p.degree = 0
@@ -128,7 +139,9 @@ func (q *quotient) gather(pivot int32) (clique []int32) {
 		for _, i := range variables {
 			if v := &q.nodes[i]; v.weight > 0 {
 				q.delist(v)
-				p.degree, v.weight, q.lists = p.degree+v.weight, -v.weight, append(q.lists, i)
+				p.degree += v.weight
+				v.weight = -v.weight
+				q.lists = append(q.lists, i)
 			}
 		}
 	}
@@ -140,7 +153,9 @@ func (q *quotient) gather(pivot int32) (clique []int32) {
 		}
 	}
 	take(own[p.elements:])
-	p.start, p.length, p.mark = start, int32(len(q.lists)-start), 1
+	p.start = start
+	p.length = int32(len(q.lists) - start)
+	p.mark = 1
 	return q.list(p)
 }
 
@@ -164,10 +179,14 @@ func (q *quotient) prune(pivot int32, clique []int32) {
 	for _, i := range clique {
 		v := &q.nodes[i]
 		list := q.list(v)
-		kept, outside, hash := list[:0], 0, uint32(0)
+		kept := list[:0]
+		outside := 0
+		hash := uint32(0)
 		for _, e := range list[:v.elements] {
 			if element := &q.nodes[e]; element.mark > q.stamp {
-				kept, outside, hash = append(kept, e), outside+element.mark-q.stamp, hash+uint32(e)
+				kept = append(kept, e)
+				outside = outside + element.mark - q.stamp
+				hash += uint32(e)
 			} else {
 				element.mark = 0
 			}
@@ -175,7 +194,9 @@ func (q *quotient) prune(pivot int32, clique []int32) {
 		elements := len(kept)
 		for _, j := range list[v.elements:] {
 			if weight := q.nodes[j].weight; weight > 0 {
-				kept, outside, hash = append(kept, j), outside+int(weight), hash+uint32(j)
+				kept = append(kept, j)
+				outside += int(weight)
+				hash += uint32(j)
 			}
 		}
 		if outside == 0 {
@@ -186,9 +207,12 @@ func (q *quotient) prune(pivot int32, clique []int32) {
 		// The pivot, or an element that it absorbed, has just left room for it.
 		kept = append(kept, pivot)
 		kept[elements], kept[len(kept)-1] = pivot, kept[elements]
-		v.length, v.elements, v.degree = int32(len(kept)), int32(elements+1), int32(min(int(v.degree), outside))
+		v.length = int32(len(kept))
+		v.elements = int32(elements + 1)
+		v.degree = int32(min(int(v.degree), outside))
 		v.previous = int32(hash % buckets)
-		v.next, q.hashed[v.previous] = q.hashed[v.previous], i
+		v.next = q.hashed[v.previous]
+		q.hashed[v.previous] = i
 	}
 	q.stamp += len(q.nodes) + 1
 }
@@ -210,7 +234,8 @@ func (q *quotient) merge(clique []int32) {
 			}
 			for j := v.next; j != none; j = q.nodes[j].next {
 				if other := &q.nodes[j]; other.weight != 0 && other.length == v.length && q.allMarked(q.list(other)) {
-					v.weight, other.weight = v.weight+other.weight, 0
+					v.weight += other.weight
+					other.weight = 0
 					q.follower[i], q.follower[j] = q.follower[j], q.follower[i]
 				}
 			}
@@ -231,7 +256,8 @@ func (q *quotient) allMarked(list []int32) bool {
 
 // settle adds the clique to its variables' degrees, and lets them be pivots again.
 func (q *quotient) settle(pivot int32, clique []int32) {
-	p, kept := &q.nodes[pivot], clique[:0]
+	p := &q.nodes[pivot]
+	kept := clique[:0]
 	for _, i := range clique {
 		if v := &q.nodes[i]; v.weight != 0 {
 			v.weight = -v.weight
@@ -240,5 +266,6 @@ func (q *quotient) settle(pivot int32, clique []int32) {
 			kept = append(kept, i)
 		}
 	}
-	p.length, q.lists = int32(len(kept)), q.lists[:p.start+len(kept)]
+	p.length = int32(len(kept))
+	q.lists = q.lists[:p.start+len(kept)]
 }

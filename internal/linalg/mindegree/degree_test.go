@@ -14,11 +14,13 @@ import (
 // In an order with no fill, each row of a tree has at most one neighbour left.
 func TestATreeGetsNoFill(t *testing.T) {
 	const n = 3000
-	rng, links := rand.New(rand.NewPCG(1, 1)), []csr.Entry(nil)
+	rng := rand.New(rand.NewPCG(1, 1))
+	links := []csr.Entry(nil)
 	for i := int32(1); i < n; i++ {
 		links = append(links, csr.Entry{Row: i, Col: rng.Int32N(i), Value: 1})
 	}
-	a, gone := csr.Assemble(n, links).Symmetrized(), make([]bool, n)
+	a := csr.Assemble(n, links).Symmetrized()
+	gone := make([]bool, n)
 	for _, i := range mindegree.Order(parallel.Team{}, a) {
 		neighbors, _ := a.Row(int(i))
 		if left := slices.DeleteFunc(slices.Clone(neighbors), func(j int32) bool { return gone[j] }); len(left) > 1 || gone[i] {

@@ -9,7 +9,9 @@ package simd
 // fetched into cache; they need not exist.
 func Tile(k int, alpha float64, a []float64, lda int, b, c []float64, ldc, ahead int) {
 	rows, cols := TileShape()
-	_, _, _ = a[(rows-1)*lda+k-1], b[k*cols-1], c[(rows-1)*ldc+cols-1]
+	_ = a[(rows-1)*lda+k-1]
+	_ = b[k*cols-1]
+	_ = c[(rows-1)*ldc+cols-1]
 	switch Active() {
 	case AVX512:
 		tileAVX512(k, alpha, &a[0], lda, &b[0], &c[0], ldc, ahead)
@@ -31,7 +33,9 @@ var masks = [2 * MaxTileCols]int64{-1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -
 // Edge is [Tile] for the top left corner of a block, and rounds as it does.
 func Edge(rows, cols, k int, alpha float64, a []float64, lda int, b, c []float64, ldc int) {
 	_, width := TileShape()
-	_, _, _ = a[(rows-1)*lda+k-1], b[k*width-1], c[(rows-1)*ldc+cols-1]
+	_ = a[(rows-1)*lda+k-1]
+	_ = b[k*width-1]
+	_ = c[(rows-1)*ldc+cols-1]
 	shape := 2 * (rows - 1)
 	if cols > width/2 {
 		shape, cols = shape+1, cols-width/2
@@ -49,7 +53,8 @@ func Spread(n int, dst []float64, ldd int, src []float64, lds int) {
 		return
 	}
 	_, cols := TileShape()
-	_, _ = dst[(n-1)*ldd+cols-1], src[(n-1)*lds+cols-1]
+	_ = dst[(n-1)*ldd+cols-1]
+	_ = src[(n-1)*lds+cols-1]
 	switch Active() {
 	case AVX512:
 		spreadAVX512(n, &dst[0], ldd, &src[0], lds)
@@ -63,8 +68,10 @@ func Spread(n int, dst []float64, ldd int, src []float64, lds int) {
 // Pad is [Spread] into a packed panel, for pieces of 1 or more columns that it fills out with zeros.
 func Pad(n, cols int, dst, src []float64, lds int) {
 	_, width := TileShape()
-	_, _ = dst[n*width-1], src[(n-1)*lds+cols-1]
-	switch mask := &masks[MaxTileCols-cols]; Active() {
+	_ = dst[n*width-1]
+	_ = src[(n-1)*lds+cols-1]
+	mask := &masks[MaxTileCols-cols]
+	switch Active() {
 	case AVX512:
 		padAVX512(n, &dst[0], &src[0], lds, mask)
 	case AVX2:
@@ -79,8 +86,10 @@ func Transpose(rows, cols int, dst []float64, ldd int, src []float64, lds int) {
 	if rows == 0 || cols == 0 {
 		return
 	}
-	_, _ = dst[(cols-1)*ldd+rows-1], src[(rows-1)*lds+cols-1]
-	switch side := min(rows, cols); {
+	_ = dst[(cols-1)*ldd+rows-1]
+	_ = src[(rows-1)*lds+cols-1]
+	side := min(rows, cols)
+	switch {
 	case !avx() || side < 4:
 		transposeGo(rows, cols, dst, ldd, src, lds)
 	case Active() == AVX512 && side >= 8:
@@ -103,7 +112,8 @@ const RotateWidth = 16
 //	xᵢ, xᵢ₊₁ ← cᵢxᵢ - sᵢxᵢ₊₁, sᵢxᵢ + cᵢxᵢ₊₁
 func Rotate(x, cs []float64) {
 	n := len(cs) / 2
-	if x = x[:(n+1)*RotateWidth]; !avx() || n == 0 {
+	x = x[:(n+1)*RotateWidth]
+	if !avx() || n == 0 {
 		rotateGo(x, cs)
 		return
 	}
@@ -116,8 +126,11 @@ const RecurWidth = 8
 // Recur sets y ← scale (A - shift I) x - keep y, the step of a three-term recurrence. Row i of the
 // square matrix A is at [start[i], start[i+1]) of index and value.
 func Recur(y, x [][RecurWidth]float64, start []int, index []int32, value []float64, scale, shift, keep float64) {
-	n, kernel := len(y), recurAVX2
-	x, index, value = x[:n], index[:start[n]], value[:start[n]]
+	n := len(y)
+	kernel := recurAVX2
+	x = x[:n]
+	index = index[:start[n]]
+	value = value[:start[n]]
 	if Active() == AVX512 {
 		kernel = recurAVX512
 	}
@@ -147,7 +160,8 @@ func Substitute(dst, c, rows []float64, ldr int, scale float64) {
 // triangle of a square whose rows start ldl apart in l.
 func Triangle(n int, x, l []float64, ldl int, upper bool) {
 	_, width := TileShape()
-	last, pivot := &x[:n*width][(n-1)*width], &l[(n-1)*(ldl+1)]
+	last := &x[:n*width][(n-1)*width]
+	pivot := &l[(n-1)*(ldl+1)]
 	switch {
 	case !avx():
 		triangleGo(n, width, x, l, ldl, upper)

@@ -7,12 +7,21 @@ import "math"
 func tileGo(k int, alpha float64, a []float64, lda int, b, c []float64, ldc int) {
 	// Two rows at a time, so that the eight sums stay in amd64's registers.
 	for i := 0; i < 4; i += 2 {
-		a0, a1, panel := a[i*lda:][:k], a[(i+1)*lda:][:k], b
+		a0 := a[i*lda:][:k]
+		a1 := a[(i+1)*lda:][:k]
+		panel := b
 		var s0, s1, s2, s3, t0, t1, t2, t3 float64
 		for p, x := range a0 {
-			y, row := a1[p], (*[4]float64)(panel)
-			s0, s1, s2, s3 = s0+x*row[0], s1+x*row[1], s2+x*row[2], s3+x*row[3]
-			t0, t1, t2, t3 = t0+y*row[0], t1+y*row[1], t2+y*row[2], t3+y*row[3]
+			y := a1[p]
+			row := (*[4]float64)(panel)
+			s0 += x * row[0]
+			s1 += x * row[1]
+			s2 += x * row[2]
+			s3 += x * row[3]
+			t0 += y * row[0]
+			t1 += y * row[1]
+			t2 += y * row[2]
+			t3 += y * row[3]
 			panel = panel[4:]
 		}
 		addScaledGo(c[i*ldc:][:4], alpha, []float64{s0, s1, s2, s3})
@@ -49,7 +58,8 @@ func rotateGo(x, cs []float64) {
 		rows := (*[2 * RotateWidth]float64)(x[i*RotateWidth:])
 		for j := range RotateWidth {
 			upper, lower := rows[j], rows[RotateWidth+j]
-			rows[j], rows[RotateWidth+j] = c*upper-s*lower, s*upper+c*lower
+			rows[j] = c*upper - s*lower
+			rows[RotateWidth+j] = s*upper + c*lower
 		}
 	}
 }
@@ -57,12 +67,25 @@ func rotateGo(x, cs []float64) {
 func recurGo(y, x [][RecurWidth]float64, start []int, index []int32, value []float64, scale, shift, keep float64) {
 	for i := range y {
 		own := &x[i]
-		s0, s1, s2, s3 := -shift*own[0], -shift*own[1], -shift*own[2], -shift*own[3]
-		s4, s5, s6, s7 := -shift*own[4], -shift*own[5], -shift*own[6], -shift*own[7]
+		s0 := -shift * own[0]
+		s1 := -shift * own[1]
+		s2 := -shift * own[2]
+		s3 := -shift * own[3]
+		s4 := -shift * own[4]
+		s5 := -shift * own[5]
+		s6 := -shift * own[6]
+		s7 := -shift * own[7]
 		for k := start[i]; k < start[i+1]; k++ {
-			v, r := value[k], &x[index[k]]
-			s0, s1, s2, s3 = s0+v*r[0], s1+v*r[1], s2+v*r[2], s3+v*r[3]
-			s4, s5, s6, s7 = s4+v*r[4], s5+v*r[5], s6+v*r[6], s7+v*r[7]
+			v := value[k]
+			r := &x[index[k]]
+			s0 += v * r[0]
+			s1 += v * r[1]
+			s2 += v * r[2]
+			s3 += v * r[3]
+			s4 += v * r[4]
+			s5 += v * r[5]
+			s6 += v * r[6]
+			s7 += v * r[7]
 		}
 		r := &y[i]
 		r[0], r[1], r[2], r[3] = scale*s0-keep*r[0], scale*s1-keep*r[1], scale*s2-keep*r[2], scale*s3-keep*r[3]
@@ -73,7 +96,10 @@ func recurGo(y, x [][RecurWidth]float64, start []int, index []int32, value []flo
 func dotGo(x, y []float64) float64 {
 	var s0, s1, s2, s3 float64
 	for ; len(x) >= 4 && len(y) >= 4; x, y = x[4:], y[4:] {
-		s0, s1, s2, s3 = s0+x[0]*y[0], s1+x[1]*y[1], s2+x[2]*y[2], s3+x[3]*y[3]
+		s0 += x[0] * y[0]
+		s1 += x[1] * y[1]
+		s2 += x[2] * y[2]
+		s3 += x[3] * y[3]
 	}
 	for i, v := range x {
 		s0 += v * y[i]
@@ -96,9 +122,13 @@ func substituteGo(dst, c, rows []float64, ldr int, scale float64) {
 
 func triangleGo(n, width int, x, l []float64, ldl int, upper bool) {
 	for step := range n {
-		i, lo, hi := step, 0, step
+		i := step
+		lo := 0
+		hi := step
 		if upper {
-			i, lo, hi = n-1-step, n-step, n
+			i = n - 1 - step
+			lo = n - step
+			hi = n
 		}
 		substituteGo(x[i*width:][:width], l[i*ldl+lo:i*ldl+hi], x[lo*width:], width, 1/l[i*ldl+i])
 	}
@@ -153,7 +183,8 @@ func updateAndMultiplyGo(a, v, w, x, y []float64, vi, wi, xi float64) float64 {
 
 func decayGo(x []float64, scale float64, root bool) {
 	for i, t := range x {
-		if t *= scale; root {
+		t *= scale
+		if root {
 			t = math.Sqrt(t)
 		}
 		x[i] = math.Exp(-min(t, 700))

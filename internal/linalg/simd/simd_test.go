@@ -55,7 +55,9 @@ func (g guarded) same(what string, got, want []float64) {
 func TestVectorKernels(t *testing.T) {
 	eachTier(t, func(_ *testing.T, g guarded) {
 		for n := range 70 {
-			x, y, dst := g.slice(n), g.slice(n), g.slice(n)
+			x := g.slice(n)
+			y := g.slice(n)
+			dst := g.slice(n)
 			fresh := func() []float64 { return make([]float64, n) }
 			g.same("Dot", []float64{simd.Dot(x, y)}, []float64{floats.Dot(x, y)})
 
@@ -87,7 +89,8 @@ func TestVectorKernels(t *testing.T) {
 			simd.Mul(dst, x, y)
 			g.same("Mul", dst, floats.MulTo(want, x, y))
 
-			v, w := g.slice(n), g.slice(n)
+			v := g.slice(n)
+			w := g.slice(n)
 			floats.AddScaled(want, 2, w)
 			floats.AddScaled(want, -3, v)
 			wantY := floats.AddScaledTo(fresh(), y, 0.5, want)
@@ -102,7 +105,9 @@ func TestTile(t *testing.T) {
 		rows, cols := simd.TileShape()
 		for k := 1; k < 20; k++ {
 			lda, ldc := k+3, cols+5
-			a, b, c := g.slice((rows-1)*lda+k), g.slice(k*cols), g.slice((rows-1)*ldc+cols)
+			a := g.slice((rows-1)*lda + k)
+			b := g.slice(k * cols)
+			c := g.slice((rows-1)*ldc + cols)
 			want := slices.Clone(c)
 			gonum.Implementation{}.Dgemm(blas.NoTrans, blas.NoTrans, rows, cols, k, -1.5, a, lda, b, cols, 1, want, ldc)
 			simd.Tile(k, -1.5, a, lda, b, c, ldc, 1000*k)
@@ -115,14 +120,20 @@ func TestEdgeIsACornerOfTheTile(t *testing.T) {
 	eachTier(t, func(t *testing.T, g guarded) {
 		height, width := simd.TileShape()
 		for n := 0; n < height*width && simd.HasEdge(); n++ {
-			rows, cols, k := 1+n/width, 1+n%width, 1+n%7
-			a, b, c := g.slice((rows-1)*9+k), g.slice(k*width), g.slice((rows-1)*19+cols)
-			whole, want := append(slices.Clone(c), make([]float64, height*19)...), slices.Clone(c)
+			rows := 1 + n/width
+			cols := 1 + n%width
+			k := 1 + n%7
+			a := g.slice((rows-1)*9 + k)
+			b := g.slice(k * width)
+			c := g.slice((rows-1)*19 + cols)
+			whole := append(slices.Clone(c), make([]float64, height*19)...)
+			want := slices.Clone(c)
 			simd.Tile(k, 0.7, append(slices.Clone(a), make([]float64, height*9)...), 9, b, whole, 19, 0)
 			for i := range rows {
 				copy(want[i*19:][:cols], whole[i*19:])
 			}
-			if simd.Edge(rows, cols, k, 0.7, a, 9, b, c, 19); !slices.Equal(c, want) {
+			simd.Edge(rows, cols, k, 0.7, a, 9, b, c, 19)
+			if !slices.Equal(c, want) {
 				t.Fatalf("%d × %d:\n got %v\nwant %v", rows, cols, c, want)
 			}
 		}
@@ -133,7 +144,9 @@ func TestSubstitute(t *testing.T) {
 	eachTier(t, func(_ *testing.T, g guarded) {
 		for n := 1; n < 240; n++ {
 			k, ldr := n%7, n+2
-			dst, c, rows := g.slice(n), g.slice(k), g.slice(max(0, k*ldr-2))
+			dst := g.slice(n)
+			c := g.slice(k)
+			rows := g.slice(max(0, k*ldr-2))
 			want := floats.ScaleTo(make([]float64, n), 0.4, dst)
 			gonum.Implementation{}.Dgemv(blas.Trans, k, n, -0.4, rows, ldr, c, 1, 1, want, 1)
 			simd.Substitute(dst, c, rows, ldr, 0.4)
@@ -147,7 +160,8 @@ func TestTriangle(t *testing.T) {
 		height, width := simd.TileShape()
 		for n := 1; n <= height; n++ {
 			for _, side := range []blas.Uplo{blas.Lower, blas.Upper} {
-				x, l := g.slice(n*width), g.slice((n-1)*15+n)
+				x := g.slice(n * width)
+				l := g.slice((n-1)*15 + n)
 				for i := range n {
 					l[i*16] += 8
 				}
@@ -165,14 +179,18 @@ func TestRecur(t *testing.T) {
 	rows := func(x []float64) [][width]float64 { return unsafe.Slice((*[width]float64)(x), len(x)/width) }
 	eachTier(t, func(t *testing.T, g guarded) {
 		for n := 1; n < 30; n++ {
-			start, index := []int{0}, []int32(nil)
+			start := []int{0}
+			index := []int32(nil)
 			for range n {
 				for range g.rng.IntN(6) {
 					index = append(index, g.rng.Int32N(int32(n)))
 				}
 				start = append(start, len(index))
 			}
-			y, x, value, a := g.slice(n*width), g.slice(n*width), g.slice(len(index)), make([]float64, n*n)
+			y := g.slice(n * width)
+			x := g.slice(n * width)
+			value := g.slice(len(index))
+			a := make([]float64, n*n)
 			for i := range n {
 				a[i*n+i] = -0.3
 				for k := start[i]; k < start[i+1]; k++ {
@@ -197,7 +215,8 @@ func TestMoves(t *testing.T) {
 	eachTier(t, func(_ *testing.T, g guarded) {
 		_, width := simd.TileShape()
 		for rows := 1; rows < 27; rows++ {
-			src, dst := g.slice((rows-1)*19+width), g.slice((rows-1)*21+width)
+			src := g.slice((rows-1)*19 + width)
+			dst := g.slice((rows-1)*21 + width)
 			want := slices.Clone(dst)
 			for i := range rows {
 				copy(want[i*21:], src[i*19:][:width])
@@ -206,7 +225,9 @@ func TestMoves(t *testing.T) {
 			g.same("Spread", dst, want)
 
 			for cols := 1; cols <= width; cols++ {
-				src, dst, want := g.slice((rows-1)*19+cols), g.slice(rows*width), make([]float64, rows*width)
+				src := g.slice((rows-1)*19 + cols)
+				dst := g.slice(rows * width)
+				want := make([]float64, rows*width)
 				for i := range rows {
 					copy(want[i*width:], src[i*19:][:cols])
 				}
@@ -215,7 +236,8 @@ func TestMoves(t *testing.T) {
 			}
 
 			for cols := 1; cols < 27; cols++ {
-				src, dst := g.slice((rows-1)*29+cols), g.slice((cols-1)*27+rows)
+				src := g.slice((rows-1)*29 + cols)
+				dst := g.slice((cols-1)*27 + rows)
 				want := slices.Clone(dst)
 				for i := range rows * cols {
 					want[i%cols*27+i/cols] = src[i/cols*29+i%cols]
@@ -231,7 +253,8 @@ func TestRotate(t *testing.T) {
 	const width = simd.RotateWidth
 	eachTier(t, func(_ *testing.T, g guarded) {
 		for n := range 6 {
-			x, cs := g.slice((n+1)*width), g.slice(2*n)
+			x := g.slice((n + 1) * width)
+			cs := g.slice(2 * n)
 			want := slices.Clone(x)
 			for i := n - 1; i >= 0; i-- {
 				gonum.Implementation{}.Drot(width, want[i*width:], 1, want[(i+1)*width:], 1, cs[2*i], -cs[2*i+1])
@@ -245,7 +268,8 @@ func TestRotate(t *testing.T) {
 func TestExpIsWithinTwoRoundings(t *testing.T) {
 	eachTier(t, func(t *testing.T, g guarded) {
 		for _, n := range []int{0, 1, 31, 32, 33, 5000} {
-			x, root := g.slice(n), g.slice(n)
+			x := g.slice(n)
+			root := g.slice(n)
 			for i := range x {
 				x[i] = math.Exp(4 * x[i])
 			}

@@ -2,7 +2,8 @@ package simd
 
 // Dot returns Σ xᵢyᵢ.
 func Dot(x, y []float64) float64 {
-	switch y = y[:len(x)]; {
+	y = y[:len(x)]
+	switch {
 	case !avx() || len(x) == 0:
 		return dotGo(x, y)
 	case Active() == AVX512:
@@ -14,7 +15,8 @@ func Dot(x, y []float64) float64 {
 
 // AddScaled sets dst += alpha x.
 func AddScaled(dst []float64, alpha float64, x []float64) {
-	switch x = x[:len(dst)]; {
+	x = x[:len(dst)]
+	switch {
 	case !avx() || len(dst) == 0:
 		addScaledGo(dst, alpha, x)
 	case Active() == AVX512:
@@ -26,7 +28,8 @@ func AddScaled(dst []float64, alpha float64, x []float64) {
 
 // Reduce is [AddScaled], and returns the new Σ dstᵢ².
 func Reduce(dst []float64, alpha float64, x []float64) float64 {
-	switch x = x[:len(dst)]; {
+	x = x[:len(dst)]
+	switch {
 	case !avx() || len(dst) == 0:
 		addScaledGo(dst, alpha, x)
 		return dotGo(dst, dst)
@@ -49,7 +52,8 @@ func Bounds(x []float64) (lo, hi float64) {
 
 // Affine sets dst = (x - centre) scale.
 func Affine(dst, x []float64, centre, scale float64) {
-	switch x = x[:len(dst)]; {
+	x = x[:len(dst)]
+	switch {
 	case !avx() || len(dst) == 0:
 		affineGo(dst, x, centre, scale)
 	case Active() == AVX512:
@@ -64,7 +68,9 @@ func Scale(x []float64, alpha float64) { Affine(x, x, 0, alpha) }
 
 // Mul sets dst = x ∘ y, element by element.
 func Mul(dst, x, y []float64) {
-	switch x, y = x[:len(dst)], y[:len(dst)]; {
+	x = x[:len(dst)]
+	y = y[:len(dst)]
+	switch {
 	case !avx() || len(dst) == 0:
 		mulGo(dst, x, y)
 	case Active() == AVX512:
@@ -76,7 +82,9 @@ func Mul(dst, x, y []float64) {
 
 // AddMul sets dst += x ∘ y.
 func AddMul(dst, x, y []float64) {
-	switch x, y = x[:len(dst)], y[:len(dst)]; {
+	x = x[:len(dst)]
+	y = y[:len(dst)]
+	switch {
 	case !avx() || len(dst) == 0:
 		addMulGo(dst, x, y)
 	case Active() == AVX512:
@@ -88,7 +96,8 @@ func AddMul(dst, x, y []float64) {
 
 // AddSquaredDiff sets dstᵢ += (xᵢ - centre)².
 func AddSquaredDiff(dst, x []float64, centre float64) {
-	switch x = x[:len(dst)]; {
+	x = x[:len(dst)]
+	switch {
 	case !avx() || len(dst) == 0:
 		addSquaredDiffGo(dst, x, centre)
 	case Active() == AVX512:
@@ -104,7 +113,11 @@ func AddSquaredDiff(dst, x []float64, centre float64) {
 //	a += vi w + wi v;  y += xi a;  return a · x
 func UpdateAndMultiply(a, v, w, x, y []float64, vi, wi, xi float64) float64 {
 	n := len(a)
-	switch v, w, x, y = v[:n], w[:n], x[:n], y[:n]; {
+	v = v[:n]
+	w = w[:n]
+	x = x[:n]
+	y = y[:n]
+	switch {
 	case !avx() || n == 0:
 		return updateAndMultiplyGo(a, v, w, x, y, vi, wi, xi)
 	case Active() == AVX512:

@@ -29,7 +29,8 @@ type functions struct {
 
 // Spans returns n rows in order, as cells of some length with the frame's own functions.
 func (r Rows) Spans(n, length int) []*Cell {
-	rows, own := spatial.Count(n), functions{Widths: r.Widths(), leading: r.leading()}
+	rows := spatial.Count(n)
+	own := functions{Widths: r.Widths(), leading: r.leading()}
 	var cells []*Cell
 	for part := range slices.Chunk(rows, length) {
 		cells = append(cells, &Cell{Rows: part, functions: own})
@@ -58,7 +59,8 @@ func (d *Descent[S]) visit(c *Cell, state S, depth int) {
 			d.rooms = append(d.rooms, new(dense.Arena))
 		}
 		d.rooms[depth].Reset()
-		state, depth = d.Narrow(state, c, d.rooms[depth]), depth+1
+		state = d.Narrow(state, c, d.rooms[depth])
+		depth++
 	}
 	for _, part := range c.Parts {
 		d.visit(part, state, depth)
@@ -79,13 +81,14 @@ func (c *Cell) Tiles(t parallel.Team, tile func(lo, hi int)) {
 // set of rows alone.
 func (r Rows) Divide(t parallel.Team, forms int) Rows {
 	n := r.factors[0].Len()
-	root := &Cell{functions: functions{r.Widths(), make([]*spatial.Patch, len(r.factors)), r.leading()}}
+	root := &Cell{functions: functions{Widths: r.Widths(), patches: make([]*spatial.Patch, len(r.factors)), leading: r.leading()}}
 	dividers := parallel.NewScratch(t, func() *divider { return r.newDivider(t, forms) })
 	d := dividers.Of(0)
 	if r.cells != nil || n < max(4096, 4*d.least(root)) || !slices.ContainsFunc(d.narrowers, func(n *spatial.Narrower) bool { return n != nil }) {
 		return r
 	}
-	root.Rows, root.points = spatial.Count(n), make([]geom.Points, len(r.factors))
+	root.Rows = spatial.Count(n)
+	root.points = make([]geom.Points, len(r.factors))
 	for k, f := range r.factors {
 		if d.narrowers[k] != nil {
 			root.points[k] = f.Points(t)
@@ -125,7 +128,8 @@ func (c *Cell) Whole() dense.Diagonal {
 
 // work counts the products of two functions at all its rows.
 func (c *Cell) work() (products float64) {
-	if width := float64(sum(c.Widths)); c.Parts == nil {
+	width := float64(sum(c.Widths))
+	if c.Parts == nil {
 		return float64(len(c.Rows)) * width * width
 	}
 	for _, part := range c.Parts {
@@ -149,7 +153,8 @@ func (c *Cell) bounds() []geom.Box {
 // Clumps returns the rows of about so many sites that keep their neighbours: every few of the smallest cells. It
 // returns all the rows if they are not far more, or not divided by space alone.
 func (r Rows) Clumps(sites int) (rows []int32) {
-	n, seen := r.factors[0].Len(), 0
+	n := r.factors[0].Len()
+	seen := 0
 	every := min(n, r.Space.Count) / sites
 	if r.cells == nil || len(r.Axes) > 0 || every < 2 {
 		return spatial.Count(n)

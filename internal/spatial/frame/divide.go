@@ -36,7 +36,8 @@ func (d *divider) perRow(width float64) float64 { return width * (d.forms*width 
 
 // least returns the fewest rows for which a patch within a cell is worth trying.
 func (d *divider) least(c *Cell) int {
-	width, candidates := float64(max(1, sum(c.Widths))), 0
+	width := float64(max(1, sum(c.Widths)))
+	candidates := 0
 	for k, n := range d.narrowers {
 		if n != nil && c.patches[k] == nil {
 			candidates += n.Centres.Len()
@@ -92,8 +93,10 @@ func (d *divider) narrow(c *Cell, boxes []geom.Box) {
 			patches[k] = p
 		}
 	}
-	own := functions{d.widths(patches), patches, c.leading}
-	wide, narrow, mixed := float64(sum(c.Widths)), float64(sum(own.Widths)), 0.0
+	own := functions{Widths: d.widths(patches), patches: patches, leading: c.leading}
+	wide := float64(sum(c.Widths))
+	narrow := float64(sum(own.Widths))
+	mixed := 0.0
 	for k, p := range patches {
 		if p != c.patches[k] {
 			mixed += float64(p.Up.Cols) * float64(d.share(c.Widths, k)) / wide
@@ -111,7 +114,8 @@ func (d *divider) narrow(c *Cell, boxes []geom.Box) {
 		case k == 0:
 			c.Up[0], own.leading = dense.Diagonal{p.Up}, dense.Diagonal{p.Up}.After(parallel.Team{}, nil, c.leading)
 		default:
-			c.Up[k], c.Up[k+len(d.Axes)] = dense.Diagonal{p.Up}, nil
+			c.Up[k] = dense.Diagonal{p.Up}
+			c.Up[k+len(d.Axes)] = nil
 			for _, reach := range d.Axes[k-1].Reach {
 				up := p.Up
 				if c.patches[k] == nil {
@@ -134,7 +138,9 @@ func (d *divider) halve(c *Cell, boxes []geom.Box) []*Cell {
 		// Halving the rows halves the functions of time, but takes less from those of space.
 		worth := d.share(c.Widths, k) * min(1+k, 2)
 		if axis, at, ok := box.Middle(); ok && worth > best {
-			key, middle, best = c.points[k][axis], at, worth
+			key = c.points[k][axis]
+			middle = at
+			best = worth
 		}
 	}
 	if key == nil {

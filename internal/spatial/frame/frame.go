@@ -44,14 +44,16 @@ func (f Frame) Blocks() int { return 1 + 2*len(f.Axes) }
 // Block returns one. An unused one has no Values.
 func (f Frame) Block(k int) Block {
 	if k == 0 && f.Space.Deferred {
-		return Block{moran.Spatial, "", f.Space.Values, dense.Block{Mat: f.Space.Map}}
-	} else if k == 0 {
-		return Block{moran.Spatial, "", f.Space.Values, dense.Identity(len(f.Space.Values))}
+		return Block{Kind: moran.Spatial, Axis: "", Values: f.Space.Values, Expansion: dense.Block{Mat: f.Space.Map}}
+	}
+	if k == 0 {
+		return Block{Kind: moran.Spatial, Axis: "", Values: f.Space.Values, Expansion: dense.Identity(len(f.Space.Values))}
 	}
 	a := f.Axes[(k-1)%len(f.Axes)]
 	b := Block{Kind: moran.SpaceTime, Axis: a.Name}
 	if k <= len(f.Axes) {
-		b.Kind, b.Values = moran.Temporal, cmp.Or(a.Basis, &spatial.Basis{}).Values
+		b.Kind = moran.Temporal
+		b.Values = cmp.Or(a.Basis, &spatial.Basis{}).Values
 	} else {
 		for i, reach := range a.Reach {
 			for _, mu := range a.Basis.Values[:reach] {
@@ -69,15 +71,19 @@ func (f Frame) Widths() []int { return f.widths(nil) }
 // widths is that, given a patch or nil for space and for each axis.
 func (f Frame) widths(patches []*spatial.Patch) []int {
 	widths := make([]int, f.Blocks())
-	if widths[0] = f.Space.Width(); patches != nil && patches[0] != nil {
+	widths[0] = f.Space.Width()
+	if patches != nil && patches[0] != nil {
 		widths[0] = patches[0].Width()
 	}
 	for k, a := range f.Axes {
-		own, product := &widths[1+k], &widths[1+len(f.Axes)+k]
+		own := &widths[1+k]
+		product := &widths[1+len(f.Axes)+k]
 		if patches != nil && patches[1+k] != nil {
-			*own, *product = patches[1+k].Width(), len(a.Reach)*patches[1+k].Width()
+			*own = patches[1+k].Width()
+			*product = len(a.Reach) * patches[1+k].Width()
 		} else if a.Basis != nil {
-			*own, *product = a.Basis.Width(), sum(a.Reach)
+			*own = a.Basis.Width()
+			*product = sum(a.Reach)
 		}
 	}
 	return widths
@@ -94,8 +100,10 @@ func sum(counts []int) (total int) {
 func (f Frame) Only(used func(block int) bool) Frame {
 	f.Axes = slices.Clone(f.Axes)
 	for k := range f.Axes {
-		if a := &f.Axes[k]; !used(1 + len(f.Axes) + k) {
-			if a.Reach = nil; !used(1 + k) {
+		a := &f.Axes[k]
+		if !used(1 + len(f.Axes) + k) {
+			a.Reach = nil
+			if !used(1 + k) {
 				a.Basis = nil
 			}
 		}
@@ -114,7 +122,8 @@ func (f Frame) String() string {
 		if a.Period > 0 {
 			s += fmt.Sprint(", period ", a.Period)
 		}
-		if s += ")"; len(a.Reach) > 0 {
+		s += ")"
+		if len(a.Reach) > 0 {
 			s += fmt.Sprintf(", and %d products with space", sum(a.Reach))
 		}
 		s += "\n"
@@ -130,7 +139,8 @@ func (f *Frame) Code(c *store.Codec) {
 		used := a.Basis != nil
 		c.Text(&a.Name)
 		c.Float(&a.Period)
-		if c.Bool(&used); !used {
+		c.Bool(&used)
+		if !used {
 			return
 		}
 		store.Pointer(c, &a.Basis)

@@ -19,23 +19,33 @@ import (
 
 // Every kernel at every row is compared with what its cell makes of it.
 func TestCellsKeepTheirErrorBound(t *testing.T) {
-	house, globe := fixture.House().Coords, fixture.Simulate(30_000, 1, 2).Coords
+	house := fixture.House().Coords
+	globe := fixture.Simulate(30_000, 1, 2).Coords
 	for i := range globe.X {
-		globe.X[i], globe.Y[i], globe.LonLat = 180+30*globe.X[i], 90*math.Tanh(globe.Y[i]), true
+		globe.X[i] = 180 + 30*globe.X[i]
+		globe.Y[i] = 90 * math.Tanh(globe.Y[i])
+		globe.LonLat = true
 	}
 	for name, c := range map[string]moran.Coords{"houses": house, "globe": globe, "lattice": fixture.Grid(200, 30)} {
 		for _, kernel := range []meigen.Kernel{meigen.Exponential, meigen.Gaussian, meigen.Spherical} {
 			kernels := *spatial.Of(fixture.Must(meigen.Nystrom(t.Context(), c, &meigen.Options{Rank: 100, Kernel: kernel})))
 			kernels.Deferred = true
 			rows := frame.Frame{Space: &kernels}.At(parallel.Team{}, kernels.Own(), nil).Divide(parallel.Team{}, 30)
-			own, plain, whole, worst, work, seen := rows.NewReader(), rows.NewReader(), rows.Spans(1, 1)[0], 0.0, 0, []int32{}
+			own := rows.NewReader()
+			plain := rows.NewReader()
+			whole := rows.Spans(1, 1)[0]
+			worst := 0.0
+			work := 0
+			seen := []int32{}
 			descent := frame.Descent[[]dense.Diagonal]{
 				Narrow: func(ups []dense.Diagonal, c *frame.Cell, _ *dense.Arena) []dense.Diagonal {
 					return slices.Concat(c.Up, ups)
 				},
 				Tile: func(ups []dense.Diagonal, c *frame.Cell, lo, hi int) {
 					got := own.Tile(c, lo, hi)
-					work, seen, whole.Rows = work+got.Rows*got.Cols, append(seen, c.Rows[lo:hi]...), c.Rows
+					work += got.Rows * got.Cols
+					seen = append(seen, c.Rows[lo:hi]...)
+					whole.Rows = c.Rows
 					for _, up := range ups {
 						got = up.Mul(parallel.Team{}, got)
 					}
@@ -48,7 +58,8 @@ func TestCellsKeepTheirErrorBound(t *testing.T) {
 				descent.Visit(top, nil)
 			}
 			t.Logf("%s, %v: error %.1e, mean width %d", name, kernel, worst, work/len(c.X))
-			if slices.Sort(seen); worst > 2e-8 || work > 75*len(c.X) || !slices.Equal(seen, spatial.Count(len(c.X))) {
+			slices.Sort(seen)
+			if worst > 2e-8 || work > 75*len(c.X) || !slices.Equal(seen, spatial.Count(len(c.X))) {
 				t.Errorf("%s, %v: error %v, mean width %d, %d rows", name, kernel, worst, work/len(c.X), len(seen))
 			}
 		}
@@ -58,7 +69,8 @@ func TestCellsKeepTheirErrorBound(t *testing.T) {
 // largest returns the most rows in an undivided cell.
 func largest(cells []*frame.Cell) (rows int) {
 	for _, c := range cells {
-		if rows = max(rows, largest(c.Parts)); c.Parts == nil {
+		rows = max(rows, largest(c.Parts))
+		if c.Parts == nil {
 			rows = max(rows, len(c.Rows))
 		}
 	}
@@ -73,7 +85,10 @@ func TestClumpsAreSpreadOutAndKeepTheirNeighbours(t *testing.T) {
 	if all := rows.Clumps(25_000); !slices.Equal(all, spatial.Count(40_000)) {
 		t.Errorf("a sample of most rows has %d", len(all))
 	}
-	sample, taken, quadrants, paired := rows.Clumps(10_000), map[int32]bool{}, [4]int{}, 0
+	sample := rows.Clumps(10_000)
+	taken := map[int32]bool{}
+	quadrants := [4]int{}
+	paired := 0
 	for _, i := range sample {
 		taken[i] = true
 		quadrants[i/20_000*2+i%200/100]++
@@ -90,7 +105,8 @@ func TestClumpsAreSpreadOutAndKeepTheirNeighbours(t *testing.T) {
 }
 
 func ExampleFrame_AddAxis() {
-	d, j := fixture.InTime(300, 12, 1), fixture.Must(job.New(context.Background(), moran.Control{}))
+	d := fixture.InTime(300, 12, 1)
+	j := fixture.Must(job.New(context.Background(), moran.Control{}))
 	f := frame.Frame{Space: spatial.Of(fixture.Must(meigen.New(context.Background(), d.Coords, nil)))}
 	err := f.AddAxis(j, "month", frame.Place(d.Coords.Time[0].Values, 1), moran.Time{Periods: map[string]float64{"month": 1}})
 	fmt.Print(f, f.Widths(), err)

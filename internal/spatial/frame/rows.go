@@ -66,12 +66,15 @@ func (r Rows) NewReader() *Reader {
 // Tile returns a cell's functions at its rows [lo, hi), at most [spatial.TileRows]. The next call
 // overwrites it.
 func (r *Reader) Tile(c *Cell, lo, hi int) dense.Mat {
-	n, width := hi-lo, sum(c.Widths)
+	n := hi - lo
+	width := sum(c.Widths)
 	r.tile = slices.Grow(r.tile[:0], width*n)
-	tile, at := dense.View(width, n, r.tile[:width*n]), 0
+	tile := dense.View(width, n, r.tile[:width*n])
+	at := 0
 	blocks := make([]dense.Mat, len(c.Widths))
 	for k, w := range c.Widths {
-		blocks[k], at = tile.RowSlice(at, at+w), at+w
+		blocks[k] = tile.RowSlice(at, at+w)
+		at += w
 	}
 	for k, f := range r.factors {
 		switch {
@@ -93,7 +96,9 @@ func (r *Reader) Tile(c *Cell, lo, hi int) dense.Mat {
 	vectors := dense.View(c.leading.Rows, n, r.scratch)
 	dense.AddMul(parallel.Team{}, vectors, 1, c.leading, blocks[0])
 	for k, a := range r.Axes {
-		time, products, row := blocks[1+k], blocks[1+len(r.Axes)+k], 0
+		time := blocks[1+k]
+		products := blocks[1+len(r.Axes)+k]
+		row := 0
 		for i, reach := range a.Reach {
 			if c.patches != nil && c.patches[1+k] != nil {
 				reach = time.Rows

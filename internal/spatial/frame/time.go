@@ -32,8 +32,10 @@ func CheckTime(o moran.Time, axes []moran.Column) error {
 	}
 	for _, name := range slices.Sorted(maps.Keys(o.Periods)) {
 		if !slices.Contains(names, name) {
-			return job.Refuse(moran.ErrName, name, "option Time.Periods names %q, which is not a time axis: the data have %s", name, linear.List(names))
-		} else if p := o.Periods[name]; !(p >= 1e-50 && p <= 1e100) {
+			return job.Refuse(moran.ErrName, name,
+				"option Time.Periods names %q, which is not a time axis: the data have %s", name, linear.List(names))
+		}
+		if p := o.Periods[name]; !(p >= 1e-50 && p <= 1e100) {
 			return job.Refuse(moran.ErrRange, name, "the period of %q is %v: it must be above 0, and finite", name, p)
 		}
 	}
@@ -57,7 +59,8 @@ func Place(times []float64, period float64) moran.Coords {
 		const steps = 1e8
 		phase := math.Mod(math.Round(math.Mod(t, period)/period*steps)+steps, steps)
 		sin, cos := math.Sincos(2 * math.Pi * phase / steps)
-		c.X[i], c.Y[i] = period/(2*math.Pi)*cos, period/(2*math.Pi)*sin
+		c.X[i] = period / (2 * math.Pi) * cos
+		c.Y[i] = period / (2 * math.Pi) * sin
 	}
 	return c
 }
@@ -69,14 +72,19 @@ func (f *Frame) AddAxis(j *job.Job, name string, placed moran.Coords, o moran.Ti
 	sites, err := spatial.NewSites(j.Team, placed)
 	if err != nil {
 		return err
-	} else if sites.Len() < 2 {
-		return job.Refuse(moran.ErrCollinear, name, "the time axis %q is constant, or its period is its step: remove it, or check the data", name)
 	}
-	if sites.Radius = a.Period / (2 * math.Pi); sites.Len() > 2 {
-		if a.Basis, err = Recipe(o).BuildOn(j, sites, (*spatial.Builder).Either); err != nil {
+	if sites.Len() < 2 {
+		return job.Refuse(moran.ErrCollinear, name,
+			"the time axis %q is constant, or its period is its step: remove it, or check the data", name)
+	}
+	sites.Radius = a.Period / (2 * math.Pi)
+	if sites.Len() > 2 {
+		a.Basis, err = Recipe(o).BuildOn(j, sites, (*spatial.Builder).Either)
+		if err != nil {
 			return err
 		}
-		a.Basis.Deferred, a.Basis.Sites = false, &spatial.Sites{Points: sites.Slice(0, 0), Radius: sites.Radius}
+		a.Basis.Deferred = false
+		a.Basis.Sites = &spatial.Sites{Points: sites.Slice(0, 0), Radius: sites.Radius}
 	}
 	if a.Basis != nil && len(a.Basis.Values) == 0 {
 		a.Basis = nil
@@ -119,7 +127,8 @@ func (f Frame) Warnings() []string {
 		if a.Basis == nil {
 			warnings = append(warnings, fmt.Sprintf("the time axis %q has too few distinct values for a smooth pattern, and is not used: make it a group", a.Name))
 		} else if len(a.Basis.Warnings) > 0 {
-			warnings = append(warnings, fmt.Sprintf("a gap of %.4g in the time axis %q sets its range, which blurs its basis: check for a wrong time", a.Basis.Range, a.Name))
+			warnings = append(warnings, fmt.Sprintf("a gap of %.4g in the time axis %q sets its range, which blurs its basis: check for a wrong time",
+				a.Basis.Range, a.Name))
 		}
 	}
 	return warnings

@@ -54,7 +54,8 @@ func (d *decoder) Read(p []byte) (int, error) {
 			continue
 		}
 		var r rune
-		switch r, d.err = d.next(); {
+		r, d.err = d.next()
+		switch {
 		case d.err != nil, r == '\ufeff', r == '\n' && d.previous == '\r':
 		case r == '\r':
 			d.out.WriteByte('\n')
@@ -118,7 +119,8 @@ func (d *decoder) unit() (rune, error) {
 	pair, err := d.in.Peek(2)
 	if len(pair) == 1 && errors.Is(err, io.EOF) {
 		return 0, io.ErrUnexpectedEOF
-	} else if err != nil {
+	}
+	if err != nil {
 		return 0, err
 	}
 	r := rune(d.order.Uint16(pair))

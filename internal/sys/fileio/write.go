@@ -51,7 +51,8 @@ func Resolve(path string) (string, error) {
 		if _, isOpen := descriptor(path); isOpen || err != nil || info.Mode()&fs.ModeSymlink == 0 {
 			return absolute(path)
 		}
-		if path, err = os.Readlink(path); err != nil {
+		path, err = os.Readlink(path)
+		if err != nil {
 			return "", err
 		}
 		if !filepath.IsAbs(path) {
@@ -109,7 +110,8 @@ func replace(ctx context.Context, path, target string, fill func(io.Writer) erro
 	if err == nil {
 		err = failed(path, cmp.Or(f.Sync(), f.Close()))
 	}
-	if err = cmp.Or(ctx.Err(), err); err != nil {
+	err = cmp.Or(ctx.Err(), err)
+	if err != nil {
 		return err
 	}
 	if err := os.Rename(f.Name(), target); err != nil {

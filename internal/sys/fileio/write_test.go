@@ -17,7 +17,9 @@ func ExampleWriteAtomically() {
 	defer func() { _ = os.RemoveAll(folder) }()
 	path := filepath.Join(folder, "out")
 	for _, outcome := range []error{nil, io.ErrUnexpectedEOF} {
-		err := fileio.WriteAtomically(context.Background(), path, func(w io.Writer) error { return cmp.Or(fixture.Err(fmt.Fprint(w, outcome == nil)), outcome) })
+		err := fileio.WriteAtomically(context.Background(), path, func(w io.Writer) error {
+			return cmp.Or(fixture.Err(fmt.Fprint(w, outcome == nil)), outcome)
+		})
 		fmt.Printf("%v: %s, in %d file\n", err, fixture.Must(os.ReadFile(path)), len(fixture.Must(os.ReadDir(folder))))
 	}
 	// Output:

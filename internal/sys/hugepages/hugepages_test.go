@@ -21,7 +21,8 @@ func TestSlicesOfEveryLengthAreOrdinary(t *testing.T) {
 		if !slices.Equal(c, s) {
 			t.Fatalf("the clone of %d differs", n)
 		}
-		if clear(c); slices.Contains(s, 0) {
+		clear(c)
+		if slices.Contains(s, 0) {
 			t.Fatalf("the clone of %d shares its storage", n)
 		}
 	}

@@ -31,7 +31,12 @@ func New(ctx context.Context, c moran.Control) (*Job, error) {
 	if err := cmp.Or(NotNegative("Workers", c.Workers), NotNegative("MaxMemory", c.MaxMemory)); err != nil {
 		return nil, err
 	}
-	j := &Job{parallel.New(ctx, min(c.Workers, maxWorkers)), c.Seed, float64(cmp.Or(c.MaxMemory, DefaultMemory)), c.Progress}
+	j := &Job{
+		Team:     parallel.New(ctx, min(c.Workers, maxWorkers)),
+		Seed:     c.Seed,
+		Memory:   float64(cmp.Or(c.MaxMemory, DefaultMemory)),
+		progress: c.Progress,
+	}
 	return j, j.Err()
 }
 
@@ -57,7 +62,12 @@ func (j *Job) Afford(bytes float64, work, alternative string) error {
 	if bytes <= j.Memory {
 		return nil
 	}
-	return &moran.MemoryError{Job: work, Need: int64(min(bytes, 1<<62)), Limit: int64(j.Memory), Alternative: alternative + ", or raise Control.MaxMemory"}
+	return &moran.MemoryError{
+		Job:         work,
+		Need:        int64(min(bytes, 1<<62)),
+		Limit:       int64(j.Memory),
+		Alternative: alternative + ", or raise Control.MaxMemory",
+	}
 }
 
 // Refuse returns an input error that is about no one row.

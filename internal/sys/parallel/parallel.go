@@ -25,14 +25,16 @@ func New(ctx context.Context, workers int) Team {
 	if workers <= 0 {
 		workers = cpus
 	}
-	return Team{ctx, workers - 1, make([]post, min(workers, cpus)-1)}
+	return Team{ctx: ctx, extra: workers - 1, posts: make([]post, min(workers, cpus)-1)}
 }
 
 // Size returns the number of workers.
 func (t Team) Size() int { return t.extra + 1 }
 
 // Limit returns the team cut down to at most n workers, and at least one.
-func (t Team) Limit(n int) Team { return Team{t.ctx, max(0, min(t.extra, n-1)), t.posts} }
+func (t Team) Limit(n int) Team {
+	return Team{ctx: t.ctx, extra: max(0, min(t.extra, n-1)), posts: t.posts}
+}
 
 // Solo returns a team of one, for the inside of a task.
 func (t Team) Solo() Team { return t.Limit(1) }

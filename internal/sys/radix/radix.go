@@ -33,7 +33,8 @@ func (s *Sorter) Ascending(t parallel.Team, keys []float64) []int32 {
 	n := len(keys)
 	if len(s.words) < n {
 		s.index = hugepages.Make[int32](n)
-		s.words, s.next = hugepages.Make[uint64](n), hugepages.Make[uint64](n)
+		s.words = hugepages.Make[uint64](n)
+		s.next = hugepages.Make[uint64](n)
 		// The first touch of memory is slow, so the team shares it.
 		t.Spans(n, 1<<16, func(_, lo, hi int) {
 			clear(s.words[lo:hi])
@@ -52,20 +53,25 @@ func (s *Sorter) Ascending(t parallel.Team, keys []float64) []int32 {
 // above its index, and then each run that those leave tied.
 func (s *Sorter) sort(t parallel.Team, keys []float64, lo, hi int) {
 	const digit, passes, low = 11, 3, 31
-	index, words, next := s.index[lo:hi], s.words[lo:hi], s.next[lo:hi]
+	index := s.index[lo:hi]
+	words := s.words[lo:hi]
+	next := s.next[lo:hi]
 	if len(index) < 512 {
 		slices.SortFunc(index, func(i, j int32) int { return cmp.Or(cmp.Compare(keys[i], keys[j]), cmp.Compare(i, j)) })
 		return
 	}
-	least, most := uint64(math.MaxUint64), uint64(0)
+	least := uint64(math.MaxUint64)
+	most := uint64(0)
 	for k, i := range index {
 		words[k] = pattern(keys[i])
-		least, most = min(least, words[k]), max(most, words[k])
+		least = min(least, words[k])
+		most = max(most, words[k])
 	}
 	if least == most {
 		return
 	}
-	shift, counts := max(0, bits.Len64(most-least)-digit*passes), new([passes][1 << digit]int32)
+	shift := max(0, bits.Len64(most-least)-digit*passes)
+	counts := new([passes][1 << digit]int32)
 	for k, i := range index {
 		words[k] = (words[k]-least)>>shift<<low | uint64(i)
 		for pass := range passes {
@@ -73,7 +79,8 @@ func (s *Sorter) sort(t parallel.Team, keys []float64, lo, hi int) {
 		}
 	}
 	for pass := 0; pass < passes && t.Err() == nil; pass++ {
-		place, sum := &counts[pass], int32(0)
+		place := &counts[pass]
+		sum := int32(0)
 		for d, count := range place {
 			place[d], sum = sum, sum+count
 		}

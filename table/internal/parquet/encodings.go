@@ -29,7 +29,8 @@ func (c *chunkReader) newDecoder(encoding int64, data cursor) decoder {
 		runs := hybrid{data: data.prefixed(), width: 1}
 		return func() []byte { return truths[runs.next()] }
 	case encoding == deltaIntegers && (t.physical == int32s || t.physical == int64s):
-		deltas, v := newDeltas(data), make([]byte, 8)
+		deltas := newDeltas(data)
+		v := make([]byte, 8)
 		return func() []byte {
 			binary.LittleEndian.PutUint64(v, uint64(deltas.next()))
 			return v[:t.width()]
@@ -96,7 +97,9 @@ func prefixesDecoder(width int, data cursor) decoder {
 // splitDecoder reads the first byte of every value, then the second, and so on.
 func splitDecoder(width int, data cursor) decoder {
 	require(len(data) > 0 && len(data)%width == 0, "a page is cut short")
-	count, i, v := len(data)/width, 0, make([]byte, width)
+	count := len(data) / width
+	i := 0
+	v := make([]byte, width)
 	return func() []byte {
 		require(i < count, "a page is cut short")
 		for k := range v {

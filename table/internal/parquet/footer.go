@@ -60,7 +60,8 @@ func readElement(v *value) (e element) {
 	v.fields(func(number int64, field *value) {
 		switch number {
 		case 1:
-			e.isLeaf, e.physical = true, physical(field.integer())
+			e.isLeaf = true
+			e.physical = physical(field.integer())
 		case 2:
 			e.length = field.integer()
 		case 3:
@@ -124,7 +125,8 @@ func readChunk(v *value) (c chunk) {
 		case 1:
 			require(field.text() == "", "its rows lie in other files: open one of those")
 		case 3:
-			c, described = readChunkMetadata(field), true
+			c = readChunkMetadata(field)
+			described = true
 		}
 	})
 	require(described, "a column has no metadata")
@@ -182,7 +184,7 @@ func flatten(schema []element, allowed *budget) (columns []Column, leaves int) {
 				continue
 			}
 			if !listed {
-				columns = append(columns, Column{prefix + e.name, leaves, level, e.valueType})
+				columns = append(columns, Column{Name: prefix + e.name, leaf: leaves, defined: level, valueType: e.valueType})
 			}
 			leaves++
 		}

@@ -73,7 +73,8 @@ type hybrid struct {
 func (h *hybrid) next() uint64 {
 	for h.left == 0 {
 		header := h.data.count()
-		h.left, h.isPacked = header/2, header%2 == 1
+		h.left = header / 2
+		h.isPacked = header%2 == 1
 		if h.isPacked {
 			h.left *= 8
 			h.packed = h.data.pack(h.left, h.width)
@@ -111,7 +112,8 @@ func newDeltas(data cursor) *deltas {
 	d.unread = data.count()
 	d.last = data.zigzag()
 	require(d.miniblocks > 0 && block >= d.miniblocks, "a block of differences is damaged")
-	d.data, d.length = data, block/d.miniblocks
+	d.data = data
+	d.length = block / d.miniblocks
 	return d
 }
 
@@ -137,7 +139,8 @@ func (d *deltas) startMiniblock() {
 	}
 	width := int(d.widths.take(1)[0])
 	require(width <= 64, "a difference is too wide")
-	d.excess, d.left = d.data.pack(d.length, width), d.length
+	d.excess = d.data.pack(d.length, width)
+	d.left = d.length
 }
 
 // after returns the bytes that follow the integers, of which none may have been read.

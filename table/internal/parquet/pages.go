@@ -40,7 +40,8 @@ func readHeader(in *input) (h header) {
 		case 3:
 			h.storedSize = field.integer()
 		case 4:
-			h.checksum, h.checked = uint32(field.integer()), true
+			h.checksum = uint32(field.integer())
+			h.checked = true
 		case 5, 7: // a dictionary's header starts as that of data does
 			field.fields(h.readData(number == 5))
 		case 8:
@@ -116,7 +117,8 @@ func (c *chunkReader) next(cell *Cell) {
 		level := c.levels.next()
 		require(level <= c.column.defined, "a definition level is out of range")
 		if level < c.column.defined {
-			cell.Text, cell.Kind = cell.Text[:0], Text
+			cell.Text = cell.Text[:0]
+			cell.Kind = Text
 			return
 		}
 	}

@@ -93,7 +93,7 @@ func Open(r *io.SectionReader) (f *File, err error) {
 		}
 		rows += g.rows
 	}
-	return &File{columns, rows, groups}, nil
+	return &File{Columns: columns, Rows: rows, groups: groups}, nil
 }
 
 // Scan visits each row, with a cell for each of the wanted columns. Each row overwrites the last.

@@ -155,11 +155,13 @@ var codecs = []compress.Codec{&pq.Uncompressed, &pq.Snappy, &pq.Gzip, &pq.Brotli
 
 // draw returns a file of the column's values and nulls, at random and in runs, over several pages and row groups.
 func (c column) draw(rng *rand.Rand, rows int, e encoding.Encoding, version int) (file []byte, want []string) {
-	texts, choices := append(strings.Fields(c.want), ""), append(slices.Clone(c.values), pq.NullValue())
+	texts := append(strings.Fields(c.want), "")
+	choices := append(slices.Clone(c.values), pq.NullValue())
 	var values []pq.Value
 	for k := 0; len(values) < rows; k = rng.IntN(len(choices)) {
 		run := []int{1, 1, 1, 20}[rng.IntN(4)]
-		values, want = append(values, slices.Repeat(choices[k:k+1], run)...), append(want, slices.Repeat(texts[k:k+1], run)...)
+		values = append(values, slices.Repeat(choices[k:k+1], run)...)
+		want = append(want, slices.Repeat(texts[k:k+1], run)...)
 	}
 	file = write(pq.Encoded(c.node, e), values, pq.DataPageVersion(version), pq.Compression(codecs[rng.IntN(len(codecs))]),
 		pq.PageBufferSize(1000), pq.MaxRowsPerRowGroup(400))
@@ -185,7 +187,8 @@ func TestEveryTypeInEveryEncoding(t *testing.T) {
 				}
 				for old, file := range files {
 					if got, kind, err := read(file); err != nil || kind != c.kind || !slices.Equal(got, want) {
-						t.Errorf("%s, %v, page version %d, converted %d: got %.30q of kind %d: %v", name, e, version, old, slices.Compact(got), kind, err)
+						t.Errorf("%s, %v, page version %d, converted %d: got %.30q of kind %d: %v",
+							name, e, version, old, slices.Compact(got), kind, err)
 					}
 				}
 			}
@@ -200,7 +203,8 @@ func TestIntegersOfEveryWidth(t *testing.T) {
 		var want []string
 		for range 300 {
 			n := int64(rng.Uint64()) >> width
-			values, want = append(values, pq.Int64Value(n)), append(want, strconv.FormatInt(n, 10))
+			values = append(values, pq.Int64Value(n))
+			want = append(want, strconv.FormatInt(n, 10))
 		}
 		for _, e := range encodings(pq.Int64) {
 			if got, _, err := read(write(pq.Encoded(pq.Int(64), e), values)); err != nil || !slices.Equal(got, want) {
@@ -309,7 +313,8 @@ func TestRepeatedValuesCountAsExpansion(t *testing.T) {
 
 // withoutChecksums lets the fuzzer reach the values. A checksum of 0 stands for none.
 func withoutChecksums(file []byte) []byte {
-	out, offsets := []byte("PAR1"), map[int64]int64{}
+	out := []byte("PAR1")
+	offsets := map[int64]int64{}
 	end := len(file) - 8 - int(binary.LittleEndian.Uint32(file[len(file)-8:]))
 	for at := len(out); ; {
 		offsets[int64(at)] = int64(len(out))
@@ -325,7 +330,8 @@ func withoutChecksums(file []byte) []byte {
 	}
 	return withFooter(append(out, file[end:]...), func(m *format.FileMetaData) {
 		c := &m.RowGroups[0].Columns[0].MetaData
-		c.DataPageOffset, c.DictionaryPageOffset = offsets[c.DataPageOffset], offsets[c.DictionaryPageOffset]
+		c.DataPageOffset = offsets[c.DataPageOffset]
+		c.DictionaryPageOffset = offsets[c.DictionaryPageOffset]
 	})
 }
 

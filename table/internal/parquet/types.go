@@ -219,7 +219,8 @@ func appendDecimal(dst, v []byte, whole bool, scale int) ([]byte, Kind) {
 // appendHalf writes an IEEE 754 float of 16 bits: a sign, 5 of exponent with a bias of 15, and 10 of fraction.
 func appendHalf(dst, v []byte) ([]byte, Kind) {
 	bits := binary.LittleEndian.Uint16(v)
-	exponent, fraction := int(bits>>10&0x1f), float64(bits&0x3ff)/0x400
+	exponent := int(bits >> 10 & 0x1f)
+	fraction := float64(bits&0x3ff) / 0x400
 	var size float64
 	switch {
 	case exponent == 0:

@@ -35,8 +35,10 @@ func (s isa) decay(name string, root bool) {
 
 	const chains = 4
 	function(name+s.name, "(n int, x *float64, scale float64)")
-	n, x := argument("n"), argument("x")
-	scale, c := s.register(3*chains), s.register(3*chains+1)
+	n := argument("n")
+	x := argument("x")
+	scale := s.register(3 * chains)
+	c := s.register(3*chains + 1)
 	broadcast("scale", scale)
 	each := func(step func(r, n, p reg.Register, memory operand.Mem)) {
 		for i := range chains {

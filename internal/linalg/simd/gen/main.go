@@ -113,7 +113,8 @@ func advance(bytes int, pointers ...reg.Register) {
 
 // loop repeats body while n ≥ step, taking step from n each time.
 func loop(n reg.Register, step int, body func()) {
-	top, end := fmt.Sprint("by", step), fmt.Sprint("after", step)
+	top := fmt.Sprint("by", step)
+	end := fmt.Sprint("after", step)
 	build.CMPQ(n, operand.I8(step))
 	build.JL(operand.LabelRef(end))
 	build.Label(top)

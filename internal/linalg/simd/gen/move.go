@@ -9,7 +9,11 @@ import (
 // spread copies n tile-wide pieces from places lds apart to places ldd apart.
 func (s isa) spread() {
 	function("spread"+s.name, "(n int, dst *float64, ldd int, src *float64, lds int)")
-	n, dst, ldd, src, lds := argument("n"), argument("dst"), stride("ldd"), argument("src"), stride("lds")
+	n := argument("n")
+	dst := argument("dst")
+	ldd := stride("ldd")
+	src := argument("src")
+	lds := stride("lds")
 	loop(n, 1, func() {
 		for j := range s.vectors {
 			build.VMOVUPD(at(src, j*s.bytes()), s.register(j))
@@ -24,10 +28,16 @@ func (s isa) spread() {
 // pad is spread into a panel, with zeros in the lanes that are not negative at mask.
 func (s isa) pad() {
 	function("pad"+s.name, "(n int, dst, src *float64, lds int, mask *int64)")
-	n, dst, src, lds, mask := argument("n"), argument("dst"), argument("src"), stride("lds"), argument("mask")
-	k, value := []reg.Register{reg.K1, reg.K2}, s.register(s.vectors)
+	n := argument("n")
+	dst := argument("dst")
+	src := argument("src")
+	lds := stride("lds")
+	mask := argument("mask")
+	k := []reg.Register{reg.K1, reg.K2}
+	value := s.register(s.vectors)
 	for j := range s.vectors {
-		if build.VMOVUPD(at(mask, j*s.bytes()), s.register(j)); s == avx512 {
+		build.VMOVUPD(at(mask, j*s.bytes()), s.register(j))
+		if s == avx512 {
 			build.VPTESTMQ(s.register(j), s.register(j), k[j])
 		}
 	}
@@ -50,7 +60,9 @@ func (s isa) pad() {
 // square ends at n, so it may overlap the one before.
 func (s isa) transpose() {
 	function("transpose"+s.name, "(n int, dst *float64, ldd int, src *float64, lds int)")
-	n, dst, ldd := argument("n"), argument("dst"), stride("ldd")
+	n := argument("n")
+	dst := argument("dst")
+	ldd := stride("ldd")
 	src := newRows(argument("src"), stride("lds"), s.lanes)
 	build.Label("squares")
 	loop(n, s.lanes, func() {
@@ -64,7 +76,9 @@ func (s isa) transpose() {
 		// Each round pairs rows that are twice as far apart, and deals out their even and odd pairs of lanes.
 		for gap := 2; gap < s.lanes; gap, from, to = 2*gap, to, from {
 			for i := range s.lanes {
-				a, b, odd := s.register(from+i&^gap), s.register(from+i|gap), i/gap%2
+				a := s.register(from + i&^gap)
+				b := s.register(from + i | gap)
+				odd := i / gap % 2
 				if s == avx512 {
 					build.VSHUFF64X2([]operand.U8{0x88, 0xdd}[odd], b, a, s.register(to+i))
 				} else {

@@ -28,7 +28,8 @@ func newRows(base, stride reg.Register, count int) rowsOf {
 func (r rowsOf) at(row, offset int) operand.Mem {
 	m := at(r.bases[row/3], offset)
 	if row%3 != 0 {
-		m.Index, m.Scale = r.stride, uint8(row%3)
+		m.Index = r.stride
+		m.Scale = uint8(row % 3)
 	}
 	return m
 }
@@ -43,7 +44,14 @@ type block struct {
 }
 
 func (s isa) newBlock() block {
-	return block{s, s.rows, s.vectors, newRows(argument("a"), stride("lda"), s.rows), newRows(argument("c"), stride("ldc"), s.rows), argument("b")}
+	return block{
+		isa:    s,
+		height: s.rows,
+		across: s.vectors,
+		a:      newRows(argument("a"), stride("lda"), s.rows),
+		c:      newRows(argument("c"), stride("ldc"), s.rows),
+		b:      argument("b"),
+	}
 }
 
 func (t block) spare(i int) reg.Register { return t.register(t.rows*t.vectors + i) }
@@ -84,7 +92,9 @@ func (t block) store(sum reg.Register, i, j int) {
 // tile is the micro-kernel.
 func (s isa) tile() {
 	function("tile"+s.name, "(k int, alpha float64, a *float64, lda int, b, c *float64, ldc, ahead int)")
-	k, t, ahead := argument("k"), s.newBlock(), stride("ahead")
+	k := argument("k")
+	t := s.newBlock()
+	ahead := stride("ahead")
 	width := s.vectors * s.bytes()
 	for i := range s.rows {
 		for offset := 0; offset < width; offset += 64 {
@@ -108,10 +118,14 @@ func (s isa) tile() {
 // has its own loop. The lanes of the last register are those that are negative at mask.
 func (s isa) edge() {
 	function("edge"+s.name, "(k int, alpha float64, a *float64, lda int, b, c *float64, ldc, shape int, mask *int64)")
-	k, t, shape := argument("k"), s.newBlock(), argument("shape")
+	k := argument("k")
+	t := s.newBlock()
+	shape := argument("shape")
 	for n := range s.rows * s.vectors {
-		t.height, t.across = 1+n/s.vectors, 1+n%s.vectors
-		top, next := fmt.Sprint("shape", n), fmt.Sprint("not", n)
+		t.height = 1 + n/s.vectors
+		t.across = 1 + n%s.vectors
+		top := fmt.Sprint("shape", n)
+		next := fmt.Sprint("not", n)
 		build.CMPQ(shape, operand.I8(n))
 		build.JNE(operand.LabelRef(next))
 		t.each(func(sum reg.Register, _, _ int) { s.zero(sum) })
@@ -128,12 +142,15 @@ func (s isa) edge() {
 }
 
 func (t block) storeMasked(lanes operand.Mem) {
-	mask, old := t.spare(1), t.spare(2)
-	if build.VMOVUPD(lanes, mask); t.isa == avx512 {
+	mask := t.spare(1)
+	old := t.spare(2)
+	build.VMOVUPD(lanes, mask)
+	if t.isa == avx512 {
 		build.VPTESTMQ(mask, mask, reg.K1)
 	}
 	t.each(func(sum reg.Register, i, j int) {
-		switch c := t.c.at(i, j*t.bytes()); {
+		c := t.c.at(i, j*t.bytes())
+		switch {
 		case j < t.across-1:
 			t.store(sum, i, j)
 		case t.isa == avx512:

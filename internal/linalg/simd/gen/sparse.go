@@ -11,9 +11,20 @@ import (
 // returns the rows that were left.
 func (s isa) recur() {
 	function("recur"+s.name, "(n int, y, x *float64, start *int, index *int32, value *float64, scale, shift, keep float64) int")
-	n, y, x, start, index, value := argument("n"), argument("y"), argument("x"), argument("start"), argument("index"), argument("value")
-	left, own, k, j := build.GP64(), build.GP64(), build.GP64(), build.GP64()
-	scale, shift, keep, element := s.register(2), s.register(3), s.register(4), s.register(5)
+	n := argument("n")
+	y := argument("y")
+	x := argument("x")
+	start := argument("start")
+	index := argument("index")
+	value := argument("value")
+	left := build.GP64()
+	own := build.GP64()
+	k := build.GP64()
+	j := build.GP64()
+	scale := s.register(2)
+	shift := s.register(3)
+	keep := s.register(4)
+	element := s.register(5)
 	each := func(f func(sum reg.Register, offset int)) {
 		for i := range 8 / s.lanes {
 			f(s.register(i), i*s.bytes())

@@ -13,13 +13,21 @@ import (
 // ends at n, so it may overlap the one before it, with the same values.
 func (s isa) substitute() {
 	function("substitute"+s.name, "(n int, dst *float64, k int, c, rows *float64, ldr int, scale float64)")
-	n, dst, k, c, rows, ldr := argument("n"), argument("dst"), argument("k"), argument("c"), argument("rows"), stride("ldr")
-	y, end := s.register, build.GP64() // end is the offset of a band's last vector
-	scale, coefficient := y(15), y(14)
+	n := argument("n")
+	dst := argument("dst")
+	k := argument("k")
+	c := argument("c")
+	rows := argument("rows")
+	ldr := stride("ldr")
+	y := s.register
+	end := build.GP64() // end is the offset of a band's last vector
+	scale := y(15)
+	coefficient := y(14)
 	broadcast("scale", scale)
 
 	band := func(name string, vectors int) {
-		row, j := build.GP64(), build.GP64()
+		row := build.GP64()
+		j := build.GP64()
 		each := func(base operand.Mem, f func(i int, m operand.Mem)) {
 			for i := range vectors - 1 {
 				f(i, base.Offset(s.bytes()*i))
@@ -70,10 +78,16 @@ func (s isa) substitute() {
 // the first row to be solved and at its pivot, and the direction leads to the next.
 func (s isa) triangle(name string, direction int) {
 	function(name+s.name, "(n int, x, l *float64, ldl int, one float64)")
-	n, x, l, ldl := argument("n"), argument("x"), argument("l"), stride("ldl")
+	n := argument("n")
+	x := argument("x")
+	l := argument("l")
+	ldl := stride("ldl")
 	spare := s.rows * s.vectors
-	c, inverse, one := s.register(spare), s.register(spare+1), s.register(spare+2)
-	if broadcast("one", one); direction < 0 {
+	c := s.register(spare)
+	inverse := s.register(spare + 1)
+	one := s.register(spare + 2)
+	broadcast("one", one)
+	if direction < 0 {
 		build.NEGQ(ldl)
 	}
 	for i := range s.rows {

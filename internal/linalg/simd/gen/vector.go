@@ -91,7 +91,8 @@ func (k stream) signature() string {
 
 func (k stream) emit(s isa) {
 	function(k.name+s.name, k.signature())
-	n, pointers := argument("n"), map[string]reg.Register{}
+	n := argument("n")
+	pointers := map[string]reg.Register{}
 	for _, name := range k.arrays {
 		pointers[name] = argument(name)
 	}
@@ -114,7 +115,8 @@ func (k stream) emit(s isa) {
 		})
 	}
 	by(4 * s.lanes)
-	if by(s.lanes); s == avx2 {
+	by(s.lanes)
+	if s == avx2 {
 		by(1)
 	} else {
 		build.TESTQ(n, n)
@@ -143,7 +145,8 @@ func (s isa) returnSum() {
 	r := s.register
 	build.VADDPD(r(1), r(0), r(0))
 	build.VADDPD(r(3), r(2), r(2))
-	if build.VADDPD(r(2), r(0), r(0)); s == avx512 {
+	build.VADDPD(r(2), r(0), r(0))
+	if s == avx512 {
 		build.VEXTRACTF64X4(operand.U8(1), reg.Z0, reg.Y1)
 		build.VADDPD(reg.Y1, reg.Y0, reg.Y0)
 	}
@@ -190,7 +193,8 @@ func (s isa) vectorKernels() {
 			s.store(r, "dst")
 		}},
 		{name: "addSquaredDiff", arrays: []string{"dst", "x"}, scalars: []string{"centre"}, body: func(s step) {
-			r, x := s.load("dst", 0), s.load("x", 1)
+			r := s.load("dst", 0)
+			x := s.load("x", 1)
 			s.do(build.VSUBPD, build.VSUBSD, s.scalar(0), x, x)
 			s.fma(x, x, r)
 			s.store(r, "dst")
@@ -198,7 +202,8 @@ func (s isa) vectorKernels() {
 		{
 			name: "updateAndMultiply", arrays: []string{"a", "v", "w", "x", "y"},
 			scalars: []string{"vi", "wi", "xi"}, sums: true, body: func(s step) {
-				a, y := s.load("a", 0), s.load("y", 1)
+				a := s.load("a", 0)
+				y := s.load("y", 1)
 				s.fma(s.at("w"), s.scalar(0), a)
 				s.fma(s.at("v"), s.scalar(1), a)
 				s.store(a, "a")
@@ -215,7 +220,9 @@ func (s isa) vectorKernels() {
 // bounds finds the least and the greatest of four or more values. Its last step may overlap the others.
 func bounds() {
 	function("boundsAVX2", "(n int, x *float64) (lo, hi float64)")
-	n, x, y := argument("n"), argument("x"), avx2.register
+	n := argument("n")
+	x := argument("x")
+	y := avx2.register
 	for i := range 8 {
 		build.VMOVUPD(at(x, -32).Idx(n, 8), y(i))
 	}
@@ -247,9 +254,14 @@ func bounds() {
 // rotations share stays in registers.
 func rotate() {
 	function("rotateAVX2", "(n int, x, cs *float64)")
-	n, x, cs := argument("n"), argument("x"), argument("cs")
+	n := argument("n")
+	x := argument("x")
+	cs := argument("cs")
 	y := avx2.register
-	cos, sin, upper, lower := y(4), y(5), y(6), y(7)
+	cos := y(4)
+	sin := y(5)
+	upper := y(6)
+	lower := y(7)
 	for j := range 4 {
 		build.VMOVUPD(at(x, 32*j), y(j))
 	}
