@@ -6,6 +6,7 @@ import "golang.org/x/sys/cpu"
 
 const onAMD64 = true
 
+// tiers returns the tiers that this CPU can run.
 func tiers() []Tier {
 	switch {
 	case !cpu.X86.HasAVX2 || !cpu.X86.HasFMA:

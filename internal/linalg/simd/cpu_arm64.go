@@ -2,7 +2,7 @@
 
 package simd
 
-// Every arm64 CPU has NEON.
+// tiers returns the tiers that this CPU can run. Every arm64 CPU has NEON.
 func tiers() []Tier { return []Tier{Go, NEON} }
 
 //go:noescape

@@ -2,4 +2,5 @@
 
 package simd
 
+// tiers returns the only tier of a build without assembly.
 func tiers() []Tier { return []Tier{Go} }

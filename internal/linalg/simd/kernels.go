@@ -24,30 +24,37 @@ func Tile(k int, alpha float64, a []float64, lda int, b, c []float64, ldc, ahead
 	}
 }
 
-// HasEdge reports whether [Edge] may be called.
+// HasEdge reports whether the active tier has the [Edge] kernel.
 func HasEdge() bool { return avx() }
 
-// masks[MaxTileCols-n:] starts with n lanes that are set.
+// masks holds the lane masks for ragged edges: masks[MaxTileCols-n:] starts with n lanes that are set.
 var masks = [2 * MaxTileCols]int64{-1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1}
 
-// Edge is [Tile] for the top left corner of a block, and rounds as it does.
+// Edge sets c += alpha a b for the top left rows × cols corner of a tile. Its other arguments and its rounding
+// are those of [Tile]. It may be called only if [HasEdge] is true.
 func Edge(rows, cols, k int, alpha float64, a []float64, lda int, b, c []float64, ldc int) {
 	_, width := TileShape()
 	_ = a[(rows-1)*lda+k-1]
 	_ = b[k*width-1]
 	_ = c[(rows-1)*ldc+cols-1]
+	// The assembly has a loop for each shape: each number of rows, with one register across or with two.
+	// The mask picks the lanes of the last register.
+	lanes := width / 2
 	shape := 2 * (rows - 1)
-	if cols > width/2 {
-		shape, cols = shape+1, cols-width/2
+	lastLanes := cols
+	if cols > lanes {
+		shape++
+		lastLanes -= lanes
 	}
+	mask := &masks[MaxTileCols-lastLanes]
 	if Active() == AVX512 {
-		edgeAVX512(k, alpha, &a[0], lda, &b[0], &c[0], ldc, shape, &masks[MaxTileCols-cols])
+		edgeAVX512(k, alpha, &a[0], lda, &b[0], &c[0], ldc, shape, mask)
 		return
 	}
-	edgeAVX2(k, alpha, &a[0], lda, &b[0], &c[0], ldc, shape, &masks[MaxTileCols-cols])
+	edgeAVX2(k, alpha, &a[0], lda, &b[0], &c[0], ldc, shape, mask)
 }
 
-// Spread copies n pieces, each as wide as a tile, from places lds apart in src to places ldd apart in dst.
+// Spread copies n rows, each as wide as a tile. They start lds apart in src, and ldd apart in dst.
 func Spread(n int, dst []float64, ldd int, src []float64, lds int) {
 	if n == 0 {
 		return
@@ -65,7 +72,8 @@ func Spread(n int, dst []float64, ldd int, src []float64, lds int) {
 	}
 }
 
-// Pad is [Spread] into a packed panel, for pieces of 1 or more columns that it fills out with zeros.
+// Pad copies n rows of cols ≥ 1 values, which start lds apart in src, into the packed panel dst.
+// It fills each row out to the width of a tile with zeros.
 func Pad(n, cols int, dst, src []float64, lds int) {
 	_, width := TileShape()
 	_ = dst[n*width-1]
@@ -88,17 +96,21 @@ func Transpose(rows, cols int, dst []float64, ldd int, src []float64, lds int) {
 	}
 	_ = dst[(cols-1)*ldd+rows-1]
 	_ = src[(rows-1)*lds+cols-1]
+	// The assembly takes as many rows as a register has lanes. The last group ends at the last row, so it may
+	// overlap the group before it.
 	side := min(rows, cols)
 	switch {
-	case !avx() || side < 4:
+	case !avx() || side < lanesAVX2:
 		transposeGo(rows, cols, dst, ldd, src, lds)
-	case Active() == AVX512 && side >= 8:
-		for i := 0; i < rows; i += 8 {
-			transposeAVX512(cols, &dst[min(i, rows-8)], ldd, &src[min(i, rows-8)*lds], lds)
+	case Active() == AVX512 && side >= lanesAVX512:
+		for i := 0; i < rows; i += lanesAVX512 {
+			first := min(i, rows-lanesAVX512)
+			transposeAVX512(cols, &dst[first], ldd, &src[first*lds], lds)
 		}
 	default:
-		for i := 0; i < rows; i += 4 {
-			transposeAVX2(cols, &dst[min(i, rows-4)], ldd, &src[min(i, rows-4)*lds], lds)
+		for i := 0; i < rows; i += lanesAVX2 {
+			first := min(i, rows-lanesAVX2)
+			transposeAVX2(cols, &dst[first], ldd, &src[first*lds], lds)
 		}
 	}
 }
@@ -127,16 +139,19 @@ const RecurWidth = 8
 // square matrix A is at [start[i], start[i+1]) of index and value.
 func Recur(y, x [][RecurWidth]float64, start []int, index []int32, value []float64, scale, shift, keep float64) {
 	n := len(y)
-	kernel := recurAVX2
 	x = x[:n]
 	index = index[:start[n]]
 	value = value[:start[n]]
+	if !avx() || len(index) == 0 {
+		recurGo(y, x, start, index, value, scale, shift, keep)
+		return
+	}
+	kernel := recurAVX2
 	if Active() == AVX512 {
 		kernel = recurAVX512
 	}
-	if !avx() || len(index) == 0 {
-		recurGo(y, x, start, index, value, scale, shift, keep)
-	} else if kernel(n, &y[0][0], &x[0][0], &start[0], &index[0], &value[0], scale, shift, keep) > 0 {
+	rowsLeft := kernel(n, &y[0][0], &x[0][0], &start[0], &index[0], &value[0], scale, shift, keep)
+	if rowsLeft > 0 {
 		panic("simd: column out of range")
 	}
 }
@@ -144,33 +159,34 @@ func Recur(y, x [][RecurWidth]float64, start []int, index []int32, value []float
 // Substitute sets dst = scale (dst - Σ cⱼ rowⱼ), for rows that start ldr apart:
 // one step of a triangular solve.
 func Substitute(dst, c, rows []float64, ldr int, scale float64) {
-	if !avx() || len(dst) < 4 || len(c) == 0 {
+	if !avx() || len(dst) < lanesAVX2 || len(c) == 0 {
 		substituteGo(dst, c, rows, ldr, scale)
 		return
 	}
 	_ = rows[(len(c)-1)*ldr+len(dst)-1]
-	if Active() == AVX512 && len(dst) >= 8 {
+	if Active() == AVX512 && len(dst) >= lanesAVX512 {
 		substituteAVX512(len(dst), &dst[0], len(c), &c[0], &rows[0], ldr, scale)
 		return
 	}
 	substituteAVX2(len(dst), &dst[0], len(c), &c[0], &rows[0], ldr, scale)
 }
 
-// Triangle sets x ← T⁻¹x for n rows of a packed panel, from 1 to a tile's. T is the lower or the upper
-// triangle of a square whose rows start ldl apart in l.
+// Triangle sets x ← T⁻¹x for n rows of a packed panel, where n is from 1 to the height of a tile. T is the
+// lower or the upper triangle of a square matrix whose rows start ldl apart in l.
 func Triangle(n int, x, l []float64, ldl int, upper bool) {
 	_, width := TileShape()
-	last := &x[:n*width][(n-1)*width]
-	pivot := &l[(n-1)*(ldl+1)]
+	x = x[:n*width]
+	lastRow := &x[(n-1)*width]
+	lastPivot := &l[(n-1)*(ldl+1)]
 	switch {
 	case !avx():
 		triangleGo(n, width, x, l, ldl, upper)
 	case Active() == AVX512 && upper:
-		backwardAVX512(n, last, pivot, ldl, 1)
+		backwardAVX512(n, lastRow, lastPivot, ldl, 1)
 	case Active() == AVX512:
 		forwardAVX512(n, &x[0], &l[0], ldl, 1)
 	case upper:
-		backwardAVX2(n, last, pivot, ldl, 1)
+		backwardAVX2(n, lastRow, lastPivot, ldl, 1)
 	default:
 		forwardAVX2(n, &x[0], &l[0], ldl, 1)
 	}

@@ -2,10 +2,11 @@ package simd
 
 import "math"
 
-// The Go tier. Its equations are on the exported functions.
+// This file is the Go tier. Each function's equation is on the exported function of the same name.
+// Sums are written out in separate variables because the compiler keeps no array in registers.
 
 func tileGo(k int, alpha float64, a []float64, lda int, b, c []float64, ldc int) {
-	// Two rows at a time, so that the eight sums stay in amd64's registers.
+	// The tile is 4 × 4. It takes two rows at a time, so that the eight sums stay in amd64's registers.
 	for i := 0; i < 4; i += 2 {
 		a0 := a[i*lda:][:k]
 		a1 := a[(i+1)*lda:][:k]
@@ -40,7 +41,8 @@ func spreadGo(n, cols int, dst []float64, ldd int, src []float64, lds int) {
 func padGo(n, cols, width int, dst, src []float64, lds int) {
 	for i := range n {
 		row := dst[i*width:][:width]
-		clear(row[copy(row, src[i*lds:][:cols]):])
+		copied := copy(row, src[i*lds:][:cols])
+		clear(row[copied:])
 	}
 }
 
@@ -88,18 +90,26 @@ func recurGo(y, x [][RecurWidth]float64, start []int, index []int32, value []flo
 			s7 += v * r[7]
 		}
 		r := &y[i]
-		r[0], r[1], r[2], r[3] = scale*s0-keep*r[0], scale*s1-keep*r[1], scale*s2-keep*r[2], scale*s3-keep*r[3]
-		r[4], r[5], r[6], r[7] = scale*s4-keep*r[4], scale*s5-keep*r[5], scale*s6-keep*r[6], scale*s7-keep*r[7]
+		r[0] = scale*s0 - keep*r[0]
+		r[1] = scale*s1 - keep*r[1]
+		r[2] = scale*s2 - keep*r[2]
+		r[3] = scale*s3 - keep*r[3]
+		r[4] = scale*s4 - keep*r[4]
+		r[5] = scale*s5 - keep*r[5]
+		r[6] = scale*s6 - keep*r[6]
+		r[7] = scale*s7 - keep*r[7]
 	}
 }
 
 func dotGo(x, y []float64) float64 {
 	var s0, s1, s2, s3 float64
-	for ; len(x) >= 4 && len(y) >= 4; x, y = x[4:], y[4:] {
+	for len(x) >= 4 && len(y) >= 4 { // Testing both lengths spares the bounds checks.
 		s0 += x[0] * y[0]
 		s1 += x[1] * y[1]
 		s2 += x[2] * y[2]
 		s3 += x[3] * y[3]
+		x = x[4:]
+		y = y[4:]
 	}
 	for i, v := range x {
 		s0 += v * y[i]
@@ -114,7 +124,10 @@ func addScaledGo(dst []float64, alpha float64, x []float64) {
 }
 
 func substituteGo(dst, c, rows []float64, ldr int, scale float64) {
-	for j := 0; j < len(c) && len(dst) > 0; j++ {
+	if len(dst) == 0 {
+		return
+	}
+	for j := range c {
 		addScaledGo(dst, -c[j], rows[j*ldr:])
 	}
 	affineGo(dst, dst, 0, scale)
@@ -122,6 +135,7 @@ func substituteGo(dst, c, rows []float64, ldr int, scale float64) {
 
 func triangleGo(n, width int, x, l []float64, ldl int, upper bool) {
 	for step := range n {
+		// Row i is solved with the help of rows [lo, hi), which are solved already.
 		i := step
 		lo := 0
 		hi := step
@@ -187,6 +201,6 @@ func decayGo(x []float64, scale float64, root bool) {
 		if root {
 			t = math.Sqrt(t)
 		}
-		x[i] = math.Exp(-min(t, 700))
+		x[i] = math.Exp(-min(t, maxDecay))
 	}
 }

@@ -13,15 +13,24 @@ const (
 	AVX512
 )
 
-func (t Tier) String() string { return [...]string{"Go", "NEON", "AVX2", "AVX-512"}[t] }
+var tierNames = [...]string{Go: "Go", NEON: "NEON", AVX2: "AVX2", AVX512: "AVX-512"}
+
+// String returns the name of the instruction set.
+func (t Tier) String() string { return tierNames[t] }
+
+// The number of float64 values in a vector register.
+const (
+	lanesAVX2   = 4
+	lanesAVX512 = 8
+)
 
 var active = slices.Max(tiers())
 
 // Active returns the tier in use.
 func Active() Tier { return active }
 
-// avx reports a tier that has all the kernels. NEON has only the tile. Elsewhere than on amd64 this is a
-// constant, so that the compiler drops the other branches.
+// avx reports whether the active tier has assembly for all the kernels; NEON has only the tile. On other
+// architectures than amd64 the answer is a constant, so that the compiler drops the branches that need it.
 func avx() bool { return onAMD64 && active >= AVX2 }
 
 // EachTier calls f under every tier that this machine has. It is for tests,
@@ -33,13 +42,14 @@ func EachTier(f func(Tier)) {
 	}
 }
 
-// The largest tile of any tier.
+// MaxTileRows and MaxTileCols are the size of the largest tile of any tier.
 const (
 	MaxTileRows = 12
 	MaxTileCols = 16
 )
 
-// TileShape returns the size of the block of c that [Tile] updates.
+// TileShape returns the size of the block of c that [Tile] updates. The block's sums stay in
+// registers, so its size follows from how many of those the tier has.
 func TileShape() (rows, cols int) {
 	switch Active() {
 	case AVX512:

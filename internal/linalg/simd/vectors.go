@@ -1,6 +1,6 @@
 package simd
 
-// Dot returns Σ xᵢyᵢ.
+// Dot returns the inner product Σ xᵢyᵢ.
 func Dot(x, y []float64) float64 {
 	y = y[:len(x)]
 	switch {
@@ -26,7 +26,7 @@ func AddScaled(dst []float64, alpha float64, x []float64) {
 	}
 }
 
-// Reduce is [AddScaled], and returns the new Σ dstᵢ².
+// Reduce sets dst += alpha x, and returns the new sum of squares Σ dstᵢ².
 func Reduce(dst []float64, alpha float64, x []float64) float64 {
 	x = x[:len(dst)]
 	switch {
@@ -40,15 +40,18 @@ func Reduce(dst []float64, alpha float64, x []float64) float64 {
 	}
 }
 
-// Bounds returns the least and the greatest of one or more values, none of them NaN. A zero has no sign.
+// Bounds returns the least and the greatest of one or more values, none of them NaN. It never returns -0.
 func Bounds(x []float64) (lo, hi float64) {
-	if !avx() || len(x) < 4 {
+	if !avx() || len(x) < lanesAVX2 {
 		lo, hi = boundsGo(x)
 	} else {
 		lo, hi = boundsAVX2(len(x), &x[0])
 	}
-	return lo + 0, hi + 0
+	return unsignedZero(lo), unsignedZero(hi)
 }
+
+// unsignedZero turns -0 into 0, and leaves every other value as it is.
+func unsignedZero(v float64) float64 { return v + 0 }
 
 // Affine sets dst = (x - centre) scale.
 func Affine(dst, x []float64, centre, scale float64) {
@@ -127,19 +130,27 @@ func UpdateAndMultiply(a, v, w, x, y []float64, vi, wi, xi float64) float64 {
 	}
 }
 
-// ExpNeg sets xᵢ = exp(-scale xᵢ), for scale xᵢ ≥ 0. Results stop at exp(-700).
+const (
+	// maxDecay is the largest t for which exp(-t) is computed. exp(-700) is still a normal number.
+	maxDecay = 700
+	// decayBlock is the number of values that the assembly's exponential takes at once: four of the widest registers.
+	decayBlock = 4 * lanesAVX512
+)
+
+// ExpNeg sets xᵢ = exp(-scale xᵢ), for scale xᵢ ≥ 0. No result is less than exp(-700).
 func ExpNeg(x []float64, scale float64) { decay(x, scale, false) }
 
-// ExpNegSqrt sets xᵢ = exp(-√(scale xᵢ)), like [ExpNeg].
+// ExpNegSqrt sets xᵢ = exp(-√(scale xᵢ)), for scale xᵢ ≥ 0. No result is less than exp(-700).
 func ExpNegSqrt(x []float64, scale float64) { decay(x, scale, true) }
 
+// decay is [ExpNegSqrt] if root is true, and otherwise [ExpNeg].
 func decay(x []float64, scale float64, root bool) {
 	if !avx() {
 		decayGo(x, scale, root)
 		return
 	}
-	// The tail takes the same instructions, so that position cannot change a value.
-	var block [32]float64
+	// The tail is padded to a block and takes the same instructions, so that position cannot change a value.
+	var block [decayBlock]float64
 	whole := len(x) - len(x)%len(block)
 	if whole > 0 {
 		decayBlocks(x[:whole], scale, root)
@@ -151,6 +162,7 @@ func decay(x []float64, scale float64, root bool) {
 	}
 }
 
+// decayBlocks calls the assembly of decay, for a length that is a multiple of decayBlock.
 func decayBlocks(x []float64, scale float64, root bool) {
 	switch {
 	case Active() == AVX512 && root:

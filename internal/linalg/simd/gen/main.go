@@ -14,6 +14,9 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
+// cacheLine is the size of a cache line, in bytes.
+const cacheLine = 64
+
 // isa is a vector instruction set, and the shape of its tile of the product.
 type isa struct {
 	name    string
@@ -45,16 +48,16 @@ func main() {
 		set.decay("expNeg", false)
 		set.decay("expNegSqrt", true)
 	}
-	// AVX-512 machines run the AVX2 code of the rest.
+	// These kernels have only an AVX2 form, which AVX-512 machines run too.
 	bounds()
 	rotate()
-	build.Generate() // it parses the flags
+	build.Generate() // This also parses the flags.
 	if err := os.WriteFile(*arm, []byte(neon()), 0o666); err != nil {
 		log.Fatal(err)
 	}
 }
 
-// bytes returns the size of a register.
+// bytes returns the size of a vector register, in bytes.
 func (s isa) bytes() int { return 8 * s.lanes }
 
 // register returns vector register number i. The kernels name their registers,
@@ -63,7 +66,10 @@ func (s isa) register(i int) reg.Register {
 	return reg.Vector.Lookup(reg.Index(i), s.spec)
 }
 
-// zero clears r. Without AVX512DQ only the integer form is there.
+// low returns the first two lanes of a register.
+func low(r reg.Register) reg.Register { return reg.Vector.Lookup(r.ID().Index(), reg.S128) }
+
+// zero emits an instruction that clears r. AVX-512 without its DQ extension has only the integer form.
 func (s isa) zero(r reg.Register) {
 	if s == avx512 {
 		build.VPXORQ(r, r, r)
@@ -72,20 +78,22 @@ func (s isa) zero(r reg.Register) {
 	build.VXORPD(r, r, r)
 }
 
+// function starts a kernel with the given Go signature.
 func function(name, signature string) {
 	build.TEXT(name, build.NOSPLIT, "func"+signature)
 	build.Pragma("noescape")
 }
 
+// finish emits a return. It first clears the upper lanes, which would slow the SSE code that Go compiles to.
 func finish() {
 	build.VZEROUPPER()
 	build.RET()
 }
 
-// argument loads an integer or a pointer.
+// argument loads the named integer or pointer argument into a new register.
 func argument(name string) reg.Register { return build.Load(build.Param(name), build.GP64()) }
 
-// stride loads a count of float64 values as a count of bytes.
+// stride loads the named argument, a count of float64 values, as a count of bytes.
 func stride(name string) reg.Register {
 	r := argument(name)
 	build.SHLQ(operand.U8(3), r)
@@ -95,6 +103,7 @@ func stride(name string) reg.Register {
 // broadcast fills r with a float64 argument.
 func broadcast(name string, r reg.Register) { build.VBROADCASTSD(address(build.Param(name)), r) }
 
+// address returns the place of an argument or a result in the stack frame.
 func address(c gotypes.Component) operand.Mem {
 	resolved, err := c.Resolve()
 	if err != nil {
@@ -103,15 +112,18 @@ func address(c gotypes.Component) operand.Mem {
 	return resolved.Addr
 }
 
+// at returns the memory that lies offset bytes after the pointer in base.
 func at(base reg.Register, offset int) operand.Mem { return operand.Mem{Base: base, Disp: offset} }
 
+// advance emits an addition of so many bytes to each pointer.
 func advance(bytes int, pointers ...reg.Register) {
 	for _, p := range pointers {
 		build.ADDQ(operand.I32(bytes), p)
 	}
 }
 
-// loop repeats body while n ≥ step, taking step from n each time.
+// loop emits a loop that repeats body while n ≥ step, and takes step from n each time.
+// The label after the loop is "after", followed by the step.
 func loop(n reg.Register, step int, body func()) {
 	top := fmt.Sprint("by", step)
 	end := fmt.Sprint("after", step)

@@ -6,7 +6,7 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// spread copies n tile-wide pieces from places lds apart to places ldd apart.
+// spread emits the kernel that copies n rows as wide as a tile, which start lds apart in src and ldd apart in dst.
 func (s isa) spread() {
 	function("spread"+s.name, "(n int, dst *float64, ldd int, src *float64, lds int)")
 	n := argument("n")
@@ -25,7 +25,7 @@ func (s isa) spread() {
 	finish()
 }
 
-// pad is spread into a panel, with zeros in the lanes that are not negative at mask.
+// pad emits the kernel that copies n rows into a packed panel, with zeros in the lanes whose mask is not set.
 func (s isa) pad() {
 	function("pad"+s.name, "(n int, dst, src *float64, lds int, mask *int64)")
 	n := argument("n")
@@ -33,18 +33,18 @@ func (s isa) pad() {
 	src := argument("src")
 	lds := stride("lds")
 	mask := argument("mask")
-	k := []reg.Register{reg.K1, reg.K2}
+	maskRegisters := []reg.Register{reg.K1, reg.K2}
 	value := s.register(s.vectors)
 	for j := range s.vectors {
 		build.VMOVUPD(at(mask, j*s.bytes()), s.register(j))
 		if s == avx512 {
-			build.VPTESTMQ(s.register(j), s.register(j), k[j])
+			build.VPTESTMQ(s.register(j), s.register(j), maskRegisters[j])
 		}
 	}
 	loop(n, 1, func() {
 		for j := range s.vectors {
 			if s == avx512 {
-				build.VMOVUPD_Z(at(src, j*s.bytes()), k[j], value)
+				build.VMOVUPD_Z(at(src, j*s.bytes()), maskRegisters[j], value)
 			} else {
 				build.VMASKMOVPD(at(src, j*s.bytes()), s.register(j), value)
 			}
@@ -56,8 +56,9 @@ func (s isa) pad() {
 	finish()
 }
 
-// transpose turns as many rows as a register has lanes, and at least that long, into n rows. Its last
-// square ends at n, so it may overlap the one before.
+// transpose emits the kernel that transposes a strip of n columns, with as many rows as a register has lanes.
+// It goes a square at a time, so n must be at least that number. The last square ends at column n, and may
+// overlap the one before it.
 func (s isa) transpose() {
 	function("transpose"+s.name, "(n int, dst *float64, ldd int, src *float64, lds int)")
 	n := argument("n")
@@ -66,7 +67,7 @@ func (s isa) transpose() {
 	src := newRows(argument("src"), stride("lds"), s.lanes)
 	build.Label("squares")
 	loop(n, s.lanes, func() {
-		from, to := 0, s.lanes
+		from, to := 0, s.lanes // the first registers of two sets, which take turns to hold the square
 		for i := 0; i < s.lanes; i += 2 {
 			build.VMOVUPD(src.at(i, 0), s.register(to))
 			build.VMOVUPD(src.at(i+1, 0), s.register(to+1))
@@ -74,17 +75,13 @@ func (s isa) transpose() {
 			build.VUNPCKHPD(s.register(to+1), s.register(to), s.register(i+1))
 		}
 		// Each round pairs rows that are twice as far apart, and deals out their even and odd pairs of lanes.
-		for gap := 2; gap < s.lanes; gap, from, to = 2*gap, to, from {
+		for gap := 2; gap < s.lanes; gap *= 2 {
 			for i := range s.lanes {
-				a := s.register(from + i&^gap)
-				b := s.register(from + i | gap)
-				odd := i / gap % 2
-				if s == avx512 {
-					build.VSHUFF64X2([]operand.U8{0x88, 0xdd}[odd], b, a, s.register(to+i))
-				} else {
-					build.VPERM2F128([]operand.U8{0x20, 0x31}[odd], b, a, s.register(to+i))
-				}
+				first := s.register(from + (i &^ gap))
+				second := s.register(from + (i | gap))
+				s.pickPairs(i&gap != 0, first, second, s.register(to+i))
 			}
+			from, to = to, from
 		}
 		for i := range s.lanes {
 			build.VMOVUPD(s.register(from+i), at(dst, 0))
@@ -92,6 +89,7 @@ func (s isa) transpose() {
 		}
 		advance(s.bytes(), src.bases...)
 	})
+	// If columns are left over, step back so that one more square ends at the last of them.
 	build.TESTQ(n, n)
 	build.JZ(operand.LabelRef("done"))
 	build.SUBQ(operand.I8(s.lanes), n)
@@ -104,4 +102,18 @@ func (s isa) transpose() {
 	build.JMP(operand.LabelRef("squares"))
 	build.Label("done")
 	finish()
+}
+
+// pickPairs fills dst with the even pairs of lanes of first and then of second, or with their odd pairs.
+func (s isa) pickPairs(odd bool, first, second, dst reg.Register) {
+	switch {
+	case s == avx512 && odd:
+		build.VSHUFF64X2(operand.U8(0xdd), second, first, dst)
+	case s == avx512:
+		build.VSHUFF64X2(operand.U8(0x88), second, first, dst)
+	case odd:
+		build.VPERM2F128(operand.U8(0x31), second, first, dst)
+	default:
+		build.VPERM2F128(operand.U8(0x20), second, first, dst)
+	}
 }

@@ -8,15 +8,20 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// rowsOf addresses the rows of a matrix, with one pointer for every three.
-type rowsOf struct {
+// rowsPerPointer is the number of rows that one pointer reaches, since an x86 address can add the stride
+// to it once or twice, but not three times.
+const rowsPerPointer = 3
+
+// rowPointers addresses the rows of a matrix, with few general registers.
+type rowPointers struct {
 	bases  []reg.Register
 	stride reg.Register
 }
 
-func newRows(base, stride reg.Register, count int) rowsOf {
-	r := rowsOf{[]reg.Register{base}, stride}
-	for len(r.bases)*3 < count {
+// newRows emits the pointers for count rows, the first of them at base.
+func newRows(base, stride reg.Register, count int) rowPointers {
+	r := rowPointers{[]reg.Register{base}, stride}
+	for len(r.bases)*rowsPerPointer < count {
 		next := build.GP64()
 		build.LEAQ(operand.Mem{Base: r.bases[len(r.bases)-1], Index: stride, Scale: 2}, next)
 		build.ADDQ(stride, next)
@@ -25,11 +30,12 @@ func newRows(base, stride reg.Register, count int) rowsOf {
 	return r
 }
 
-func (r rowsOf) at(row, offset int) operand.Mem {
-	m := at(r.bases[row/3], offset)
-	if row%3 != 0 {
+// at returns the memory that lies offset bytes into a row.
+func (r rowPointers) at(row, offset int) operand.Mem {
+	m := at(r.bases[row/rowsPerPointer], offset)
+	if row%rowsPerPointer != 0 {
 		m.Index = r.stride
-		m.Scale = uint8(row % 3)
+		m.Scale = uint8(row % rowsPerPointer)
 	}
 	return m
 }
@@ -39,10 +45,11 @@ func (r rowsOf) at(row, offset int) operand.Mem {
 type block struct {
 	isa
 	height, across int // in rows and in registers
-	a, c           rowsOf
+	a, c           rowPointers
 	b              reg.Register
 }
 
+// newBlock loads the arguments of a whole tile.
 func (s isa) newBlock() block {
 	return block{
 		isa:    s,
@@ -54,8 +61,10 @@ func (s isa) newBlock() block {
 	}
 }
 
+// spare returns register i of those that hold no sum.
 func (t block) spare(i int) reg.Register { return t.register(t.rows*t.vectors + i) }
 
+// each calls f with the register of sums for each row i, and each vector j across it.
 func (t block) each(f func(sum reg.Register, i, j int)) {
 	for i := range t.height {
 		for j := range t.across {
@@ -64,7 +73,7 @@ func (t block) each(f func(sum reg.Register, i, j int)) {
 	}
 }
 
-// steps adds so many outer products.
+// steps emits the addition of count outer products to the sums, and moves a and b past them.
 func (t block) steps(count int) {
 	width := t.vectors * t.bytes()
 	for p := range count {
@@ -79,31 +88,33 @@ func (t block) steps(count int) {
 			build.VFMADD231PD(t.spare(j), x, sum)
 		})
 	}
-	advance(8*count, t.a.bases[:(t.height+2)/3]...)
+	pointersInUse := (t.height + rowsPerPointer - 1) / rowsPerPointer
+	advance(8*count, t.a.bases[:pointersInUse]...)
 	advance(width*count, t.b)
 }
 
-// store adds one register of sums to c, given alpha in the first spare one.
+// store adds alpha times one register of sums to c. The first spare register must hold alpha.
 func (t block) store(sum reg.Register, i, j int) {
 	build.VFMADD213PD(t.c.at(i, j*t.bytes()), t.spare(0), sum)
 	build.VMOVUPD(sum, t.c.at(i, j*t.bytes()))
 }
 
-// tile is the micro-kernel.
+// tile emits the micro-kernel of the matrix product, c += alpha a b on one whole tile.
 func (s isa) tile() {
+	const unroll = 4 // So many outer products share one prefetch and one test of the loop.
 	function("tile"+s.name, "(k int, alpha float64, a *float64, lda int, b, c *float64, ldc, ahead int)")
 	k := argument("k")
 	t := s.newBlock()
 	ahead := stride("ahead")
 	width := s.vectors * s.bytes()
 	for i := range s.rows {
-		for offset := 0; offset < width; offset += 64 {
+		for offset := 0; offset < width; offset += cacheLine {
 			build.PREFETCHT0(t.c.at(i, offset))
 		}
 		build.PREFETCHT0(t.c.at(i, width-8))
 	}
 	t.each(func(sum reg.Register, _, _ int) { s.zero(sum) })
-	for _, steps := range []int{4, 1} {
+	for _, steps := range []int{unroll, 1} {
 		loop(k, steps, func() {
 			build.PREFETCHT1(t.a.at(0, 0).Idx(ahead, 1))
 			t.steps(steps)
@@ -114,8 +125,8 @@ func (s isa) tile() {
 	finish()
 }
 
-// edge is the tile for fewer rows or columns, with the same roundings. Each shape
-// has its own loop. The lanes of the last register are those that are negative at mask.
+// edge emits the kernel for a tile with fewer rows or columns, which rounds as a whole tile does. Each shape
+// has its own loop. The last register of each row stores only the lanes whose mask is set.
 func (s isa) edge() {
 	function("edge"+s.name, "(k int, alpha float64, a *float64, lda int, b, c *float64, ldc, shape int, mask *int64)")
 	k := argument("k")
@@ -141,6 +152,7 @@ func (s isa) edge() {
 	finish()
 }
 
+// storeMasked adds alpha times all the sums to c, and masks the last register of each row with the given lanes.
 func (t block) storeMasked(lanes operand.Mem) {
 	mask := t.spare(1)
 	old := t.spare(2)

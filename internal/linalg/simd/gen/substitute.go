@@ -8,74 +8,88 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// substitute is dst = scale (dst - Σ cⱼ rowsⱼ) for a register of values or more. A band
+// substitution holds the registers of the kernel for dst = scale (dst - Σ cⱼ rowsⱼ).
+type substitution struct {
+	isa
+	dst, k, c, rows, ldr reg.Register // the arguments
+	end                  reg.Register // the offset of a band's last vector, in bytes
+	scale, coefficient   reg.Register
+}
+
+// substitute emits the kernel for dst = scale (dst - Σ cⱼ rowsⱼ), where dst fills at least one register. A band
 // of dst stays in registers while it meets every row. The last vector of the last band
 // ends at n, so it may overlap the one before it, with the same values.
 func (s isa) substitute() {
+	// A band usually has so many vectors. The last may have more, so that it is never left with only a few.
+	const usualVectors, maxVectors = 8, 12
+
 	function("substitute"+s.name, "(n int, dst *float64, k int, c, rows *float64, ldr int, scale float64)")
 	n := argument("n")
-	dst := argument("dst")
-	k := argument("k")
-	c := argument("c")
-	rows := argument("rows")
-	ldr := stride("ldr")
-	y := s.register
-	end := build.GP64() // end is the offset of a band's last vector
-	scale := y(15)
-	coefficient := y(14)
-	broadcast("scale", scale)
-
-	band := func(name string, vectors int) {
-		row := build.GP64()
-		j := build.GP64()
-		each := func(base operand.Mem, f func(i int, m operand.Mem)) {
-			for i := range vectors - 1 {
-				f(i, base.Offset(s.bytes()*i))
-			}
-			f(vectors-1, base.Idx(end, 1))
-		}
-		each(at(dst, 0), func(i int, m operand.Mem) { build.VMOVUPD(m, y(i)) })
-		build.MOVQ(rows, row)
-		build.XORQ(j, j)
-		build.Label(name + "row")
-		build.VBROADCASTSD(at(c, 0).Idx(j, 8), coefficient)
-		each(at(row, 0), func(i int, m operand.Mem) { build.VFNMADD231PD(m, coefficient, y(i)) })
-		build.ADDQ(ldr, row)
-		build.INCQ(j)
-		build.CMPQ(j, k)
-		build.JL(operand.LabelRef(name + "row"))
-		each(at(dst, 0), func(i int, m operand.Mem) {
-			build.VMULPD(scale, y(i), y(i))
-			build.VMOVUPD(y(i), m)
-		})
+	u := substitution{
+		isa:         s,
+		dst:         argument("dst"),
+		k:           argument("k"),
+		c:           argument("c"),
+		rows:        argument("rows"),
+		ldr:         stride("ldr"),
+		end:         build.GP64(),
+		scale:       s.register(15),
+		coefficient: s.register(14),
 	}
+	broadcast("scale", u.scale)
 
-	const whole, most = 8, 12 // vectors in a band, and in the last one
-	build.MOVQ(operand.U32(s.bytes()*(whole-1)), end)
+	build.MOVQ(operand.U32(s.bytes()*(usualVectors-1)), u.end)
 	build.Label("whole")
-	build.CMPQ(n, operand.I8(s.lanes*most))
+	build.CMPQ(n, operand.I8(s.lanes*maxVectors))
 	build.JLE(operand.LabelRef("last"))
-	band("whole", whole)
-	advance(s.bytes()*whole, dst, rows)
-	build.SUBQ(operand.I8(s.lanes*whole), n)
+	u.band("whole", usualVectors)
+	advance(s.bytes()*usualVectors, u.dst, u.rows)
+	build.SUBQ(operand.I8(s.lanes*usualVectors), n)
 	build.JMP(operand.LabelRef("whole"))
 
 	build.Label("last")
-	build.LEAQ(at(n, -s.lanes), end)
-	build.SHLQ(operand.U8(3), end)
-	for vectors := most; vectors > 0; vectors-- {
+	build.LEAQ(at(n, -s.lanes), u.end)
+	build.SHLQ(operand.U8(3), u.end)
+	for vectors := maxVectors; vectors > 0; vectors-- {
 		name := fmt.Sprint("last", vectors)
 		build.CMPQ(n, operand.I8(s.lanes*(vectors-1)))
 		build.JLE(operand.LabelRef(name))
-		band(name, vectors)
+		u.band(name, vectors)
 		finish()
 		build.Label(name)
 	}
 	finish()
 }
 
-// triangle solves for up to a tile's rows of a packed panel x, which stay in registers. x and l point at
-// the first row to be solved and at its pivot, and the direction leads to the next.
+// band emits the substitution for a band of so many vectors. Its label starts with the name.
+func (u substitution) band(name string, vectors int) {
+	row := build.GP64()
+	j := build.GP64()
+	each := func(base operand.Mem, f func(sum reg.Register, m operand.Mem)) {
+		for i := range vectors - 1 {
+			f(u.register(i), base.Offset(u.bytes()*i))
+		}
+		f(u.register(vectors-1), base.Idx(u.end, 1))
+	}
+	each(at(u.dst, 0), func(sum reg.Register, m operand.Mem) { build.VMOVUPD(m, sum) })
+	build.MOVQ(u.rows, row)
+	build.XORQ(j, j)
+	build.Label(name + "row")
+	build.VBROADCASTSD(at(u.c, 0).Idx(j, 8), u.coefficient)
+	each(at(row, 0), func(sum reg.Register, m operand.Mem) { build.VFNMADD231PD(m, u.coefficient, sum) })
+	build.ADDQ(u.ldr, row)
+	build.INCQ(j)
+	build.CMPQ(j, u.k)
+	build.JL(operand.LabelRef(name + "row"))
+	each(at(u.dst, 0), func(sum reg.Register, m operand.Mem) {
+		build.VMULPD(u.scale, sum, sum)
+		build.VMOVUPD(sum, m)
+	})
+}
+
+// triangle emits the kernel that solves for up to a tile's rows of a packed panel x, which stay in registers.
+// x points at the first row to be solved, and l at its pivot. The direction is 1 for forward substitution,
+// and -1 for back substitution.
 func (s isa) triangle(name string, direction int) {
 	function(name+s.name, "(n int, x, l *float64, ldl int, one float64)")
 	n := argument("n")
@@ -116,6 +130,3 @@ func (s isa) triangle(name string, direction int) {
 	build.Label("done")
 	finish()
 }
-
-// low returns the first two lanes of a register.
-func low(r reg.Register) reg.Register { return reg.Vector.Lookup(r.ID().Index(), reg.S128) }

@@ -10,14 +10,18 @@ import (
 
 // The registers of a streaming kernel, by number.
 const (
-	firstSum    = 0 // four partial sums
-	firstScalar = 4 // the broadcast arguments
-	firstTemp   = 8
-	tailSum     = 12 // scalar instructions would clear the top of a vector sum
+	firstSum    = 0  // the partial sums, one for each unrolled step
+	firstScalar = 4  // the broadcast arguments
+	firstTemp   = 8  // the values that a step loads
+	tailSum     = 12 // The tail has a sum of its own, since scalar instructions would clear the top of a vector sum.
 )
 
-// step is one unrolled step of a streaming kernel: a register of values, or the last few. AVX-512 masks
-// those, and AVX2 takes them one at a time.
+// partialSums is the number of steps that a streaming kernel unrolls. Each has its own sum, so that
+// no addition waits for the one before it.
+const partialSums = 4
+
+// step is one unrolled step of a streaming kernel. It handles a whole register of values, or the last few:
+// AVX-512 takes those in one masked step, and AVX2 in single steps of one value each.
 type step struct {
 	isa
 	single, masked bool
@@ -25,6 +29,7 @@ type step struct {
 	pointers       map[string]reg.Register
 }
 
+// register returns vector register number i, at the width that the step uses.
 func (s step) register(i int) reg.Register {
 	if s.single {
 		return low(s.isa.register(i))
@@ -32,9 +37,13 @@ func (s step) register(i int) reg.Register {
 	return s.isa.register(i)
 }
 
+// at returns the step's part of the named array.
 func (s step) at(name string) operand.Mem { return at(s.pointers[name], s.bytes()*s.number) }
-func (s step) scalar(i int) reg.Register  { return s.register(firstScalar + i) }
 
+// scalar returns the register that holds scalar argument i.
+func (s step) scalar(i int) reg.Register { return s.register(firstScalar + i) }
+
+// sum returns the register that holds the step's partial sum.
 func (s step) sum() reg.Register {
 	if s.single {
 		return s.register(tailSum)
@@ -54,15 +63,17 @@ func (s step) do(packed, scalar func(...operand.Op), operands ...operand.Op) {
 	}
 }
 
+// load emits a load from the named array into a temporary register, which it returns.
 func (s step) load(name string, temp int) reg.Register {
 	r := s.register(firstTemp + temp)
 	s.do(build.VMOVUPD, build.VMOVSD, s.at(name), r)
 	return r
 }
 
+// store emits a store of r to the named array.
 func (s step) store(r reg.Register, name string) { s.do(build.VMOVUPD, build.VMOVSD, r, s.at(name)) }
 
-// fma is z += x y.
+// fma emits z += x y.
 func (s step) fma(x operand.Op, y, z reg.Register) {
 	s.do(build.VFMADD231PD, build.VFMADD231SD, x, y, z)
 }
@@ -71,10 +82,11 @@ func (s step) fma(x operand.Op, y, z reg.Register) {
 type stream struct {
 	name            string
 	arrays, scalars []string
-	sums            bool // it returns a sum
+	sums            bool // The kernel returns a sum.
 	body            func(step)
 }
 
+// signature returns the kernel's Go signature, without its name.
 func (k stream) signature() string {
 	signature := "(n int"
 	for _, name := range k.arrays {
@@ -89,6 +101,7 @@ func (k stream) signature() string {
 	return signature + ")"
 }
 
+// emit emits the kernel: an unrolled loop, a loop over single registers, and then the tail.
 func (k stream) emit(s isa) {
 	function(k.name+s.name, k.signature())
 	n := argument("n")
@@ -104,9 +117,11 @@ func (k stream) emit(s isa) {
 			s.zero(s.register(i))
 		}
 	}
-	by := func(values int) {
+	// loopBy emits a loop that takes so many values at a time.
+	loopBy := func(values int) {
 		loop(n, values, func() {
-			for i := range max(1, values/s.lanes) {
+			steps := (values + s.lanes - 1) / s.lanes
+			for i := range steps {
 				k.body(step{isa: s, single: values == 1, number: i, pointers: pointers})
 			}
 			for _, name := range k.arrays {
@@ -114,10 +129,10 @@ func (k stream) emit(s isa) {
 			}
 		})
 	}
-	by(4 * s.lanes)
-	by(s.lanes)
+	loopBy(partialSums * s.lanes)
+	loopBy(s.lanes)
 	if s == avx2 {
-		by(1)
+		loopBy(1)
 	} else {
 		build.TESTQ(n, n)
 		build.JZ(operand.LabelRef("done"))
@@ -141,6 +156,7 @@ func maskFirst(n reg.Register) {
 	build.KMOVW(bits.As32(), reg.K1)
 }
 
+// returnSum emits the addition of the partial sums, of their lanes and of the tail's sum, and returns from the kernel.
 func (s isa) returnSum() {
 	r := s.register
 	build.VADDPD(r(1), r(0), r(0))
@@ -215,72 +231,4 @@ func (s isa) vectorKernels() {
 	} {
 		k.emit(s)
 	}
-}
-
-// bounds finds the least and the greatest of four or more values. Its last step may overlap the others.
-func bounds() {
-	function("boundsAVX2", "(n int, x *float64) (lo, hi float64)")
-	n := argument("n")
-	x := argument("x")
-	y := avx2.register
-	for i := range 8 {
-		build.VMOVUPD(at(x, -32).Idx(n, 8), y(i))
-	}
-	for _, vectors := range []int{4, 1} {
-		loop(n, 4*vectors, func() {
-			for i := range vectors {
-				build.VMOVUPD(at(x, 32*i), y(8))
-				build.VMINPD(y(8), y(i), y(i))
-				build.VMAXPD(y(8), y(4+i), y(4+i))
-			}
-			advance(32*vectors, x)
-		})
-	}
-	for k, extreme := range []func(...operand.Op){build.VMINPD, build.VMAXPD} {
-		for i := range 3 {
-			extreme(y(4*k+i), y(4*k+i+1), y(4*k+i+1))
-		}
-		build.VPERM2F128(operand.U8(1), y(4*k+3), y(4*k+3), y(8))
-		extreme(y(4*k+3), y(8), y(8))
-		build.VPERMILPD(operand.U8(1), reg.X8, reg.X9)
-		extreme(reg.X8, reg.X9, reg.X9)
-		build.VMOVSD(reg.X9, address(build.ReturnIndex(k)))
-	}
-	finish()
-}
-
-// rotate applies n plane rotations, the last first, to n+1 rows of 16 values.
-// x and cs point at the last row and the last rotation. The row that two
-// rotations share stays in registers.
-func rotate() {
-	function("rotateAVX2", "(n int, x, cs *float64)")
-	n := argument("n")
-	x := argument("x")
-	cs := argument("cs")
-	y := avx2.register
-	cos := y(4)
-	sin := y(5)
-	upper := y(6)
-	lower := y(7)
-	for j := range 4 {
-		build.VMOVUPD(at(x, 32*j), y(j))
-	}
-	loop(n, 1, func() {
-		advance(-128, x)
-		build.VBROADCASTSD(at(cs, 0), cos)
-		build.VBROADCASTSD(at(cs, 8), sin)
-		advance(-16, cs)
-		for j := range 4 {
-			build.VMOVUPD(at(x, 32*j), upper)
-			build.VMULPD(upper, sin, lower)
-			build.VMULPD(upper, cos, upper)
-			build.VFMADD231PD(y(j), cos, lower)
-			build.VFNMADD213PD(upper, sin, y(j))
-			build.VMOVUPD(lower, at(x, 128+32*j))
-		}
-	})
-	for j := range 4 {
-		build.VMOVUPD(y(j), at(x, 32*j))
-	}
-	finish()
 }
