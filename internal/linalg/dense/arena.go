@@ -2,47 +2,53 @@ package dense
 
 import "github.com/gomoran/moran/internal/sys/hugepages"
 
-// Arena gives out matrices from a few stores, which it reuses. A nil one allocates each.
+// Arena hands out temporary matrices from a few long slices, which it reuses after [Arena.Reset].
+// The zero value is ready for use. A nil Arena allocates each matrix afresh.
 type Arena struct {
 	stores [][]float64
-	next   place
+	next   arenaPosition
 }
 
-type place struct{ store, used int }
+// arenaPosition is where an arena's free space begins: in which store, and after how many of its values.
+type arenaPosition struct{ store, used int }
 
-// New returns a matrix of zeros.
+// New returns a matrix of zeros, which is valid until the next [Arena.Reset].
 func (a *Arena) New(rows, cols int) Mat {
 	if a == nil {
 		return New(rows, cols)
 	}
-	n, passed := rows*cols, 0
-	for ; a.next.store < len(a.stores); a.next = (place{store: a.next.store + 1}) {
+	n := rows * cols
+	lastSize := 0
+	for a.next.store < len(a.stores) {
 		store := a.stores[a.next.store]
-		passed = len(store)
 		if a.next.used+n <= len(store) {
 			m := View(rows, cols, store[a.next.used:])
 			a.next.used += n
 			clear(m.Data)
 			return m
 		}
+		lastSize = len(store)
+		a.next = arenaPosition{store: a.next.store + 1}
 	}
-	a.stores = append(a.stores, hugepages.Make[float64](max(n, passed)*3/2))
+	// Each store is at least half as large again as the one before, so that there are only a few.
+	a.stores = append(a.stores, hugepages.Make[float64](max(n, lastSize)*3/2))
 	a.next.used = n
 	return View(rows, cols, a.stores[a.next.store])
 }
 
-// Reset takes them all back.
-func (a *Arena) Reset() { a.next = place{} }
+// Reset takes back every matrix that the arena has handed out.
+func (a *Arena) Reset() { a.next = arenaPosition{} }
 
-func (a *Arena) mark() place {
+// mark returns the arena's position, for a later rewind.
+func (a *Arena) mark() arenaPosition {
 	if a == nil {
-		return place{}
+		return arenaPosition{}
 	}
 	return a.next
 }
 
-// rewind takes back those that came after a mark.
-func (a *Arena) rewind(to place) {
+// rewind takes back the matrices that were handed out after a mark.
+func (a *Arena) rewind(to arenaPosition) {
 	if a != nil {
 		a.next = to
 	}

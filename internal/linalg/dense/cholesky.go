@@ -13,19 +13,31 @@ import (
 // ErrNotPositive reports a matrix that is not positive definite, to rounding.
 var ErrNotPositive = errors.New("matrix is not positive definite")
 
+const (
+	// maxUnblocked is the size up to which a matrix is factored a row at a time, since packing would cost
+	// more than it saves.
+	maxUnblocked = 24
+	// maxSoloPivots is the most pivots whose border is solved without the team, if it fits in one packed block.
+	// Most fronts of a sparse factor are so small, and have too little work to share.
+	maxSoloPivots = 64
+	// factorRowsPerWorker is the number of rows that repays a worker in a factorisation by bands. Each band waits
+	// for the one before it, so in a smaller matrix a further worker would mostly wait.
+	factorRowsPerWorker = 224
+)
+
 // Cholesky is the factorisation A = L Lᵀ. Its square holds L below the
 // diagonal and Lᵀ above, so that both solves read rows.
 type Cholesky struct{ Mat }
 
-// Factor overwrites the symmetric matrix a with its Cholesky factor.
+// Factor overwrites the symmetric matrix a with its Cholesky factor. It returns [ErrNotPositive] if there is none.
 func Factor(t parallel.Team, a Mat) (Cholesky, error) {
-	if a.Rows <= 24 {
+	if a.Rows <= maxUnblocked {
 		return Cholesky{a}, cmp.Or(factorRows(a), t.Err())
 	}
-	if a.Rows <= banded {
+	if a.Rows <= maxBanded {
 		return Cholesky{a}, cmp.Or(factorBands(t, a), t.Err())
 	}
-	h := half(a.Rows)
+	h := splitPoint(a.Rows)
 	if _, err := Eliminate(t, a, h); err != nil {
 		return Cholesky{}, err
 	}
@@ -44,23 +56,25 @@ func Eliminate(t parallel.Team, a Mat, k int) (Cholesky, error) {
 	}
 	below := a.Slice(k, a.Rows, 0, k)
 	right := a.Slice(0, k, k, a.Rows)
-	if right.Cols <= blockCols && k <= 64 { // most sparse fronts: too little work to share
-		l.border(t, below, right)
+	if right.Cols <= blockCols && k <= maxSoloPivots {
+		l.solveBorder(t, below, right)
 	} else {
-		l.byColumns(t, right.Cols, func(lo, hi int) { l.border(t.Solo(), below.RowSlice(lo, hi), right.ColSlice(lo, hi)) })
+		l.byColumns(t, right.Cols, func(lo, hi int) {
+			l.solveBorder(t.Solo(), below.RowSlice(lo, hi), right.ColSlice(lo, hi))
+		})
 	}
 	RankUpdate(t, a.Square(k, a.Rows), -1, below, right)
 	return l, t.Err()
 }
 
-// border sets below ← below L⁻ᵀ, and right to its transpose.
-func (l Cholesky) border(t parallel.Team, below, right Mat) {
+// solveBorder sets below ← below L⁻ᵀ, and sets right to the transpose of that.
+func (l Cholesky) solveBorder(t parallel.Team, below, right Mat) {
 	n := l.Rows
-	if n > packedSolve {
-		h := half(n)
-		l.block(0, h).border(t, below.ColSlice(0, h), right.RowSlice(0, h))
+	if n > maxPackedSolve {
+		h := splitPoint(n)
+		l.block(0, h).solveBorder(t, below.ColSlice(0, h), right.RowSlice(0, h))
 		AddMul(t, below.ColSlice(h, n), -1, below.ColSlice(0, h), l.Slice(0, h, h, n))
-		l.block(h, n).border(t, below.ColSlice(h, n), right.RowSlice(h, n))
+		l.block(h, n).solveBorder(t, below.ColSlice(h, n), right.RowSlice(h, n))
 		return
 	}
 	if n == 0 || right.Cols == 0 {
@@ -74,19 +88,19 @@ func (l Cholesky) border(t parallel.Team, below, right Mat) {
 	block.unpackT(below)
 }
 
-// factorBands finds a band of rows of L at a time. Each is one worker's from start to end, and follows close
-// behind the one before, so that little passes between caches. The ragged band is the first and shortest.
+// factorBands finds L a band of rows at a time. One worker takes a band from start to end, and follows close
+// behind the band before it, so that little passes between caches. The ragged band is the first and shortest.
 func factorBands(t parallel.Team, a Mat) error {
 	var factored parallel.Relay
 	var failed atomic.Bool
 	width := bandWidth(a.Rows)
 	bands := (a.Rows + width - 1) / width
-	t.Limit(a.Rows/224).Each(bands, func(_, k int) {
+	t.Limit(a.Rows/factorRowsPerWorker).Each(bands, func(_, k int) {
 		hi := a.Rows - (bands-1-k)*width
 		lo := max(0, hi-width)
 		factored.Step(hi, func() {
 			if lo > 0 && !failed.Load() {
-				Cholesky{a.Square(0, lo)}.extend(a.Square(0, hi), &factored)
+				Cholesky{a.Square(0, lo)}.eliminateBand(a.Square(0, hi), &factored)
 			}
 			factored.Await(lo)
 			if failed.Load() || factorRows(a.Square(lo, hi)) != nil {
@@ -100,8 +114,9 @@ func factorBands(t parallel.Team, a Mat) error {
 	return nil
 }
 
-// extend is the rest of [Eliminate], for a band of rows below those that are being factored.
-func (l Cholesky) extend(a Mat, factored *parallel.Relay) {
+// eliminateBand finds L₂₁ and the Schur complement, as [Eliminate] does, for the band of a that lies below l.
+// Other workers may still be computing l: the relay counts its rows that are ready.
+func (l Cholesky) eliminateBand(a Mat, factored *parallel.Relay) {
 	mr, _ := simd.TileShape()
 	k := l.Rows
 	block := newPacker()
@@ -111,13 +126,17 @@ func (l Cholesky) extend(a Mat, factored *parallel.Relay) {
 	block.solve(l, below.Rows, false, factored)
 	block.unpackT(below)
 	block.unpack(a.Slice(0, k, k, a.Rows))
+	// A₂₂ ← A₂₂ - L₂₁L₂₁ᵀ, a strip at a time, while L₂₁ᵀ is still packed.
 	for end := below.Rows; end > 0; end -= mr {
 		i := max(0, end-mr)
-		block.multiply(a.Slice(k+i, k+end, k, k+min(below.Rows, reach(end))), -1, below.RowSlice(i, end))
+		cols := min(below.Rows, triangleCols(end))
+		block.multiply(a.Slice(k+i, k+end, k, k+cols), -1, below.RowSlice(i, end))
 	}
 }
 
-// factorRows is the unblocked factorisation, a row of Lᵀ at a time.
+// factorRows is the unblocked factorisation. It finds a row of Lᵀ at a time:
+//
+//	Lᵢᵢ = √(Aᵢᵢ - Σₖ Lᵢₖ²),  Lⱼᵢ = (Aᵢⱼ - Σₖ LᵢₖLⱼₖ)/Lᵢᵢ,  for k < i < j
 func factorRows(a Mat) error {
 	a.Mirror()
 	for i := range a.Rows {
@@ -128,8 +147,11 @@ func factorRows(a Mat) error {
 		}
 		row[i] = math.Sqrt(pivot)
 		simd.Substitute(row[i+1:], row[:i], a.Data[i+1:], a.Stride, 1/row[i])
-		for j, at := i+1, (i+1)*a.Stride+i; j < len(row); j, at = j+1, at+a.Stride {
+		// This row of Lᵀ is also column i of L.
+		at := (i+1)*a.Stride + i
+		for j := i + 1; j < len(row); j++ {
 			a.Data[at] = row[j]
+			at += a.Stride
 		}
 	}
 	return nil
@@ -138,9 +160,10 @@ func factorRows(a Mat) error {
 // Leading returns the factor of the first k rows and columns of A.
 func (l Cholesky) Leading(k int) Cholesky { return l.block(0, k) }
 
+// block returns the diagonal block [lo, hi) of the factor, which is itself a triangular factor.
 func (l Cholesky) block(lo, hi int) Cholesky { return Cholesky{l.Square(lo, hi)} }
 
-// LogDet returns log|A|.
+// LogDet returns the log-determinant of the factored matrix, log|A| = 2 Σ log Lᵢᵢ.
 func (l Cholesky) LogDet() float64 {
 	sum := 0.0
 	for i := range l.Rows {

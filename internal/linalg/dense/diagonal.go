@@ -10,19 +10,20 @@ import (
 // Diagonal is a block diagonal matrix D. Its blocks need not be square.
 type Diagonal []Block
 
-// Block is a matrix, and then some columns of the identity: each has its 1 in the row that it picks.
+// Block is one block of a [Diagonal]. Its columns are those of Mat, followed by one column of the
+// identity for each element of Picks: column k of these has its 1 in row Picks[k].
 type Block struct {
 	Mat
-	Picks []int32
-	whole bool // it picks every row, in order
+	Picks    []int32
+	identity bool // The block is the identity matrix, and has neither columns in Mat nor Picks.
 }
 
-// Identity returns a block that has no storage.
-func Identity(n int) Block { return Block{Mat: Mat{Rows: n}, whole: true} }
+// Identity returns the n × n identity matrix as a block, which needs no storage.
+func Identity(n int) Block { return Block{Mat: Mat{Rows: n}, identity: true} }
 
-// Width counts the columns.
+// Width returns the number of columns of the block, including those of its Picks.
 func (b Block) Width() int {
-	if b.whole {
+	if b.identity {
 		return b.Rows
 	}
 	return b.Cols + len(b.Picks)
@@ -30,7 +31,7 @@ func (b Block) Width() int {
 
 // T returns the transpose of a block that has no Picks.
 func (b Block) T() Block {
-	if b.whole {
+	if b.identity {
 		return b
 	}
 	return Block{Mat: b.Mat.T()}
@@ -41,7 +42,7 @@ func (b Block) Leading(n int) Block {
 	if n == b.Rows {
 		return b
 	}
-	if !b.whole {
+	if !b.identity {
 		return Block{Mat: b.RowSlice(0, n)}
 	}
 	m := New(n, b.Rows)
@@ -51,12 +52,12 @@ func (b Block) Leading(n int) Block {
 	return Block{Mat: m}
 }
 
-// IsIdentity reports whether all the blocks are.
+// IsIdentity reports whether every block of D came from [Identity].
 func (d Diagonal) IsIdentity() bool {
-	return !slices.ContainsFunc(d, func(b Block) bool { return !b.whole })
+	return !slices.ContainsFunc(d, func(b Block) bool { return !b.identity })
 }
 
-// Dims returns the size of D.
+// Dims returns the numbers of rows and columns of D.
 func (d Diagonal) Dims() (rows, cols int) {
 	for _, b := range d {
 		rows += b.Rows
@@ -75,18 +76,19 @@ func (d Diagonal) each(visit func(b Block, i, j int)) {
 	}
 }
 
+// addAll sets m += other.
 func (m Mat) addAll(other Mat) {
 	for i := range m.Rows {
 		simd.AddScaled(m.Row(i), 1, other.Row(i))
 	}
 }
 
-// AddMul sets c += D a, for as many rows as c has.
+// AddMul sets c += D a. If c has fewer rows than D, only those rows of the product are computed.
 func (d Diagonal) AddMul(t parallel.Team, c, a Mat) {
 	d.each(func(b Block, i, j int) {
 		to := c.RowSlice(min(i, c.Rows), min(i+b.Rows, c.Rows))
 		AddMul(t, to, 1, b.RowSlice(0, to.Rows), a.RowSlice(j, j+b.Cols))
-		if b.whole {
+		if b.identity {
 			to.addAll(a.RowSlice(j, j+b.Rows))
 		}
 		for k, row := range b.Picks {
@@ -97,7 +99,7 @@ func (d Diagonal) AddMul(t parallel.Team, c, a Mat) {
 	})
 }
 
-// Mul returns D a.
+// Mul returns the product D a in a new matrix.
 func (d Diagonal) Mul(t parallel.Team, a Mat) Mat {
 	rows, _ := d.Dims()
 	c := New(rows, a.Cols)
@@ -105,17 +107,21 @@ func (d Diagonal) Mul(t parallel.Team, a Mat) Mat {
 	return c
 }
 
-// After returns a D. Any columns that a lacks count as zeros.
-func (d Diagonal) After(t parallel.Team, room *Arena, a Mat) Mat {
+// After returns the product a D, in a matrix from the arena. If a has fewer columns than D has rows,
+// the missing columns count as zeros.
+func (d Diagonal) After(t parallel.Team, arena *Arena, a Mat) Mat {
 	_, cols := d.Dims()
-	c := room.New(a.Rows, cols)
+	c := arena.New(a.Rows, cols)
 	d.each(func(b Block, i, j int) {
 		from := a.ColSlice(min(i, a.Cols), min(i+b.Rows, a.Cols))
 		AddMul(t, c.ColSlice(j, j+b.Cols), 1, from, b.RowSlice(0, from.Cols))
-		if b.whole {
+		if b.identity {
 			c.ColSlice(j, j+from.Cols).Copy(from)
 		}
-		for r := 0; r < a.Rows && len(b.Picks) > 0; r++ {
+		if len(b.Picks) == 0 {
+			return
+		}
+		for r := range a.Rows {
 			dst := c.Row(r)[j+b.Cols:]
 			src := from.Row(r)
 			for k, row := range b.Picks {
@@ -128,55 +134,42 @@ func (d Diagonal) After(t parallel.Team, room *Arena, a Mat) Mat {
 	return c
 }
 
-// AddSandwich sets the symmetric c += D s Dᵀ, given both triangles of s. Picks must rise.
-func (d Diagonal) AddSandwich(t parallel.Team, room *Arena, c, s Mat) {
+// AddSandwich sets the lower triangle of c += D s Dᵀ, given both triangles of the symmetric matrix s.
+// The Picks of each block must be in increasing order.
+func (d Diagonal) AddSandwich(t parallel.Team, arena *Arena, c, s Mat) {
 	widest := 0
-	rest := d
 	for _, b := range d {
 		widest = max(widest, b.Width())
 	}
-	store := room.New(c.Rows, widest).Data
+	store := arena.New(c.Rows, widest).Data
+	remaining := d // this block and those after it
 	d.each(func(b Block, i, j int) {
+		// ds is this block's columns of D s, from the diagonal down. Then the same columns of c get ds bᵀ.
 		to := c.Slice(i, c.Rows, i, i+b.Rows)
-		from := View(c.Rows-i, b.Width(), store)
-		if len(rest) < len(d) {
-			clear(from.Data)
+		ds := View(c.Rows-i, b.Width(), store)
+		if len(remaining) < len(d) {
+			clear(ds.Data) // An earlier block has used the store.
 		}
-		rest.AddMul(t, from, s.Slice(j, s.Rows, j, j+b.Width()))
-		rest = rest[1:]
-		if b.whole {
-			to.addAll(from)
+		remaining.AddMul(t, ds, s.Slice(j, s.Rows, j, j+b.Width()))
+		remaining = remaining[1:]
+		if b.identity {
+			to.addAll(ds)
 			return
 		}
-		RankUpdateT(t, to.RowSlice(0, b.Rows), 1, from.Slice(0, b.Rows, 0, b.Cols), b.Mat)
-		AddMulT(t, to.RowSlice(b.Rows, to.Rows), 1, from.Slice(b.Rows, to.Rows, 0, b.Cols), b.Mat)
-		for r := 0; r < to.Rows && len(b.Picks) > 0; r++ {
+		RankUpdateT(t, to.RowSlice(0, b.Rows), 1, ds.Slice(0, b.Rows, 0, b.Cols), b.Mat)
+		AddMulT(t, to.RowSlice(b.Rows, to.Rows), 1, ds.Slice(b.Rows, to.Rows, 0, b.Cols), b.Mat)
+		if len(b.Picks) == 0 {
+			return
+		}
+		for r := range to.Rows {
 			dst := to.Row(r)
-			src := from.Row(r)[b.Cols:]
-			for k := 0; k < len(b.Picks) && int(b.Picks[k]) <= r; k++ {
-				dst[b.Picks[k]] += src[k]
+			src := ds.Row(r)[b.Cols:]
+			for k, column := range b.Picks {
+				if int(column) > r {
+					break // The rest lie above the diagonal.
+				}
+				dst[column] += src[k]
 			}
 		}
 	})
-}
-
-// Of returns the form of z, where a = D z.
-func (f Form) Of(t parallel.Team, room *Arena, d Diagonal) Form {
-	rows, cols := d.Dims()
-	folded := room.New(cols, cols)
-	defer room.rewind(room.mark())
-	half := room.New(cols, rows)
-	const band = 144 // rows of the triangle that are taken as a rectangle
-	for lo, free := 0, room.mark(); lo < rows; lo += band {
-		hi := min(lo+band, rows)
-		half.ColSlice(lo, hi).CopyT(d.After(t, room, f.Folded.Slice(lo, hi, 0, hi)))
-		room.rewind(free)
-	}
-	m := d.After(t, room, half)
-	folded.CopyT(m)
-	for i := range cols {
-		simd.AddScaled(folded.Row(i)[:i], 1, m.Row(i))
-		clear(folded.Row(i)[i+1:])
-	}
-	return Form{folded}
 }

@@ -1,12 +1,15 @@
 package dense
 
-import "github.com/gomoran/moran/internal/linalg/simd"
+import (
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/sys/parallel"
+)
 
-// Form is the quadratic form of a symmetric matrix S, folded onto a triangle
-// F = diag(S) + 2 lower(S) so that it takes half the work.
+// Form is the quadratic form aᵀSa of a symmetric matrix S. It is held folded, as the lower triangular matrix
+// F = diag(S) + 2 lower(S), since aᵀFa has the same value and takes half the work.
 type Form struct{ Folded Mat }
 
-// NewForm folds s, in place.
+// NewForm returns the quadratic form of the symmetric matrix s, which it overwrites with the folded triangle.
 func NewForm(s Mat) Form {
 	for i := range s.Rows {
 		simd.Scale(s.Row(i)[:i], 2)
@@ -15,21 +18,48 @@ func NewForm(s Mat) Form {
 	return Form{s}
 }
 
-// Diagonal returns Sⱼⱼ.
+// Diagonal returns the diagonal element Sⱼⱼ of the form's matrix.
 func (f Form) Diagonal(j int) float64 { return f.Folded.At(j, j) }
 
 // Block returns the form of rows and columns [lo, hi) of S.
 func (f Form) Block(lo, hi int) Form { return Form{f.Folded.Square(lo, hi)} }
 
-// Eval sets dst[j] = aⱼᵀ S aⱼ for each column aⱼ of a. Strips are counted from the foot of the triangle, so that
-// the ragged one is the shortest.
+// Of returns the same quadratic form as a function of z, where its own argument is a = D z. That is the form
+// of DᵀSD, and its storage comes from the arena.
+func (f Form) Of(t parallel.Team, arena *Arena, d Diagonal) Form {
+	// A band of the triangle F is multiplied as a rectangle. A lower band wastes less work on the
+	// zeros above the diagonal, and a higher one packs D less often.
+	const band = 144
+
+	rows, cols := d.Dims()
+	folded := arena.New(cols, cols)
+	defer arena.rewind(arena.mark())
+	fdT := arena.New(cols, rows) // (F D)ᵀ
+	free := arena.mark()
+	for lo := 0; lo < rows; lo += band {
+		hi := min(lo+band, rows)
+		fdT.ColSlice(lo, hi).CopyT(d.After(t, arena, f.Folded.Slice(lo, hi, 0, hi)))
+		arena.rewind(free)
+	}
+	// M = DᵀFᵀD has the right form, but is not triangular. Folding adds each Mⱼᵢ to Mᵢⱼ below the diagonal.
+	m := d.After(t, arena, fdT)
+	folded.CopyT(m)
+	for i := range cols {
+		simd.AddScaled(folded.Row(i)[:i], 1, m.Row(i))
+		clear(folded.Row(i)[i+1:])
+	}
+	return Form{folded}
+}
+
+// Eval sets dst[j] = aⱼᵀ S aⱼ for each column aⱼ of a, as the column sums of a ∘ F a. Strips of F are counted
+// from the foot of the triangle, so that the ragged one is the shortest.
 func (f Form) Eval(dst []float64, a Mat) {
 	mustMatch(a.Rows == f.Folded.Rows && a.Cols == len(dst))
 	clear(dst)
 	if a.Rows == 0 {
 		return
 	}
-	if a.Cols == 1 { // packing would cost more than it saves
+	if a.Cols == 1 { // Packing would cost more than it saves.
 		x := a.T().Data
 		for i, v := range x {
 			dst[0] += v * simd.Dot(x[:i+1], f.Folded.Row(i))

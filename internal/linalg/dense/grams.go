@@ -5,54 +5,83 @@ import (
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
-// Grams is some symmetric matrices of one size. Many small ones would spend most of a product on their ragged
-// edges, so they are held by element: row i(i+1)/2 + j of a table has element (i, j) of each, for j ≤ i.
-// Others lie end to end. The sizes alone decide which.
+// Grams holds several weighted Gram matrices, which are symmetric and of one size. Many small ones would spend most
+// of a product on their ragged edges, so they are held by element: row i(i+1)/2 + j of a table has element (i, j)
+// of every matrix, for j ≤ i. Otherwise the matrices lie end to end. The sizes alone decide the layout.
 type Grams struct {
 	n, count  int
 	byElement bool
 	Data      []float64
 }
 
-// ViewGrams returns count matrices of n rows, on the start of data. They take at most count n² values.
+const (
+	// maxByElement is the size of the largest matrices that may be held by element. Larger ones lose
+	// little to their ragged edges.
+	maxByElement = 128
+	// rowProductCost is the cost of forming aᵢ ∘ aⱼ, counted in columns of the table.
+	rowProductCost = 4
+	// gramBlockCols is the greatest width of a packed block of data. It is a whole number of tiles, and holds the
+	// usual basis of 200 vectors in one block.
+	gramBlockCols = 208
+	// gramsPerCheck is the number of matrices that are updated between checks for cancellation.
+	gramsPerCheck = 64
+)
+
+// ViewGrams returns count matrices of size n × n, which use the start of data as their storage.
+// They take at most count n² values.
 func ViewGrams(n, count int, data []float64) Grams {
-	mr, nr := simd.TileShape()
-	// Per element, a triangle loses some columns to whole tiles. The table does too, and pays for a product of two rows.
-	if n <= 128 && count <= formCols && (reach(count)+4)*n < count*(n+mr+nr) {
-		return Grams{n: n, count: count, byElement: true, Data: data[:triangle(n)*count]}
+	if cheaperByElement(n, count) {
+		return Grams{n: n, count: count, byElement: true, Data: data[:triangleSize(n)*count]}
 	}
 	return Grams{n: n, count: count, byElement: false, Data: data[:n*n*count]}
 }
 
-func triangle(n int) int { return n * (n + 1) / 2 }
+// cheaperByElement compares the multiply-adds that one observation costs in each layout, in units of n/2.
+// The table has about n²/2 rows, each of which costs its columns, rounded up, and a product of two rows of data.
+// A matrix by itself has n rows, which whole tiles of mr × nr widen from n/2 to about (n + mr + nr)/2 columns.
+func cheaperByElement(n, count int) bool {
+	if n > maxByElement || count > formCols {
+		return false
+	}
+	mr, nr := simd.TileShape()
+	byElement := n * (triangleCols(count) + rowProductCost)
+	byMatrix := count * (n + mr + nr)
+	return byElement < byMatrix
+}
 
-func (g Grams) table() Mat       { return View(triangle(g.n), g.count, g.Data) }
+// triangleSize returns the number of elements in a triangle of n rows, with its diagonal.
+func triangleSize(n int) int { return n * (n + 1) / 2 }
+
+// table returns the storage of matrices that are held by element.
+func (g Grams) table() Mat { return View(triangleSize(g.n), g.count, g.Data) }
+
+// matrix returns matrix p of those that lie end to end.
 func (g Grams) matrix(p int) Mat { return View(g.n, g.n, g.Data[p*g.n*g.n:]) }
 
-// Mirror makes them ready for [Grams.At].
+// Mirror fills in the upper triangles of the matrices. Call it after the last addition, and before [Grams.At].
 func (g Grams) Mirror(t parallel.Team) {
 	if !g.byElement {
 		t.Each(g.count, func(_, p int) { g.matrix(p).Mirror() })
 	}
 }
 
-// At returns both triangles of matrix p, to be read.
-func (g Grams) At(room *Arena, p int) Mat {
+// At returns matrix p, with both its triangles. The result may share the storage of g, so it must not be changed.
+func (g Grams) At(arena *Arena, p int) Mat {
 	if !g.byElement {
 		return g.matrix(p)
 	}
-	m := room.New(g.n, g.n)
+	m := arena.New(g.n, g.n)
 	for i := range g.n {
 		for j := range i + 1 {
-			m.Set(i, j, g.Data[(triangle(i)+j)*g.count+p])
+			m.Set(i, j, g.Data[(triangleSize(i)+j)*g.count+p])
 		}
 	}
 	m.Mirror()
 	return m
 }
 
-// Add adds a diag(w[p]) aᵀ to each matrix p, for a tile of data with an observation in each column.
-// Only the team's cancellation is used.
+// Add adds a diag(w[p]) aᵀ to each matrix p. Each column of a and of w belongs to one observation.
+// It runs on the calling goroutine, and uses the team only to learn of cancellation.
 func (g Grams) Add(t parallel.Team, a, w Mat) {
 	mustMatch(a.Rows == g.n && w.Rows == g.count && a.Cols == w.Cols)
 	if len(g.Data) == 0 || a.Cols == 0 {
@@ -60,26 +89,31 @@ func (g Grams) Add(t parallel.Team, a, w Mat) {
 	}
 	block := newPacker()
 	defer block.release()
-	cols := roundUp(share(g.n, 208), simd.MaxTileCols)
+	cols := roundUp(equalPiece(g.n, gramBlockCols), simd.MaxTileCols)
 	if g.byElement {
 		cols = g.count
 	}
-	for k0, depth := 0, blockDepth(a.Cols, cols); k0 < a.Cols; k0 += depth {
-		a, w := a.ColSlice(k0, min(k0+depth, a.Cols)), w.ColSlice(k0, min(k0+depth, a.Cols))
+	depth := blockDepth(a.Cols, cols)
+	for k0 := 0; k0 < a.Cols; k0 += depth {
+		k1 := min(k0+depth, a.Cols)
+		data := a.ColSlice(k0, k1)
+		weights := w.ColSlice(k0, k1)
 		if g.byElement {
-			block.addByElement(g.table(), a, w)
+			block.addByElement(g.table(), data, weights)
 			continue
 		}
-		for j := 0; j < g.n; j += cols {
-			block.packT(a.RowSlice(j, min(j+cols, g.n)))
-			for p := 0; p < g.count && (p%64 > 0 || t.Err() == nil); p++ {
-				block.addTriangle(g.matrix(p).Slice(j, g.n, j, min(j+cols, g.n)), a.RowSlice(j, g.n), w.Row(p))
+		for j0 := 0; j0 < g.n; j0 += cols {
+			j1 := min(j0+cols, g.n)
+			block.packT(data.RowSlice(j0, j1))
+			for p := 0; p < g.count && (p%gramsPerCheck > 0 || t.Err() == nil); p++ {
+				block.addTriangle(g.matrix(p).Slice(j0, g.n, j0, j1), data.RowSlice(j0, g.n), weights.Row(p))
 			}
 		}
 	}
 }
 
-// addTriangle adds a diag(w) B to the lower part of c. Strips are counted from its foot, so that the ragged one is the shortest.
+// addTriangle adds a diag(w) B to the lower part of c, where B is the packed block. Strips are counted from
+// the foot of c, so that the ragged one is the shortest.
 func (p *packer) addTriangle(c, a Mat, w []float64) {
 	mr, _ := simd.TileShape()
 	weighted := View(mr, len(w), p.strip[:])
@@ -88,64 +122,67 @@ func (p *packer) addTriangle(c, a Mat, w []float64) {
 		for r := range below - i {
 			simd.Mul(weighted.Data[r*len(w):][:len(w)], a.Data[(i+r)*a.Stride:], w)
 		}
-		p.multiply(c.Slice(i, below, 0, min(c.Cols, reach(below))), 1, weighted.RowSlice(0, below-i))
+		p.multiply(c.Slice(i, below, 0, min(c.Cols, triangleCols(below))), 1, weighted.RowSlice(0, below-i))
 	}
 }
 
-// addByElement lets the products aᵢ ∘ aⱼ for a strip of elements meet all the weights at once.
+// addByElement adds (aᵢ ∘ aⱼ) wᵀ to the table's row for each element (i, j), a strip of elements at a time.
 func (p *packer) addByElement(table, a, w Mat) {
 	mr, _ := simd.TileShape()
 	p.packT(w)
-	for first, i, j := 0, 0, 0; first < table.Rows; first += mr {
+	i, j := 0, 0 // the element that the next row of the table holds
+	for first := 0; first < table.Rows; first += mr {
 		products := View(min(mr, table.Rows-first), a.Cols, p.strip[:])
 		for r := range products.Rows {
 			simd.Mul(products.Data[r*a.Cols:][:a.Cols], a.Data[i*a.Stride:], a.Data[j*a.Stride:])
 			j++
 			if j > i {
-				i, j = i+1, 0
+				i++
+				j = 0
 			}
 		}
 		p.multiply(table.RowSlice(first, first+products.Rows), 1, products)
 	}
 }
 
-// AddSandwiches adds D S Dᵀ to each matrix, where S is its fellow in others[k] and D is ds[k]. No D may be wider
-// than it is high. Each worker has a room.
-func (g Grams) AddSandwiches(t parallel.Team, rooms []Arena, ds []Diagonal, others []Grams) {
+// AddSandwiches adds Σₖ Dₖ Sₖ Dₖᵀ to each matrix p, where Dₖ is ds[k] and Sₖ is matrix p of others[k].
+// No Dₖ may be wider than it is high. There must be an arena for each worker of the team.
+func (g Grams) AddSandwiches(t parallel.Team, arenas []Arena, ds []Diagonal, others []Grams) {
 	if g.byElement {
 		for k, other := range others {
-			rooms[0].Reset()
-			g.addSandwichesByElement(t, &rooms[0], ds[k], other)
+			arenas[0].Reset()
+			g.addSandwichesByElement(t, &arenas[0], ds[k], other)
 		}
 		return
 	}
 	t.Each(g.count, func(id, p int) {
 		for k, other := range others {
-			rooms[id].Reset()
-			s := other.At(&rooms[id], p)
+			arenas[id].Reset()
+			s := other.At(&arenas[id], p)
 			if !other.byElement {
 				s.Mirror()
 			}
-			ds[k].AddSandwich(t.Solo(), &rooms[id], g.matrix(p), s)
+			ds[k].AddSandwich(t.Solo(), &arenas[id], g.matrix(p), s)
 		}
 	})
 }
 
-// addSandwichesByElement takes one product for every D S, and then one for each row i of every (D S)Dᵀ.
-func (g Grams) addSandwichesByElement(t parallel.Team, room *Arena, d Diagonal, other Grams) {
+// addSandwichesByElement finds D S for all the matrices in one product, and then row i of all the (D S)Dᵀ in one more.
+func (g Grams) addSandwichesByElement(t parallel.Team, arena *Arena, d Diagonal, other Grams) {
 	mustMatch(other.byElement)
 	n, count := other.n, g.count
-	s := room.New(n, n*count)
-	half := room.New(g.n, n*count)
+	s := arena.New(n, n*count)
+	ds := arena.New(g.n, n*count)
+	// Columns [j count, (j+1) count) of s hold column j of every S, in both triangles.
 	for i := range n {
-		row := other.Data[triangle(i)*count : triangle(i+1)*count]
+		row := other.Data[triangleSize(i)*count : triangleSize(i+1)*count]
 		copy(s.Row(i), row)
 		for j := range i {
 			copy(s.Row(j)[i*count:], row[j*count:][:count])
 		}
 	}
-	d.AddMul(t, half, s)
+	d.AddMul(t, ds, s)
 	t.Each(g.n, func(_, i int) {
-		d.AddMul(t.Solo(), g.table().RowSlice(triangle(i), triangle(i+1)), View(n, count, half.Row(i)))
+		d.AddMul(t.Solo(), g.table().RowSlice(triangleSize(i), triangleSize(i+1)), View(n, count, ds.Row(i)))
 	})
 }

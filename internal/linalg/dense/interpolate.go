@@ -6,7 +6,8 @@ import (
 	"github.com/gomoran/moran/internal/linalg/simd"
 )
 
-// Interpolation gives every row of a matrix by a few of them:
+// Interpolation is an interpolative decomposition. It approximates every row aᵢ of a matrix by a constant
+// and a combination of a few of the rows, which are called the skeleton:
 //
 //	aᵢ ≈ Constantᵢ + Σₖ Weightsᵢₖ a[Skeletonₖ]
 type Interpolation struct {
@@ -15,60 +16,88 @@ type Interpolation struct {
 	Weights  Mat
 }
 
-// Interpolate takes rows until none has a root mean square error above the tolerance, or returns nil
-// if the most are not enough. It is Gram-Schmidt with pivoting, and destroys a. The result is in the room.
-func Interpolate(room *Arena, a Mat, tolerance float64, most int) *Interpolation {
-	if most < 0 {
+// Interpolate adds rows of a to a skeleton until no row has a root mean square error above the tolerance.
+// It returns nil if that takes more than maxRows of them. It destroys a, and the weights come from the arena.
+func Interpolate(arena *Arena, a Mat, tolerance float64, maxRows int) *Interpolation {
+	if maxRows < 0 {
 		return nil
 	}
-	id := &Interpolation{Constant: make([]float64, a.Rows)}
-	ones := slices.Repeat([]float64{1}, a.Cols)
-	left := make([]float64, a.Rows) // each row's squared residual
-	for i := range a.Rows {
-		row := a.Row(i)
-		id.Constant[i] = simd.Dot(row, ones) / float64(a.Cols)
-		simd.Affine(row, row, id.Constant[i], 1)
-		left[i] = simd.Dot(row, row)
+	means, squares := centreRows(a)
+	maxSquares := tolerance * tolerance * float64(a.Cols)
+	skeleton, coefs, ok := pivotedGramSchmidt(arena, a, squares, maxSquares, maxRows)
+	if !ok {
+		return nil
 	}
-	// Row k of along is each row's coefficient on the residual of pivot k.
-	var along [][]float64
-	for enough := tolerance * tolerance * float64(a.Cols); a.Rows > 0; {
-		_, largest := simd.Bounds(left)
-		if largest <= enough {
-			break
+
+	// The skeleton's own coefficients form a unit triangle. Back substitution with it turns
+	// coefficients on the skeleton's residuals into weights on its rows.
+	id := &Interpolation{Skeleton: skeleton, Constant: slices.Clone(means), Weights: arena.New(a.Rows, len(skeleton))}
+	for k, pivot := range slices.Backward(skeleton) {
+		for _, earlier := range coefs[:k] {
+			simd.AddScaled(earlier, -earlier[pivot], coefs[k])
 		}
-		if len(along) == most {
-			return nil
-		}
-		pivot := slices.Index(left, largest)
-		coefs := room.New(1, a.Rows).Data
-		q := a.Row(pivot)
-		inverse := 1 / left[pivot]
-		coefs[pivot], left[pivot] = 1, 0
-		for i, squares := range left {
-			if squares > enough/16 { // the others are done
-				coefs[i] = simd.Dot(q, a.Data[i*a.Stride:]) * inverse
-			}
-		}
-		for i, c := range coefs { // apart, so that no row waits for its own sum
-			if c != 0 && i != pivot {
-				left[i] = simd.Reduce(a.Data[i*a.Stride:][:a.Cols], -c, q)
-			}
-		}
-		id.Skeleton = append(id.Skeleton, pivot)
-		along = append(along, coefs)
-	}
-	// The pivots' own coefficients are a unit triangle. Solving with it turns residuals into rows.
-	id.Weights = room.New(a.Rows, len(along))
-	means := slices.Clone(id.Constant)
-	for k, pivot := range slices.Backward(id.Skeleton) {
-		for _, earlier := range along[:k] {
-			simd.AddScaled(earlier, -earlier[pivot], along[k])
-		}
-		simd.AddScaled(id.Constant, -means[pivot], along[k])
-		for i, weight := range along[k] {
+		simd.AddScaled(id.Constant, -means[pivot], coefs[k])
+		for i, weight := range coefs[k] {
 			id.Weights.Set(i, k, weight)
 		}
 	}
 	return id
+}
+
+// centreRows subtracts its mean from each row of a. It returns the means, and the sums of squares that are left.
+func centreRows(a Mat) (means, squares []float64) {
+	means = make([]float64, a.Rows)
+	squares = make([]float64, a.Rows)
+	ones := slices.Repeat([]float64{1}, a.Cols)
+	for i := range a.Rows {
+		row := a.Row(i)
+		means[i] = simd.Dot(row, ones) / float64(a.Cols)
+		simd.Affine(row, row, means[i], 1)
+		squares[i] = simd.Dot(row, row)
+	}
+	return means, squares
+}
+
+// settledShare is the share of the allowed sum of squares, a quarter of the allowed error, below which a row is
+// no longer updated. A larger share saves work, and a smaller one leaves those rows more accurate.
+const settledShare = 1.0 / 16
+
+// pivotedGramSchmidt takes the row with the largest residual as a pivot, and projects it out of the others, until no
+// row's sum of squares is above maxSquares. It overwrites a with the residuals, and keeps squares up to date.
+// coefs[k] holds every row's coefficient on the residual of pivot k. It fails if maxPivots are not enough.
+func pivotedGramSchmidt(
+	arena *Arena, a Mat, squares []float64, maxSquares float64, maxPivots int,
+) (pivots []int, coefs [][]float64, ok bool) {
+	if a.Rows == 0 {
+		return nil, nil, true
+	}
+	settled := maxSquares * settledShare
+	for {
+		_, largest := simd.Bounds(squares)
+		if largest <= maxSquares {
+			return pivots, coefs, true
+		}
+		if len(pivots) == maxPivots {
+			return nil, nil, false
+		}
+		pivot := slices.Index(squares, largest)
+		q := a.Row(pivot)
+		inverse := 1 / squares[pivot]
+		onPivot := arena.New(1, a.Rows).Data
+		onPivot[pivot] = 1
+		squares[pivot] = 0
+		for i, sum := range squares {
+			if sum > settled {
+				onPivot[i] = simd.Dot(q, a.Data[i*a.Stride:]) * inverse
+			}
+		}
+		// The updates have a loop of their own, so that no row waits for its own inner product.
+		for i, c := range onPivot {
+			if c != 0 && i != pivot {
+				squares[i] = simd.Reduce(a.Data[i*a.Stride:][:a.Cols], -c, q)
+			}
+		}
+		pivots = append(pivots, pivot)
+		coefs = append(coefs, onPivot)
+	}
 }

@@ -12,15 +12,15 @@ import (
 //
 //	A₁₁ = L₁₁U₁₁,  U₁₂ = L₁₁⁻¹A₁₂,  L₂₁ = A₂₁U₁₁⁻¹,  A₂₂ ← A₂₂ - L₂₁U₁₂
 //
-// L and U share their diagonal, the roots of the pivots. So they are stored as a
-// Cholesky factor is, with U for Lᵀ, and its solves and LogDet serve them.
+// L and U share their diagonal, which holds the square roots of the pivots. So they are
+// stored as a [Cholesky] factor is, with U in place of Lᵀ, and its solves and LogDet serve them.
 func EliminateLU(t parallel.Team, a Mat, k int) (Cholesky, error) {
 	lu := Cholesky{a.Square(0, k)}
-	if a.Rows <= 24 {
+	if a.Rows <= maxUnblocked {
 		return lu, eliminateRows(a, k)
 	}
 	if k == a.Rows {
-		h := half(k)
+		h := splitPoint(k)
 		if _, err := EliminateLU(t, a, h); err != nil {
 			return lu, err
 		}
@@ -33,13 +33,14 @@ func EliminateLU(t parallel.Team, a Mat, k int) (Cholesky, error) {
 	below := a.Slice(k, a.Rows, 0, k)
 	right := a.Slice(0, k, k, a.Rows)
 	lu.ForwardMat(t, right)
-	turned := below.T()
-	Cholesky{lu.T()}.ForwardMat(t, turned)
-	below.CopyT(turned)
+	belowT := below.T() // L₂₁ᵀ = U₁₁⁻ᵀA₂₁ᵀ is a forward solve too.
+	Cholesky{lu.T()}.ForwardMat(t, belowT)
+	below.CopyT(belowT)
 	AddMul(t, a.Square(k, a.Rows), -1, below, right)
 	return lu, t.Err()
 }
 
+// eliminateRows is the unblocked form of [EliminateLU]. It takes one pivot at a time.
 func eliminateRows(a Mat, k int) error {
 	for i := range k {
 		pivot := a.Row(i)[i:]

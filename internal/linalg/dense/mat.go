@@ -21,7 +21,7 @@ type Mat struct {
 // New returns a matrix of zeros.
 func New(rows, cols int) Mat { return View(rows, cols, hugepages.Make[float64](rows*cols)) }
 
-// View returns a matrix on the start of data.
+// View returns a matrix that uses the first rows × cols values of data as its storage.
 func View(rows, cols int, data []float64) Mat {
 	return Mat{Rows: rows, Cols: cols, Stride: cols, Data: data[:rows*cols]}
 }
@@ -35,7 +35,7 @@ func (m Mat) Set(i, j int, v float64) { m.Data[i*m.Stride+j] = v }
 // Add adds v to element (i, j).
 func (m Mat) Add(i, j int, v float64) { m.Data[i*m.Stride+j] += v }
 
-// Row returns row i, not a copy.
+// Row returns row i. The slice shares the matrix's storage.
 func (m Mat) Row(i int) []float64 {
 	if m.Cols == 0 {
 		return nil
@@ -88,8 +88,11 @@ func (m Mat) Clone() Mat {
 // CopyT sets m = srcᵀ.
 func (m Mat) CopyT(src Mat) {
 	mustMatch(m.Rows == src.Cols && m.Cols == src.Rows)
-	const block = 64 // keeps the rows being written in cache
-	for j := 0; j < src.Cols && src.Rows > 0; j += block {
+	if src.Rows == 0 {
+		return
+	}
+	const block = 64 // So few rows of m stay in cache while they are written.
+	for j := 0; j < src.Cols; j += block {
 		simd.Transpose(src.Rows, min(block, src.Cols-j), m.Data[j*m.Stride:], m.Stride, src.Data[j:], src.Stride)
 	}
 }
@@ -104,7 +107,7 @@ func (m Mat) T() Mat {
 // Mirror copies the lower triangle of a square matrix to the upper one.
 func (m Mat) Mirror() {
 	n := m.Rows
-	if n <= 8 {
+	if n <= smallestSplit {
 		for i := range n {
 			for j := range i {
 				m.Set(j, i, m.At(i, j))
@@ -112,22 +115,35 @@ func (m Mat) Mirror() {
 		}
 		return
 	}
-	h := half(n)
+	h := splitPoint(n)
 	m.Square(0, h).Mirror()
 	m.Square(h, n).Mirror()
 	m.Slice(0, h, h, n).CopyT(m.Slice(h, n, 0, h))
 }
 
-// half splits n > 8 near its middle, at a size that whole tiles fill.
-func half(n int) int {
-	for _, unit := range []int{48, 24} {
-		if n >= 2*unit {
-			return (n + unit) / (2 * unit) * unit
-		}
+// The recursive algorithms split a matrix at a multiple of one of these sizes, so that whole tiles fill the first part.
+const (
+	largeSplit    = 48 // The rows and the columns of every tier's tile divide this.
+	mediumSplit   = 24 // Those of the 6 × 8 and the 4 × 4 tile divide this.
+	smallestSplit = 8  // This is the width of the widest vector register.
+)
+
+// splitPoint returns a size near n/2 that whole tiles fill, for n > smallestSplit.
+func splitPoint(n int) int {
+	switch {
+	case n >= 2*largeSplit:
+		return halfInUnits(n, largeSplit)
+	case n >= 2*mediumSplit:
+		return halfInUnits(n, mediumSplit)
+	default:
+		return halfInUnits(n, smallestSplit)
 	}
-	return (n + 8) / 16 * 8
 }
 
+// halfInUnits returns the multiple of unit that is nearest to n/2.
+func halfInUnits(n, unit int) int { return (n + unit) / (2 * unit) * unit }
+
+// mustMatch panics unless the caller's condition on the shapes of its matrices holds.
 func mustMatch(ok bool) {
 	if !ok {
 		panic("dense: mismatched shapes")
