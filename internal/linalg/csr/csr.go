@@ -1,4 +1,4 @@
-// Package csr is square sparse matrices in compressed rows. It is written here for
+// Package csr stores square sparse matrices in compressed rows. It is written here for
 // 32-bit indices, which halve the traffic of a product, and for sorted rows.
 package csr
 
@@ -9,35 +9,37 @@ import (
 	"github.com/gomoran/moran/internal/sys/hugepages"
 )
 
-// Matrix holds row i at [Start[i], Start[i+1]) of Index and Value, by increasing
-// column. No method changes one.
+// Matrix is a square sparse matrix. It holds row i at [Start[i], Start[i+1]) of Index and Value, by increasing
+// column. Once it is built, no method changes it.
 type Matrix struct {
 	Start []int
 	Index []int32
 	Value []float64
 }
 
-// Entry is one element.
+// Entry is one element of a matrix, with its position.
 type Entry struct {
 	Row, Col int32
 	Value    float64
 }
 
-// New returns a matrix with no rows yet, and room for so many rows and elements.
+// New returns a matrix with no rows yet, and with capacity for so many rows and elements.
+// Build it with [Matrix.Append] and [Matrix.EndRow].
 func New(rows, elements int) *Matrix {
 	return &Matrix{Start: make([]int, 1, rows+1), Index: make([]int32, 0, elements), Value: make([]float64, 0, elements)}
 }
 
-// Append adds an element to the row being built.
+// Append adds the value v in column j to the row that is being built.
 func (a *Matrix) Append(j int32, v float64) {
 	a.Index = append(a.Index, j)
 	a.Value = append(a.Value, v)
 }
 
-// EndRow completes that row, whose columns must have come in order.
+// EndRow completes the row that is being built. Its columns must have been appended in increasing order.
 func (a *Matrix) EndRow() { a.Start = append(a.Start, len(a.Index)) }
 
-// Assemble returns the n × n sum of the entries, without its zeros. It sorts them.
+// Assemble returns the n × n matrix that is the sum of the entries, and stores none of its zeros.
+// It sorts the entries in place.
 func Assemble(n int, entries []Entry) *Matrix {
 	slices.SortFunc(entries, func(a, b Entry) int { return cmp.Or(cmp.Compare(a.Row, b.Row), cmp.Compare(a.Col, b.Col)) })
 	a := New(n, len(entries))
@@ -75,7 +77,7 @@ func (a *Matrix) At(i, j int) float64 {
 	return 0
 }
 
-// Map returns the same pattern with other values.
+// Map returns a matrix that shares the pattern of A, and has f(i, j, v) in place of each stored value v.
 func (a *Matrix) Map(f func(i, j int, v float64) float64) *Matrix {
 	b := &Matrix{Start: a.Start, Index: a.Index, Value: make([]float64, len(a.Value))}
 	for i := range a.Len() {
@@ -86,28 +88,30 @@ func (a *Matrix) Map(f func(i, j int, v float64) float64) *Matrix {
 	return b
 }
 
-// T returns the transpose. It has sorted rows even if a does not.
+// T returns the transpose of A. Its rows are sorted even if those of A are not.
 func (a *Matrix) T() *Matrix {
-	next := make([]int, a.Len()+2)
+	start := make([]int, a.Len()+1)
 	for _, j := range a.Index {
-		next[j+2]++
+		start[j+1]++
 	}
 	for j := range a.Len() {
-		next[j+2] += next[j+1]
+		start[j+1] += start[j]
 	}
-	b := &Matrix{Start: next[:a.Len()+1], Index: hugepages.Make[int32](len(a.Index)), Value: hugepages.Make[float64](len(a.Index))}
+	b := &Matrix{Start: start, Index: hugepages.Make[int32](len(a.Index)), Value: hugepages.Make[float64](len(a.Index))}
+	next := hugepages.Clone(start) // where the next element of each row of b goes
 	for i := range a.Len() {
 		columns, values := a.Row(i)
 		for k, j := range columns {
-			b.Index[next[j+1]] = int32(i)
-			b.Value[next[j+1]] = values[k]
-			next[j+1]++
+			b.Index[next[j]] = int32(i)
+			b.Value[next[j]] = values[k]
+			next[j]++
 		}
 	}
 	return b
 }
 
-// Mutual reports whether the pattern is symmetric. Going down the rows then meets each row's columns in order.
+// Mutual reports whether the pattern of A is symmetric, whatever the values are. If it is, then a pass
+// down the rows meets the elements of column j in the order in which row j lists them.
 func (a *Matrix) Mutual() bool {
 	next := hugepages.Clone(a.Start)
 	for i := range a.Len() {
@@ -127,18 +131,21 @@ func (a *Matrix) Symmetrized() *Matrix {
 	t := a.T()
 	b := New(a.Len(), len(a.Index))
 	for i := range a.Len() {
-		p, q := a.Start[i], t.Start[i]
-		for p < a.Start[i+1] || q < t.Start[i+1] {
+		// Merge row i of A, at p, with row i of Aᵀ, at q.
+		p, pEnd := a.Start[i], a.Start[i+1]
+		q, qEnd := t.Start[i], t.Start[i+1]
+		for p < pEnd || q < qEnd {
 			switch {
-			case q == t.Start[i+1] || p < a.Start[i+1] && a.Index[p] < t.Index[q]:
+			case q == qEnd || (p < pEnd && a.Index[p] < t.Index[q]):
 				b.Append(a.Index[p], a.Value[p]/2)
 				p++
-			case p == a.Start[i+1] || t.Index[q] < a.Index[p]:
+			case p == pEnd || t.Index[q] < a.Index[p]:
 				b.Append(t.Index[q], t.Value[q]/2)
 				q++
 			default:
 				b.Append(a.Index[p], (a.Value[p]+t.Value[q])/2)
-				p, q = p+1, q+1
+				p++
+				q++
 			}
 		}
 		b.EndRow()
@@ -161,7 +168,7 @@ func (a *Matrix) OffDiagonal() *Matrix {
 	return b
 }
 
-// Pick returns the listed rows and columns, in that order. None may repeat.
+// Pick returns the submatrix of the listed rows and columns, in the order of the list. No index may repeat.
 func (a *Matrix) Pick(list []int32) *Matrix {
 	place := slices.Repeat([]int32{-1}, a.Len())
 	for k, i := range list {
@@ -177,7 +184,7 @@ func (a *Matrix) Pick(list []int32) *Matrix {
 		}
 		b.EndRow()
 	}
-	return b.T().T()
+	return b.T().T() // Transposing twice sorts the rows.
 }
 
 // Components returns the rows of a symmetric pattern in breadth-first order, which

@@ -22,7 +22,7 @@ func (a *Matrix) MulVec(dst, x []float64) {
 	}
 }
 
-// RowSums returns A 1.
+// RowSums returns the sum of each row of A.
 func (a *Matrix) RowSums() []float64 {
 	sums := make([]float64, a.Len())
 	for i := range sums {
@@ -44,27 +44,29 @@ func (a *Matrix) AddTo(dst dense.Mat) {
 	}
 }
 
-// Shifted returns shift I + scale A.
+// Shifted returns shift I + scale A. Every element of its diagonal is stored, even if it is zero.
 func (a *Matrix) Shifted(shift, scale float64) *Matrix {
 	b := New(a.Len(), len(a.Index)+a.Len())
 	for i := range a.Len() {
 		columns, values := a.Row(i)
-		place, found := slices.BinarySearch(columns, int32(i))
-		for k := range len(columns) + 1 {
-			if k == place && !found {
-				b.Append(int32(i), 0)
-			}
-			if k < len(columns) {
-				b.Append(columns[k], scale*values[k])
-			}
+		diagonal, found := slices.BinarySearch(columns, int32(i))
+		for k, j := range columns[:diagonal] {
+			b.Append(j, scale*values[k])
 		}
-		b.Value[b.Start[i]+place] += shift
+		if !found {
+			b.Append(int32(i), 0)
+		}
+		for k := diagonal; k < len(columns); k++ {
+			b.Append(columns[k], scale*values[k])
+		}
+		b.Value[b.Start[i]+diagonal] += shift
 		b.EndRow()
 	}
 	return b
 }
 
-// GramBound returns the most entries that [Matrix.Gram] can have.
+// GramBound returns an upper bound on the number of elements that [Matrix.Gram] stores.
+// A row of B with k elements contributes at most k² of them.
 func (a *Matrix) GramBound(first int) (sum float64) {
 	for i := range a.Len() {
 		columns, _ := a.Row(i)
@@ -74,20 +76,21 @@ func (a *Matrix) GramBound(first int) (sum float64) {
 	return min(sum, float64(a.Len()-first)*float64(a.Len()-first))
 }
 
-// Gram returns BᵀB, where B is the columns of A from first on.
+// Gram returns the Gram matrix BᵀB, where B is the columns of A from first on.
 func (a *Matrix) Gram(t parallel.Team, first int) *Matrix {
-	columns := a.T()
+	transpose := a.T()
 	b := New(a.Len()-first, 0)
 	sums := make([]float64, a.Len())
 	seen := make([]bool, a.Len())
-	touched := []int32(nil)
+	var touched []int32 // the columns that are seen
+	// Row c of BᵀB is the sum of the rows of B, each times its element in column c.
 	for c := first; c < a.Len(); c++ {
-		rows, down := columns.Row(c)
+		rows, columnValues := transpose.Row(c)
 		for k := 0; k < len(rows) && t.Err() == nil; k++ {
-			others, across := a.Row(int(rows[k]))
+			others, rowValues := a.Row(int(rows[k]))
 			for l, j := range others {
 				if int(j) >= first {
-					sums[j] += down[k] * across[l]
+					sums[j] += columnValues[k] * rowValues[l]
 					if !seen[j] {
 						seen[j] = true
 						touched = append(touched, j)
@@ -110,10 +113,11 @@ func (a *Matrix) Gram(t parallel.Team, first int) *Matrix {
 // Width is the number of vectors in a [Strip]: one cache line of each row.
 const Width = simd.RecurWidth
 
-// Strip is a few vectors, side by side.
+// Strip is [Width] vectors side by side, so that one pass over a matrix multiplies them all.
+// Row i holds element i of each.
 type Strip [][Width]float64
 
-// Flat returns the same storage, row after row.
+// Flat returns the storage of the strip as one slice, row after row.
 func (s Strip) Flat() []float64 {
 	return unsafe.Slice((*float64)(unsafe.Pointer(unsafe.SliceData(s))), Width*len(s))
 }
@@ -123,5 +127,5 @@ func (a *Matrix) Step(y, x Strip, scale, shift, keep float64) {
 	simd.Recur(y, x, a.Start, a.Index, a.Value, scale, shift, keep)
 }
 
-// NewStrip returns n rows of zeros.
+// NewStrip returns a strip of n rows of zeros.
 func NewStrip(n int) Strip { return hugepages.Make[[Width]float64](n) }
