@@ -10,20 +10,28 @@ import (
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
-// Stepper sets y ← scale (A - shift I) x - keep y, for a symmetric A.
+// breakdown is the size of a Lanczos residual, relative to the largest coefficient so far, at which it counts as
+// rounding error. The vectors then span an invariant subspace.
+const breakdown = 1e-10
+
+// Stepper sets y ← scale (A - shift I) x - keep y, for a symmetric matrix A. That is one step of a
+// three-term recurrence, such as Lanczos's or Chebyshev's.
 type Stepper func(y, x csr.Strip, scale, shift, keep float64)
 
-// Density sketches a spectrum by Lanczos quadrature from random signs. The sum of
-// shareᵢ f(nodeᵢ) estimates tr f(A) / n. Nodes come largest first, and lie within
-// the spectrum, the outer ones close to its ends.
+// Density estimates the spectral density of an n × n matrix A, by so many steps of Lanczos quadrature from
+// random signs. The sum Σ sharesᵢ f(nodesᵢ) estimates tr f(A) / n. The nodes come largest first. They lie within
+// the spectrum, and the outer ones are close to its ends.
 func Density(t parallel.Team, n int, step Stepper, steps int) (nodes, shares []float64, err error) {
 	x := csr.NewStrip(n)
 	y := csr.NewStrip(n)
 	rng := rand.NewPCG(3, 3)
-	for i, flat := 0, x.Flat(); i < len(flat); i++ {
-		flat[i] = (float64(rng.Uint64()>>63<<1) - 1) / math.Sqrt(float64(len(flat)))
+	// All the columns of a strip count as one long vector, of unit length.
+	start := x.Flat()
+	for i := range start {
+		sign := 2*float64(rng.Uint64()>>63) - 1
+		start[i] = sign / math.Sqrt(float64(len(start)))
 	}
-	h := dense.New(steps+1, steps)
+	h := dense.New(steps+1, steps) // the tridiagonal matrix of the Lanczos coefficients
 	size := 0
 	beta := 0.0
 	largest := 0.0
@@ -36,8 +44,8 @@ func Density(t parallel.Team, n int, step Stepper, steps int) (nodes, shares []f
 		h.Set(size+1, size, beta)
 		size++
 		largest = max(largest, beta, math.Abs(alpha))
-		if beta <= 1e-10*largest {
-			break // there are no other eigenvalues
+		if beta <= breakdown*largest {
+			break // There are no other eigenvalues.
 		}
 		simd.Scale(y.Flat(), 1/beta)
 		x, y = y, x
@@ -45,6 +53,7 @@ func Density(t parallel.Team, n int, step Stepper, steps int) (nodes, shares []f
 	if err := t.Err(); err != nil {
 		return nil, nil, err
 	}
+	// Gauss quadrature has its nodes at the eigenvalues of h, and weighs each by its vector's first element, squared.
 	pairs, err := Direct(t, h.Square(0, size), Want{Floor: math.Inf(-1)})
 	for i := range pairs.Values {
 		shares = append(shares, pairs.Vectors.At(i, 0)*pairs.Vectors.At(i, 0))

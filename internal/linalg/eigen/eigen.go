@@ -17,20 +17,28 @@ type Pairs struct {
 
 // Want says which eigenvalues to keep.
 type Want struct {
-	Floor float64 // λ ≥ Floor
-	Ratio float64 // λ ≥ Ratio λ₁, unless Ratio is 0
-	Most  int     // no more than this many, unless 0
+	Floor float64 // Keep only λ ≥ Floor.
+	Ratio float64 // Keep only λ ≥ Ratio λ₁, unless Ratio is 0.
+	Most  int     // Keep no more than this many, unless Most is 0.
 }
 
-// tie is the gap, relative to the spectral radius, below which two eigenvalues
-// count as one that is repeated.
-const tie = 1e-12
+const (
+	// tieGap is the gap, relative to the spectral radius, below which two eigenvalues count as one that is
+	// repeated. It is some thousands of times the rounding error of one operation.
+	tieGap = 1e-12
+	// maxDirect is the size up to which [Leading] goes straight to the direct solver. Lanczos needs a space
+	// of over a hundred vectors for any pairs at all, so it saves little on so small a matrix.
+	maxDirect = 500
+	// workingSquares bounds the storage of [Leading], in n × n matrices: the matrix itself,
+	// the rotations of the direct solver, and the vectors.
+	workingSquares = 4
+)
 
 // count returns how many of the sorted values to compute, and a cut that the
 // rest lie below. A repeated value is computed whole, even if Most splits it.
 func (w Want) count(values []float64) (k int, cut float64) {
 	cut = w.Floor
-	gap := tie * radius(values)
+	gap := tieGap * radius(values)
 	if w.Ratio > 0 {
 		cut = max(cut, w.Ratio*values[0]-gap)
 	}
@@ -43,11 +51,12 @@ func (w Want) count(values []float64) (k int, cut float64) {
 	return k, cut
 }
 
+// radius returns the spectral radius, max |λ|, of eigenvalues that are sorted largest first.
 func radius(sorted []float64) float64 { return max(sorted[0], -sorted[len(sorted)-1]) }
 
-// finish fixes the vectors' orientation and applies Most.
+// finish fixes the orientation of the vectors, and then drops the pairs beyond Most.
 func (w Want) finish(p Pairs, radius float64) Pairs {
-	orient(p, tie*radius)
+	orient(p, tieGap*radius)
 	if w.Most > 0 && w.Most < len(p.Values) {
 		return Pairs{p.Values[:w.Most], p.Vectors.RowSlice(0, w.Most)}
 	}
@@ -57,7 +66,7 @@ func (w Want) finish(p Pairs, radius float64) Pairs {
 // Direct returns the wanted eigenpairs of the symmetric matrix a, given by its
 // lower triangle, which it destroys. It takes O(n³) time.
 func Direct(t parallel.Team, a dense.Mat, w Want) (Pairs, error) {
-	s, err := solve(t, a)
+	s, err := newSpectrum(t, a)
 	if err != nil {
 		return Pairs{}, err
 	}
@@ -69,9 +78,10 @@ func Direct(t parallel.Team, a dense.Mat, w Want) (Pairs, error) {
 	return w.finish(p, radius(s.values)), nil
 }
 
-// Values returns all the eigenvalues of such a matrix, largest first.
+// Values returns all the eigenvalues of the symmetric matrix a, largest first. The matrix is given by its
+// lower triangle, and is destroyed.
 func Values(t parallel.Team, a dense.Mat) ([]float64, error) {
-	s, err := solve(t, a)
+	s, err := newSpectrum(t, a)
 	if err != nil {
 		return nil, err
 	}
@@ -85,7 +95,7 @@ func Values(t parallel.Team, a dense.Mat) ([]float64, error) {
 func Leading(t parallel.Team, n int, fill func(dense.Mat), w Want) (Pairs, error) {
 	a := dense.New(n, n)
 	fill(a)
-	if n <= 500 {
+	if n <= maxDirect {
 		return Direct(t, a, w)
 	}
 	found, ok := lanczos(t, n, func(dst, x dense.Mat) { dense.AddMulT(t, dst, 1, a, x) }, w)
@@ -93,14 +103,13 @@ func Leading(t parallel.Team, n int, fill func(dense.Mat), w Want) (Pairs, error
 		return Pairs{}, err
 	}
 	if ok {
-		if found.probed() || found.proved(t, a) {
+		if found.completeByProbes() || found.completeByCholesky(t, a) {
 			return w.finish(found.Pairs, found.radius), nil
 		}
-		fill(a)
+		fill(a) // The proof has destroyed the matrix.
 	}
 	return Direct(t, a, w)
 }
 
-// Memory returns the most bytes that [Leading] can need: for the matrix, the
-// rotations of the direct solver and the vectors.
-func Memory(n int) float64 { return 8 * 4 * float64(n) * float64(n) }
+// Memory returns the most bytes that [Leading] can need for an n × n matrix.
+func Memory(n int) float64 { return 8 * workingSquares * float64(n) * float64(n) }

@@ -122,7 +122,7 @@ func TestLeading(t *testing.T) {
 		"most":                   {decaying(n), Want{Most: 10}, 10},
 		"none":                   {decaying(n), Want{Floor: 1000}, 0},
 		"repeated":               {repeated(7), Want{Floor: 1e-7}, 51},
-		"repeated beyond blocks": {repeated(5 * block), Want{Floor: 19.5}, 5 + 5*block},
+		"repeated beyond blocks": {repeated(5 * blockSize), Want{Floor: 19.5}, 5 + 5*blockSize},
 		"half the spectrum":      {flat, Want{}, n / 2},
 		"the whole spectrum":     {flat, Want{Floor: -2}, n},
 		"low rank":               {lowRank, Want{Floor: 1e-7}, 4},
@@ -156,7 +156,7 @@ func TestProbesNoticeAMissedPair(t *testing.T) {
 		for _, share := range []float64{0, 0.9, 1.0001, 100} {
 			a := original.Clone()
 			r := converge(t, a, Want{})
-			u := r.misses.directions.RowSlice(0, 1).Clone()
+			u := r.residuals.directions.RowSlice(0, 1).Clone()
 			if !alongResidual {
 				randomize(u.Data, rand.NewPCG(3, 3))
 				r.space.project(u, r.space.q.RowSlice(0, r.space.size))
@@ -166,7 +166,7 @@ func TestProbesNoticeAMissedPair(t *testing.T) {
 				t.Fatal(err)
 			}
 			dense.AddMul(team, a, -share/floats.Dot(u.Data, solved.RawVector().Data), u.T(), u)
-			if got := r.probed(); got != (share < 1) {
+			if got := r.completeByProbes(); got != (share < 1) {
 				t.Errorf("along the residual %v, at %v of the critical change: the probes say %v", alongResidual, share, got)
 			}
 		}
@@ -175,11 +175,11 @@ func TestProbesNoticeAMissedPair(t *testing.T) {
 
 func TestEndsAreThoseOfTheVectors(t *testing.T) {
 	const n = 75
-	s, err := solve(team, withSpectrum(decaying(n)))
+	s, err := newSpectrum(team, withSpectrum(decaying(n)))
 	if err != nil {
 		t.Fatal(err)
 	}
-	if !floats.EqualApprox(s.ends().Data, s.vectors(team, n).ColSlice(n-block, n).Clone().Data, 1e-13) {
+	if !floats.EqualApprox(s.lastElements().Data, s.vectors(team, n).ColSlice(n-blockSize, n).Clone().Data, 1e-13) {
 		t.Error("they differ")
 	}
 }
@@ -187,12 +187,12 @@ func TestEndsAreThoseOfTheVectors(t *testing.T) {
 func TestProofNoticesAMissedPair(t *testing.T) {
 	a := withSpectrum(decaying(600))
 	r := converge(t, a, Want{})
-	if !r.proved(team, a.Clone()) {
+	if !r.completeByCholesky(team, a.Clone()) {
 		t.Fatal("a whole answer was not proved")
 	}
 	k := len(r.Values) - 1
 	r.Pairs = (Pairs{r.Values[:k], r.Vectors.RowSlice(0, k)})
-	if r.proved(team, a) {
+	if r.completeByCholesky(team, a) {
 		t.Error("an answer without its last pair was proved")
 	}
 }

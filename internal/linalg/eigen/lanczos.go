@@ -10,29 +10,53 @@ import (
 )
 
 const (
-	// block is the number of vectors multiplied at once. Fewer converge in a
+	// blockSize is the number of vectors multiplied at once. Fewer converge in a
 	// smaller space; more get more work from each pass over the matrix.
-	block = simd.RotateWidth
-	// tolerance bounds ‖Av - λv‖, relative to the spectral radius.
-	tolerance = 1e-11
+	blockSize = simd.RotateWidth
+	// residualTolerance bounds ‖Av - λv‖ for a converged pair, relative to the spectral radius. A smaller one
+	// takes more steps, and must stay above the rounding error of a product with A.
+	residualTolerance = 1e-11
+	// gapPerResidual says when a Ritz value is clearly below the cut: when its distance from the cut is
+	// this many times its residual, which bounds its error.
+	gapPerResidual = 10
+	// minKeptLength is the length that a unit vector must keep in a projection, for that to be accurate.
+	// If more cancels, the vector is projected again.
+	minKeptLength = 0.5
+	// maxSpaceTenths bounds a Krylov space, in tenths of the size of the matrix. Beyond it the direct solver is cheaper.
+	maxSpaceTenths = 6
 )
 
-// operator adds A xᵀ to dst.
+// Each test of convergence solves the projected matrix. These numbers space the tests out, and trade their cost
+// against that of growing the space further than it needs.
+const (
+	firstTestSize = 8 * blockSize  // the size of the space at the first test
+	startUpSize   = 11 * blockSize // the vectors that are needed before the pairs start to converge
+	// Between tests, the space grows by at least one part in so many: while it is too small for the
+	// pairs that it shows, and then while the last of them converge.
+	earlyGrowth = 7
+	lateGrowth  = 12
+)
+
+// vectorsFor returns the number of Lanczos vectors that so many more pairs are expected to take.
+// On a kernel matrix, each takes a little over two.
+func vectorsFor(pairs int) int { return 9 * pairs / 4 }
+
+// operator adds A xᵀ to dst, for a vector in each row of x.
 type operator func(dst, x dense.Mat)
 
-// ritz is a converged set of eigenpairs, believed to be all those above cut.
+// ritz is a converged set of Ritz pairs, which are believed to be all the eigenpairs above the cut.
 type ritz struct {
 	Pairs
 	cut, radius float64
 	space       *krylov
-	misses      misses
+	residuals   ritzResiduals
 }
 
-// misses describes all the Ritz pairs of a space. Pair j has the residual vector
-// Σ sizes[j][i] directions[i], and the directions are orthonormal.
-type misses struct {
+// ritzResiduals describes all the Ritz pairs of a space. Pair j has the residual vector
+// Σᵢ coefs[j][i] directions[i], and the directions are orthonormal.
+type ritzResiduals struct {
 	values            []float64
-	sizes, directions dense.Mat
+	coefs, directions dense.Mat
 }
 
 // krylov is a block Lanczos factorisation, with a vector in each row of Q:
@@ -42,44 +66,59 @@ type krylov struct {
 	team    parallel.Team
 	apply   operator
 	rng     *rand.PCG
-	size    int         // rows of q in use
-	q, w    dense.Mat   // w is the residual of the last block
-	h       []dense.Mat // each row of blocks, up to the diagonal
-	scratch dense.Mat
+	size    int // the number of rows of q that are in use
+	q       dense.Mat
+	w       dense.Mat   // the residual of the last block
+	h       []dense.Mat // each row of blocks of H, up to the diagonal
+	product dense.Mat   // the result of apply, before it is transposed
+}
+
+// newKrylov returns an empty space that can grow to limit vectors, with a random block to start from.
+func newKrylov(t parallel.Team, n, limit int, apply operator) *krylov {
+	// Most of Q is seldom used. A plain slice, unlike a new matrix, takes up no memory until it is touched.
+	store := make([]float64, (limit+blockSize)*n)
+	s := &krylov{
+		team:    t,
+		apply:   apply,
+		rng:     rand.NewPCG(2, 2),
+		q:       dense.View(limit+blockSize, n, store),
+		w:       dense.New(blockSize, n),
+		product: dense.New(n, blockSize),
+	}
+	randomize(s.w.Data, s.rng)
+	return s
 }
 
 // lanczos grows a Krylov space until the wanted pairs converge. It gives up
 // when the space would be so large that the direct solver is cheaper.
 func lanczos(t parallel.Team, n int, apply operator, w Want) (ritz, bool) {
-	limit := n * 6 / 10
-	// Most of Q is seldom used. A plain slice, unlike a new matrix, takes up no memory until it is touched.
-	q := dense.View(limit+block, n, make([]float64, (limit+block)*n))
-	s := &krylov{team: t, apply: apply, rng: rand.NewPCG(2, 2), q: q, w: dense.New(block, n), scratch: dense.New(n, block)}
-	randomize(s.w.Data, s.rng)
-	for target := 8 * block; target <= limit; {
+	limit := n * maxSpaceTenths / 10
+	s := newKrylov(t, n, limit, apply)
+	for target := firstTestSize; target <= limit; {
 		for s.size < target && t.Err() == nil {
 			s.extend()
 		}
-		all, err := solve(t, s.projection())
+		all, err := newSpectrum(t, s.projection())
 		if err != nil {
 			break
 		}
 		k, cut := w.count(all.values)
-		if k == s.size && w.Most == 0 { // even the random start lies above the cut, so most pairs are likely wanted
+		if k == s.size && w.Most == 0 { // Even the random start lies above the cut, so most pairs are likely wanted.
 			break
 		}
-		// On a kernel matrix, each pair takes a little over two vectors, after a dozen blocks.
-		if 2*k >= s.size {
-			target = max(s.size*8/7, min(2*s.size, limit, 11*block+9*k/4))
+		if 2*k >= s.size { // The space is too small for k pairs to have converged.
+			expected := min(startUpSize+vectorsFor(k), 2*s.size, limit)
+			target = max(expected, s.size+s.size/earlyGrowth)
 			continue
 		}
-		m := s.misses(all)
-		left := m.unconverged(k, cut)
-		if left == 0 {
+		residuals := s.residuals(all)
+		unconverged := residuals.countUnconverged(k, cut)
+		if unconverged == 0 {
 			vectors := dense.Mul(t, all.vectors(t, k), s.q.RowSlice(0, s.size))
-			return ritz{Pairs: Pairs{all.values[:k], vectors}, cut: cut, radius: radius(all.values), space: s, misses: m}, true
+			pairs := Pairs{all.values[:k], vectors}
+			return ritz{Pairs: pairs, cut: cut, radius: radius(all.values), space: s, residuals: residuals}, true
 		}
-		target = s.size + max(s.size/12, block+9*left/4)
+		target = s.size + max(blockSize+vectorsFor(unconverged), s.size/lateGrowth)
 	}
 	return ritz{}, false
 }
@@ -87,56 +126,62 @@ func lanczos(t parallel.Team, n int, apply operator, w Want) (ritz, bool) {
 // extend appends the residual block to Q, and finds the next one.
 func (s *krylov) extend() {
 	old := s.q.RowSlice(0, s.size)
-	v := s.q.RowSlice(s.size, s.size+block)
+	v := s.q.RowSlice(s.size, s.size+blockSize)
 	v.Copy(s.w)
 	orthonormalize(v, s.rng)
 	// Rounding brings back converged directions. One projection removes them,
 	// unless it cancels most of a vector.
 	for settled := false; !settled && s.team.Err() == nil; {
 		s.project(v, old)
-		settled = orthonormalize(v, s.rng) > 0.5
+		settled = orthonormalize(v, s.rng) > minKeptLength
 	}
 	s.multiply(s.w, v)
-	s.h = append(s.h, s.project(s.w, s.q.RowSlice(max(0, s.size-block), s.size+block)))
-	s.size += block
+	lastTwoBlocks := s.q.RowSlice(max(0, s.size-blockSize), s.size+blockSize)
+	s.h = append(s.h, s.project(s.w, lastTwoBlocks))
+	s.size += blockSize
 }
 
 // multiply sets dst = v A.
 func (s *krylov) multiply(dst, v dense.Mat) {
-	s.scratch.Zero()
-	s.apply(s.scratch, v)
-	dst.CopyT(s.scratch)
+	s.product.Zero()
+	s.apply(s.product, v)
+	dst.CopyT(s.product)
 }
 
 // project removes from the rows of v their parts along q, and returns v qᵀ.
 func (s *krylov) project(v, q dense.Mat) dense.Mat {
-	along := dense.MulT(s.team, q, v).T()
-	dense.AddMul(s.team, v, -1, along, q)
-	return along
+	coefs := dense.MulT(s.team, q, v).T()
+	dense.AddMul(s.team, v, -1, coefs, q)
+	return coefs
 }
 
 // projection returns the lower triangle of H.
 func (s *krylov) projection() dense.Mat {
 	h := dense.New(s.size, s.size)
 	for i, blocks := range s.h {
-		end := (i + 1) * block
-		h.Slice(end-block, end, end-blocks.Cols, end).Copy(blocks)
+		end := (i + 1) * blockSize
+		h.Slice(end-blockSize, end, end-blocks.Cols, end).Copy(blocks)
 	}
 	return h
 }
 
-// misses uses that the residual of a Ritz vector yQ is the last block of y, times W.
-func (s *krylov) misses(h *spectrum) misses {
+// residuals returns the residuals of the Ritz pairs that come from the spectrum of H. The residual of
+// a Ritz vector yQ is the last block of y, times W.
+func (s *krylov) residuals(h *spectrum) ritzResiduals {
 	directions := s.w.Clone()
 	orthonormalize(directions, s.rng)
 	orthonormalize(directions, s.rng)
-	return misses{values: h.values, sizes: dense.Mul(s.team, h.ends(), dense.MulT(s.team, s.w, directions)), directions: directions}
+	coefs := dense.Mul(s.team, h.lastElements(), dense.MulT(s.team, s.w, directions))
+	return ritzResiduals{values: h.values, coefs: coefs, directions: directions}
 }
 
-// unconverged counts among the first k pairs, and the next, which need only be clearly below the cut.
-func (m misses) unconverged(k int, cut float64) (count int) {
-	for j, value := range m.values[:k+1] {
-		if r := m.sizes.Row(j); math.Sqrt(simd.Dot(r, r)) > max(tolerance*radius(m.values), (cut-value)/10) {
+// countUnconverged counts the pairs that have not converged, among the first k and the next one.
+// That one need only be clearly below the cut.
+func (r ritzResiduals) countUnconverged(k int, cut float64) (count int) {
+	for j, value := range r.values[:k+1] {
+		coefs := r.coefs.Row(j)
+		residual := math.Sqrt(simd.Dot(coefs, coefs))
+		if residual > max(residualTolerance*radius(r.values), (cut-value)/gapPerResidual) {
 			count++
 		}
 	}

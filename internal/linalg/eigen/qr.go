@@ -17,7 +17,7 @@ import (
 type spectrum struct {
 	reduced Tridiagonal
 	values  []float64 // largest first
-	place   []int     // where each ended up on the diagonal
+	place   []int     // where each value ended up on the diagonal
 	sweeps  []sweep
 }
 
@@ -27,8 +27,22 @@ type sweep struct {
 	cs []float64
 }
 
-// solve runs the implicit QR algorithm on the tridiagonal form of a.
-func solve(t parallel.Team, a dense.Mat) (*spectrum, error) {
+const (
+	// unitRoundoff is the largest relative error of one floating-point operation.
+	unitRoundoff = 0x1p-53
+	// maxSweepsPerRow bounds the iteration, as it does in LAPACK. An eigenvalue usually takes about two sweeps.
+	maxSweepsPerRow = 30
+)
+
+// negligible reports whether an off-diagonal element of T may count as zero, beside the norm of T or the diagonal
+// element in its row. The diagonal can outgrow the norm, and an element too small to move a shift
+// from it would never shrink.
+func negligible(off, norm float64, diagonal float64) bool {
+	return math.Abs(off) <= unitRoundoff*norm || math.Abs(off) <= 2*unitRoundoff*math.Abs(diagonal)
+}
+
+// newSpectrum finds the eigenvalues of a, which it destroys, by the implicit QR algorithm on its tridiagonal form.
+func newSpectrum(t parallel.Team, a dense.Mat) (*spectrum, error) {
 	s := &spectrum{reduced: Tridiagonalize(t, a)}
 	d, e := s.reduced.Diag, s.reduced.Off
 	norm := 0.0
@@ -36,18 +50,18 @@ func solve(t parallel.Team, a dense.Mat) (*spectrum, error) {
 		norm = max(norm, math.Abs(v))
 	}
 	for hi := len(d) - 1; hi > 0 && t.Err() == nil; {
+		// Rows [lo, hi] are the last block of T that no negligible element splits.
 		lo := hi
-		// The diagonal can outgrow the norm, and an element too small to move a shift from it would never shrink.
-		for lo > 0 && !(math.Abs(e[lo-1]) <= 0x1p-53*norm || math.Abs(e[lo-1]) <= 0x1p-52*math.Abs(d[lo])) {
+		for lo > 0 && !negligible(e[lo-1], norm, d[lo]) {
 			lo--
 		}
 		switch {
 		case lo == hi:
 			hi--
-		case len(s.sweeps) > 30*len(d):
+		case len(s.sweeps) > maxSweepsPerRow*len(d):
 			return nil, errors.New("the eigenvalue iteration did not converge")
 		default:
-			s.sweeps = append(s.sweeps, sweep{lo, chase(d[lo:hi+1], e[lo:hi])})
+			s.sweeps = append(s.sweeps, sweep{lo, qrStep(d[lo:hi+1], e[lo:hi])})
 		}
 	}
 	for i := range d {
@@ -60,14 +74,17 @@ func solve(t parallel.Team, a dense.Mat) (*spectrum, error) {
 	return s, t.Err()
 }
 
-// chase does one QR step with Wilkinson's shift, T ← GᵀTG, and returns G.
-func chase(d, e []float64) []float64 {
+// qrStep does one QR step with Wilkinson's shift, T ← GᵀTG, where T has the diagonal d and the off-diagonal e.
+// It returns G, as the cosine and the sine of each of its plane rotations.
+func qrStep(d, e []float64) []float64 {
 	n := len(e)
 	gap := (d[n-1] - d[n]) / 2
 	shift := d[n] - e[n-1]*e[n-1]/(gap+math.Copysign(math.Hypot(gap, e[n-1]), gap))
 
 	cs := make([]float64, 2*n)
-	x, bulge := d[0]-shift, e[0]
+	// Each rotation turns (x, bulge) into (r, 0), and so moves the bulge one row down.
+	x := d[0] - shift
+	bulge := e[0]
 	for k := range n {
 		r := math.Sqrt(x*x + bulge*bulge)
 		c, s := 1.0, 0.0
@@ -79,16 +96,19 @@ func chase(d, e []float64) []float64 {
 			e[k-1] = r
 		}
 		q := s*(d[k+1]-d[k]) + 2*c*e[k]
-		d[k], d[k+1], e[k] = d[k]+s*q, d[k+1]-s*q, c*q-e[k]
+		d[k] += s * q
+		d[k+1] -= s * q
+		e[k] = c*q - e[k]
 		if k+1 < n {
-			x, bulge = e[k], s*e[k+1]
+			x = e[k]
+			bulge = s * e[k+1]
 			e[k+1] *= c
 		}
 	}
 	return cs
 }
 
-// vectors returns the first k eigenvectors, as rows.
+// vectors returns the eigenvectors of the k largest eigenvalues, as rows.
 func (s *spectrum) vectors(t parallel.Team, k int) dense.Mat {
 	const width = simd.RotateWidth
 	n := len(s.values)
@@ -107,9 +127,10 @@ func (s *spectrum) vectors(t parallel.Team, k int) dense.Mat {
 	return v
 }
 
-// ends returns the last [simd.RotateWidth] elements of every eigenvector, for the cost of so many whole ones.
-// It plays the rotations forwards, which is backwards on rows in reverse order.
-func (s *spectrum) ends() dense.Mat {
+// lastElements returns the last [simd.RotateWidth] elements of every eigenvector, for the cost of that many whole
+// vectors. It must play the rotations forwards. [simd.Rotate] plays them backwards, so it is given both the rows
+// and the rotations in reverse order.
+func (s *spectrum) lastElements() dense.Mat {
 	const width = simd.RotateWidth
 	n := len(s.values)
 	units := dense.New(width, n)
@@ -124,10 +145,12 @@ func (s *spectrum) ends() dense.Mat {
 	reversed := make([]float64, 2*n)
 	for _, g := range s.sweeps {
 		cs := reversed[:len(g.cs)]
-		for i, j := 0, len(cs)-2; j >= 0; i, j = i+2, j-2 {
+		for j := len(cs) - 2; j >= 0; j -= 2 {
+			i := len(cs) - 2 - j
 			cs[j], cs[j+1] = g.cs[i], g.cs[i+1]
 		}
-		simd.Rotate(x.Data[(n-1-g.lo-len(cs)/2)*width:], cs)
+		lastRow := g.lo + len(cs)/2
+		simd.Rotate(x.Data[(n-1-lastRow)*width:], cs)
 	}
 	ends := dense.New(n, width)
 	for j, i := range s.place {

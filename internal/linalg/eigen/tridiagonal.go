@@ -8,8 +8,8 @@ import (
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
-// Tridiagonal is A = Z T Zᵀ, where Z = Hₙ₋₁ … H₁ is a product of reflections
-// Hᵢ = I - uᵢuᵢᵀ of the first i coordinates.
+// Tridiagonal is the factorisation A = Z T Zᵀ of a symmetric matrix, where T is tridiagonal and
+// Z = Hₙ₋₁ … H₁ is a product of Householder reflections Hᵢ = I - uᵢuᵢᵀ of the first i coordinates.
 type Tridiagonal struct {
 	Diag, Off []float64 // T[i][i] and T[i][i+1]
 	u         dense.Mat // uᵢ is the start of row i
@@ -24,9 +24,10 @@ type Tridiagonal struct {
 func Tridiagonalize(t parallel.Team, a dense.Mat) Tridiagonal {
 	n := a.Rows
 	f := Tridiagonal{Diag: make([]float64, n), Off: make([]float64, max(0, n-1)), u: a}
+	// The update that is due is A ← A - v wᵀ - w vᵀ, where v is the u of the step before.
 	v := make([]float64, n)
-	w := make([]float64, n) // the update that is due
-	sums := dense.New(bands(n), n)
+	w := make([]float64, n)
+	sums := dense.New(bandCount(n), n)
 	for i := n - 1; i >= 0 && t.Err() == nil; i-- {
 		row := a.Row(i)[:i+1]
 		simd.AddScaled(row, -v[i], w)
@@ -37,7 +38,7 @@ func Tridiagonalize(t parallel.Team, a dense.Mat) Tridiagonal {
 		}
 		u := row[:i]
 		f.Off[i-1] = reflector(u)
-		au := updateAndMultiply(t, a, v, w, u, sums.Slice(0, bands(i), 0, i))
+		au := updateAndMultiply(t, a, v, w, u, sums.Slice(0, bandCount(i), 0, i))
 		simd.AddScaled(au, -simd.Dot(u, au)/2, u)
 		copy(w, au)
 		v = u
@@ -45,13 +46,21 @@ func Tridiagonalize(t parallel.Team, a dense.Mat) Tridiagonal {
 	return f
 }
 
-// bands returns the number of tasks for a pass over n rows.
-func bands(n int) int { return 1 + min(7, n/700*3) }
+// A pass over the matrix is cut into bands, which workers share. It gains bandsPerStep of them for every
+// rowsPerStep rows, up to maxBands. More bands occupy more workers, but each has a vector of sums to clear and add up.
+const (
+	rowsPerStep  = 700
+	bandsPerStep = 3
+	maxBands     = 8
+)
+
+// bandCount returns the number of bands in a pass over n rows.
+func bandCount(n int) int { return min(maxBands, 1+n/rowsPerStep*bandsPerStep) }
 
 // updateAndMultiply sets A -= v wᵀ + w vᵀ on the first len(u) rows, and returns
 // Au. Each row of sums collects a band of A, and the bands have equal areas.
 func updateAndMultiply(t parallel.Team, a dense.Mat, v, w, u []float64, sums dense.Mat) []float64 {
-	if sums.Rows == 1 { // without a closure, this allocates nothing
+	if sums.Rows == 1 { // Without a closure, this allocates nothing.
 		return updateBand(a, v, w, u, sums.Row(0), 0, len(u))
 	}
 	edge := func(band int) int { return int(float64(len(u)) * math.Sqrt(float64(band)/float64(sums.Rows))) }
@@ -62,6 +71,8 @@ func updateAndMultiply(t parallel.Team, a dense.Mat, v, w, u []float64, sums den
 	return sums.Row(0)
 }
 
+// updateBand does the work of updateAndMultiply for rows [lo, hi) of the lower triangle.
+// It sets y to their share of Au, and returns y.
 func updateBand(a dense.Mat, v, w, u, y []float64, lo, hi int) []float64 {
 	clear(y)
 	for i := lo; i < hi; i++ {
@@ -70,13 +81,17 @@ func updateBand(a dense.Mat, v, w, u, y []float64, lo, hi int) []float64 {
 	return y
 }
 
-// reflector overwrites x with the u for which (I - uuᵀ)x is zero but for its
+// negligibleSquares is a sum of squares so close to underflow that its terms may have lost digits.
+// A vector that short needs no reflection.
+const negligibleSquares = 1e-280
+
+// reflector overwrites x with the Householder vector u for which (I - uuᵀ)x is zero but for its
 // last element, and returns that element.
 func reflector(x []float64) float64 {
 	last := len(x) - 1
 	rest := simd.Dot(x[:last], x)
 	pivot := x[last]
-	if rest < 1e-280 {
+	if rest < negligibleSquares {
 		clear(x)
 		return pivot
 	}
@@ -101,13 +116,13 @@ func (f Tridiagonal) Reduce(m dense.Mat) {
 //
 //	x ← x - UᵀL⁻¹Ux,  L = I + the part of UUᵀ below its diagonal
 func (f Tridiagonal) restore(t parallel.Team, m dense.Mat) {
-	const run = 48
-	var room dense.Arena
+	const run = 48 // A longer run makes for faster products, but spends more on L. Whole tiles fill this one.
+	var arena dense.Arena
 	for lo := 1; lo < len(f.Diag); lo += run {
-		room.Reset()
+		arena.Reset()
 		hi := min(lo+run, len(f.Diag))
-		u := room.New(hi-lo, hi-1)
-		l := room.New(hi-lo, hi-lo)
+		u := arena.New(hi-lo, hi-1)
+		l := arena.New(hi-lo, hi-lo)
 		x := m.ColSlice(0, hi-1)
 		for i := lo; i < hi; i++ {
 			copy(u.Row(i-lo), f.u.Row(i)[:i])
@@ -116,12 +131,12 @@ func (f Tridiagonal) restore(t parallel.Team, m dense.Mat) {
 		for i := range l.Rows {
 			l.Set(i, i, 1)
 		}
-		along := room.New(m.Rows, u.Rows)
-		turned := room.New(u.Rows, m.Rows)
-		dense.AddMulT(t, along, 1, x, u)
-		turned.CopyT(along)
-		dense.Cholesky{Mat: l}.ForwardMat(t, turned)
-		along.CopyT(turned)
-		dense.AddMul(t, x, -1, along, u)
+		coefs := arena.New(m.Rows, u.Rows)
+		coefsT := arena.New(u.Rows, m.Rows)
+		dense.AddMulT(t, coefs, 1, x, u)
+		coefsT.CopyT(coefs)
+		dense.Cholesky{Mat: l}.ForwardMat(t, coefsT)
+		coefs.CopyT(coefsT)
+		dense.AddMul(t, x, -1, coefs, u)
 	}
 }
