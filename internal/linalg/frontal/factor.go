@@ -8,90 +8,135 @@ import (
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
-// Factor is one factorisation after another of a plan's matrices, in the same storage.
+// Factor computes one factorisation after another of a plan's matrices, in the same storage.
+// The Schur complement that a front passes to its parent is called its update.
 type Factor struct {
 	*Plan
 	team     parallel.Team
-	subtrees [][2]int32 // runs of fronts that one worker can do alone
-	top      []int32    // the others
+	subtrees []subtree // the parts of the tree that one worker does alone, largest first
+	top      []int32   // the fronts above them, on each of which the whole team works
 	workers  parallel.Scratch[worker]
 
-	panels       [][]float64 // [L₁₁\U₁₁ U₁₂] of each front, and for LU then L₂₁ᵀ
-	updates      map[int32]*[]float64
-	logDets      []float64
+	panels      [][]float64          // [L₁₁\U₁₁ U₁₂] of each front, and for LU then L₂₁ᵀ
+	rootUpdates map[int32]*[]float64 // the update of each subtree's root
+	logDets     []float64            // each front's share of the log-determinant
+
+	// These are the arguments of the last call of Compute.
 	shift, scale float64
 	keep         bool
 }
 
-// worker holds a front, and a stack of the Schur complements that await their parents.
+// subtree is the run of fronts from first to root, inclusive.
+type subtree struct{ first, root int32 }
+
+// minSubtrees bounds the work of a subtree, to one part in so many of the whole. Smaller subtrees share out more
+// evenly, but leave more fronts above them. It does not depend on the team, since the sums of a solve follow the cut.
+const minSubtrees = 24
+
+// worker holds the storage of one front, and a stack of the updates that await their parents.
 type worker struct{ front, stack []float64 }
 
-// NewFactor shares the fronts of a loaded plan among a team. That changes no bit.
+// pop takes n values off the stack. They are valid until the stack grows again.
+func (w *worker) pop(n int) []float64 {
+	start := len(w.stack) - n
+	values := w.stack[start:]
+	w.stack = w.stack[:start]
+	return values
+}
+
+// NewFactor shares the fronts of a loaded plan among a team. The size of the team changes no bit of any result.
 func (p *Plan) NewFactor(t parallel.Team) *Factor {
 	f := &Factor{
-		Plan: p, team: t, workers: parallel.NewScratch(t, func() *worker { return new(worker) }),
-		panels: make([][]float64, len(p.fronts)), updates: map[int32]*[]float64{}, logDets: make([]float64, len(p.fronts)),
+		Plan:        p,
+		team:        t,
+		workers:     parallel.NewScratch(t, func() *worker { return new(worker) }),
+		panels:      make([][]float64, len(p.fronts)),
+		rootUpdates: map[int32]*[]float64{},
+		logDets:     make([]float64, len(p.fronts)),
 	}
-	below := make([]float64, len(p.fronts))
+	work := make([]float64, len(p.fronts)) // of each front and all those below it
 	total := 0.0
 	for s := range p.fronts {
 		front := &p.fronts[s]
-		below[s] += front.work()
+		work[s] += front.work()
 		total += front.work()
 		if front.parent != none {
-			below[front.parent] += below[s]
+			work[front.parent] += work[s]
 		}
 	}
-	most := total / 24
-	start := int32(0) // the sums of a solve follow this cut, so the team may not change it
+	maxWork := total / minSubtrees
+	first := int32(0)
 	for s := range int32(len(p.fronts)) {
 		parent := p.fronts[s].parent
 		switch {
-		case below[s] > most:
+		case work[s] > maxWork:
 			f.top = append(f.top, s)
-			start = s + 1
-		case parent == none || below[parent] > most:
-			f.subtrees = append(f.subtrees, [2]int32{start, s})
-			start = s + 1
-			f.updates[s] = new([]float64)
+			first = s + 1
+		case parent == none || work[parent] > maxWork:
+			f.subtrees = append(f.subtrees, subtree{first: first, root: s})
+			first = s + 1
+			f.rootUpdates[s] = new([]float64)
 		}
 	}
-	slices.SortStableFunc(f.subtrees, func(a, b [2]int32) int { return cmp.Compare(below[b[1]], below[a[1]]) })
+	slices.SortStableFunc(f.subtrees, func(a, b subtree) int { return cmp.Compare(work[b.root], work[a.root]) })
 	return f
 }
 
-// Compute factors shift I + scale A, and returns the log of its determinant. Without
-// keep, it saves the memory and cannot solve. The error may be [dense.ErrNotPositive].
+// Compute factors shift I + scale A, and returns the log of its determinant. Unless keep is true it stores
+// no factor, which saves the memory but allows no solves. The error may be [dense.ErrNotPositive].
 func (f *Factor) Compute(shift, scale float64, keep bool) (logDet float64, err error) {
 	f.shift = shift
 	f.scale = scale
 	f.keep = keep
 	errs := make([]error, len(f.subtrees))
-	f.team.Each(len(f.subtrees), func(id, k int) {
-		w := f.workers.Of(id)
-		first := f.subtrees[k][0]
-		root := f.subtrees[k][1]
-		w.stack = w.stack[:0]
-		for s := first; s <= root && errs[k] == nil; s++ {
-			errs[k] = f.eliminate(f.team.Solo(), w, s, false)
-		}
-		*f.updates[root] = append((*f.updates[root])[:0], w.stack...)
-	})
+	f.team.Each(len(f.subtrees), func(id, k int) { errs[k] = f.eliminateSubtree(f.workers.Of(id), f.subtrees[k]) })
 	err = cmp.Or(f.team.Err(), cmp.Or(errs...))
-	w := f.workers.Of(0)
-	w.stack = w.stack[:0]
-	for k := 0; k < len(f.top) && err == nil; k++ {
-		err = f.eliminate(f.team, w, f.top[k], true)
+	if err == nil {
+		err = f.eliminateTop(f.workers.Of(0))
 	}
-	lost := 0.0 // Kahan's sum, since callers take differences of nearby determinants
-	for _, v := range f.logDets {
-		sum := logDet + (v - lost)
-		logDet, lost = sum, (sum-logDet)-(v-lost)
-	}
-	return logDet, cmp.Or(f.team.Err(), err)
+	// The sum must be accurate, since callers take differences of nearby determinants.
+	return kahanSum(f.logDets), cmp.Or(f.team.Err(), err)
 }
 
-// rowLength returns how much of row i of a square of that size is in use.
+// eliminateSubtree eliminates the fronts of a subtree on one worker, and keeps the update of its root.
+func (f *Factor) eliminateSubtree(w *worker, tree subtree) error {
+	w.stack = w.stack[:0]
+	for s := tree.first; s <= tree.root; s++ {
+		if err := f.eliminate(f.team.Solo(), w, s, false); err != nil {
+			return err
+		}
+	}
+	update := f.rootUpdates[tree.root]
+	*update = append((*update)[:0], w.stack...)
+	return nil
+}
+
+// eliminateTop eliminates the fronts above the subtrees, each with the whole team.
+func (f *Factor) eliminateTop(w *worker) error {
+	w.stack = w.stack[:0]
+	for _, s := range f.top {
+		if err := f.eliminate(f.team, w, s, true); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// kahanSum returns the sum of the values, by Kahan's compensated summation.
+func kahanSum(values []float64) float64 {
+	sum := 0.0
+	excess := 0.0 // what rounding has added to the sum
+	for _, v := range values {
+		term := v - excess
+		next := sum + term
+		excess = (next - sum) - term
+		sum = next
+	}
+	return sum
+}
+
+// rowLength returns the number of values in use in row i of a square of the given size.
+// A symmetric square uses only its lower triangle.
 func (p *Plan) rowLength(i, size int) int {
 	if p.Symmetric {
 		return i + 1
@@ -99,10 +144,10 @@ func (p *Plan) rowLength(i, size int) int {
 	return size
 }
 
-// updateLength returns the sum of those.
+// updateLength returns the number of values in an update of the given size, which is the sum of its rows' lengths.
 func (p *Plan) updateLength(size int) int { return size * (p.rowLength(0, size) + size) / 2 }
 
-// reserve makes room for n more values. It doubles even a large slice, which append would copy many times.
+// reserve returns s with capacity for n more values. It doubles even a large slice, which append would copy many times.
 func reserve(s []float64, n int) []float64 {
 	if len(s)+n <= cap(s) {
 		return s
@@ -110,6 +155,8 @@ func reserve(s []float64, n int) []float64 {
 	return append(make([]float64, 0, 2*(len(s)+n)), s...)
 }
 
+// eliminate assembles front s, eliminates its pivots, and pushes its update on the worker's stack.
+// The flag top says that the front lies above the subtrees.
 func (f *Factor) eliminate(t parallel.Team, w *worker, s int32, top bool) (err error) {
 	k := int(f.fronts[s].pivots)
 	a := f.assemble(w, s, top)
@@ -141,10 +188,9 @@ func (f *Factor) eliminate(t parallel.Team, w *worker, s int32, top bool) (err e
 	return nil
 }
 
-// assemble sums a front from the matrix, and from its children's updates.
+// assemble returns front s, as the sum of its entries of shift I + scale A and of its children's updates.
 func (f *Factor) assemble(w *worker, s int32, top bool) dense.Mat {
 	front := &f.fronts[s]
-	from := 0
 	size := front.size()
 	w.front = reserve(w.front[:0], size*size)
 	a := dense.View(size, size, w.front)
@@ -154,25 +200,24 @@ func (f *Factor) assemble(w *worker, s int32, top bool) dense.Mat {
 	for i := range int(front.pivots) {
 		a.Set(i, i, f.shift)
 	}
+	from := 0
 	if s > 0 {
-		from = f.fronts[s-1].entries
+		from = f.fronts[s-1].entriesEnd
 	}
-	for e := from; e < front.entries; e++ {
+	for e := from; e < front.entriesEnd; e++ {
 		a.Data[f.places[e]] += f.scale * f.values[e]
 	}
-	for c := front.child; c != none; c = f.fronts[c].sibling {
-		_, within := f.restOf(&f.fronts[c])
+	for c := front.lastChild; c != none; c = f.fronts[c].previousSibling {
+		_, inParent := f.restOf(&f.fronts[c])
 		var update []float64
-		if top && f.updates[c] != nil {
-			update = *f.updates[c]
+		if top && f.rootUpdates[c] != nil {
+			update = *f.rootUpdates[c]
 		} else {
-			rest := len(w.stack) - f.updateLength(len(within))
-			update = w.stack[rest:]
-			w.stack = w.stack[:rest]
+			update = w.pop(f.updateLength(len(inParent)))
 		}
-		for i, r := range within {
+		for i, r := range inParent {
 			row := a.Data[int(r)*size:][:size]
-			columns := within[:f.rowLength(i, len(within))]
+			columns := inParent[:f.rowLength(i, len(inParent))]
 			for j, v := range update[:len(columns)] {
 				row[columns[j]] += v
 			}
@@ -182,14 +227,14 @@ func (f *Factor) assemble(w *worker, s int32, top bool) dense.Mat {
 	return a
 }
 
-// panel returns the factor of a front's pivots, U₁₂ and L₂₁ᵀ.
+// panel returns what is kept of front s: the factor of its pivots, U₁₂ and L₂₁ᵀ. For Cholesky the last two are the same.
 func (f *Factor) panel(s int32) (pivots dense.Cholesky, upper, lower dense.Mat) {
 	front := &f.fronts[s]
 	k := int(front.pivots)
 	size := front.size()
 	rows := dense.View(k, size, f.panels[s])
 	upper = rows.ColSlice(k, size)
-	lower = rows.ColSlice(k, size)
+	lower = upper
 	if !f.Symmetric {
 		lower = dense.View(k, size-k, f.panels[s][k*size:])
 	}

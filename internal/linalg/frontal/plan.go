@@ -16,40 +16,48 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/mindegree"
-	"github.com/gomoran/moran/internal/sys/hugepages"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
-// front has the columns [first, first + pivots) of the order, and then the rest.
+// front is a dense matrix in the tree. Its rows and columns are the pivots, which are [first, first + pivots)
+// in the order of elimination, and then the rest, which it passes up to its parent.
 type front struct {
 	first, pivots, rest int32
-	parent, child       int32 // child is the last one
-	sibling             int32 // the one before
-	rows                int   // where the rest starts in Plan.rows and Plan.within
-	entries             int   // where those of A end
+	parent              int32
+	lastChild           int32
+	previousSibling     int32
+	restStart           int // where its rest starts in Plan.restRows and Plan.inParent
+	entriesEnd          int // where its entries of A end in Plan.places and Plan.values
 }
 
+// size returns the number of rows of the front.
 func (f *front) size() int { return int(f.pivots + f.rest) }
 
-// work counts multiply-adds, and the cost of moving the front as well.
+// work estimates the cost of a front in multiply-adds. It serves only to share the fronts evenly among workers.
 func (f *front) work() float64 {
+	const (
+		elementCost = 8    // of clearing, assembling and copying out one element
+		frontCost   = 4000 // of the calls that a front makes, however small it is
+	)
 	size := float64(f.size())
-	return size*size*(float64(f.pivots)/2+8) + 4000
+	return size*size*(float64(f.pivots)/2+elementCost) + frontCost
 }
 
-// Plan is the analysis of a matrix A. Fronts come after their children.
+// Plan is the symbolic analysis of a sparse matrix A, which all its factorisations share.
 type Plan struct {
-	// Symmetric chooses Cholesky. Set it, if it holds, straight after [Analyze].
+	// Symmetric chooses Cholesky rather than LU. If A is symmetric, set it straight after [Analyze].
 	Symmetric bool
-	order     []int32
-	fronts    []front
+	order     []int32 // the rows of A, in their order of elimination
+	fronts    []front // Each comes after its children.
 
-	rows, within []int32 // the rest of each front: in the order, and in its parent
-	places       []int32 // where each entry of A goes in its front
-	values       []float64
+	// [Plan.Load] sets these, front after front.
+	restRows []int32   // each row of a front's rest, as a place in the order
+	inParent []int32   // the same row, as a row of the parent front
+	places   []int32   // where each entry of A goes in its front's storage
+	values   []float64 // the value of that entry
 }
 
-// Analyze orders the pattern of A and finds its fronts. Check [Plan.Bytes] before [Plan.Load].
+// Analyze orders the pattern of A and finds its fronts. Check that [Plan.Bytes] is affordable, and then call [Plan.Load].
 func Analyze(t parallel.Team, a *csr.Matrix) (*Plan, error) {
 	if !a.Mutual() {
 		a = a.Symmetrized()
@@ -66,24 +74,12 @@ func Analyze(t parallel.Team, a *csr.Matrix) (*Plan, error) {
 	return p, t.Err()
 }
 
-// arrange puts the supernodes in postorder, and their columns with them.
+// arrange makes a front of each supernode, and puts the fronts in postorder and their columns with them.
 func (p *Plan) arrange(order []int32, tree forest, counts []int32) {
 	last := tree.supernodes(counts)
-	index := make([]int32, len(tree))
-	count := int32(0)
-	for j, top := range last {
-		if int(top) == j {
-			index[j], count = count, count+1
-		}
-	}
-	parents := slices.Repeat(forest{none}, int(count))
-	for j, top := range last {
-		if int(top) == j && tree[j] != none {
-			parents[index[j]] = index[last[tree[j]]]
-		}
-	}
+	index, parents := supernodeForest(tree, last)
 	number, _ := parents.postorder()
-	p.fronts = slices.Repeat([]front{{parent: none, child: none, sibling: none}}, int(count))
+	p.fronts = slices.Repeat([]front{{parent: none, lastChild: none, previousSibling: none}}, len(parents))
 	for j, top := range last {
 		f := &p.fronts[number[index[top]]]
 		f.pivots++
@@ -92,20 +88,11 @@ func (p *Plan) arrange(order []int32, tree forest, counts []int32) {
 			f.parent = number[parents[index[j]]]
 		}
 	}
-	next := make([]int32, count)
-	columns := int32(0)
-	rows := 0
+	p.linkFronts()
+
+	next := make([]int32, len(p.fronts)) // the place of each front's next pivot
 	for s := range p.fronts {
-		f := &p.fronts[s]
-		f.first = columns
-		f.rows = rows
-		next[s] = columns
-		columns += f.pivots
-		rows += int(f.rest)
-		if f.parent != none {
-			f.sibling = p.fronts[f.parent].child
-			p.fronts[f.parent].child = int32(s)
-		}
+		next[s] = p.fronts[s].first
 	}
 	p.order = make([]int32, len(order))
 	for j, top := range last {
@@ -115,7 +102,44 @@ func (p *Plan) arrange(order []int32, tree forest, counts []int32) {
 	}
 }
 
-// Stored returns how many numbers a factor keeps.
+// supernodeForest returns the forest of the supernodes, given the last column of each column's supernode.
+// The supernode whose last column is j is node index[j] of that forest.
+func supernodeForest(tree forest, last []int32) (index []int32, parents forest) {
+	index = make([]int32, len(tree))
+	count := int32(0)
+	for j, top := range last {
+		if int(top) == j {
+			index[j] = count
+			count++
+		}
+	}
+	parents = slices.Repeat(forest{none}, int(count))
+	for j, top := range last {
+		if int(top) == j && tree[j] != none {
+			parents[index[j]] = index[last[tree[j]]]
+		}
+	}
+	return index, parents
+}
+
+// linkFronts sets where each front's pivots and rest start, and links each front into its parent's list of children.
+func (p *Plan) linkFronts() {
+	first := int32(0)
+	restStart := 0
+	for s := range p.fronts {
+		f := &p.fronts[s]
+		f.first = first
+		f.restStart = restStart
+		first += f.pivots
+		restStart += int(f.rest)
+		if f.parent != none {
+			f.previousSibling = p.fronts[f.parent].lastChild
+			p.fronts[f.parent].lastChild = int32(s)
+		}
+	}
+}
+
+// Stored returns the number of values that a factor keeps.
 func (p *Plan) Stored() (sum float64) {
 	for s := range p.fronts {
 		sum += float64(p.stored(&p.fronts[s]))
@@ -123,6 +147,7 @@ func (p *Plan) Stored() (sum float64) {
 	return sum
 }
 
+// stored returns the number of values that a factor keeps of one front: its pivots' rows, and for LU their columns too.
 func (p *Plan) stored(f *front) int {
 	if p.Symmetric {
 		return int(f.pivots) * f.size()
@@ -130,97 +155,25 @@ func (p *Plan) stored(f *front) int {
 	return int(f.pivots) * (f.size() + int(f.rest))
 }
 
-// Bytes returns about the memory that a factorisation takes.
+// Bytes estimates the memory that a factorisation takes. It is beyond any limit if a front is too large to index.
 func (p *Plan) Bytes() float64 {
+	const (
+		maxFrontSize = 46340 // The places in a larger front would overflow an int32.
+		unaffordable = 1e9   // No machine has the memory for a front of this size.
+		// workingFronts allows for the front and the stack of Schur complements, whose buffers grow by doubling.
+		workingFronts = 4
+	)
 	largest := 0.0
 	for s := range p.fronts {
 		largest = max(largest, float64(p.fronts[s].size()))
 	}
-	if largest > 46340 {
-		largest = 1e9 // places would overflow
+	if largest > maxFrontSize {
+		largest = unaffordable
 	}
-	return 8 * (p.Stored() + 4*largest*largest)
+	return 8 * (p.Stored() + workingFronts*largest*largest)
 }
 
-func (p *Plan) restOf(f *front) (rows, within []int32) {
-	return p.rows[f.rows:][:f.rest], p.within[f.rows:][:f.rest]
-}
-
-// Load finds the rows of each front, and where the entries of A go.
-func (p *Plan) Load(t parallel.Team, a *csr.Matrix) {
-	total := p.fronts[len(p.fronts)-1].rows
-	entries := len(a.Index)
-	halves := []*csr.Matrix{a}
-	if p.Symmetric {
-		entries = (entries + a.Len()) / 2
-	} else {
-		halves = append(halves, a.T())
-	}
-	p.rows = hugepages.Make[int32](total)
-	p.within = hugepages.Make[int32](total)
-	p.places = hugepages.Make[int32](entries)[:0]
-	p.values = hugepages.Make[float64](entries)[:0]
-	place := invert(p.order)
-	local := make([]int32, a.Len())
-	for s := 0; s < len(p.fronts) && (s%256 != 0 || t.Err() == nil); s++ {
-		f := &p.fronts[s]
-		p.findRows(f, halves, place, local)
-		for c := f.child; c != none; c = p.fronts[c].sibling {
-			rows, within := p.restOf(&p.fronts[c])
-			for k, i := range rows {
-				within[k] = local[i]
-			}
-		}
-		// A symmetric front needs only its lower triangle, so rows serve as columns.
-		for h, half := range halves {
-			for j := f.first; j < f.first+f.pivots; j++ {
-				others, values := half.Row(int(p.order[j]))
-				for k, other := range others {
-					r, c := local[place[other]], j-f.first
-					if h == 0 && !p.Symmetric {
-						r, c = c, r
-					}
-					if place[other] >= j+int32(h) {
-						p.places = append(p.places, r*int32(f.size())+c)
-						p.values = append(p.values, values[k])
-					}
-				}
-			}
-		}
-		f.entries = len(p.places)
-	}
-}
-
-// findRows sets the rest of a front, and the local index of each of its rows.
-func (p *Plan) findRows(f *front, halves []*csr.Matrix, place, local []int32) {
-	rows, _ := p.restOf(f)
-	rows = rows[:0]
-	end := f.first + f.pivots
-	add := func(i int32) {
-		if i >= end && local[i] != -end {
-			local[i] = -end
-			rows = append(rows, i)
-		}
-	}
-	for c := f.child; c != none; c = p.fronts[c].sibling {
-		inherited, _ := p.restOf(&p.fronts[c])
-		for _, i := range inherited {
-			add(i)
-		}
-	}
-	for _, half := range halves {
-		for _, j := range p.order[f.first:end] {
-			others, _ := half.Row(int(j))
-			for _, other := range others {
-				add(place[other])
-			}
-		}
-	}
-	slices.Sort(rows)
-	for k := range f.pivots {
-		local[f.first+k] = k
-	}
-	for k, i := range rows {
-		local[i] = f.pivots + int32(k)
-	}
+// restOf returns the rows of a front's rest: as places in the order, and as rows of its parent.
+func (p *Plan) restOf(f *front) (rows, inParent []int32) {
+	return p.restRows[f.restStart:][:f.rest], p.inParent[f.restStart:][:f.rest]
 }

@@ -9,133 +9,124 @@ import (
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
+const (
+	// permuteSpan is the number of rows that one task puts in order. It is 1 MiB of a strip, which repays a task.
+	permuteSpan = 1 << 14
+	// frontsPerSolveCheck is the number of fronts that are solved between checks for cancellation.
+	frontsPerSolveCheck = 64
+	// transposedRows is the number of rows of L₂₁ that are transposed at a time, so that they are used while in cache.
+	transposedRows = 32
+)
+
 // Solve sets x ← (shift I + scale A)⁻¹ x, by the last factorisation, which must have been
-// kept. It overwrites scratch, of the same length. Solves may run at the same time.
+// kept. It overwrites scratch, which is as long as x. Several solves may run at the same time.
 func (f *Factor) Solve(t parallel.Team, x, scratch csr.Strip) {
-	t.Spans(len(x), 1<<14, func(_, lo, hi int) {
+	ordered := scratch
+	t.Spans(len(x), permuteSpan, func(_, lo, hi int) {
 		for k := lo; k < hi; k++ {
-			scratch[k] = x[f.order[k]]
+			ordered[k] = x[f.order[k]]
 		}
 	})
-	// A subtree reaches beyond itself only into the rest of its root, and keeps those sums apart.
+	f.solveLower(t, ordered)
+	// x is free until the solution is copied back. It holds any front, so lending it saves an allocation in each solve.
+	f.solveUpper(t, ordered, x)
+	t.Spans(len(x), permuteSpan, func(_, lo, hi int) {
+		for k := lo; k < hi; k++ {
+			x[f.order[k]] = ordered[k]
+		}
+	})
+}
+
+// solveLower sets x ← L⁻¹x, going up the tree.
+func (f *Factor) solveLower(t parallel.Team, x csr.Strip) {
+	// A subtree reaches beyond itself only into the rest of its root. It keeps those sums apart,
+	// so that no two workers write to one row.
 	beyond := make([]csr.Strip, len(f.subtrees))
 	t.Each(len(f.subtrees), func(_, k int) {
-		var turned []float64
-		root := &f.fronts[f.subtrees[k][1]]
+		tree := f.subtrees[k]
+		root := &f.fronts[tree.root]
 		beyond[k] = make(csr.Strip, root.rest)
-		for s := f.subtrees[k][0]; s <= f.subtrees[k][1] && (s%64 != 0 || t.Err() == nil); s++ {
-			turned = f.forward(s, scratch, root, beyond[k], turned)
+		var buffer []float64
+		for s := tree.first; s <= tree.root && (s%frontsPerSolveCheck != 0 || t.Err() == nil); s++ {
+			buffer = f.forward(s, x, root, beyond[k], buffer)
 		}
 	})
 	for k, sums := range beyond {
-		rows, _ := f.restOf(&f.fronts[f.subtrees[k][1]])
+		rows, _ := f.restOf(&f.fronts[f.subtrees[k].root])
 		for i := range sums {
-			simd.AddScaled(scratch[rows[i]][:], 1, sums[i][:])
+			simd.AddScaled(x[rows[i]][:], 1, sums[i][:])
 		}
 	}
+	lastRoot := &f.fronts[len(f.fronts)-1] // No row lies beyond this front.
 	for k := 0; k < len(f.top) && t.Err() == nil; k++ {
-		f.forward(f.top[k], scratch, &f.fronts[len(f.fronts)-1], nil, nil)
+		f.forward(f.top[k], x, lastRoot, nil, nil)
 	}
+}
+
+// solveUpper sets x ← U⁻¹x, going down the tree. The fronts above the subtrees gather their rows in topBuffer.
+func (f *Factor) solveUpper(t parallel.Team, x, topBuffer csr.Strip) {
 	for k := len(f.top) - 1; k >= 0 && t.Err() == nil; k-- {
-		f.backward(f.top[k], scratch, x[:0])
+		f.backward(f.top[k], x, topBuffer)
 	}
 	t.Each(len(f.subtrees), func(_, k int) {
-		var room csr.Strip
-		for s := f.subtrees[k][1]; s >= f.subtrees[k][0] && (s%64 != 0 || t.Err() == nil); s-- {
-			room = f.backward(s, scratch, room[:0])
-		}
-	})
-	t.Spans(len(x), 1<<14, func(_, lo, hi int) {
-		for k := lo; k < hi; k++ {
-			x[f.order[k]] = scratch[k]
+		tree := f.subtrees[k]
+		var buffer csr.Strip
+		for s := tree.root; s >= tree.first && (s%frontsPerSolveCheck != 0 || t.Err() == nil); s-- {
+			buffer = f.backward(s, x, buffer)
 		}
 	})
 }
 
-// forward solves for a front's rows of x, and takes their share from the later ones. It returns its buffer.
-func (f *Factor) forward(s int32, x csr.Strip, root *front, beyond csr.Strip, turned []float64) []float64 {
+// forward solves for the pivots' rows of front s, and subtracts their share from the rest:
+//
+//	x₁ ← L₁₁⁻¹x₁,  x₂ ← x₂ - L₂₁x₁
+//
+// The share of a row that comes after the root's pivots goes to beyond, which has a row for each of the root's rest.
+// forward returns the buffer, which it may have grown.
+func (f *Factor) forward(s int32, x csr.Strip, root *front, beyond csr.Strip, buffer []float64) []float64 {
 	front := &f.fronts[s]
 	pivots, _, lower := f.panel(s)
-	own := x[front.first:][:front.pivots]
-	for i := range own {
-		simd.Substitute(own[i][:], pivots.Row(i)[:i], own.Flat(), csr.Width, 1/pivots.At(i, i))
+	x1 := x[front.first:][:front.pivots]
+	for i := range x1 {
+		simd.Substitute(x1[i][:], pivots.Row(i)[:i], x1.Flat(), csr.Width, 1/pivots.At(i, i))
 	}
 	rows, _ := f.restOf(front)
-	outside, _ := f.restOf(root)
-	for lo := 0; lo < len(rows); lo += 32 {
-		chunk := rows[lo:min(lo+32, len(rows))]
-		turned = slices.Grow(turned[:0], len(chunk)*len(own))
-		l := dense.View(len(chunk), len(own), turned)
-		l.CopyT(lower.ColSlice(lo, lo+len(chunk)))
+	beyondRows, _ := f.restOf(root)
+	for lo := 0; lo < len(rows); lo += transposedRows {
+		chunk := rows[lo:min(lo+transposedRows, len(rows))]
+		buffer = slices.Grow(buffer[:0], len(chunk)*len(x1))
+		l21 := dense.View(len(chunk), len(x1), buffer)
+		l21.CopyT(lower.ColSlice(lo, lo+len(chunk)))
 		for k, i := range chunk {
 			to := &x[i]
 			if i >= root.first+root.pivots {
-				place, _ := slices.BinarySearch(outside, i)
+				place, _ := slices.BinarySearch(beyondRows, i)
 				to = &beyond[place]
 			}
-			simd.Substitute(to[:], l.Row(k), own.Flat(), csr.Width, 1)
+			simd.Substitute(to[:], l21.Row(k), x1.Flat(), csr.Width, 1)
 		}
 	}
-	return turned
+	return buffer
 }
 
-// backward solves for a front's rows, given the later ones. It gathers them in some room, which it returns.
-func (f *Factor) backward(s int32, x, room csr.Strip) csr.Strip {
+// backward solves for the pivots' rows of front s, given the rest:
+//
+//	x₁ ← U₁₁⁻¹(x₁ - U₁₂x₂)
+//
+// It gathers the front's rows of x in the buffer, which it may grow, and returns the buffer.
+func (f *Factor) backward(s int32, x, buffer csr.Strip) csr.Strip {
 	front := &f.fronts[s]
 	rows, _ := f.restOf(front)
-	own := x[front.first:][:front.pivots]
+	x1 := x[front.first:][:front.pivots]
 	size := front.size()
-	room = append(room, own...)
+	buffer = append(buffer[:0], x1...)
 	for _, i := range rows {
-		room = append(room, x[i])
+		buffer = append(buffer, x[i])
 	}
-	for i := len(own) - 1; i >= 0; i-- {
-		u := f.panels[s][i*size:][i:size]
-		simd.Substitute(room[i][:], u[1:], room.Flat()[(i+1)*csr.Width:], csr.Width, 1/u[0])
+	for i := len(x1) - 1; i >= 0; i-- {
+		u := f.panels[s][i*size:][i:size] // row i of U, from its diagonal on
+		simd.Substitute(buffer[i][:], u[1:], buffer.Flat()[(i+1)*csr.Width:], csr.Width, 1/u[0])
 	}
-	copy(own, room)
-	return room
-}
-
-// InverseDiagonal returns the diagonal of the inverse Z, from a Cholesky factor that was
-// kept. Going down the tree, each front gets Z₂₂ from its parent, and then
-//
-//	Y = U₁₁⁻¹U₁₂,  Z₁₂ = -Y Z₂₂,  Z₁₁ = (L₁₁U₁₁)⁻¹ - Z₁₂Yᵀ
-func (f *Factor) InverseDiagonal() []float64 {
-	diagonal := make([]float64, len(f.order))
-	waiting := map[int32]dense.Mat{}
-	for s := int32(len(f.fronts)) - 1; s >= 0 && f.team.Err() == nil; s-- {
-		front := &f.fronts[s]
-		k := int(front.pivots)
-		size := front.size()
-		z, found := waiting[s]
-		delete(waiting, s)
-		if !found {
-			z = dense.New(size, size)
-		}
-		pivots, upper, _ := f.panel(s)
-		y := upper.Clone()
-		right := z.Slice(0, k, k, size)
-		pivots.BackwardMat(f.team, y)
-		dense.AddMul(f.team, right, -1, y, z.Square(k, size))
-		z.Slice(k, size, 0, k).CopyT(right)
-		pivots.Inverse(f.team, z.Square(0, k))
-		dense.AddMulT(f.team, z.Square(0, k), -1, right, y)
-		for i := range k {
-			diagonal[f.order[int(front.first)+i]] = z.At(i, i)
-		}
-		for c := front.child; c != none; c = f.fronts[c].sibling {
-			child := &f.fronts[c]
-			_, within := f.restOf(child)
-			waiting[c] = dense.New(child.size(), child.size())
-			for i, r := range within {
-				from := z.Row(int(r))
-				to := waiting[c].Row(int(child.pivots) + i)[child.pivots:]
-				for j, column := range within {
-					to[j] = from[column]
-				}
-			}
-		}
-	}
-	return diagonal
+	copy(x1, buffer)
+	return buffer
 }

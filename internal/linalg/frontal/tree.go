@@ -6,23 +6,24 @@ import (
 	"github.com/gomoran/moran/internal/linalg/csr"
 )
 
+// none is the index of a node or a front that does not exist.
 const none = -1
 
-// forest gives each node's parent, which comes after it, or none.
+// forest gives each node's parent, which comes after it, or none for a root.
 type forest []int32
 
-// eliminationTree has column j's parent at the first entry of L below its diagonal.
-// The pattern is symmetric, and is taken in the given order.
+// eliminationTree returns the forest in which the parent of column j is the row of its first entry in L below the
+// diagonal. The pattern of a is symmetric, and is taken in the given order, of which place is the inverse.
 func eliminationTree(a *csr.Matrix, order, place []int32) forest {
 	parent := slices.Repeat(forest{none}, len(order))
-	root := slices.Repeat([]int32{none}, len(order))
+	ancestor := slices.Repeat([]int32{none}, len(order))
 	for k := range int32(len(order)) {
 		neighbors, _ := a.Row(int(order[k]))
 		for _, j := range neighbors {
 			// Climb to the root so far, and point all on the way at k.
 			for i := place[j]; i != none && i < k; {
-				above := root[i]
-				root[i] = k
+				above := ancestor[i]
+				ancestor[i] = k
 				if above == none {
 					parent[i] = k
 				}
@@ -33,32 +34,35 @@ func eliminationTree(a *csr.Matrix, order, place []int32) forest {
 	return parent
 }
 
-// postorder numbers the nodes so that each subtree is a run that ends at its root.
-// It also returns where each run starts.
+// postorder numbers the nodes so that each subtree is a run of numbers that ends at its root.
+// It also returns the first number of each node's run.
 func (f forest) postorder() (number, first []int32) {
-	number = slices.Repeat([]int32{1}, len(f))
-	first = make([]int32, len(f))
+	size := slices.Repeat([]int32{1}, len(f)) // of each node's subtree
 	for i, p := range f {
 		if p != none {
-			number[p] += number[i] // for now, the size of the subtree
+			size[p] += size[i]
 		}
 	}
-	end := int32(len(f))
+	// Parents come first here, and each subtree takes the highest numbers that are free in its parent's run.
+	// first[p] is the lowest number that is taken in p's run, and firstTaken is the same for the whole forest.
+	number = make([]int32, len(f))
+	first = make([]int32, len(f))
+	firstTaken := int32(len(f))
 	for i, p := range slices.Backward(f) {
-		free := &end
-		if p != none {
-			free = &first[p]
+		if p == none {
+			number[i] = firstTaken - 1
+			firstTaken -= size[i]
+		} else {
+			number[i] = first[p] - 1
+			first[p] -= size[i]
 		}
-		size := number[i]
-		number[i] = *free - 1
-		first[i] = *free - 1
-		*free -= size
+		first[i] = number[i]
 	}
 	return number, first
 }
 
-// columnCounts returns the entries in each column of L, by the method of Gilbert, Ng
-// and Peyton (1994). Row i of L is a subtree whose root is i. Adding 1 at each of its
+// columnCounts returns the number of entries in each column of L, by the method of Gilbert,
+// Ng and Peyton (1994). Row i of L is a subtree whose root is i. Adding 1 at each of its
 // leaves, and taking 1 from where two leaves' paths meet and from above its root,
 // makes every sum over a subtree count that row once, or not at all.
 func (f forest) columnCounts(a *csr.Matrix, order, place []int32) []int32 {
@@ -67,16 +71,18 @@ func (f forest) columnCounts(a *csr.Matrix, order, place []int32) []int32 {
 	lastLeaf := slices.Repeat([]int32{none}, len(f))
 	set := slices.Repeat([]int32{none}, len(f))
 	for _, j := range invert(number) {
-		if first[j] == number[j] {
+		if first[j] == number[j] { // j is a leaf of the forest.
 			counts[j]++
 		}
 		neighbors, _ := a.Row(int(order[j]))
 		for _, row := range neighbors {
 			i := place[row]
+			// j is a leaf of row i's subtree, unless the leaf before it is its descendant.
 			if last := lastLeaf[i]; i > j && (last == none || number[last] < first[j]) {
-				lastLeaf[i], counts[j] = j, counts[j]+1
+				lastLeaf[i] = j
+				counts[j]++
 				if last != none {
-					counts[find(set, last)]--
+					counts[findSet(set, last)]-- // The paths from the two leaves meet here.
 				}
 			}
 		}
@@ -93,18 +99,21 @@ func (f forest) columnCounts(a *csr.Matrix, order, place []int32) []int32 {
 	return counts
 }
 
-// find returns the top of i's set, and shortens the way there.
-func find(set []int32, i int32) int32 {
+// findSet returns the top of i's set in a union-find forest, and points every node on the way straight at it.
+func findSet(set []int32, i int32) int32 {
 	top := i
 	for set[top] != none {
 		top = set[top]
 	}
 	for i != top {
-		i, set[i] = set[i], top
+		above := set[i]
+		set[i] = top
+		i = above
 	}
 	return top
 }
 
+// invert returns the inverse of a permutation: the place of each index in the order.
 func invert(order []int32) []int32 {
 	place := make([]int32, len(order))
 	for k, i := range order {
@@ -113,32 +122,57 @@ func invert(order []int32) []int32 {
 	return place
 }
 
-// supernodes joins columns to their parents, and returns the last column of each one's
-// supernode. First come the joins that add no zeros to L. Then come those that add few,
-// or that spare a front too small to repay its handling.
+// worthRelaxing reports whether to form a supernode of so many pivots, although that share of its entries would be
+// zeros. Zeros cost arithmetic and memory, but each front has a fixed cost, and dense kernels are slow on
+// few columns. So the smaller the supernode, the more zeros it may have.
+func worthRelaxing(pivots, zeroShare float64) bool {
+	const (
+		tinyPivots, tinyZeroShare     = 8, 0.8
+		smallPivots, smallZeroShare   = 24, 0.5
+		mediumPivots, mediumZeroShare = 64, 0.15
+		largeZeroShare                = 0.03
+	)
+	switch {
+	case pivots <= tinyPivots:
+		return zeroShare < tinyZeroShare
+	case pivots <= smallPivots:
+		return zeroShare < smallZeroShare
+	case pivots <= mediumPivots:
+		return zeroShare < mediumZeroShare
+	default:
+		return zeroShare < largeZeroShare
+	}
+}
+
+// supernodes joins columns to their parents, and returns for each column the last column of its
+// supernode. A first pass makes the joins that add no zeros to L. A second, relaxed pass makes those
+// that add few, or that spare a front too small to repay its handling.
 func (f forest) supernodes(counts []int32) (last []int32) {
 	joined := slices.Repeat([]int32{none}, len(f))
+	// These describe each supernode, at its last column.
 	pivots := slices.Repeat([]int32{1}, len(f))
 	zeros := make([]float64, len(f))
 	for _, relaxed := range []bool{false, true} {
-		for j, p := range f {
-			if p == none || joined[j] != none {
+		for j, parent := range f {
+			if parent == none || joined[j] != none {
 				continue
 			}
-			p = find(joined, p)
-			extra := float64(pivots[j]) * float64(pivots[p]+counts[p]-counts[j])
+			p := findSet(joined, parent)
+			// Each column of j's supernode would grow to the length of those of p's.
+			newZeros := float64(pivots[j]) * float64(pivots[p]+counts[p]-counts[j])
 			k := float64(pivots[j] + pivots[p])
-			share := (zeros[j] + zeros[p] + extra) / (k * (float64(counts[p]) + (k-1)/2))
-			if extra == 0 || relaxed && (k <= 8 && share < 0.8 || k <= 24 && share < 0.5 || k <= 64 && share < 0.15 || share < 0.03) {
+			entries := k * (float64(counts[p]) + (k-1)/2)
+			zeroShare := (zeros[j] + zeros[p] + newZeros) / entries
+			if newZeros == 0 || (relaxed && worthRelaxing(k, zeroShare)) {
 				joined[j] = p
 				pivots[p] += pivots[j]
-				zeros[p] = zeros[p] + zeros[j] + extra
+				zeros[p] = zeros[p] + zeros[j] + newZeros
 			}
 		}
 	}
 	last = make([]int32, len(f))
 	for j := range last {
-		last[j] = find(joined, int32(j))
+		last[j] = findSet(joined, int32(j))
 	}
 	return last
 }

@@ -13,113 +13,146 @@ import (
 )
 
 const (
-	none    = -1
-	buckets = 2048 // only the variables of one clique are hashed at a time
+	// none is the index of a node that does not exist.
+	none = -1
+	// buckets is the size of the hash table. It can be small, since only the variables of one clique are in it at a time.
+	buckets = 2048
+	// pivotsPerCheck is the number of pivots between checks for cancellation.
+	pivotsPerCheck = 256
+
+	// A row is dense if it has more than denseFactor √n neighbours, and more than minDense. Such a row would be
+	// in nearly every clique, and slow every step, so it is left out and ordered last.
+	denseFactor = 10
+	minDense    = 16
+)
+
+// These are the marks that a node can have below the first stamp.
+const (
+	absorbed   = 0 // The node is an element that a later element covers.
+	unmarked   = 1
+	firstStamp = 2
 )
 
 // node starts as a variable: a row that is yet to be eliminated, and any that have
 // the same neighbours. Its list holds its elements, and then the variables that they
 // do not cover. Once eliminated it is an element: a clique, whose list is its variables.
+//
+// Nodes are visited at random, so their size sets the speed. That is why some fields serve twice.
 type node struct {
-	start            int
-	mark             int   // for an element, 0 once absorbed
-	length, elements int32 // of the list
-	weight           int32 // rows in a variable: negative in the new element, 0 once gone
-	degree           int32 // a bound on a variable's; an element's total weight
-	next, previous   int32 // among variables of one degree, or of one hash
+	start    int   // where the list starts in quotientGraph.lists
+	mark     int   // absorbed, unmarked, or a value from some step's stamp on
+	length   int32 // of the list
+	elements int32 // the number of elements at the start of a variable's list
+	// weight is the number of rows in a variable. It is negated while the variable is in the pivot's
+	// clique, and is 0 once the variable is merged or eliminated.
+	weight int32
+	// degree is an upper bound on a variable's degree, or the total weight of an element's variables.
+	degree int32
+	// next and previous link the variables of one degree. A variable in the pivot's clique is in no such
+	// list: next then links the variables of one hash bucket, and previous holds the bucket.
+	next, previous int32
 }
 
-// quotient is the graph of what is left to eliminate.
-type quotient struct {
-	nodes         []node
-	lists         []int32
-	heads, hashed []int32 // the first variable of each degree, and of each hash
-	follower      []int32 // a ring of the rows that one variable stands for
-	stamp, left   int
-	least         int32
-	order         []int32
+// bucket returns the hash bucket of a variable in the pivot's clique.
+func (v *node) bucket() int32 { return v.previous }
+
+// quotientGraph is the graph of what is left to eliminate, with each clique of fill held as one element.
+type quotientGraph struct {
+	nodes       []node
+	lists       []int32 // the nodes' lists, end to end
+	degreeHeads []int32 // the first variable of each degree
+	bucketHeads []int32 // the first variable in each hash bucket
+	follower    []int32 // the next row, in a ring of the rows that one variable stands for
+	stamp       int     // It is above every old mark, so that marks need never be cleared.
+	rowsLeft    int
+	minDegree   int32   // No variable has a lower degree.
+	order       []int32 // the rows that are eliminated so far
 }
 
-// Order returns the rows of a symmetric pattern, in their order of elimination.
+// Order returns the rows of a matrix with a symmetric pattern, in their order of elimination.
 func Order(t parallel.Team, a *csr.Matrix) []int32 {
-	q, crowded := newQuotient(a)
-	for steps := 0; q.left > 0 && (steps%256 != 0 || t.Err() == nil); steps++ {
-		for q.heads[q.least] == none {
-			q.least++
+	q, denseRows := newQuotientGraph(a)
+	for steps := 0; q.rowsLeft > 0 && (steps%pivotsPerCheck != 0 || t.Err() == nil); steps++ {
+		for q.degreeHeads[q.minDegree] == none {
+			q.minDegree++
 		}
-		pivot := q.heads[q.least]
-		clique := q.gather(pivot)
-		q.measure(clique)
-		q.prune(pivot, clique)
-		q.merge(clique)
-		q.settle(pivot, clique)
+		pivot := q.degreeHeads[q.minDegree]
+		clique := q.formElement(pivot)
+		q.measureElements(clique)
+		q.pruneLists(pivot, clique)
+		q.mergeIdentical(clique)
+		q.updateDegrees(pivot, clique)
 	}
-	return append(q.order, crowded...)
+	return append(q.order, denseRows...)
 }
 
-// newQuotient leaves out rows with so many neighbours that they would slow every step.
-// They go last.
-func newQuotient(a *csr.Matrix) (q *quotient, crowded []int32) {
+// newQuotientGraph returns the graph of a before any elimination, and the dense rows that it leaves out.
+func newQuotientGraph(a *csr.Matrix) (q *quotientGraph, denseRows []int32) {
 	n := a.Len()
-	q = &quotient{
-		nodes:    hugepages.Make[node](n),
-		lists:    hugepages.Make[int32](2*len(a.Index) + 4*n)[:0],
-		order:    make([]int32, 0, n),
-		heads:    slices.Repeat([]int32{none}, n+1),
-		hashed:   slices.Repeat([]int32{none}, buckets),
-		follower: make([]int32, n),
-		stamp:    2,
+	capacity := 2*len(a.Index) + 4*n // The lists of new elements are appended, and this leaves them space.
+	q = &quotientGraph{
+		nodes:       hugepages.Make[node](n),
+		lists:       hugepages.Make[int32](capacity)[:0],
+		order:       make([]int32, 0, n),
+		degreeHeads: slices.Repeat([]int32{none}, n+1),
+		bucketHeads: slices.Repeat([]int32{none}, buckets),
+		follower:    make([]int32, n),
+		stamp:       firstStamp,
 	}
-	most := max(16, int(10*math.Sqrt(float64(n))))
+	maxNeighbors := max(minDense, int(denseFactor*math.Sqrt(float64(n))))
 	for i := range int32(n) {
 		neighbors, _ := a.Row(int(i))
 		q.follower[i] = i
-		if len(neighbors) > most {
-			crowded = append(crowded, i)
+		if len(neighbors) > maxNeighbors {
+			denseRows = append(denseRows, i)
 			continue
 		}
 		start := len(q.lists)
 		for _, j := range neighbors {
-			if j != i && a.Start[j+1]-a.Start[j] <= most {
+			if j != i && a.Start[j+1]-a.Start[j] <= maxNeighbors {
 				q.lists = append(q.lists, j)
 			}
 		}
 		count := int32(len(q.lists) - start)
-		q.nodes[i] = node{start: start, mark: 1, length: count, weight: 1, degree: count}
-		q.enlist(i)
-		q.left++
+		q.nodes[i] = node{start: start, mark: unmarked, length: count, weight: 1, degree: count}
+		q.linkByDegree(i)
+		q.rowsLeft++
 	}
-	return q, crowded
+	return q, denseRows
 }
 
-func (q *quotient) list(v *node) []int32 { return q.lists[v.start:][:v.length] }
+// list returns the list of a node.
+func (q *quotientGraph) list(v *node) []int32 { return q.lists[v.start:][:v.length] }
 
-func (q *quotient) enlist(i int32) {
+// linkByDegree puts variable i first among the variables of its degree.
+func (q *quotientGraph) linkByDegree(i int32) {
 	v := &q.nodes[i]
-	v.next, v.previous = q.heads[v.degree], none
+	v.next = q.degreeHeads[v.degree]
+	v.previous = none
 	if v.next != none {
 		q.nodes[v.next].previous = i
 	}
-	q.heads[v.degree] = i
-	q.least = min(q.least, v.degree)
+	q.degreeHeads[v.degree] = i
+	q.minDegree = min(q.minDegree, v.degree)
 }
 
-func (q *quotient) delist(v *node) {
+// unlinkByDegree takes a variable out from among the variables of its degree.
+func (q *quotientGraph) unlinkByDegree(v *node) {
 	if v.next != none {
 		q.nodes[v.next].previous = v.previous
 	}
 	if v.previous != none {
 		q.nodes[v.previous].next = v.next
 	} else {
-		q.heads[v.degree] = v.next
+		q.degreeHeads[v.degree] = v.next
 	}
 }
 
-// emit eliminates the rows of a variable.
-func (q *quotient) emit(i int32) {
+// eliminate appends the rows of variable i to the order.
+func (q *quotientGraph) eliminate(i int32) {
 	for row := i; ; {
 		q.order = append(q.order, row)
-		q.left--
+		q.rowsLeft--
 		row = q.follower[row]
 		if row == i {
 			break
@@ -128,17 +161,18 @@ func (q *quotient) emit(i int32) {
 	q.nodes[i].weight = 0
 }
 
-// gather makes the pivot an element, which absorbs the elements that held it.
-func (q *quotient) gather(pivot int32) (clique []int32) {
+// formElement turns the pivot into an element, which absorbs the elements that held it. It returns the new
+// element's variables, and negates their weights.
+func (q *quotientGraph) formElement(pivot int32) (clique []int32) {
 	p := &q.nodes[pivot]
 	start := len(q.lists)
-	q.delist(p)
-	q.emit(pivot)
+	q.unlinkByDegree(p)
+	q.eliminate(pivot)
 	p.degree = 0
 	take := func(variables []int32) {
 		for _, i := range variables {
 			if v := &q.nodes[i]; v.weight > 0 {
-				q.delist(v)
+				q.unlinkByDegree(v)
 				p.degree += v.weight
 				v.weight = -v.weight
 				q.lists = append(q.lists, i)
@@ -147,35 +181,35 @@ func (q *quotient) gather(pivot int32) (clique []int32) {
 	}
 	own := q.list(p)
 	for _, e := range own[:p.elements] {
-		if element := &q.nodes[e]; element.mark != 0 {
+		if element := &q.nodes[e]; element.mark != absorbed {
 			take(q.list(element))
-			element.mark = 0
+			element.mark = absorbed
 		}
 	}
 	take(own[p.elements:])
 	p.start = start
 	p.length = int32(len(q.lists) - start)
-	p.mark = 1
+	p.mark = unmarked
 	return q.list(p)
 }
 
-// measure sets each nearby element's mark to the stamp, plus its weight outside the clique.
-func (q *quotient) measure(clique []int32) {
+// measureElements marks each element that meets the clique with the stamp, plus its weight outside the clique.
+func (q *quotientGraph) measureElements(clique []int32) {
 	for _, i := range clique {
-		v := &q.nodes[i]
+		v := &q.nodes[i] // Its weight is negated, so adding it takes the variable off.
 		for _, e := range q.list(v)[:v.elements] {
 			if element := &q.nodes[e]; element.mark >= q.stamp {
 				element.mark += int(v.weight)
-			} else if element.mark != 0 {
+			} else if element.mark != absorbed {
 				element.mark = q.stamp + int(element.degree+v.weight)
 			}
 		}
 	}
 }
 
-// prune drops from each variable's list what the clique covers, and bounds its degree
-// outside the clique. One with nothing outside is eliminated with the pivot.
-func (q *quotient) prune(pivot int32, clique []int32) {
+// pruneLists drops what the clique covers from the list of each of its variables, bounds the variable's degree
+// outside the clique, and puts it in a hash bucket. A variable with nothing outside is eliminated with the pivot.
+func (q *quotientGraph) pruneLists(pivot int32, clique []int32) {
 	for _, i := range clique {
 		v := &q.nodes[i]
 		list := q.list(v)
@@ -185,10 +219,10 @@ func (q *quotient) prune(pivot int32, clique []int32) {
 		for _, e := range list[:v.elements] {
 			if element := &q.nodes[e]; element.mark > q.stamp {
 				kept = append(kept, e)
-				outside = outside + element.mark - q.stamp
+				outside += element.mark - q.stamp
 				hash += uint32(e)
 			} else {
-				element.mark = 0
+				element.mark = absorbed
 			}
 		}
 		elements := len(kept)
@@ -200,30 +234,31 @@ func (q *quotient) prune(pivot int32, clique []int32) {
 			}
 		}
 		if outside == 0 {
-			q.nodes[pivot].degree += v.weight
-			q.emit(i)
+			q.nodes[pivot].degree += v.weight // The weight is negated.
+			q.eliminate(i)
 			continue
 		}
-		// The pivot, or an element that it absorbed, has just left room for it.
+		// The new element joins the list. The pivot, or an element that it absorbed, has just left a place for it.
 		kept = append(kept, pivot)
 		kept[elements], kept[len(kept)-1] = pivot, kept[elements]
 		v.length = int32(len(kept))
 		v.elements = int32(elements + 1)
 		v.degree = int32(min(int(v.degree), outside))
-		v.previous = int32(hash % buckets)
-		v.next = q.hashed[v.previous]
-		q.hashed[v.previous] = i
+		bucket := int32(hash % buckets)
+		v.previous = bucket
+		v.next = q.bucketHeads[bucket]
+		q.bucketHeads[bucket] = i
 	}
-	q.stamp += len(q.nodes) + 1
+	q.stamp += len(q.nodes) + 1 // No element weighs more than all the rows.
 }
 
-// merge joins the variables of the clique that have the same list.
-func (q *quotient) merge(clique []int32) {
+// mergeIdentical merges the variables of the clique that have the same list, and empties the hash buckets.
+func (q *quotientGraph) mergeIdentical(clique []int32) {
 	for _, first := range clique {
 		if q.nodes[first].weight == 0 {
 			continue
 		}
-		bucket := &q.hashed[q.nodes[first].previous]
+		bucket := &q.bucketHeads[q.nodes[first].bucket()]
 		for i := *bucket; i != none && q.nodes[i].next != none; i = q.nodes[i].next {
 			v := &q.nodes[i]
 			if v.weight == 0 {
@@ -233,10 +268,11 @@ func (q *quotient) merge(clique []int32) {
 				q.nodes[k].mark = q.stamp
 			}
 			for j := v.next; j != none; j = q.nodes[j].next {
-				if other := &q.nodes[j]; other.weight != 0 && other.length == v.length && q.allMarked(q.list(other)) {
+				other := &q.nodes[j]
+				if other.weight != 0 && other.length == v.length && q.allMarked(q.list(other)) {
 					v.weight += other.weight
 					other.weight = 0
-					q.follower[i], q.follower[j] = q.follower[j], q.follower[i]
+					q.follower[i], q.follower[j] = q.follower[j], q.follower[i] // This joins the two rings.
 				}
 			}
 			q.stamp++
@@ -245,7 +281,8 @@ func (q *quotient) merge(clique []int32) {
 	}
 }
 
-func (q *quotient) allMarked(list []int32) bool {
+// allMarked reports whether every node of a list has the current stamp.
+func (q *quotientGraph) allMarked(list []int32) bool {
 	for _, k := range list {
 		if q.nodes[k].mark != q.stamp {
 			return false
@@ -254,15 +291,16 @@ func (q *quotient) allMarked(list []int32) bool {
 	return true
 }
 
-// settle adds the clique to its variables' degrees, and lets them be pivots again.
-func (q *quotient) settle(pivot int32, clique []int32) {
+// updateDegrees restores the weights of the clique's variables, adds the clique to their degrees, and lets them
+// be pivots again. It drops the merged and the eliminated variables from the new element's list.
+func (q *quotientGraph) updateDegrees(pivot int32, clique []int32) {
 	p := &q.nodes[pivot]
 	kept := clique[:0]
 	for _, i := range clique {
 		if v := &q.nodes[i]; v.weight != 0 {
 			v.weight = -v.weight
-			v.degree = int32(min(int(v.degree)+int(p.degree), q.left)) - v.weight
-			q.enlist(i)
+			v.degree = int32(min(int(v.degree)+int(p.degree), q.rowsLeft)) - v.weight
+			q.linkByDegree(i)
 			kept = append(kept, i)
 		}
 	}
