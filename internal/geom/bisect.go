@@ -9,11 +9,20 @@ import (
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
+const (
+	// A cut is the best of twoMeansRuns runs of 2-means, each of at most twoMeansSteps steps. More of either find a
+	// better cut, at the cost of more passes over the points; Lloyd's iteration refines the cells later anyway.
+	twoMeansRuns  = 3
+	twoMeansSteps = 6
+	// pointsPerCutWorker is the number of points that repays a worker for cutting one side of a cell.
+	pointsPerCutWorker = 64
+)
+
 // cell is a run of points, already arranged on the two sides of its best cut.
 type cell struct {
 	points []Point
-	cut    int
-	gain   float64 // of cutting; 0 if the points are all the same
+	cut    int     // the number of points on the first side
+	gain   float64 // what the cut would gain, or 0 if the points are all the same
 }
 
 // bisect reorders points into at most k cells, which it returns in order. It
@@ -35,16 +44,18 @@ func bisect(t parallel.Team, points []Point, k int, rng *rand.Rand) []cell {
 			break
 		}
 		sides := [2][]Point{c.points[:c.cut], c.points[c.cut:]}
-		from := [2]starts{drawStarts(len(sides[0]), rng), drawStarts(len(sides[1]), rng)}
+		runs := [2]starts{drawStarts(len(sides[0]), rng), drawStarts(len(sides[1]), rng)}
 		cells = slices.Insert(cells, best, cell{})
-		t.Limit(len(c.points)/64).Each(2, func(_, i int) { cells[best+i] = newCell(sides[i], from[i]) })
+		t.Limit(len(c.points)/pointsPerCutWorker).Each(2, func(_, i int) { cells[best+i] = newCell(sides[i], runs[i]) })
 	}
 	return cells
 }
 
-// starts picks two points for each run of 2-means.
-type starts [3][2]int
+// starts holds the indices of the two points from which each run of 2-means starts.
+type starts [twoMeansRuns][2]int
 
+// drawStarts draws the starts for a cell of n points. They are drawn before the work is shared
+// out, so that the order of the workers cannot change them.
 func drawStarts(n int, rng *rand.Rand) (s starts) {
 	for run := range s {
 		s[run] = [2]int{rng.IntN(n), rng.IntN(n)}
@@ -52,38 +63,39 @@ func drawStarts(n int, rng *rand.Rand) (s starts) {
 	return s
 }
 
-// newCell takes the best of a few short runs of 2-means.
-func newCell(points []Point, from starts) cell {
+// newCell arranges the points on the two sides of the best cut that a few short runs of 2-means find.
+func newCell(points []Point, runs starts) cell {
 	c := cell{points: points}
 	var best [2]Point
 	total := sum(points)
 	n := float64(len(points))
-	spread := 0.0 // the mean squared distance moved
-	for _, start := range from {
-		ends := [2]Point{points[start[0]], points[start[1]]}
-		if ends[0] == ends[1] {
-			other := slices.IndexFunc(points, func(p Point) bool { return p != ends[0] })
+	spread := 0.0 // the mean squared distance by which the best cut moves a point's centre
+	for _, start := range runs {
+		centres := [2]Point{points[start[0]], points[start[1]]}
+		if centres[0] == centres[1] {
+			other := slices.IndexFunc(points, func(p Point) bool { return p != centres[0] })
 			if other < 0 {
 				return c
 			}
-			ends[1] = points[other]
+			centres[1] = points[other]
 		}
-		for range 6 {
-			cut := partition(points, ends)
+		for range twoMeansSteps {
+			cut := partition(points, centres)
 			if cut == 0 || cut == len(points) {
 				break
 			}
 			first := sum(points[:cut])
 			means := [2]Point{mean(first, cut), mean(total.Plus(-1, first), len(points)-cut)}
 			share := float64(cut) / n
-			if s := share * (1 - share) * means[0].SquaredDistance(&means[1]); s > spread {
-				spread = s
-				best = ends
+			between := share * (1 - share) * means[0].SquaredDistance(&means[1])
+			if between > spread {
+				spread = between
+				best = centres
 			}
-			if ends == means {
+			if centres == means {
 				break
 			}
-			ends = means
+			centres = means
 		}
 	}
 	c.cut = partition(points, best)
@@ -91,25 +103,31 @@ func newCell(points []Point, from starts) cell {
 	return c
 }
 
-// partition moves the points that are nearer the first end to the front, and
-// returns their number. It marks 64 at a time, which is faster than a branch.
-func partition(points []Point, ends [2]Point) (cut int) {
-	for some := range slices.Chunk(points, 64) {
-		var nearer uint64
-		for i := len(some) - 1; i >= 0; i-- {
-			nearer = 2*nearer + uint64(oneIf(some[i].SquaredDistance(&ends[0]) < some[i].SquaredDistance(&ends[1])))
+// partition moves the points that are nearer the first centre to the front, and returns their number.
+// It marks them in the bits of a word, which is faster than a branch for each point.
+func partition(points []Point, centres [2]Point) (cut int) {
+	const wordBits = 64
+	for chunk := range slices.Chunk(points, wordBits) {
+		var nearer uint64 // Bit i is set if point i is nearer the first centre.
+		for i := len(chunk) - 1; i >= 0; i-- {
+			toFirst := chunk[i].SquaredDistance(&centres[0])
+			toSecond := chunk[i].SquaredDistance(&centres[1])
+			nearer = 2*nearer + uint64(oneIf(toFirst < toSecond))
 		}
-		for ; nearer != 0; nearer &= nearer - 1 {
-			p := &some[bits.TrailingZeros64(nearer)]
+		for ; nearer != 0; nearer &= nearer - 1 { // Each step clears the lowest bit that is set.
+			p := &chunk[bits.TrailingZeros64(nearer)]
 			q := &points[cut]
-			p[0], p[1], p[2], q[0], q[1], q[2] = q[0], q[1], q[2], p[0], p[1], p[2]
+			// Coordinates are swapped in registers, where whole points would be copied through memory.
+			p[0], q[0] = q[0], p[0]
+			p[1], q[1] = q[1], p[1]
+			p[2], q[2] = q[2], p[2]
 			cut++
 		}
 	}
 	return cut
 }
 
-// sum is exact on the lattice.
+// sum returns the sum of the points. On the lattice of [snap] it is exact, so their order does not matter.
 func sum(points []Point) Point {
 	var x, y, z float64
 	for i := range points {
@@ -120,6 +138,7 @@ func sum(points []Point) Point {
 	return Point{x, y, z}
 }
 
+// mean returns the mean of count points, given their sum.
 func mean(sum Point, count int) Point {
 	n := float64(count)
 	return Point{sum[0] / n, sum[1] / n, sum[2] / n}

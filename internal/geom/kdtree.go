@@ -7,45 +7,6 @@ import (
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
-// Box is a box with sides along the axes.
-type Box struct{ Min, Max Point }
-
-// Join returns the least box around both.
-func (b Box) Join(c Box) Box {
-	for a := range b.Min {
-		if c.Min[a] < b.Min[a] {
-			b.Min[a] = c.Min[a]
-		}
-		if c.Max[a] > b.Max[a] {
-			b.Max[a] = c.Max[a]
-		}
-	}
-	return b
-}
-
-// Grow returns the box with a margin all round.
-func (b Box) Grow(margin float64) Box {
-	return Box{b.Min.Plus(-margin, Point{1, 1, 1}), b.Max.Plus(margin, Point{1, 1, 1})}
-}
-
-// Meets reports whether the boxes share a point.
-func (b *Box) Meets(c *Box) bool {
-	return b.Min[0] <= c.Max[0] && c.Min[0] <= b.Max[0] && b.Min[1] <= c.Max[1] && c.Min[1] <= b.Max[1] &&
-		b.Min[2] <= c.Max[2] && c.Min[2] <= b.Max[2]
-}
-
-// SquaredDistance returns that from a point to the nearest part of the box.
-func (b *Box) SquaredDistance(p *Point) (sum float64) {
-	for a := range p {
-		if d := b.Min[a] - p[a]; d > 0 {
-			sum += d * d
-		} else if d := p[a] - b.Max[a]; d > 0 {
-			sum += d * d
-		}
-	}
-	return sum
-}
-
 // Item is a point of a [Tree], and its index among the points given.
 type Item struct {
 	Point
@@ -55,15 +16,21 @@ type Item struct {
 // Tree is a k-d tree. Node 1 holds all the items, and the children of node k, 2k
 // and 2k+1, hold their halves along the longest side of its box.
 type Tree struct {
-	Items []Item // neighbours are mostly near each other
-	boxes []Box
+	Items []Item // Points that are near each other are mostly near each other here too.
+	boxes []Box  // around each node's items
 }
 
-const leafSize = 12
+const (
+	// leafSize is the most items in a leaf. Larger leaves make a search test fewer boxes, and more points.
+	leafSize = 12
+	// minSharedSplit is the least number of items whose two halves repay a worker each.
+	minSharedSplit = 1 << 14
+)
 
-// NewTree arranges at least one point.
+// NewTree builds the k-d tree of the points, of which there must be at least one.
 func NewTree(t parallel.Team, p Points) *Tree {
-	tree := &Tree{make([]Item, p.Len()), make([]Box, 2<<bits.Len(uint(p.Len()/leafSize)))}
+	depth := bits.Len(uint(p.Len() / leafSize)) // So many halvings reach the leaves.
+	tree := &Tree{Items: make([]Item, p.Len()), boxes: make([]Box, 2<<depth)}
 	for i := range tree.Items {
 		tree.Items[i] = Item{p.At(i), int32(i)}
 	}
@@ -71,6 +38,7 @@ func NewTree(t parallel.Team, p Points) *Tree {
 	return tree
 }
 
+// split sets the box of a node, and builds the tree below it by reordering its items.
 func (tree *Tree) split(t parallel.Team, node int, items []Item) {
 	box := Box{items[0].Point, items[0].Point}
 	for i := range items {
@@ -86,29 +54,25 @@ func (tree *Tree) split(t parallel.Team, node int, items []Item) {
 	if len(items) <= leafSize {
 		return
 	}
-	axis := 0
 	half := len(items) / 2
-	for a := range box.Min {
-		if box.Max[a]-box.Min[a] > box.Max[axis]-box.Min[axis] {
-			axis = a
-		}
-	}
-	selectAt(items, half, axis)
-	if t.Size() == 1 || len(items) < 1<<14 {
+	selectAt(items, half, box.longestAxis())
+	if t.Size() == 1 || len(items) < minSharedSplit {
 		tree.split(t, 2*node, items[:half])
 		tree.split(t, 2*node+1, items[half:])
 		return
 	}
 	halves := [2][]Item{items[:half], items[half:]}
-	share := t.Limit(t.Size() / 2)
-	t.Each(2, func(_, k int) { tree.split(share, 2*node+k, halves[k]) })
+	halfTeam := t.Limit(t.Size() / 2)
+	t.Each(2, func(_, k int) { tree.split(halfTeam, 2*node+k, halves[k]) })
 }
 
-// selectAt is Hoare's selection: it leaves item k in its sorted place on an axis.
+// selectAt is Hoare's selection. It puts item k where sorting along the axis would, with no greater
+// item before it and no lesser one after it.
 func selectAt(items []Item, k, axis int) {
-	for lo, hi := 0, len(items)-1; lo < hi; {
-		scrambled := (uint64(lo)<<32 + uint64(hi)) * 0x9e3779b97f4a7c15 >> 33
-		pivot := items[lo+int(scrambled)%(hi-lo+1)].Point[axis]
+	lo := 0
+	hi := len(items) - 1
+	for lo < hi {
+		pivot := items[pivotBetween(lo, hi)].Point[axis]
 		i := lo
 		j := hi
 		for i <= j {
@@ -120,7 +84,8 @@ func selectAt(items []Item, k, axis int) {
 			}
 			if i <= j {
 				items[i], items[j] = items[j], items[i]
-				i, j = i+1, j-1
+				i++
+				j--
 			}
 		}
 		if j < k {
@@ -132,19 +97,20 @@ func selectAt(items []Item, k, axis int) {
 	}
 }
 
-// Bounds returns the box around everything.
-func (tree *Tree) Bounds() Box { return tree.boxes[1] }
-
-// Rounding returns the error that rounding the coordinates can put in a distance.
-func (b Box) Rounding() float64 {
-	largest := 0.0
-	for a := range b.Min {
-		largest = max(largest, -b.Min[a], b.Max[a])
-	}
-	return 0x1p-49 * largest
+// pivotBetween returns an index in [lo, hi], from a multiplicative hash of the two. It is the same on every
+// run, but follows no pattern that sorted or gridded points could share.
+func pivotBetween(lo, hi int) int {
+	const goldenRatio = 0x9e3779b97f4a7c15 // 2⁶⁴/φ
+	key := uint64(lo)<<32 + uint64(hi)
+	hash := key * goldenRatio >> 33 // The top 31 bits fit any int.
+	return lo + int(hash)%(hi-lo+1)
 }
 
-// Enclose makes the tree one of boxes, with one for each of its points.
+// Bounds returns the box around all the items of the tree.
+func (tree *Tree) Bounds() Box { return tree.boxes[1] }
+
+// Enclose gives each point of the tree a box, and grows every node to hold the boxes of its points.
+// Then [Tree.Search] finds all the points whose boxes meet its own.
 func (tree *Tree) Enclose(box func(index int32) Box) {
 	var fit func(node int, items []Item) Box
 	fit = func(node int, items []Item) Box {
@@ -161,40 +127,41 @@ func (tree *Tree) Enclose(box func(index int32) Box) {
 	fit(1, tree.Items)
 }
 
-// Search visits the items of every leaf that meets the box.
+// Search calls visit with the items of every leaf that meets the box. Some of those may lie outside the box.
 func (tree *Tree) Search(box Box, visit func(leaf []Item)) { tree.search(1, tree.Items, &box, visit) }
 
 func (tree *Tree) search(node int, items []Item, box *Box, visit func([]Item)) {
-	half := len(items) / 2
-	switch {
-	case !box.Meets(&tree.boxes[node]):
-	case len(items) <= leafSize:
-		visit(items)
-	default:
-		tree.search(2*node, items[:half], box, visit)
-		tree.search(2*node+1, items[half:], box, visit)
+	if !box.Meets(&tree.boxes[node]) {
+		return
 	}
+	if len(items) <= leafSize {
+		visit(items)
+		return
+	}
+	half := len(items) / 2
+	tree.search(2*node, items[:half], box, visit)
+	tree.search(2*node+1, items[half:], box, visit)
 }
 
 // Neighbor is a point that a search found.
 type Neighbor struct {
-	Squared float64 // distance
-	Index   int32
+	Squared float64 // the squared distance to the point
+	Index   int32   // among the points that the tree was given
 }
 
-// Nearest finds the k nearest points, and any within a slack of the last. It
-// serves one worker.
+// Nearest searches a tree for the K nearest points, and for any others that are at most Slack farther away than
+// the last of those. Each worker needs its own.
 type Nearest struct {
 	Tree  *Tree
 	K     int
 	Slack float64
 
 	from  Point
-	bound float64
+	bound float64 // No point at a greater squared distance is wanted.
 	found []Neighbor
 }
 
-// To returns those of a point, nearest first. The next call overwrites them.
+// To returns the nearest neighbours of p, nearest first. The next call overwrites them.
 func (s *Nearest) To(p Point) []Neighbor {
 	s.from = p
 	s.bound = math.Inf(1)
@@ -203,6 +170,7 @@ func (s *Nearest) To(p Point) []Neighbor {
 	return s.found
 }
 
+// descend searches below a node. The nearer child goes first, since what it finds may rule out the other.
 func (s *Nearest) descend(node int, items []Item) {
 	if len(items) <= leafSize {
 		for i := range items {
@@ -214,21 +182,24 @@ func (s *Nearest) descend(node int, items []Item) {
 	}
 	near := 2 * node
 	far := 2*node + 1
-	first := items[:len(items)/2]
-	second := items[len(items)/2:]
+	nearItems := items[:len(items)/2]
+	farItems := items[len(items)/2:]
 	toNear := s.Tree.boxes[near].SquaredDistance(&s.from)
 	toFar := s.Tree.boxes[far].SquaredDistance(&s.from)
 	if toFar < toNear {
-		near, far, first, second, toNear, toFar = far, near, second, first, toFar, toNear
+		near, far = far, near
+		nearItems, farItems = farItems, nearItems
+		toNear, toFar = toFar, toNear
 	}
 	if toNear <= s.bound {
-		s.descend(near, first)
+		s.descend(near, nearItems)
 	}
 	if toFar <= s.bound {
-		s.descend(far, second)
+		s.descend(far, farItems)
 	}
 }
 
+// insert puts a neighbour in its place among those found, tightens the bound, and drops any that lie beyond it.
 func (s *Nearest) insert(n Neighbor) {
 	found := append(s.found, n) //nolint:gocritic // stored back below
 	i := len(found) - 1

@@ -10,6 +10,25 @@ import (
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
+const (
+	// centresPerRemote is the number of centres for each one that goes to a remote point. Remote centres help
+	// predictions in sparse regions, and are taken from the dense ones.
+	centresPerRemote = 12
+	// Lloyd's iteration takes up to roughSteps before the remote centres are added, so that remoteness is measured
+	// from fair centres, and up to finalSteps after. Each step is a pass over the points, and gains less than the last.
+	roughSteps = 2
+	finalSteps = 60
+	// latticeSteps is the number of steps across the lattice. With 30 bits in a coordinate, a sum of
+	// up to 2²³ points is exact.
+	latticeSteps = 1 << 30
+	// samePlace is the squared distance, half a step of the lattice, below which a point is at its centre.
+	samePlace = 0.25
+	// These are the numbers of points and of centres in one task, and the number of points that repays a worker.
+	pointsPerTask   = 2048
+	centresPerTask  = 32
+	pointsPerWorker = 2 * pointsPerTask
+)
+
 // KMeans returns k cluster centres, or fewer if there are fewer distinct points.
 // Shifting or scaling the points moves the centres with them, even where
 // distances tie.
@@ -20,16 +39,16 @@ import (
 // predictions would otherwise have no knot nearby.
 func KMeans(t parallel.Team, p Points, k int, rng *rand.Rand) Points {
 	points, origin, step := snap(p)
-	c := &clusters{points: points, distance: make([]float64, len(points))}
-	for j, cell := range bisect(t, points, k-k/12, rng) {
+	c := &clusters{points: points, squared: make([]float64, len(points))}
+	for j, cell := range bisect(t, points, k-k/centresPerRemote, rng) {
 		c.owner = append(c.owner, slices.Repeat([]int{j}, len(cell.points))...)
 		c.centres = append(c.centres, Point{})
 		c.sums = append(c.sums, sum(cell.points))
 		c.counts = append(c.counts, float64(len(cell.points)))
 	}
-	c.refine(t, 2)
+	c.refine(t, roughSteps)
 	c.addFarthest(t, k-len(c.centres))
-	c.refine(t, 60)
+	c.refine(t, finalSteps)
 
 	centres := New(len(p), len(c.centres))
 	for j, centre := range c.centres {
@@ -38,13 +57,13 @@ func KMeans(t parallel.Team, p Points, k int, rng *rand.Rand) Points {
 	return centres
 }
 
-// snap moves points to a fine integer lattice that spans them, so that the
-// rounding of one unit or another cannot break ties.
+// snap moves the points to a fine integer lattice that spans them, so that rounding cannot break
+// ties differently in different units. A lattice point q stands for origin + step q.
 func snap(p Points) (points []Point, origin Point, step float64) {
 	for a, axis := range p {
 		lo, hi := simd.Bounds(axis)
 		origin[a] = lo
-		step = max(step, (hi-lo)/(1<<30), math.SmallestNonzeroFloat64)
+		step = max(step, (hi-lo)/latticeSteps, math.SmallestNonzeroFloat64)
 	}
 	points = make([]Point, p.Len())
 	for a, axis := range p {
@@ -55,62 +74,77 @@ func snap(p Points) (points []Point, origin Point, step float64) {
 	return points, origin, step
 }
 
+// clusters is the state of Lloyd's iteration, on the lattice.
 type clusters struct {
-	points, centres []Point
-	sums            []Point // of each centre's points; they are exact, so can follow each move
-	counts          []float64
-	rivals          [][]rival // of each centre, nearest first
-	owner           []int     // the centre of each point
-	distance        []float64 // to it, squared
+	points  []Point
+	owner   []int     // the centre of each point
+	squared []float64 // the squared distance from each point to its centre
+
+	centres []Point
+	sums    []Point   // The sum of each centre's points is exact, so it can follow every move without drifting.
+	counts  []float64 // the number of each centre's points
+	rivals  [][]rival // of each centre, nearest first
 }
 
+// rival is another centre, which is near enough to one centre that it might take some of its points.
 type rival struct {
-	centre   int
-	distance float64
+	centre  int
+	squared float64 // the squared distance between the two centres
 }
 
+// reassignment says that a point is to move to a centre.
+type reassignment struct{ point, centre int }
+
+// move gives point i to another centre.
 func (c *clusters) move(i, to int) {
 	from := c.owner[i]
 	p := c.points[i]
-	c.sums[from], c.sums[to], c.owner[i] = c.sums[from].Plus(-1, p), c.sums[to].Plus(1, p), to
+	c.owner[i] = to
+	c.sums[from] = c.sums[from].Plus(-1, p)
+	c.sums[to] = c.sums[to].Plus(1, p)
 	c.counts[from]--
 	c.counts[to]++
 }
 
-// measure sets the distances, and returns the longest for each centre.
+// measure sets each point's squared distance to its centre, and returns the longest of those for each centre.
 func (c *clusters) measure() []float64 {
 	longest := make([]float64, len(c.centres))
 	for i, j := range c.owner {
-		c.distance[i] = c.points[i].SquaredDistance(&c.centres[j])
-		if c.distance[i] > longest[j] {
-			longest[j] = c.distance[i]
+		c.squared[i] = c.points[i].SquaredDistance(&c.centres[j])
+		if c.squared[i] > longest[j] {
+			longest[j] = c.squared[i]
 		}
 	}
 	return longest
 }
 
-// addFarthest adds up to count centres, each at the point farthest from the rest.
+// addFarthest adds up to count centres, each at the point that is farthest from its own centre.
 func (c *clusters) addFarthest(t parallel.Team, count int) {
 	for ; count > 0 && t.Err() == nil; count-- {
 		c.recentre()
-		far := slices.Index(c.distance, slices.Max(c.measure()))
-		if c.distance[far] < 0.25 { // less than a step of the lattice
+		longest := c.measure()
+		far := slices.Index(c.squared, slices.Max(longest))
+		if c.squared[far] < samePlace {
 			return
 		}
 		c.centres = append(c.centres, c.points[far])
 		c.sums = append(c.sums, Point{})
 		c.counts = append(c.counts, 0)
 		for i := range c.points {
-			if c.points[i].SquaredDistance(&c.points[far]) < c.distance[i] {
+			if c.points[i].SquaredDistance(&c.points[far]) < c.squared[i] {
 				c.move(i, len(c.centres)-1)
 			}
 		}
 	}
 }
 
-// refine runs Lloyd's iteration.
-func (c *clusters) refine(t parallel.Team, iterations int) {
-	for c.recentre(); iterations > 0 && t.Err() == nil && c.reassign(t); iterations-- {
+// refine runs Lloyd's iteration until no point moves, or for the given number of steps.
+func (c *clusters) refine(t parallel.Team, steps int) {
+	c.recentre()
+	for step := 0; step < steps && t.Err() == nil; step++ {
+		if !c.reassign(t) {
+			return
+		}
 		c.recentre()
 	}
 }
@@ -119,40 +153,40 @@ func (c *clusters) refine(t parallel.Team, iterations int) {
 func (c *clusters) recentre() {
 	for j, count := range c.counts {
 		if count > 0 {
-			c.centres[j] = new(Point).Plus(1/count, c.sums[j])
+			c.centres[j] = scaled(1/count, c.sums[j])
 		}
 	}
 }
 
-// reassign gives each point its nearest centre, and reports whether any moved.
-// Only a centre within 2r of a point's own, which is r away, can be nearer.
+// reassign gives each point its nearest centre, and reports whether any point moved. If a point is r from its own
+// centre, only a centre within 2r of that one can be nearer: four times as far, in squared distance.
 func (c *clusters) reassign(t parallel.Team) (moved bool) {
-	const span = 2048
 	longest := c.measure()
-	moves := make([][][2]int, len(c.points)/span+1)
-	t = t.Limit(len(c.points) / (2 * span))
+	t = t.Limit(len(c.points) / pointsPerWorker)
 	c.rivals = append(c.rivals, make([][]rival, len(c.centres)-len(c.rivals))...)
-	t.Spans(len(c.centres), 32, func(_, lo, hi int) {
+	t.Spans(len(c.centres), centresPerTask, func(_, lo, hi int) {
 		for j := lo; j < hi; j++ {
 			c.findRivals(j, 4*longest[j])
 		}
 	})
-	t.Spans(len(c.points), span, func(_, lo, hi int) {
-		var found [][2]int
+	moves := make([][]reassignment, len(c.points)/pointsPerTask+1) // of each task
+	t.Spans(len(c.points), pointsPerTask, func(_, lo, hi int) {
+		var found []reassignment
 		for i := lo; i < hi; i++ {
 			if to := c.nearest(i); to != c.owner[i] {
-				found = append(found, [2]int{i, to})
+				found = append(found, reassignment{point: i, centre: to})
 			}
 		}
-		moves[lo/span] = found
+		moves[lo/pointsPerTask] = found
 	})
 	for _, m := range slices.Concat(moves...) {
-		c.move(m[0], m[1])
+		c.move(m.point, m.centre)
 		moved = true
 	}
 	return moved
 }
 
+// findRivals lists the other centres whose squared distance from centre j is under the reach.
 func (c *clusters) findRivals(j int, reach float64) {
 	rivals := c.rivals[j][:0]
 	for other := range c.centres {
@@ -160,17 +194,18 @@ func (c *clusters) findRivals(j int, reach float64) {
 			rivals = append(rivals, rival{other, d})
 		}
 	}
-	slices.SortFunc(rivals, func(a, b rival) int { return cmp.Compare(a.distance, b.distance) })
+	slices.SortFunc(rivals, func(a, b rival) int { return cmp.Compare(a.squared, b.squared) })
 	c.rivals[j] = rivals
 }
 
+// nearest returns the centre that is nearest to point i, which is its own or one of that centre's rivals.
 func (c *clusters) nearest(i int) int {
 	p := &c.points[i]
 	owner := c.owner[i]
 	best := p.SquaredDistance(&c.centres[owner])
 	reach := 4 * best
 	for _, r := range c.rivals[owner] {
-		if r.distance >= reach {
+		if r.squared >= reach {
 			break
 		}
 		if d := p.SquaredDistance(&c.centres[r.centre]); d < best {

@@ -10,16 +10,16 @@ import (
 	"github.com/gomoran/moran/internal/sys/hugepages"
 )
 
-// EarthRadius is the mean radius, in km.
+// EarthRadius is the mean radius of the Earth, in km.
 const EarthRadius = 6371
 
-// Points holds one slice for each of two or three axes.
+// Points is a set of points, with one slice of coordinates for each of two or three axes.
 type Points [][]float64
 
 // Point is one location. On a plane its last coordinate is 0.
 type Point [3]float64
 
-// New returns n points at the origin.
+// New returns n points at the origin, on the given number of axes.
 func New(axes, n int) Points {
 	p := make(Points, axes)
 	for a := range p {
@@ -28,7 +28,8 @@ func New(axes, n int) Points {
 	return p
 }
 
-// OnGlobe places degrees in space, where distance is the chord in km.
+// OnGlobe turns longitudes and latitudes, in degrees, into points in three dimensions. The distance between
+// two of them is the length of the chord, in km.
 func OnGlobe(lon, lat []float64) Points {
 	p := New(3, len(lon))
 	for i := range lon {
@@ -96,7 +97,7 @@ func (p Points) SquaredDistances(dst []float64, q Point) {
 	}
 }
 
-// SquaredDistance returns ‖p - q‖².
+// SquaredDistance returns the squared Euclidean distance ‖p - q‖².
 func (p *Point) SquaredDistance(q *Point) float64 {
 	x := p[0] - q[0]
 	y := p[1] - q[1]
@@ -108,3 +109,20 @@ func (p *Point) SquaredDistance(q *Point) float64 {
 func (p *Point) Plus(scale float64, q Point) Point {
 	return Point{p[0] + scale*q[0], p[1] + scale*q[1], p[2] + scale*q[2]}
 }
+
+// scaled returns scale p.
+func scaled(scale float64, p Point) Point {
+	var origin Point
+	return origin.Plus(scale, p)
+}
+
+// dot returns the inner product of p and q.
+func (p *Point) dot(q Point) float64 { return p[0]*q[0] + p[1]*q[1] + p[2]*q[2] }
+
+// cross returns the cross product p × q.
+func (p *Point) cross(q Point) Point {
+	return Point{p[1]*q[2] - p[2]*q[1], p[2]*q[0] - p[0]*q[2], p[0]*q[1] - p[1]*q[0]}
+}
+
+// unit returns p/‖p‖.
+func (p *Point) unit() Point { return scaled(1/math.Sqrt(p.dot(*p)), *p) }
