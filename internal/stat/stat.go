@@ -15,36 +15,45 @@ import (
 	"github.com/gomoran/moran/internal/sys/radix"
 )
 
-// vanishing is the square of a normal deviate whose p-value is below the least float64.
-const vanishing = 1600
+const (
+	// underflowSquare is the square of a normal deviate, 40, whose p-value is below the least float64.
+	underflowSquare = 1600
+	// minHillDF is the degrees of freedom from which Hill's expansion gives a p-value, in place of the incomplete
+	// beta function. With more of them the expansion grows more accurate, and the beta function slower.
+	minHillDF = 300
+	// minFisherDF is the degrees of freedom from which Fisher's expansion gives a quantile. Its error falls
+	// as the fourth power of them.
+	minFisherDF = 3000
+)
 
-// TTest returns the two-sided p-value of t, on df degrees of freedom.
+// TTest returns the two-sided p-value of the statistic t, in Student's distribution on df degrees of freedom.
 func TTest(t, df float64) float64 {
-	if df < 300 || t*t > df {
+	if df < minHillDF || t*t > df {
 		return mathext.RegIncBeta(df/2, 0.5, df/(df+t*t))
 	}
 	// Hill's (1970) expansion turns t into a normal deviate.
 	y := (df - 0.5) * math.Log1p(t*t/df)
 	b := 48 * (df - 0.5) * (df - 0.5)
-	if y > vanishing {
+	if y > underflowSquare {
 		return 0
 	}
 	correction := (((-0.4*y-3.3)*y-24)*y-85.5)/(0.8*y*y+100+b) + y + 3
 	return math.Erfc((1 + correction/b) * math.Sqrt(y/2))
 }
 
-// TTests sets t and p for each estimate. Without a standard error they are 0 and 1.
+// TTests sets the t statistic and the two-sided p-value of each estimate, from its standard error.
+// Where the standard error is not positive, they are 0 and 1.
 func TTests(t, p, estimates, ses []float64, df float64) {
-	certain := math.Inf(1) // the t² from which p rounds to 0
-	if df >= 300 {
-		certain = df * math.Expm1(vanishing/(df-0.5))
+	underflowT2 := math.Inf(1) // the t² from which p rounds to 0
+	if df >= minHillDF {
+		underflowT2 = df * math.Expm1(underflowSquare/(df-0.5))
 	}
 	for i, se := range ses {
 		t[i] = estimates[i] / se
 		switch {
 		case !(se > 0):
 			t[i], p[i] = 0, 1
-		case t[i]*t[i] > certain:
+		case t[i]*t[i] > underflowT2:
 			p[i] = 0
 		default:
 			p[i] = TTest(t[i], df)
@@ -52,15 +61,19 @@ func TTests(t, p, estimates, ses []float64, df float64) {
 	}
 }
 
-// TQuantile returns a quantile of t, on df degrees of freedom. With many of those, inverting the beta
-// function loses the tails, and Fisher's expansion takes over.
+// TQuantile returns the p-quantile of Student's t distribution on df degrees of freedom. With many degrees of
+// freedom, inverting the beta function loses the tails, and Fisher's expansion about the normal quantile takes over.
 func TQuantile(p, df float64) float64 {
-	if df < 3000 {
+	if df < minFisherDF {
 		return distuv.StudentsT{Sigma: 1, Nu: df}.Quantile(p)
 	}
 	z := distuv.UnitNormal.Quantile(p)
 	s := z * z
-	return z * (1 + ((s+1)/4+(((5*s+16)*s+3)/96+(((3*s+19)*s+17)*s-15)/384/df)/df)/df)
+	// t = z (1 + g₁/df + g₂/df² + g₃/df³)
+	g1 := (s + 1) / 4
+	g2 := ((5*s+16)*s + 3) / 96
+	g3 := (((3*s+19)*s+17)*s - 15) / 384
+	return z * (1 + (g1+(g2+g3/df)/df)/df)
 }
 
 // AdjustBY sets dst to the p-values adjusted by Benjamini and Yekutieli (2001),
@@ -72,30 +85,32 @@ func TQuantile(p, df float64) float64 {
 func AdjustBY(t parallel.Team, sorter *radix.Sorter, dst, p []float64) {
 	n := float64(len(p))
 	harmonic := 0.0
-	zeros := 0
 	for k := len(p); k > 0; k-- {
 		harmonic += 1 / float64(k)
 	}
-	between := func(v float64) bool { return v > 0 && v*harmonic < 1 }
-	rest := dst[:0]
+	needsRank := func(v float64) bool { return v > 0 && v*harmonic < 1 }
+	// The p-values to be ranked are packed at the front of dst, which spares a buffer as long as the data.
+	ranked := dst[:0]
+	zeros := 0
 	for _, v := range p {
-		if between(v) {
-			rest = append(rest, v)
+		if needsRank(v) {
+			ranked = append(ranked, v)
 		} else if v == 0 {
 			zeros++
 		}
 	}
 	least := 1.0
-	for j, i := range slices.Backward(sorter.Ascending(t, rest)) {
-		least = min(least, rest[i]*n*harmonic/float64(zeros+j+1))
-		rest[i] = least
+	for j, i := range slices.Backward(sorter.Ascending(t, ranked)) {
+		least = min(least, ranked[i]*n*harmonic/float64(zeros+j+1))
+		ranked[i] = least
 	}
-	for i, v := range slices.Backward(p) { // from the end, so that none of the rest is overwritten
-		if between(v) {
-			dst[i] = rest[len(rest)-1]
-			rest = rest[:len(rest)-1]
+	// Unpacking goes from the end, so that no packed value is overwritten before it is moved.
+	for i, v := range slices.Backward(p) {
+		if needsRank(v) {
+			dst[i] = ranked[len(ranked)-1]
+			ranked = ranked[:len(ranked)-1]
 		} else {
-			dst[i] = math.Ceil(v) // 0 or 1
+			dst[i] = math.Ceil(v) // A p of 0 stays 0, and a large one becomes 1.
 		}
 	}
 }
