@@ -9,7 +9,8 @@ import (
 	"strings"
 )
 
-// Labels returns copies in order: those that are numbers first and by value, and then the others.
+// Labels returns sorted copies of the labels. Those that are numbers come first, by their value, and the
+// others follow in the order of their bytes.
 func Labels(labels []string) []string {
 	type key struct {
 		label string
@@ -19,19 +20,19 @@ func Labels(labels []string) []string {
 	for k, label := range labels {
 		value, err := strconv.ParseFloat(label, 64)
 		if err != nil || math.IsNaN(value) {
-			value = math.Inf(1)
+			value = math.Inf(1) // Text sorts after every number.
 		}
 		keys[k] = key{label, value}
 	}
 	slices.SortFunc(keys, func(a, b key) int { return cmp.Or(cmp.Compare(a.value, b.value), cmp.Compare(a.label, b.label)) })
 	sorted := make([]string, len(keys))
 	for k, key := range keys {
-		sorted[k] = strings.Clone(key.label) // it may be part of a reader's buffer
+		sorted[k] = strings.Clone(key.label) // The label may be part of a reader's buffer.
 	}
 	return sorted
 }
 
-// Loose returns what the spellings of one label share, after spreadsheets and R have saved it. So it is
+// Loose returns a key that the spellings of one label share, after spreadsheets and R have saved it. The key is
 // the same for 00806, 806 and 806.0, for 100000 and 1e+05, and for Oslo and OSLO.
 func Loose(label string) string {
 	label = strings.ToLower(strings.TrimSpace(label))

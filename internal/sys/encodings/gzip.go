@@ -19,9 +19,10 @@ func (c *counter) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// unzipper fails once it has given too much for what it has taken.
+// unzipper decompresses gzip, and fails once the text is beyond the limit for the compressed bytes read so far.
 type unzipper struct{ compressed, plain *counter }
 
+// unzip returns a reader of the text that the gzip stream r holds.
 func unzip(r io.Reader) (io.Reader, error) {
 	compressed := &counter{Reader: r}
 	plain, err := gzip.NewReader(compressed)

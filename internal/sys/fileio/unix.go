@@ -14,15 +14,18 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// descriptor returns the number of the open file that a path stands for, if it does. The path's
-// folder must hold no links.
+// descriptor reports whether a path stands for a file that the process has open, as /dev/fd/1 does, and returns
+// the number of that file. The path's folder must hold no links.
 func descriptor(path string) (number int, isOpen bool) {
 	folder, name := filepath.Split(path)
 	number, err := strconv.Atoi(name)
-	return number, err == nil && (folder == "/dev/fd/" || folder == fmt.Sprintf("/proc/%d/fd/", os.Getpid()))
+	if err != nil {
+		return number, false
+	}
+	return number, folder == "/dev/fd/" || folder == fmt.Sprintf("/proc/%d/fd/", os.Getpid())
 }
 
-// duplicate shares an open file's position, so that what it already holds stays.
+// duplicate returns a second handle on an open file. The two share a position, so what the file already holds stays.
 func duplicate(number int, name string) (*os.File, error) {
 	copied, err := unix.FcntlInt(uintptr(number), unix.F_DUPFD_CLOEXEC, 0)
 	if err != nil {
@@ -31,7 +34,8 @@ func duplicate(number int, name string) (*os.File, error) {
 	return os.NewFile(uintptr(copied), name), nil
 }
 
-// syncFolder does nothing for a folder that may not be listed, or on a file system that cannot.
+// syncFolder writes a folder's entries to the disk. It does nothing for a folder that may not be
+// listed, or on a file system that cannot sync one.
 func syncFolder(path string) error {
 	folder, err := os.Open(path)
 	if err == nil {
@@ -43,7 +47,7 @@ func syncFolder(path string) error {
 	return err
 }
 
-// wakeReader is a named pipe's writer for a moment.
+// wakeReader opens a named pipe for writing and closes it again, which ends a reader's wait to open the pipe.
 func wakeReader(path string) {
 	if f, err := os.OpenFile(path, os.O_WRONLY|syscall.O_NONBLOCK, 0); err == nil {
 		_ = f.Close()

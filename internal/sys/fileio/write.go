@@ -22,23 +22,28 @@ import (
 func WriteAtomically(ctx context.Context, path string, fill func(io.Writer) error) error {
 	target, err := Resolve(path)
 	if err != nil {
-		return failed(path, err)
+		return writeError(path, err)
 	}
 	direct, err := openDirectly(target)
 	if err != nil {
-		return failed(path, err)
+		return writeError(path, err)
 	}
 	if direct == nil {
 		return replace(ctx, path, target, fill)
 	}
-	defer func() { _ = direct.Close() }() // in case fill panics
-	return cmp.Or(buffered(direct, fill), failed(path, direct.Close()))
+	defer func() { _ = direct.Close() }() // This closes the file if fill panics.
+	return cmp.Or(fillBuffered(direct, fill), writeError(path, direct.Close()))
 }
 
-// maxLinks is how many links in a row Linux follows.
-const maxLinks = 40
+const (
+	// maxLinks is how many links in a row Linux follows.
+	maxLinks = 40
+	// writeBuffer is the number of bytes that are collected for one write to a file, so that system calls are few.
+	writeBuffer = 1 << 16
+)
 
-// Resolve returns the absolute path that writing to a path would change. It need not exist.
+// Resolve returns the absolute path of the file that writing to a path would change, with all links
+// followed. The file need not exist.
 func Resolve(path string) (string, error) {
 	for range maxLinks {
 		folder, name := filepath.Split(path)
@@ -48,7 +53,8 @@ func Resolve(path string) (string, error) {
 		}
 		path = filepath.Join(folder, name)
 		info, err := os.Lstat(path)
-		if _, isOpen := descriptor(path); isOpen || err != nil || info.Mode()&fs.ModeSymlink == 0 {
+		isLink := err == nil && info.Mode()&fs.ModeSymlink != 0
+		if _, isOpen := descriptor(path); isOpen || !isLink {
 			return absolute(path)
 		}
 		path, err = os.Readlink(path)
@@ -56,13 +62,13 @@ func Resolve(path string) (string, error) {
 			return "", err
 		}
 		if !filepath.IsAbs(path) {
-			path = folder + string(filepath.Separator) + path // Join would cancel a ".." against a link
+			path = folder + string(filepath.Separator) + path // Join would cancel a ".." against a link.
 		}
 	}
 	return "", errors.New("its links form a loop")
 }
 
-// absolute is filepath.Abs, from the working folder's true path.
+// absolute is like [filepath.Abs], but starts from the working folder's path with its links followed.
 func absolute(path string) (string, error) {
 	if filepath.IsAbs(path) {
 		return path, nil
@@ -75,7 +81,8 @@ func absolute(path string) (string, error) {
 	return filepath.Join(here, path), err
 }
 
-// openDirectly returns nil for a target that can be replaced.
+// openDirectly opens a target that cannot be replaced: a device, a pipe, or a file that is already open.
+// It returns nil for any other target.
 func openDirectly(target string) (*os.File, error) {
 	if number, isOpen := descriptor(target); isOpen {
 		return duplicate(number, target)
@@ -86,16 +93,18 @@ func openDirectly(target string) (*os.File, error) {
 	return nil, nil
 }
 
+// replace fills a temporary file in the target's folder, and moves it onto the target. Its errors name the path.
 func replace(ctx context.Context, path, target string, fill func(io.Writer) error) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
 	folder := filepath.Dir(target)
-	f, err := os.OpenFile(filepath.Join(folder, fmt.Sprintf(".moran%x.tmp", rand.Uint64())), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	temporary := filepath.Join(folder, fmt.Sprintf(".moran%x.tmp", rand.Uint64()))
+	f, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 	if err != nil {
-		return failed(path, err)
+		return writeError(path, err)
 	}
-	discard := func() { // after the move, this finds nothing to do
+	discard := func() { // After the move, this finds nothing to do.
 		_ = f.Close()
 		_ = os.Remove(f.Name())
 	}
@@ -104,30 +113,32 @@ func replace(ctx context.Context, path, target string, fill func(io.Writer) erro
 	defer stop()
 
 	if old, err := os.Stat(target); err == nil {
-		_ = f.Chmod(old.Mode().Perm()) // not every file system can
+		_ = f.Chmod(old.Mode().Perm()) // Not every file system can set permissions.
 	}
-	err = buffered(f, fill)
+	err = fillBuffered(f, fill)
 	if err == nil {
-		err = failed(path, cmp.Or(f.Sync(), f.Close()))
+		err = writeError(path, cmp.Or(f.Sync(), f.Close()))
 	}
 	err = cmp.Or(ctx.Err(), err)
 	if err != nil {
 		return err
 	}
 	if err := os.Rename(f.Name(), target); err != nil {
-		return cmp.Or(ctx.Err(), failed(path, err))
+		return cmp.Or(ctx.Err(), writeError(path, err))
 	}
 	// Until the folder is on the disk, a power cut could undo the move.
-	return failed(path, syncFolder(folder))
+	return writeError(path, syncFolder(folder))
 }
 
-func buffered(w io.Writer, fill func(io.Writer) error) error {
-	b := bufio.NewWriterSize(w, 1<<16)
+// fillBuffered calls fill with a buffer in front of w, and flushes the buffer.
+func fillBuffered(w io.Writer, fill func(io.Writer) error) error {
+	b := bufio.NewWriterSize(w, writeBuffer)
 	return cmp.Or(fill(b), b.Flush())
 }
 
-// failed names the path that was asked for, and not the one beside it.
-func failed(path string, err error) error {
+// writeError returns err as a failure to write the path that was asked for, and not the temporary file
+// beside it. It returns nil if err is nil.
+func writeError(path string, err error) error {
 	if err == nil {
 		return nil
 	}

@@ -8,19 +8,20 @@ import (
 	"unsafe"
 )
 
-// huge is the usual size of a huge page, in bytes.
-const huge = 2 << 20
+// pageSize is the usual size of a huge page, in bytes.
+const pageSize = 2 << 20
 
-// Make returns n zeros. They may take up their memory at once, so room that is seldom used should come from make.
+// Make returns a slice of n zeros, on huge pages if it is long enough. It may take up its memory at once,
+// so capacity that is seldom used should come from make.
 func Make[T any](n int) []T {
 	s := make([]T, n)
-	if size := n * int(unsafe.Sizeof(s[0])); size >= huge {
+	if size := n * int(unsafe.Sizeof(s[0])); size >= pageSize {
 		request(unsafe.Slice((*byte)(unsafe.Pointer(&s[0])), size))
 	}
 	return s
 }
 
-// Clone returns a copy of s, which is nil if s is.
+// Clone returns a copy of s from [Make], or nil if s is nil.
 func Clone[T any](s []T) []T {
 	if s == nil {
 		return nil

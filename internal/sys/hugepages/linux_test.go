@@ -34,8 +34,8 @@ func advice(t *testing.T, address uintptr) string {
 
 func TestTheHeapGetsNoFlag(t *testing.T) {
 	middle := func(s []byte) uintptr { return uintptr(unsafe.Pointer(&s[len(s)/2])) }
-	want := advice(t, middle(make([]byte, 8*huge)))
-	address := middle(Make[byte](8 * huge))
+	want := advice(t, middle(make([]byte, 8*pageSize)))
+	address := middle(Make[byte](8 * pageSize))
 	for range 3 {
 		if got := advice(t, address); got != want {
 			t.Fatalf("the slice has the flag %q, and a plain one %q", got, want)

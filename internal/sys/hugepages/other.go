@@ -2,4 +2,5 @@
 
 package hugepages
 
+// request does nothing on systems other than Linux.
 func request([]byte) {}

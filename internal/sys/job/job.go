@@ -13,12 +13,15 @@ import (
 )
 
 const (
-	// DefaultMemory is the limit of a job that sets none, in bytes.
+	// DefaultMemory is the memory limit of a job that sets none, in bytes.
 	DefaultMemory = 8e9
-	maxWorkers    = 1024 // per-worker tables stay small, whatever is asked for
+	// maxWorkers keeps the tables with an element for each worker small, however many workers are asked for.
+	maxWorkers = 1024
+	// maxReportedBytes caps the need that an error reports, so that it fits an int64.
+	maxReportedBytes = 1 << 62
 )
 
-// Job is one running computation.
+// Job is one running computation: its team of workers, its seed, its memory limit and its progress reports.
 type Job struct {
 	parallel.Team
 	Seed     uint64
@@ -26,7 +29,7 @@ type Job struct {
 	progress func(moran.Progress)
 }
 
-// New checks c, and that ctx is not already done.
+// New returns the job that c describes. It fails if c is invalid, or if ctx is already done.
 func New(ctx context.Context, c moran.Control) (*Job, error) {
 	if err := cmp.Or(NotNegative("Workers", c.Workers), NotNegative("MaxMemory", c.MaxMemory)); err != nil {
 		return nil, err
@@ -40,8 +43,8 @@ func New(ctx context.Context, c moran.Control) (*Job, error) {
 	return j, j.Err()
 }
 
-// Stage announces a stage of total units, or 0 if that is unknown. Any worker
-// may call the returned function, with the units that it has just finished.
+// Stage reports the start of a stage that has total units of work, or 0 if that is unknown. Any worker
+// may call the returned function, with the number of units that it has just finished.
 func (j *Job) Stage(name string, total int) (advance func(units int)) {
 	if j.progress == nil {
 		return func(int) {}
@@ -57,25 +60,26 @@ func (j *Job) Stage(name string, total int) (advance func(units int)) {
 	}
 }
 
-// Afford refuses work that needs more bytes than the limit.
+// Afford returns a [moran.MemoryError] if some work needs more bytes than the job's limit. The error names
+// the work, and suggests the alternative.
 func (j *Job) Afford(bytes float64, work, alternative string) error {
 	if bytes <= j.Memory {
 		return nil
 	}
 	return &moran.MemoryError{
 		Job:         work,
-		Need:        int64(min(bytes, 1<<62)),
+		Need:        int64(min(bytes, maxReportedBytes)),
 		Limit:       int64(j.Memory),
 		Alternative: alternative + ", or raise Control.MaxMemory",
 	}
 }
 
-// Refuse returns an input error that is about no one row.
+// Refuse returns a [moran.InputError] about the named input as a whole, and not about one of its rows.
 func Refuse(kind error, name, format string, args ...any) error {
 	return &moran.InputError{Kind: kind, Name: name, Row: -1, Message: fmt.Sprintf(format, args...)}
 }
 
-// NotNegative refuses a negative value of an option whose default is 0.
+// NotNegative returns an error if an option whose default is 0 has a negative value.
 func NotNegative[T int | int64](option string, value T) error {
 	if value >= 0 {
 		return nil
@@ -83,7 +87,7 @@ func NotNegative[T int | int64](option string, value T) error {
 	return Refuse(moran.ErrRange, option, "option %s is %d: it must be above 0, or 0 for the default", option, value)
 }
 
-// Replicates refuses a size that no bootstrap can have.
+// Replicates returns an error unless count is a valid number of bootstrap replicates: at least 2, or 0 for none.
 func Replicates(count int) error {
 	if count == 0 || count > 1 {
 		return nil
@@ -91,7 +95,7 @@ func Replicates(count int) error {
 	return Refuse(moran.ErrRange, "Bootstrap", "option Bootstrap is %d: give at least 2 replicates, or 0 for none", count)
 }
 
-// Share refuses a value of an option that is outside [0, 1].
+// Share returns an error if the value of an option is outside [0, 1].
 func Share(option string, value float64) error {
 	if value >= 0 && value <= 1 {
 		return nil
@@ -99,7 +103,7 @@ func Share(option string, value float64) error {
 	return Refuse(moran.ErrRange, option, "option %s is %v: it must lie in [0, 1]", option, value)
 }
 
-// Probabilities refuses a value of an option that is outside (0, 1).
+// Probabilities returns an error if any value of an option is outside (0, 1).
 func Probabilities(option string, values ...float64) error {
 	for _, v := range values {
 		if !(v > 0 && v < 1) {
@@ -109,7 +113,7 @@ func Probabilities(option string, values ...float64) error {
 	return nil
 }
 
-// OneOf refuses an option that is none of the valid constants.
+// OneOf returns an error if the value of an option is none of the valid constants.
 func OneOf[T comparable](option string, value T, valid ...T) error {
 	for _, v := range valid {
 		if v == value {
@@ -119,7 +123,7 @@ func OneOf[T comparable](option string, value T, valid ...T) error {
 	return Refuse(moran.ErrRange, option, "option %s is %v: it must be one of %v", option, value, valid)
 }
 
-// Options returns what o points to, or the defaults for nil.
+// Options returns a copy of the options that o points to, or the zero value, which means the defaults, if o is nil.
 func Options[T any](o *T) T {
 	if o == nil {
 		o = new(T)

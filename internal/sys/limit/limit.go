@@ -10,7 +10,7 @@ const (
 	Line = 64 << 20
 	// Feature is the most bytes in one GeoJSON feature. GDAL stops at 200 MB.
 	Feature = 200 << 20
-	// Columns is the most in a table. A spreadsheet has 16,384.
+	// Columns is the most columns in a table. A spreadsheet has 16,384.
 	Columns = 100_000
 	// Nesting is the most levels of structures within structures. A GeoJSON multipolygon needs 8.
 	Nesting = 100
@@ -19,40 +19,44 @@ const (
 	Expansion = 500
 )
 
-// These are allowed whatever their expansion, since a small file of one value expands without bound.
+// These amounts are exempt from [Expansion], since a small file of one repeated value expands without bound.
 const (
-	// FreeText is in bytes of gzipped text.
+	// FreeText is the number of bytes that any gzipped text may expand to.
 	FreeText = 32 << 20
-	// FreePages is in bytes of Parquet, which is not parsed byte by byte.
+	// FreePages is the number of bytes that the pages of any Parquet file may expand to. It is more than
+	// [FreeText] because pages are not parsed byte by byte.
 	FreePages = 256 << 20
-	// FreeRows is in rows of Parquet.
+	// FreeRows is the number of rows that any Parquet file may hold.
 	FreeRows = 4 << 20
 )
 
-// Expanded returns how much some compressed bytes may stand for, given what is free.
+// Expanded returns the most bytes or rows that so many compressed bytes may stand for. That is never
+// less than the free amount, such as [FreeText].
 func Expanded(compressed, free int64) int64 { return max(free, Expansion*compressed) }
 
-// Error is a limit that was passed. It is a whole message, with the cure.
+// Error reports that a file is beyond a limit. Its text is a whole message, which says what the user can do.
 type Error string
 
 func (e Error) Error() string { return string(e) }
 
-// TooWide refuses a table, or one of its lines, for its columns.
+// TooWide returns the error for a table, or one of its lines, that has more than [Columns] columns.
 func TooWide(what string) Error {
 	return Error(fmt.Sprintf("%s has more than the limit of %d columns: save only those that you need", what, Columns))
 }
 
-// TooLong refuses a line.
+// TooLong returns the error for the numbered line, which has more than [Line] bytes.
 func TooLong(line int) Error {
-	return Error(fmt.Sprintf("line %d is longer than the limit of %d MiB: check that the file is text, with its line ends", line, Line>>20))
+	const format = "line %d is longer than the limit of %d MiB: check that the file is text, with its line ends"
+	return Error(fmt.Sprintf(format, line, Line>>20))
 }
 
-// TooDeep refuses a file for its nesting.
+// TooDeep returns the error for a file that has more than [Nesting] levels.
 func TooDeep() Error {
 	return Error(fmt.Sprintf("it is nested deeper than the limit of %d levels: save it as a flat table", Nesting))
 }
 
-// TooCompressed refuses a file for its expansion.
+// TooCompressed returns the error for a file that expands by more than [Expansion]. The cure tells
+// the user how to read it anyway.
 func TooCompressed(cure string) Error {
 	return Error(fmt.Sprintf("it expands beyond the limit of %d times its size: if you trust it, %s", Expansion, cure))
 }

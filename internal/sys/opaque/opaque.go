@@ -2,28 +2,28 @@
 // embeds a [Box], under a name that is not exported.
 package opaque
 
-// Box holds a value.
+// Box holds an internal value, which only the functions of this package can reach.
 type Box[T any] struct{ value T }
 
 func (b *Box[T]) box() *Box[T] { return b }
 
-// Holder is a pointer to a type H that embeds a Box.
+// Holder is the constraint for a pointer to a type H that embeds a [Box] of T.
 type Holder[T, H any] interface {
 	*H
 	box() *Box[T]
 }
 
-// New returns an H that holds the value.
+// New returns a new H whose [Box] holds the value.
 func New[H, T any, P Holder[T, H]](value T) *H {
 	h := new(H)
 	Set(P(h), value)
 	return h
 }
 
-// Set puts a value in h.
+// Set puts a value in the [Box] that h embeds.
 func Set[T, H any, P Holder[T, H]](h P, value T) { h.box().value = value }
 
-// Get returns what h holds, or the zero value for nil.
+// Get returns the value in the [Box] that h embeds, or the zero value if h is nil.
 func Get[T, H any, P Holder[T, H]](h P) (value T) {
 	if h != nil {
 		value = h.box().value

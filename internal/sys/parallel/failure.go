@@ -7,12 +7,12 @@ import (
 
 // failure is a task that did not return: it panicked, or it ended its goroutine, as a test's Fatal does.
 type failure struct {
-	value any // of the panic; nil for runtime.Goexit
+	value any // the value of the panic, or nil for runtime.Goexit
 }
 
-// newFailure must be called while the task's stack is being unwound. A fault of the runtime, such as
-// an index out of range, says nothing without that stack, so it takes it along. Any other value stays
-// as it is, since the caller may compare it.
+// newFailure returns the failure for a value from recover. It must be called while the task's stack is being
+// unwound. A fault of the runtime, such as an index out of range, says nothing without that stack, so the stack is
+// attached to it. Any other value stays as it is, since the caller may compare it.
 func newFailure(recovered any) *failure {
 	if fault, ok := recovered.(runtime.Error); ok {
 		return &failure{workerFault{fault, debug.Stack()}}

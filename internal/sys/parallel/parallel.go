@@ -14,32 +14,32 @@ import (
 // cancelled, tasks are skipped and outputs are meaningless: check [Team.Err]
 // before trusting them. The zero value is one worker that is never cancelled.
 type Team struct {
-	ctx   context.Context
-	extra int    // workers beside the calling goroutine
-	posts []post // for those of them that can have a CPU to themselves
+	ctx     context.Context
+	helpers int          // the number of workers beside the calling goroutine
+	slots   []helperSlot // one for each helper that can have a CPU to itself, and so may spin
 }
 
-// New returns a team of at most the given size, or one worker per CPU for 0.
+// New returns a team of the given number of workers, or of one for each CPU if that is 0.
 func New(ctx context.Context, workers int) Team {
 	cpus := runtime.GOMAXPROCS(0)
 	if workers <= 0 {
 		workers = cpus
 	}
-	return Team{ctx: ctx, extra: workers - 1, posts: make([]post, min(workers, cpus)-1)}
+	return Team{ctx: ctx, helpers: workers - 1, slots: make([]helperSlot, min(workers, cpus)-1)}
 }
 
 // Size returns the number of workers.
-func (t Team) Size() int { return t.extra + 1 }
+func (t Team) Size() int { return t.helpers + 1 }
 
 // Limit returns the team cut down to at most n workers, and at least one.
 func (t Team) Limit(n int) Team {
-	return Team{ctx: t.ctx, extra: max(0, min(t.extra, n-1)), posts: t.posts}
+	return Team{ctx: t.ctx, helpers: max(0, min(t.helpers, n-1)), slots: t.slots}
 }
 
-// Solo returns a team of one, for the inside of a task.
+// Solo returns a team of one worker with the same context, for use inside a task.
 func (t Team) Solo() Team { return t.Limit(1) }
 
-// Err returns the context's error.
+// Err returns the error of the team's context, which is nil until the team is cancelled.
 func (t Team) Err() error {
 	if t.ctx == nil {
 		return nil
@@ -54,13 +54,14 @@ func (t Team) Err() error {
 // If a task panics, no more are started. Once the running ones have ended, the
 // panic goes on in the goroutine that called Each.
 func (t Team) Each(n int, task func(worker, i int)) {
-	if t.extra == 0 || n <= 1 {
+	if t.helpers == 0 || n <= 1 {
 		for i := 0; i < n && t.Err() == nil; i++ {
 			task(0, i)
 		}
 		return
 	}
-	(&batch{team: t, n: n, task: task}).run(min(t.Size(), n) - 1)
+	b := &batch{team: t, n: n, task: task}
+	b.run(min(t.Size(), n) - 1)
 }
 
 // Spans cuts [0, n) into spans [lo, hi) of the given length and runs a task on each.
@@ -76,7 +77,7 @@ func (t Team) Reduce(n, length int, task func(worker, lo, hi int), merge func(wo
 	var mu sync.Mutex
 	turn := sync.NewCond(&mu)
 	merged := 0        // the start of the span whose turn it is
-	abandoned := false // a span has panicked, so the turn of those after it will never come
+	abandoned := false // A span has panicked, so the turn of those after it will never come.
 	t.Spans(n, length, func(worker, lo, hi int) {
 		finished := false
 		defer func() {
@@ -99,7 +100,8 @@ func (t Team) Reduce(n, length int, task func(worker, lo, hi int), merge func(wo
 	})
 }
 
-// Sum adds to a total what each span gives, in their order. Each starts from zeros.
+// Sum cuts [0, n) into spans as [Team.Spans] does, and calls add on each with sums that start at zero.
+// It adds the sums to total in the order of their spans.
 func (t Team) Sum(total []float64, n, length int, add func(worker int, sums []float64, lo, hi int)) {
 	partials := make([][]float64, t.Size())
 	t.Reduce(n, length, func(id, lo, hi int) {
@@ -123,7 +125,7 @@ func NewScratch[T any](t Team, build func() *T) Scratch[T] {
 	return Scratch[T]{make([]*T, t.Size()), build}
 }
 
-// Of returns the worker's own value.
+// Of returns the worker's own value, which is built on the first call.
 func (s Scratch[T]) Of(worker int) *T {
 	if s.values[worker] == nil {
 		s.values[worker] = s.build()
