@@ -6,61 +6,97 @@ import (
 	"slices"
 )
 
-// sample is an exact log-determinant.
+// sample is the exact log|I - ρW| at one ρ, from a factorisation.
 type sample struct{ rho, logDet float64 }
 
-// curve is log|I - ρW| near one place: a spectrum's estimate, plus the polynomial that makes it
-// exact at some samples. The polynomial is in the logit of ρ's range, since the curve falls as
-// a logarithm at either end.
+// curve interpolates log|I - ρW| near one place. It is a spectrum's estimate, plus the polynomial that
+// makes it exact at some samples. The polynomial is in u, the logit of ρ within its range, since the
+// log-determinant falls as a logarithm at either end. In Newton's form it is
+//
+//	p(u) = d₀ + (u - u₀)(d₁ + (u - u₁)(d₂ + …))
 type curve struct {
 	*spectrum
-	at, differences []float64 // Newton's form
+	knots       []float64 // uₖ
+	differences []float64 // dₖ, the divided differences
 }
 
+// logit maps the range of ρ to the whole line.
 func (s *spectrum) logit(rho float64) float64 { return math.Log((rho - s.lo) / (s.hi - rho)) }
 
+// fromLogit is the inverse of logit.
 func (s *spectrum) fromLogit(u float64) float64 { return s.lo + (s.hi-s.lo)/(1+math.Exp(-u)) }
 
-// room is the scale on which the curve changes: about the distance to the nearer end.
-func (s *spectrum) room(rho float64) float64 { return min(rho-s.lo, s.hi-rho, s.hi) }
+// localScale returns the distance over which the log-determinant changes its shape near ρ: about the distance
+// to the nearer end of the range. Steps and tolerances in ρ are shares of this scale.
+func (s *spectrum) localScale(rho float64) float64 { return min(rho-s.lo, s.hi-rho, s.hi) }
 
-// nearest returns at most so many samples, the nearest first, none within a gap of another.
-// Closer ones would magnify rounding.
-func nearest(samples []sample, rho, gap float64, most int) (out []sample) {
-	distance := func(s sample) float64 { return math.Abs(s.rho - rho) }
-	for _, s := range slices.SortedStableFunc(slices.Values(samples), func(a, b sample) int {
-		return cmp.Compare(distance(a), distance(b))
-	}) {
-		if len(out) < most && !slices.ContainsFunc(out, func(kept sample) bool { return math.Abs(kept.rho-s.rho) < gap }) {
-			out = append(out, s)
-		}
-	}
-	return out
+// stencil says which samples a curve goes through.
+type stencil struct {
+	size int     // the most samples
+	gap  float64 // the least distance between two, as a share of the local scale; closer ones would magnify rounding
 }
 
-func (s *spectrum) through(samples []sample) curve {
+var (
+	// slopeStencil gives a cubic correction, for the value and the slope of the log-determinant.
+	slopeStencil = stencil{size: 4, gap: 1e-5}
+	// curvatureStencil is for the second derivative, which divides rounding by the square of the gap.
+	curvatureStencil = stencil{size: 3, gap: 1e-4}
+)
+
+// nearestSamples returns the samples of a stencil about ρ, the nearest first.
+func (s *search) nearestSamples(rho float64, st stencil) (chosen []sample) {
+	gap := st.gap * s.localScale(rho)
+	byDistance := func(a, b sample) int { return cmp.Compare(math.Abs(a.rho-rho), math.Abs(b.rho-rho)) }
+	for _, p := range slices.SortedStableFunc(slices.Values(s.samples), byDistance) {
+		if len(chosen) < st.size && !anyWithin(chosen, p.rho, gap) {
+			chosen = append(chosen, p)
+		}
+	}
+	return chosen
+}
+
+// anyWithin reports whether some sample lies closer to ρ than the given distance.
+func anyWithin(samples []sample, rho, distance float64) bool {
+	return slices.ContainsFunc(samples, func(p sample) bool { return math.Abs(p.rho-rho) < distance })
+}
+
+// curveThrough returns the curve that is exact at the samples. With none, it is the spectrum's own estimate.
+func (s *spectrum) curveThrough(samples []sample) curve {
 	c := curve{spectrum: s}
 	for k, p := range samples {
 		u := s.logit(p.rho)
-		d := p.logDet - s.at(p.rho)[0]
+		d := p.logDet - s.logDet(p.rho).value
 		for i := range k {
-			d = (d - c.differences[i]) / (u - c.at[i])
+			d = (d - c.differences[i]) / (u - c.knots[i])
 		}
-		c.at = append(c.at, u)
+		c.knots = append(c.knots, u)
 		c.differences = append(c.differences, d)
 	}
 	return c
 }
 
-func (c curve) logDet(rho float64) jet {
+// logDet returns log|I - ρW| as the curve gives it, with its derivatives in ρ.
+func (c curve) logDet(rho float64) derivatives {
+	// Horner's rule gives the polynomial, and its derivatives in u.
 	u := c.logit(rho)
-	p := jet{}
+	var p derivatives
 	for k, d := range slices.Backward(c.differences) {
-		step := u - c.at[k]
-		p = jet{d + step*p[0], p[0] + step*p[1], 2*p[1] + step*p[2]}
+		offset := u - c.knots[k]
+		p = derivatives{
+			value:  d + offset*p.value,
+			first:  p.value + offset*p.first,
+			second: 2*p.first + offset*p.second,
+		}
 	}
-	below, above := 1/(rho-c.lo), 1/(c.hi-rho)
-	rate := below + above
-	rough := c.spectrum.at(rho)
-	return jet{rough[0] + p[0], rough[1] + p[1]*rate, rough[2] + p[2]*rate*rate + p[1]*(above*above-below*below)}
+	// The chain rule turns those into derivatives in ρ.
+	below := 1 / (rho - c.lo)
+	above := 1 / (c.hi - rho)
+	du := below + above
+	d2u := above*above - below*below
+	estimate := c.spectrum.logDet(rho)
+	return derivatives{
+		value:  estimate.value + p.value,
+		first:  estimate.first + p.first*du,
+		second: estimate.second + p.second*du*du + p.first*d2u,
+	}
 }

@@ -15,33 +15,34 @@ type Model struct {
 	solver Solver
 	level  float64
 
-	coefs          []moran.Coef
-	parameter      moran.Coef // ρ or λ
-	effects        []moran.Effect
-	ratio          moran.ChiSquared
-	stats          moran.Stats
-	convergence    moran.Convergence
-	factorizations int
-	warnings       []string
+	coefs           []moran.Coef
+	parameter       moran.Coef // ρ or λ
+	effects         []moran.Effect
+	likelihoodRatio moran.ChiSquared
+	stats           moran.Stats
+	convergence     moran.Convergence
+	factorizations  int
+	warnings        []string
 
-	ids          []string
+	ids          []string // of the fitted graph's sites, or nil
 	y, residuals []float64
-	firstLag     int
+	firstLag     int   // the index in coefs of the first covariate's lag, or 0 if there are no lags
 	trend        trend // of the fitted rows
 }
 
-// Coefs returns the intercept, the coefficients in the order of Data.X, and then those of any
-// lags. Their standard errors are from the expected information, and T is a normal deviate. In
+// Coefs returns the intercept, the coefficients in the order of Data.X, and then the coefficients of
+// any lags. Their standard errors are from the expected information, and T is a normal deviate. In
 // the lag and Durbin models they are not the covariates' effects: see [Model.Effects].
 func (m *Model) Coefs() []moran.Coef { return slices.Clone(m.coefs) }
 
-// Rho returns ρ. It is 0 in the error model.
-func (m *Model) Rho() moran.Coef { return m.named("rho") }
+// Rho returns ρ, the coefficient of the lagged response Wy. It is 0 in the error model.
+func (m *Model) Rho() moran.Coef { return m.parameterNamed("rho") }
 
-// Lambda returns λ. It is 0 in the lag and Durbin models.
-func (m *Model) Lambda() moran.Coef { return m.named("lambda") }
+// Lambda returns λ, the coefficient of the lagged error Wu. It is 0 in the lag and Durbin models.
+func (m *Model) Lambda() moran.Coef { return m.parameterNamed("lambda") }
 
-func (m *Model) named(name string) moran.Coef {
+// parameterNamed returns the spatial parameter if it has the given name, and otherwise an estimate of 0.
+func (m *Model) parameterNamed(name string) moran.Coef {
 	if m.parameter.Name == name {
 		return m.parameter
 	}
@@ -49,9 +50,9 @@ func (m *Model) named(name string) moran.Coef {
 }
 
 // LikelihoodRatio tests ρ or λ against 0, with the same covariates and lags.
-func (m *Model) LikelihoodRatio() moran.ChiSquared { return m.ratio }
+func (m *Model) LikelihoodRatio() moran.ChiSquared { return m.likelihoodRatio }
 
-// Effects returns those of each covariate, in the order of Data.X.
+// Effects returns the direct, indirect and total effects of each covariate, in the order of Data.X.
 func (m *Model) Effects() []moran.Effect { return slices.Clone(m.effects) }
 
 // Stats returns the measures of fit. ResidSE is √(SSE/n), and AIC and BIC count σ.
@@ -60,7 +61,7 @@ func (m *Model) Stats() moran.Stats { return m.stats }
 // Convergence returns how the search for the maximum ended.
 func (m *Model) Convergence() moran.Convergence { return m.convergence }
 
-// Factorizations returns how many times I - ρW was factored, the standard errors' included.
+// Factorizations returns how many times I - ρW was factored, for the search and the standard errors.
 func (m *Model) Factorizations() int { return m.factorizations }
 
 // Warnings returns what to know before trusting the fit, such as the islands.
@@ -77,15 +78,15 @@ func (m *Model) Fitted() []float64 {
 	return fitted
 }
 
-// String returns the summary.
+// String returns a summary of the fit, with tables of its coefficients and effects.
 func (m *Model) String() string {
 	if m.coefs == nil {
 		return "Spatial autoregression: not fitted"
 	}
 	s := fmt.Sprintf("Spatial %s model, by ML, on %d rows\nSolver: %v, with %d factorisations\n",
-		[...]string{"lag", "Durbin", "error"}[m.form], m.stats.N, m.solver, m.factorizations)
+		m.form.title(), m.stats.N, m.solver, m.factorizations)
 	ratio := report.NewTable("Against no dependence", "χ²", "p")
-	ratio.AddTest("Likelihood ratio", m.ratio.P, m.ratio.Statistic)
+	ratio.AddTest("Likelihood ratio", m.likelihoodRatio.P, m.likelihoodRatio.Statistic)
 	s += report.Tests("Coefficients", "z", append(m.Coefs(), m.parameter)) + ratio.String()
 	if m.form != errorForm {
 		s += report.Effects(m.effects, m.level)

@@ -29,11 +29,11 @@ import (
 type Solver int
 
 const (
-	// Northstar brackets ρ between 0 and the minimum of the squared errors, as the paper
-	// does. Within that it follows a cheap estimate of log|I - ρW|, which it corrects by
-	// each exact value. It needs the fewest factorisations.
+	// Northstar brackets ρ between 0 and the minimum of the squared errors, as Celik and others
+	// (2007) do. Within that bracket it follows a cheap estimate of log|I - ρW|, which it corrects
+	// by each exact value. It needs the fewest factorisations.
 	Northstar Solver = iota
-	// GoldenSection searches the same bracket by golden section, as in the paper.
+	// GoldenSection searches Northstar's bracket by golden section, as Celik and others (2007) do.
 	GoldenSection
 	// PlainSearch is golden section over all of ρ's range.
 	PlainSearch
@@ -45,18 +45,19 @@ const (
 	FirstStep
 )
 
-var solvers = [...]string{"Northstar", "GoldenSection", "PlainSearch", "Eigenvalues", "FirstStep"}
+var solverNames = [...]string{"Northstar", "GoldenSection", "PlainSearch", "Eigenvalues", "FirstStep"}
 
 // String returns the constant's name.
 func (s Solver) String() string {
-	if s < 0 || int(s) >= len(solvers) {
+	if s < 0 || int(s) >= len(solverNames) {
 		return fmt.Sprintf("Solver(%d)", int(s))
 	}
-	return solvers[s]
+	return solverNames[s]
 }
 
-// Options shapes a fit.
+// Options holds the settings of [FitLag], [FitDurbin] and [FitError].
 type Options struct {
+	// Solver is the way to find ρ or λ. The default is [Northstar].
 	Solver Solver
 	// Level is the coverage of the effects' intervals. The default is 0.95.
 	Level float64
@@ -66,7 +67,12 @@ type Options struct {
 	moran.Control
 }
 
-// form is one of the models.
+const (
+	defaultLevel         = 0.95
+	defaultMaxIterations = 200
+)
+
+// form says which of the three models is fitted.
 type form int
 
 const (
@@ -75,30 +81,58 @@ const (
 	errorForm
 )
 
-// smallGraph is the most sites for which the standard errors take a solve for each.
-const smallGraph = 4096
+// title returns the name of the model in a summary.
+func (f form) title() string {
+	switch f {
+	case lagForm:
+		return "lag"
+	case durbinForm:
+		return "Durbin"
+	default:
+		return "error"
+	}
+}
 
-// FitLag estimates the lag model. The rows of d are the graph's sites, in order, and need
-// no coordinates.
+// parameterName returns the name of the model's spatial parameter.
+func (f form) parameterName() string {
+	if f == errorForm {
+		return "lambda"
+	}
+	return "rho"
+}
+
+// otherParameters counts the parameters beside the coefficients: σ, and ρ or λ.
+const otherParameters = 2
+
+// Exact traces for the standard errors take solves for every site, and each solve reads the whole
+// factor. Beyond either of these limits, the traces are estimated instead.
+const (
+	maxExactTraceSites = 4096
+	maxExactTraceWork  = 2e9 // the number of sites times the size of the factor
+)
+
+// FitLag estimates the lag model, y = ρWy + Xb + ε. The rows of d are the graph's sites, in
+// order, and need no coordinates.
 func FitLag(ctx context.Context, d *moran.Data, w *weights.Matrix, o *Options) (*Model, error) {
-	return fit(ctx, d, w, job.Options(o), lagForm, smallGraph)
+	return fit(ctx, d, w, job.Options(o), lagForm, maxExactTraceSites)
 }
 
-// FitDurbin estimates the Durbin model. The lags' coefficients follow the others, with names
-// such as "lag.income". If W's rows differ in their sums, and are not standardised, the first
-// is that of the intercept.
+// FitDurbin estimates the Durbin model, y = ρWy + Xb + WXθ + ε. The lags' coefficients follow the
+// others, with names such as "lag.income". If W's rows differ in their sums, and are not
+// standardised, the intercept has a lag too, which comes before the other lags.
 func FitDurbin(ctx context.Context, d *moran.Data, w *weights.Matrix, o *Options) (*Model, error) {
-	return fit(ctx, d, w, job.Options(o), durbinForm, smallGraph)
+	return fit(ctx, d, w, job.Options(o), durbinForm, maxExactTraceSites)
 }
 
-// FitError estimates the error model.
+// FitError estimates the error model, y = Xb + u with u = λWu + ε.
 func FitError(ctx context.Context, d *moran.Data, w *weights.Matrix, o *Options) (*Model, error) {
-	return fit(ctx, d, w, job.Options(o), errorForm, smallGraph)
+	return fit(ctx, d, w, job.Options(o), errorForm, maxExactTraceSites)
 }
 
-func fit(ctx context.Context, d *moran.Data, w *weights.Matrix, o Options, f form, small int) (*Model, error) {
-	o.Level = cmp.Or(o.Level, 0.95)
-	o.MaxIterations = cmp.Or(o.MaxIterations, 200)
+// fit estimates any of the models. The traces of a graph with more than exactSites sites are estimated.
+func fit(ctx context.Context, d *moran.Data, w *weights.Matrix, o Options, f form, exactSites int) (*Model, error) {
+	o.Level = cmp.Or(o.Level, defaultLevel)
+	o.MaxIterations = cmp.Or(o.MaxIterations, defaultMaxIterations)
 	j, err := job.New(ctx, o.Control)
 	g, graphErr := graph.Of(w)
 	err = cmp.Or(err, o.validate(), linear.CheckPlain(d), graphErr)
@@ -119,14 +153,14 @@ func fit(ctx context.Context, d *moran.Data, w *weights.Matrix, o Options, f for
 	if err != nil {
 		return nil, err
 	}
-	if err := linear.CheckRows(len(d.Y), len(r.Columns)+2); err != nil {
+	if err := linear.CheckRows(len(d.Y), len(r.Columns)+otherParameters); err != nil {
 		return nil, err
 	}
 	s, err := newSearch(j, g, r, f, o)
 	if err != nil {
 		return nil, err
 	}
-	s.exactTraces = g.Len() <= small && s.n*s.factor.Stored() <= 2e9
+	s.exactTraces = g.Len() <= exactSites && s.n*s.factor.Stored() <= maxExactTraceWork
 	rho, err := s.run()
 	if err != nil {
 		return nil, err
@@ -135,21 +169,29 @@ func fit(ctx context.Context, d *moran.Data, w *weights.Matrix, o Options, f for
 }
 
 func (o *Options) validate() error {
-	return cmp.Or(job.OneOf("Solver", o.Solver, Northstar, GoldenSection, PlainSearch, Eigenvalues, FirstStep),
-		job.Probabilities("Level", o.Level), job.NotNegative("MaxIterations", o.MaxIterations))
+	return cmp.Or(
+		job.OneOf("Solver", o.Solver, Northstar, GoldenSection, PlainSearch, Eigenvalues, FirstStep),
+		job.Probabilities("Level", o.Level),
+		job.NotNegative("MaxIterations", o.MaxIterations),
+	)
 }
 
+// withLags returns the columns [X WX] of the Durbin model. The lag of the intercept is the row sums
+// of W. It is left out if those are constant, since it would repeat the intercept, or standardised.
 func withLags(g graph.Graph, x []moran.Column) ([]moran.Column, error) {
-	lagged := x
+	const rounding = 1e-12 // row sums that differ by this share of their size are equal
 	sums := g.RowSums()
-	if !standardized(g) && slices.Max(sums)-slices.Min(sums) > 1e-12*slices.Max(sums) {
-		lagged = slices.Concat([]moran.Column{{Name: moran.Intercept, Values: slices.Repeat([]float64{1}, g.Len())}}, x)
+	sumsDiffer := slices.Max(sums)-slices.Min(sums) > rounding*slices.Max(sums)
+	lagged := x
+	if sumsDiffer && !isStandardized(g) {
+		intercept := moran.Column{Name: moran.Intercept, Values: slices.Repeat([]float64{1}, g.Len())}
+		lagged = slices.Concat([]moran.Column{intercept}, x)
 	}
 	lags, err := graph.Lags(g.Matrix, lagged)
 	return slices.Concat(x, lags), err
 }
 
-// standardized reports whether every row sums to 1 or to 0.
-func standardized(g graph.Graph) bool {
-	return !slices.ContainsFunc(g.Excess(), func(v float64) bool { return v != 0 && v != -1 })
+// isStandardized reports whether every row of W sums to 1, or to 0 as an island's row does.
+func isStandardized(g graph.Graph) bool {
+	return !slices.ContainsFunc(g.Excess(), func(excess float64) bool { return excess != 0 && excess != -1 })
 }

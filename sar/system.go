@@ -3,78 +3,98 @@ package sar
 import (
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/frontal"
-	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
-// system factors I - ρW, and solves with it. Where it can, it works on a symmetric
-// matrix S = R W R⁻¹, for a diagonal R. Row-standardised symmetric weights have one.
+// system factors I - ρW, and solves with it. Where it can, it works on a symmetric matrix
+// S = R W R⁻¹, for a diagonal R, so that Cholesky can take the place of LU. Symmetric weights
+// that were row-standardised have such an S.
 type system struct {
-	w, s   *csr.Matrix // s is w if there is none
-	root   []float64   // R, or nil
-	factor *frontal.Factor
+	w       *csr.Matrix
+	similar *csr.Matrix // S, or W if no R makes it symmetric
+	scaling []float64   // the diagonal of R, or nil
+	factor  *frontal.Factor
 }
 
 func newSystem(w *csr.Matrix) *system {
 	if !w.Mutual() {
-		return &system{w: w, s: w}
+		return &system{w: w, similar: w}
 	}
-	// rᵢ²wᵢⱼ = rⱼ²wⱼᵢ fixes r along any tree of links, and the others must agree.
-	t := w.T()
-	root := make([]float64, w.Len())
+	// W and Wᵀ have the same pattern, so wᵢⱼ and wⱼᵢ are at the same place in their values.
+	transpose := w.T()
+	scaling := symmetrizingScaling(w, transpose)
+	if scaling == nil {
+		return &system{w: w, similar: w}
+	}
+	// sᵢⱼ = √(wᵢⱼwⱼᵢ). It overwrites the transpose, which saves a number for each link.
+	values := transpose.Value
+	for p, v := range w.Value {
+		values[p] = math.Sqrt(v) * math.Sqrt(transpose.Value[p])
+	}
+	return &system{w: w, similar: &csr.Matrix{Start: w.Start, Index: w.Index, Value: values}, scaling: scaling}
+}
+
+// symmetrizingScaling returns the diagonal r that makes R W R⁻¹ symmetric, or nil if there is none.
+// The condition rᵢ²wᵢⱼ = rⱼ²wⱼᵢ fixes r along any tree of links, and the other links must agree.
+func symmetrizingScaling(w, transpose *csr.Matrix) []float64 {
+	const (
+		rounding   = 1e-12   // the relative error that may build up in r along a path of links
+		maxScaling = 0x1p100 // keeps scaled vectors far from overflow and underflow
+	)
+	r := make([]float64, w.Len())
 	order, _ := w.Components()
 	for _, i := range order {
-		if root[i] == 0 {
-			root[i] = 1
+		if r[i] == 0 {
+			r[i] = 1 // the first site of a component
 		}
 		for p := w.Start[i]; p < w.Start[i+1]; p++ {
 			j := w.Index[p]
-			implied := root[i] * math.Sqrt(w.Value[p]/t.Value[p])
-			if root[j] == 0 {
-				root[j] = implied
+			implied := r[i] * math.Sqrt(w.Value[p]/transpose.Value[p])
+			if r[j] == 0 {
+				r[j] = implied
 			}
-			if !(math.Abs(implied/root[j]-1) < 1e-12 && implied > 0x1p-100 && implied < 0x1p100) {
-				return &system{w: w, s: w}
+			agrees := math.Abs(implied/r[j]-1) < rounding
+			inRange := implied > 1/maxScaling && implied < maxScaling
+			if !agrees || !inRange {
+				return nil
 			}
 		}
 	}
-	for p, v := range w.Value {
-		t.Value[p] = math.Sqrt(v) * math.Sqrt(t.Value[p])
-	}
-	return &system{w: w, s: &csr.Matrix{Start: w.Start, Index: w.Index, Value: t.Value}, root: root}
+	return r
 }
 
-func (y *system) symmetric() bool { return y.root != nil }
+func (sys *system) isSymmetric() bool { return sys.scaling != nil }
 
-func (y *system) matrix() (s *csr.Matrix, symmetric bool) { return y.s, y.symmetric() }
+// matrix returns the matrix that is factored in place of W, in the form that [analyze] asks for.
+func (sys *system) matrix() (a *csr.Matrix, symmetric bool) { return sys.similar, sys.isSymmetric() }
 
-// analyze prepares to factor any matrix of the form shift I + scale A. Most of that needs only its pattern,
-// so it asks for A late, and whether that is symmetric.
-func analyze(j *job.Job, pattern *csr.Matrix, matrix func() (*csr.Matrix, bool)) (*frontal.Factor, error) {
+// analyze prepares to factor any matrix of the form shift I + scale A. Most of that work needs only
+// the pattern of A, so it calls matrix late, and the caller can compute the values meanwhile.
+func analyze(j *job.Job, pattern *csr.Matrix, matrix func() (a *csr.Matrix, symmetric bool)) (*frontal.Factor, error) {
 	plan, err := frontal.Analyze(j.Team, pattern)
 	if err != nil {
 		return nil, err
 	}
 	a, symmetric := matrix()
 	plan.Symmetric = symmetric
-	if err := j.Afford(plan.Bytes(), fmt.Sprintf("factoring a graph of %d sites and %d links", a.Len(), len(a.Index)),
-		"use fewer neighbours, or package lowrank"); err != nil {
+	task := fmt.Sprintf("factoring a graph of %d sites and %d links", a.Len(), len(a.Index))
+	if err := j.Afford(plan.Bytes(), task, "use fewer neighbours, or package lowrank"); err != nil {
 		return nil, err
 	}
 	plan.Load(j.Team, a)
 	return plan.NewFactor(j.Team), j.Err()
 }
 
-// solve sets x ← (I - ρW)⁻¹x, at the last ρ that was factored.
-func (y *system) solve(t parallel.Team, x, scratch csr.Strip) {
+// solve sets x ← (I - ρW)⁻¹x = R⁻¹(I - ρS)⁻¹Rx, at the last ρ that was factored.
+func (sys *system) solve(t parallel.Team, x, scratch csr.Strip) {
+	const rowsPerTask = 1 << 14 // scaling a row is so cheap that only many repay the cost of a task
 	scale := func(inverse bool) {
-		t.Spans(len(y.root), 1<<14, func(_, lo, hi int) {
-			for i, r := range y.root[lo:hi] {
+		t.Spans(len(sys.scaling), rowsPerTask, func(_, lo, hi int) {
+			for i, r := range sys.scaling[lo:hi] {
 				if inverse {
 					r = 1 / r
 				}
@@ -85,34 +105,6 @@ func (y *system) solve(t parallel.Team, x, scratch csr.Strip) {
 		})
 	}
 	scale(false)
-	y.factor.Solve(t, x, scratch)
+	sys.factor.Solve(t, x, scratch)
 	scale(true)
-}
-
-// squareTrace returns tr W and tr W².
-func squareTrace(w *csr.Matrix) (first, second float64) {
-	for i := range w.Len() {
-		columns, values := w.Row(i)
-		for k, j := range columns {
-			second += values[k] * w.At(int(j), i)
-			if int(j) == i {
-				first += values[k]
-			}
-		}
-	}
-	return first, second
-}
-
-// perron estimates the largest eigenvalue of weights whose rows sum to at most 1, by the
-// growth of (I + W)ᵏ1.
-func perron(j *job.Job, w *csr.Matrix) (growth float64) {
-	x := slices.Repeat([]float64{1}, w.Len())
-	next := make([]float64, w.Len())
-	for k := 0; k < min(2000, max(100, 2e7/len(w.Index))) && j.Err() == nil; k++ {
-		w.MulVec(next, x)
-		growth = simd.Dot(next, x) / simd.Dot(x, x)
-		simd.AddScaled(x, 1/max(growth, 1e-3), next)
-		simd.Scale(x, 1/math.Sqrt(simd.Dot(x, x)))
-	}
-	return max(growth, 1e-3)
 }

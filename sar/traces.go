@@ -8,117 +8,175 @@ import (
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
-// powers is sums over some vectors z, for G = (I - ρW)⁻¹W.
-type powers struct {
-	first, second float64 // zᵀGz and zᵀG²z
-	norm, bend    float64 // (Gz)ᵀGz and (Gz)ᵀG²z
+// quadraticForms holds four quadratic forms in G = (I - ρW)⁻¹W, summed over some vectors z.
+// Summed over the columns of I, they are traces.
+type quadraticForms struct {
+	g    float64 // zᵀGz
+	gg   float64 // zᵀG²z
+	gtg  float64 // zᵀGᵀGz
+	gtgg float64 // zᵀGᵀG²z
 }
 
-func (p powers) plus(q powers) powers {
-	return powers{first: p.first + q.first, second: p.second + q.second, norm: p.norm + q.norm, bend: p.bend + q.bend}
+func (p quadraticForms) plus(q quadraticForms) quadraticForms {
+	return quadraticForms{g: p.g + q.g, gg: p.gg + q.gg, gtg: p.gtg + q.gtg, gtgg: p.gtgg + q.gtgg}
 }
 
-// moved returns zᵀGz at a step from ρ. The derivative of G is G², and the curve has the one
-// pole that the sums suggest. For z = 1 and row-standardised weights, that is exact.
-func (p powers) moved(step float64) float64 {
-	return p.first + p.second*step/max(0.1, 1-step*p.bend/max(p.norm, 1e-300))
+// extrapolate approximates zᵀGz at ρ + step, without another factorisation. The derivative of G is G², and
+// the approximation has the one pole that the forms suggest:
+//
+//	zᵀGz + step zᵀG²z / (1 - step zᵀGᵀG²z / zᵀGᵀGz)
+//
+// For z = 1 and row-standardised weights, that is exact.
+func (p quadraticForms) extrapolate(step float64) float64 {
+	const (
+		minDenominator = 0.1    // keeps the result finite and of the right sign, if a step nears or passes the pole
+		tiny           = 1e-300 // avoids 0/0 where Gz = 0
+	)
+	denominator := max(minDenominator, 1-step*p.gtgg/max(p.gtg, tiny))
+	return p.g + p.gg*step/denominator
 }
 
-// moments is what standard errors and effects need of G.
+// moments holds all that the standard errors and the effects need to know of G.
 type moments struct {
-	traces, ones powers    // for the columns of I, and for z = 1
-	applied      []float64 // Gε
+	traces     quadraticForms // summed over the columns of I
+	ones       quadraticForms // for z = 1
+	gResiduals []float64      // Gε
 }
 
-// moments finds the traces of a small graph exactly. On a large one, tr G and tr G² are minus the
-// derivatives of the log-determinant. Random signs then estimate only the small difference
-// tr GᵀG - tr G², which is ½‖G - Gᵀ‖².
-func (s *search) moments(residuals []float64, logDet jet) (m moments) {
-	const own = 2 // ε and 1 come first
+// G is applied to a list of vectors, a strip of them at a time. The list starts with ε and 1, and goes on
+// with the probes, which are the columns of I or random signs.
+const (
+	residualsColumn  = 0
+	onesColumn       = 1
+	firstProbeColumn = 2
+)
+
+// Random probes fill the first strip, and probeWork/n more strips, up to maxExtraStrips. A larger graph needs fewer,
+// since the relative error of an estimated trace falls as n grows, and each strip costs it more.
+const (
+	probeWork      = 100_000
+	maxExtraStrips = 31
+)
+
+// moments finds the traces of a small graph exactly, and estimates the traces of a large one.
+// It takes log|I - ρW| with its derivatives, at the estimate of ρ.
+func (s *search) moments(residuals []float64, logDet derivatives) (m moments) {
 	n := len(residuals)
-	probes := len(residuals)
+	probes := n
 	if !s.exactTraces {
-		probes = (1+min(31, 100_000/n))*csr.Width - own
+		probes = (1+min(maxExtraStrips, probeWork/n))*csr.Width - firstProbeColumn
 	}
-	strips := (own + probes + csr.Width - 1) / csr.Width
-	sums := make([][csr.Width]powers, strips)
+	columns := firstProbeColumn + probes
+	strips := (columns + csr.Width - 1) / csr.Width
+	forms := make([][csr.Width]quadraticForms, strips)
 	advance := s.Stage("standard errors", strips)
-	inner := s.Limit(s.Size() / strips)
-	workers := parallel.NewScratch(s.Team, func() *[3]csr.Strip {
-		room := &[3]csr.Strip{csr.NewStrip(n), csr.NewStrip(n), csr.NewStrip(n)}
-		// Writing to fresh memory before reading it saves a page fault, and the team can share that.
-		inner.Each(len(room), func(_, k int) { clear(room[k]) })
-		return room
-	})
-	s.Each(strips, func(id, strip int) {
-		z := workers.Of(id)[0]
-		once := workers.Of(id)[1]
-		twice := workers.Of(id)[2]
-		fill := func() {
-			s.probe(z, strip*csr.Width-own)
-			for i := 0; i < n && strip == 0; i++ {
-				z[i][0], z[i][1] = residuals[i], 1
-			}
-		}
-		fill()
-		s.w.Step(once, z, 1, 0, 0)
-		s.solve(inner, once, z)
-		s.w.Step(twice, once, 1, 0, 0)
-		s.solve(inner, twice, z)
-		fill()
-		var products [4][64 * csr.Width]float64
-		for lo := 0; lo < n; lo += 64 {
-			hi := min(n, lo+64)
-			for k, pair := range [4][2]csr.Strip{{z, once}, {z, twice}, {once, once}, {once, twice}} {
-				simd.AddMul(products[k][:(hi-lo)*csr.Width], pair[0][lo:hi].Flat(), pair[1][lo:hi].Flat())
-			}
-		}
-		for k := range products[0] {
-			sums[strip][k%csr.Width] = sums[strip][k%csr.Width].plus(powers{
-				first:  products[0][k],
-				second: products[1][k],
-				norm:   products[2][k],
-				bend:   products[3][k],
-			})
-		}
+	inner := s.Limit(s.Size() / strips) // workers that have no strip help with the solves
+	workspaces := parallel.NewScratch(s.Team, func() *traceWorkspace { return newTraceWorkspace(inner, n) })
+	s.Each(strips, func(worker, strip int) {
+		w := workspaces.Of(worker)
+		// The solves take z as their scratch space, and it is filled again afterwards. A fourth strip
+		// would add a third to each worker's memory.
+		scratch := w.z
+		s.fillStrip(w.z, strip, residuals)
+		s.w.Step(w.gz, w.z, 1, 0, 0)
+		s.solve(inner, w.gz, scratch)
+		s.w.Step(w.ggz, w.gz, 1, 0, 0)
+		s.solve(inner, w.ggz, scratch)
+		s.fillStrip(w.z, strip, residuals)
+		forms[strip] = w.forms()
 		advance(1)
 		if strip == 0 {
-			m.applied = firstColumn(once)
+			m.gResiduals = column(w.gz, residualsColumn)
 		}
 	})
-	for k := range probes {
-		m.traces = m.traces.plus(sums[(own+k)/csr.Width][(own+k)%csr.Width])
+	for k := firstProbeColumn; k < columns; k++ {
+		m.traces = m.traces.plus(forms[k/csr.Width][k%csr.Width])
 	}
-	t := m.traces
 	if !s.exactTraces {
-		norm := -logDet[2] + max(0, t.norm-t.second)/float64(probes)
-		m.traces = powers{first: -logDet[1], second: -logDet[2], norm: norm, bend: norm * t.bend / t.norm}
+		m.traces = estimateTraces(m.traces, probes, logDet)
 	}
-	m.ones = sums[0][1]
+	m.ones = forms[0][onesColumn]
 	return m
 }
 
-// probe sets z to the columns of I from first on, or to random signs.
-func (s *search) probe(z csr.Strip, first int) {
+// estimateTraces returns the traces, given the sums of the forms over some vectors of random signs.
+//
+// tr G and tr G² are minus the derivatives of the log-determinant. So the random signs need estimate only the
+// small difference tr GᵀG - tr G², which is ½‖G - Gᵀ‖², and the ratio of tr GᵀG² to tr GᵀG.
+func estimateTraces(sums quadraticForms, probes int, logDet derivatives) quadraticForms {
+	gtg := -logDet.second + max(0, sums.gtg-sums.gg)/float64(probes)
+	return quadraticForms{g: -logDet.first, gg: -logDet.second, gtg: gtg, gtgg: gtg * sums.gtgg / sums.gtg}
+}
+
+// fillStrip sets z to one strip of the list of vectors.
+func (s *search) fillStrip(z csr.Strip, strip int, residuals []float64) {
 	clear(z)
+	firstProbe := strip*csr.Width - firstProbeColumn // negative in strip 0, which starts with ε and 1
 	if s.exactTraces {
-		for i := max(0, first); i < min(len(z), first+csr.Width); i++ {
-			z[i][i-first] = 1
+		for i := max(0, firstProbe); i < min(len(z), firstProbe+csr.Width); i++ {
+			z[i][i-firstProbe] = 1
 		}
-		return
+	} else {
+		fillSigns(z, rand.NewPCG(s.Seed, uint64(firstProbe)))
 	}
-	rng := rand.NewPCG(s.Seed, uint64(first))
-	for i := range z {
-		for k, bits := 0, rng.Uint64(); k < csr.Width; k++ {
-			z[i][k] = float64(bits>>k&1*2) - 1
+	if strip == 0 {
+		for i, residual := range residuals {
+			z[i][residualsColumn] = residual
+			z[i][onesColumn] = 1
 		}
 	}
 }
 
-func firstColumn(x csr.Strip) []float64 {
+// fillSigns sets every element of z to -1 or 1 at random. One draw has bits enough for a row.
+func fillSigns(z csr.Strip, rng *rand.PCG) {
+	for i := range z {
+		bits := rng.Uint64()
+		for k := range csr.Width {
+			bit := (bits >> k) & 1
+			z[i][k] = float64(2*bit) - 1
+		}
+	}
+}
+
+// traceWorkspace is one worker's strip of vectors z, with Gz and G²z.
+type traceWorkspace struct{ z, gz, ggz csr.Strip }
+
+func newTraceWorkspace(t parallel.Team, n int) *traceWorkspace {
+	w := &traceWorkspace{z: csr.NewStrip(n), gz: csr.NewStrip(n), ggz: csr.NewStrip(n)}
+	// Writing to fresh memory before reading it saves a page fault, and the team can share that work.
+	strips := []csr.Strip{w.z, w.gz, w.ggz}
+	t.Each(len(strips), func(_, k int) { clear(strips[k]) })
+	return w
+}
+
+// forms returns the quadratic forms of each vector of the strip.
+func (w *traceWorkspace) forms() (forms [csr.Width]quadraticForms) {
+	// The products are added up element by element, a block of rows at a time. That suits vector code, and
+	// a block is small enough for its four partial sums to stay in cache.
+	const blockRows = 64
+	var g, gg, gtg, gtgg [blockRows * csr.Width]float64
+	for lo := 0; lo < len(w.z); lo += blockRows {
+		hi := min(len(w.z), lo+blockRows)
+		z := w.z[lo:hi].Flat()
+		gz := w.gz[lo:hi].Flat()
+		ggz := w.ggz[lo:hi].Flat()
+		simd.AddMul(g[:len(z)], z, gz)
+		simd.AddMul(gg[:len(z)], z, ggz)
+		simd.AddMul(gtg[:len(z)], gz, gz)
+		simd.AddMul(gtgg[:len(z)], gz, ggz)
+	}
+	for i := range g {
+		k := i % csr.Width
+		forms[k] = forms[k].plus(quadraticForms{g: g[i], gg: gg[i], gtg: gtg[i], gtgg: gtgg[i]})
+	}
+	return forms
+}
+
+// column returns a copy of vector k of a strip.
+func column(x csr.Strip, k int) []float64 {
 	out := make([]float64, len(x))
 	for i := range out {
-		out[i] = x[i][0]
+		out[i] = x[i][k]
 	}
 	return out
 }
