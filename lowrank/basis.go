@@ -16,7 +16,7 @@ import (
 	"github.com/gomoran/moran/weights"
 )
 
-// BasisOptions shapes a basis.
+// BasisOptions holds the settings of [NewBasis].
 type BasisOptions struct {
 	// Rank is the most eigenvectors to keep. The default is 200, less any part of a
 	// repeated eigenvalue that this would split.
@@ -28,9 +28,15 @@ type BasisOptions struct {
 	moran.Control
 }
 
+// The defaults of [BasisOptions]. They keep the broad patterns of a graph, at a memory that grows only with its sites.
+const (
+	defaultRank      = 200
+	defaultThreshold = 0.25
+)
+
 // Basis is the leading eigenpairs of a graph. Any number of fits can share it.
 type Basis struct {
-	w        graph.Graph // symmetric, and scaled
+	w        graph.Graph // symmetric, and scaled to a largest eigenvalue of 1
 	values   []float64
 	vectors  dense.Mat // one in each row
 	warnings []string
@@ -45,34 +51,43 @@ func NewBasis(ctx context.Context, w *weights.Matrix, o *BasisOptions) (*Basis, 
 	options := job.Options(o)
 	j, err := job.New(ctx, options.Control)
 	g, graphErr := graph.Of(w)
-	err = cmp.Or(err, job.NotNegative("Rank", options.Rank), job.Share("Threshold", options.Threshold), graphErr, g.CheckLinked())
+	err = cmp.Or(
+		err,
+		job.NotNegative("Rank", options.Rank),
+		job.Share("Threshold", options.Threshold),
+		graphErr,
+		g.CheckLinked(),
+	)
 	if err != nil {
 		return nil, err
 	}
+	const centred = false
 	a := g.Undirected()
-	s, err := graph.Eigen(j, a, false, cmp.Or(options.Threshold, 0.25), cmp.Or(options.Rank, 200))
+	s, err := graph.Eigen(j, a, centred, cmp.Or(options.Threshold, defaultThreshold), cmp.Or(options.Rank, defaultRank))
 	if err != nil {
 		return nil, err
 	}
 	if options.Rank == 0 && s.Whole > 0 {
-		s.Values, s.Vectors = s.Values[:s.Whole], s.Vectors.RowSlice(0, s.Whole)
+		// The default rank gives way, so as not to split a repeated eigenvalue.
+		s.Values = s.Values[:s.Whole]
+		s.Vectors = s.Vectors.RowSlice(0, s.Whole)
 	}
 	largest := s.Values[0]
 	simd.Scale(s.Values, 1/largest)
-	s.Values[0] = 1
+	s.Values[0] = 1 // exactly, whatever the rounding
 	scaled := graph.Graph{Matrix: a.Map(func(_, _ int, v float64) float64 { return v / largest }), IDs: g.IDs}
 	return &Basis{w: scaled, values: s.Values, vectors: s.Vectors, warnings: slices.Concat(g.Warnings(), s.Warning())}, nil
 }
 
-// core returns the basis, or an empty one for nil.
-func (b *Basis) core() *Basis { return cmp.Or(b, &Basis{}) }
+// orEmpty returns the basis, or an empty basis for nil.
+func (b *Basis) orEmpty() *Basis { return cmp.Or(b, &Basis{}) }
 
 // Values returns the eigenvalues, largest first. The first is 1.
-func (b *Basis) Values() []float64 { return slices.Clone(b.core().values) }
+func (b *Basis) Values() []float64 { return slices.Clone(b.orEmpty().values) }
 
 // Vectors returns the orthonormal eigenvectors, with a row for each site.
 func (b *Basis) Vectors() *mat.Dense {
-	e := b.core().vectors.T()
+	e := b.orEmpty().vectors.T()
 	if e.Rows == 0 {
 		return &mat.Dense{}
 	}
@@ -80,12 +95,12 @@ func (b *Basis) Vectors() *mat.Dense {
 }
 
 // Warnings returns what the caller should know about the basis, such as islands.
-// Models repeat them.
-func (b *Basis) Warnings() []string { return slices.Clone(b.core().warnings) }
+// A model that is fitted on the basis repeats these warnings.
+func (b *Basis) Warnings() []string { return slices.Clone(b.orEmpty().warnings) }
 
 // String describes the basis in one line.
 func (b *Basis) String() string {
-	b = b.core()
+	b = b.orEmpty()
 	if len(b.values) == 0 {
 		return "no basis"
 	}

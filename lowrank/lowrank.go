@@ -9,9 +9,9 @@
 // covariates. ρ lies in [-0.995, 0.995], and λ in [0, 0.995].
 //
 // The intercept does not spill over, but a covariate's mean does. So unless ρ = 0, a fit
-// depends on where each covariate has its zero: centre one whose zero means nothing.
+// depends on where each covariate has its zero: centre any covariate whose zero means nothing.
 //
-// They suit noisy data. Because of the noise, ρ and λ are not those of the classical
+// These models suit noisy data. Because of the noise, ρ and λ are not those of the classical
 // models: with τ = 0 there is no spatial process, whatever they are.
 //
 // The models are from Murakami, Seya and Griffith (2018), "Low rank spatial econometric
@@ -30,7 +30,7 @@ import (
 	"github.com/gomoran/moran/internal/sys/job"
 )
 
-// Options shapes a fit.
+// Options holds the settings of [FitLag], [FitError], [FitDurbin] and [FitSAC].
 type Options struct {
 	// Method is REML or ML.
 	Method moran.Method
@@ -38,7 +38,7 @@ type Options struct {
 	// coefficients larger and more honest standard errors, and raises the SD. Intervals
 	// always use that estimate.
 	Calibrated bool
-	// Bootstrap is the number of replicates, or 0 for none. 200 is usual. They depend
+	// Bootstrap is the number of replicates, or 0 for none. 200 is usual. The replicates depend
 	// on Control.Seed. Without them, the effects get intervals from the standard errors.
 	Bootstrap int
 	// Level is the coverage of the intervals. The default is 0.95.
@@ -49,37 +49,43 @@ type Options struct {
 	moran.Control
 }
 
-// form is one of the models.
+const (
+	defaultLevel         = 0.95
+	defaultMaxIterations = 200
+)
+
+// form says which of the models is fitted.
 type form struct {
-	title               string
-	rho, lambda, durbin bool
+	title             string
+	hasRho, hasLambda bool
+	hasLags           bool // whether WX joins the covariates
 }
 
-// FitLag estimates the lag model (LSLM). The rows of d are the sites of the basis's
-// graph, in order, and need no coordinates.
+// FitLag estimates the low rank lag model (LSLM), which has λ = 0. The rows of d are the
+// sites of the basis's graph, in order, and need no coordinates.
 func FitLag(ctx context.Context, d *moran.Data, b *Basis, o *Options) (*Model, error) {
-	return fit(ctx, d, b, job.Options(o), form{title: "lag", rho: true})
+	return fit(ctx, d, b, job.Options(o), form{title: "lag", hasRho: true})
 }
 
-// FitError estimates the error model (LSEM), in which nothing spills over.
+// FitError estimates the low rank error model (LSEM), in which ρ = 0 and nothing spills over.
 func FitError(ctx context.Context, d *moran.Data, b *Basis, o *Options) (*Model, error) {
-	return fit(ctx, d, b, job.Options(o), form{title: "error", lambda: true})
+	return fit(ctx, d, b, job.Options(o), form{title: "error", hasLambda: true})
 }
 
-// FitDurbin estimates the Durbin model (LSDM). The lags' coefficients follow the
-// others, with names such as "lag.income".
+// FitDurbin estimates the low rank Durbin model (LSDM), which adds the covariates' lags WX to the
+// lag model. The lags' coefficients follow the others, with names such as "lag.income".
 func FitDurbin(ctx context.Context, d *moran.Data, b *Basis, o *Options) (*Model, error) {
-	return fit(ctx, d, b, job.Options(o), form{title: "Durbin", rho: true, durbin: true})
+	return fit(ctx, d, b, job.Options(o), form{title: "Durbin", hasRho: true, hasLags: true})
 }
 
-// FitSAC estimates the model with both ρ and λ (LSAC).
+// FitSAC estimates the low rank model with both ρ and λ (LSAC).
 func FitSAC(ctx context.Context, d *moran.Data, b *Basis, o *Options) (*Model, error) {
-	return fit(ctx, d, b, job.Options(o), form{title: "lag and error", rho: true, lambda: true})
+	return fit(ctx, d, b, job.Options(o), form{title: "lag and error", hasRho: true, hasLambda: true})
 }
 
 func fit(ctx context.Context, d *moran.Data, b *Basis, o Options, f form) (*Model, error) {
-	o.Level = cmp.Or(o.Level, 0.95)
-	o.MaxIterations = cmp.Or(o.MaxIterations, 200)
+	o.Level = cmp.Or(o.Level, defaultLevel)
+	o.MaxIterations = cmp.Or(o.MaxIterations, defaultMaxIterations)
 	j, err := job.New(ctx, o.Control)
 	if err != nil {
 		return nil, err
@@ -88,7 +94,7 @@ func fit(ctx context.Context, d *moran.Data, b *Basis, o Options, f form) (*Mode
 		return nil, err
 	}
 	x := d.X
-	if f.durbin {
+	if f.hasLags {
 		lags, err := graph.Lags(b.w.Matrix, x)
 		if err != nil {
 			return nil, err
@@ -118,24 +124,40 @@ func fit(ctx context.Context, d *moran.Data, b *Basis, o Options, f form) (*Mode
 	return m, nil
 }
 
+// The memory that is allowed for each column of a fit.
+const (
+	rowBytes       = 5 * 8 // for each row: the column's lag, and two working copies of the column and of the lag
+	replicateBytes = 4 * 8 // for each replicate: three effects, and a working copy
+)
+
 func (o *Options) validate(j *job.Job, d *moran.Data, b *Basis) error {
-	err := cmp.Or(linear.CheckPlain(d), job.OneOf("Method", o.Method, moran.REML, moran.ML), job.Replicates(o.Bootstrap),
-		job.Probabilities("Level", o.Level), job.NotNegative("MaxIterations", o.MaxIterations))
+	err := cmp.Or(
+		linear.CheckPlain(d),
+		job.OneOf("Method", o.Method, moran.REML, moran.ML),
+		job.Replicates(o.Bootstrap),
+		job.Probabilities("Level", o.Level),
+		job.NotNegative("MaxIterations", o.MaxIterations),
+	)
 	if err != nil {
 		return err
 	}
-	if len(b.core().values) == 0 {
+	if len(b.orEmpty().values) == 0 {
 		return job.Refuse(moran.ErrTooFew, "Basis", "there is no basis: get one from lowrank.NewBasis")
 	}
-	columns := float64(len(d.X) + 2)
-	return cmp.Or(b.w.CheckRows(d), j.Afford(columns*(40*float64(len(d.Y))+32*float64(o.Bootstrap)),
-		fmt.Sprintf("a fit of %d covariates with %d replicates", len(d.X), o.Bootstrap), "ask for fewer"))
+	columns := float64(len(d.X) + 2) // with the intercept and y
+	bytes := columns * (rowBytes*float64(len(d.Y)) + replicateBytes*float64(o.Bootstrap))
+	task := fmt.Sprintf("a fit of %d covariates with %d replicates", len(d.X), o.Bootstrap)
+	return cmp.Or(b.w.CheckRows(d), j.Afford(bytes, task, "ask for fewer"))
 }
 
-// parameters returns p, as AIC and BIC count it, for so many fixed columns.
+// parameters returns the number of parameters, as AIC and BIC count it, given the number of fixed columns.
 func (f form) parameters(columns int) int {
-	if f.rho && f.lambda {
-		return columns + 4
+	count := columns + 2 // σ and τ
+	if f.hasRho {
+		count++
 	}
-	return columns + 3
+	if f.hasLambda {
+		count++
+	}
+	return count
 }

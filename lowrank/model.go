@@ -14,11 +14,11 @@ type Model struct {
 	method     moran.Method
 	calibrated bool
 	level      float64
-	basis      string
+	basis      string // its description
 
 	coefs             []moran.Coef
 	rho, lambda       moran.Coef
-	process           float64 // the p-value of τ > 0
+	processP          float64 // the p-value of the test that τ > 0
 	term              moran.Term
 	effects           []moran.Effect
 	boot              *Bootstrap
@@ -28,24 +28,25 @@ type Model struct {
 	fitted, residuals []float64
 }
 
-// Coefs returns the intercept, the coefficients in the order of Data.X, and then those
-// of any lags. Their standard errors take ρ as known. Unless ρ is 0 they are not the
-// covariates' effects: see [Model.Effects].
+// Coefs returns the intercept, the coefficients in the order of Data.X, and then the
+// coefficients of any lags. Their standard errors take ρ as known. Unless ρ is 0 they are
+// not the covariates' effects: see [Model.Effects].
 func (m *Model) Coefs() []moran.Coef { return slices.Clone(m.coefs) }
 
 // Rho returns ρ, with its standard error from the expected information. It is 0 in the
 // error model.
 func (m *Model) Rho() moran.Coef { return m.rho }
 
-// Lambda returns λ likewise. It is 0 in the lag and Durbin models. It only shapes the
-// spatial process, so its P is no less than that of a test for the process itself.
+// Lambda returns λ, with its standard error from the expected information. It is 0 in the
+// lag and Durbin models. λ only shapes the spatial process, so its P is no less than the
+// p-value of a test for the process itself.
 func (m *Model) Lambda() moran.Coef { return m.lambda }
 
-// Effects returns those of each covariate, in the order of Data.X. Their intervals allow
-// for the error in ρ, by the bootstrap if there was one.
+// Effects returns the direct, indirect and total effects of each covariate, in the order of
+// Data.X. Their intervals allow for the error in ρ, by the bootstrap if there was one.
 func (m *Model) Effects() []moran.Effect { return slices.Clone(m.effects) }
 
-// Bootstrap returns the intervals of the spatial parameters, or nil if there was none.
+// Bootstrap returns the bootstrap intervals of the spatial parameters, or nil if the fit had no bootstrap.
 func (m *Model) Bootstrap() *Bootstrap {
 	if m.boot == nil {
 		return nil
@@ -54,7 +55,7 @@ func (m *Model) Bootstrap() *Bootstrap {
 	return &b
 }
 
-// Terms returns the spatial process. Its SD is τσ, and it has no Alpha.
+// Terms returns the model's one random term, the spatial process. Its SD is τσ, and it has no Alpha.
 func (m *Model) Terms() []moran.Term { return []moran.Term{m.term} }
 
 // Stats returns the measures of fit.
@@ -72,37 +73,48 @@ func (m *Model) Fitted() []float64 { return slices.Clone(m.fitted) }
 // Residuals returns Y less the fitted values.
 func (m *Model) Residuals() []float64 { return slices.Clone(m.residuals) }
 
-// spatial returns the spatial parameters that the model has.
-func (m *Model) spatial() (coefs []moran.Coef) {
-	if m.form.rho {
+// spatialParameters returns whichever of ρ and λ the model has.
+func (m *Model) spatialParameters() (coefs []moran.Coef) {
+	if m.form.hasRho {
 		coefs = append(coefs, m.rho)
 	}
-	if m.form.lambda {
+	if m.form.hasLambda {
 		coefs = append(coefs, m.lambda)
 	}
 	return coefs
 }
 
-// String returns the summary.
+// String returns a summary of the fit, with tables of its coefficients, spatial parameters and effects.
 func (m *Model) String() string {
 	if m.coefs == nil {
 		return "Low rank spatial model: not fitted"
 	}
 	process := report.NewTable("Spatial process", "SD", "EDF")
 	process.Add(m.term.Name, m.term.SD, m.term.EDF)
-	s := fmt.Sprintf("Low rank spatial %s model, by %v, on %d rows\nBasis: %s\n", m.form.title, m.method, m.stats.N, m.basis) +
-		report.Coefs("Coefficients", m.coefs) + report.Coefs("Spatial parameters", m.spatial()) + process.String()
-	if b := m.boot; b != nil {
-		table := report.NewTable(fmt.Sprintf("Bootstrap, %d replicates, %.4g %% intervals", b.Replicates, 100*b.Level), "Lower", "Upper")
-		for _, c := range m.spatial() {
-			i := map[string]moran.Interval{"rho": b.Rho, "lambda": b.Lambda}[c.Name]
-			table.Add(c.Name, i.Lower, i.Upper)
-		}
-		table.Add("SD", b.SD.Lower, b.SD.Upper)
-		s += table.String()
+	s := fmt.Sprintf("Low rank spatial %s model, by %v, on %d rows\nBasis: %s\n", m.form.title, m.method, m.stats.N, m.basis)
+	s += report.Coefs("Coefficients", m.coefs)
+	s += report.Coefs("Spatial parameters", m.spatialParameters())
+	s += process.String()
+	if m.boot != nil {
+		s += m.bootstrapTable()
 	}
-	if m.form.rho {
+	if m.form.hasRho {
 		s += report.Effects(m.effects, m.level)
 	}
 	return s + report.Stats(m.stats, m.method, m.calibrated) + report.Warnings(m.warnings)
+}
+
+// bootstrapTable returns the summary's table of the intervals for ρ, λ and the SD.
+func (m *Model) bootstrapTable() string {
+	b := m.boot
+	title := fmt.Sprintf("Bootstrap, %d replicates, %.4g %% intervals", b.Replicates, 100*b.Level)
+	table := report.NewTable(title, "Lower", "Upper")
+	if m.form.hasRho {
+		table.Add(m.rho.Name, b.Rho.Lower, b.Rho.Upper)
+	}
+	if m.form.hasLambda {
+		table.Add(m.lambda.Name, b.Lambda.Lower, b.Lambda.Upper)
+	}
+	table.Add("SD", b.SD.Lower, b.SD.Upper)
+	return table.String()
 }
