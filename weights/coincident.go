@@ -8,51 +8,57 @@ import (
 	"github.com/gomoran/moran/internal/spatial"
 )
 
-// coincidence returns a warning if most links, or some link of most sites, join two sites in one place.
+// coincidenceWarning returns a warning if most links, or some link of most sites, join two sites in one place.
 // That is what the rows of a panel give: each unit is its own neighbour in other years.
-func coincidence[Place comparable](a *csr.Matrix, places []Place) string {
-	links, sites := 0, 0
+func coincidenceWarning[Place comparable](a *csr.Matrix, places []Place) string {
+	links := 0 // of length 0
+	sites := 0 // that have such a link
 	for site, here := range places {
-		to, _ := a.Row(site)
-		before := links
-		for _, other := range to {
+		neighbors, _ := a.Row(site)
+		own := 0
+		for _, other := range neighbors {
 			if places[other] == here {
-				links++
+				own++
 			}
 		}
-		if links > before {
+		links += own
+		if own > 0 {
 			sites++
 		}
 	}
-	if 2*links <= len(a.Index) && 2*sites <= len(places) {
+	mostLinks := 2*links > len(a.Index)
+	mostSites := 2*sites > len(places)
+	if !mostLinks && !mostSites {
 		return ""
 	}
-	return fmt.Sprintf("%d of the graph's %d links have length 0, and %d of its %d sites have such a link: if the rows repeat their places, as in a panel, "+
-		"then each is linked to itself and the dependence is overstated; keep one row for each place, or give a place's rows one Site label and use package resf",
+	return fmt.Sprintf("%d of the graph's %d links have length 0, and %d of its %d sites have such a link: "+
+		"if the rows repeat their places, as in a panel, then each is linked to itself and the dependence is overstated; "+
+		"keep one row for each place, or give a place's rows one Site label and use package resf",
 		links, len(a.Index), sites, len(places))
 }
 
-// coincidence is that for the sites of some spots.
-func (s spots) coincidence(a *csr.Matrix) string {
-	if s.Len() == len(s.sites) {
-		return ""
+// coincidenceWarning returns the warning about links of length 0, for a graph among the sites of these locations.
+func (locs locations) coincidenceWarning(a *csr.Matrix) string {
+	if locs.Len() == locs.siteCount() {
+		return "" // each site has a location of its own
 	}
-	places := make([]int32, len(s.sites))
-	for spot := range int32(s.Len()) {
-		for _, site := range s.at(spot) {
-			places[site] = spot
+	places := make([]int32, locs.siteCount())
+	for location := range int32(locs.Len()) {
+		for _, site := range locs.sitesAt(location) {
+			places[site] = location
 		}
 	}
-	return coincidence(a, places)
+	return coincidenceWarning(a, places)
 }
 
-// fingerprints returns a hash of each area's points.
-func fingerprints(areas []Polygon) []uint64 {
+// hashAreas returns a hash of each area's points. It stands for the area's place, so that repeated areas are found.
+func hashAreas(areas []Polygon) []uint64 {
 	hashes := make([]uint64, len(areas))
 	for area, rings := range areas {
 		for _, ring := range rings {
 			for _, p := range ring {
-				hashes[area] = spatial.Mix(spatial.Mix(hashes[area]+math.Float64bits(p[0])) + math.Float64bits(p[1]))
+				withX := spatial.Mix(hashes[area] + math.Float64bits(p[0]))
+				hashes[area] = spatial.Mix(withX + math.Float64bits(p[1]))
 			}
 		}
 	}

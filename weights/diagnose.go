@@ -18,7 +18,7 @@ import (
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
-// Diagnosis is the tests of a least squares fit for spatial dependence.
+// Diagnosis holds the tests of a least squares fit for spatial dependence.
 type Diagnosis struct {
 	// Moran is Moran's I of the residuals, with moments that allow for the fit.
 	Moran ZTest
@@ -33,11 +33,15 @@ type Diagnosis struct {
 	warnings warnings
 }
 
-// Warnings returns those of the graph.
+// Warnings returns what to know about the graph before trusting the tests, such as its islands.
 func (d *Diagnosis) Warnings() []string { return d.warnings.list() }
 
-// Diagnose regresses d.Y on d.X, and tests the residuals. The rows of d are the
-// graph's sites, in order. A diagonal is left out.
+// exactFitVariance is the residual variance of a standardised response below which the residuals are only rounding:
+// they are then twelve digits smaller than the response.
+const exactFitVariance = 1e-24
+
+// Diagnose regresses d.Y on d.X, and tests the residuals for spatial dependence. The rows of d
+// are the graph's sites, in order. Any weights on the diagonal of W are left out.
 func Diagnose(ctx context.Context, d *moran.Data, w *Matrix, o *TestOptions) (*Diagnosis, error) {
 	options := job.Options(o)
 	j, err := options.start(ctx)
@@ -57,74 +61,98 @@ func Diagnose(ctx context.Context, d *moran.Data, w *Matrix, o *TestOptions) (*D
 	if err != nil {
 		return nil, err
 	}
-	if simd.Dot(r.Residuals, r.Residuals) < 1e-24*float64(len(d.Y)) {
+	if simd.Dot(r.Residuals, r.Residuals) < exactFitVariance*float64(len(d.Y)) {
 		return nil, job.Refuse(moran.ErrCollinear, "Y",
 			`the covariates explain "Y" exactly, which leaves no residuals to test: check the data`)
 	}
-	u := unitSum(g.Undirected())
+	u := scaleToUnitSum(g.Undirected())
 	out := &Diagnosis{Moran: residualMoran(j.Team, r, u, options.Alternative), warnings: warningsOf(g)}
-	out.multipliers(r, graph.Graph{Matrix: g.OffDiagonal()}, u)
+	out.setLagrangeTests(r, graph.Graph{Matrix: g.OffDiagonal()}, u)
 	if err := j.Err(); err != nil {
 		return nil, err
 	}
 	return out, nil
 }
 
-// residualMoran has I = n eᵀUe / eᵀe, for a symmetric U that sums to 1. With M = I - QᵀQ
-// for orthonormal rows Q, its moments need only tr MU and tr (MU)².
+// residualMoran tests Moran's I of least squares residuals e. For symmetric weights U that sum to 1,
+//
+//	I = n eᵀUe / eᵀe,  E I = n tr MU / df,  E I² = n² (2 tr (MU)² + (tr MU)²) / (df (df + 2))
+//
+// Here M takes residuals: it is the identity less QᵀQ, where the rows of Q are an orthonormal basis of the
+// columns of X. And df = tr M.
 func residualMoran(t parallel.Team, r *linear.Regression, u *csr.Matrix, a Alternative) ZTest {
 	q := r.X.Clone()
-	uq := dense.New(r.X.Rows, r.X.Cols)
 	r.Gram.ForwardMat(t, q)
-	t.Each(q.Rows, func(_, k int) { u.MulVec(uq.Row(k), q.Row(k)) })
-	quq := dense.MulT(t, q, uq)
-	first := -simd.Dot(q.Data, uq.Data)
-	second := simd.Dot(u.Value, u.Value) - 2*simd.Dot(uq.Data, uq.Data) + simd.Dot(quq.Data, quq.Data)
+	qu := dense.New(q.Rows, q.Cols)
+	t.Each(q.Rows, func(_, k int) { u.MulVec(qu.Row(k), q.Row(k)) })
+	quq := dense.MulT(t, q, qu)
+	// U has no diagonal, so tr MU = -tr QUQᵀ. And tr (MU)² = ‖U‖² - 2‖QU‖² + ‖QUQᵀ‖².
+	trace := -simd.Dot(q.Data, qu.Data)
+	traceOfSquare := simd.Dot(u.Value, u.Value) - 2*simd.Dot(qu.Data, qu.Data) + simd.Dot(quq.Data, quq.Data)
+
 	n := float64(q.Cols)
 	df := float64(q.Cols - q.Rows)
-	return a.zTest(n*quadratic(u, r.Residuals)/simd.Dot(r.Residuals, r.Residuals), n*first/df, n*n*(2*second+first*first)/(df*(df+2)))
+	i := n * quadraticForm(u, r.Residuals) / simd.Dot(r.Residuals, r.Residuals)
+	mean := n * trace / df
+	meanSquare := n * n * (2*traceOfSquare + trace*trace) / (df * (df + 2))
+	return a.zTest(i, mean, meanSquare)
 }
 
-// multipliers has the scores eᵀWe/σ² for the error and eᵀWy/σ² for the lag. The first
-// has variance tr(W² + WᵀW), and their difference is independent of it, with variance
-// ‖MWŷ‖²/σ². W is scaled to sum to 1, which changes no test.
-func (d *Diagnosis) multipliers(r *linear.Regression, g graph.Graph, u *csr.Matrix) {
+// setLagrangeTests fills in the Lagrange multiplier tests. The score for the lag, eᵀWy/σ², is the sum of two
+// independent parts, of which the first is the score for the error:
+//
+//	eᵀWe/σ²,  with variance tr(W² + WᵀW)
+//	eᵀWŷ/σ²,  with variance ‖MWŷ‖²/σ²
+//
+// W is scaled to sum to 1, which changes no test, and U is its symmetric part.
+func (d *Diagnosis) setLagrangeTests(r *linear.Regression, g graph.Graph, u *csr.Matrix) {
+	const rounding = 1e-20 // a sum of squares below this share of another is ten digits smaller, and counts as 0
 	e := r.Residuals
 	fitted := make([]float64, g.Len())
-	lag := make([]float64, g.Len())
 	r.AddFit(fitted, 1, r.Trend)
+	lag := make([]float64, g.Len()) // Wŷ, and then MWŷ
 	g.MulVec(lag, fitted)
 	simd.AddScaled(lag, r.Y.Centre/r.Y.Scale, g.Excess())
 	simd.Scale(lag, 1/floats.Sum(g.Value))
-	whole := simd.Dot(lag, lag)
+	lagSquares := simd.Dot(lag, lag)
 	r.Remove(lag)
 
 	sigma2 := simd.Dot(e, e) / float64(len(e))
-	score := quadratic(u, e) / sigma2
-	trace := 2 * simd.Dot(u.Value, u.Value)
-	extra := simd.Dot(e, lag) / sigma2
-	spread := simd.Dot(lag, lag) / sigma2
-	d.Error = linear.ChiSquared(score*score/trace, 1)
-	d.Lag = linear.ChiSquared((score+extra)*(score+extra)/(trace+spread), 1)
-	if spread <= 1e-20*max(trace, whole/sigma2) {
+	errorScore := quadraticForm(u, e) / sigma2
+	errorVariance := 2 * simd.Dot(u.Value, u.Value)
+	fittedScore := simd.Dot(e, lag) / sigma2
+	fittedVariance := simd.Dot(lag, lag) / sigma2
+	lagScore := errorScore + fittedScore
+	lagVariance := errorVariance + fittedVariance
+	d.Error = linear.ChiSquared(errorScore*errorScore/errorVariance, 1)
+	d.Lag = linear.ChiSquared(lagScore*lagScore/lagVariance, 1)
+	if fittedVariance <= rounding*max(errorVariance, lagSquares/sigma2) {
+		// The covariates explain Wŷ, so the two scores are the same.
 		d.RobustError.P = 1
 		d.RobustLag.P = 1
 		d.Joint = d.Error
 		return
 	}
-	robust := score*spread - extra*trace
-	d.RobustError = linear.ChiSquared(robust*robust/(trace*spread*(trace+spread)), 1)
-	d.RobustLag = linear.ChiSquared(extra*extra/spread, 1)
+	// Each robust test takes the part of its own score that is uncorrelated with the other score.
+	robustScore := errorScore*fittedVariance - fittedScore*errorVariance
+	d.RobustError = linear.ChiSquared(robustScore*robustScore/(errorVariance*fittedVariance*lagVariance), 1)
+	d.RobustLag = linear.ChiSquared(fittedScore*fittedScore/fittedVariance, 1)
 	d.Joint = linear.ChiSquared(d.Error.Statistic+d.RobustLag.Statistic, 2)
 }
 
 // String returns the tests as a table.
 func (d *Diagnosis) String() string {
 	table := report.NewTable("Lagrange multiplier tests", "χ²", "p")
-	for k, t := range []moran.ChiSquared{d.Error, d.Lag, d.RobustError, d.RobustLag, d.Joint} {
+	add := func(name string, t moran.ChiSquared) {
 		if t.DF > 0 {
-			table.AddTest([]string{"Error", "Lag", "Robust error", "Robust lag", "Joint"}[k], t.P, t.Statistic)
+			table.AddTest(name, t.P, t.Statistic)
 		}
 	}
-	return fmt.Sprintf("Moran's I of the residuals = %.4f, z = %.3f, p = %.3g\n%v", d.Moran.I, d.Moran.Z, d.Moran.P, table) + report.Warnings(d.Warnings())
+	add("Error", d.Error)
+	add("Lag", d.Lag)
+	add("Robust error", d.RobustError)
+	add("Robust lag", d.RobustLag)
+	add("Joint", d.Joint)
+	s := fmt.Sprintf("Moran's I of the residuals = %.4f, z = %.3f, p = %.3g\n", d.Moran.I, d.Moran.Z, d.Moran.P)
+	return s + table.String() + report.Warnings(d.Warnings())
 }

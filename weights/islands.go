@@ -13,7 +13,7 @@ import (
 )
 
 // DropIslands returns data and their graph without the sites that have no neighbours. Rows are matched
-// to sites as by [DropIncomplete], and incomplete ones go too.
+// to sites as by [DropIncomplete], and incomplete rows are dropped too.
 func DropIslands(d *moran.Data, w *Matrix) (*Complete, error) {
 	c, err := DropIncomplete(d, w)
 	if err != nil {
@@ -53,16 +53,17 @@ func DropIslands(d *moran.Data, w *Matrix) (*Complete, error) {
 	if err != nil {
 		return nil, err
 	}
-	out.NewIslands = out.Graph.Islands() // those whose only neighbours were islands, in a graph that is not symmetric
+	// In a graph that is not symmetric, a site may have had only islands for its neighbours.
+	out.NewIslands = out.Graph.Islands()
 	return out, nil
 }
 
 // LinkIslands returns the graph with a link, both ways, between each island and the site nearest to it.
-// That may be another island. The coordinates are those of the graph's sites, in its order, and ties are
-// broken as by [KNN].
+// That site may be another island. The coordinates are those of the graph's sites, in its order, and ties
+// are broken as by [KNN].
 //
-// A new link has the mean weight of the others. In a graph from RowStandardized it has that of its
-// site's others, and the rows are standardised again.
+// A new link has the mean weight of the graph's other links. In a graph from [Matrix.RowStandardized] it
+// has the mean weight of its own site's other links, and the rows are standardised again.
 func (w *Matrix) LinkIslands(ctx context.Context, c moran.Coords, o *BuildOptions) (*Matrix, error) {
 	g, err := graph.Of(w)
 	if err != nil {
@@ -88,30 +89,33 @@ func (w *Matrix) LinkIslands(ctx context.Context, c moran.Coords, o *BuildOption
 	}
 	mean := meanWeight(g.Value)
 	added := map[[2]int32]bool{}
-	for _, site := range islands {
-		other := nearest.core().Index[site]
-		for _, link := range [][2]int32{{int32(site), other}, {other, int32(site)}} {
-			if added[link] || g.At(int(link[0]), int(link[1])) != 0 {
-				continue
-			}
-			weight := mean
-			if w.standardized {
-				_, own := g.Row(int(link[0]))
-				weight = meanWeight(own)
-			}
-			added[link] = true
-			entries = append(entries, csr.Entry{Row: link[0], Col: link[1], Value: weight})
+	addLink := func(from, to int32) {
+		link := [2]int32{from, to}
+		if added[link] || g.At(int(from), int(to)) != 0 {
+			return
 		}
+		weight := mean
+		if w.standardized {
+			_, own := g.Row(int(from))
+			weight = meanWeight(own)
+		}
+		added[link] = true
+		entries = append(entries, csr.Entry{Row: from, Col: to, Value: weight})
+	}
+	for _, site := range islands {
+		other := nearest.core().Index[site] // each row of that graph has one link
+		addLink(int32(site), other)
+		addLink(other, int32(site))
 	}
 	g.Matrix = csr.Assemble(g.Len(), entries)
-	linked := w.with(g)
+	linked := w.derive(g)
 	if w.standardized {
 		linked = linked.RowStandardized()
 	}
 	return linked, nil
 }
 
-// meanWeight returns 1 for none.
+// meanWeight returns the mean of some weights, or 1 if there are none.
 func meanWeight(weights []float64) float64 {
 	if len(weights) == 0 {
 		return 1

@@ -21,12 +21,12 @@ func (o *BuildOptions) start(ctx context.Context) (*job.Job, error) {
 	return job.New(ctx, job.Options(o).Control)
 }
 
-// layout is the sites of some coordinates.
+// layout holds the positions of the sites that a graph is built on, and the job that builds it.
 type layout struct {
 	*job.Job
 	points geom.Points
-	site   []int32 // of each point; nil if they are in order
-	ids    []string
+	siteOf []int32  // the site of each point, or nil if point i is site i
+	ids    []string // the Site labels, or nil
 }
 
 func newLayout(ctx context.Context, c moran.Coords, o *BuildOptions) (l layout, err error) {
@@ -43,104 +43,139 @@ func newLayout(ctx context.Context, c moran.Coords, o *BuildOptions) (l layout, 
 		return l, err
 	}
 	l.points = sites.Points
-	l.site = slices.Repeat([]int32{-1}, sites.Len())
+	// The points are sorted by position, but the sites are numbered as their labels first appear.
+	const unnumbered = -1
+	l.siteOf = slices.Repeat([]int32{unnumbered}, sites.Len())
 	for row, point := range sites.Of {
-		if l.site[point] < 0 {
-			l.site[point] = int32(len(l.ids))
+		if l.siteOf[point] == unnumbered {
+			l.siteOf[point] = int32(len(l.ids))
 			l.ids = append(l.ids, c.Site[row])
 		}
 	}
 	return l, nil
 }
 
-// spots is the distinct positions of the sites, sorted, so that the order of the
-// rows decides nothing among them.
-type spots struct {
-	geom.Points
+// lists holds many short lists of indices in one slice. List k is items[start[k]:start[k+1]].
+type lists struct {
 	start []int
-	sites []int32
+	items []int32
 }
 
-func (l layout) spots() (spots, error) {
+func (l lists) at(k int32) []int32 { return l.items[l.start[k]:l.start[k+1]] }
+
+// newLists returns lists of the given lengths, to be filled in, and next[k], the place in items for the
+// next entry of list k. That slice takes over the storage of lengths, which saves a word for each list.
+func newLists(lengths []int) (l lists, next []int) {
+	l.start = make([]int, len(lengths)+1)
+	for k, length := range lengths {
+		l.start[k+1] = l.start[k] + length
+	}
+	l.items = make([]int32, l.start[len(lengths)])
+	next = lengths
+	copy(next, l.start)
+	return l, next
+}
+
+// locations holds the distinct positions of the sites. They are sorted, so that the order of the
+// rows decides nothing among them.
+type locations struct {
+	geom.Points
+	sites lists // the sites at each location
+}
+
+// locations groups the sites that have the same position.
+func (l layout) locations() (locations, error) {
 	distinct := spatial.Distinct(l.Team, l.points)
 	if err := l.Err(); err != nil {
-		return spots{}, err
+		return locations{}, err
 	}
-	next := make([]int, distinct.Len()+2)
-	for _, spot := range distinct.Of {
-		next[spot+2]++
+	counts := make([]int, distinct.Len())
+	for _, location := range distinct.Of {
+		counts[location]++
 	}
-	for spot := range distinct.Len() {
-		next[spot+2] += next[spot+1]
-	}
-	s := spots{Points: distinct.Points, start: next[:distinct.Len()+1], sites: make([]int32, len(distinct.Of))}
-	for point, spot := range distinct.Of {
-		s.sites[next[spot+1]] = int32(point)
-		if l.site != nil {
-			s.sites[next[spot+1]] = l.site[point]
+	sites, next := newLists(counts)
+	for point, location := range distinct.Of {
+		site := int32(point)
+		if l.siteOf != nil {
+			site = l.siteOf[point]
 		}
-		next[spot+1]++
+		sites.items[next[location]] = site
+		next[location]++
 	}
-	return s, nil
+	return locations{Points: distinct.Points, sites: sites}, nil
 }
 
-// at returns the sites at a spot.
-func (s spots) at(spot int32) []int32 { return s.sites[s.start[spot]:s.start[spot+1]] }
+// sitesAt returns the sites at a location.
+func (locs locations) sitesAt(location int32) []int32 { return locs.sites.at(location) }
 
-// spotsPerTask is few enough that a cancelled job soon stops, even if each has thousands of neighbours.
-const spotsPerTask = 512
+// siteCount returns the number of sites at all the locations together.
+func (locs locations) siteCount() int { return len(locs.sites.items) }
 
-// linkBytes is an index and a weight.
+// locationsPerTask is few enough that a cancelled job soon stops, even if each has thousands of neighbours.
+const locationsPerTask = 512
+
+// linkBytes is the memory of one link: an index and a weight.
 const linkBytes = 12
 
-// afford refuses a graph of too many links for the memory limit.
-func afford(j *job.Job, links float64, cure string) error {
+// affordLinks refuses a graph of too many links for the memory limit.
+func affordLinks(j *job.Job, links float64, cure string) error {
 	return j.Afford(linkBytes*links, fmt.Sprintf("a graph of %.3g links", links), cure)
 }
 
-// link joins the sites of each spot to each other, and to those of the spots that
-// near visits. The order lists every spot, with neighbours close together.
-func (l layout) link(s spots, order func(k int) int32, near func(spot int32, visit func(other int32))) (*Matrix, error) {
-	each := func(f func(spot int32)) {
-		l.Spans(s.Len(), spotsPerTask, func(_, lo, hi int) {
+// neighborhood calls visit with each other location that is a neighbour of the given location.
+type neighborhood func(location int32, visit func(other int32))
+
+// link returns the graph that joins the sites of each location to each other, and to the sites of its neighbours.
+// The function order lists every location, with neighbours close together so that they stay in cache.
+func (l layout) link(locs locations, order func(k int) int32, neighbors neighborhood) (*Matrix, error) {
+	eachLocation := func(f func(location int32)) {
+		l.Spans(locs.Len(), locationsPerTask, func(_, lo, hi int) {
 			for k := lo; k < hi; k++ {
 				f(order(k))
 			}
 		})
 	}
-	a := &csr.Matrix{Start: make([]int, len(s.sites)+1)}
-	each(func(spot int32) {
-		count := len(s.at(spot)) - 1
-		near(spot, func(other int32) { count += len(s.at(other)) })
-		for _, site := range s.at(spot) {
+
+	// The first pass counts each site's links. Start holds those counts until their running sum replaces them.
+	a := &csr.Matrix{Start: make([]int, locs.siteCount()+1)}
+	eachLocation(func(location int32) {
+		count := len(locs.sitesAt(location)) - 1
+		neighbors(location, func(other int32) { count += len(locs.sitesAt(other)) })
+		for _, site := range locs.sitesAt(location) {
 			a.Start[site+1] = count
 		}
 	})
 	links := 0.0
-	for site := range s.sites {
+	for site := range locs.siteCount() {
 		links += float64(a.Start[site+1])
 		a.Start[site+1] += a.Start[site]
 	}
-	if err := cmp.Or(l.Err(), afford(l.Job, links, "give the rows at one location one Site label, or use KNN")); err != nil {
+	const cure = "give the rows at one location one Site label, or use KNN"
+	if err := cmp.Or(l.Err(), affordLinks(l.Job, links, cure)); err != nil {
 		return nil, err
 	}
+
+	// The second pass fills each row in place.
 	a.Index = make([]int32, int(links))
 	a.Value = slices.Repeat([]float64{1}, int(links))
-	each(func(spot int32) {
-		for k, site := range s.at(spot) {
+	eachLocation(func(location int32) {
+		here := locs.sitesAt(location)
+		for k, site := range here {
 			row, _ := a.Row(int(site))
-			row = append(append(row[:0], s.at(spot)[:k]...), s.at(spot)[k+1:]...)
-			near(spot, func(other int32) { row = append(row, s.at(other)...) })
+			row = append(row[:0], here[:k]...)
+			row = append(row, here[k+1:]...)
+			neighbors(location, func(other int32) { row = append(row, locs.sitesAt(other)...) })
 			slices.Sort(row)
 		}
 	})
-	return l.matrix(s, a)
+	return l.matrix(locs, a)
 }
 
-// matrix returns the finished graph, unless the job was cancelled before that.
-func (l layout) matrix(s spots, a *csr.Matrix) (*Matrix, error) {
+// matrix returns the finished graph, unless the job was cancelled.
+func (l layout) matrix(locs locations, a *csr.Matrix) (*Matrix, error) {
 	if err := l.Err(); err != nil {
 		return nil, err
 	}
-	return fromGraph(graph.Graph{Matrix: a, IDs: l.ids, Doubts: graph.Doubts{Coincident: s.coincidence(a)}}), nil
+	doubts := graph.Doubts{Coincident: locs.coincidenceWarning(a)}
+	return fromGraph(graph.Graph{Matrix: a, IDs: l.ids, Doubts: doubts}), nil
 }

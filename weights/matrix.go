@@ -2,13 +2,14 @@
 // tests for autocorrelation on them.
 //
 // A graph comes from points ([KNN], [DistanceBand], [Delaunay]), polygons ([Rook],
-// [Queen]), a raster ([Grid]), a matrix ([FromMatrix]) or a file ([Read]). Each builder that
-// takes long has a form with a context, such as [KNNContext]. Its rows are sites, in the order of the input. Links that are built
-// here have weight 1: see [Matrix.RowStandardized].
+// [Queen]), a raster ([Grid]), a matrix ([FromMatrix]) or a file ([Read]). Each builder
+// that takes long has a form with a context, such as [KNNContext]. A graph's rows are
+// sites, in the order of the input. Links that are built here have weight 1: see
+// [Matrix.RowStandardized].
 //
-// Each row of some coordinates is a site. But if they have Site labels, each label
-// is one, at the mean of its rows and in order of first appearance, and the labels
-// are the graph's ids. So a panel gets one graph for its sites.
+// Each row of some coordinates is a site. But if the coordinates have Site labels, each
+// label is one site, at the mean of its rows and in order of first appearance, and the
+// labels are the graph's ids. So a panel gets one graph for its sites.
 package weights
 
 import (
@@ -32,14 +33,14 @@ type handle = opaque.Box[graph.Graph]
 // of site i. It is immutable, and its methods return copies.
 type Matrix struct {
 	handle
-	standardized bool
-	key          string
+	standardized bool   // it came from RowStandardized, so a subset is standardised again
+	key          string // the name of the column of ids, or empty
 }
 
 func fromGraph(g graph.Graph) *Matrix { return opaque.New[Matrix](g) }
 
-// with returns a graph that was made from w. It has the same key, and does not count as standardised.
-func (w *Matrix) with(g graph.Graph) *Matrix {
+// derive returns a Matrix for a graph that was made from w. It has the same key, and does not count as standardised.
+func (w *Matrix) derive(g graph.Graph) *Matrix {
 	out := fromGraph(g)
 	out.key = w.Key()
 	return out
@@ -75,8 +76,10 @@ func FromMatrix(m mat.Matrix) (*Matrix, error) {
 	if nonZero, ok := m.(mat.NonZeroDoer); ok {
 		nonZero.DoNonZero(add)
 	} else {
-		for k := range n * n {
-			add(k/n, k%n, m.At(k/n, k%n))
+		for i := range n {
+			for j := range n {
+				add(i, j, m.At(i, j))
+			}
 		}
 	}
 	for _, e := range entries {
@@ -87,13 +90,17 @@ func FromMatrix(m mat.Matrix) (*Matrix, error) {
 	return fromGraph(graph.Graph{Matrix: csr.Assemble(n, entries)}), nil
 }
 
+// maxMagnitude bounds weights and coordinates, so that sums of their squares stay far from overflow.
+const maxMagnitude = 1e100
+
 const validWeights = "a weight must lie in [0, 1e100]"
 
+// weightFault returns the kind of error that a weight has, or nil if it is valid.
 func weightFault(v float64) error {
 	switch {
 	case math.IsNaN(v) || math.IsInf(v, 0):
 		return moran.ErrMissing
-	case v < 0 || v > 1e100:
+	case v < 0 || v > maxMagnitude:
 		return moran.ErrRange
 	}
 	return nil
@@ -105,8 +112,8 @@ func (w *Matrix) Len() int { return w.core().Len() }
 // Links returns the number of weights that are not 0.
 func (w *Matrix) Links() int { return len(w.core().Index) }
 
-// Neighbors returns those of a site, in increasing order, and their weights. A site
-// out of range has none.
+// Neighbors returns the neighbours of a site, in increasing order, and their weights. A
+// site out of range has none.
 func (w *Matrix) Neighbors(site int) (sites []int, weights []float64) {
 	if site < 0 || site >= w.Len() {
 		return nil, nil
@@ -131,7 +138,7 @@ func (w *Matrix) CSR() *sparse.CSR {
 
 // Lag returns Wx: for a row-standardised graph, the mean of each site's neighbours.
 func (w *Matrix) Lag(x []float64) ([]float64, error) {
-	g, err := onSites(w, x)
+	g, err := graphFor(w, x)
 	if err != nil {
 		return nil, err
 	}
@@ -140,8 +147,8 @@ func (w *Matrix) Lag(x []float64) ([]float64, error) {
 	return lag, nil
 }
 
-// onSites checks that x has a value for each site.
-func onSites(w *Matrix, x []float64) (graph.Graph, error) {
+// graphFor returns the graph in w, after checking that x has a valid value for each of its sites.
+func graphFor(w *Matrix, x []float64) (graph.Graph, error) {
 	g, err := graph.Of(w)
 	if err != nil {
 		return g, err
@@ -158,24 +165,24 @@ func (w *Matrix) RowStandardized() *Matrix {
 	g := w.core()
 	sums := g.RowSums()
 	g.Matrix = g.Map(func(i, _ int, v float64) float64 { return v / sums[i] })
-	out := w.with(g)
+	out := w.derive(g)
 	out.standardized = true
 	return out
 }
 
-// Symmetrized returns (W + Wᵀ)/2. Follow it by Binary for weights of 1.
+// Symmetrized returns the graph (W + Wᵀ)/2. Follow it by [Matrix.Binary] for weights of 1.
 func (w *Matrix) Symmetrized() *Matrix {
 	g := w.core()
 	g.Matrix = g.Symmetrized()
-	return w.with(g)
+	return w.derive(g)
 }
 
-// Binary returns the same links, each with weight 1.
+// Binary returns a graph with the same links, each with weight 1.
 func (w *Matrix) Binary() *Matrix {
 	g := w.core()
 	g.Matrix = g.Map(func(int, int, float64) float64 { return 1 })
-	g.Distances = ""
-	return w.with(g)
+	g.Distances = "" // it no longer matters whether the weights were distances
+	return w.derive(g)
 }
 
 // IsSymmetric reports whether W equals its transpose.
@@ -185,11 +192,11 @@ func (w *Matrix) IsSymmetric() bool {
 	return slices.Equal(g.Start, t.Start) && slices.Equal(g.Index, t.Index) && slices.Equal(g.Value, t.Value)
 }
 
-// Islands returns the sites that have no neighbours, though they may be another's.
+// Islands returns the sites that have no neighbours, though they may be another site's neighbours.
 func (w *Matrix) Islands() []int { return w.core().Islands() }
 
 // Components returns the sets of sites that links join, in either direction. Each
-// is sorted, and they come in the order of their first sites.
+// set is sorted, and the sets come in the order of their first sites.
 func (w *Matrix) Components() (sets [][]int) {
 	order, ends := w.core().Symmetrized().Components()
 	sites := ints(order)

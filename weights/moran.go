@@ -27,27 +27,41 @@ type Alternative int
 const (
 	// Greater is positive autocorrelation: neighbours are alike.
 	Greater Alternative = iota
-	// Less is negative autocorrelation.
+	// Less is negative autocorrelation: neighbours differ.
 	Less
-	// TwoSided is either.
+	// TwoSided is autocorrelation of either sign.
 	TwoSided
 )
 
 // String returns the constant's name.
 func (a Alternative) String() string {
-	if a < Greater || a > TwoSided {
+	switch a {
+	case Greater:
+		return "Greater"
+	case Less:
+		return "Less"
+	case TwoSided:
+		return "TwoSided"
+	default:
 		return fmt.Sprintf("Alternative(%d)", int(a))
 	}
-	return [...]string{"Greater", "Less", "TwoSided"}[a]
 }
 
-// p picks a p-value, given those of the two tails.
-func (a Alternative) p(upper, lower float64) float64 {
-	return [...]float64{upper, lower, min(1, 2*min(upper, lower))}[a]
+// pValue returns the p-value for this alternative, given the probabilities of the two tails.
+func (a Alternative) pValue(upper, lower float64) float64 {
+	switch a {
+	case Greater:
+		return upper
+	case Less:
+		return lower
+	default:
+		return min(1, 2*min(upper, lower))
+	}
 }
 
-// TestOptions shapes [Moran] and [Diagnose].
+// TestOptions holds the settings of [Moran] and [Diagnose].
 type TestOptions struct {
+	// Alternative is the kind of autocorrelation that Moran's I is tested for. The default is [Greater].
 	Alternative Alternative
 	// Permutations is how many times Moran shuffles the values among the sites, or 0
 	// for no such test. 999 is usual.
@@ -69,18 +83,21 @@ func (o *TestOptions) start(ctx context.Context) (*job.Job, error) {
 // that variance is 0, as on a complete graph, Z is 0 and P is 1.
 type ZTest struct{ I, Mean, Variance, Z, P float64 }
 
-// zTest takes the mean of I², rather than the variance.
-func (a Alternative) zTest(i, mean, square float64) ZTest {
+// zTest compares Moran's I with a normal distribution, given the means of I and of I² under no autocorrelation.
+func (a Alternative) zTest(i, mean, meanSquare float64) ZTest {
+	const rounding = 1e-9 // a variance below this share of the mean square is only the error of the subtraction
 	t := ZTest{I: i, Mean: mean, P: 1}
-	if variance := square - mean*mean; variance > 1e-9*square {
+	if variance := meanSquare - mean*mean; variance > rounding*meanSquare {
 		t.Variance = variance
 		t.Z = (i - mean) / math.Sqrt(variance)
-		t.P = a.p(math.Erfc(t.Z/math.Sqrt2)/2, math.Erfc(-t.Z/math.Sqrt2)/2)
+		upper := math.Erfc(t.Z/math.Sqrt2) / 2
+		lower := math.Erfc(-t.Z/math.Sqrt2) / 2
+		t.P = a.pValue(upper, lower)
 	}
 	return t
 }
 
-// MoranTest is the tests of one variable.
+// MoranTest holds Moran's I of one variable, and its tests for autocorrelation.
 type MoranTest struct {
 	I float64
 	// Normal takes the values as independent draws from a normal distribution, and
@@ -94,9 +111,11 @@ type MoranTest struct {
 	warnings warnings
 }
 
-// warnings is those of a graph, a line for each. A slice would keep a test from being compared.
+// warnings holds the warnings of a graph, a line for each. It is a string because a slice would stop
+// callers from comparing tests with ==.
 type warnings string
 
+// warningsOf returns the warnings that a test on the graph must give.
 func warningsOf(g graph.Graph) warnings {
 	all := append(g.Warnings(), g.DiagonalWarning("and the test leaves those weights out without scaling the others again")...)
 	return warnings(strings.Join(all, "\n"))
@@ -109,7 +128,7 @@ func (w warnings) list() []string {
 	return strings.Split(string(w), "\n")
 }
 
-// Warnings returns those of the graph.
+// Warnings returns what to know about the graph before trusting the test, such as its islands.
 func (t *MoranTest) Warnings() []string { return t.warnings.list() }
 
 // Moran tests a variable for autocorrelation by Moran's I,
@@ -124,50 +143,64 @@ func Moran(ctx context.Context, x []float64, w *Matrix, o *TestOptions) (*MoranT
 	if err != nil {
 		return nil, err
 	}
-	g, err := onSites(w, x)
+	g, err := graphFor(w, x)
 	err = cmp.Or(err, g.CheckLinked())
 	if err != nil {
 		return nil, err
 	}
-	if len(x) < 4 {
+	const minSites = 4 // the variance under randomisation divides by n - 3
+	if len(x) < minSites {
 		return nil, job.Refuse(moran.ErrTooFew, "x", "there are %d sites: the test needs at least 4", len(x))
 	}
 	c, err := linear.NewColumn("x", x)
 	if err != nil {
 		return nil, err
 	}
+	// With z standardised and the weights U scaled to sum to 1, I is just zᵀUz.
 	z := make([]float64, len(x))
-	u := unitSum(g.Undirected())
-	n := float64(len(x))
 	simd.Affine(z, x, c.Centre, 1/c.Scale)
-	sums := u.RowSums()
-	kurtosis := 0.0
-	for _, v := range z {
-		kurtosis += v * v * v * v / n
-	}
-	// The moments of Cliff and Ord (1981), with S₀ = 1.
-	s1 := 2 * simd.Dot(u.Value, u.Value)
-	s2 := 4 * simd.Dot(sums, sums)
-	mean := -1 / (n - 1)
-	t := &MoranTest{I: quadratic(u, z), Permutations: options.Permutations, warnings: warningsOf(g)}
-	t.Normal = options.Alternative.zTest(t.I, mean, (n*n*s1-n*s2+3)/(n*n-1))
-	t.Randomization = options.Alternative.zTest(t.I, mean,
-		(n*((n*n-3*n+3)*s1-n*s2+3)-kurtosis*((n*n-n)*s1-2*n*s2+6))/((n-1)*(n-2)*(n-3)))
-	t.PermutationP = options.Alternative.p(permute(j, u, z, t.I, t.Permutations))
+	u := scaleToUnitSum(g.Undirected())
+	t := &MoranTest{I: quadraticForm(u, z), Permutations: options.Permutations, warnings: warningsOf(g)}
+	mean, normalSquare, randomizedSquare := nullMoments(u, z)
+	t.Normal = options.Alternative.zTest(t.I, mean, normalSquare)
+	t.Randomization = options.Alternative.zTest(t.I, mean, randomizedSquare)
+	upper, lower := permutationTails(j, u, z, t.I, t.Permutations)
+	t.PermutationP = options.Alternative.pValue(upper, lower)
 	if err := j.Err(); err != nil {
 		return nil, err
 	}
 	return t, nil
 }
 
-// unitSum scales weights to sum to 1.
-func unitSum(a *csr.Matrix) *csr.Matrix {
+// nullMoments returns the mean of I under no autocorrelation, and the mean of I² under normality and under
+// randomisation. They are the moments of Cliff and Ord (1981), for symmetric weights U with S₀ = Σuᵢⱼ = 1:
+//
+//	S₁ = 2 Σ uᵢⱼ²,  S₂ = 4 Σᵢ (Σⱼ uᵢⱼ)²
+func nullMoments(u *csr.Matrix, z []float64) (mean, normalSquare, randomizedSquare float64) {
+	n := float64(len(z))
+	rowSums := u.RowSums()
+	s1 := 2 * simd.Dot(u.Value, u.Value)
+	s2 := 4 * simd.Dot(rowSums, rowSums)
+	kurtosis := 0.0
+	for _, v := range z {
+		kurtosis += v * v * v * v / n
+	}
+	mean = -1 / (n - 1)
+	normalSquare = (n*n*s1 - n*s2 + 3) / (n*n - 1)
+	constantTerm := n * ((n*n-3*n+3)*s1 - n*s2 + 3)
+	kurtosisTerm := kurtosis * ((n*n-n)*s1 - 2*n*s2 + 6)
+	randomizedSquare = (constantTerm - kurtosisTerm) / ((n - 1) * (n - 2) * (n - 3))
+	return mean, normalSquare, randomizedSquare
+}
+
+// scaleToUnitSum returns the weights divided by their sum.
+func scaleToUnitSum(a *csr.Matrix) *csr.Matrix {
 	total := floats.Sum(a.Value)
 	return a.Map(func(_, _ int, v float64) float64 { return v / total })
 }
 
-// quadratic returns zᵀAz.
-func quadratic(a *csr.Matrix, z []float64) (sum float64) {
+// quadraticForm returns zᵀAz.
+func quadraticForm(a *csr.Matrix, z []float64) (sum float64) {
 	for i, own := range z {
 		columns, values := a.Row(i)
 		lag := 0.0
@@ -179,17 +212,22 @@ func quadratic(a *csr.Matrix, z []float64) (sum float64) {
 	return sum
 }
 
-// permute returns the shares of shuffles with an I at least, and at most, the observed.
-func permute(j *job.Job, u *csr.Matrix, z []float64, observed float64, count int) (upper, lower float64) {
+// permutationTails shuffles z among the sites count times. It returns the share of the shuffles whose I is at least
+// the observed I, and the share whose I is at most that. The data themselves count as one more shuffle.
+func permutationTails(j *job.Job, u *csr.Matrix, z []float64, observed float64, count int) (upper, lower float64) {
+	const tie = 1e-12 // values of I that differ by rounding alone count in both tails
 	var above, below atomic.Int64
-	copies := parallel.NewScratch(j.Team, func() *[]float64 { return new([]float64) })
+	buffers := parallel.NewScratch(j.Team, func() *[]float64 {
+		buffer := make([]float64, len(z))
+		return &buffer
+	})
 	advance := j.Stage("permutations", count)
 	j.Each(count, func(worker, k int) {
-		x := copies.Of(worker)
-		*x = append((*x)[:0], z...)
-		rand.New(rand.NewPCG(j.Seed, uint64(k))).Shuffle(len(z), func(a, b int) { (*x)[a], (*x)[b] = (*x)[b], (*x)[a] })
-		const tie = 1e-12
-		excess := quadratic(u, *x) - observed
+		shuffled := *buffers.Of(worker)
+		copy(shuffled, z)
+		rng := rand.New(rand.NewPCG(j.Seed, uint64(k)))
+		rng.Shuffle(len(z), func(a, b int) { shuffled[a], shuffled[b] = shuffled[b], shuffled[a] })
+		excess := quadraticForm(u, shuffled) - observed
 		if excess >= -tie {
 			above.Add(1)
 		}

@@ -23,16 +23,17 @@ type parser struct {
 	ctx    context.Context
 	format string
 	lines  *encodings.Lines
-	line   []byte // the current one, or nil at the end
-	err    error  // the reader's own
+	line   []byte // the current line, or nil at the end
+	err    error  // the reader's own error, if it had one
 	header
 
-	number    map[string]int32
+	// A site's number is its place in ids. Its row in the graph is its place in listed.
+	siteOf    map[string]int32
 	ids       []string
-	firstLine []int // the line on which each first appears
-	listed    []int32
+	firstLine []int   // the line on which each site first appears
+	listed    []int32 // the sites that have a row so far
 	isListed  []bool
-	entries   []csr.Entry
+	entries   []csr.Entry // the links, by the sites' numbers until matrix turns those into rows
 }
 
 // newParser reads the header, and moves to the line after it.
@@ -44,13 +45,13 @@ func newParser(ctx context.Context, r io.Reader, format string) (*parser, error)
 	if err != nil {
 		return nil, fmt.Errorf("moran: reading the %s file: %w", format, err)
 	}
-	p := &parser{ctx: ctx, format: format, lines: encodings.NewLines(plain), number: map[string]int32{}}
+	p := &parser{ctx: ctx, format: format, lines: encodings.NewLines(plain), siteOf: map[string]int32{}}
 	p.advance()
 	if p.line == nil {
 		return nil, p.fault("the file is empty")
 	}
 	var ok bool
-	p.header, ok = parseHeader(p.words(headerWords))
+	p.header, ok = parseHeader(p.words(maxHeaderWords))
 	if !ok {
 		return nil, p.fault(`the header is %.40q: it must be the number of sites, or "0", that number, a name and a key`, p.line)
 	}
@@ -60,7 +61,8 @@ func newParser(ctx context.Context, r io.Reader, format string) (*parser, error)
 
 // advance moves to the next line that has any words.
 func (p *parser) advance() {
-	for p.line = nil; len(p.line) == 0; {
+	p.line = nil
+	for len(p.line) == 0 {
 		line, err := p.lines.Next()
 		err = cmp.Or(p.ctx.Err(), err)
 		if err != nil {
@@ -74,9 +76,10 @@ func (p *parser) advance() {
 	}
 }
 
+// unquote strips the quotes around a word, unless the word is nothing but quotes.
 func unquote(word []byte) string { return cmp.Or(string(bytes.Trim(word, `"`)), string(word)) }
 
-// words returns those of the line, but no more than one too many.
+// words returns the words of the current line. It stops at most + 1, which is enough to show that there are too many.
 func (p *parser) words(most int) (words []string) {
 	for word := range bytes.FieldsSeq(p.line) {
 		words = append(words, unquote(word))
@@ -87,11 +90,13 @@ func (p *parser) words(most int) (words []string) {
 	return words
 }
 
-// fault returns the reader's own error if it had one, since that explains the rest.
+// fault returns an error for the current line, as faultAt does.
 func (p *parser) fault(format string, args ...any) error {
 	return p.faultAt(max(1, p.lines.Number), format, args...)
 }
 
+// faultAt returns an error for the given line. If the reader had an error of its own it returns that instead,
+// since a failed read explains a malformed file.
 func (p *parser) faultAt(line int, format string, args ...any) error {
 	return cmp.Or(
 		p.readError(),
@@ -99,6 +104,7 @@ func (p *parser) faultAt(line int, format string, args ...any) error {
 	)
 }
 
+// readError returns the reader's own error in the form that the caller gets, or nil if it had none.
 func (p *parser) readError() error {
 	switch {
 	case p.err == nil:
@@ -109,11 +115,12 @@ func (p *parser) readError() error {
 	return fmt.Errorf("moran: reading the %s file after line %d: %w", p.format, p.lines.Number, p.err)
 }
 
+// site returns the number of the site with an id. A new id gets the next number.
 func (p *parser) site(id string) int32 {
-	site, ok := p.number[id]
+	site, ok := p.siteOf[id]
 	if !ok {
 		site = int32(len(p.ids))
-		p.number[id] = site
+		p.siteOf[id] = site
 		p.ids = append(p.ids, id)
 		p.firstLine = append(p.firstLine, p.lines.Number)
 		p.isListed = append(p.isListed, false)
@@ -121,7 +128,7 @@ func (p *parser) site(id string) int32 {
 	return site
 }
 
-// list gives a site the next row, unless it has one.
+// list gives a site the next row, and returns true, unless the site has a row already.
 func (p *parser) list(site int32) (isNew bool) {
 	if p.isListed[site] {
 		return false
@@ -131,28 +138,33 @@ func (p *parser) list(site int32) (isNew bool) {
 	return true
 }
 
-// rowNumbers reports whether the ids could all be those of rows, and whether those count from 0 or 1.
+// rowNumbers reports whether every id could be the number of a row. The first such number is 0 or 1.
 func (p *parser) rowNumbers() (first int, ok bool) {
 	first = 1
-	if _, fromZero := p.number["0"]; fromZero {
+	if _, fromZero := p.siteOf["0"]; fromZero {
 		first = 0
 	}
-	return first, !slices.ContainsFunc(p.ids, func(id string) bool {
+	for _, id := range p.ids {
 		k, err := strconv.Atoi(id)
-		return err != nil || k < first || k-first >= p.sites || id != strconv.Itoa(k)
-	})
+		isPlainNumber := err == nil && id == strconv.Itoa(k) // "007" is a name
+		if !isPlainNumber || k < first || k-first >= p.sites {
+			return first, false
+		}
+	}
+	return first, true
 }
 
-// arrange settles the order of the rows, and says if that is in doubt. Row numbers give it, unless the
-// file has an order of its own to keep.
-func (p *parser) arrange(keep bool) (doubt string) {
+// orderRows gives every site its row, and returns a warning if their order is in doubt.
+//
+// Ids that could be row numbers decide the order, unless keepFileOrder is set and the file lists every site.
+// Otherwise the listed sites keep the file's order, and any others follow them.
+func (p *parser) orderRows(keepFileOrder bool) (warning string) {
 	first, numbered := p.rowNumbers()
-	shuffled := numbered && !slices.IsSortedFunc(p.listed, func(a, b int32) int {
-		return cmp.Compare(integer(p.ids[a]), integer(p.ids[b]))
-	})
-	taken := "the file"
-	if numbered && (!keep || len(p.listed) < p.sites) {
-		taken = "those numbers"
+	byNumber := func(a, b int32) int { return cmp.Compare(p.rowNumber(a), p.rowNumber(b)) }
+	shuffled := numbered && !slices.IsSortedFunc(p.listed, byNumber)
+	followed := "the file"
+	if numbered && (!keepFileOrder || len(p.listed) < p.sites) {
+		followed = "those numbers"
 		p.listed = p.listed[:0]
 		clear(p.isListed)
 		for k := range p.sites {
@@ -166,11 +178,12 @@ func (p *parser) arrange(keep bool) (doubt string) {
 		return ""
 	}
 	return fmt.Sprintf("the graph's file lists the ids %d to %d out of order, and its sites follow %s: if your rows may not, "+
-		"match them to the ids with Align", first, first+p.sites-1, taken)
+		"match them to the ids with Align", first, first+p.sites-1, followed)
 }
 
-func integer(digits string) int {
-	k, _ := strconv.Atoi(digits) // the caller has checked
+// rowNumber returns a site's id as a number. The caller must have checked the ids with rowNumbers.
+func (p *parser) rowNumber(site int32) int {
+	k, _ := strconv.Atoi(p.ids[site])
 	return k
 }
 

@@ -13,21 +13,21 @@ import (
 	"github.com/gomoran/moran/internal/sys/job"
 )
 
-// Weighting is what to make of the third column of a GWT file.
+// Weighting says how to interpret the third column of a GWT file.
 type Weighting int
 
 const (
-	// Unstated takes it for the weights, with a warning if it could be distances, as GeoDa writes.
+	// Unstated takes the third column for the weights, with a warning if it could be distances, as GeoDa writes.
 	Unstated Weighting = iota
-	// AsWritten takes it for the weights. A weight of 0 is no link.
+	// AsWritten takes the third column for the weights. A weight of 0 is no link.
 	AsWritten
 	// Links gives weight 1 to each link between two sites, and leaves out a site's link to itself.
 	Links
-	// InverseDistance takes it for distances, and gives each link 1 over its own.
+	// InverseDistance takes the third column for distances, and gives each link the weight 1/distance.
 	InverseDistance
 )
 
-// ReadOptions shapes [Read].
+// ReadOptions holds the settings of [Read].
 type ReadOptions struct{ Weighting Weighting }
 
 // Read reads a GAL or a GWT file, and tells which by its first lines. GeoDa's KWT files of kernel weights
@@ -53,12 +53,15 @@ func Read(ctx context.Context, r io.Reader, o *ReadOptions) (*Matrix, error) {
 	return p.readGAL(weighting)
 }
 
-// The words of a line that starts a site, and of one that is a link.
-const galWords, gwtWords = 2, 3
+// The number of words on the first line after the header tells the formats apart.
+const (
+	galWords = 2 // an id, and its number of neighbours
+	gwtWords = 3 // two ids and a weight
+)
 
-// ReadGAL reads lists of neighbours, as GeoDa, spdep and PySAL write them. Rows keep the file's ids, and
-// [Matrix.Align] matches those to data. They are in the file's order, but for one case: if the header
-// names no key, ids from 1 to n are the numbers of the rows. So are those from 0.
+// ReadGAL reads a GAL file: lists of neighbours, as GeoDa, spdep and PySAL write them. Rows keep the file's
+// ids, and [Matrix.Align] matches those ids to data. Rows are in the file's order, but for one case: if the
+// header names no key, then ids from 1 to n, or from 0 to n - 1, are the numbers of the rows.
 //
 // The text may be UTF-8, UTF-16 or Windows-1252, and may be gzipped.
 func ReadGAL(r io.Reader) (*Matrix, error) {
@@ -69,6 +72,7 @@ func ReadGAL(r io.Reader) (*Matrix, error) {
 	return p.readGAL(Unstated)
 }
 
+// readGAL reads the lines after the header. Each site has a line with its id and a count, and then its neighbours.
 func (p *parser) readGAL(weighting Weighting) (*Matrix, error) {
 	for ; p.line != nil; p.advance() {
 		words := p.words(galWords)
@@ -90,11 +94,11 @@ func (p *parser) readGAL(weighting Weighting) (*Matrix, error) {
 	if site := slices.Index(p.isListed, false); site >= 0 {
 		return nil, p.faultAt(p.firstLine[site], "the neighbour %q is not among the file's sites", p.ids[site])
 	}
-	doubt := p.arrange(p.named)
-	return p.matrix(graph.Doubts{Order: doubt}).Binary(), nil // a neighbour that is named twice is still one
+	doubts := graph.Doubts{Order: p.orderRows(p.namesKey)}
+	return p.matrix(doubts).Binary(), nil // a neighbour that is named twice is still one
 }
 
-// readNeighbors takes so many from the next lines.
+// readNeighbors reads a site's neighbours, as many as count, from the next lines.
 func (p *parser) readNeighbors(site int32, count int, weighting Weighting) error {
 	found := 0
 	for found < count {

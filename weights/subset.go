@@ -9,7 +9,7 @@ import (
 	"github.com/gomoran/moran/internal/sys/job"
 )
 
-// IDs returns the name of each site. Sites that were given none count from "1".
+// IDs returns the name of each site. Sites that were given no names are numbered from "1".
 func (w *Matrix) IDs() []string {
 	g := w.core()
 	ids := make([]string, g.Len())
@@ -19,7 +19,7 @@ func (w *Matrix) IDs() []string {
 	return ids
 }
 
-// WithIDs returns the graph with its sites named, in their order, and with no key.
+// WithIDs returns the graph with the given ids for its sites, in their order, and with no key.
 func (w *Matrix) WithIDs(ids []string) (*Matrix, error) {
 	g, err := graph.Of(w)
 	err = cmp.Or(err, g.CheckLen(len(ids)), checkLabels(ids))
@@ -34,7 +34,7 @@ func (w *Matrix) WithIDs(ids []string) (*Matrix, error) {
 		seen[id] = true
 	}
 	g.IDs = slices.Clone(ids)
-	g.Order = ""
+	g.Order = "" // the caller has settled which site is which
 	out := fromGraph(g)
 	out.standardized = w.standardized
 	return out, nil
@@ -43,19 +43,21 @@ func (w *Matrix) WithIDs(ids []string) (*Matrix, error) {
 // Key returns the name of the column that holds the ids, as a file's header gives it, or "".
 func (w *Matrix) Key() string { return cmp.Or(w, &Matrix{}).key }
 
-// WithKey returns the graph with that name, for the header of a file. GeoDa finds the ids by it.
+// WithKey returns the graph with the name of the column that holds its ids. The name goes into the
+// header of a file, and GeoDa finds the ids by it.
 func (w *Matrix) WithKey(column string) *Matrix {
 	out := *cmp.Or(w, &Matrix{})
 	out.key = column
 	return &out
 }
 
+// checkLabels refuses an empty id.
 func checkLabels(ids []string) error {
 	return (&moran.Data{Groups: []moran.Factor{{Name: "IDs", Labels: ids}}}).Validate()
 }
 
 // Subset returns the graph among the given sites, in that order and with their ids.
-// One from RowStandardized is standardised again.
+// A graph from [Matrix.RowStandardized] is standardised again.
 func (w *Matrix) Subset(sites []int) (*Matrix, error) {
 	g, err := graph.Of(w)
 	if err != nil {
@@ -77,7 +79,7 @@ func (w *Matrix) Subset(sites []int) (*Matrix, error) {
 	}
 	g.Matrix = g.Pick(list)
 	g.IDs = ids
-	out := w.with(g)
+	out := w.derive(g)
 	if w.standardized {
 		out = out.RowStandardized()
 	}
@@ -92,36 +94,9 @@ func (w *Matrix) Align(ids []string) (*Matrix, error) {
 	if err != nil {
 		return nil, err
 	}
-	var sites, unnamed []int
-	for site, id := range g.IDs {
-		if id == "" {
-			unnamed = append(unnamed, site)
-		}
-	}
-	var names []string
-	var guessed error
-	index := g.Sites()
-	seen := map[string]bool{}
-	spare := len(unnamed)
-	for row, id := range ids {
-		site, known := index[id]
-		switch {
-		case seen[id]:
-			continue
-		case known:
-			sites = append(sites, int(site))
-		case len(unnamed) > 0: // an island that a GWT file counts but does not name
-			sites = append(sites, unnamed[0])
-			unnamed = unnamed[1:]
-			guessed = cmp.Or(guessed, g.Unknown(id, row))
-		default:
-			return nil, g.Unknown(id, row)
-		}
-		seen[id] = true
-		names = append(names, id)
-	}
-	if named := len(sites) - (spare - len(unnamed)); guessed != nil && named < g.Len()-spare {
-		return nil, guessed // it may be one of the others, misspelt
+	sites, names, err := matchIDs(g, ids)
+	if err != nil {
+		return nil, err
 	}
 	out, err := w.Subset(sites)
 	if err != nil {
@@ -134,62 +109,42 @@ func (w *Matrix) Align(ids []string) (*Matrix, error) {
 	return out.WithKey(w.key), nil
 }
 
-// Complete is data and their graph, without the incomplete rows.
-type Complete struct {
-	Data  *moran.Data
-	Graph *Matrix
-	// Kept holds the index that each row had.
-	Kept []int
-	// NewIslands holds the sites of Graph that lost all their neighbours.
-	NewIslands []int
-}
-
-// DropIncomplete applies [moran.Data.DropIncomplete] to data and their graph
-// together. With Site labels, a site goes when all its rows have gone.
-func DropIncomplete(d *moran.Data, w *Matrix) (*Complete, error) {
-	g, err := graph.Of(w)
-	if err != nil {
-		return nil, err
-	}
-	c := new(Complete)
-	c.Data, c.Kept, err = d.DropIncomplete()
-	if err != nil {
-		return nil, err
-	}
-	sites := c.Kept
-	labels := c.Data.Coords.Site
-	if len(labels) > 0 && (g.IDs != nil || d.Len() != g.Len()) {
-		c.Graph, err = w.Align(labels)
-		if err != nil {
-			return nil, err
+// matchIDs returns the distinct ids in order of first appearance, and the site of each.
+//
+// A GWT file counts its islands but may not name them. An id that the graph lacks is taken for such an island,
+// but only if every named site has been matched. Otherwise it may be one of those, misspelt.
+func matchIDs(g graph.Graph, ids []string) (sites []int, names []string, err error) {
+	var unnamed []int
+	for site, id := range g.IDs {
+		if id == "" {
+			unnamed = append(unnamed, site)
 		}
-		index := g.Sites()
-		sites = nil
-		for _, id := range c.Graph.core().IDs {
-			site, known := index[id]
-			if !known {
-				site = index[""]
-			}
+	}
+	index := g.Sites()
+	seen := map[string]bool{}
+	matched := 0 // the named sites that were found
+	guessed := 0 // the unnamed sites that were given an id
+	var firstUnknown error
+	for row, id := range ids {
+		site, known := index[id]
+		switch {
+		case seen[id]:
+			continue
+		case known:
 			sites = append(sites, int(site))
+			matched++
+		case guessed < len(unnamed):
+			sites = append(sites, unnamed[guessed])
+			guessed++
+			firstUnknown = cmp.Or(firstUnknown, g.Unknown(id, row))
+		default:
+			return nil, nil, g.Unknown(id, row)
 		}
-	} else {
-		c.Graph, err = w.Subset(sites)
-		err = cmp.Or(g.CheckLen(d.Len()), err)
-		if err != nil {
-			return nil, err
-		}
-		if len(labels) > 0 {
-			c.Graph, err = c.Graph.WithIDs(labels)
-			if err != nil {
-				return nil, err
-			}
-		}
+		seen[id] = true
+		names = append(names, id)
 	}
-	before := w.Islands()
-	for _, site := range c.Graph.Islands() {
-		if _, was := slices.BinarySearch(before, sites[site]); !was {
-			c.NewIslands = append(c.NewIslands, site)
-		}
+	if guessed > 0 && matched < g.Len()-len(unnamed) {
+		return nil, nil, firstUnknown
 	}
-	return c, nil
+	return sites, names, nil
 }
