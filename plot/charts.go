@@ -9,7 +9,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 	gonum "gonum.org/v1/plot"
-	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/gomoran/moran"
@@ -20,46 +19,68 @@ import (
 	"github.com/gomoran/moran/weights"
 )
 
-// sorted checks some columns, and returns copies in the order of the first.
-func sorted(columns ...[]float64) ([][]float64, error) {
-	d := new(moran.Data)
-	for k, values := range columns {
-		d.X = append(d.X, moran.Column{Name: []string{"X", "Estimate", "Lower", "Upper"}[k], Values: values})
+// series is the points of a curve. Its lower and upper are the limits of a band, and are nil if it has none.
+type series struct{ x, y, lower, upper []float64 }
+
+// sortedCurve checks the points of a curve, and returns a copy in the order of x.
+func sortedCurve(x, y []float64) (series, error) {
+	c, err := sortColumns(moran.Column{Name: "X", Values: x}, moran.Column{Name: "Estimate", Values: y})
+	if err != nil {
+		return series{}, err
 	}
-	if err := d.Validate(); err != nil || d.Len() == 0 {
-		return nil, cmp.Or(err, job.Refuse(moran.ErrTooFew, "X", "there is nothing to draw"))
-	}
-	order := make([]int, d.Len())
-	floats.ArgsortStable(slices.Clone(columns[0]), order)
-	d, err := d.Subset(order)
-	for k := 0; k < len(columns) && err == nil; k++ {
-		columns[k] = d.X[k].Values
-	}
-	return columns, err
+	return series{x: c[0].Values, y: c[1].Values}, nil
 }
 
-// ribbon draws an estimate in its band, above or below a dashed line at zero.
-func ribbon(o *Options, title, xLabel string, dots bool, x, estimate, lower, upper []float64) (*Figure, error) {
-	c, err := sorted(x, estimate, lower, upper)
+// sortedBand checks the points of a curve and of its band, and returns a copy in the order of x.
+func sortedBand(s series) (series, error) {
+	c, err := sortColumns(
+		moran.Column{Name: "X", Values: s.x},
+		moran.Column{Name: "Estimate", Values: s.y},
+		moran.Column{Name: "Lower", Values: s.lower},
+		moran.Column{Name: "Upper", Values: s.upper},
+	)
+	if err != nil {
+		return series{}, err
+	}
+	return series{x: c[0].Values, y: c[1].Values, lower: c[2].Values, upper: c[3].Values}, nil
+}
+
+// sortColumns checks some columns, and returns copies in the order of the first.
+func sortColumns(columns ...moran.Column) ([]moran.Column, error) {
+	d := &moran.Data{X: columns}
+	if err := d.Validate(); err != nil {
+		return nil, err
+	}
+	if d.Len() == 0 {
+		return nil, job.Refuse(moran.ErrTooFew, "X", "there is nothing to draw")
+	}
+	order := make([]int, d.Len())
+	floats.ArgsortStable(slices.Clone(columns[0].Values), order)
+	sorted, err := d.Subset(order)
 	if err != nil {
 		return nil, err
 	}
-	x = c[0]
-	estimate = c[1]
-	lower = c[2]
-	upper = c[3]
+	return sorted.X, nil
+}
+
+// inDataColour gives every dot the same colour.
+func inDataColour(int) color.RGBA { return dataColour }
+
+// bandFigure draws a coefficient within its band, with a dashed line at zero.
+func bandFigure(o *Options, title, xLabel string, unsorted series, withDots bool) (*Figure, error) {
+	s, err := sortedBand(unsorted)
+	if err != nil {
+		return nil, err
+	}
 	return newFigure(job.Options(o), title, xLabel, "Coefficient", func(p *gonum.Plot, c draw.Canvas) {
-		frame(p, x[0], x[len(x)-1], min(0, slices.Min(lower), slices.Min(estimate)), max(0, slices.Max(upper), slices.Max(estimate)))
-		p.Add(layer(func(c draw.Canvas, at func(x, y float64) vg.Point) {
-			back := trace(x, lower, at)
-			slices.Reverse(back)
-			c.FillPolygon(band, slices.Concat(trace(x, upper, at), back))
-			if len(x) == 1 {
-				c.StrokeLines(draw.LineStyle{Color: band, Width: 8}, []vg.Point{at(x[0], lower[0]), at(x[0], upper[0])})
-			}
-		}), line([]float64{p.X.Min, p.X.Max}, []float64{0, 0}, dashed), line(x, estimate, solid(ink)))
-		if dots || len(x) == 1 {
-			p.Add(points(x, estimate, func(int) color.RGBA { return ink }))
+		bottom := min(0, slices.Min(s.lower), slices.Min(s.y))
+		top := max(0, slices.Max(s.upper), slices.Max(s.y))
+		setRanges(p, s.x[0], s.x[len(s.x)-1], bottom, top)
+		p.Add(bandLayer(s.x, s.lower, s.upper))
+		p.Add(lineLayer([]float64{p.X.Min, p.X.Max}, []float64{0, 0}, dashed))
+		p.Add(lineLayer(s.x, s.y, solid(dataColour)))
+		if withDots || len(s.x) == 1 {
+			p.Add(dotLayer(s.x, s.y, inDataColour))
 		}
 		p.Draw(c)
 	})
@@ -67,15 +88,24 @@ func ribbon(o *Options, title, xLabel string, dots bool, x, estimate, lower, upp
 
 // Curve draws a coefficient along its covariate, with its 95 % band.
 func Curve(c *moran.Curve, o *Options) (*Figure, error) {
+	const withDots = false
 	c = cmp.Or(c, &moran.Curve{})
-	return ribbon(o, "Coefficient of "+c.Name+", with its 95 % band", c.Name, false, c.X, c.Estimate, c.Lower, c.Upper)
+	title := "Coefficient of " + c.Name + ", with its 95 % band"
+	return bandFigure(o, title, c.Name, series{x: c.X, y: c.Estimate, lower: c.Lower, upper: c.Upper}, withDots)
 }
 
-// Quantiles draws a coefficient against the quantile. Its band is the bootstrap's if there was one, and
-// otherwise 1.96 standard errors either way.
+// Without a bootstrap, a band is the normal interval of this level, which reaches this many standard errors.
+const (
+	normalLevel   = 0.95
+	normalDeviate = 1.96
+)
+
+// Quantiles draws a coefficient of some quantile regressions against their quantiles. The band is the
+// bootstrap's interval if there was a bootstrap, and otherwise 1.96 standard errors either way.
 func Quantiles(models []*resf.QuantileModel, coefficient string, o *Options) (*Figure, error) {
-	var taus, estimate, lower, upper []float64
-	level := 0.95
+	const withDots = true
+	var s series
+	level := normalLevel
 	for _, m := range models {
 		coefs := cmp.Or(m, &resf.QuantileModel{}).Coefs()
 		names := linear.Names(coefs, func(c moran.Coef) string { return c.Name })
@@ -85,36 +115,38 @@ func Quantiles(models []*resf.QuantileModel, coefficient string, o *Options) (*F
 				"there is no coefficient %q: the model has %s", coefficient, linear.List(names))
 		}
 		c := coefs[k]
-		in := moran.Interval{Lower: c.Estimate - 1.96*c.SE, Upper: c.Estimate + 1.96*c.SE}
+		interval := moran.Interval{Lower: c.Estimate - normalDeviate*c.SE, Upper: c.Estimate + normalDeviate*c.SE}
 		if b := m.Bootstrap(); b != nil {
-			in = b.Coefs[k]
+			interval = b.Coefs[k]
 			level = b.Level
 		}
-		taus = append(taus, m.Tau())
-		estimate = append(estimate, c.Estimate)
-		lower = append(lower, in.Lower)
-		upper = append(upper, in.Upper)
+		s.x = append(s.x, m.Tau())
+		s.y = append(s.y, c.Estimate)
+		s.lower = append(s.lower, interval.Lower)
+		s.upper = append(s.upper, interval.Upper)
 	}
-	return ribbon(o, fmt.Sprintf("Effect of %s on the quantiles, with %.4g %% intervals", coefficient, 100*level), "Quantile", true, taus, estimate, lower, upper)
+	title := fmt.Sprintf("Effect of %s on the quantiles, with %.4g %% intervals", coefficient, 100*level)
+	return bandFigure(o, title, "Quantile", s, withDots)
 }
 
-// Density draws that of a response.
+// Density draws the fitted probability density of a response.
 func Density(d *moran.Density, o *Options) (*Figure, error) {
 	d = cmp.Or(d, &moran.Density{})
-	c, err := sorted(d.Y, d.Density)
+	s, err := sortedCurve(d.Y, d.Density)
 	if err != nil {
 		return nil, err
 	}
-	return newFigure(job.Options(o), "Fitted density", "Response", "Density", func(p *gonum.Plot, canvas draw.Canvas) {
-		frame(p, c[0][0], c[0][len(c[0])-1], 0, slices.Max(c[1]))
-		p.Add(line(c[0], c[1], solid(ink)))
-		p.Draw(canvas)
+	return newFigure(job.Options(o), "Fitted density", "Response", "Density", func(p *gonum.Plot, c draw.Canvas) {
+		setRanges(p, s.x[0], s.x[len(s.x)-1], 0, slices.Max(s.y))
+		p.Add(lineLayer(s.x, s.y, solid(dataColour)))
+		p.Draw(c)
 	})
 }
 
 // MoranScatter draws a standardised variable against its spatial lag, with their least squares line. For
-// a row-standardised graph with no islands, its slope is Moran's I.
+// a row-standardised graph with no islands, the line's slope is Moran's I.
 func MoranScatter(x moran.Column, w *weights.Matrix, o *Options) (*Figure, error) {
+	// Taking the lag checks the values against the graph, before they are standardised.
 	if _, err := w.Lag(x.Values); err != nil {
 		return nil, err
 	}
@@ -132,27 +164,34 @@ func MoranScatter(x moran.Column, w *weights.Matrix, o *Options) (*Figure, error
 	intercept, slope := stat.LinearRegression(z, lag, nil, false)
 	title := fmt.Sprintf("Moran scatter plot (slope %.3f)", slope)
 	return newFigure(job.Options(o), title, x.Name+", standardised", "Its spatial lag", func(p *gonum.Plot, c draw.Canvas) {
-		frame(p, slices.Min(z), slices.Max(z), slices.Min(lag), slices.Max(lag))
-		across := []float64{p.X.Min, p.X.Max}
-		p.Add(line(across, []float64{0, 0}, dashed), line([]float64{0, 0}, []float64{p.Y.Min, p.Y.Max}, dashed),
-			points(z, lag, func(int) color.RGBA { return ink }),
-			line(across, []float64{intercept + slope*across[0], intercept + slope*across[1]}, solid(accent)))
+		setRanges(p, slices.Min(z), slices.Max(z), slices.Min(lag), slices.Max(lag))
+		xEnds := []float64{p.X.Min, p.X.Max}
+		yEnds := []float64{p.Y.Min, p.Y.Max}
+		zeros := []float64{0, 0}
+		fitted := []float64{intercept + slope*p.X.Min, intercept + slope*p.X.Max}
+		p.Add(lineLayer(xEnds, zeros, dashed))
+		p.Add(lineLayer(zeros, yEnds, dashed))
+		p.Add(dotLayer(z, lag, inDataColour))
+		p.Add(lineLayer(xEnds, fitted, solid(fitColour)))
 		p.Draw(c)
 	})
 }
 
-// ROC draws the curve, over the diagonal that chance would give. By default the figure is square.
+// ROC draws a receiver operating characteristic, over the diagonal that chance would give. By default the
+// figure is square.
 func ROC(r *predict.ROC, o *Options) (*Figure, error) {
 	r = cmp.Or(r, &predict.ROC{})
-	c, err := sorted(r.FalsePositive, r.TruePositive)
+	s, err := sortedCurve(r.FalsePositive, r.TruePositive)
 	if err != nil {
 		return nil, err
 	}
 	options := job.Options(o)
-	options.Width = cmp.Or(options.Width, 5)
-	return newFigure(options, fmt.Sprintf("ROC curve (area %.3f)", r.AUC), "False positive rate", "True positive rate", func(p *gonum.Plot, canvas draw.Canvas) {
-		frame(p, 0, 1, 0, 1)
-		p.Add(line([]float64{0, 1}, []float64{0, 1}, dashed), line(c[0], c[1], solid(ink)))
-		p.Draw(canvas)
+	options.Width = cmp.Or(options.Width, defaultHeight)
+	title := fmt.Sprintf("ROC curve (area %.3f)", r.AUC)
+	return newFigure(options, title, "False positive rate", "True positive rate", func(p *gonum.Plot, c draw.Canvas) {
+		setRanges(p, 0, 1, 0, 1)
+		p.Add(lineLayer([]float64{0, 1}, []float64{0, 1}, dashed))
+		p.Add(lineLayer(s.x, s.y, solid(dataColour)))
+		p.Draw(c)
 	})
 }

@@ -23,15 +23,32 @@ import (
 	"github.com/gomoran/moran/internal/sys/job"
 )
 
-// Options shapes any figure.
+// Options holds the settings that every figure has.
 type Options struct {
-	// Title replaces the figure's own.
+	// Title replaces the figure's own title.
 	Title string
 	// Width and Height are in inches, from 2 to 40. The default is 7 by 5. A PNG has 150 pixels to the inch.
 	Width, Height float64
 }
 
+// The size of a figure, in inches.
+const (
+	defaultWidth  = 7
+	defaultHeight = 5
+	minInches     = 2  // leaves room for the axes, their labels and a colour bar
+	maxInches     = 40 // bounds the memory of a PNG
+)
+
+// dotsPerInch is the resolution of a PNG, and of any image within a vector format.
 const dotsPerInch = 150
+
+// The space around the parts of a figure, in points.
+const (
+	margin       = 8
+	rightMargin  = 12 // the last label of the x axis may reach beyond the axis
+	titlePadding = 8
+	labelPadding = 4
+)
 
 // Figure is a picture that is ready to be written, any number of times.
 type Figure struct {
@@ -39,40 +56,46 @@ type Figure struct {
 	draw          func(draw.Canvas)
 }
 
-// newFigure returns one that draws on a plot of its own each time.
-func newFigure(o Options, title, x, y string, paint func(p *gonum.Plot, c draw.Canvas)) (*Figure, error) {
-	width := cmp.Or(o.Width, 7)
-	height := cmp.Or(o.Height, 5)
-	if !(min(width, height) >= 2 && max(width, height) <= 40) {
+// newFigure returns a figure that calls paint each time it is written. Each call gets a new plot, with the title and
+// the labels of the axes already set.
+func newFigure(o Options, title, xLabel, yLabel string, paint func(p *gonum.Plot, c draw.Canvas)) (*Figure, error) {
+	width := cmp.Or(o.Width, defaultWidth)
+	height := cmp.Or(o.Height, defaultHeight)
+	if !(min(width, height) >= minInches && max(width, height) <= maxInches) {
 		return nil, job.Refuse(moran.ErrRange, "Width", "the figure is %v by %v inches: each must lie in [2, 40]", width, height)
 	}
-	return &Figure{width: vg.Length(width) * vg.Inch, height: vg.Length(height) * vg.Inch, draw: func(c draw.Canvas) {
+	f := &Figure{width: vg.Length(width) * vg.Inch, height: vg.Length(height) * vg.Inch}
+	f.draw = func(c draw.Canvas) {
 		p := newPlot()
 		p.Title.Text = printable(cmp.Or(o.Title, title))
-		p.X.Label.Text = printable(x)
-		p.Y.Label.Text = printable(y)
-		paint(p, draw.Crop(c, 8, -12, 8, -8))
-	}}, nil
+		p.X.Label.Text = printable(xLabel)
+		p.Y.Label.Text = printable(yLabel)
+		paint(p, draw.Crop(c, margin, -rightMargin, margin, -margin))
+	}
+	return f, nil
 }
 
+// newPlot returns an empty plot in this package's style.
 func newPlot() *gonum.Plot {
 	p := gonum.New()
-	p.Title.Padding = 8
+	p.Title.Padding = titlePadding
 	p.X.Tick.Marker = ticks{}
 	p.Y.Tick.Marker = ticks{}
 	p.Title.TextStyle.Font.Variant = "Sans"
 	for _, axis := range []*gonum.Axis{&p.X, &p.Y} {
 		axis.Label.TextStyle.Font.Variant = "Sans"
 		axis.Tick.Label.Font.Variant = "Sans"
-		axis.Label.Padding = 4
+		axis.Label.Padding = labelPadding
 	}
 	return p
 }
 
-// printable drops the control characters, which XML cannot hold.
+// printable drops the control characters and non-characters, which XML cannot hold.
 func printable(s string) string {
 	return strings.Map(func(r rune) rune {
-		if r < ' ' && r != '\n' || r == 0xfffe || r == 0xffff {
+		isControl := r < ' ' && r != '\n'
+		isNonCharacter := r == 0xfffe || r == 0xffff
+		if isControl || isNonCharacter {
 			return -1
 		}
 		return r
@@ -82,14 +105,14 @@ func printable(s string) string {
 // Format is a kind of picture, named by its extension.
 type Format string
 
-// The formats. PDF has only the letters of Western Europe.
+// These are the formats that a figure can be written in. PDF has only the letters of Western Europe.
 const (
 	PNG Format = "png"
 	SVG Format = "svg"
 	PDF Format = "pdf"
 )
 
-// Write writes the figure in a format.
+// Write writes the figure to w, in the given format.
 func (f *Figure) Write(w io.Writer, format Format) error {
 	if f == nil || f.draw == nil || w == nil {
 		return job.Refuse(moran.ErrMissing, "Figure", "there is no figure, or nowhere to write it")
@@ -106,7 +129,7 @@ func (f *Figure) Write(w io.Writer, format Format) error {
 		return job.Refuse(moran.ErrUnsupported, "format", "a figure cannot be written as %q: use png, svg or pdf", format)
 	}
 	c := draw.New(canvas)
-	c.SetColor(paper)
+	c.SetColor(backgroundColour)
 	c.Fill(c.Path())
 	f.draw(c)
 	_, err := canvas.WriteTo(w)

@@ -4,6 +4,7 @@ import (
 	"image"
 	"image/color"
 	"math"
+	"slices"
 
 	gonum "gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg"
@@ -12,107 +13,155 @@ import (
 	"github.com/gomoran/moran/weights"
 )
 
-// layer draws on a plot, given the way from data to the canvas.
-type layer func(c draw.Canvas, at func(x, y float64) vg.Point)
+// transform maps a point of the data to the canvas.
+type transform func(x, y float64) vg.Point
 
-// Plot makes it a plotter.
+// layer draws one part of a plot.
+type layer func(c draw.Canvas, at transform)
+
+// Plot draws the layer, and makes it a [gonum.Plotter].
 func (l layer) Plot(c draw.Canvas, p *gonum.Plot) {
 	toX, toY := p.Transforms(&c)
 	l(c, func(x, y float64) vg.Point { return vg.Point{X: toX(x), Y: toY(y)} })
 }
 
-// manyPoints is the number beyond which points become one image, even in a vector format.
-const manyPoints = 5000
+// manyShapes is the number beyond which shapes are too small to draw in full. Dots then become one image,
+// even in a vector format, and areas lose their grey borders.
+const manyShapes = 5000
 
-// points draws dots, of a size that suits their number. Masked ones go beneath the others.
-func points(x, y []float64, colour func(i int) color.RGBA) layer {
-	return func(c draw.Canvas, at func(x, y float64) vg.Point) {
-		size := c.Size()
-		radius := max(0.3, min(4, 0.22*math.Sqrt(float64(size.X*size.Y)/float64(len(x)))))
-		dot := func(p vg.Point, fill color.RGBA) {
-			c.DrawGlyph(draw.GlyphStyle{Color: fill, Radius: vg.Length(radius), Shape: draw.CircleGlyph{}}, p)
-		}
-		if len(x) > manyPoints {
-			const perPoint = dotsPerInch / 72.0
-			pixels := image.NewRGBA(image.Rect(0, 0, max(1, int(size.X*perPoint)), max(1, int(size.Y*perPoint))))
-			dot = func(p vg.Point, fill color.RGBA) {
-				disc(pixels, float64(p.X-c.Min.X)*perPoint, float64(c.Max.Y-p.Y)*perPoint, radius*perPoint, fill)
-			}
-			defer c.DrawImage(c.Rectangle, pixels)
-		}
-		for _, beneath := range []bool{true, false} {
-			for i := range x {
-				if fill := colour(i); (fill == masked) == beneath {
-					dot(at(x[i], y[i]), fill)
+// dotRadius returns the radius, in points, for each of n dots on a canvas of the given size.
+func dotRadius(size vg.Point, n int) float64 {
+	const (
+		share     = 0.22 // of the spacing that the dots would have on a grid; more fills the gaps, but hides dots in clusters
+		minRadius = 0.3  // a dot is then about one pixel wide
+		maxRadius = 4    // a few dots do not become blots
+	)
+	spacing := math.Sqrt(float64(size.X*size.Y) / float64(n))
+	return max(minRadius, min(maxRadius, share*spacing))
+}
+
+// dotLayer draws a dot at each point. Masked dots go beneath the others.
+func dotLayer(x, y []float64, colour func(i int) color.RGBA) layer {
+	return func(c draw.Canvas, at transform) {
+		eachDot := func(dot func(p vg.Point, fill color.RGBA)) {
+			for _, drawMasked := range []bool{true, false} {
+				for i := range x {
+					fill := colour(i)
+					if isMasked := fill == maskedColour; isMasked == drawMasked {
+						dot(at(x[i], y[i]), fill)
+					}
 				}
 			}
 		}
+		size := c.Size()
+		radius := dotRadius(size, len(x))
+		if len(x) <= manyShapes {
+			eachDot(func(p vg.Point, fill color.RGBA) {
+				c.DrawGlyph(draw.GlyphStyle{Color: fill, Radius: vg.Length(radius), Shape: draw.CircleGlyph{}}, p)
+			})
+			return
+		}
+		const pixelsPerPoint = dotsPerInch / 72.0
+		pixels := image.NewRGBA(image.Rect(0, 0, max(1, int(size.X*pixelsPerPoint)), max(1, int(size.Y*pixelsPerPoint))))
+		eachDot(func(p vg.Point, fill color.RGBA) {
+			// An image counts its rows from the top.
+			across := float64(p.X-c.Min.X) * pixelsPerPoint
+			down := float64(c.Max.Y-p.Y) * pixelsPerPoint
+			fillDisc(pixels, across, down, radius*pixelsPerPoint, fill)
+		})
+		c.DrawImage(c.Rectangle, pixels)
 	}
 }
 
-func disc(pixels *image.RGBA, x, y, radius float64, fill color.RGBA) {
+// fillDisc colours the pixels whose centres lie within the radius of (x, y), and always the pixel that holds that point.
+func fillDisc(pixels *image.RGBA, x, y, radius float64, fill color.RGBA) {
 	pixels.SetRGBA(int(x), int(y), fill)
 	for i := int(x - radius); i <= int(x+radius); i++ {
 		for j := int(y - radius); j <= int(y+radius); j++ {
-			if dx, dy := float64(i)+0.5-x, float64(j)+0.5-y; dx*dx+dy*dy <= radius*radius {
+			dx := float64(i) + 0.5 - x
+			dy := float64(j) + 0.5 - y
+			if dx*dx+dy*dy <= radius*radius {
 				pixels.SetRGBA(i, j, fill)
 			}
 		}
 	}
 }
 
-// areas fills polygons. A ring inside an odd number of its area's others is a hole.
-func areas(polygons []weights.Polygon, colour func(i int) color.RGBA) layer {
-	return func(c draw.Canvas, at func(x, y float64) vg.Point) {
-		c.SetLineWidth(0.3)
+// The widths of lines, in points.
+const (
+	borderWidth   = 0.3
+	guideWidth    = 0.7
+	curveWidth    = 1.5
+	intervalWidth = 8 // of the bar that stands for a band at a single point
+)
+
+// areaLayer fills polygons, and draws their borders. Very many polygons each get a border of their own colour.
+func areaLayer(polygons []weights.Polygon, colour func(i int) color.RGBA) layer {
+	return func(c draw.Canvas, at transform) {
+		c.SetLineWidth(borderWidth)
 		c.SetLineDash(nil, 0)
 		for i, polygon := range polygons {
-			var path vg.Path
-			for k, ring := range polygon {
-				if len(ring) < 3 {
-					continue
-				}
-				// The formats fill by different rules, which agree if holes run the other way.
-				backward := clockwise(ring) != isHole(polygon, k)
-				for j := range ring {
-					if backward {
-						j = len(ring) - 1 - j
-					}
-					p := at(ring[j][0], ring[j][1])
-					if len(path) == 0 || path[len(path)-1].Type == vg.CloseComp {
-						path.Move(p)
-					} else {
-						path.Line(p)
-					}
-				}
-				path.Close()
-			}
+			path := outline(polygon, at)
 			c.SetColor(colour(i))
 			c.Fill(path)
-			if len(polygons) <= manyPoints {
-				c.SetColor(rule)
+			if len(polygons) <= manyShapes {
+				c.SetColor(guideColour)
 			}
 			c.Stroke(path)
 		}
 	}
 }
 
-func clockwise(ring [][2]float64) bool {
-	sum := 0.0
-	for i, p := range ring {
-		q := ring[(i+1)%len(ring)]
-		sum += (q[0] - p[0]) * (q[1] + p[1] - 2*ring[0][1])
+// outline returns the path of a polygon's rings. The formats fill a path by different rules, which agree
+// if holes run clockwise and the other rings anticlockwise.
+func outline(polygon weights.Polygon, at transform) (path vg.Path) {
+	for k, ring := range polygon {
+		if len(ring) < 3 {
+			continue
+		}
+		backward := isClockwise(ring) != isHole(polygon, k)
+		for j, corner := range ring {
+			if backward {
+				corner = ring[len(ring)-1-j]
+			}
+			p := at(corner[0], corner[1])
+			if j == 0 {
+				path.Move(p)
+			} else {
+				path.Line(p)
+			}
+		}
+		path.Close()
 	}
-	return sum > 0
+	return path
 }
 
-// isHole tests the middle of a ring's first side, since its corners may touch another ring.
+// isClockwise reports whether a ring runs clockwise, by the sign of its area. Heights are taken from its first
+// point, so that large coordinates lose no digits.
+func isClockwise(ring [][2]float64) bool {
+	twiceArea := 0.0
+	for i, p := range ring {
+		q := ring[(i+1)%len(ring)]
+		twiceArea += (q[0] - p[0]) * (q[1] + p[1] - 2*ring[0][1])
+	}
+	return twiceArea > 0
+}
+
+// isHole reports whether ring k lies inside an odd number of the polygon's other rings. It counts the sides that cross
+// a ray going right from the middle of the ring's first side. A corner would not do, since it may touch another ring.
 func isHole(polygon weights.Polygon, k int) (inside bool) {
 	x := (polygon[k][0][0] + polygon[k][1][0]) / 2
 	y := (polygon[k][0][1] + polygon[k][1][1]) / 2
 	for other, ring := range polygon {
-		for i := 0; i < len(ring) && other != k; i++ {
-			if p, q := ring[i], ring[(i+1)%len(ring)]; (p[1] > y) != (q[1] > y) && x < p[0]+(y-p[1])/(q[1]-p[1])*(q[0]-p[0]) {
+		if other == k {
+			continue
+		}
+		for i, p := range ring {
+			q := ring[(i+1)%len(ring)]
+			if (p[1] > y) == (q[1] > y) {
+				continue // the side lies wholly above the ray, or wholly below
+			}
+			if crossing := p[0] + (y-p[1])/(q[1]-p[1])*(q[0]-p[0]); x < crossing {
 				inside = !inside
 			}
 		}
@@ -120,50 +169,43 @@ func isHole(polygon weights.Polygon, k int) (inside bool) {
 	return inside
 }
 
-func trace(x, y []float64, at func(x, y float64) vg.Point) (path []vg.Point) {
+// polyline returns a curve's points on the canvas. It keeps both ends, but skips a point that is too close to
+// the one before to be seen, so that a curve of a million steps does not make a huge file.
+func polyline(x, y []float64, at transform) (path []vg.Point) {
+	const minStep = 0.1 // in points, which is a fifth of a pixel
 	for i := range x {
-		// A curve of a million steps needs no more than the canvas can show.
 		p := at(x[i], y[i])
-		if n := len(path); n == 0 || i == len(x)-1 || math.Hypot(float64(p.X-path[n-1].X), float64(p.Y-path[n-1].Y)) > 0.1 {
+		if i == 0 || i == len(x)-1 || distance(p, path[len(path)-1]) > minStep {
 			path = append(path, p)
 		}
 	}
 	return path
 }
 
-func line(x, y []float64, style draw.LineStyle) layer {
-	return func(c draw.Canvas, at func(x, y float64) vg.Point) {
-		c.StrokeLines(style, c.ClipLinesXY(trace(x, y, at))...)
+func distance(p, q vg.Point) float64 { return math.Hypot(float64(p.X-q.X), float64(p.Y-q.Y)) }
+
+// lineLayer draws a line through the points, clipped to the plot.
+func lineLayer(x, y []float64, style draw.LineStyle) layer {
+	return func(c draw.Canvas, at transform) {
+		c.StrokeLines(style, c.ClipLinesXY(polyline(x, y, at))...)
 	}
 }
 
-func solid(colour color.RGBA) draw.LineStyle { return draw.LineStyle{Color: colour, Width: 1.5} }
-
-var dashed = draw.LineStyle{Color: rule, Width: 0.7, Dashes: []vg.Length{3, 3}}
-
-// frame sets a plot's ranges, with a little room around the data.
-func frame(p *gonum.Plot, x0, x1, y0, y1 float64) {
-	x0, x1 = spread(x0, x1)
-	y0, y1 = spread(y0, y1)
-	p.X.Min = x0 - (x1-x0)/40
-	p.X.Max = x1 + (x1-x0)/40
-	p.Y.Min = y0 - (y1-y0)/40
-	p.Y.Max = y1 + (y1-y0)/40
-}
-
-// equalise widens one range, so that a unit of x is as long as the given share of a unit of y. The
-// labels change with the ranges, and the room with the labels, so it takes a few rounds.
-func equalise(p *gonum.Plot, c draw.Canvas, share float64) {
-	x := (p.X.Min + p.X.Max) / 2
-	y := (p.Y.Min + p.Y.Max) / 2
-	width := p.X.Max - p.X.Min
-	height := p.Y.Max - p.Y.Min
-	for range 4 {
-		size := p.DataCanvas(c).Size()
-		unit := max(width*share/float64(size.X), height/float64(size.Y)) / 2
-		p.X.Min = x - unit*float64(size.X)/share
-		p.X.Max = x + unit*float64(size.X)/share
-		p.Y.Min = y - unit*float64(size.Y)
-		p.Y.Max = y + unit*float64(size.Y)
+// bandLayer fills the space between a lower and an upper curve.
+func bandLayer(x, lower, upper []float64) layer {
+	return func(c draw.Canvas, at transform) {
+		back := polyline(x, lower, at)
+		slices.Reverse(back)
+		c.FillPolygon(bandColour, slices.Concat(polyline(x, upper, at), back))
+		if len(x) == 1 {
+			bar := []vg.Point{at(x[0], lower[0]), at(x[0], upper[0])}
+			c.StrokeLines(draw.LineStyle{Color: bandColour, Width: intervalWidth}, bar)
+		}
 	}
 }
+
+// solid returns the style of a curve.
+func solid(colour color.RGBA) draw.LineStyle { return draw.LineStyle{Color: colour, Width: curveWidth} }
+
+// dashed is the style of a reference line, such as the line at zero.
+var dashed = draw.LineStyle{Color: guideColour, Width: guideWidth, Dashes: []vg.Length{3, 3}}
