@@ -7,11 +7,24 @@ import (
 )
 
 // registered matches an authority's code in its usual spellings: EPSG:32617, urn:ogc:def:crs:EPSG::32617
-// and http://www.opengis.net/def/crs/EPSG/0/32617. A version may stand between the two.
-var registered = regexp.MustCompile(`(?i)^(?:urn:[\w-]+:def:crs:|https?://[^/]+/def/crs/)?([a-z]+)[:/](?:[\d.]*[:/])?(\w+)$`)
+// and http://www.opengis.net/def/crs/EPSG/0/32617.
+var registered = regexp.MustCompile(`(?i)^` +
+	`(?:urn:[\w-]+:def:crs:|https?://[^/]+/def/crs/)?` + // the start of a URN or a URL, if any
+	`([a-z]+)[:/]` + // the authority
+	`(?:[\d.]*[:/])?` + // a version, if any
+	`(\w+)$`) // the code
 
-// aliases are other codes for the two commonest systems. Longitude comes first here in any case, so
-// CRS84 does not differ from EPSG:4326.
+// split returns the authority and the code in a system's name, and reports whether it has them.
+func split(name string) (authority, code string, ok bool) {
+	parts := registered.FindStringSubmatch(name)
+	if parts == nil {
+		return "", "", false
+	}
+	return parts[1], parts[2], true
+}
+
+// aliases are other codes for the two commonest systems. CRS84 differs from EPSG:4326 only in
+// the order of its axes, and this library always puts longitude first.
 var aliases = map[string]string{
 	"OGC:CRS84":   "EPSG:4326",
 	"CRS:84":      "EPSG:4326",
@@ -24,8 +37,8 @@ var aliases = map[string]string{
 // Short returns a system's name in the form EPSG:32617, or as it is if it has no such code.
 func Short(name string) string {
 	name = strings.TrimSpace(name)
-	if parts := registered.FindStringSubmatch(name); parts != nil {
-		name = strings.ToUpper(parts[1] + ":" + parts[2])
+	if authority, code, ok := split(name); ok {
+		name = strings.ToUpper(authority + ":" + code)
 	}
 	if usual, ok := aliases[name]; ok {
 		return usual
@@ -38,14 +51,15 @@ func Differ(a, b string) bool {
 	return a != b && a != "" && b != "" && Short(a) != Short(b)
 }
 
-// URN returns a name as GeoJSON has it.
+// URN returns a system's name in the form that GeoJSON uses, such as urn:ogc:def:crs:EPSG::32617.
+// A name without an authority's code is returned as [Short] returns it.
 func URN(name string) string {
 	name = Short(name)
 	if name == "EPSG:4326" {
 		return "urn:ogc:def:crs:OGC:1.3:CRS84"
 	}
-	if parts := registered.FindStringSubmatch(name); parts != nil {
-		return "urn:ogc:def:crs:" + parts[1] + "::" + parts[2]
+	if authority, code, ok := split(name); ok {
+		return "urn:ogc:def:crs:" + authority + "::" + code
 	}
 	return name
 }

@@ -3,6 +3,7 @@
 package graph
 
 import (
+	"fmt"
 	"slices"
 	"strconv"
 
@@ -12,14 +13,15 @@ import (
 	"github.com/gomoran/moran/internal/sys/opaque"
 )
 
-// Graph is positive weights among sites.
+// Graph is a sparse matrix W of positive weights among sites, with the sites' ids.
 type Graph struct {
 	*csr.Matrix
 	IDs []string // nil for sites known only by their order
 	Doubts
 }
 
-// Of returns the graph in a public type. It refuses nil, and the zero value.
+// Of returns the graph that a public type, such as weights.Matrix, holds. It refuses nil and the
+// zero value, and then returns an empty graph with the error.
 func Of[H any, P opaque.Holder[Graph, H]](holder P) (Graph, error) {
 	if g := opaque.Get[Graph, H](holder); g.Matrix != nil {
 		return g, nil
@@ -28,7 +30,7 @@ func Of[H any, P opaque.Holder[Graph, H]](holder P) (Graph, error) {
 		"there is no graph: build or read one with package weights")
 }
 
-// ID returns that of a site. Without any, they count from 1.
+// ID returns the id of a site. If the graph has no ids, its sites are numbered from 1.
 func (g Graph) ID(site int) string {
 	if g.IDs == nil {
 		return strconv.Itoa(site + 1)
@@ -36,7 +38,7 @@ func (g Graph) ID(site int) string {
 	return g.IDs[site]
 }
 
-// Sites returns the site of each id.
+// Sites returns a map from each id to the index of its site.
 func (g Graph) Sites() map[string]int32 {
 	index := make(map[string]int32, g.Len())
 	for site := range g.Len() {
@@ -45,11 +47,15 @@ func (g Graph) Sites() map[string]int32 {
 	return index
 }
 
-// Unknown refuses a label that is not an id.
+// Unknown returns the error for a row whose label is not an id of the graph.
 func (g Graph) Unknown(label string, row int) error {
-	return &moran.InputError{Kind: moran.ErrName, Name: "Coords.Site", Row: row, Message: "the label " + strconv.Quote(label) +
-		" in row " + strconv.Itoa(row+1) + " is not an id of the graph, whose first is " + strconv.Quote(g.ID(0)) +
-		": spell them alike, or name the graph's sites with WithIDs"}
+	return &moran.InputError{
+		Kind: moran.ErrName,
+		Name: "Coords.Site",
+		Row:  row,
+		Message: fmt.Sprintf("the label %q in row %d is not an id of the graph, whose first is %q: "+
+			"spell them alike, or name the graph's sites with WithIDs", label, row+1, g.ID(0)),
+	}
 }
 
 // CheckLen refuses data with other than one row for each site.
@@ -58,7 +64,8 @@ func (g Graph) CheckLen(n int) error {
 		return nil
 	}
 	return job.Refuse(moran.ErrLength, "Matrix",
-		"the graph has %d sites but the data have %d rows: give one row for each site, or cut the graph with Subset or Align", g.Len(), n)
+		"the graph has %d sites but the data have %d rows: give one row for each site, or cut the graph with Subset or Align",
+		g.Len(), n)
 }
 
 // CheckRows refuses data whose rows are not the graph's sites, in its order.
@@ -78,7 +85,7 @@ func (g Graph) Ignores(labels []string) bool {
 	})
 }
 
-// CheckLabels refuses labels that are not the graph's ids, from site first on.
+// CheckLabels refuses labels that are not the graph's ids in order, starting at the site with index first.
 func (g Graph) CheckLabels(labels []string, first int) error {
 	if g.Ignores(labels) {
 		return nil
@@ -86,7 +93,8 @@ func (g Graph) CheckLabels(labels []string, first int) error {
 	for i, label := range labels {
 		if id := g.ID(first + i); label != id {
 			return job.Refuse(moran.ErrMismatch, "Coords.Site",
-				"row %d is site %q, but there the graph has %q: put the graph in the data's order with Align, or rename its sites with WithIDs", i+1, label, id)
+				"row %d is site %q, but there the graph has %q: "+
+					"put the graph in the data's order with Align, or rename its sites with WithIDs", i+1, label, id)
 		}
 	}
 	return nil
@@ -95,14 +103,16 @@ func (g Graph) CheckLabels(labels []string, first int) error {
 // Islands returns the sites that have no neighbour but themselves.
 func (g Graph) Islands() (sites []int) {
 	for i := range g.Len() {
-		if to, _ := g.Row(i); len(to) == 0 || len(to) == 1 && int(to[0]) == i {
+		neighbors, _ := g.Row(i)
+		onlyItself := len(neighbors) == 1 && int(neighbors[0]) == i
+		if len(neighbors) == 0 || onlyItself {
 			sites = append(sites, i)
 		}
 	}
 	return sites
 }
 
-// CheckLinked refuses a graph of islands alone.
+// CheckLinked refuses a graph in which every site is an island.
 func (g Graph) CheckLinked() error {
 	if len(g.Islands()) < g.Len() {
 		return nil

@@ -2,11 +2,10 @@ package graph
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 )
 
-// Doubts is what a graph's origin leaves in doubt. Each is a warning, or empty.
+// Doubts holds what a graph's origin leaves in doubt. Each field is the text of a warning, or is empty.
 type Doubts struct {
 	Distances  string // its weights may be distances
 	Cut        string // its file may be cut short
@@ -14,15 +13,20 @@ type Doubts struct {
 	Coincident string // it links sites that lie in one place
 }
 
-// listedIslands is how many a warning names.
+// listedIslands is the most islands that a warning names, so that it stays short.
 const listedIslands = 10
 
-// Warnings returns what every test and model on the graph must say.
-func (g Graph) Warnings() []string {
-	warnings := []string{g.Cut, g.Order, g.Distances, g.Coincident, g.islandWarning()}
-	return append([]string(nil), slices.DeleteFunc(warnings, func(w string) bool { return w == "" })...)
+// Warnings returns the warnings that every test and model on the graph must repeat, or nil if there are none.
+func (g Graph) Warnings() (warnings []string) {
+	for _, warning := range []string{g.Cut, g.Order, g.Distances, g.Coincident, g.islandWarning()} {
+		if warning != "" {
+			warnings = append(warnings, warning)
+		}
+	}
+	return warnings
 }
 
+// islandWarning returns a warning that names the first islands, or "" if there are none.
 func (g Graph) islandWarning() string {
 	islands := g.Islands()
 	if len(islands) == 0 {
@@ -35,12 +39,14 @@ func (g Graph) islandWarning() string {
 	if len(ids) < len(islands) {
 		ids = append(ids, "…")
 	}
-	return fmt.Sprintf("the graph has islands, with no neighbours (%d in all): %s; their spatial lag counts as 0, so even a few can "+
-		"hide the dependence among the rest: drop them with weights.DropIslands, or link each to its nearest site with LinkIslands",
+	return fmt.Sprintf("the graph has islands, with no neighbours (%d in all): %s; "+
+		"their spatial lag counts as 0, so even a few can hide the dependence among the rest: "+
+		"drop them with weights.DropIslands, or link each to its nearest site with LinkIslands",
 		len(islands), strings.Join(ids, ", "))
 }
 
-// DiagonalWarning says what follows if sites have weights on themselves.
+// DiagonalWarning returns a warning if any sites have weights on themselves, and otherwise nil.
+// The consequence is a clause that says what those weights mean for the caller.
 func (g Graph) DiagonalWarning(consequence string) []string {
 	count := 0
 	for site := range g.Len() {

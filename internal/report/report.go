@@ -3,6 +3,7 @@ package report
 
 import (
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -18,7 +19,8 @@ type Table struct {
 
 // NewTable returns a table with the given columns.
 func NewTable(title string, columns ...string) *Table {
-	return &Table{title, [][]string{append([]string{""}, columns...)}}
+	header := append([]string{""}, columns...) // the column of names has no heading
+	return &Table{title: title, rows: [][]string{header}}
 }
 
 // Add appends a row of numbers, to four significant digits or the nearest unit.
@@ -30,14 +32,18 @@ func (t *Table) Add(name string, values ...float64) {
 	t.rows = append(t.rows, row)
 }
 
-// AddTest appends a row of numbers that ends in a p-value.
+// smallestP is the least p-value that is printed as a number. It is about the rounding error of 1.
+const smallestP = 2e-16
+
+// AddTest appends a row of the values, and then the p-value.
 func (t *Table) AddTest(name string, p float64, values ...float64) {
 	t.Add(name, values...)
 	cell := "< 2e-16"
-	if p >= 2e-16 {
+	if p >= smallestP {
 		cell = fmt.Sprintf("%#.3g", p)
 	}
-	t.rows[len(t.rows)-1] = append(t.rows[len(t.rows)-1], cell)
+	last := len(t.rows) - 1
+	t.rows[last] = append(t.rows[last], cell)
 }
 
 // AddCounts appends a row of counts.
@@ -49,12 +55,17 @@ func (t *Table) AddCounts(name string, counts ...int) {
 	t.rows = append(t.rows, row)
 }
 
+// number formats v to four significant digits, or to the nearest unit if it is large.
 func number(v float64) string {
-	size := max(v, -v)
+	const (
+		minWhole = 999.95 // rounds to 1000, where four digits leave no decimals
+		maxWhole = 1e10   // from here on, an exponent is shorter and easier to read
+	)
+	size := math.Abs(v)
 	switch {
 	case v == 0:
 		return "0"
-	case size >= 999.95 && size < 1e10:
+	case size >= minWhole && size < maxWhole:
 		return fmt.Sprintf("%.0f", v)
 	default:
 		return fmt.Sprintf("%#.4g", v)
@@ -88,7 +99,7 @@ func (t *Table) String() string {
 // Coefs returns the table of coefficients and their tests.
 func Coefs(title string, coefs []moran.Coef) string { return Tests(title, "t", coefs) }
 
-// Tests is [Coefs] with another name for the statistic.
+// Tests returns the table of [Coefs], with another name than t for the test statistic.
 func Tests(title, statistic string, coefs []moran.Coef) string {
 	t := NewTable(title, "Estimate", "SE", statistic, "p")
 	for _, c := range coefs {
@@ -98,19 +109,28 @@ func Tests(title, statistic string, coefs []moran.Coef) string {
 }
 
 // Effects returns the tables of direct, indirect and total effects.
-func Effects(effects []moran.Effect, level float64) (s string) {
-	for k, kind := range []string{"Direct", "Indirect", "Total"} {
-		t := NewTable(fmt.Sprintf("%s effects, with %.4g %% intervals", kind, 100*level), "Estimate", "Lower", "Upper", "p")
-		for _, e := range effects {
-			i := []moran.Interval{e.Direct, e.Indirect, e.Total}[k]
-			t.AddTest(e.Name, i.P, i.Estimate, i.Lower, i.Upper)
-		}
-		s += t.String()
+func Effects(effects []moran.Effect, level float64) string {
+	newTable := func(kind string) *Table {
+		title := fmt.Sprintf("%s effects, with %.4g %% intervals", kind, 100*level)
+		return NewTable(title, "Estimate", "Lower", "Upper", "p")
 	}
-	return s
+	direct := newTable("Direct")
+	indirect := newTable("Indirect")
+	total := newTable("Total")
+	for _, e := range effects {
+		direct.addInterval(e.Name, e.Direct)
+		indirect.addInterval(e.Name, e.Indirect)
+		total.addInterval(e.Name, e.Total)
+	}
+	return direct.String() + indirect.String() + total.String()
 }
 
-// Warnings returns a line for each.
+// addInterval appends a row with an estimate, its limits and its p-value.
+func (t *Table) addInterval(name string, i moran.Interval) {
+	t.AddTest(name, i.P, i.Estimate, i.Lower, i.Upper)
+}
+
+// Warnings returns a line of text for each warning.
 func Warnings(warnings []string) (s string) {
 	for _, w := range warnings {
 		s += "Warning: " + w + "\n"
@@ -120,18 +140,19 @@ func Warnings(warnings []string) (s string) {
 
 // Stats returns the closing lines of a summary. A residual SE of 0 is left out.
 func Stats(s moran.Stats, method moran.Method, calibrated bool) string {
-	se := "Residual SE"
-	logLik := "Log-likelihood"
-	if calibrated {
-		se += " (calibrated)"
+	var opening string // the words before R²
+	switch {
+	case s.ResidSE == 0:
+		opening = "Adjusted"
+	case calibrated:
+		opening = "Residual SE (calibrated) " + number(s.ResidSE) + ", adjusted"
+	default:
+		opening = "Residual SE " + number(s.ResidSE) + ", adjusted"
 	}
+	likelihood := "Log-likelihood"
 	if method == moran.REML {
-		logLik = "Restricted log-likelihood"
-	}
-	se += " " + number(s.ResidSE) + ", adjusted"
-	if s.ResidSE == 0 {
-		se = "Adjusted"
+		likelihood = "Restricted log-likelihood"
 	}
 	return fmt.Sprintf("\n%s R² %.4f, effective degrees of freedom %.1f\n%s %.2f, AIC %.2f, BIC %.2f\n",
-		se, s.AdjR2, s.EDF, logLik, s.LogLik, s.AIC, s.BIC)
+		opening, s.AdjR2, s.EDF, likelihood, s.LogLik, s.AIC, s.BIC)
 }
