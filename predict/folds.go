@@ -15,79 +15,100 @@ import (
 	"github.com/gomoran/moran/internal/sys/radix"
 )
 
+// maxBlocks bounds the option Blocks, since every row is compared with the centre of every block.
 const maxBlocks = 1000
 
-// assign returns the fold of each row. Rows fall into units, which are numbered
-// by their content and not by their place in d.
+// assign returns the fold of each row. Rows fall into units, which are held out whole: blocks, labels or
+// single rows. Units are numbered by their content, so that the order of the rows in d does not matter.
 func (o *ValidationOptions) assign(j *job.Job, d *moran.Data) (folds []int, err error) {
 	rng := rand.New(rand.NewPCG(j.Seed, 0))
 	var units []int
 	switch {
 	case o.Blocks > 0:
-		units, err = blocks(j, d.Coords, o.Blocks, rng)
+		units, err = blockUnits(j, d.Coords, o.Blocks, rng)
 	case len(o.By) > 0:
-		units = labelled(o.By)
+		units = labelUnits(o.By)
 	default:
-		units = ranks(j, d)
+		units = rowUnits(j, d)
 	}
 	err = cmp.Or(err, j.Err())
 	if err != nil {
 		return nil, err
 	}
+	foldOf, err := balanceFolds(units, o.Folds, rng)
+	if err != nil {
+		return nil, err
+	}
+	folds = make([]int, len(units))
+	for i, unit := range units {
+		folds[i] = foldOf[unit]
+	}
+	return folds, nil
+}
+
+// balanceFolds returns the fold of each unit, given the unit of each row. The largest unit goes first, and each goes
+// to the fold with the fewest rows so far. Units of equal size go in random order.
+func balanceFolds(units []int, folds int, rng *rand.Rand) (foldOf []int, err error) {
 	sizes := make([]float64, slices.Max(units)+1)
 	for _, unit := range units {
 		sizes[unit]++
 	}
-	// The largest unit goes first, and each to the fold with the fewest rows.
-	turn := slices.DeleteFunc(rng.Perm(len(sizes)), func(unit int) bool { return sizes[unit] == 0 })
-	if len(turn) < o.Folds {
+	order := slices.DeleteFunc(rng.Perm(len(sizes)), func(unit int) bool { return sizes[unit] == 0 })
+	if len(order) < folds {
 		return nil, job.Refuse(moran.ErrTooFew, "Folds",
-			"there are %d blocks or labels for %d folds: ask for fewer folds", len(turn), o.Folds)
+			"there are %d blocks or labels for %d folds: ask for fewer folds", len(order), folds)
 	}
-	slices.SortStableFunc(turn, func(a, b int) int { return cmp.Compare(sizes[b], sizes[a]) })
-	load := make([]float64, o.Folds)
-	foldOf := make([]int, len(sizes))
-	for _, unit := range turn {
-		foldOf[unit] = floats.MinIdx(load)
-		load[foldOf[unit]] += sizes[unit]
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(sizes[b], sizes[a]) })
+	foldSizes := make([]float64, folds)
+	foldOf = make([]int, len(sizes))
+	for _, unit := range order {
+		smallest := floats.MinIdx(foldSizes)
+		foldOf[unit] = smallest
+		foldSizes[smallest] += sizes[unit]
 	}
-	for i, unit := range units {
-		units[i] = foldOf[unit]
-	}
-	return units, nil
+	return foldOf, nil
 }
 
-// ranks makes each row a unit, by sorting on one numeric column after another.
-func ranks(j *job.Job, d *moran.Data) []int {
+// rowUnits makes each row a unit. Its number is the row's rank by Y, with ties broken by the other columns in turn.
+func rowUnits(j *job.Job, d *moran.Data) []int {
 	keys := [][]float64{d.Coords.X, d.Coords.Y, d.Weight}
 	for _, c := range slices.Concat(d.Coords.Time, d.X) {
 		keys = append(keys, c.Values)
 	}
 	keys = slices.DeleteFunc(keys, func(key []float64) bool { return len(key) == 0 })
-	byOthers := func(a, b int32) (c int) {
-		for k := 0; k < len(keys) && c == 0; k++ {
-			c = cmp.Compare(keys[k][a], keys[k][b])
+	byOtherColumns := func(a, b int32) int {
+		for _, key := range keys {
+			if c := cmp.Compare(key[a], key[b]); c != 0 {
+				return c
+			}
 		}
-		for k := 0; k < len(d.Groups) && c == 0; k++ {
-			c = cmp.Compare(d.Groups[k].Labels[a], d.Groups[k].Labels[b])
+		for _, group := range d.Groups {
+			if c := cmp.Compare(group.Labels[a], group.Labels[b]); c != 0 {
+				return c
+			}
 		}
-		return c
+		return 0
 	}
 	sorted := radix.Ascending(j.Team, d.Y)
-	units := make([]int, len(d.Y))
-	for lo, hi := 0, 1; lo < len(sorted) && j.Err() == nil; lo, hi = hi, hi+1 {
+	lo := 0
+	for lo < len(sorted) && j.Err() == nil {
+		// The rows in [lo, hi) have the same Y.
+		hi := lo + 1
 		for hi < len(sorted) && d.Y[sorted[hi]] == d.Y[sorted[lo]] {
 			hi++
 		}
-		slices.SortFunc(sorted[lo:hi], byOthers)
+		slices.SortFunc(sorted[lo:hi], byOtherColumns)
+		lo = hi
 	}
+	units := make([]int, len(d.Y))
 	for rank, row := range sorted {
 		units[row] = rank
 	}
 	return units
 }
 
-func labelled(labels []string) []int {
+// labelUnits makes each label a unit, numbered in sorted order, and returns the unit of each row.
+func labelUnits(labels []string) []int {
 	index := map[string]int{}
 	units := make([]int, len(labels))
 	for _, label := range labels {
@@ -102,15 +123,19 @@ func labelled(labels []string) []int {
 	return units
 }
 
-// blocks gives each row the k-means centre that is nearest to its site.
-func blocks(j *job.Job, c moran.Coords, count int, rng *rand.Rand) ([]int, error) {
+// blockUnits cuts the sites into blocks by k-means, and returns the block whose centre is nearest to each row's site.
+func blockUnits(j *job.Job, c moran.Coords, count int, rng *rand.Rand) ([]int, error) {
+	const (
+		sampledPerBlock = 100  // more sites would place the centres better, and k-means would take longer
+		rowsPerTask     = 4096 // enough to repay a task's own buffer of distances
+	)
 	sites, err := spatial.NewSites(j.Team, c)
 	if err != nil {
 		return nil, err
 	}
-	centres := geom.KMeans(j.Team, sites.Sample(100*count, rng), count, rng)
+	centres := geom.KMeans(j.Team, sites.Sample(sampledPerBlock*count, rng), count, rng)
 	units := make([]int, len(sites.Of))
-	j.Spans(len(units), 4096, func(_, lo, hi int) {
+	j.Spans(len(units), rowsPerTask, func(_, lo, hi int) {
 		distances := make([]float64, centres.Len())
 		for i := lo; i < hi; i++ {
 			centres.SquaredDistances(distances, sites.At(int(sites.Of[i])))

@@ -16,12 +16,12 @@ type ROC struct {
 	// of the rows that are 1, and FalsePositive[k] of those that are 0. The curve runs from (0, 0),
 	// just above the highest mean, to (1, 1).
 	Threshold, FalsePositive, TruePositive []float64
-	// AUC is the area under it: the chance that a 1 has a higher mean than a 0, with ties counted
-	// as half.
+	// AUC is the area under the curve: the chance that a 1 has a higher mean than a 0, with ties
+	// counted as half.
 	AUC float64
 }
 
-// ROC scores the means as a classifier of y, whose values are 0 and 1.
+// ROC scores the predicted means as a classifier of y, whose values are 0 and 1.
 func (r *Result) ROC(y []float64) (*ROC, error) {
 	if err := r.check(y); err != nil {
 		return nil, err
@@ -42,23 +42,34 @@ func (r *Result) ROC(y []float64) (*ROC, error) {
 	if ones == 0 || zeros == 0 {
 		return nil, job.Refuse(moran.ErrCollinear, "Y", `"Y" is constant, at %v: the curve needs both 0s and 1s`, y[0])
 	}
-	sorted := radix.Ascending(parallel.Team{}, r.Mean)
+	return newROC(r.Mean, y, ones, zeros), nil
+}
+
+// newROC lowers the threshold through the means, from the highest, and adds a point at each distinct mean.
+// The counts of 1s and 0s in y are given.
+func newROC(means, y []float64, ones, zeros float64) *ROC {
+	order := radix.Ascending(parallel.Team{}, means)
+	highest := means[order[len(order)-1]]
 	c := &ROC{
-		Threshold:     []float64{math.Nextafter(r.Mean[sorted[len(y)-1]], math.Inf(1))},
+		Threshold:     []float64{math.Nextafter(highest, math.Inf(1))},
 		FalsePositive: []float64{0},
 		TruePositive:  []float64{0},
 	}
-	var hits, misses float64
-	for k := len(y) - 1; k >= 0; k-- {
-		i := sorted[k]
-		last := len(c.Threshold) - 1
-		hits, misses = hits+y[i], misses+1-y[i]
-		if k == 0 || r.Mean[sorted[k-1]] != r.Mean[i] {
-			c.AUC += (misses/zeros - c.FalsePositive[last]) * (hits/ones + c.TruePositive[last]) / 2
-			c.Threshold = append(c.Threshold, r.Mean[i])
-			c.FalsePositive = append(c.FalsePositive, misses/zeros)
-			c.TruePositive = append(c.TruePositive, hits/ones)
+	var truePositives, falsePositives float64
+	for k := len(order) - 1; k >= 0; k-- {
+		row := order[k]
+		truePositives += y[row]
+		falsePositives += 1 - y[row]
+		if k > 0 && means[order[k-1]] == means[row] {
+			continue // rows with equal means cross the threshold together
 		}
+		falseRate := falsePositives / zeros
+		trueRate := truePositives / ones
+		last := len(c.Threshold) - 1
+		c.AUC += (falseRate - c.FalsePositive[last]) * (trueRate + c.TruePositive[last]) / 2 // a trapezium
+		c.Threshold = append(c.Threshold, means[row])
+		c.FalsePositive = append(c.FalsePositive, falseRate)
+		c.TruePositive = append(c.TruePositive, trueRate)
 	}
-	return c, nil
+	return c
 }

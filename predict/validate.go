@@ -15,25 +15,30 @@ import (
 type ValidationOptions struct {
 	// Folds is the number of fits. The default is 5.
 	Folds int
-	// Blocks, unless it is 0, cuts the sites into so many compact regions, at least
-	// one for each fold, and holds each out whole. That measures prediction away
-	// from the data: the fewer the blocks, the further away.
+	// Blocks, unless it is 0, is a number of compact regions to cut the sites into, at
+	// least one for each fold. Each region is held out whole. That measures prediction
+	// away from the data: the fewer the blocks, the further away.
 	Blocks int
-	// By, instead, gives each row a label, and holds out the rows of one together.
+	// By gives each row a label, in place of Blocks. Rows with the same label are held out together.
 	By []string
-	// Level is that of the intervals whose coverage is scored. The default is 0.95.
+	// Level is the nominal coverage of the intervals that are scored. The default is 0.95.
 	Level float64
 
 	// Control's Seed draws the folds, and the order of the rows does not matter.
 	moran.Control
 }
 
+const (
+	defaultFolds = 5
+	defaultLevel = 0.95
+)
+
 // Validation is the outcome of [CrossValidate].
 type Validation struct {
 	Scores          // over all rows
 	Folds  []Scores // of each fold
 
-	// For each row: its fold, from 0, and its prediction by the fit that lacked it.
+	// These hold each row's fold, counted from 0, and its prediction by the fit that left it out.
 	Fold     []int
 	Mean, SE []float64
 }
@@ -47,11 +52,13 @@ type Scores struct {
 
 // CrossValidate holds out each fold of d in turn, calls fit on the other rows, and
 // scores the model's predictions. A basis belongs to its rows, so fit must build
-// its own, or pass nil for the default.
-func CrossValidate[M Model](ctx context.Context, d *moran.Data, fit func(context.Context, *moran.Data) (M, error), o *ValidationOptions) (*Validation, error) {
+// its own basis, or pass nil for the default.
+func CrossValidate[M Model](
+	ctx context.Context, d *moran.Data, fit func(context.Context, *moran.Data) (M, error), o *ValidationOptions,
+) (*Validation, error) {
 	options := job.Options(o)
-	options.Folds = cmp.Or(options.Folds, 5)
-	options.Level = cmp.Or(options.Level, 0.95)
+	options.Folds = cmp.Or(options.Folds, defaultFolds)
+	options.Level = cmp.Or(options.Level, defaultLevel)
 	j, err := job.New(ctx, options.Control)
 	if err != nil {
 		return nil, err
@@ -68,24 +75,29 @@ func CrossValidate[M Model](ctx context.Context, d *moran.Data, fit func(context
 		return nil, err
 	}
 	advance := j.Stage("folds", options.Folds)
+	fitModel := func(train *moran.Data) (Model, error) { return fit(ctx, train) }
 	for k := range options.Folds {
-		err := v.holdOut(ctx, d, k, func(train *moran.Data) (Model, error) { return fit(ctx, train) }, &options)
-		if err != nil {
+		if err := v.holdOut(ctx, d, k, fitModel, &options); err != nil {
 			return nil, fmt.Errorf("%w (in fold %d of %d)", err, k+1, options.Folds)
 		}
 		advance(1)
 	}
-	for _, s := range v.Folds {
-		share := float64(s.N) / float64(len(d.Y))
-		v.Scores = Scores{
-			N:        v.N + s.N,
-			RMSE:     v.RMSE + share*s.RMSE*s.RMSE,
-			CRPS:     v.CRPS + share*s.CRPS,
-			Coverage: v.Coverage + share*s.Coverage,
-		}
-	}
-	v.RMSE = math.Sqrt(v.RMSE)
+	v.Scores = poolScores(v.Folds, len(d.Y))
 	return v, nil
+}
+
+// poolScores returns the scores of all n rows, by weighting each fold's scores by its share of the rows.
+func poolScores(folds []Scores, n int) (pooled Scores) {
+	meanSquaredError := 0.0
+	for _, s := range folds {
+		share := float64(s.N) / float64(n)
+		pooled.N += s.N
+		meanSquaredError += share * s.RMSE * s.RMSE
+		pooled.CRPS += share * s.CRPS
+		pooled.Coverage += share * s.Coverage
+	}
+	pooled.RMSE = math.Sqrt(meanSquaredError)
+	return pooled
 }
 
 func (o *ValidationOptions) validate(d *moran.Data) error {
@@ -110,21 +122,23 @@ func (o *ValidationOptions) validate(d *moran.Data) error {
 }
 
 // holdOut fits without fold k, and records its predictions and scores.
-func (v *Validation) holdOut(ctx context.Context, d *moran.Data, k int, fit func(*moran.Data) (Model, error), o *ValidationOptions) error {
-	var in, out []int
+func (v *Validation) holdOut(
+	ctx context.Context, d *moran.Data, k int, fit func(*moran.Data) (Model, error), o *ValidationOptions,
+) error {
+	var trainRows, testRows []int
 	for i, fold := range v.Fold {
 		if fold == k {
-			out = append(out, i)
+			testRows = append(testRows, i)
 		} else {
-			in = append(in, i)
+			trainRows = append(trainRows, i)
 		}
 	}
-	train, err := d.Subset(in)
+	train, err := d.Subset(trainRows)
 	err = cmp.Or(err, ctx.Err())
 	if err != nil {
 		return err
 	}
-	test, err := d.Subset(out)
+	test, err := d.Subset(testRows)
 	if err != nil {
 		return err
 	}
@@ -133,7 +147,7 @@ func (v *Validation) holdOut(ctx context.Context, d *moran.Data, k int, fit func
 		return err
 	}
 	y := test.Y
-	test.Y = nil
+	test.Y = nil // the model must not see what it is to predict
 	r, err := m.Predict(ctx, test, &Options{SE: true, Control: moran.Control{Workers: o.Workers, MaxMemory: o.MaxMemory}})
 	if err != nil {
 		return err
@@ -143,7 +157,7 @@ func (v *Validation) holdOut(ctx context.Context, d *moran.Data, k int, fit func
 		return err
 	}
 	v.Folds = append(v.Folds, s)
-	for i, row := range out {
+	for i, row := range testRows {
 		v.Mean[row] = r.Mean[i]
 		if r.SE != nil {
 			v.SE[row] = r.SE[i]
@@ -152,6 +166,7 @@ func (v *Validation) holdOut(ctx context.Context, d *moran.Data, k int, fit func
 	return nil
 }
 
+// scores measures the result against the observed y. Without standard errors it gives only the RMSE.
 func (r *Result) scores(y []float64, level float64) (s Scores, err error) {
 	s.N = len(y)
 	s.RMSE, err = r.RMSE(y)

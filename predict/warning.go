@@ -17,12 +17,12 @@ const (
 	UnseenLevel
 )
 
-// Warning counts the rows of a [Result] that have one doubt.
+// Warning counts the rows of a [Result] whose predictions are in doubt for the same reason.
 type Warning struct {
 	Doubt Doubt
 	Name  string // of the covariate, group or axis of time; empty for FarPlace
-	Rows  int
-	First int // the index of the first of them
+	Rows  int    // how many rows have the doubt
+	First int    // the index of the first such row
 	// Message says what those rows have, and what to check.
 	Message string
 }
