@@ -28,7 +28,7 @@ type Factor struct {
 	Labels []string
 }
 
-// Coords locates rows.
+// Coords holds the location of each row, in space and perhaps in time.
 type Coords struct {
 	X, Y   []float64
 	LonLat bool     // X and Y are degrees of longitude and latitude
@@ -42,7 +42,7 @@ type Coords struct {
 // Intercept is the name of the first coefficient of every model.
 const Intercept = "(Intercept)"
 
-// Len returns the number of rows: the length of the first slice that has any.
+// Len returns the number of rows: the length of the first slice that is not empty.
 func (d *Data) Len() int {
 	for _, f := range d.fields() {
 		if f.len() > 0 {
@@ -64,7 +64,7 @@ func (d *Data) Subset(rows []int) (*Data, error) {
 			return nil, refuse(ErrRange, "rows", "row index %d is outside [0, %d)", i, n)
 		}
 	}
-	s := d.shallow()
+	s := d.shallowCopy()
 	for _, f := range s.fields() {
 		if f.numbers != nil {
 			*f.numbers = pick(*f.numbers, rows)
@@ -75,8 +75,8 @@ func (d *Data) Subset(rows []int) (*Data, error) {
 	return s, nil
 }
 
-// shallow returns a copy whose slices of values can be replaced.
-func (d *Data) shallow() *Data {
+// shallowCopy returns a copy that shares the values of d. Its slices can be replaced without changing d.
+func (d *Data) shallowCopy() *Data {
 	s := *d
 	s.X = slices.Clone(d.X)
 	s.Groups = slices.Clone(d.Groups)
@@ -85,15 +85,16 @@ func (d *Data) shallow() *Data {
 }
 
 // DropIncomplete returns a copy without the rows that have a NaN, an infinity
-// or an empty label, and the indices of the rows that were kept. To cut a graph
-// with them, use weights.DropIncomplete.
+// or an empty label, and the indices of the rows that were kept. To drop the same
+// sites from a graph, use weights.DropIncomplete.
 func (d *Data) DropIncomplete() (complete *Data, kept []int, err error) {
 	if err := d.checkLengths(); err != nil {
 		return nil, nil, err
 	}
 	fields := d.fields()
 	for i := range d.Len() {
-		if !slices.ContainsFunc(fields, func(f field) bool { return f.len() > 0 && f.missing(i) }) {
+		isMissing := func(f field) bool { return f.len() > 0 && f.missing(i) }
+		if !slices.ContainsFunc(fields, isMissing) {
 			kept = append(kept, i)
 		}
 	}
@@ -101,6 +102,7 @@ func (d *Data) DropIncomplete() (complete *Data, kept []int, err error) {
 	return complete, kept, err
 }
 
+// pick returns the values at the given rows. An empty slice stands for an absent column, and stays empty.
 func pick[T any](values []T, rows []int) []T {
 	if len(values) == 0 {
 		return nil
@@ -112,14 +114,15 @@ func pick[T any](values []T, rows []int) []T {
 	return picked
 }
 
-// field points at one of the slices in a Data, of numbers or of labels.
+// field points at one of the slices in a Data, of numbers or of labels. The other pointer is nil.
 type field struct {
-	name    string
-	named   bool // by the user, so it may not be left empty
-	numbers *[]float64
-	labels  *[]string
+	name     string
+	required bool // the user added it by name, so it may not be left empty
+	numbers  *[]float64
+	labels   *[]string
 }
 
+// fields lists every slice of d that has a value for each row, and also those that are empty.
 func (d *Data) fields() []field {
 	if d == nil {
 		return nil
@@ -127,11 +130,11 @@ func (d *Data) fields() []field {
 	fields := []field{{name: "Y", numbers: &d.Y}}
 	for _, columns := range [][]Column{d.X, d.Coords.Time} {
 		for i, c := range columns {
-			fields = append(fields, field{name: c.Name, named: true, numbers: &columns[i].Values})
+			fields = append(fields, field{name: c.Name, required: true, numbers: &columns[i].Values})
 		}
 	}
 	for i, g := range d.Groups {
-		fields = append(fields, field{name: g.Name, named: true, labels: &d.Groups[i].Labels})
+		fields = append(fields, field{name: g.Name, required: true, labels: &d.Groups[i].Labels})
 	}
 	return append(fields,
 		field{name: "Coords.X", numbers: &d.Coords.X},
@@ -148,6 +151,7 @@ func (f field) len() int {
 	return len(*f.labels)
 }
 
+// missing reports whether a row holds NaN, an infinity or an empty label.
 func (f field) missing(row int) bool {
 	if f.numbers != nil {
 		v := (*f.numbers)[row]

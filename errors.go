@@ -5,7 +5,7 @@ import (
 	"fmt"
 )
 
-// The kinds of [InputError], for [errors.Is].
+// These errors are the kinds of [InputError]. Test for them with [errors.Is].
 var (
 	ErrMissing     = errors.New("missing value")            // NaN, an infinity or an empty label
 	ErrRange       = errors.New("value out of range")       // in the data or an option
@@ -27,16 +27,18 @@ type InputError struct {
 	Message string // the fault and its cure
 }
 
-// Error returns the message.
+// Error returns the Message, after the name of the library.
 func (e *InputError) Error() string { return "moran: " + e.Message }
 
-// Unwrap returns the kind.
+// Unwrap returns the Kind, so that [errors.Is] can match it.
 func (e *InputError) Unwrap() error { return e.Kind }
 
+// refuse returns an [InputError] that concerns no single row.
 func refuse(kind error, name, format string, args ...any) error {
 	return &InputError{Kind: kind, Name: name, Row: -1, Message: fmt.Sprintf(format, args...)}
 }
 
+// refuseRow returns an [InputError] for the value in one row. The cure says what to do about it.
 func refuseRow(kind error, name string, row int, value, cure string) error {
 	return &InputError{
 		Kind:    kind,
@@ -49,20 +51,25 @@ func refuseRow(kind error, name string, row int, value, cure string) error {
 // MemoryError reports a job that was not started, because it would need more
 // than [Control.MaxMemory].
 type MemoryError struct {
-	Job         string
-	Need, Limit int64 // bytes
-	Alternative string
+	Job         string // what was to be done
+	Need, Limit int64  // in bytes
+	Alternative string // a way to do it in less memory
 }
 
 // Error gives the memory needed, the limit and the alternative.
 func (e *MemoryError) Error() string {
 	return fmt.Sprintf("moran: %s needs %s of memory, over the limit of %s: %s",
-		e.Job, size(e.Need), size(e.Limit), e.Alternative)
+		e.Job, formatBytes(e.Need), formatBytes(e.Limit), e.Alternative)
 }
 
-func size(bytes int64) string {
-	if bytes < 1e9 {
-		return fmt.Sprintf("%.3g MB", float64(bytes)/1e6)
+// formatBytes writes an amount of memory in decimal megabytes or gigabytes.
+func formatBytes(bytes int64) string {
+	const (
+		megabyte = 1e6
+		gigabyte = 1e9
+	)
+	if bytes < gigabyte {
+		return fmt.Sprintf("%.3g MB", float64(bytes)/megabyte)
 	}
-	return fmt.Sprintf("%.1f GB", float64(bytes)/1e9)
+	return fmt.Sprintf("%.1f GB", float64(bytes)/gigabyte)
 }

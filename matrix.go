@@ -6,9 +6,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// FromMatrix copies a gonum matrix, with a name for each of its columns. The column named y is the
-// response; pass "" for none. The two named in coords, if any, are the coordinates. All the others
-// are covariates.
+// FromMatrix copies a gonum matrix into a [Data], given a name for each of its columns. The column named
+// y is the response; pass "" for none. The two columns named in coords, if any, are the coordinates. All
+// the other columns are covariates.
 func FromMatrix(m mat.Matrix, names []string, y string, coords ...string) (*Data, error) {
 	if m == nil {
 		return nil, refuse(ErrTooFew, "m", "the matrix is nil")
@@ -26,15 +26,29 @@ func FromMatrix(m mat.Matrix, names []string, y string, coords ...string) (*Data
 	if err := d.checkNames(); err != nil {
 		return nil, err
 	}
-	for k, name := range slices.Concat([]string{y}, coords) {
-		if k == 0 && name == "" {
-			continue
-		}
+
+	// take moves the named column out of the covariates, and into dst.
+	take := func(name string, dst *[]float64) error {
 		j := slices.IndexFunc(d.X, func(c Column) bool { return c.Name == name })
 		if j < 0 {
-			return nil, refuse(ErrName, name, "%q is not a column, or is used twice: the matrix has %q", name, names)
+			return refuse(ErrName, name, "%q is not a column, or is used twice: the matrix has %q", name, names)
 		}
-		*[]*[]float64{&d.Y, &d.Coords.X, &d.Coords.Y}[k], d.X = d.X[j].Values, slices.Concat(d.X[:j], d.X[j+1:])
+		*dst = d.X[j].Values
+		d.X = slices.Concat(d.X[:j], d.X[j+1:])
+		return nil
+	}
+	if y != "" {
+		if err := take(y, &d.Y); err != nil {
+			return nil, err
+		}
+	}
+	if len(coords) > 0 {
+		if err := take(coords[0], &d.Coords.X); err != nil {
+			return nil, err
+		}
+		if err := take(coords[1], &d.Coords.Y); err != nil {
+			return nil, err
+		}
 	}
 	return d, nil
 }

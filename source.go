@@ -2,7 +2,7 @@ package moran
 
 import "iter"
 
-// Source is rows in batches, for data that need not fit in memory. It may be read several
+// Source yields rows in batches, for data that need not fit in memory. It may be read several
 // times, and must then yield the same rows, in any order and any batches. Every batch has the
 // same columns, and its storage may be reused once it has been yielded. An error ends a read.
 //
@@ -10,7 +10,7 @@ import "iter"
 // job's context itself.
 type Source = iter.Seq2[*Data, error]
 
-// Batches returns the rows as a source, so many at a time. They share d's storage.
+// Batches returns a source that yields the given number of rows at a time. The batches share d's storage.
 func (d *Data) Batches(rows int) Source {
 	return func(yield func(*Data, error) bool) {
 		err := d.checkLengths()
@@ -21,21 +21,30 @@ func (d *Data) Batches(rows int) Source {
 			yield(nil, err)
 			return
 		}
-		for lo, n := 0, d.Len(); lo < n; lo += min(rows, n-lo) {
-			batch := d.shallow()
-			hi := lo + min(rows, n-lo)
-			for _, f := range batch.fields() {
-				switch {
-				case f.len() == 0:
-				case f.numbers != nil:
-					*f.numbers = (*f.numbers)[lo:hi:hi]
-				default:
-					*f.labels = (*f.labels)[lo:hi:hi]
-				}
-			}
-			if !yield(batch, nil) {
+		n := d.Len()
+		lo := 0
+		for lo < n {
+			hi := lo + min(rows, n-lo) // lo + rows could overflow
+			if !yield(d.rowRange(lo, hi), nil) {
 				return
 			}
+			lo = hi
 		}
 	}
+}
+
+// rowRange returns the rows in [lo, hi). They share d's storage, but appending to them cannot overwrite it.
+func (d *Data) rowRange(lo, hi int) *Data {
+	part := d.shallowCopy()
+	for _, f := range part.fields() {
+		if f.len() == 0 {
+			continue
+		}
+		if f.numbers != nil {
+			*f.numbers = (*f.numbers)[lo:hi:hi]
+		} else {
+			*f.labels = (*f.labels)[lo:hi:hi]
+		}
+	}
+	return part
 }

@@ -7,8 +7,14 @@ import (
 	"slices"
 )
 
-// largest keeps sums of squares far from overflow.
-const largest = 1e100
+// maxMagnitude is the largest size of a value in the data. It keeps sums of squares far from overflow.
+const maxMagnitude = 1e100
+
+// The limits of coordinates in degrees. Longitudes may run from -180 to 180, or from 0 to 360.
+const (
+	maxLatitude  = 90
+	maxLongitude = 360
+)
 
 // Validate returns an [*InputError] for the first fault that no model could
 // accept: unequal lengths, a missing or repeated name, a missing value, or a
@@ -33,12 +39,13 @@ func (d *Data) Validate() error {
 		return err
 	}
 	return cmp.Or(
-		checkRange("Coords.Y", d.Coords.Y, func(v float64) bool { return math.Abs(v) <= 90 },
+		checkRange("Coords.Y", d.Coords.Y, func(v float64) bool { return math.Abs(v) <= maxLatitude },
 			"a latitude lies in [-90, 90]; swap X and Y, or unset LonLat"),
-		checkRange("Coords.X", d.Coords.X, func(v float64) bool { return math.Abs(v) <= 360 },
+		checkRange("Coords.X", d.Coords.X, func(v float64) bool { return math.Abs(v) <= maxLongitude },
 			"a longitude lies in [-360, 360]; unset LonLat for projected coordinates"))
 }
 
+// checkLengths refuses nil data, and slices that do not have one value for each row.
 func (d *Data) checkLengths() error {
 	if d == nil {
 		return refuse(ErrTooFew, "Data", "the data are nil")
@@ -49,7 +56,7 @@ func (d *Data) checkLengths() error {
 	n := d.Len()
 	fields := d.fields()
 	for _, f := range fields {
-		if f.len() != n && (f.named || f.len() > 0) {
+		if f.len() != n && (f.required || f.len() > 0) {
 			first := fields[slices.IndexFunc(fields, func(f field) bool { return f.len() > 0 })]
 			return refuse(ErrLength, f.name, "%q has %d values but %q has %d: give one for every row",
 				f.name, f.len(), first.name, n)
@@ -58,19 +65,8 @@ func (d *Data) checkLengths() error {
 	return nil
 }
 
+// checkNames refuses a covariate, an axis of time or a group whose name is empty, or is repeated among its kind.
 func (d *Data) checkNames() error {
-	check := func(list string, names []string, seen map[string]bool) error {
-		for i, name := range names {
-			if name == "" {
-				return refuse(ErrName, name, "%s[%d] has no name: columns are matched by name, so give it one", list, i)
-			}
-			if seen[name] {
-				return refuse(ErrName, name, "%s[%d] has the duplicate name %q: rename or remove it", list, i, name)
-			}
-			seen[name] = true
-		}
-		return nil
-	}
 	var x, time, groups []string
 	for _, c := range d.X {
 		x = append(x, c.Name)
@@ -82,11 +78,30 @@ func (d *Data) checkNames() error {
 		groups = append(groups, g.Name)
 	}
 	return cmp.Or(
-		check("X", x, map[string]bool{Intercept: true}),
-		check("Coords.Time", time, map[string]bool{}),
-		check("Groups", groups, map[string]bool{}))
+		checkDistinct("X", x, Intercept),
+		checkDistinct("Coords.Time", time),
+		checkDistinct("Groups", groups))
 }
 
+// checkDistinct refuses a name in the given list that is empty, repeated or reserved.
+func checkDistinct(list string, names []string, reserved ...string) error {
+	seen := map[string]bool{}
+	for _, name := range reserved {
+		seen[name] = true
+	}
+	for i, name := range names {
+		if name == "" {
+			return refuse(ErrName, name, "%s[%d] has no name: columns are matched by name, so give it one", list, i)
+		}
+		if seen[name] {
+			return refuse(ErrName, name, "%s[%d] has the duplicate name %q: rename or remove it", list, i, name)
+		}
+		seen[name] = true
+	}
+	return nil
+}
+
+// checkValues refuses the first value that is missing or too large.
 func (f field) checkValues() error {
 	const cure = "fill it in, or remove such rows with Data.DropIncomplete"
 	if f.labels != nil {
@@ -96,17 +111,18 @@ func (f field) checkValues() error {
 		return nil
 	}
 	for i, v := range *f.numbers {
-		switch {
-		case math.Abs(v) <= largest:
-		case f.missing(i):
-			return refuseRow(ErrMissing, f.name, i, fmt.Sprint(v), cure)
-		default:
-			return refuseRow(ErrRange, f.name, i, fmt.Sprint(v), fmt.Sprintf("values must lie within ±%g; rescale it", largest))
+		if math.Abs(v) <= maxMagnitude {
+			continue // NaN fails this test too, so a valid number needs no other
 		}
+		if f.missing(i) {
+			return refuseRow(ErrMissing, f.name, i, fmt.Sprint(v), cure)
+		}
+		return refuseRow(ErrRange, f.name, i, fmt.Sprint(v), fmt.Sprintf("values must lie within ±%g; rescale it", maxMagnitude))
 	}
 	return nil
 }
 
+// checkRange refuses the first value that is not valid.
 func checkRange(name string, values []float64, valid func(float64) bool, cure string) error {
 	for i, v := range values {
 		if !valid(v) {
