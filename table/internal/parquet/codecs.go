@@ -14,19 +14,32 @@ import (
 	"github.com/pierrec/lz4/v4"
 )
 
-// A codec decompresses a page into dst, which has the size that its header claims. It may fill no more.
+// A codec decompresses a page into dst, which has the size that the page's header claims. It may fill no more.
 type codec func(dst, src []byte) (filled int, err error)
 
-const uncompressed = 0
+// These are the codecs' numbers in parquet.thrift. LZO (3) and LZ4 in Hadoop's frames (5) are obsolete, and are not read.
+const (
+	codecNone   = 0
+	codecSnappy = 1
+	codecGzip   = 2
+	codecBrotli = 4
+	codecZstd   = 6
+	codecRawLZ4 = 7
+)
 
-// codecs has them by their numbers. LZO, and LZ4 in Hadoop's frames, are obsolete.
-var codecs = map[int64]codec{1: fromSnappy, 2: fromGzip, 4: fromBrotli, 6: fromZstd, 7: fromLZ4}
+var codecs = map[int64]codec{
+	codecSnappy: fromSnappy,
+	codecGzip:   fromGzip,
+	codecBrotli: fromBrotli,
+	codecZstd:   fromZstd,
+	codecRawLZ4: fromLZ4,
+}
 
 var errPageSize = errors.New("the page has another size")
 
-// expand returns the contents of a page. They last until the next call.
+// expand decompresses the stored bytes of a page to the given size. The result is valid until the next call.
 func (c *chunkReader) expand(stored []byte, size int64) cursor {
-	if c.codec == uncompressed || len(stored) == 0 {
+	if c.codec == codecNone || len(stored) == 0 {
 		return stored
 	}
 	decode, known := codecs[c.codec]
@@ -34,11 +47,11 @@ func (c *chunkReader) expand(stored []byte, size int64) cursor {
 		unsupported(c.column, "compression", c.codec)
 	}
 	require(size >= 0, "a page's header is damaged")
-	c.allowed.spend(int(size))
-	c.plain = slices.Grow(c.plain[:0], int(size))[:size]
-	filled, err := decode(c.plain[:size:size], stored)
-	require(err == nil && filled == len(c.plain), "a compressed page is damaged")
-	return c.plain
+	c.budget.spend(int(size))
+	c.expanded = slices.Grow(c.expanded[:0], int(size))[:size]
+	filled, err := decode(c.expanded[:size:size], stored)
+	require(err == nil && filled == len(c.expanded), "a compressed page is damaged")
+	return c.expanded
 }
 
 func fromSnappy(dst, src []byte) (int, error) {
@@ -56,15 +69,15 @@ func fromGzip(dst, src []byte) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	return fill(dst, r)
+	return readExactly(dst, r)
 }
 
 func fromBrotli(dst, src []byte) (int, error) {
-	return fill(dst, brotli.NewReader(bytes.NewReader(src)))
+	return readExactly(dst, brotli.NewReader(bytes.NewReader(src)))
 }
 
-// fill reads to the end of a stream, where its checksum is.
-func fill(dst []byte, r io.Reader) (int, error) {
+// readExactly fills dst from a stream that must end there. Reading on to the end makes the stream test its checksum.
+func readExactly(dst []byte, r io.Reader) (int, error) {
 	n, err := io.ReadFull(r, dst)
 	if err != nil {
 		return n, err
@@ -75,7 +88,7 @@ func fill(dst []byte, r io.Reader) (int, error) {
 	return n, nil
 }
 
-// zstdDecoders start no goroutines, and stop at the end of the room that they are given.
+// zstdDecoders holds decoders that start no goroutines, and that stop at the capacity of their destination.
 var zstdDecoders = sync.Pool{New: func() any {
 	d, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true)) // the options are valid
 	return d

@@ -2,70 +2,75 @@ package parquet
 
 import "encoding/binary"
 
-// The encodings of values, by their numbers.
+// These are the numbers that parquet.thrift gives to the encodings of values.
 const (
-	plain           = 0
-	plainDictionary = 2
-	runLength       = 3
-	deltaIntegers   = 5
-	deltaLengths    = 6
-	deltaPrefixes   = 7
-	runDictionary   = 8
-	splitBytes      = 9
+	encodingPlain           = 0
+	encodingPlainDictionary = 2
+	encodingRLE             = 3
+	encodingDeltaIntegers   = 5
+	encodingDeltaLengths    = 6
+	encodingDeltaPrefixes   = 7
+	encodingRLEDictionary   = 8
+	encodingByteStreamSplit = 9
 )
 
-// A decoder returns a page's next value in the plain encoding, or a truth as one byte. The next
-// call may overwrite it.
+// A decoder returns a page's next value in the plain encoding, or a boolean as one byte. The next
+// call may overwrite the value.
 type decoder func() []byte
 
+// newDecoder returns the decoder of a page's values. It ends the read if the encoding does not suit the column's type.
 func (c *chunkReader) newDecoder(encoding int64, data cursor) decoder {
 	t := c.column.valueType
 	switch {
-	case encoding == plain:
+	case encoding == encodingPlain:
 		return plainDecoder(t, data)
-	case encoding == plainDictionary || encoding == runDictionary:
+	case encoding == encodingPlainDictionary || encoding == encodingRLEDictionary:
 		return dictionaryDecoder(c.dictionary, data)
-	case encoding == runLength && t.physical == boolean:
-		runs := hybrid{data: data.prefixed(), width: 1}
-		return func() []byte { return truths[runs.next()] }
-	case encoding == deltaIntegers && (t.physical == int32s || t.physical == int64s):
-		deltas := newDeltas(data)
+	case encoding == encodingRLE && t.physical == physicalBoolean:
+		runs := hybridReader{data: data.takePrefixed(), width: 1}
+		return func() []byte { return booleanBytes[runs.next()] }
+	case encoding == encodingDeltaIntegers && (t.physical == physicalInt32 || t.physical == physicalInt64):
+		deltas := newDeltaReader(data)
 		v := make([]byte, 8)
 		return func() []byte {
 			binary.LittleEndian.PutUint64(v, uint64(deltas.next()))
 			return v[:t.width()]
 		}
-	case encoding == deltaLengths && t.physical == byteArrays:
+	case encoding == encodingDeltaLengths && t.physical == physicalByteArray:
 		return lengthsDecoder(data)
-	case encoding == deltaPrefixes && (t.physical == byteArrays || t.physical == fixedArrays):
+	case encoding == encodingDeltaPrefixes && (t.physical == physicalByteArray || t.physical == physicalFixedArray):
 		return prefixesDecoder(t.width(), data)
-	case encoding == splitBytes && t.physical != boolean && t.physical != byteArrays:
+	case encoding == encodingByteStreamSplit && t.physical != physicalBoolean && t.physical != physicalByteArray:
 		return splitDecoder(t.width(), data)
 	}
 	unsupported(c.column, "encoding", encoding)
 	return nil
 }
 
-var truths = [2][]byte{{0}, {1}}
+// booleanBytes holds false and true, as a [decoder] returns them.
+var booleanBytes = [2][]byte{{0}, {1}}
 
-// plainDecoder's values stay valid, as a dictionary needs.
+// plainDecoder reads values that lie end to end. They stay valid after later calls, as a dictionary needs.
 func plainDecoder(t valueType, data cursor) decoder {
 	switch t.physical {
-	case boolean:
-		bits := packed{data: data, width: 1}
-		return func() []byte { return truths[bits.next()] }
-	case byteArrays:
-		return func() []byte { return data.prefixed() }
+	case physicalBoolean:
+		bits := bitReader{data: data, width: 1}
+		return func() []byte { return booleanBytes[bits.next()] }
+	case physicalByteArray:
+		return func() []byte { return data.takePrefixed() }
 	}
 	width := int64(t.width())
 	return func() []byte { return data.take(width) }
 }
 
-// dictionaryDecoder reads the bits of an index, and then the indices.
+// maxIndexBits is the widest index into a dictionary that the format allows.
+const maxIndexBits = 32
+
+// dictionaryDecoder reads a page that gives the width of an index in bits, and then each value's index in the dictionary.
 func dictionaryDecoder(dictionary [][]byte, data cursor) decoder {
 	width := int(data.take(1)[0])
-	require(width <= 32, "an index is too wide")
-	indices := hybrid{data: data, width: width}
+	require(width <= maxIndexBits, "an index is too wide")
+	indices := hybridReader{data: data, width: width}
 	return func() []byte {
 		index := indices.next()
 		require(index < uint64(len(dictionary)), "an index is beyond its dictionary")
@@ -73,16 +78,17 @@ func dictionaryDecoder(dictionary [][]byte, data cursor) decoder {
 	}
 }
 
-// lengthsDecoder reads the lengths of all values, and then their bytes.
+// lengthsDecoder reads a page that gives the lengths of all its values, and then their bytes.
 func lengthsDecoder(data cursor) decoder {
-	lengths := newDeltas(data)
+	lengths := newDeltaReader(data)
 	values := lengths.after()
 	return func() []byte { return values.take(int64(int32(lengths.next()))) }
 }
 
-// prefixesDecoder reads how much each value shares with the one before, and then the rest of each.
+// prefixesDecoder reads a page that gives how many leading bytes each value shares with the value before,
+// and then the rest of each value. The width is 0 if the values vary in length.
 func prefixesDecoder(width int, data cursor) decoder {
-	shared := newDeltas(data)
+	shared := newDeltaReader(data)
 	suffix := lengthsDecoder(shared.after())
 	var v []byte
 	return func() []byte {
@@ -94,7 +100,7 @@ func prefixesDecoder(width int, data cursor) decoder {
 	}
 }
 
-// splitDecoder reads the first byte of every value, then the second, and so on.
+// splitDecoder reads a page that gives the first byte of every value, then the second byte of every value, and so on.
 func splitDecoder(width int, data cursor) decoder {
 	require(len(data) > 0 && len(data)%width == 0, "a page is cut short")
 	count := len(data) / width

@@ -2,7 +2,8 @@ package parquet
 
 import "github.com/gomoran/moran/internal/sys/limit"
 
-// The numbers of the fields, here and in a page's header, are those of the format's parquet.thrift.
+// The format's parquet.thrift numbers the fields of each structure. Here and in a page's header, the comment
+// beside a field's number gives the name that parquet.thrift has for it.
 
 // element is a node of the schema, which is a tree laid out depth first.
 type element struct {
@@ -13,68 +14,75 @@ type element struct {
 	valueType
 }
 
+// These are the repetitions of a node that is not required: it may be null, or it is a list.
 const (
 	optional = 1
 	repeated = 2
 )
 
+// rowGroup is a run of rows, which are stored column by column.
 type rowGroup struct {
 	rows   int64
-	chunks []chunk // one for each leaf
+	chunks []chunk // one for each leaf of the schema
 }
 
-// chunk is the pages of one column in one row group.
+// chunk describes the pages of one column in one row group.
 type chunk struct {
-	offset, values, codec int64
+	offset int64 // where the first page starts in the file
+	values int64 // the number of values, with the nulls
+	codec  int64
 }
 
+// readFooter reads the structure FileMetaData.
 func readFooter(in *input) (schema []element, groups []rowGroup) {
-	listed := false
+	hasGroups := false
 	footer := value{in: in, kind: thriftStruct}
 	footer.fields(func(number int64, field *value) {
 		switch number {
-		case 2:
+		case 2: // schema
 			field.items(func(item *value) {
 				schema = append(schema, readElement(item))
 				if len(schema) > elementsPerColumn*limit.Columns {
 					check(limit.TooWide("it"))
 				}
 			})
-		case 4:
-			listed = true
+		case 4: // row_groups
+			hasGroups = true
 			field.items(func(item *value) { groups = append(groups, readRowGroup(item)) })
-		case 8:
+		case 8: // encryption_algorithm
 			require(false, "it is encrypted")
 		}
 	})
-	require(len(schema) > 0 && listed && in.left == 0, "its footer is damaged")
+	require(len(schema) > 0 && hasGroups && in.left == 0, "its footer is damaged")
 	return schema, groups
 }
 
-// elementsPerColumn allows for the nodes above the leaves: a list has two.
+// elementsPerColumn bounds the nodes of a schema by the limit on columns. It allows for the nodes above the
+// leaves, of which a list has two.
 const elementsPerColumn = 4
 
+// readElement reads the structure SchemaElement. A logical type takes precedence over an older converted type.
 func readElement(v *value) (e element) {
-	converted := int64(-1)
+	converted := int64(-1) // negative if there is none
 	var logical *annotation
 	v.fields(func(number int64, field *value) {
 		switch number {
-		case 1:
+		case 1: // type
 			e.isLeaf = true
 			e.physical = physical(field.integer())
-		case 2:
+		case 2: // type_length
 			e.length = field.integer()
-		case 3:
+		case 3: // repetition_type
 			e.repetition = field.integer()
-		case 4:
+		case 4: // name
 			e.name = field.text()
-		case 5:
+		case 5: // num_children
 			e.children = field.integer()
-		case 6:
+		case 6: // converted_type
 			converted = field.integer()
-		case 7:
+		case 7: // scale
 			e.scale = field.integer()
-		case 10:
+		case 10: // logicalType
 			logical = readLogical(field)
 		}
 	})
@@ -86,31 +94,32 @@ func readElement(v *value) (e element) {
 	return e
 }
 
-// readLogical reads a union: a structure with one field, whose number is the type.
+// readLogical reads the union LogicalType, which is a structure with one field, whose number is the type.
 func readLogical(v *value) (a *annotation) {
 	v.fields(func(number int64, union *value) {
 		a = &annotation{logical: logical(number)}
 		union.fields(func(number int64, field *value) {
 			switch {
-			case a.logical == logicalDecimal && number == 1:
+			case a.logical == logicalDecimal && number == 1: // scale
 				a.scale = field.integer()
-			case a.logical == logicalInteger && number == 2:
+			case a.logical == logicalInteger && number == 2: // isSigned
 				a.unsigned = !field.truth()
-			case (a.logical == logicalTime || a.logical == logicalTimestamp) && number == 2:
-				field.fields(func(unit int64, _ *value) { a.perSecond = ticks[unit] })
+			case (a.logical == logicalTime || a.logical == logicalTimestamp) && number == 2: // unit
+				field.fields(func(unit int64, _ *value) { a.perSecond = ticksPerSecond[unit] })
 			}
 		})
 	})
 	return a
 }
 
+// readRowGroup reads the structure RowGroup.
 func readRowGroup(v *value) (g rowGroup) {
-	g.rows = -1
+	g.rows = -1 // [Open] refuses a group that does not give its rows
 	v.fields(func(number int64, field *value) {
 		switch number {
-		case 1:
+		case 1: // columns
 			field.items(func(item *value) { g.chunks = append(g.chunks, readChunk(item)) })
-		case 3:
+		case 3: // num_rows
 			g.rows = field.integer()
 		}
 	})
@@ -118,54 +127,58 @@ func readRowGroup(v *value) (g rowGroup) {
 	return g
 }
 
+// readChunk reads the structure ColumnChunk.
 func readChunk(v *value) (c chunk) {
-	described := false
+	hasMetadata := false
 	v.fields(func(number int64, field *value) {
 		switch number {
-		case 1:
+		case 1: // file_path
 			require(field.text() == "", "its rows lie in other files: open one of those")
-		case 3:
+		case 3: // meta_data
 			c = readChunkMetadata(field)
-			described = true
+			hasMetadata = true
 		}
 	})
-	require(described, "a column has no metadata")
+	require(hasMetadata, "a column has no metadata")
 	return c
 }
 
+// readChunkMetadata reads the structure ColumnMetaData. A chunk starts at its dictionary, if it has one.
 func readChunkMetadata(v *value) (c chunk) {
-	dictionary := int64(0)
+	dictionaryOffset := int64(0)
 	v.fields(func(number int64, field *value) {
 		switch number {
-		case 4:
+		case 4: // codec
 			c.codec = field.integer()
-		case 5:
+		case 5: // num_values
 			c.values = field.integer()
-		case 9:
+		case 9: // data_page_offset
 			c.offset = field.integer()
-		case 11:
-			dictionary = field.integer()
+		case 11: // dictionary_page_offset
+			dictionaryOffset = field.integer()
 		}
 	})
-	if dictionary > 0 && dictionary < c.offset {
-		c.offset = dictionary
+	if dictionaryOffset > 0 && dictionaryOffset < c.offset {
+		c.offset = dictionaryOffset
 	}
 	return c
 }
 
 // Column is a leaf of the schema that has one value for each row.
 type Column struct {
-	Name    string // with those of any structures around it, as in address.town
-	leaf    int    // its place among all leaves
-	defined uint64 // the definition level of a value: how many nodes on its path may be null
+	// Name is the column's name, after the names of any structures around it, as in address.town.
+	Name     string
+	leaf     int    // the column's place among all the leaves
+	maxLevel uint64 // the definition level of a value that is not null: how many nodes on its path may be null
 	valueType
 }
 
-// flatten returns the columns of a schema, and counts all of its leaves.
-func flatten(schema []element, allowed *budget) (columns []Column, leaves int) {
-	next := 1
-	var descend func(children int64, prefix string, depth int, defined uint64, inList bool)
-	descend = func(children int64, prefix string, depth int, defined uint64, inList bool) {
+// flatten returns the columns of a schema, and counts all of its leaves. The names count against the budget,
+// since each repeats the names of the structures around it.
+func flatten(schema []element, budget *budget) (columns []Column, leaves int) {
+	next := 1 // the root is node 0
+	var descend func(children int64, prefix string, depth int, parentLevel uint64, parentInList bool)
+	descend = func(children int64, prefix string, depth int, parentLevel uint64, parentInList bool) {
 		if depth > limit.Nesting {
 			check(limit.TooDeep())
 		}
@@ -173,18 +186,18 @@ func flatten(schema []element, allowed *budget) (columns []Column, leaves int) {
 			require(next < len(schema), "its schema is cut short")
 			e := schema[next]
 			next++
-			allowed.spend(len(prefix))
-			level := defined
+			budget.spend(len(prefix))
+			level := parentLevel
 			if e.repetition == optional {
 				level++
 			}
-			listed := inList || e.repetition == repeated
+			inList := parentInList || e.repetition == repeated
 			if !e.isLeaf || e.children > 0 {
-				descend(e.children, prefix+e.name+".", depth+1, level, listed)
+				descend(e.children, prefix+e.name+".", depth+1, level, inList)
 				continue
 			}
-			if !listed {
-				columns = append(columns, Column{Name: prefix + e.name, leaf: leaves, defined: level, valueType: e.valueType})
+			if !inList {
+				columns = append(columns, Column{Name: prefix + e.name, leaf: leaves, maxLevel: level, valueType: e.valueType})
 			}
 			leaves++
 		}

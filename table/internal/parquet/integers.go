@@ -5,9 +5,10 @@ import (
 	"math"
 )
 
-// cursor is the bytes of a page that are yet to be read.
+// cursor holds the bytes of a page that are yet to be read.
 type cursor []byte
 
+// take removes the next n bytes from the cursor, and returns them.
 func (c *cursor) take(n int64) cursor {
 	require(n >= 0 && n <= int64(len(*c)), "a page is cut short")
 	taken := (*c)[:n:n]
@@ -15,71 +16,81 @@ func (c *cursor) take(n int64) cursor {
 	return taken
 }
 
-// prefixed takes a length of four bytes, and then so many.
-func (c *cursor) prefixed() cursor { return c.take(int64(binary.LittleEndian.Uint32(c.take(4)))) }
+// takePrefixed takes a length of four bytes, and returns that many of the bytes that follow it.
+func (c *cursor) takePrefixed() cursor {
+	length := binary.LittleEndian.Uint32(c.take(4))
+	return c.take(int64(length))
+}
 
-// count takes a number of values, in as few bytes as it needs.
-func (c *cursor) count() int64 {
+// takeCount takes a count, which is stored as an unsigned varint.
+func (c *cursor) takeCount() int64 {
 	v, n := binary.Uvarint(*c)
 	require(n > 0 && v <= math.MaxUint32, "a page is cut short")
 	c.take(int64(n))
 	return int64(v)
 }
 
-// zigzag is that for a signed number.
-func (c *cursor) zigzag() int64 {
+// takeSigned takes a signed integer, which is stored as a zigzag varint.
+func (c *cursor) takeSigned() int64 {
 	v, n := binary.Varint(*c)
 	require(n > 0, "a page is cut short")
 	c.take(int64(n))
 	return v
 }
 
-// pack takes the bytes of so many packed integers. Some writers leave out the padding of the last.
-func (c *cursor) pack(count int64, width int) packed {
-	return packed{data: c.take(min(int64(len(*c)), (count*int64(width)+7)/8)), width: width}
+// takePacked takes the bytes of count integers of width bits each. Some writers leave out the padding of the
+// last group, so the page may have fewer bytes than that.
+func (c *cursor) takePacked(count int64, width int) bitReader {
+	size := (count*int64(width) + 7) / 8
+	return bitReader{data: c.take(min(int64(len(*c)), size)), width: width}
 }
 
-// packed is integers of some bits each, with the lowest bit first.
-type packed struct {
+// bitReader reads bit-packed integers, which have their lowest bit first.
+type bitReader struct {
 	data  []byte
-	width int
-	bit   int
+	width int // the bits in an integer
+	bit   int // the position of the next bit in data
 }
 
-func (p *packed) next() (v uint64) {
+func (p *bitReader) next() (v uint64) {
 	require(p.bit+p.width <= 8*len(p.data), "a page is cut short")
 	for filled := 0; filled < p.width; {
 		skip := p.bit % 8
 		n := min(8-skip, p.width-filled)
-		v |= uint64(p.data[p.bit/8]) >> skip & (1<<n - 1) << filled
+		piece := (uint64(p.data[p.bit/8]) >> skip) & (1<<n - 1) // the next n bits, which lie in one byte
+		v |= piece << filled
 		filled += n
 		p.bit += n
 	}
 	return v
 }
 
-// hybrid is runs of one integer, mixed with groups of eight that are packed. The lowest bit of a run's
-// header tells which.
-type hybrid struct {
+// hybridReader reads the format's hybrid of run-length encoding and bit packing. A run either repeats one
+// integer, or packs groups of eight. The lowest bit of its header tells which, and the other bits count the
+// repeats or the groups.
+type hybridReader struct {
 	data  cursor
-	width int
+	width int // the bits in an integer
 
-	left     int64 // in this run
+	left     int64 // the integers that are left in this run
 	isPacked bool
-	packed   packed
+	packed   bitReader
 	repeated uint64
 }
 
-func (h *hybrid) next() uint64 {
+// packedGroup is the number of integers in a packed group. Eight of any width fill whole bytes.
+const packedGroup = 8
+
+func (h *hybridReader) next() uint64 {
 	for h.left == 0 {
-		header := h.data.count()
+		header := h.data.takeCount()
 		h.left = header / 2
 		h.isPacked = header%2 == 1
 		if h.isPacked {
-			h.left *= 8
-			h.packed = h.data.pack(h.left, h.width)
+			h.left *= packedGroup
+			h.packed = h.data.takePacked(h.left, h.width)
 		} else {
-			one := h.data.pack(1, h.width)
+			one := h.data.takePacked(1, h.width)
 			h.repeated = one.next()
 		}
 	}
@@ -90,34 +101,42 @@ func (h *hybrid) next() uint64 {
 	return h.repeated
 }
 
-// deltas is a first integer, and then blocks of differences. A block has its least difference, and the
-// bits of each of its miniblocks; those hold the excess over the least. Sums wrap around.
-type deltas struct {
-	data               cursor
-	miniblocks, length int64 // in a block; of a miniblock
-	unread             int64 // values
-	last               int64
-	started            bool
+// deltaReader reads integers that are stored as a first value, and then blocks of differences. A block gives
+// its least difference, and the width in bits of each of its miniblocks. A miniblock holds each difference's
+// excess over the least, so
+//
+//	vᵢ = vᵢ₋₁ + least + excessᵢ
+//
+// where the sums wrap around.
+type deltaReader struct {
+	data       cursor
+	miniblocks int64 // the miniblocks in a block
+	length     int64 // the values in a miniblock
+	unread     int64 // the values that are left in the page
+	last       int64 // the value that was read last, or the first value until that is read
+	started    bool
 
-	least  int64
-	widths cursor // of the miniblocks to come in this block
-	left   int64  // in this miniblock
-	excess packed
+	least  int64  // the least difference in this block
+	widths cursor // the widths of the miniblocks to come in this block
+	left   int64  // the values that are left in this miniblock
+	excess bitReader
 }
 
-func newDeltas(data cursor) *deltas {
-	d := new(deltas)
-	block := data.count()
-	d.miniblocks = data.count()
-	d.unread = data.count()
-	d.last = data.zigzag()
+// newDeltaReader reads the header, which gives the values in a block, the miniblocks in a block, the number
+// of values, and the first value.
+func newDeltaReader(data cursor) *deltaReader {
+	d := new(deltaReader)
+	block := data.takeCount()
+	d.miniblocks = data.takeCount()
+	d.unread = data.takeCount()
+	d.last = data.takeSigned()
 	require(d.miniblocks > 0 && block >= d.miniblocks, "a block of differences is damaged")
 	d.data = data
 	d.length = block / d.miniblocks
 	return d
 }
 
-func (d *deltas) next() int64 {
+func (d *deltaReader) next() int64 {
 	require(d.unread > 0, "a page is cut short")
 	d.unread--
 	if !d.started {
@@ -132,19 +151,20 @@ func (d *deltas) next() int64 {
 	return d.last
 }
 
-func (d *deltas) startMiniblock() {
+// startMiniblock moves to the next miniblock, which may be the first of a new block.
+func (d *deltaReader) startMiniblock() {
 	if len(d.widths) == 0 {
-		d.least = d.data.zigzag()
+		d.least = d.data.takeSigned()
 		d.widths = d.data.take(d.miniblocks)
 	}
 	width := int(d.widths.take(1)[0])
 	require(width <= 64, "a difference is too wide")
-	d.excess = d.data.pack(d.length, width)
+	d.excess = d.data.takePacked(d.length, width)
 	d.left = d.length
 }
 
-// after returns the bytes that follow the integers, of which none may have been read.
-func (d *deltas) after() cursor {
+// after returns the bytes that follow the integers. It must be called before any integer is read.
+func (d *deltaReader) after() cursor {
 	ahead := *d
 	for left := d.unread - 1; left > 0; left -= d.length {
 		ahead.startMiniblock()

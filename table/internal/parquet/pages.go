@@ -7,107 +7,132 @@ import (
 	"math/bits"
 )
 
-// The kinds of page.
+// These are the numbers that parquet.thrift gives to the kinds of page.
 const (
 	dataPage       = 0
 	dictionaryPage = 2
 	dataPageV2     = 3
 )
 
-// header is that of a page.
-type header struct {
-	kind             int64
-	size, storedSize int64 // after and before it is decompressed
-	checksum         uint32
-	checked          bool
-	count            int64 // of its values, with the nulls
-	encoding         int64
-	levelEncoding    int64
-	// A page of version 2 starts with these, which are not compressed.
+// pageHeader describes the page that follows it.
+type pageHeader struct {
+	kind          int64
+	size          int64 // the page's bytes once it is decompressed
+	storedSize    int64 // the page's bytes in the file
+	checksum      uint32
+	hasChecksum   bool
+	count         int64 // the number of values, with the nulls
+	encoding      int64 // the encoding of the values
+	levelEncoding int64 // the encoding of the definition levels, in a page of version 1
+
+	// A page of version 2 starts with so many bytes of levels, which are never compressed.
 	repetitionBytes, definitionBytes int64
-	uncompressed                     bool
+	// A page of version 2 may leave its values uncompressed too, whatever the chunk's codec.
+	uncompressed bool
 }
 
-func readHeader(in *input) (h header) {
-	h.kind = -1
+// readPageHeader reads the structure PageHeader.
+func readPageHeader(in *input) (h pageHeader) {
+	h.kind = -1 // a page that does not give its kind is refused
 	page := value{in: in, kind: thriftStruct}
 	page.fields(func(number int64, field *value) {
 		switch number {
-		case 1:
+		case 1: // type
 			h.kind = field.integer()
-		case 2:
+		case 2: // uncompressed_page_size
 			h.size = field.integer()
-		case 3:
+		case 3: // compressed_page_size
 			h.storedSize = field.integer()
-		case 4:
+		case 4: // crc
 			h.checksum = uint32(field.integer())
-			h.checked = true
-		case 5, 7: // a dictionary's header starts as that of data does
-			field.fields(h.readData(number == 5))
-		case 8:
-			field.fields(h.readDataV2)
+			h.hasChecksum = true
+		case 5: // data_page_header
+			field.fields(h.readDataField)
+		case 7: // dictionary_page_header
+			field.fields(h.readDictionaryField)
+		case 8: // data_page_header_v2
+			field.fields(h.readDataV2Field)
 		}
 	})
 	require(h.size >= 0 && h.size <= math.MaxInt32 && h.count >= 0, "a page's header is damaged")
 	return h
 }
 
-func (h *header) readData(hasLevels bool) func(int64, *value) {
-	return func(number int64, field *value) {
-		switch {
-		case number == 1:
-			h.count = field.integer()
-		case number == 2:
-			h.encoding = field.integer()
-		case number == 3 && hasLevels:
-			h.levelEncoding = field.integer()
-		}
+// readDataField reads a field of the structure DataPageHeader.
+func (h *pageHeader) readDataField(number int64, field *value) {
+	switch number {
+	case 1: // num_values
+		h.count = field.integer()
+	case 2: // encoding
+		h.encoding = field.integer()
+	case 3: // definition_level_encoding
+		h.levelEncoding = field.integer()
 	}
 }
 
-func (h *header) readDataV2(number int64, field *value) {
+// readDictionaryField reads a field of the structure DictionaryPageHeader.
+func (h *pageHeader) readDictionaryField(number int64, field *value) {
 	switch number {
-	case 1:
+	case 1: // num_values
 		h.count = field.integer()
-	case 4:
+	case 2: // encoding
 		h.encoding = field.integer()
-	case 5:
+	}
+}
+
+// readDataV2Field reads a field of the structure DataPageHeaderV2.
+func (h *pageHeader) readDataV2Field(number int64, field *value) {
+	switch number {
+	case 1: // num_values
+		h.count = field.integer()
+	case 4: // encoding
+		h.encoding = field.integer()
+	case 5: // definition_levels_byte_length
 		h.definitionBytes = field.integer()
-	case 6:
+	case 6: // repetition_levels_byte_length
 		h.repetitionBytes = field.integer()
-	case 7:
+	case 7: // is_compressed
 		h.uncompressed = !field.truth()
 	}
 }
 
-// chunkReader reads the values of a chunk, and holds one page of them.
+// chunkReader reads the values of a chunk, and holds one page of them at a time.
 type chunkReader struct {
-	in      *input
-	column  *Column
-	write   writer
-	codec   int64
-	allowed *budget
+	in     *input
+	column *Column
+	format formatter
+	codec  int64
+	budget *budget
 
-	unread     int64 // values in the pages to come
-	left       int64 // values in this page
-	levels     *hybrid
+	unread     int64         // the values in the pages to come
+	left       int64         // the values that are left in this page
+	levels     *hybridReader // the definition levels, or nil if the column cannot have nulls
 	values     decoder
 	dictionary [][]byte
 
-	stored, plain []byte // room for a page
+	stored, expanded []byte // buffers for a page, before and after it is decompressed
 }
 
-func (c *chunkReader) start(r *io.SectionReader, column *Column, at chunk, rows int64, allowed *budget) {
+// start points the reader at a new chunk, and keeps its buffers.
+func (c *chunkReader) start(r *io.SectionReader, column *Column, at chunk, rows int64, budget *budget) {
 	require(at.values == rows, "a column does not have a value for each row")
 	*c = chunkReader{
-		in: newInput(r, at.offset), column: column, write: column.writer(), codec: at.codec, allowed: allowed,
-		unread: rows, stored: c.stored, plain: c.plain,
+		in:       newInput(r, at.offset),
+		column:   column,
+		format:   column.formatter(),
+		codec:    at.codec,
+		budget:   budget,
+		unread:   rows,
+		stored:   c.stored,
+		expanded: c.expanded,
 	}
 }
 
-// freeCell is the bytes of a cell that are paid for by the limit on rows. Any number or date is shorter.
-const freeCell = 64
+// freeCellBytes is how much of a value does not count against the budget, since the limit on rows bounds it
+// already. Any number or date is shorter.
+const freeCellBytes = 64
 
+// next reads the chunk's next value into cell. A definition level below the column's greatest marks a null.
 func (c *chunkReader) next(cell *Cell) {
 	for c.left == 0 {
 		c.readPage()
@@ -115,24 +140,25 @@ func (c *chunkReader) next(cell *Cell) {
 	c.left--
 	if c.levels != nil {
 		level := c.levels.next()
-		require(level <= c.column.defined, "a definition level is out of range")
-		if level < c.column.defined {
+		require(level <= c.column.maxLevel, "a definition level is out of range")
+		if level < c.column.maxLevel {
 			cell.Text = cell.Text[:0]
 			cell.Kind = Text
 			return
 		}
 	}
 	v := c.values()
-	c.allowed.spend(max(0, len(v)-freeCell))
-	cell.Text, cell.Kind = c.write(cell.Text[:0], v)
+	c.budget.spend(max(0, len(v)-freeCellBytes))
+	cell.Text, cell.Kind = c.format(cell.Text[:0], v)
 }
 
+// readPage reads the next page, which is the chunk's dictionary or a run of its values.
 func (c *chunkReader) readPage() {
 	before := c.in.left
-	h := readHeader(c.in)
+	h := readPageHeader(c.in)
 	c.stored = c.in.bytes(c.stored, h.storedSize)
-	c.allowed.spend(int(before - c.in.left)) // chunks may claim the same bytes
-	require(!h.checked || h.checksum == 0 || h.checksum == crc32.ChecksumIEEE(c.stored), "a page's checksum is wrong")
+	c.budget.spend(int(before - c.in.left)) // a damaged file's chunks could all claim the same bytes
+	require(!h.hasChecksum || h.checksum == 0 || h.checksum == crc32.ChecksumIEEE(c.stored), "a page's checksum is wrong")
 	var levels, values cursor
 	switch h.kind {
 	case dictionaryPage:
@@ -140,11 +166,11 @@ func (c *chunkReader) readPage() {
 		return
 	case dataPage:
 		values = c.expand(c.stored, h.size)
-		if c.column.defined > 0 {
-			if h.levelEncoding != runLength {
+		if c.column.maxLevel > 0 {
+			if h.levelEncoding != encodingRLE {
 				unsupported(c.column, "encoding", h.levelEncoding)
 			}
-			levels = values.prefixed()
+			levels = values.takePrefixed()
 		}
 	case dataPageV2:
 		values = c.stored
@@ -157,9 +183,10 @@ func (c *chunkReader) readPage() {
 		unsupported(c.column, "kind of page", h.kind)
 	}
 	require(h.count <= c.unread, "a page has more values than there are rows")
-	c.left, c.unread = h.count, c.unread-h.count
-	if c.column.defined > 0 {
-		c.levels = &hybrid{data: levels, width: bits.Len64(c.column.defined)}
+	c.left = h.count
+	c.unread -= h.count
+	if c.column.maxLevel > 0 {
+		c.levels = &hybridReader{data: levels, width: bits.Len64(c.column.maxLevel)}
 	}
 	// A page of nulls may have no bytes at all, so its decoder is made for the first value.
 	c.values = func() []byte {
@@ -168,18 +195,21 @@ func (c *chunkReader) readPage() {
 	}
 }
 
-// sliceBytes is what a dictionary takes for each entry, beside the value.
-const sliceBytes = 24
+// sliceHeaderBytes is the memory that a dictionary takes for each entry, beside the entry's value.
+const sliceHeaderBytes = 24
 
-func (c *chunkReader) readDictionary(h header) {
-	if h.encoding != plain && h.encoding != plainDictionary {
+// readDictionary decodes the stored page as the chunk's dictionary.
+func (c *chunkReader) readDictionary(h pageHeader) {
+	if h.encoding != encodingPlain && h.encoding != encodingPlainDictionary {
 		unsupported(c.column, "encoding", h.encoding)
 	}
 	next := plainDecoder(c.column.valueType, c.expand(c.stored, h.size))
-	c.stored, c.plain = nil, nil // the dictionary keeps them
+	// The entries point into the page's buffers, so later pages must not reuse those.
+	c.stored = nil
+	c.expanded = nil
 	c.dictionary = nil
 	for range h.count {
-		c.allowed.spend(sliceBytes)
+		c.budget.spend(sliceHeaderBytes)
 		c.dictionary = append(c.dictionary, next())
 	}
 }

@@ -14,40 +14,45 @@ import (
 	"github.com/gomoran/moran/internal/sys/limit"
 )
 
-// File is the layout of one. It holds nothing open, and never changes.
+// File is the layout of a Parquet file, as its footer gives it. It holds nothing open, and never changes.
 type File struct {
-	Columns []Column // without those in lists and maps
-	Rows    int64
-	groups  []rowGroup
+	// Columns holds the columns that have one value for each row. Columns in lists and maps are left out.
+	Columns []Column
+	// Rows is the number of rows in all the row groups.
+	Rows   int64
+	groups []rowGroup
 }
 
-// Cell is a value as text, and what that stands for. A null has no text.
+// Cell is a value as text, with the kind of value that the text stands for. A null has no text.
 type Cell struct {
 	Text []byte
 	Kind Kind
 }
 
-// Invalid is a file that breaks the format, or uses a part of it that is not read here.
+// Invalid is the error for a file that breaks the format, or uses a part of it that this package does not read.
 type Invalid string
 
 func (e Invalid) Error() string { return "it cannot be read as Parquet: " + string(e) }
 
-// fault unwinds a read, up to [catch]. So the decoders read as plainly as the format's description.
+// fault is a panic that carries an error up to [catch]. With no errors to pass back, the decoders read as
+// plainly as the format's description.
 type fault struct{ err error }
 
+// require ends the read with an [Invalid] error unless ok is true.
 func require(ok bool, otherwise string) {
 	if !ok {
 		panic(fault{Invalid(otherwise)})
 	}
 }
 
+// check ends the read with err unless err is nil.
 func check(err error) {
 	if err != nil {
 		panic(fault{err})
 	}
 }
 
-// catch must be deferred. It lets any other panic pass.
+// catch turns a [fault] into an error, and lets any other panic pass. It must be deferred.
 func catch(err *error) {
 	switch r := recover().(type) {
 	case nil:
@@ -58,24 +63,27 @@ func catch(err *error) {
 	}
 }
 
-// budget is the bytes that one pass over a file may still expand to.
+// budget counts the bytes that one pass over a file may still expand to.
 type budget struct{ left int64 }
 
 func newBudget(size int64) *budget { return &budget{limit.Expanded(size, limit.FreePages)} }
 
-const decompress = "save it without compression, or as CSV"
+const decompressAdvice = "save it without compression, or as CSV"
 
+// spend takes some bytes from the budget, and ends the read if that overdraws it.
 func (b *budget) spend(bytes int) {
 	b.left -= int64(bytes)
 	if b.left < 0 {
-		check(limit.TooCompressed(decompress))
+		check(limit.TooCompressed(decompressAdvice))
 	}
 }
 
-// Open reads a file's footer. That is followed by its own length, and by the letters PAR1.
+// Open reads the footer of a Parquet file. The file ends in the footer, then the footer's length in four
+// bytes, and then the letters PAR1, with which the file also starts.
 func Open(r *io.SectionReader) (f *File, err error) {
 	defer catch(&err)
-	const magic, trailerSize = "PAR1", 8
+	const magic = "PAR1"
+	const trailerSize = 8 // the footer's length, and the magic letters
 	end := r.Size() - trailerSize
 	require(end >= int64(len(magic)), "it is cut short")
 	trailer := newInput(r, end).bytes(nil, trailerSize)
@@ -96,16 +104,16 @@ func Open(r *io.SectionReader) (f *File, err error) {
 	return &File{Columns: columns, Rows: rows, groups: groups}, nil
 }
 
-// Scan visits each row, with a cell for each of the wanted columns. Each row overwrites the last.
+// Scan visits each row of the file, with a cell for each of the wanted columns. Each row overwrites the last.
 func (f *File) Scan(r *io.SectionReader, wanted []int, visit func([]Cell) error) (err error) {
 	defer catch(&err)
-	allowed := newBudget(r.Size())
+	budget := newBudget(r.Size())
 	cells := make([]Cell, len(wanted))
 	readers := make([]chunkReader, len(wanted))
 	for _, g := range f.groups {
 		for k, index := range wanted {
 			column := &f.Columns[index]
-			readers[k].start(r, column, g.chunks[column.leaf], g.rows, allowed)
+			readers[k].start(r, column, g.chunks[column.leaf], g.rows, budget)
 		}
 		for range g.rows {
 			for k := range readers {
@@ -119,7 +127,8 @@ func (f *File) Scan(r *io.SectionReader, wanted []int, visit func([]Cell) error)
 	return nil
 }
 
-// unsupported ends a read for a rare or obsolete part of the format.
+// unsupported ends the read at a rare or obsolete part of the format.
 func unsupported(column *Column, what string, code int64) {
-	check(Invalid(fmt.Sprintf("column %q has the unknown %s %d: save the file again, with its writer's defaults", column.Name, what, code)))
+	check(Invalid(fmt.Sprintf(
+		"column %q has the unknown %s %d: save the file again, with its writer's defaults", column.Name, what, code)))
 }

@@ -9,28 +9,29 @@ import (
 	"github.com/gomoran/moran/internal/sys/limit"
 )
 
-// input is a file from some place on. Its footer and the headers of its pages are in Thrift's compact
-// protocol: a structure is a run of numbered fields, each with the type of its value.
+// input reads a file from some offset on. The footer and the headers of the pages are in Thrift's compact
+// protocol, where a structure is a run of numbered fields, each with the type of its value.
 type input struct {
 	reader *bufio.Reader
-	left   int64 // bytes to the end
-	depth  int
+	left   int64 // the bytes to the end of the file
+	depth  int   // how many structures, lists and maps are open
 }
 
-// inputBuffer holds a page's header. It is small, since every column has its own.
-const inputBuffer = 256
+// inputBufferBytes is enough for the usual header of a page. It is small because every column has its own buffer.
+const inputBufferBytes = 256
 
 func newInput(r *io.SectionReader, offset int64) *input {
 	require(offset >= 0 && offset <= r.Size(), "an offset is beyond its end")
 	left := r.Size() - offset
-	return &input{reader: bufio.NewReaderSize(io.NewSectionReader(r, offset, left), inputBuffer), left: left}
+	return &input{reader: bufio.NewReaderSize(io.NewSectionReader(r, offset, left), inputBufferBytes), left: left}
 }
 
+// expect ends the read unless the input has so many bytes left.
 func (in *input) expect(bytes int64) {
 	require(bytes >= 0 && bytes <= in.left, "a length is beyond its end")
 }
 
-// ReadByte never returns an error: it ends the read.
+// ReadByte makes the input an [io.ByteReader]. It never returns an error, but ends the read instead.
 func (in *input) ReadByte() (byte, error) { return in.byte(), nil }
 
 func (in *input) byte() byte {
@@ -41,7 +42,7 @@ func (in *input) byte() byte {
 	return b
 }
 
-// bytes reads so many, into dst if it has the room.
+// bytes reads n bytes, into dst if that has the capacity.
 func (in *input) bytes(dst []byte, n int64) []byte {
 	in.expect(n)
 	in.left -= n
@@ -58,14 +59,15 @@ func (in *input) discard(n int64) {
 	check(err)
 }
 
-// length reads that of a text, a list or a map. Each element takes a byte or more.
+// length reads the length of a text, a list or a map. Each element takes at least a byte, so the length cannot
+// exceed what is left of the file.
 func (in *input) length() int64 {
 	n, err := binary.ReadUvarint(in)
 	require(err == nil && n <= uint64(in.left), "a length is beyond its end")
 	return int64(n)
 }
 
-// The types of Thrift's values. A field holds a truth in its type alone.
+// These are the types of Thrift's values. A boolean field has no bytes of its own: its type is true or false.
 const (
 	thriftStop = iota
 	thriftTrue
@@ -83,13 +85,14 @@ const (
 	thriftUUID
 )
 
-// value is the next one in an input. One that nobody reads is skipped.
+// value is the next Thrift value in an input. If its visitor does not read it, it is skipped.
 type value struct {
 	in   *input
 	kind byte
 	read bool
 }
 
+// take marks the value as read, and ends the read unless the value has one of the given types.
 func (v *value) take(kinds ...byte) {
 	require(slices.Contains(kinds, v.kind), "a field of its metadata has the wrong type")
 	v.read = true
@@ -112,7 +115,8 @@ func (v *value) text() string {
 	return string(v.in.bytes(nil, v.in.length()))
 }
 
-// fields visits those of a structure.
+// fields visits the fields of a structure. A field starts with a byte whose low four bits are its type, and
+// whose high four bits are the step from the previous field's number. After a step of 0, the number follows in full.
 func (v *value) fields(visit func(number int64, field *value)) {
 	v.take(thriftStruct)
 	defer v.in.nest()()
@@ -125,7 +129,8 @@ func (v *value) fields(visit func(number int64, field *value)) {
 		if step := int64(header >> 4); step > 0 {
 			number += step
 		} else {
-			number = (&value{in: v.in, kind: thriftInt16}).integer()
+			inFull := value{in: v.in, kind: thriftInt16}
+			number = inFull.integer()
 		}
 		field := value{in: v.in, kind: header & 0xf}
 		visit(number, &field)
@@ -133,11 +138,12 @@ func (v *value) fields(visit func(number int64, field *value)) {
 	}
 }
 
-// items visits those of a list.
+// items visits the elements of a list. The list starts with a byte whose low four bits are the elements' type,
+// and whose high four bits are their count.
 func (v *value) items(visit func(item *value)) {
 	v.take(thriftList, thriftSet)
 	defer v.in.nest()()
-	const long = 15 // the length did not fit in the header's four bits
+	const long = 15 // the count does not fit in four bits, and follows in full
 	header := v.in.byte()
 	count := int64(header >> 4)
 	if count == long {
@@ -150,7 +156,7 @@ func (v *value) items(visit func(item *value)) {
 	}
 }
 
-// item returns an element of a list or a map, where a truth takes a byte.
+// item returns the next element of a list or a map. There, unlike in a structure, a boolean takes a byte.
 func (in *input) item(kind byte) value {
 	if kind == thriftTrue || kind == thriftFalse {
 		kind = thriftByte
@@ -158,6 +164,7 @@ func (in *input) item(kind byte) value {
 	return value{in: in, kind: kind}
 }
 
+// nest counts one more level of nesting, until the function that it returns is called.
 func (in *input) nest() (leave func()) {
 	in.depth++
 	if in.depth > limit.Nesting {
@@ -166,6 +173,7 @@ func (in *input) nest() (leave func()) {
 	return func() { in.depth-- }
 }
 
+// skip passes over the value, unless it has been read.
 func (v *value) skip() {
 	if v.read {
 		return
@@ -191,6 +199,7 @@ func (v *value) skip() {
 	}
 }
 
+// skipMap passes over a map: its length, a byte with the types of its keys and its elements, and then the pairs.
 func (v *value) skipMap() {
 	defer v.in.nest()()
 	count := v.in.length()
