@@ -16,41 +16,46 @@ import (
 	"github.com/gomoran/moran/internal/sys/limit"
 )
 
-// Columns names the columns that make each part of [moran.Data]. What is left empty is not read.
-// Letter case does not matter, and the data get the names as they are spelt here.
+// Columns names the file's columns that make each part of [moran.Data]. A part whose name is left empty is not
+// read. Letter case does not matter, and the data get the names as they are spelt here.
 type Columns struct {
+	// Y is the response. Words for true and false are 1 and 0 in it.
 	Y string
-	// X is the covariates. One that holds text becomes a dummy, such as "roof=tile", for each of
-	// its levels but the first. Here and in Y, money loses its sign, 66% is 0.66, and a date counts days
-	// since 1970. In Y, truths are 1 and 0.
+	// X is the covariates. A covariate that holds text becomes a dummy, such as "roof=tile", for each of its
+	// levels but the first. Here and in Y, money loses its currency sign, 66% is 0.66, and a date counts days
+	// since 1970.
 	X []string
 	// Coords is the two coordinates. In GeoJSON the default is each feature's point or centroid.
 	Coords [2]string
+	// LonLat says that the coordinates are longitude and latitude, in degrees.
 	LonLat bool
-	Site   string
-	// Time is up to two axes. A date such as 2024-03-01, with or without a time of day, counts
+	// Site is the column of labels that says which rows share a place.
+	Site string
+	// Time is up to two axes of time. A date such as 2024-03-01, with or without a time of day, counts
 	// days since 1970.
-	Time           []string
-	Groups         []string
+	Time []string
+	// Groups is the columns of labels that become the data's grouping factors.
+	Groups []string
+	// Weight and Offset are the columns of each row's weight and offset.
 	Weight, Offset string
 
-	// Levels gives those of the covariates that are categories. [File.Resolve] fills it in: keep
-	// that, and prediction gets the fit's dummies. To make a category of numbers, enter its name
+	// Levels gives the levels of each covariate that is a category. [File.Resolve] fills it in: keep the
+	// result, and prediction gets the fit's dummies. To make a category of a column of numbers, enter its name
 	// with no levels.
 	Levels map[string][]string
-	// Missing says what becomes of empty cells, and those with NA, NaN or an infinity.
+	// Missing says what becomes of rows with an empty cell, or with NA, NaN or an infinity.
 	Missing Missing
-	// Decimal, if it is '.' or ',', is the decimal mark of every column, and the other sets off
-	// thousands. By default each column's cells show it.
+	// Decimal, if it is '.' or ',', is the decimal mark of every column, and the other mark sets off
+	// thousands. By default each column's cells show its mark.
 	Decimal rune
-	// DateOrder says whether 01/02/2024 is in January or February. By default each column's cells show it.
+	// DateOrder says whether 01/02/2024 is in January or February. By default each column's cells show its order.
 	DateOrder DateOrder
-	// NAIsLabel makes NA and NaN labels like any other in CSV, as for Namibia. They always are in
+	// NAIsLabel makes NA and NaN labels like any other in CSV, as for Namibia. They are always labels in
 	// formats that have nulls of their own.
 	NAIsLabel bool
 
-	resolved  bool                // no other covariate is a category
-	spellings map[string]spelling // of the covariates that are numbers
+	resolved  bool                // Levels is complete, so no other covariate is a category
+	spellings map[string]spelling // how each covariate that is a number was written
 }
 
 // Missing is what to do with a row that lacks a value.
@@ -61,15 +66,16 @@ const (
 	Refuse Missing = iota
 	// Drop leaves the row out.
 	Drop
-	// Keep gives it a NaN or an empty label, as for weights.DropIncomplete.
+	// Keep keeps the row, with a NaN or an empty label, so that weights.DropIncomplete can drop it from a graph too.
 	Keep
 )
 
-// maxLevels is the most that a covariate's dummies are made for.
+// maxLevels is the most levels for which a covariate's dummies are made. Each costs a column of the data, and a
+// column with more labels is better fitted as a group.
 const maxLevels = 200
 
-// Resolve returns the columns with their Levels filled in, sorted. That takes a pass over the file,
-// if there are any to find. Reading calls it.
+// Resolve returns c with the sorted levels of each category filled in. That takes a pass over the file, if there
+// are any levels to find. The methods that read the file call Resolve themselves.
 func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
 	given := c.Levels
 	c.Levels = map[string][]string{}
@@ -81,9 +87,9 @@ func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
 	if !c.resolved {
 		c.spellings = map[string]spelling{}
 	}
-	var names []string // of the categories whose levels are to be found
+	var names []string // the categories whose levels are to be found
 	for _, name := range c.X {
-		column, err := cmp.Or(f, &File{}).find(name)
+		column, err := f.orEmpty().find(name)
 		if err != nil {
 			return c, err
 		}
@@ -112,7 +118,8 @@ func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
 		return c, err
 	}
 	for k, name := range names {
-		c.Levels[name] = joinTruths(collate.Labels(slices.Collect(maps.Keys(found[k]))))
+		sorted := collate.Labels(slices.Collect(maps.Keys(found[k])))
+		c.Levels[name] = joinTruths(sorted)
 		if len(c.Levels[name]) < 2 {
 			return c, job.Refuse(moran.ErrCollinear, name,
 				"%q is constant, at %q: remove it, or check the data", name, c.Levels[name])
@@ -121,42 +128,46 @@ func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
 	return c, nil
 }
 
-// joinTruths returns just two levels if all are one truth and one falsehood, in any letter case.
+// joinTruths merges levels such as "TRUE" and "True". It returns two levels if all are one word for true and one
+// for false, in any letter case, and otherwise returns the levels as they are.
 func joinTruths(levels []string) []string {
 	var words []string
 	for _, level := range levels {
-		if !among([]byte(level), words) {
+		if !isAmong([]byte(level), words) {
 			words = append(words, level)
 		}
 	}
 	if len(words) != 2 {
 		return levels
 	}
-	first, isFirst := truth([]byte(words[0]))
-	second, isSecond := truth([]byte(words[1]))
-	if !isFirst || !isSecond || first == second {
+	first, firstIsTruth := parseTruth([]byte(words[0]))
+	second, secondIsTruth := parseTruth([]byte(words[1]))
+	if !firstIsTruth || !secondIsTruth || first == second {
 		return levels
 	}
 	return words
 }
 
-// holdsText reports a column whose first cells, wherever those lie, are words.
+// holdsText reports whether a column holds words. If the first rows have only missing cells, the whole file decides.
 func (f *File) holdsText(ctx context.Context, column int) (bool, error) {
 	if f.kinds[column].form != unknown {
 		return f.kinds[column].text, nil
 	}
-	k, err := f.wholeKind(ctx, column)
+	k, err := f.kindInWholeFile(ctx, column)
 	return k.text, err
 }
 
-// findLevels reads some covariates as labels, with the other columns, so that a row that is dropped
-// brings no level. One that was not declared a category may hold no values.
-func (f *File) findLevels(ctx context.Context, c Columns, names []string, declared map[string][]string) (found []map[string]bool, err error) {
+// findLevels returns the set of labels of each of the named covariates. It reads the other columns too, so that
+// a row that is dropped brings no level. A covariate that was not declared a category must hold no values.
+func (f *File) findLevels(
+	ctx context.Context, c Columns, names []string, declared map[string][]string,
+) (found []map[string]bool, err error) {
 	isCategory := map[string]bool{}
 	for _, name := range names {
 		found = append(found, map[string]bool{})
 		isCategory[name] = true
 	}
+	// The categories are read as the first groups, which gives their labels.
 	c.X = slices.DeleteFunc(slices.Clone(c.X), func(name string) bool { return isCategory[name] })
 	c.Groups = slices.Concat(names, c.Groups)
 	return found, f.batches(ctx, c, nil, func(d *moran.Data) error {
@@ -167,8 +178,9 @@ func (f *File) findLevels(ctx context.Context, c Columns, names []string, declar
 					continue
 				}
 				if !isDeclared && isValue([]byte(label)) {
-					return job.Refuse(moran.ErrFormat, name, "%s: %q starts with words, but later has %.40q: empty the cells that are not numbers, "+
-						"or declare the column a category", f.name, name, label)
+					return job.Refuse(moran.ErrFormat, name,
+						"%s: %q starts with words, but later has %.40q: empty the cells that are not numbers, "+
+							"or declare the column a category", f.name, name, label)
 				}
 				found[k][label] = true
 			}
@@ -181,16 +193,26 @@ func (f *File) findLevels(ctx context.Context, c Columns, names []string, declar
 	})
 }
 
-// Covariates returns the names that some of resolved columns have in the data: those of its dummies
-// for a category, and otherwise its own.
+// Covariates returns the names that some covariates have in the data: a category has the names of its dummies,
+// and any other covariate has its own name. The columns must have been through [File.Resolve].
 func (c Columns) Covariates(names ...string) (out []string) {
 	for _, name := range names {
-		if k := slices.IndexFunc(c.X, func(own string) bool { return strings.EqualFold(own, name) }); k >= 0 && !slices.Contains(c.X, name) {
-			name = c.X[k]
-		}
-		out = append(out, c.expand(name)...)
+		out = append(out, c.expand(c.asSpeltInX(name))...)
 	}
 	return out
+}
+
+// asSpeltInX returns a covariate's name in the letter case that X has for it. It returns any other name as it is.
+func (c *Columns) asSpeltInX(name string) string {
+	if slices.Contains(c.X, name) {
+		return name
+	}
+	for _, own := range c.X {
+		if strings.EqualFold(own, name) {
+			return own
+		}
+	}
+	return name
 }
 
 // expand is [Columns.Covariates] for one name, as it is spelt in X.
@@ -214,7 +236,11 @@ func (c *Columns) validate() error {
 	}
 	width := 0
 	for _, name := range c.X {
-		width += max(1, len(c.Levels[name])-1)
+		if levels := len(c.Levels[name]); levels > 1 {
+			width += levels - 1
+		} else {
+			width++
+		}
 	}
 	if width > limit.Columns {
 		return job.Refuse(moran.ErrRange, "X",

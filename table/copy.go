@@ -15,7 +15,7 @@ type copier struct {
 	*sink
 	file    *File
 	options *Columns
-	labels  map[int]bool // the columns that are read as such, and so are not numbers
+	labels  map[int]bool // the columns that are read as labels, and so are not numbers
 }
 
 func newCopier(s *sink, f *File, c *Columns) copier {
@@ -28,7 +28,8 @@ func newCopier(s *sink, f *File, c *Columns) copier {
 	return copier{sink: s, file: f, options: c, labels: labels}
 }
 
-func (c copier) prepare(ctx context.Context, r *record) (row prepared, err error) {
+// prepare writes a record's cells in the sink's format.
+func (c copier) prepare(ctx context.Context, r *record) (row preparedRow, err error) {
 	if c.format == GeoJSON && r.feature != nil {
 		return prepareFeature(r.feature), nil
 	}
@@ -36,22 +37,23 @@ func (c copier) prepare(ctx context.Context, r *record) (row prepared, err error
 		if c.format == GeoJSON {
 			row.cells, err = c.appendProperty(ctx, row.cells, k, cell, r.typeOf(k))
 		} else {
-			row.cells, err = c.appendCell(ctx, row.cells, k, cell, r.typeOf(k))
+			row.cells, err = c.appendCSVCell(ctx, row.cells, k, cell, r.typeOf(k))
 		}
 		if err != nil {
 			return row, err
 		}
-		row.cells = append(row.cells, 0)
+		row.cells = append(row.cells, cellEnd)
 	}
 	return row, nil
 }
 
-// prepareFeature keeps its own id, geometry and properties, as they were written.
-func prepareFeature(f *feature) (row prepared) {
+// prepareFeature copies a feature's id, geometry and properties as they were written.
+func prepareFeature(f *feature) (row preparedRow) {
 	row.columns = f.columns
 	row.sparse = true
 	for _, value := range f.values {
-		row.cells = append(append(row.cells, value...), 0)
+		row.cells = append(row.cells, value...)
+		row.cells = append(row.cells, cellEnd)
 	}
 	if f.Geometry == nil {
 		return row
@@ -63,22 +65,23 @@ func prepareFeature(f *feature) (row prepared) {
 	return row
 }
 
-// appendCell writes one of CSV.
-func (c copier) appendCell(ctx context.Context, dst []byte, column int, cell []byte, t cellType) ([]byte, error) {
-	first := c.file.kinds[column].stated(c.options)
-	if t != untyped || first.mark == '.' || first.alone || !first.numeric || c.labels[column] || !bytes.ContainsAny(cell, ".,") {
+// appendCSVCell writes a cell as CSV. It consults the whole file only for a cell that may have a decimal comma.
+func (c copier) appendCSVCell(ctx context.Context, dst []byte, column int, cell []byte, t cellType) ([]byte, error) {
+	sampled := c.file.kinds[column].withOptions(c.options)
+	mayHaveDecimalCommas := t == untyped && sampled.mark != '.' && !sampled.mayBeLists && sampled.numeric && !c.labels[column]
+	if !mayHaveDecimalCommas || !bytes.ContainsAny(cell, ".,") {
 		return c.appendText(dst, cell), nil
 	}
-	whole, err := c.file.wholeKind(ctx, column)
-	k := whole.stated(c.options)
+	whole, err := c.file.kindInWholeFile(ctx, column)
+	k := whole.withOptions(c.options)
 	if _, ok := k.value(cell, t); ok && k.numeric && k.mark == ',' {
 		cell = []byte(toDecimalPoint.Replace(string(cell)))
 	}
 	return c.appendText(dst, cell), err
 }
 
-// appendProperty writes a number only in a column that has nothing else. Labels must be whole numbers
-// for that, since 1.10 and 1.1 would become one.
+// appendProperty writes a cell as the value of a GeoJSON property. It writes a number only in a column that has
+// nothing else. Labels must be whole numbers for that, since 1.10 and 1.1 would become one label.
 func (c copier) appendProperty(ctx context.Context, dst []byte, column int, cell []byte, t cellType) ([]byte, error) {
 	switch {
 	case len(cell) == 0:
@@ -88,17 +91,17 @@ func (c copier) appendProperty(ctx context.Context, dst []byte, column int, cell
 	case t != untyped && t != numberCell:
 		return c.appendText(dst, cell), nil
 	}
-	whole, err := c.file.wholeKind(ctx, column)
-	n := whole.stated(c.options).notation
+	whole, err := c.file.kindInWholeFile(ctx, column)
+	n := whole.withOptions(c.options).notation
 	if t == numberCell {
-		n = canonical
+		n = plainNotation
 	}
 	v, isNumber := n.parse(cell)
-	plain, _ := n.plain(cell)
+	plain, _ := n.toPlain(cell)
 	switch {
 	case !whole.quantity, c.labels[column] && !whole.integers:
 		return c.appendText(dst, cell), err
-	case among(cell, blanks):
+	case isAmong(cell, missingWords):
 		return append(dst, "null"...), err
 	case !isNumber:
 		return c.appendText(dst, cell), err

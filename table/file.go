@@ -12,7 +12,6 @@ package table
 import (
 	"bufio"
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,24 +32,26 @@ type File struct {
 	name   string
 	open   func() (contents, error)
 	format format
-	rows   int
+	rows   int // an estimate, for a long CSV file
 
 	names       []string
-	directories []directory // of the names, and then of any other rows of the heading
+	nameIndexes []nameIndex // one for the names, and then one for each other row of the heading
 	warnings    []string
-	kinds       []kind // of each column, as its first rows show
-	census      census
+	kinds       []kind // the kind of each column, as the first rows show it
+	fullSurvey  fullSurvey
 }
 
-// contents is the bytes of a file.
+// contents is the bytes of a file that is open.
 type contents struct {
 	*io.SectionReader
 	close func() error
 }
 
-var errEnough = errors.New("enough")
+// errStopScan is what a visitor returns to end a scan early. It is not a failure.
+var errStopScan = errors.New("enough")
 
-// Open reads the start of a file, to learn its format and its columns. A pipe is read whole.
+// Open reads the start of a file, to learn its format and its columns. A pipe can be read only once, so all
+// of it is read into memory.
 func Open(ctx context.Context, path string) (*File, error) {
 	info, err := os.Stat(path)
 	if err == nil && !info.Mode().IsRegular() {
@@ -76,49 +77,67 @@ func Open(ctx context.Context, path string) (*File, error) {
 	})
 }
 
-// Parse is [Open] for a file in memory, which it keeps. The name is for messages.
+// Parse is like [Open], for a file that is in memory. The File keeps data, and does not copy it. The name
+// appears in messages.
 func Parse(ctx context.Context, name string, data []byte) (*File, error) {
 	return newFile(ctx, name, func() (contents, error) {
-		return contents{io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))), func() error { return nil }}, nil
+		reader := io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))
+		return contents{reader, func() error { return nil }}, nil
 	})
 }
 
+// newFile finds a file's format and the names of its columns, and surveys its first rows.
 func newFile(ctx context.Context, name string, open func() (contents, error)) (*File, error) {
 	f := &File{name: name, open: open}
-	if err := f.with(func(c contents) error { return f.recognise(ctx, c) }); err != nil {
+	if err := f.withContents(func(c contents) error { return f.recognise(ctx, c) }); err != nil {
 		return nil, err
 	}
-	if f.directories == nil {
-		f.directories = []directory{newDirectory(f.names)}
+	if f.nameIndexes == nil {
+		f.nameIndexes = []nameIndex{newNameIndex(f.names)}
 	}
 	kinds, rows, err := f.survey(ctx, sampleRows)
 	if err != nil {
 		return nil, err
 	}
 	f.kinds = kinds
-	if rows < sampleRows {
+	if rows < sampleRows { // the sample was the whole file
 		f.rows = rows
-		f.census.kinds = kinds
+		f.fullSurvey.kinds = kinds
 	}
 	return f, nil
 }
 
+// These are the bytes with which some kinds of file start.
+const (
+	magicParquet          = "PAR1"
+	magicEncryptedParquet = "PARE"
+	magicZip              = "PK\x03\x04"       // also .xlsx and .ods
+	magicOLE              = "\xd0\xcf\x11\xe0" // .xls
+	magicShapefile        = "\x00\x00\x27\x0a"
+	magicSQLite           = "SQLi" // also GeoPackage
+	gzipFirstByte         = 0x1f
+)
+
+// usualGzipRatio is about how much gzip shrinks a table of numbers. Only the estimate of the rows depends on it.
+const usualGzipRatio = 3
+
+// recognise tells the file's format by its first bytes, and reads the names of its columns.
 func (f *File) recognise(ctx context.Context, c contents) error {
 	magic := make([]byte, 4)
 	_, _ = c.ReadAt(magic, 0) // a short file is not binary
 	switch string(magic) {
-	case "PAR1":
+	case magicParquet:
 		return f.startParquet(c)
-	case "PARE":
+	case magicEncryptedParquet:
 		return malformed("it is encrypted Parquet: save it without encryption")
-	case "PK\x03\x04", "\xd0\xcf\x11\xe0", "\x00\x00\x27\x0a", "SQLi":
+	case magicZip, magicOLE, magicShapefile, magicSQLite:
 		return malformed("it is a spreadsheet, an archive, a shapefile or a database: save it as CSV, GeoJSON or Parquet")
 	}
-	plain, err := encodings.Decode(c)
+	text, err := encodings.Decode(c)
 	if err != nil {
 		return err
 	}
-	buffered := bufio.NewReaderSize(plain, headBytes)
+	buffered := bufio.NewReaderSize(text, headBytes)
 	start, err := buffered.Peek(headBytes)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
@@ -134,14 +153,15 @@ func (f *File) recognise(ctx context.Context, c contents) error {
 		return malformed("it is empty")
 	}
 	size := float64(c.Size())
-	if magic[0] == 0x1f {
-		size *= 3 // what gzip usually saves on numbers
+	if magic[0] == gzipFirstByte {
+		size *= usualGzipRatio
 	}
 	return f.startDelimited(head, size)
 }
 
-// with opens the file, and puts its name in any error that it causes.
-func (f *File) with(use func(contents) error) error {
+// withContents opens the file for the length of a call to use, and puts the file's name in any error that the
+// file causes.
+func (f *File) withContents(use func(contents) error) error {
 	if f == nil || f.open == nil {
 		return job.Refuse(moran.ErrTooFew, "File", "there is no file: get one from table.Open")
 	}
@@ -153,7 +173,7 @@ func (f *File) with(use func(contents) error) error {
 	if errors.As(err, new(limit.Error)) || errors.As(err, new(parquet.Invalid)) {
 		err = malformed("%v", err)
 	}
-	var outside passed
+	var outside outsideError
 	var input *moran.InputError
 	switch {
 	case err == nil:
@@ -168,33 +188,48 @@ func (f *File) with(use func(contents) error) error {
 	return fmt.Errorf("moran: cannot read %s: %w", f.name, err)
 }
 
-// passed is an error that is not the file's fault.
-type passed struct{ error }
+// checkOpens returns an error if the File was not made by [Open] or [Parse], or can no longer be opened.
+func (f *File) checkOpens() error {
+	return f.withContents(func(contents) error { return nil })
+}
 
-// scan visits every record. It may leave out the columns that are not wanted; nil wants all.
+// outsideError wraps an error that is not the file's fault, such as a cancellation or a caller's own error.
+// [File.withContents] unwraps it, and does not add the file's name.
+type outsideError struct{ error }
+
+// scan visits every record. It may leave empty the cells of columns that are not wanted; nil wants all columns.
 func (f *File) scan(ctx context.Context, wanted []int, visit func(*record) error) error {
-	return f.with(func(c contents) error {
+	return f.withContents(func(c contents) error {
 		return f.format.scan(c, wanted, func(r *record) error {
 			if ctx.Err() != nil {
-				return passed{ctx.Err()}
+				return outsideError{ctx.Err()}
 			}
 			return visit(r)
 		})
 	})
 }
 
+// malformed returns an error about a file's format. [File.withContents] puts the file's name before the message.
 func malformed(format string, args ...any) error {
 	return job.Refuse(moran.ErrFormat, "file", format, args...)
 }
 
-// Warnings returns what was assumed of the file's layout, such as that a row holds units.
-func (f *File) Warnings() []string { return slices.Clone(cmp.Or(f, &File{}).warnings) }
+// orEmpty lets a nil File act as one with no rows and no columns.
+func (f *File) orEmpty() *File {
+	if f == nil {
+		return &File{}
+	}
+	return f
+}
 
-// Rows returns the number of rows. For a long CSV file it is an estimate.
-func (f *File) Rows() int { return cmp.Or(f, &File{}).rows }
+// Warnings returns what was assumed about the file's layout, such as that a row holds units.
+func (f *File) Warnings() []string { return slices.Clone(f.orEmpty().warnings) }
+
+// Rows returns the number of rows in the file. For a long CSV file the number is an estimate.
+func (f *File) Rows() int { return f.orEmpty().rows }
 
 // HasGeometry reports whether the file is GeoJSON, and so needs no columns of coordinates.
 func (f *File) HasGeometry() bool {
-	_, isGeoJSON := cmp.Or(f, &File{}).format.(*collection)
+	_, isGeoJSON := f.orEmpty().format.(*featureCollection)
 	return isGeoJSON
 }

@@ -14,42 +14,42 @@ import (
 	"github.com/gomoran/moran/internal/sys/limit"
 )
 
-// collection is a GeoJSON FeatureCollection, whose columns are its features' properties.
-type collection struct {
-	index map[string]int
-	twice map[int]bool // the columns that some feature names more than once
-	crs   json.RawMessage
+// featureCollection is the layout of a GeoJSON file, whose columns are its features' properties.
+type featureCollection struct {
+	columnOf map[string]int  // the column of each property's name
+	repeated map[int]bool    // the columns that some feature names more than once
+	crs      json.RawMessage // the member "crs", as it was written
 }
 
-// feature keeps its parts as they were written.
+// feature is a GeoJSON feature, with its parts as they were written.
 type feature struct {
 	ID, Geometry, Properties json.RawMessage
-	columns                  []int             // that it has
-	values                   []json.RawMessage // of those
+	columns                  []int             // the columns for which it has a property
+	values                   []json.RawMessage // the value of each of those properties
 }
 
-func (*collection) unit() string { return "feature" }
+func (*featureCollection) recordNoun() string { return "feature" }
 
-// startGeoJSON reads the whole file, since any feature may bring a new property.
+// startGeoJSON finds the columns of a GeoJSON file. It reads the whole file, since any feature may bring a new property.
 func (f *File) startGeoJSON(ctx context.Context, c contents) error {
-	g := &collection{index: map[string]int{}, twice: map[int]bool{}}
+	g := &featureCollection{columnOf: map[string]int{}, repeated: map[int]bool{}}
 	f.format = g
-	var lastSeen []int // the feature, for each column
-	return walk(c, func(crs json.RawMessage) { g.crs = crs }, func(item *feature, number int) error {
+	var lastSeen []int // the number of the last feature that had each column
+	return walkFeatures(c, func(crs json.RawMessage) { g.crs = crs }, func(item *feature, number int) error {
 		if ctx.Err() != nil {
-			return passed{ctx.Err()}
+			return outsideError{ctx.Err()}
 		}
 		f.rows = number
 		return eachMember(item.Properties, func(name []byte, _ json.RawMessage) error {
-			k, known := g.index[string(name)]
+			k, known := g.columnOf[string(name)]
 			if !known {
 				k = len(f.names)
-				g.index[string(name)] = k
+				g.columnOf[string(name)] = k
 				f.names = append(f.names, string(bytes.TrimSpace(name)))
 				lastSeen = append(lastSeen, 0)
 			}
 			if lastSeen[k] == number {
-				g.twice[k] = true
+				g.repeated[k] = true
 			}
 			lastSeen[k] = number
 			if len(f.names) > limit.Columns {
@@ -61,13 +61,13 @@ func (f *File) startGeoJSON(ctx context.Context, c contents) error {
 }
 
 // scan touches only the cells that a feature has, so its time does not grow with the columns.
-func (g *collection) scan(c contents, _ []int, visit func(*record) error) error {
-	r := record{cells: make([][]byte, len(g.index)), types: make([]cellType, len(g.index))}
-	return walk(c, func(json.RawMessage) {}, func(item *feature, number int) error {
+func (g *featureCollection) scan(c contents, _ []int, visit func(*record) error) error {
+	r := record{cells: make([][]byte, len(g.columnOf)), types: make([]cellType, len(g.columnOf))}
+	return walkFeatures(c, func(json.RawMessage) {}, func(item *feature, number int) error {
 		r.number = number
 		r.feature = item
 		err := eachMember(item.Properties, func(name []byte, value json.RawMessage) error {
-			if k, known := g.index[string(name)]; known {
+			if k, known := g.columnOf[string(name)]; known {
 				r.cells[k], r.types[k] = cellOf(value)
 				item.columns = append(item.columns, k)
 				item.values = append(item.values, value)
@@ -84,10 +84,10 @@ func (g *collection) scan(c contents, _ []int, visit func(*record) error) error 
 	})
 }
 
-// cellOf writes a whole number without a fraction, so that the label 7.0 is that of other files.
+// cellOf turns a JSON value into a cell. A number loses a final ".0", so that the label 7.0 matches the 7 of other files.
 func cellOf(value json.RawMessage) ([]byte, cellType) {
 	switch value[0] {
-	case 'n':
+	case 'n': // null
 		return nil, textCell
 	case 't', 'f':
 		return value, truthCell
@@ -99,8 +99,9 @@ func cellOf(value json.RawMessage) ([]byte, cellType) {
 	return bytes.TrimSuffix(value, []byte(".0")), numberCell
 }
 
-// system returns the name of the reference system, in any of the three ways in which GeoJSON has given one.
-func (g *collection) system() string {
+// crsName returns the name of the coordinate reference system. GeoJSON has given that as a string, as an
+// object with a code, and as an object with a name or a link.
+func (g *featureCollection) crsName() string {
 	var member struct {
 		Type       string
 		Properties struct {
@@ -121,49 +122,66 @@ func (g *collection) system() string {
 // jsonNesting is the most levels that encoding/json reads.
 const jsonNesting = 10_000
 
-func walk(c contents, crs func(json.RawMessage), visit func(*feature, int) error) error {
-	plain, err := encodings.Decode(io.NewSectionReader(c, 0, c.Size()))
+// walkFeatures visits each feature of a GeoJSON file, with its number from 1. It hands the member "crs" to
+// foundCRS, if the file has one.
+func walkFeatures(c contents, foundCRS func(json.RawMessage), visit func(*feature, int) error) error {
+	text, err := encodings.Decode(io.NewSectionReader(c, 0, c.Size()))
 	if err != nil {
 		return err
 	}
-	d := newDecoder(plain)
+	d := newDecoder(text)
 	count := 0
-	found := false
-	err = members(d, func(key string) error {
+	hasFeatures := false
+	err = decodeMembers(d, func(key string) error {
 		if key != "features" {
 			var value json.RawMessage
 			err := d.Decode(&value)
 			if key == "crs" {
-				crs(value)
+				foundCRS(value)
 			}
 			return err
 		}
 		start, err := d.Token()
-		for found = start == json.Delim('['); found && err == nil && d.More(); {
+		hasFeatures = start == json.Delim('[')
+		if err != nil || !hasFeatures {
+			return err
+		}
+		for d.More() {
 			item := new(feature)
-			err = d.Decode(item)
-			if err == nil {
-				count++
-				err = visit(item, count)
+			if err := d.Decode(item); err != nil {
+				return err
+			}
+			count++
+			if err := visit(item, count); err != nil {
+				return err
 			}
 		}
-		if found && err == nil {
-			_, err = d.Token()
-		}
+		_, err = d.Token() // the closing bracket
 		return err
 	})
+	if err != nil {
+		return explainJSONError(err, count)
+	}
+	if !hasFeatures || d.More() {
+		return malformed("it is JSON, but not one GeoJSON FeatureCollection")
+	}
+	return nil
+}
+
+// explainJSONError rewords an error of the decoder, which had read count features. It returns any other error as it is.
+func explainJSONError(err error, count int) error {
 	syntax := new(json.SyntaxError)
 	wrongType := new(json.UnmarshalTypeError)
 	switch {
-	case errors.As(err, new(passed)):
+	case errors.As(err, new(outsideError)):
+		return err
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 		return malformed("it is cut short, after %d features", count)
 	case errors.As(err, &syntax) && strings.Contains(syntax.Error(), "max depth"):
-		return malformed("it is nested deeper than the limit of %d levels, after %d features: save it as a flat table", jsonNesting, count)
+		return malformed(
+			"it is nested deeper than the limit of %d levels, after %d features: save it as a flat table", jsonNesting, count)
 	case errors.As(err, &syntax), errors.As(err, &wrongType):
 		return malformed("it is not valid GeoJSON, after %d features: %v", count, err)
-	case err == nil && (!found || d.More()):
-		return malformed("it is JSON, but not one GeoJSON FeatureCollection")
 	}
 	return err
 }

@@ -12,19 +12,20 @@ import (
 	"github.com/gomoran/moran/internal/sys/limit"
 )
 
-// The start of a file decides its layout.
+// A CSV file's layout is decided from its head, which these bound. A longer head would make opening slower, and
+// a shorter one could end before the data start.
 const (
-	headBytes   = 1 << 20
-	headLines   = 5 // at least, however long they are: a title, names, units, and some data
-	headRecords = 100
-	headCells   = 10 * limit.Columns
-	titleLines  = 1000 // the most that are passed over
+	headBytes   = 1 << 20            // the head ends with the line that reaches so many bytes
+	headLines   = 5                  // but has so many lines, however long: a title, names, units, and some data
+	headRecords = 100                // the most records that vote on the table's width
+	headCells   = 10 * limit.Columns // the most cells that are copied from those: ten rows of the widest table
+	titleLines  = 1000               // the most lines that are searched for those records
 )
 
 // readHead returns the first lines of some text.
-func readHead(plain io.Reader) (head []byte, err error) {
-	lines := encodings.NewLines(plain)
-	for len(head) < headBytes || lines.Number < headLines && len(head) < limit.Line {
+func readHead(text io.Reader) (head []byte, err error) {
+	lines := encodings.NewLines(text)
+	for len(head) < headBytes || (lines.Number < headLines && len(head) < limit.Line) {
 		line, err := lines.Next()
 		if errors.Is(err, io.EOF) {
 			break
@@ -32,12 +33,14 @@ func readHead(plain io.Reader) (head []byte, err error) {
 		if err != nil {
 			return nil, err
 		}
-		head = append(append(head, line...), '\n')
+		head = append(head, line...)
+		head = append(head, '\n')
 	}
 	return head, nil
 }
 
-// startDelimited finds the delimiter and the header, from the start of a file of about that size.
+// startDelimited finds the delimiter and the heading from the head of a file. It estimates the number of rows
+// from size, which is about the bytes of the file's text.
 func (f *File) startDelimited(head []byte, size float64) error {
 	if bytes.IndexByte(head, 0) >= 0 {
 		return malformed("it is not text: save it as CSV, GeoJSON or Parquet")
@@ -61,21 +64,22 @@ func (f *File) startDelimited(head []byte, size float64) error {
 	case best == nil:
 		return malformed("no line is a header: the table needs a first row with the names of its columns")
 	}
-	chosen := best.chosen()
+	chosen := best.namingRow()
 	f.format = &best.delimited
 	f.names = best.names[chosen]
-	f.directories = []directory{newDirectory(f.names)}
+	f.nameIndexes = []nameIndex{newNameIndex(f.names)}
 	for k, names := range best.names {
 		if k != chosen {
-			f.directories = append(f.directories, newDirectory(names))
-			f.warnings = append(f.warnings, fmt.Sprintf("line %d of %s was taken for units or headings, and not for data", best.lines[k], f.name))
+			f.nameIndexes = append(f.nameIndexes, newNameIndex(names))
+			f.warnings = append(f.warnings,
+				fmt.Sprintf("line %d of %s was taken for units or headings, and not for data", best.lines[k], f.name))
 		}
 	}
 	return nil
 }
 
-// firstRecords returns those that have any cells, and passes over lines that make no sense. It stops
-// at one that is beyond a limit.
+// firstRecords returns the first records that are not empty, and passes over lines that make no sense as CSV.
+// It stops at a line that is beyond a limit.
 func firstRecords(head []byte, delimiter byte) (records []record, err error) {
 	t := newTokenizer(bytes.NewReader(head), delimiter)
 	cells := 0
@@ -86,7 +90,7 @@ func firstRecords(head []byte, delimiter byte) (records []record, err error) {
 			return records, nil
 		case errors.As(err, new(limit.Error)):
 			return records, err
-		case err != nil, blank(t.cells):
+		case err != nil, allEmpty(t.cells):
 			continue
 		}
 		r := record{number: t.number}
@@ -103,30 +107,32 @@ func firstRecords(head []byte, delimiter byte) (records []record, err error) {
 // units, descriptions or groups of columns. A name from any of them finds its column.
 type heading struct {
 	delimited
-	lines []int
-	names [][]string
+	lines []int      // the line of each row
+	names [][]string // the cells of each row, one for each column
 }
 
-// betterThan compares the headings by two delimiters. A wrong one may split the rows evenly, as decimal
-// commas do, but not the header too.
+// betterThan compares the headings that two delimiters give. A wrong delimiter may split the rows evenly, as
+// decimal commas do, but not the header too. So the heading that starts first is the better, and then the wider.
 func (h *heading) betterThan(other *heading) bool {
-	if h.width == 1 || other.width == 1 {
+	if h.width == 1 || other.width == 1 || h.lines[0] == other.lines[0] {
 		return h.width > other.width
 	}
-	return h.lines[0] < other.lines[0] || h.lines[0] == other.lines[0] && h.width > other.width
+	return h.lines[0] < other.lines[0]
 }
 
-// units matches the commonest ways to write one.
-var units = regexp.MustCompile(`^[(\[].*[)\]]$|[/%°²³^\p{Sc}]|^([kcmµ]?(m|g|s)[23]?|ft|mi|ha|l|K|deg\w*|h|min|days|yr|years|USD|EUR|GBP|ppm|ppb|h?Pa|units?|count|-)$`)
+// unitPattern matches the commonest ways to write a unit: in brackets, with a telling sign, or as a known symbol.
+var unitPattern = regexp.MustCompile(`^[(\[].*[)\]]$|` +
+	`[/%°²³^\p{Sc}]|` +
+	`^([kcmµ]?(m|g|s)[23]?|ft|mi|ha|l|K|deg\w*|h|min|days|yr|years|USD|EUR|GBP|ppm|ppb|h?Pa|units?|count|-)$`)
 
-// chosen returns the row that gives the columns their names: the one with the most different ones
-// that are not units, and the lowest of several such.
-func (h *heading) chosen() (row int) {
+// namingRow returns the row that gives the columns their names. That is the row with the most distinct names
+// that are not units, or the lowest of several such rows.
+func (h *heading) namingRow() (row int) {
 	most := 0
 	for k, names := range h.names {
 		distinct := map[string]bool{}
 		for _, name := range names {
-			if name != "" && !units.MatchString(name) {
+			if name != "" && !unitPattern.MatchString(name) {
 				distinct[name] = true
 			}
 		}
@@ -138,39 +144,41 @@ func (h *heading) chosen() (row int) {
 	return row
 }
 
-// mostHeadings is the rows of a heading. Data loggers write three: names, units and methods.
-const mostHeadings = 3
+// maxHeadingRows is the most rows in a heading. Data loggers write three: names, units and methods.
+const maxHeadingRows = 3
 
-// findHeading takes the usual width of the records for the table's. The heading starts at the first
-// record that fills most of those columns.
+// findHeading returns the heading among a file's first records, or nil if there is none. The heading starts at
+// the first record that fills most of the table's columns.
 func findHeading(records []record) *heading {
-	width := 0
-	votes := map[int]int{}
+	width := commonestWidth(records)
+	used := 0 // the most cells that a record fills; a spreadsheet may add empty columns
 	for _, r := range records {
-		votes[len(r.cells)]++
-		if votes[len(r.cells)] >= votes[width] {
-			width = len(r.cells)
-		}
+		used = max(used, min(countFilled(r.cells), width))
 	}
-	used := 0 // a spreadsheet may add empty columns
-	for _, r := range records {
-		used = max(used, min(filled(r.cells), width))
-	}
-	spans := func(r record) bool {
-		return len(r.cells) >= width-1 && (len(r.cells) <= width || blank(r.cells[width:])) && (len(r.cells) > 1 || width == 1)
-	}
-	first := slices.IndexFunc(records, func(r record) bool { return spans(r) && (2*filled(r.cells) > used || used <= 2) })
+	first := slices.IndexFunc(records, func(r record) bool {
+		// Of two columns, one may be R's row names, which have no header.
+		fillsMost := 2*countFilled(r.cells) > used || used <= 2
+		return spansTable(r, width) && fillsMost
+	})
 	if first < 0 {
 		return nil
 	}
 	h := &heading{delimited: delimited{width: width}}
-	for k := first; k < min(len(records), first+mostHeadings) && spans(records[k]); k++ {
-		names := align(records[k], records[k+1:], width)
-		below := records[k+1:]
-		if k == first && !isHeader(names, below) || k > first && !describes(names, below) {
+	for k := first; k < min(len(records), first+maxHeadingRows); k++ {
+		if !spansTable(records[k], width) {
 			break
 		}
-		h.header, h.lines, h.names = records[k].number, append(h.lines, records[k].number), append(h.names, names)
+		below := records[k+1:]
+		names := alignNames(records[k], below, width)
+		if k == first && !isHeader(names, below) {
+			break
+		}
+		if k > first && !isSubheading(names, below) {
+			break
+		}
+		h.headerLine = records[k].number
+		h.lines = append(h.lines, records[k].number)
+		h.names = append(h.names, names)
 	}
 	if h.names == nil {
 		return nil
@@ -178,7 +186,31 @@ func findHeading(records []record) *heading {
 	return h
 }
 
-func filled(cells [][]byte) (count int) {
+// commonestWidth returns the number of cells that most of the records have. A tie goes to the later records.
+func commonestWidth(records []record) (width int) {
+	votes := map[int]int{}
+	for _, r := range records {
+		votes[len(r.cells)]++
+		if votes[len(r.cells)] >= votes[width] {
+			width = len(r.cells)
+		}
+	}
+	return width
+}
+
+// spansTable reports whether a record could be a row of the heading of a table with so many columns. It may be
+// one cell short, or have empty cells to spare.
+func spansTable(r record, width int) bool {
+	switch {
+	case len(r.cells) < width-1:
+		return false
+	case len(r.cells) > width && !allEmpty(r.cells[width:]):
+		return false
+	}
+	return len(r.cells) > 1 || width == 1 // a lone cell above two columns is a title
+}
+
+func countFilled(cells [][]byte) (count int) {
 	for _, cell := range cells {
 		if len(cell) > 0 {
 			count++
@@ -187,63 +219,70 @@ func filled(cells [][]byte) (count int) {
 	return count
 }
 
-// align returns a name for each column. A row that is one short lacks that of R's row names, unless
-// the rows below only end in a delimiter.
-func align(r record, below []record, width int) (names []string) {
+// alignNames returns a name for each column. A row that is one cell short lacks the name of R's row names, which
+// come first, unless the rows below merely end in a delimiter.
+func alignNames(r record, below []record, width int) (names []string) {
 	for _, cell := range r.cells[:min(width, len(r.cells))] {
 		names = append(names, string(cell))
 	}
+	fillsLastColumn := func(r record) bool { return len(r.cells) >= width && !allEmpty(r.cells[width-1:]) }
 	switch {
 	case len(names) == width:
 		return names
-	case slices.ContainsFunc(below, func(r record) bool { return !blank(r.cells[min(width-1, len(r.cells)):]) }):
+	case slices.ContainsFunc(below, fillsLastColumn):
 		return slices.Insert(names, 0, "")
 	}
 	return append(names, "")
 }
 
-// holdsValues reports a column that has some, and no names but in rows that may belong to the heading.
+// holdsValues reports whether a column has values in the rows below, and no words but in leading rows that may
+// belong to the heading.
 func holdsValues(column int, below []record) bool {
 	var e evidence
 	for k, r := range below {
-		if column < len(r.cells) && (k >= mostHeadings-1 || e.values() > 0 || isValue(r.cells[column])) {
+		if column >= len(r.cells) {
+			continue
+		}
+		mayBeHeading := k < maxHeadingRows-1 && e.values() == 0 && !isValue(r.cells[column])
+		if !mayBeHeading {
 			e.add(r.cells[column], untyped)
 		}
 	}
 	return e.values() > 0 && e.words+e.truths == 0
 }
 
-// isHeader reports a first row that has mostly words, or a word above numbers, or a run of years or dates.
+// isHeader reports whether a table's first row names its columns. It does if it has mostly words, or a word
+// above numbers, or a run of years or dates.
 func isHeader(names []string, below []record) bool {
 	words, values := 0, 0
 	for _, name := range names {
 		switch {
 		case name == "":
-		case absent([]byte(name)), isValue([]byte(name)):
+		case isMissingNumber([]byte(name)), isValue([]byte(name)):
 			values++
 		default:
 			words++
 		}
 	}
-	above, _ := aboveValues(names, below)
+	above, _ := countAboveValues(names, below)
 	return words >= values || above > 0 || arePeriods(names)
 }
 
-// describes reports a later row that has only words above the columns of numbers. Years may be among
-// them, or the 1 of a ratio.
-func describes(names []string, below []record) bool {
-	words, values := aboveValues(names, below)
+// isSubheading reports whether a later row belongs to the heading. It does if it has only words above the
+// columns of numbers, though years may be among them, or the 1 that is the unit of a ratio.
+func isSubheading(names []string, below []record) bool {
+	words, values := countAboveValues(names, below)
 	return words > 0 && (values == 0 || arePeriods(names))
 }
 
-// placeholders stand for values in a row of data: those that are missing, withheld or beyond a limit.
-var placeholders = regexp.MustCompile(`(?i)^([-–—.?*:]+|\(.\)|n\.?d\.?|none|missing|unknown|not .*|[<>~].*|\d+(\.\d+)?\+)$`)
+// placeholderPattern matches what stands in a row of data for a value that is missing, withheld or beyond a limit.
+var placeholderPattern = regexp.MustCompile(`(?i)^([-–—.?*:]+|\(.\)|n\.?d\.?|none|missing|unknown|not .*|[<>~].*|\d+(\.\d+)?\+)$`)
 
-// aboveValues counts the words and the values that a row has in the columns that hold values.
-func aboveValues(names []string, below []record) (words, values int) {
+// countAboveValues counts a row's values, and those of its words that lie above a column of values.
+func countAboveValues(names []string, below []record) (words, values int) {
 	for column, name := range names {
 		switch {
-		case absent([]byte(name)), name == "1", placeholders.MatchString(name):
+		case isMissingNumber([]byte(name)), name == "1", placeholderPattern.MatchString(name):
 		case isValue([]byte(name)):
 			values++
 		case holdsValues(column, below):
@@ -253,32 +292,39 @@ func aboveValues(names []string, below []record) (words, values int) {
 	return words, values
 }
 
-// The years that can name a column.
+// A number in this range can be a year that names a column. A wider range would take more rows of data for headers.
 const firstYear, lastYear = 1500, 2200
 
-// arePeriods reports that the values among some names are two or more years or dates, in order.
+// arePeriods reports whether the values among some names are two or more years or dates, in order.
 func arePeriods(names []string) bool {
-	for order := DayFirst; order <= MonthFirst; order++ {
-		var times []float64
-		all := true
-		for _, name := range names {
-			days, isDate := parseDate([]byte(name)).in(1 << order)
-			year := number(name)
-			switch {
-			case isDate:
-				times = append(times, days)
-			case year >= firstYear && year <= lastYear:
-				times = append(times, float64(year))
-			case isValue([]byte(name)):
-				all = false
-			}
-		}
-		if all && len(times) >= 2 && times[0] > times[1] {
-			slices.Reverse(times)
-		}
-		if all && len(times) >= 2 && slices.IsSorted(times) && len(slices.Compact(slices.Clone(times))) == len(times) {
-			return true
+	return arePeriodsIn(names, DayFirst) || arePeriodsIn(names, MonthFirst)
+}
+
+// arePeriodsIn is [arePeriods] for one order of day and month. The periods may rise or fall, but not repeat.
+func arePeriodsIn(names []string, order DateOrder) bool {
+	var times []float64
+	for _, name := range names {
+		days, isDate := parseDate([]byte(name)).in(1 << order)
+		year := atoi(name)
+		switch {
+		case isDate:
+			times = append(times, days)
+		case year >= firstYear && year <= lastYear:
+			times = append(times, float64(year))
+		case isValue([]byte(name)):
+			return false
 		}
 	}
-	return false
+	if len(times) < 2 {
+		return false
+	}
+	if times[0] > times[1] {
+		slices.Reverse(times)
+	}
+	for k := 1; k < len(times); k++ {
+		if times[k] <= times[k-1] {
+			return false
+		}
+	}
+	return true
 }

@@ -9,45 +9,48 @@ import (
 	"github.com/gomoran/moran/internal/sys/limit"
 )
 
-// newDecoder returns one that holds no value beyond the limit.
-func newDecoder(plain io.Reader) *json.Decoder {
-	r := &boundedReader{plain: plain}
+// newDecoder returns a JSON decoder that refuses any value of more than [limit.Feature] bytes.
+func newDecoder(source io.Reader) *json.Decoder {
+	r := &boundedReader{source: source}
 	r.decoder = json.NewDecoder(r)
 	return r.decoder
 }
 
+// boundedReader feeds a JSON decoder, and fails once the value that the decoder is reading passes the limit.
 type boundedReader struct {
-	plain    io.Reader
-	decoder  *json.Decoder
-	given    int64
-	measured int64 // the decoder's offset when it last held a long value
+	source     io.Reader
+	decoder    *json.Decoder
+	delivered  int64 // the bytes that the decoder has been given
+	measuredAt int64 // the offset of the last value that was measured
 }
 
-// longValue is the bytes from which a value is measured before the decoder may go on with it. The
-// decoder would take some seconds to reach the limit, and measuring takes a fraction of one.
-const longValue = 4 << 20
+// longValueBytes is the size from which a value is measured before the decoder may go on with it. The decoder
+// would take some seconds to reach the limit, and measuring takes a fraction of one.
+const longValueBytes = 4 << 20
 
 func (r *boundedReader) Read(p []byte) (int, error) {
 	start := r.decoder.InputOffset()
-	if r.given-start > longValue && r.measured != start {
-		r.measured = start
+	if r.delivered-start > longValueBytes && r.measuredAt != start {
+		r.measuredAt = start
 		if err := r.measure(); err != nil {
 			return 0, err
 		}
 	}
-	if r.given-start > limit.Feature {
+	if r.delivered-start > limit.Feature {
 		return 0, errLargeFeature
 	}
-	n, err := r.plain.Read(p)
-	r.given += int64(n)
+	n, err := r.source.Read(p)
+	r.delivered += int64(n)
 	return n, err
 }
 
-var errLargeFeature = limit.Error(fmt.Sprintf("a feature is larger than the limit of %d MiB: simplify its geometry", limit.Feature>>20))
+var errLargeFeature = limit.Error(
+	fmt.Sprintf("a feature is larger than the limit of %d MiB: simplify its geometry", limit.Feature>>20))
 
-// measure reads ahead to the end of the value that the decoder has started, and keeps those bytes for it.
+// measure reads ahead to the end of the value that the decoder has started, and fails if that lies beyond the
+// limit. The bytes that it has read are kept for the decoder.
 func (r *boundedReader) measure() error {
-	var s structure
+	var s valueScanner
 	var ahead []io.Reader
 	chunk, _ := io.ReadAll(r.decoder.Buffered()) // it is in memory
 	size := len(chunk)
@@ -55,8 +58,8 @@ func (r *boundedReader) measure() error {
 		if size > limit.Feature {
 			return errLargeFeature
 		}
-		buffer := bytes.NewBuffer(make([]byte, 0, longValue+bytes.MinRead))
-		n, err := buffer.ReadFrom(io.LimitReader(r.plain, longValue))
+		buffer := bytes.NewBuffer(make([]byte, 0, longValueBytes+bytes.MinRead))
+		n, err := buffer.ReadFrom(io.LimitReader(r.source, longValueBytes))
 		if err != nil {
 			return err
 		}
@@ -67,21 +70,22 @@ func (r *boundedReader) measure() error {
 		size += len(chunk)
 		ahead = append(ahead, buffer)
 	}
-	r.plain = io.MultiReader(append(ahead, r.plain)...)
+	r.source = io.MultiReader(append(ahead, r.source)...)
 	return nil
 }
 
-// structure follows the strings and brackets of one JSON value, which may come in pieces.
-type structure struct {
+// valueScanner follows the strings and brackets of one JSON value, which may come in pieces.
+type valueScanner struct {
 	depth    int
 	inString bool
 	escaped  bool // the last piece ended in a backslash
 }
 
+// structural marks the bytes that a [valueScanner] must look at.
 var structural = [256]bool{'"': true, '\\': true, ':': true, ',': true, '{': true, '}': true, '[': true, ']': true}
 
-// end returns the index of the colon, comma or bracket that follows the value, or -1 if it goes on.
-func (s *structure) end(text []byte) int {
+// end returns the index of the colon, comma or bracket that follows the value, or -1 if the value goes on past text.
+func (s *valueScanner) end(text []byte) int {
 	i := 0
 	if s.escaped && len(text) > 0 {
 		i = 1
@@ -98,7 +102,7 @@ func (s *structure) end(text []byte) int {
 		case s.inString && c == '\\':
 			i++
 			s.escaped = i == len(text)
-		case s.inString:
+		case s.inString: // punctuation means nothing here
 		case s.depth == 0 && (c == ':' || c == ',' || c == '}' || c == ']'):
 			return i
 		case c == '{' || c == '[':
@@ -110,11 +114,14 @@ func (s *structure) end(text []byte) int {
 	return -1
 }
 
-// members visits the keys of the object that comes next. visit must read each one's value.
-func members(d *json.Decoder, visit func(key string) error) error {
-	if start, err := d.Token(); err != nil || start == nil {
+// decodeMembers visits the keys of the object that comes next, which may be null. The visitor must read each
+// key's value from the decoder.
+func decodeMembers(d *json.Decoder, visit func(key string) error) error {
+	start, err := d.Token()
+	if err != nil || start == nil {
 		return err
-	} else if start != json.Delim('{') {
+	}
+	if start != json.Delim('{') {
 		return malformed("%v stands where an object belongs", start)
 	}
 	for d.More() {
@@ -126,11 +133,11 @@ func members(d *json.Decoder, visit func(key string) error) error {
 			return err
 		}
 	}
-	_, err := d.Token()
+	_, err = d.Token() // the closing brace
 	return err
 }
 
-// eachMember is [members] for an object that is known to be valid, at a fraction of a decoder's cost.
+// eachMember visits the keys and values of an object that is known to be valid JSON, at a fraction of a decoder's cost.
 func eachMember(object json.RawMessage, visit func(key []byte, value json.RawMessage) error) error {
 	if len(object) == 0 || string(object) == "null" {
 		return nil
@@ -152,7 +159,7 @@ func eachMember(object json.RawMessage, visit func(key []byte, value json.RawMes
 
 // cutValue returns the first value of some valid JSON, and what follows the colon, comma or brace after it.
 func cutValue(text []byte) (value, rest []byte) {
-	var s structure
+	var s valueScanner
 	i := s.end(text)
 	if i < 0 {
 		return text, nil
@@ -160,7 +167,7 @@ func cutValue(text []byte) (value, rest []byte) {
 	return bytes.TrimSpace(text[:i]), bytes.TrimSpace(text[i+1:])
 }
 
-// unquoted returns the text of a valid string.
+// unquoted returns the text of a valid JSON string.
 func unquoted(quoted []byte) []byte {
 	if bytes.IndexByte(quoted, '\\') < 0 {
 		return quoted[1 : len(quoted)-1]

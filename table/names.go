@@ -1,7 +1,6 @@
 package table
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 
@@ -13,14 +12,17 @@ import (
 // unnamed is what a column without a name is called, such as R's row names.
 const unnamed = "row"
 
-// directory finds columns by one row of names.
-type directory struct{ exact, folded map[string]int }
+// nameIndex finds columns by one row of names.
+type nameIndex struct {
+	exact  map[string]int
+	folded map[string]int // by the names in lower case
+}
 
-// repeated stands for a name that several columns have.
+// repeated takes the place of the column in a [nameIndex], for a name that several columns have.
 const repeated = -1
 
-func newDirectory(names []string) directory {
-	d := directory{map[string]int{}, map[string]int{}}
+func newNameIndex(names []string) nameIndex {
+	d := nameIndex{exact: map[string]int{}, folded: map[string]int{}}
 	enter := func(index map[string]int, name string, column int) {
 		if _, taken := index[name]; taken {
 			column = repeated
@@ -36,19 +38,21 @@ func newDirectory(names []string) directory {
 	return d
 }
 
-// Names returns those of the columns. One without a name has "", and the first such can be asked for as "row".
-func (f *File) Names() []string { return slices.Clone(cmp.Or(f, &File{}).names) }
+// Names returns the names of the file's columns. A column without a name has "", and the first such column can
+// be asked for as "row".
+func (f *File) Names() []string { return slices.Clone(f.orEmpty().names) }
 
-// Has reports whether a name finds a column, as it would in [Columns].
+// Has reports whether the file has a column of this name. Names are matched as they are in [Columns].
 func (f *File) Has(name string) bool {
-	_, found := cmp.Or(f, &File{}).lookUp(name)
+	_, found := f.orEmpty().lookUp(name)
 	return found
 }
 
-// lookUp returns the column of a name. Letter case counts only where it must.
+// lookUp returns the column that has a name, or [repeated] if several have it. Letter case counts only where it
+// tells columns apart.
 func (f *File) lookUp(name string) (column int, found bool) {
 	name = strings.TrimSpace(name)
-	for _, d := range f.directories {
+	for _, d := range f.nameIndexes {
 		column, found = d.exact[name]
 		if found {
 			return column, true
@@ -65,14 +69,16 @@ func (f *File) lookUp(name string) (column int, found bool) {
 // listedNames is how many of a wide table's names a message shows.
 const listedNames = 100
 
+// find is like [File.lookUp], but refuses a name that no column has, or that several have.
 func (f *File) find(name string) (int, error) {
 	column, found := f.lookUp(name)
-	g, isGeoJSON := f.format.(*collection)
+	g, isGeoJSON := f.format.(*featureCollection)
 	switch {
 	case !found:
 		names := slices.DeleteFunc(f.Names(), func(name string) bool { return name == "" })
-		return 0, job.Refuse(moran.ErrName, name, "%s has no column %q: it has %s", f.name, name, linear.ListSome(names, listedNames))
-	case column == repeated, isGeoJSON && g.twice[column]:
+		return 0, job.Refuse(moran.ErrName, name,
+			"%s has no column %q: it has %s", f.name, name, linear.ListSome(names, listedNames))
+	case column == repeated, isGeoJSON && g.repeated[column]:
 		return 0, job.Refuse(moran.ErrName, name, "%s has more than one column named %q: rename one", f.name, name)
 	}
 	return column, nil

@@ -9,8 +9,9 @@ import (
 // columnar is a Parquet file. Its values become text, in full, so that one set of rules reads all files.
 type columnar struct{ *parquet.File }
 
-func (columnar) unit() string { return "row" }
+func (columnar) recordNoun() string { return "row" }
 
+// startParquet reads the names of the columns and the number of rows from a Parquet file's footer.
 func (f *File) startParquet(c contents) error {
 	file, err := parquet.Open(c.SectionReader)
 	if err != nil {

@@ -10,7 +10,7 @@ import (
 	"github.com/gomoran/moran/internal/sys/job"
 )
 
-// Read returns all the rows.
+// Read returns all the rows of the columns that c names.
 func (f *File) Read(ctx context.Context, c Columns) (*moran.Data, error) {
 	c, err := f.Resolve(ctx, c)
 	if err != nil {
@@ -39,34 +39,37 @@ func (b *builder) errNoRows() error {
 	return job.Refuse(moran.ErrTooFew, "File", "%s has no complete rows: %v", b.file.name, b.incomplete())
 }
 
-// Source returns the rows as a stream, which reads the file again each time. Pass it columns that are
-// resolved, or a category will cost one more pass each time.
+// Source returns the rows as a stream, which reads the file again at each pass. Give it columns from
+// [File.Resolve], or a category will cost one more reading of the file at each pass.
 func (f *File) Source(ctx context.Context, c Columns) moran.Source {
 	return func(yield func(*moran.Data, error) bool) {
 		c, err := f.Resolve(ctx, c)
 		if err == nil {
 			err = f.batches(ctx, c, nil, func(d *moran.Data) error {
 				if !yield(d, nil) {
-					return errEnough
+					return errStopScan
 				}
 				return nil
 			})
 		}
-		if err != nil && !errors.Is(err, errEnough) {
+		if err != nil && !errors.Is(err, errStopScan) {
 			yield(nil, err)
 		}
 	}
 }
 
-// A batch ends at so many records, or at so many bytes of those that are being copied.
+// A batch ends at batchRows records, or once the records that are being copied take batchBytes. Larger batches
+// would spread the cost of each call over more rows, but take more memory.
 const (
 	batchRows  = 1 << 13
 	batchBytes = 32 << 20
 )
 
-// batches hands on the rows of each run of records. If keep is not nil, it is first shown all the cells
-// of each record, and says how many bytes it has kept.
-func (f *File) batches(ctx context.Context, c Columns, keep func(r *record, used bool) (int, error), use func(*moran.Data) error) error {
+// batches calls use with the rows of each run of records. If keep is not nil, it is first shown all the cells
+// of each record, and returns how many bytes of them it has kept.
+func (f *File) batches(
+	ctx context.Context, c Columns, keep func(r *record, used bool) (int, error), use func(*moran.Data) error,
+) error {
 	b, err := f.newBuilder(c)
 	if err != nil {
 		return err
@@ -75,24 +78,24 @@ func (f *File) batches(ctx context.Context, c Columns, keep func(r *record, used
 	if keep == nil {
 		wanted = b.columns()
 	}
-	records, kept := 0, 0
+	records, keptBytes := 0, 0
 	err = b.read(ctx, wanted, func(r *record, used bool) error {
 		if keep != nil {
 			size, err := keep(r, used)
 			if err != nil {
-				return passed{err}
+				return outsideError{err}
 			}
-			kept += size
+			keptBytes += size
 		}
 		records++
-		if records < batchRows && kept < batchBytes {
+		if records < batchRows && keptBytes < batchBytes {
 			return nil
 		}
 		if err := use(&b.Data); err != nil {
-			return passed{err}
+			return outsideError{err}
 		}
 		b.truncate(0)
-		records, kept = 0, 0
+		records, keptBytes = 0, 0
 		return nil
 	})
 	if err != nil || records == 0 {
@@ -103,8 +106,9 @@ func (f *File) batches(ctx context.Context, c Columns, keep func(r *record, used
 
 // Incomplete counts the rows of a file that lack a value.
 type Incomplete struct {
+	// Rows is the number of incomplete rows, and Of is the number of all rows.
 	Rows, Of int
-	// Columns holds those that lack any. One may be "geometry".
+	// Columns holds the columns that have missing values. One of them may be "geometry".
 	Columns []Gap
 }
 
@@ -127,7 +131,7 @@ func (n Incomplete) String() string {
 	return text + ", which lack " + strings.Join(gaps, ", ")
 }
 
-// Incomplete counts the rows that [Drop] leaves out, in one pass.
+// Incomplete counts the rows that [Drop] would leave out, in one pass over the file.
 func (f *File) Incomplete(ctx context.Context, c Columns) (Incomplete, error) {
 	c.Missing = Drop
 	c, err := f.Resolve(ctx, c)

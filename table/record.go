@@ -7,14 +7,14 @@ import (
 
 // format reads the records of one kind of file.
 type format interface {
-	// scan visits every record in turn. Each overwrites the last. It may leave empty the cells of columns
-	// that are not wanted; nil wants all.
+	// scan visits every record in turn, and each record overwrites the last. It may leave empty the cells of
+	// columns that are not wanted; nil wants all columns.
 	scan(c contents, wanted []int, visit func(*record) error) error
-	// unit is what a record's number counts.
-	unit() string
+	// recordNoun returns the word that messages put before a record's number, such as "line".
+	recordNoun() string
 }
 
-// cellType is what a format says of a cell.
+// cellType is the type that a file's format gives to a cell.
 type cellType byte
 
 const (
@@ -25,13 +25,13 @@ const (
 	opaqueCell
 )
 
-// record is one row. A null is an empty cell.
+// record is one row of a file. A null is an empty cell.
 type record struct {
-	number  int
-	breaks  int // the line ends within its cells
-	cells   [][]byte
-	types   []cellType // nil if they are all untyped
-	feature *feature   // of GeoJSON
+	number     int // the line, the row or the feature, counted from 1
+	lineBreaks int // how many line ends lie within its quoted cells
+	cells      [][]byte
+	types      []cellType // nil if the cells are all untyped
+	feature    *feature   // nil unless the file is GeoJSON
 }
 
 func (r *record) typeOf(column int) cellType {
@@ -41,7 +41,7 @@ func (r *record) typeOf(column int) cellType {
 	return r.types[column]
 }
 
-// columns returns those whose cells may be filled. A feature can have a few of very many.
+// columns returns the columns whose cells may be filled. A GeoJSON feature can have a few of very many columns.
 func (r *record) columns() iter.Seq[int] {
 	if r.feature != nil {
 		return slices.Values(r.feature.columns)

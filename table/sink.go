@@ -16,34 +16,43 @@ import (
 	"github.com/gomoran/moran/internal/sys/job"
 )
 
-// prepared is the part of a row that can be written before the header is known.
-type prepared struct {
-	cells    []byte // each ends in a zero byte, which nothing else may then hold
-	sparse   bool   // the cells are not of all the input's columns,
-	columns  []int  // but of these
+// preparedRow is the part of a row that is copied from the input. It can be made before the header is known.
+type preparedRow struct {
+	cells    []byte // the cells as they will be written, each followed by cellEnd
+	sparse   bool   // the row has cells for only some of the input's columns
+	columns  []int  // the column of each cell, if the row is sparse
 	geometry []byte // the members that give a feature its own geometry and id, if it has them
 }
 
+// cellEnd follows each cell of a [preparedRow]. No cell holds this byte: JSON escapes it, and CSV leaves it out.
+const cellEnd = 0
+
+// droppedRow takes the place of a row's index, for a record that was left out of the data.
+const droppedRow = -1
+
 // sink writes rows in one format.
 type sink struct {
-	out     *bufio.Writer
-	format  Format
-	keys    [][]byte // the names, as they are written
-	old     int      // how many of them are the input's
-	line    []byte
-	started bool
-	rows    int
-	err     error
+	out          *bufio.Writer
+	format       Format
+	keys         [][]byte // the names of the columns, as they are written
+	inputColumns int      // how many of the columns are copied from the input
+	line         []byte   // a buffer for one row
+	started      bool     // the header has been written
+	rows         int
+	err          error // the first error in writing
 }
 
-func newSink(w io.Writer, format Format, placed bool) (*sink, error) {
+// sinkBufferBytes trades a little memory for fewer system calls.
+const sinkBufferBytes = 1 << 16
+
+func newSink(w io.Writer, format Format, hasCoords bool) (*sink, error) {
 	switch {
 	case w == nil:
 		return nil, job.Refuse(moran.ErrMissing, "w", "the writer is nil")
-	case format == GeoJSON && !placed:
+	case format == GeoJSON && !hasCoords:
 		return nil, job.Refuse(moran.ErrTooFew, "Coords", "GeoJSON needs coordinates: give them, or write CSV")
 	}
-	return &sink{out: bufio.NewWriterSize(w, 1<<16), format: format}, job.OneOf("format", format, CSV, GeoJSON)
+	return &sink{out: bufio.NewWriterSize(w, sinkBufferBytes), format: format}, job.OneOf("format", format, CSV, GeoJSON)
 }
 
 func (s *sink) write(b []byte) {
@@ -52,37 +61,43 @@ func (s *sink) write(b []byte) {
 	}
 }
 
-// appendText writes a label so that it stays one.
+// appendText writes a label, with any quotes that it needs, and so that no spreadsheet runs it as a formula.
 func (s *sink) appendText(dst, label []byte) []byte {
 	if s.format == GeoJSON {
 		quoted, _ := json.Marshal(string(label)) // a string cannot fail
 		return append(dst, quoted...)
 	}
-	if bytes.IndexByte(label, 0) >= 0 {
-		label = bytes.ReplaceAll(label, []byte{0}, nil)
+	if bytes.IndexByte(label, cellEnd) >= 0 {
+		label = bytes.ReplaceAll(label, []byte{cellEnd}, nil)
 	}
-	if likeFormula(label) && !isSigned(label) {
+	if likeFormula(label) && !isSignedNumber(label) {
 		label = append([]byte("'"), label...)
 	}
 	if !bytes.ContainsAny(label, ",;\t\"\n\r") {
 		return append(dst, label...)
 	}
-	return append(append(append(dst, '"'), bytes.ReplaceAll(label, []byte(`"`), []byte(`""`))...), '"')
+	dst = append(dst, '"')
+	dst = append(dst, bytes.ReplaceAll(label, []byte(`"`), []byte(`""`))...)
+	return append(dst, '"')
 }
 
-// isSigned reports a cell whose sign is that of a number, which is harmless and must stay one.
-func isSigned(cell []byte) bool {
-	if _, ok := withDot.parse(cell); ok || among(cell, infinities) {
+// isSignedNumber reports whether a cell that starts with a sign is a number or an amount. Such a cell is harmless
+// in a spreadsheet, and an apostrophe would make text of it.
+func isSignedNumber(cell []byte) bool {
+	if _, ok := pointNotation.parse(cell); ok || isAmong(cell, infinities) {
 		return true
 	}
 	number, _, isAmount := cutAmount(cell)
-	_, ok := withDot.parse(number)
+	_, ok := pointNotation.parse(number)
 	return isAmount && ok && bytes.ContainsAny(cell, "0123456789") // "-€" is a zero too, but reads as a formula
 }
 
-// appendValue writes a number, or that it is missing.
+// isFinite reports whether v is neither infinite nor NaN, which fails every comparison.
+func isFinite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
+
+// appendValue writes a number. One that is not finite is null in GeoJSON, and an empty cell in CSV.
 func (s *sink) appendValue(dst []byte, v float64) []byte {
-	if math.Abs(v) <= math.MaxFloat64 {
+	if isFinite(v) {
 		return encodings.AppendNumber(dst, v)
 	}
 	if s.format == GeoJSON {
@@ -91,31 +106,32 @@ func (s *sink) appendValue(dst []byte, v float64) []byte {
 	return dst
 }
 
-// point returns a feature's own geometry, or else row i of the coordinates.
-func (s *sink) point(own []byte, c moran.Coords, i int) []byte {
+// geometry returns a feature's own geometry if it has one, and otherwise a point at row i of the coordinates.
+func (s *sink) geometry(own []byte, c moran.Coords, i int) []byte {
 	switch {
 	case own != nil || s.format != GeoJSON:
 		return own
-	case i < 0 || math.IsNaN(0*c.X[i]+0*c.Y[i]):
+	case i == droppedRow || !isFinite(c.X[i]) || !isFinite(c.Y[i]):
 		return []byte(`"geometry":null`)
 	}
-	return fmt.Appendf(nil, `"geometry":{"type":"Point","coordinates":[%s,%s]}`, encodings.AppendNumber(nil, c.X[i]), encodings.AppendNumber(nil, c.Y[i]))
+	x := encodings.AppendNumber(nil, c.X[i])
+	y := encodings.AppendNumber(nil, c.Y[i])
+	return fmt.Appendf(nil, `"geometry":{"type":"Point","coordinates":[%s,%s]}`, x, y)
 }
 
-// prefixes is how often a name gets "input_" before it, until it gets its column's number. A spreadsheet
-// can leave thousands of columns with no name.
-const prefixes = 3
+// maxPrefixes is how often a name that clashes gets "input_" before it. After that it gets its column's number,
+// since a spreadsheet can leave thousands of columns with no name.
+const maxPrefixes = 3
 
-// start writes the header. New columns keep their names, and any that would clash give way.
-func (s *sink) start(old []string, columns []moran.Column, crs []byte) {
-	names := slices.Clone(old)
+// makeDistinct changes names until they all differ in more than letter case. Of two that clash, the later is kept.
+func makeDistinct(names []string) {
 	taken := map[string]bool{}
-	for _, c := range columns {
-		names = append(names, c.Name)
-	}
 	for k, name := range slices.Backward(names) {
 		name = cmp.Or(name, unnamed)
-		for tries := 0; taken[strings.ToLower(name)] && tries < prefixes; tries++ {
+		for range maxPrefixes {
+			if !taken[strings.ToLower(name)] {
+				break
+			}
 			name = "input_" + name
 		}
 		for taken[strings.ToLower(name)] {
@@ -124,29 +140,41 @@ func (s *sink) start(old []string, columns []moran.Column, crs []byte) {
 		names[k] = name
 		taken[strings.ToLower(name)] = true
 	}
+}
+
+// writeHeader writes all that comes before the rows. The new columns keep their names, and any of the input's
+// names that would clash with those are changed.
+func (s *sink) writeHeader(inputNames []string, columns []moran.Column, crs []byte) {
+	names := slices.Clone(inputNames)
+	for _, c := range columns {
+		names = append(names, c.Name)
+	}
+	makeDistinct(names)
 	for _, name := range names {
 		s.keys = append(s.keys, s.appendText(nil, []byte(name)))
 	}
 	s.started = true
-	s.old = len(old)
+	s.inputColumns = len(inputNames)
 	if s.format == CSV {
 		s.write(append(bytes.Join(s.keys, []byte(",")), '\n'))
 		return
 	}
+	var crsMember []byte
 	if crs != nil {
-		crs = fmt.Appendf(nil, `"crs":%s,`, crs)
+		crsMember = fmt.Appendf(nil, `"crs":%s,`, crs)
 	}
-	s.write(fmt.Appendf(nil, `{"type":"FeatureCollection",%s"features":[`, crs))
+	s.write(fmt.Appendf(nil, `{"type":"FeatureCollection",%s"features":[`, crsMember))
 }
 
-// row writes some prepared cells, and then row i of the coordinates and the columns, or empty cells for -1.
-func (s *sink) row(p prepared, c moran.Coords, columns []moran.Column, i int) {
+// writeRow writes some prepared cells, and then row i of the new columns, which are empty if i is [droppedRow].
+// In GeoJSON, row i of the coordinates places a feature that has no geometry of its own.
+func (s *sink) writeRow(p preparedRow, c moran.Coords, columns []moran.Column, i int) {
 	line := s.line[:0]
 	if s.format == GeoJSON {
 		if s.rows > 0 {
 			line = append(line, ',')
 		}
-		line = fmt.Appendf(line, "\n{\"type\":\"Feature\",%s,\"properties\":{", s.point(p.geometry, c, i))
+		line = fmt.Appendf(line, "\n{\"type\":\"Feature\",%s,\"properties\":{", s.geometry(p.geometry, c, i))
 	}
 	written := 0
 	startCell := func(column int) {
@@ -154,7 +182,8 @@ func (s *sink) row(p prepared, c moran.Coords, columns []moran.Column, i int) {
 			line = append(line, ',')
 		}
 		if s.format == GeoJSON {
-			line = append(append(line, s.keys[column]...), ':')
+			line = append(line, s.keys[column]...)
+			line = append(line, ':')
 		}
 		written++
 	}
@@ -164,16 +193,16 @@ func (s *sink) row(p prepared, c moran.Coords, columns []moran.Column, i int) {
 		} else {
 			startCell(written)
 		}
-		end := bytes.IndexByte(rest, 0)
+		end := bytes.IndexByte(rest, cellEnd)
 		line = append(line, rest[:end]...)
 		rest = rest[end+1:]
 	}
 	for k, column := range columns {
 		v := math.NaN()
-		if i >= 0 {
+		if i != droppedRow {
 			v = column.Values[i]
 		}
-		startCell(s.old + k)
+		startCell(s.inputColumns + k)
 		line = s.appendValue(line, v)
 	}
 	if s.format == GeoJSON {
@@ -186,6 +215,7 @@ func (s *sink) row(p prepared, c moran.Coords, columns []moran.Column, i int) {
 	s.write(line)
 }
 
+// finish ends the file, and returns the first error in writing it.
 func (s *sink) finish() error {
 	if s.format == GeoJSON {
 		s.write([]byte("\n]}\n"))

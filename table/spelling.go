@@ -1,7 +1,6 @@
 package table
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -14,15 +13,15 @@ type spelling struct {
 }
 
 func (f *File) spellingOf(column int, c *Columns) spelling {
-	k := f.kinds[column].stated(c)
+	k := f.kinds[column].withOptions(c)
 	return spelling{unit: k.unit, decimalComma: k.mark == ','}
 }
 
-// Differences returns a warning for each covariate that this file writes otherwise than the file on which the
-// columns were resolved, if that could change its meaning: as 52% for 52, in another currency, or as 45.500
-// where the point set off thousands.
+// Differences compares this file with the file on which the columns were resolved. It returns a warning for each
+// covariate that is written in a way that could change its meaning: as 52% for 52, in another currency, or as
+// 45.500 where the point set off thousands.
 func (f *File) Differences(c Columns) (warnings []string) {
-	f = cmp.Or(f, &File{})
+	f = f.orEmpty()
 	for _, name := range slices.Sorted(maps.Keys(c.spellings)) {
 		column, found := f.lookUp(name)
 		if !found || f.kinds[column].form != numbers {
@@ -31,12 +30,16 @@ func (f *File) Differences(c Columns) (warnings []string) {
 		fitted := c.spellings[name]
 		own := f.spellingOf(column, &c)
 		otherCurrency := own.unit != fitted.unit && own.unit != "" && fitted.unit != ""
+		onlyOneIsPercent := (own.unit == percent) != (fitted.unit == percent)
+		pointsAreGuessed := !own.decimalComma && f.kinds[column].markGuessed && c.Decimal == 0
 		switch {
-		case otherCurrency || (own.unit == percent) != (fitted.unit == percent):
-			warnings = append(warnings, fmt.Sprintf("%q has %s in %s, but had %s in the fit: check that they are on one scale, where 52%% is 0.52",
+		case otherCurrency || onlyOneIsPercent:
+			warnings = append(warnings, fmt.Sprintf(
+				"%q has %s in %s, but had %s in the fit: check that they are on one scale, where 52%% is 0.52",
 				name, own.describe(), f.name, fitted.describe()))
-		case fitted.decimalComma && !own.decimalComma && f.kinds[column].guessed && c.Decimal == 0:
-			warnings = append(warnings, fmt.Sprintf("%q had decimal commas in the fit, but in %s its points are taken for decimals: state the decimal mark",
+		case fitted.decimalComma && pointsAreGuessed:
+			warnings = append(warnings, fmt.Sprintf(
+				"%q had decimal commas in the fit, but in %s its points are taken for decimals: state the decimal mark",
 				name, f.name))
 		}
 	}

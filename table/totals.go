@@ -7,11 +7,15 @@ import (
 	"github.com/gomoran/moran/internal/sys/job"
 )
 
-// totals start the row that a spreadsheet adds below a table.
-var totals = []string{"Total", "Totals", "Total:", "Grand Total", "Sum"}
+// totalLabels are the first cells of the row of totals that a spreadsheet adds below a table.
+var totalLabels = []string{"Total", "Totals", "Total:", "Grand Total", "Sum"}
 
-// checkSums refuses a first or last row that holds the sums of the others, whatever its label. It must
-// do so in the response, and in one more column.
+// mayBeWord is a quick test that rules out a cell that starts as a number does: in ASCII, letters come after the
+// digits and the signs.
+func mayBeWord(cell []byte) bool { return len(cell) > 0 && cell[0] > '9' }
+
+// checkSums refuses a first or last row that holds the sums of the other rows, whatever its label. The row must
+// hold the sum in the response, and in one more column.
 func (b *builder) checkSums() error {
 	for _, row := range []int{b.rows - 1, 0} {
 		if !isSum(b.Y, row) {
@@ -19,7 +23,8 @@ func (b *builder) checkSums() error {
 		}
 		for _, f := range b.fields[1:] { // the first is the response
 			if f.numbers != nil && isSum(*f.numbers, row) {
-				return job.Refuse(moran.ErrFormat, "file", "%s: row %d looks like a row of totals, since it holds the sums of %q and %q: delete it",
+				return job.Refuse(moran.ErrFormat, "file",
+					"%s: row %d looks like a row of totals, since it holds the sums of %q and %q: delete it",
 					b.file.name, row+1, b.fields[0].name, f.name)
 			}
 		}
@@ -27,10 +32,10 @@ func (b *builder) checkSums() error {
 	return nil
 }
 
-// isSum reports whether one of some values is the sum of the others.
+// isSum reports whether values[row] is the sum of the other values.
 func isSum(values []float64, row int) bool {
 	const (
-		tolerance  = 1e-4 // for cells that were rounded before they were saved
+		tolerance  = 1e-4 // this is relative, and allows for cells that were rounded before they were saved
 		leastTerms = 5    // a sum of fewer, as of rare counts, can match by chance
 	)
 	sum := 0.0

@@ -27,26 +27,26 @@ const (
 	GeoJSON
 )
 
-// FormatOf returns the format of a path's extension: .csv, .geojson or .json.
+// FormatOf returns the format that a path's extension stands for: CSV for .csv, .txt or no extension, and GeoJSON
+// for .geojson or .json.
 func FormatOf(path string) (Format, error) {
-	format, known := map[string]Format{
-		"":         CSV,
-		".csv":     CSV,
-		".txt":     CSV,
-		".geojson": GeoJSON,
-		".json":    GeoJSON,
-	}[strings.ToLower(filepath.Ext(path))]
-	if !known {
-		return 0, job.Refuse(moran.ErrUnsupported, "path", "cannot write %s: name a .csv or a .geojson file", path)
+	switch strings.ToLower(filepath.Ext(path)) {
+	case "", ".csv", ".txt":
+		return CSV, nil
+	case ".geojson", ".json":
+		return GeoJSON, nil
 	}
-	return format, nil
+	return 0, job.Refuse(moran.ErrUnsupported, "path", "cannot write %s: name a .csv or a .geojson file", path)
 }
 
-// WriteFile has fill write a file, in the format of its extension. The file appears whole, or not at all.
+// WriteFile calls fill to write a file, in the format of the path's extension. The file appears whole, or not at all.
 func WriteFile(path string, fill func(io.Writer, Format) error) error {
 	format, err := FormatOf(path)
-	if err != nil || fill == nil {
-		return cmp.Or(err, job.Refuse(moran.ErrMissing, "fill", "the function that fills the file is nil"))
+	if err != nil {
+		return err
+	}
+	if fill == nil {
+		return job.Refuse(moran.ErrMissing, "fill", "the function that fills the file is nil")
 	}
 	return fileio.WriteAtomically(context.Background(), path, func(w io.Writer) error { return fill(w, format) })
 }
@@ -58,7 +58,7 @@ func WriteFile(path string, fill func(io.Writer, Format) error) error {
 //	se, mean_se, linear_se, q_0.025, …                       errors and quantiles
 //	b_age, se_age, p_age, padj_age, dy_age, …                each coefficient, its tests and its marginal effect
 //
-// What the result lacks is left out. They share its storage.
+// What the result lacks is left out. The columns share the result's storage.
 func Results(r *predict.Result, quantiles ...float64) (columns []moran.Column) {
 	add := func(name string, values []float64) {
 		if values != nil {
@@ -66,9 +66,18 @@ func Results(r *predict.Result, quantiles ...float64) (columns []moran.Column) {
 		}
 	}
 	r = cmp.Or(r, &predict.Result{})
-	for k, values := range [][]float64{r.Mean, r.Linear, r.Trend, r.Spatial, r.ShortRange, r.Temporal, r.SpaceTime, r.NonSpatial, r.Group, r.SE, r.MeanSE, r.LinearSE} {
-		add([]string{"pred", "linear", "trend", "spatial", "shortrange", "temporal", "spacetime", "nonspatial", "group", "se", "mean_se", "linear_se"}[k], values)
-	}
+	add("pred", r.Mean)
+	add("linear", r.Linear)
+	add("trend", r.Trend)
+	add("spatial", r.Spatial)
+	add("shortrange", r.ShortRange)
+	add("temporal", r.Temporal)
+	add("spacetime", r.SpaceTime)
+	add("nonspatial", r.NonSpatial)
+	add("group", r.Group)
+	add("se", r.SE)
+	add("mean_se", r.MeanSE)
+	add("linear_se", r.LinearSE)
 	for k, q := range r.Quantiles {
 		if k < len(quantiles) {
 			add(fmt.Sprint("q_", quantiles[k]), q)
@@ -78,17 +87,19 @@ func Results(r *predict.Result, quantiles ...float64) (columns []moran.Column) {
 	}
 	for _, c := range r.Coefs {
 		name := strings.Replace(c.Name, moran.Intercept, "intercept", 1)
-		for k, values := range [][]float64{c.Estimate, c.SE, c.P, c.AdjustedP, c.Marginal} {
-			add([]string{"b_", "se_", "p_", "padj_", "dy_"}[k]+name, values)
-		}
+		add("b_"+name, c.Estimate)
+		add("se_"+name, c.SE)
+		add("p_"+name, c.P)
+		add("padj_"+name, c.AdjustedP)
+		add("dy_"+name, c.Marginal)
 	}
 	return columns
 }
 
-// Write writes some columns, after any site labels and coordinates. GeoJSON needs the coordinates.
+// Write writes a table of some columns, after any site labels and coordinates that c has. GeoJSON needs the coordinates.
 func Write(w io.Writer, format Format, c moran.Coords, columns []moran.Column) error {
 	d := &moran.Data{X: columns, Coords: moran.Coords{X: c.X, Y: c.Y, Site: c.Site}}
-	if _, err := d.Subset(nil); err != nil { // their lengths
+	if _, err := d.Subset(nil); err != nil { // this checks that the lengths agree
 		return err
 	}
 	if format == CSV && len(c.X) > 0 {
@@ -98,101 +109,21 @@ func Write(w io.Writer, format Format, c moran.Coords, columns []moran.Column) e
 	if err != nil {
 		return err
 	}
-	var old []string
+	var inputNames []string
 	if len(c.Site) > 0 {
-		old = []string{"site"}
+		inputNames = []string{"site"}
 	}
-	var system []byte
+	var crsMember []byte
 	if c.CRS != "" && format == GeoJSON {
-		system = fmt.Appendf(nil, `{"type":"name","properties":{"name":%s}}`, s.appendText(nil, []byte(crs.URN(c.CRS))))
+		crsMember = fmt.Appendf(nil, `{"type":"name","properties":{"name":%s}}`, s.appendText(nil, []byte(crs.URN(c.CRS))))
 	}
-	s.start(old, columns, system)
+	s.writeHeader(inputNames, columns, crsMember)
 	for i := range d.Len() {
-		var row prepared
+		var row preparedRow
 		if len(c.Site) > 0 {
-			row.cells = append(s.appendText(nil, []byte(c.Site[i])), 0)
+			row.cells = append(s.appendText(nil, []byte(c.Site[i])), cellEnd)
 		}
-		s.row(row, c, columns, i)
+		s.writeRow(row, c, columns, i)
 	}
 	return s.finish()
-}
-
-// Extend copies the file's rows, each with more columns, in one pass. more is given the rows a batch
-// at a time, and returns the same columns for each. A row that is dropped stays, with those empty.
-// A column of the file whose name they take gets "input_" before it.
-//
-// Cells keep their text, but that decimal commas become points. Telling those, and the numbers of
-// GeoJSON from its strings, takes one more pass over a long file.
-func (f *File) Extend(ctx context.Context, w io.Writer, format Format, c Columns, more func(*moran.Data) ([]moran.Column, error)) error {
-	c, err := f.Resolve(ctx, c)
-	err = cmp.Or(err, f.with(func(contents) error { return nil }))
-	if err != nil {
-		return err
-	}
-	g, isGeoJSON := f.format.(*collection)
-	s, err := newSink(w, format, isGeoJSON || c.Coords[0] != "")
-	if err != nil || more == nil {
-		return cmp.Or(err, job.Refuse(moran.ErrMissing, "more", "the function that gives more columns is nil"))
-	}
-	type waiting struct {
-		prepared
-		used bool
-	}
-	var rows []waiting
-	var names []string
-	var columns []moran.Column // of the last batch that had any rows
-	copier := newCopier(s, f, &c)
-	err = f.batches(ctx, c, func(r *record, used bool) (int, error) {
-		row, err := copier.prepare(ctx, r)
-		rows = append(rows, waiting{row, used})
-		return len(row.cells) + len(row.geometry), err
-	}, func(d *moran.Data) (err error) {
-		if d.Len() == 0 && names == nil {
-			return nil // the new columns are not known yet
-		}
-		if d.Len() > 0 {
-			columns, err = more(d)
-			if err == nil {
-				names, err = checkMore(columns, names, d.Len())
-			}
-		}
-		if err != nil {
-			return err
-		}
-		if !s.started {
-			s.start(f.names, columns, cmp.Or(g, &collection{}).crs)
-		}
-		next := 0
-		for _, row := range rows {
-			i := -1
-			if row.used {
-				i, next = next, next+1
-			}
-			s.row(row.prepared, d.Coords, columns, i)
-		}
-		rows = rows[:0]
-		return s.err
-	})
-	if err == nil && !s.started {
-		err = job.Refuse(moran.ErrTooFew, "File", "%s has no complete rows", f.name)
-	}
-	if err != nil {
-		return err
-	}
-	return s.finish()
-}
-
-func checkMore(columns []moran.Column, before []string, rows int) (names []string, err error) {
-	names = []string{}
-	for _, c := range columns {
-		names = append(names, c.Name)
-		if len(c.Values) != rows {
-			return nil, job.Refuse(moran.ErrLength, c.Name,
-				"the new column %q has %d values for %d rows", c.Name, len(c.Values), rows)
-		}
-	}
-	if before != nil && !slices.Equal(names, before) {
-		return nil, job.Refuse(moran.ErrMismatch, "more", "the new columns were %q, and then %q", before, names)
-	}
-	return names, nil
 }
