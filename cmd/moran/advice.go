@@ -7,103 +7,149 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/gomoran/moran"
 )
 
 // The library's messages speak to a Go program. This file puts them in the command's words.
 
-// optionFlags pairs each option that a flag sets with that flag. A name comes before any that starts it.
-var optionFlags = []string{
-	"Response.Layers", "--layers", "NVC.Keep", "--keep-nvc", "NVC.Select", "--nvc",
-	"Time.Constant", "--time-constant", "Time.Keep", "--time-keep", "Time.Periods", "--period", "Time.Rank", "--time-rank",
-	"Bootstrap", "--bootstrap", "Constant", "--constant", "Fine", "--fine", "Keep", "--keep", "MaxIterations", "--max-iterations",
-	"MaxMemory", "--max-memory", "MaxP", "--max-p", "MaxVIF", "--max-vif", "Permutations", "--permutations", "Quantiles", "--quantiles",
-	"Ranks", "--ranks", "Rank", "--rank", "Range", "--range", "Snap", "--snap", "Taus", "--tau", "Threshold", "--threshold", "Workers", "--workers",
+// rewording pairs a phrase of the library's with the command's phrase for it. Where several match at one place
+// in a message, the first in the list wins.
+type rewording struct{ library, command string }
+
+// optionFlags pairs each option that a flag sets with that flag. A name comes before any shorter name that starts it.
+var optionFlags = []rewording{
+	{"Response.Layers", "--layers"},
+	{"NVC.Keep", "--keep-nvc"},
+	{"NVC.Select", "--nvc"},
+	{"Time.Constant", "--time-constant"},
+	{"Time.Keep", "--time-keep"},
+	{"Time.Periods", "--period"},
+	{"Time.Rank", "--time-rank"},
+	{"Bootstrap", "--bootstrap"},
+	{"Constant", "--constant"},
+	{"Fine", "--fine"},
+	{"Keep", "--keep"},
+	{"MaxIterations", "--max-iterations"},
+	{"MaxMemory", "--max-memory"},
+	{"MaxP", "--max-p"},
+	{"MaxVIF", "--max-vif"},
+	{"Permutations", "--permutations"},
+	{"Quantiles", "--quantiles"},
+	{"Ranks", "--ranks"},
+	{"Rank", "--rank"},
+	{"Range", "--range"},
+	{"Snap", "--snap"},
+	{"Taus", "--tau"},
+	{"Threshold", "--threshold"},
+	{"Workers", "--workers"},
 }
 
-// cures pairs the library's phrases with the command's, whatever is being run.
-var cures = []string{
+// advice holds the rewordings that are the same for every subcommand.
+var advice = []rewording{
 	// Files.
-	"drop incomplete rows", "pass --drop-incomplete",
-	"remove such rows with Data.DropIncomplete", "pass --drop-incomplete",
-	"the decimal mark that was stated: state the other", "the decimal mark of --decimal: pass the other",
-	"state the decimal mark", "pass --decimal . or --decimal ,",
-	"state the order of the dates", "pass --date-order dmy, mdy or ymd",
-	"the order that was stated: state another", "the order of --date-order: pass another",
-	"set NAIsLabel", "pass --na-is-label",
-	"is to be a category, but is not among the covariates: add it", "is in --category, but not in --x: add it there, spelt alike",
-	"GeoJSON needs coordinates: give them, or write CSV", "GeoJSON needs coordinates: pass --coords, or name a .csv file in --out",
-	"to leave a row out, use Data.Subset", "to leave a row out, empty that cell and pass --drop-incomplete",
-	"set Coords.X and Coords.Y", "name their columns in --coords",
+	{"drop incomplete rows", "pass --drop-incomplete"},
+	{"remove such rows with Data.DropIncomplete", "pass --drop-incomplete"},
+	{"the decimal mark that was stated: state the other", "the decimal mark of --decimal: pass the other"},
+	{"state the decimal mark", "pass --decimal . or --decimal ,"},
+	{"state the order of the dates", "pass --date-order dmy, mdy or ymd"},
+	{"the order that was stated: state another", "the order of --date-order: pass another"},
+	{"set NAIsLabel", "pass --na-is-label"},
+	{
+		"is to be a category, but is not among the covariates: add it",
+		"is in --category, but not in --x: add it there, spelt alike",
+	},
+	{
+		"GeoJSON needs coordinates: give them, or write CSV",
+		"GeoJSON needs coordinates: pass --coords, or name a .csv file in --out",
+	},
+	{"to leave a row out, use Data.Subset", "to leave a row out, empty that cell and pass --drop-incomplete"},
+	{"set Coords.X and Coords.Y", "name their columns in --coords"},
 
 	// Graphs.
-	"drop them with weights.DropIslands, or link each to its nearest site with LinkIslands",
-	"pass --islands drop to leave them out, or --islands link to link each to its nearest site",
-	"state the weighting as Links, InverseDistance or AsWritten", "pass --graph-weights binary, inverse or file",
-	"state the weighting as Links", "pass --graph-weights binary",
-	"read the graph with the weighting Links", "pass --graph-weights binary",
-	"leave out the weighting", "leave out --graph-weights",
-	"match them to the ids with Align", "name the column of the ids in --site",
-	"or name the graph's sites with WithIDs", "name another column in --site, or leave that out if the rows are in the graph's order",
-	"give a place's rows one Site label and use package resf", "run moran fit resf or svc with the column of the places in --site",
-	"give the rows at one location one Site label, or use KNN", "name the column of the places in --site, or use --knn",
-	"use a smaller radius, or KNN", "use a smaller --band, or --knn",
-	"the radius is", "--band is",
-	"build one with links", "give it links, as by a larger --band or --snap, or by --knn",
-	"write the graph's Binary, or use WriteGWT", "name a .gwt file in --out, or leave out --standardize and pass --graph-weights binary",
-	"give ids without spaces or quotes, by WithIDs", "name a column without spaces or quotes in --site, or leave that out to number the rows",
-	"unset option Permutations", "leave out --permutations, or --x",
-	"set Coords.Site to the graph's ids", "name the column of the graph's ids in --site",
-	"set Coords.Site to the ids of the graph's sites, or use a basis on coordinates", "name the column of the graph's ids in --site, or fit without a graph",
-	"unset options Kernel, Range and Knots", "leave out --kernel and --range",
-	"use fewer neighbours, or package lowrank", "use fewer neighbours, or moran fit lowrank",
+	{
+		"drop them with weights.DropIslands, or link each to its nearest site with LinkIslands",
+		"pass --islands drop to leave them out, or --islands link to link each to its nearest site",
+	},
+	{"state the weighting as Links, InverseDistance or AsWritten", "pass --graph-weights binary, inverse or file"},
+	{"state the weighting as Links", "pass --graph-weights binary"},
+	{"read the graph with the weighting Links", "pass --graph-weights binary"},
+	{"leave out the weighting", "leave out --graph-weights"},
+	{"match them to the ids with Align", "name the column of the ids in --site"},
+	{
+		"or name the graph's sites with WithIDs",
+		"name another column in --site, or leave that out if the rows are in the graph's order",
+	},
+	{
+		"give a place's rows one Site label and use package resf",
+		"run moran fit resf or svc with the column of the places in --site",
+	},
+	{"give the rows at one location one Site label, or use KNN", "name the column of the places in --site, or use --knn"},
+	{"use a smaller radius, or KNN", "use a smaller --band, or --knn"},
+	{"the radius is", "--band is"},
+	{"build one with links", "give it links, as by a larger --band or --snap, or by --knn"},
+	{
+		"write the graph's Binary, or use WriteGWT",
+		"name a .gwt file in --out, or leave out --standardize and pass --graph-weights binary",
+	},
+	{
+		"give ids without spaces or quotes, by WithIDs",
+		"name a column without spaces or quotes in --site, or leave that out to number the rows",
+	},
+	{"unset option Permutations", "leave out --permutations, or --x"},
+	{"set Coords.Site to the graph's ids", "name the column of the graph's ids in --site"},
+	{
+		"set Coords.Site to the ids of the graph's sites, or use a basis on coordinates",
+		"name the column of the graph's ids in --site, or fit without a graph",
+	},
+	{"unset options Kernel, Range and Knots", "leave out --kernel and --range"},
+	{"use fewer neighbours, or package lowrank", "use fewer neighbours, or moran fit lowrank"},
 
 	// Models.
-	"Data.Offset is an exposure for counts, and this model is Gaussian: unset it, and subtract any known part from Y",
-	"--offset is an exposure for counts, and this model is Gaussian: leave it out, or pass --response poisson",
-	"set Data.Offset, to ones", "name their column in --offset, or one of ones",
-	"Data.Offset", "--offset",
-	"set Response.Overdispersed", "pass --overdispersed",
-	"unset Response.BoxCox and Response.Layers", "leave out --layers",
-	"choose a family for counts", "leave out --overdispersed, or pass --response poisson or binomial",
-	"or use layers", "or pass --response sal",
-	"set Coords.Time", "pass --time",
-	"not a time axis: the data have none", "not a time axis: name it in --time",
-	"add it to Coords.Time", "name it in --time",
-	"add it, or ask for SpatialOnly", "add it",
-	"set Time.Separate", "pass --time-separate",
-	"options Time.Constant and Time.Keep", "--time-constant and --time-keep",
-	"options Constant and Keep", "--constant and --keep",
-	"options Constant and Ranks", "--constant and --ranks",
-	"set the option Fine (--fine)", "run moran fit resf or svc with --fine",
-	"unset it, or give no basis", "leave out either it or the graph",
-	"set the option Range", "pass --range",
-	"set a lower Rank", "pass a lower --rank",
-	"lower the rank", "pass a lower --rank",
-	"use a basis of lower rank", "pass a lower --rank",
-	"use meigen.Nystrom", "use fewer sites",
-	"raise Control.MaxMemory", "raise --max-memory",
-	"raise MaxIterations", "raise --max-iterations",
-	"so MaxVIF admits", "so --max-vif admits",
-	"use the criterion All, or package resf", "pass --criterion all, or run moran fit resf",
-	"a Min below the Max", "a --min below the --max",
+	{
+		"Data.Offset is an exposure for counts, and this model is Gaussian: unset it, and subtract any known part from Y",
+		"--offset is an exposure for counts, and this model is Gaussian: leave it out, or pass --response poisson",
+	},
+	{"set Data.Offset, to ones", "name their column in --offset, or one of ones"},
+	{"Data.Offset", "--offset"},
+	{"set Response.Overdispersed", "pass --overdispersed"},
+	{"unset Response.BoxCox and Response.Layers", "leave out --layers"},
+	{"choose a family for counts", "leave out --overdispersed, or pass --response poisson or binomial"},
+	{"or use layers", "or pass --response sal"},
+	{"set Coords.Time", "pass --time"},
+	{"not a time axis: the data have none", "not a time axis: name it in --time"},
+	{"add it to Coords.Time", "name it in --time"},
+	{"add it, or ask for SpatialOnly", "add it"},
+	{"set Time.Separate", "pass --time-separate"},
+	{"options Time.Constant and Time.Keep", "--time-constant and --time-keep"},
+	{"options Constant and Keep", "--constant and --keep"},
+	{"options Constant and Ranks", "--constant and --ranks"},
+	{"set the option Fine (--fine)", "run moran fit resf or svc with --fine"},
+	{"unset it, or give no basis", "leave out either it or the graph"},
+	{"set the option Range", "pass --range"},
+	{"set a lower Rank", "pass a lower --rank"},
+	{"lower the rank", "pass a lower --rank"},
+	{"use a basis of lower rank", "pass a lower --rank"},
+	{"use meigen.Nystrom", "use fewer sites"},
+	{"raise Control.MaxMemory", "raise --max-memory"},
+	{"raise MaxIterations", "raise --max-iterations"},
+	{"so MaxVIF admits", "so --max-vif admits"},
+	{"use the criterion All, or package resf", "pass --criterion all, or run moran fit resf"},
+	{"a Min below the Max", "a --min below the --max"},
 }
 
-// localCures are those that depend on the command, and on its input.
-func (a *app) localCures() []string {
-	has := func(flag string) bool { return a.command != nil && a.command.Flags().Lookup(flag) != nil }
+// contextualAdvice returns the rewordings that depend on the subcommand's flags, and on its input.
+func (a *app) contextualAdvice() []rewording {
+	hasFlag := func(flag string) bool { return a.command != nil && a.command.Flags().Lookup(flag) != nil }
 	in := cmp.Or(a.input, new(input))
 	group := "move it from --x to the --group of moran fit resf or svc"
-	if has("group") {
+	if hasFlag("group") {
 		group = "name it in --group instead"
 	}
 	category := ""
-	if has("category") {
+	if hasFlag("category") {
 		category = ", or name the column in --category if it holds labels"
 	}
 	constant := ""
-	if has("constant") {
+	if hasFlag("constant") {
 		constant = "name some covariates in --constant, "
 	}
 	rows := "name the column of the graph's ids in --site"
@@ -111,21 +157,22 @@ func (a *app) localCures() []string {
 		rows = "keep one row for each site, or run moran fit resf or svc, which take several"
 	}
 	response := strconv.Quote(in.Y)
-	pairs := []string{
-		"make it a group", group,
-		"make that a group", "name the column of the places in --group",
-		", or declare the column a category if it holds labels", category,
-		", or declare the column a category", category,
-		"hold some coefficients constant, ", constant,
-		"give one row for each site, or cut the graph with Subset or Align", rows,
-		`explain "Y" exactly`, "explain " + response + " exactly",
-		" of Y is", " of " + response + " is",
-		"where Y has", "where it has",
+	rewordings := []rewording{
+		{"make it a group", group},
+		{"make that a group", "name the column of the places in --group"},
+		{", or declare the column a category if it holds labels", category},
+		{", or declare the column a category", category},
+		{"hold some coefficients constant, ", constant},
+		{"give one row for each site, or cut the graph with Subset or Align", rows},
+		{`explain "Y" exactly`, "explain " + response + " exactly"},
+		{" of Y is", " of " + response + " is"},
+		{"where Y has", "where it has"},
 	}
-	return append(pairs, a.degreeCures(in)...)
+	return append(rewordings, a.lonLatAdvice(in)...)
 }
 
-func (a *app) degreeCures(in *input) []string {
+// lonLatAdvice returns the rewordings about longitude and latitude.
+func (a *app) lonLatAdvice(in *input) []rewording {
 	swap := "name the longitude first in --coords, or leave out --lonlat"
 	projected := "leave out --lonlat for projected coordinates"
 	if in.Coords[0] == "" {
@@ -135,39 +182,51 @@ func (a *app) degreeCures(in *input) []string {
 		projected = "the model was fitted to degrees, so give those"
 		swap = projected + ", with the longitude first in --coords"
 	}
-	return []string{
-		"swap X and Y, or unset LonLat", swap,
-		"unset LonLat for projected coordinates", projected,
-		"Coords.LonLat is true but the basis was built with false: give coordinates of the same kind", "the model was not fitted with --lonlat: leave it out",
-		"Coords.LonLat is false but the basis was built with true: give coordinates of the same kind", "the model was fitted to degrees: pass --lonlat",
+	return []rewording{
+		{"swap X and Y, or unset LonLat", swap},
+		{"unset LonLat for projected coordinates", projected},
+		{
+			"Coords.LonLat is true but the basis was built with false: give coordinates of the same kind",
+			"the model was not fitted with --lonlat: leave it out",
+		},
+		{
+			"Coords.LonLat is false but the basis was built with true: give coordinates of the same kind",
+			"the model was fitted to degrees: pass --lonlat",
+		},
 	}
 }
 
 var (
-	// wrapping is what the library's layers put around each other's messages.
-	wrapping = regexp.MustCompile(`moran: the source failed after \d+ rows: | \(in the batch that starts at row \d+\)`)
-	index    = regexp.MustCompile(` \(index \d+\)`)
-	lines    = regexp.MustCompile(`\s*\n\s*`)
+	// wrapperPattern matches what the library's layers put around each other's messages.
+	wrapperPattern = regexp.MustCompile(`moran: the source failed after \d+ rows: | \(in the batch that starts at row \d+\)`)
+	// indexPattern matches the index from 0 that the library gives after the number of a row.
+	indexPattern = regexp.MustCompile(` \(index \d+\)`)
+	// lineBreakPattern matches a line end, with the spaces around it.
+	lineBreakPattern = regexp.MustCompile(`\s*\n\s*`)
 )
 
 // reword returns an error or a warning of the library on one line, with flags and the user's columns.
 func (a *app) reword(message string) string {
-	message = wrapping.ReplaceAllString(message, "")
+	message = wrapperPattern.ReplaceAllString(message, "")
 	message = strings.ReplaceAll(strings.TrimPrefix(message, "moran: "), ": moran: ", ": ")
-	message = strings.TrimSpace(lines.ReplaceAllString(message, " "))
-	message = index.ReplaceAllLiteralString(message, a.rowsCounted())
+	message = strings.TrimSpace(lineBreakPattern.ReplaceAllString(message, " "))
+	message = indexPattern.ReplaceAllLiteralString(message, a.rowNumberNote())
 	if rest, found := strings.CutPrefix(message, "k is "); found {
 		message = "--knn is " + rest
 	}
-	pairs := slices.Concat(a.localCures(), cures)
-	for pair := range slices.Chunk(optionFlags, 2) {
-		pairs = append(pairs, "option "+pair[0], pair[1])
+	var pairs []string
+	for _, r := range slices.Concat(a.contextualAdvice(), advice) {
+		pairs = append(pairs, r.library, r.command)
+	}
+	for _, r := range optionFlags {
+		pairs = append(pairs, "option "+r.library, r.command)
 	}
 	return strings.NewReplacer(pairs...).Replace(a.nameColumn(message))
 }
 
-// rowsCounted follows the number of a row, if that may not be its number in the file.
-func (a *app) rowsCounted() string {
+// rowNumberNote returns the words that follow a row's number in a message, if rows were dropped and so that may
+// not be the row's number in the file.
+func (a *app) rowNumberNote() string {
 	if a.input != nil && a.input.dropped {
 		return " of those kept"
 	}
@@ -181,7 +240,7 @@ func (a *app) nameColumn(message string) string {
 	if in == nil || err != nil {
 		return message
 	}
-	part, _ := strconv.Unquote(quoted) // it is quoted
+	part, _ := strconv.Unquote(quoted) // QuotedPrefix has checked the quotes
 	columns := map[string]string{
 		"Y":           in.Y,
 		"Weight":      in.Weight,
@@ -228,16 +287,4 @@ func (a *app) rewordSummary(summary string) string {
 		out.WriteString(line)
 	}
 	return out.String()
-}
-
-// checkNames refuses a column that two flags name, where the library would speak of its own lists.
-func checkNames(in *input) error {
-	for flag, names := range map[string][]string{"--x": in.X, "--group": in.Groups, "--time": in.Time} {
-		for k, name := range names {
-			if name == "" || name == moran.Intercept || slices.Contains(names[:k], name) {
-				return fmt.Errorf("%s names %q, which is empty, reserved or there twice: remove it", flag, name)
-			}
-		}
-	}
-	return nil
 }

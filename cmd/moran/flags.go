@@ -16,12 +16,13 @@ import (
 	"github.com/gomoran/moran/meigen"
 )
 
-// choice is a flag with one of some names.
+// choice is a flag that takes one of some names, each of which stands for a value.
 type choice[T comparable] struct {
 	value *T
 	names map[string]T
 }
 
+// choose adds a [choice] to some flags, and lists its names in its usage.
 func choose[T comparable](flags *pflag.FlagSet, value *T, name, usage string, names map[string]T) {
 	c := choice[T]{value, names}
 	flags.Var(c, name, usage+": "+c.list())
@@ -48,6 +49,7 @@ func (c choice[T]) Set(name string) error {
 	return nil
 }
 
+// controlFlags holds the flags that every subcommand has.
 type controlFlags struct {
 	workers   int
 	seed      uint64
@@ -60,8 +62,19 @@ func (f *controlFlags) addControl(flags *pflag.FlagSet) {
 	flags.Float64Var(&f.gigabytes, "max-memory", 8, "the most `GB` that a job may plan to use")
 }
 
+const (
+	bytesPerGigabyte = 1e9
+	maxGigabytes     = 1e9 // this keeps the bytes within an int64
+)
+
+// control returns the library's settings for any job.
 func (a *app) control() moran.Control {
-	return moran.Control{Workers: a.workers, Seed: a.seed, MaxMemory: int64(min(a.gigabytes, 1e9) * 1e9), Progress: a.bar.show}
+	return moran.Control{
+		Workers:   a.workers,
+		Seed:      a.seed,
+		MaxMemory: int64(min(a.gigabytes, maxGigabytes) * bytesPerGigabyte),
+		Progress:  a.bar.show,
+	}
 }
 
 func addBasis(flags *pflag.FlagSet, o *meigen.Options) {
@@ -93,7 +106,8 @@ func addCurves(flags *pflag.FlagSet, o *moran.NVC, penalty *moran.Penalty) {
 	choose(flags, penalty, "penalty", "what selects terms", map[string]moran.Penalty{"bic": moran.BIC, "aic": moran.AIC})
 }
 
-var errOnlyTrying = errors.New("only trying")
+// errTrialWrite abandons a write that was started only to see whether it could be.
+var errTrialWrite = errors.New("only trying")
 
 // checkOutput refuses, before any work, a path that cannot be written or is one of the inputs.
 func (a *app) checkOutput(path string, inputs ...string) error {
@@ -110,10 +124,11 @@ func (a *app) checkOutput(path string, inputs ...string) error {
 			return nil // opening a pipe would use it up
 		}
 	}
-	if err := fileio.WriteAtomically(a.ctx, path, func(io.Writer) error { return errOnlyTrying }); !errors.Is(err, errOnlyTrying) {
-		return err
+	err := fileio.WriteAtomically(a.ctx, path, func(io.Writer) error { return errTrialWrite })
+	if errors.Is(err, errTrialWrite) {
+		return nil
 	}
-	return nil
+	return err
 }
 
 // samePath reports whether writing to two paths would change one file.

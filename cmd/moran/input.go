@@ -20,15 +20,16 @@ type input struct {
 	drop               bool
 	graphFlags
 
-	file    *table.File
-	dropped bool // some of its rows are left out
-	// The Columns give so many rows. If a graph has left some of those out, kept has the others.
-	offered int
-	kept    []int
+	file     *table.File
+	dropped  bool  // some of the file's rows are left out
+	rowsRead int   // the rows that reading with Columns gives, before a graph leaves any out
+	kept     []int // the indices of those rows that a graph has kept, or nil
 }
 
+// addPlace adds the flags that say where each row lies, and those of [input.addCells].
 func (in *input) addPlace(flags *pflag.FlagSet) {
-	flags.StringSliceVar(&in.coords, "coords", nil, "the two `columns` of coordinates, such as x,y (default a GeoJSON file's geometry)")
+	flags.StringSliceVar(&in.coords, "coords", nil,
+		"the two `columns` of coordinates, such as x,y (default a GeoJSON file's geometry)")
 	flags.BoolVar(&in.LonLat, "lonlat", false, "the coordinates are degrees of longitude and latitude")
 	flags.StringVar(&in.Site, "site", "", "the `column` of site labels, or of the graph's ids")
 	in.addCells(flags)
@@ -43,6 +44,7 @@ func (in *input) addCells(flags *pflag.FlagSet) {
 		map[string]table.DateOrder{"dmy": table.DayFirst, "mdy": table.MonthFirst, "ymd": table.YearFirst})
 }
 
+// addVariables adds the flags that name the response and the covariates, and those of [input.addPlace].
 func (in *input) addVariables(flags *pflag.FlagSet) {
 	flags.StringVar(&in.Y, "y", "", "the `column` of the response")
 	flags.StringSliceVar(&in.X, "x", nil, "the `columns` of the covariates; text becomes dummies")
@@ -50,7 +52,7 @@ func (in *input) addVariables(flags *pflag.FlagSet) {
 	in.addPlace(flags)
 }
 
-// open finds the file's columns, and any levels.
+// open opens the input's file, and finds the columns that the flags name and the levels of any categories.
 func (a *app) open(in *input, path string) (err error) {
 	a.input = in
 	if len(in.coords) != 0 && len(in.coords) != 2 {
@@ -80,6 +82,7 @@ func (a *app) open(in *input, path string) (err error) {
 	return err
 }
 
+// read returns the input's rows, and warns of any that are dropped and of doubtful coordinates or times.
 func (a *app) read(in *input) (*moran.Data, error) {
 	d, err := in.file.Read(a.ctx, in.Columns)
 	if err != nil {
@@ -90,21 +93,23 @@ func (a *app) read(in *input) (*moran.Data, error) {
 	return d, a.reportIncomplete(in, "dropped")
 }
 
-// reportIncomplete says how many rows --drop-incomplete leaves out, and for which columns.
-func (a *app) reportIncomplete(in *input, fate string) error {
+// reportIncomplete says how many rows --drop-incomplete leaves out, and for which columns. The warning starts
+// with outcome, such as "dropped".
+func (a *app) reportIncomplete(in *input, outcome string) error {
 	if !in.drop {
 		return nil
 	}
 	n, err := in.file.Incomplete(a.ctx, in.Columns)
 	if n.Rows > 0 {
 		in.dropped = true
-		a.warn("%s %v%s", fate, n, a.hintOfNA(in, n))
+		a.warn("%s %v%s", outcome, n, a.naHint(in, n))
 	}
 	return err
 }
 
-// hintOfNA speaks up if some of the missing labels are the letters NA, which could be North America.
-func (a *app) hintOfNA(in *input, n table.Incomplete) string {
+// naHint returns the end of a warning if some of the missing labels are the letters NA, which could stand for
+// North America. It counts the missing labels again with NA as a label: any difference is due to NA.
+func (a *app) naHint(in *input, n table.Incomplete) string {
 	c := in.Columns
 	isLabel := func(gap table.Gap) bool {
 		return gap.Name == c.Site || slices.Contains(c.Groups, gap.Name) || len(c.Levels[gap.Name]) > 0
@@ -132,10 +137,15 @@ func (a *app) hintOfNA(in *input, n table.Incomplete) string {
 
 // checkDegrees warns of coordinates that are taken as planar, but could all be degrees.
 func (a *app) checkDegrees(c moran.Coords) {
-	beyond := func(x []float64, limit float64) bool {
-		return slices.ContainsFunc(x, func(v float64) bool { return math.Abs(v) > limit })
+	if len(c.X) == 0 || c.LonLat {
+		return
 	}
-	if len(c.X) > 0 && !c.LonLat && (!beyond(c.X, 360) && !beyond(c.Y, 90) || !beyond(c.X, 90) && !beyond(c.Y, 180)) {
+	within := func(x []float64, limit float64) bool {
+		return !slices.ContainsFunc(x, func(v float64) bool { return math.Abs(v) > limit })
+	}
+	longitudeFirst := within(c.X, 360) && within(c.Y, 90) // longitudes may run from 0 to 360
+	latitudeFirst := within(c.X, 90) && within(c.Y, 180)
+	if longitudeFirst || latitudeFirst {
 		a.warn("the coordinates look like degrees: if they are, pass --lonlat, with the longitude first")
 	}
 }
@@ -149,7 +159,21 @@ func (a *app) checkTimes(c moran.Coords) {
 	}
 	for _, axis := range c.Time {
 		if !slices.ContainsFunc(axis.Values, notDate) {
-			a.warn("%q is read as numbers, but they look like dates: if they are, pass --date-order ymd, to the fit and to its predictions", axis.Name)
+			a.warn("%q is read as numbers, but they look like dates: "+
+				"if they are, pass --date-order ymd, to the fit and to its predictions", axis.Name)
 		}
 	}
+}
+
+// checkNames refuses a name that is empty or reserved, or that one flag gives twice. The library would refuse it
+// too, but would speak of its own lists.
+func checkNames(in *input) error {
+	for flag, names := range map[string][]string{"--x": in.X, "--group": in.Groups, "--time": in.Time} {
+		for k, name := range names {
+			if name == "" || name == moran.Intercept || slices.Contains(names[:k], name) {
+				return fmt.Errorf("%s names %q, which is empty, reserved or there twice: remove it", flag, name)
+			}
+		}
+	}
+	return nil
 }

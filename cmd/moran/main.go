@@ -17,22 +17,23 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// grace is how long a job has to end by itself after a signal. It cannot while it waits to write to a
-// full pipe, say; but any file that it was writing is removed at once.
-const grace = 300 * time.Millisecond
+// gracePeriod is how long a job has to end by itself after a signal, before the process exits anyway. A job cannot
+// end while it waits to write to a full pipe, say; but any file that it was writing is removed at once. The period
+// is short enough for the command to end within half a second.
+const gracePeriod = 300 * time.Millisecond
 
-// interrupted is the exit status after a signal.
-const interrupted = 130
+// statusInterrupted is the exit status after a signal. It is what shells report for Ctrl-C: 128 + SIGINT.
+const statusInterrupted = 130
 
 func main() {
 	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
-	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+	if !signal.Ignored(syscall.SIGHUP) { // nohup ignores it, and to catch it would undo that
 		signals = append(signals, syscall.SIGHUP)
 	}
-	ctx, _ := signal.NotifyContext(context.Background(), signals...) // they are caught to the end
+	ctx, _ := signal.NotifyContext(context.Background(), signals...) // the signals stay caught until the process exits
 	context.AfterFunc(ctx, func() {
-		time.Sleep(grace)
-		os.Exit(interrupted)
+		time.Sleep(gracePeriod)
+		os.Exit(statusInterrupted)
 	})
 	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }
@@ -42,16 +43,19 @@ type app struct {
 	ctx      context.Context
 	out, err io.Writer
 	controlFlags
-	bar *bar
+	bar *progressBar
 
-	// What messages need to know.
-	command  *cobra.Command
-	input    *input
-	warnings []string // the command's own, so far
+	// The wording of messages depends on the subcommand that is running, and on the file that it has opened.
+	command *cobra.Command
+	input   *input
+
+	warnings []string // the warnings that the command has printed so far
 }
 
+// root returns the command moran, with all its subcommands.
 func (a *app) root() *cobra.Command {
-	root := group("moran", "Spatial regression on a CSV, GeoJSON or Parquet file", a.fit(), a.predict(), a.weights(), a.test(), a.plot())
+	root := group("moran", "Spatial regression on a CSV, GeoJSON or Parquet file",
+		a.fit(), a.predict(), a.weights(), a.test(), a.plot())
 	root.Example = `  moran fit svc sales.csv --y log_price --x age,log_area,rooms --constant rooms --coords x,y --save m.moran
   moran predict m.moran new.csv --coefs --out predictions.csv
   moran plot map predictions.csv --coords x,y --value b_age --p p_age --out age.png`
@@ -61,16 +65,18 @@ func (a *app) root() *cobra.Command {
 	root.SilenceErrors = true
 	root.SilenceUsage = true
 	root.CompletionOptions.HiddenDefaultCmd = true
-	root.SetFlagErrorFunc(func(c *cobra.Command, err error) error { return fmt.Errorf("%w: see %s --help", err, c.CommandPath()) })
+	root.SetFlagErrorFunc(func(c *cobra.Command, err error) error {
+		return fmt.Errorf("%w: see %s --help", err, c.CommandPath())
+	})
 	a.addControl(root.PersistentFlags())
 	return root
 }
 
-// run returns the exit status.
+// run runs a command line, and returns the exit status.
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
-	a := &app{ctx: ctx, out: stdout, err: stderr, bar: newBar(stderr)}
+	a := &app{ctx: ctx, out: stdout, err: stderr, bar: newProgressBar(stderr)}
 	root := a.root()
-	root.SetArgs(append([]string{}, args...))
+	root.SetArgs(append([]string{}, args...)) // given nil, cobra would read os.Args
 	root.SetOut(stdout)
 	root.SetErr(stderr)
 	root.PersistentPreRun = func(c *cobra.Command, _ []string) { a.command = c }
@@ -82,13 +88,13 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		return 0
 	case errors.Is(err, context.Canceled), ctx.Err() != nil:
 		_, _ = fmt.Fprintln(stderr, "moran: interrupted")
-		return interrupted
+		return statusInterrupted
 	}
 	_, _ = fmt.Fprintln(stderr, "moran:", a.reword(err.Error()))
 	return 1
 }
 
-// group returns a command that only holds others.
+// group returns a command that only holds subcommands.
 func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 	var names, examples []string
 	for _, c := range commands {
@@ -96,7 +102,11 @@ func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 		examples = append(examples, c.Example)
 	}
 	c := &cobra.Command{
-		Use: name, Short: short, Example: strings.Join(examples, "\n"), Args: cobra.ArbitraryArgs,
+		Use:     name,
+		Short:   short,
+		Example: strings.Join(examples, "\n"),
+		// Any arguments and flags are let through, so that RunE can list the choices.
+		Args:               cobra.ArbitraryArgs,
 		FParseErrWhitelist: cobra.FParseErrWhitelist{UnknownFlags: true},
 		RunE: func(c *cobra.Command, args []string) error {
 			if len(args) > 0 {
@@ -109,25 +119,34 @@ func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 	return c
 }
 
-// command returns one whose usage line names its arguments.
+// command returns a subcommand that calls do. It takes the arguments that its usage line names, as in
+// "predict MODEL FILE".
 func command(use, short, example string, do func(args []string) error) *cobra.Command {
 	wanted := strings.Fields(use)[1:]
-	c := &cobra.Command{Use: use, Short: short, Example: "  " + example, RunE: func(c *cobra.Command, args []string) error {
-		if len(args) != len(wanted) {
-			return fmt.Errorf("%s takes %s, but was given %q: see %[1]s --help", c.CommandPath(), strings.Join(wanted, " and "), args)
-		}
-		return do(args)
-	}}
+	c := &cobra.Command{
+		Use:     use,
+		Short:   short,
+		Example: "  " + example,
+		RunE: func(c *cobra.Command, args []string) error {
+			if len(args) != len(wanted) {
+				return fmt.Errorf("%s takes %s, but was given %q: see %[1]s --help",
+					c.CommandPath(), strings.Join(wanted, " and "), args)
+			}
+			return do(args)
+		},
+	}
 	c.Flags().SortFlags = false
 	return c
 }
 
+// require marks some of a command's flags as required.
 func require(c *cobra.Command, flags ...string) {
 	for _, name := range flags {
 		_ = c.MarkFlagRequired(name) // it fails only for a flag that does not exist
 	}
 }
 
+// warn prints a warning at once, and keeps it for any JSON report.
 func (a *app) warn(format string, args ...any) {
 	a.bar.clear()
 	warning := fmt.Sprintf(format, args...)
@@ -135,16 +154,18 @@ func (a *app) warn(format string, args ...any) {
 	_, _ = fmt.Fprintln(a.err, "moran: warning:", warning)
 }
 
-// passOn gives some of the library's warnings, where no summary will.
-func (a *app) passOn(warnings []string) {
+// warnAll prints some of the library's warnings, for a command that prints no summary to hold them.
+func (a *app) warnAll(warnings []string) {
 	for _, warning := range a.rewordAll(warnings) {
 		a.warn("%s", warning)
 	}
 }
 
-// allWarnings returns the command's own, and then some of the library's.
+// allWarnings returns the command's own warnings, and then some of the library's. It never returns nil, which
+// JSON would write as null.
 func (a *app) allWarnings(library []string) []string {
-	return append(append([]string{}, a.warnings...), a.rewordAll(library)...)
+	all := append([]string{}, a.warnings...)
+	return append(all, a.rewordAll(library)...)
 }
 
 func (a *app) print(text string) error {

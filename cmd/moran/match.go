@@ -20,9 +20,8 @@ import (
 // rowKey is the key of a graph that was written without --site.
 const rowKey = "row_number"
 
-// withGraphFile matches a graph's sites to the rows: by the column of --site, or else the one that
-// the graph's header names, or else as [app.findIDs] decides.
-func (a *app) withGraphFile(in *input) (*moran.Data, *weights.Matrix, error) {
+// readWithGraphFile returns the rows, and the graph in the file of --graph, with its sites matched to the rows.
+func (a *app) readWithGraphFile(in *input) (*moran.Data, *weights.Matrix, error) {
 	var w *weights.Matrix
 	err := fileio.Read(a.ctx, in.graph, func(r io.Reader) (err error) {
 		w, err = weights.Read(a.ctx, r, &weights.ReadOptions{Weighting: in.weighting})
@@ -31,31 +30,21 @@ func (a *app) withGraphFile(in *input) (*moran.Data, *weights.Matrix, error) {
 	if err != nil {
 		return nil, nil, fmt.Errorf("%s: %w", in.graph, err)
 	}
-	numbered := w.Key() == rowKey && !in.file.Has(rowKey)
-	if numbered && in.Site != "" {
-		a.warn("the ids of %s are the numbers of the rows that it was built on: unless %q holds just those, leave out --site", in.graph, in.Site)
-	}
-	if in.Site == "" {
-		in.Site, err = a.keyColumn(in, w)
-		if err != nil {
-			return nil, nil, err
-		}
-	}
-	if in.Site == "" && !numbered {
-		in.Site, err = a.findIDs(in, w)
-		if err != nil {
-			return nil, nil, err
-		}
+	in.Site, err = a.siteColumn(in, w)
+	if err != nil {
+		return nil, nil, err
 	}
 	d, err := a.readAll(in)
+	if err != nil {
+		return nil, nil, err
+	}
 	switch {
-	case err != nil:
 	case d.Len() == 0: // no column is read, so the graph stands for the rows
 		d.Y = make([]float64, w.Len())
 	case in.Site != "":
 		w, err = respell(w, d.Coords.Site)
-	case rowNumbers(w) != nil && d.Len() == w.Len():
-		w, err = w.Align(rowNumbers(w))
+	case asRowNumbers(w) != nil && d.Len() == w.Len():
+		w, err = w.Align(asRowNumbers(w))
 	}
 	if err != nil {
 		return nil, nil, err
@@ -63,8 +52,26 @@ func (a *app) withGraphFile(in *input) (*moran.Data, *weights.Matrix, error) {
 	return a.keepComplete(in, d, w)
 }
 
-// keyColumn returns the one that the graph's header names, if the file has that and it holds the ids. Some
-// programs name a key, and then write the numbers of the rows.
+// siteColumn returns the column that holds a graph's ids, or "" if the rows are matched by their order. That is
+// the column of --site, or else the one that the graph's header names, or else the one that [app.findIDs] finds.
+func (a *app) siteColumn(in *input, w *weights.Matrix) (string, error) {
+	numbered := w.Key() == rowKey && !in.file.Has(rowKey)
+	if in.Site != "" {
+		if numbered {
+			a.warn("the ids of %s are the numbers of the rows that it was built on: "+
+				"unless %q holds just those, leave out --site", in.graph, in.Site)
+		}
+		return in.Site, nil
+	}
+	column, err := a.keyColumn(in, w)
+	if err != nil || column != "" || numbered {
+		return column, err
+	}
+	return a.findIDs(in, w)
+}
+
+// keyColumn returns the column that the graph's header names, if the file has that column and it holds the ids,
+// and otherwise "". Some programs name a key, and then write the numbers of the rows.
 func (a *app) keyColumn(in *input, w *weights.Matrix) (string, error) {
 	key := w.Key()
 	if !in.file.Has(key) {
@@ -73,28 +80,30 @@ func (a *app) keyColumn(in *input, w *weights.Matrix) (string, error) {
 	if !in.file.Has(key) {
 		return "", nil
 	}
-	d, err := in.file.Read(a.ctx, labelsOf(in, []string{key}))
+	d, err := in.file.Read(a.ctx, asLabels(in, []string{key}))
 	if err != nil {
 		return "", err
 	}
 	ids := newIDSet(w.IDs())
 	c := ids.compare(d.Groups[0].Labels)
 	switch {
-	case len(c.strangers) <= ids.unnamed:
+	case len(c.unknownLabels) <= ids.unnamed:
 		return key, nil
-	case c.found > 0 && rowNumbers(w) == nil:
-		return "", fmt.Errorf("the header of %s says that its ids are in the column %q, but it lacks %s: spell them alike, remove those rows, or build the graph again",
-			in.graph, key, linear.ListSome(c.strangers, listedLabels))
+	case c.found > 0 && asRowNumbers(w) == nil:
+		return "", fmt.Errorf("the header of %s says that its ids are in the column %q, but it lacks %s: "+
+			"spell them alike, remove those rows, or build the graph again",
+			in.graph, key, linear.ListSome(c.unknownLabels, listedLabels))
 	}
 	a.warn("the header of %s says that its ids are in the column %q, but they are not", in.graph, key)
 	return "", nil
 }
 
-// listedLabels is how many a message shows.
+// listedLabels is how many labels a message shows: enough to see what is wrong, and few enough for one line.
 const listedLabels = 5
 
-// rowNumbers returns the graph's ids in increasing order, if they run from 1 or from 0 without a gap.
-func rowNumbers(w *weights.Matrix) []string {
+// asRowNumbers returns the graph's ids in increasing order if they run from 1 or from 0 without a gap, and
+// otherwise nil.
+func asRowNumbers(w *weights.Matrix) []string {
 	ids := w.IDs()
 	first := 1
 	if slices.Contains(ids, "0") {
@@ -111,11 +120,11 @@ func rowNumbers(w *weights.Matrix) []string {
 	return sorted
 }
 
-// findIDs looks for the graph's ids among the columns. Ids that could be row numbers are taken for
-// those, since any column of ranks holds them too. Others are matched to the column that has them, and
-// failing that to the rows in turn.
+// findIDs looks for the graph's ids among the columns, and returns the column by which the rows must be matched,
+// or "" to match them by their order. Ids that could be row numbers are taken for those, since any column of
+// ranks holds them too.
 func (a *app) findIDs(in *input, w *weights.Matrix) (column string, err error) {
-	ids := rowNumbers(w)
+	ids := asRowNumbers(w)
 	numbered := ids != nil
 	if !numbered {
 		ids = w.IDs()
@@ -125,32 +134,34 @@ func (a *app) findIDs(in *input, w *weights.Matrix) (column string, err error) {
 	case err != nil:
 		return "", err
 	case numbered && len(shuffled) > 0:
-		a.warn("the ids of %s are taken for the numbers of the rows, but the column %q holds them in another order: if that has the ids, pass --site %[2]s",
-			in.graph, shuffled[0])
-	case numbered:
+		a.warn("the ids of %s are taken for the numbers of the rows, but the column %q holds them in another order: "+
+			"if that has the ids, pass --site %[2]s", in.graph, shuffled[0])
+	case numbered: // no column contradicts the order of the rows
 	case len(shuffled) > 0 && len(shuffled)+len(inOrder) > 1:
 		return "", fmt.Errorf("the columns %s all hold the ids of %s: name the right one in --site",
 			linear.List(slices.Concat(inOrder, shuffled)), in.graph)
 	case len(shuffled) > 0:
-		a.warn("the column %q holds the ids of %s in another order, so the rows are matched by it: pass --site %[1]s to say so", shuffled[0], in.graph)
+		a.warn("the column %q holds the ids of %s in another order, so the rows are matched by it: "+
+			"pass --site %[1]s to say so", shuffled[0], in.graph)
 		return shuffled[0], nil
 	case len(inOrder) == 0:
-		a.warn("no column holds the ids of %s, such as %q, so the rows are taken to be in its order: to be sure, add the ids and name their column in --site",
-			in.graph, ids[0])
+		a.warn("no column holds the ids of %s, such as %q, so the rows are taken to be in its order: "+
+			"to be sure, add the ids and name their column in --site", in.graph, ids[0])
 	}
 	return "", nil
 }
 
-// columnsWith returns those that hold all the ids and nothing else: in their order, or otherwise.
+// columnsWith returns the columns that hold all the ids and nothing else. It lists apart those that have the ids
+// in the graph's order, and those that have them in another.
 func (a *app) columnsWith(in *input, ids idSet) (inOrder, shuffled []string, err error) {
-	// Most columns show in the first batch that they do not.
+	// The first batch rules out most columns, so only the others are read whole.
 	var candidates []string
-	for first, err := range in.file.Source(a.ctx, labelsOf(in, distinctNames(in.file))) {
+	for first, err := range in.file.Source(a.ctx, asLabels(in, distinctNames(in.file))) {
 		if err != nil {
 			return nil, nil, err
 		}
 		for _, column := range first.Groups {
-			if len(ids.compare(column.Labels).strangers) <= ids.unnamed {
+			if len(ids.compare(column.Labels).unknownLabels) <= ids.unnamed {
 				candidates = append(candidates, column.Name)
 			}
 		}
@@ -159,46 +170,47 @@ func (a *app) columnsWith(in *input, ids idSet) (inOrder, shuffled []string, err
 	if len(candidates) == 0 {
 		return nil, nil, nil
 	}
-	d, err := in.file.Read(a.ctx, labelsOf(in, candidates))
+	d, err := in.file.Read(a.ctx, asLabels(in, candidates))
 	if err != nil {
 		return nil, nil, err
 	}
 	for _, column := range d.Groups {
 		c := ids.compare(column.Labels)
-		switch {
-		case len(c.strangers) > ids.unnamed || c.found < len(ids.place):
-		case c.ordered:
+		if len(c.unknownLabels) > ids.unnamed || c.found < len(ids.position) {
+			continue
+		}
+		if c.ordered {
 			inOrder = append(inOrder, column.Name)
-		default:
+		} else {
 			shuffled = append(shuffled, column.Name)
 		}
 	}
 	return inOrder, shuffled, nil
 }
 
-// idSet is a graph's ids, in any spelling.
+// idSet holds a graph's ids, and matches them however they are spelt: in any letter case, or with leading zeros.
 type idSet struct {
-	place   map[string]int
-	unnamed int // islands that a GWT file only counts, each of which may have any label
+	position map[string]int // each id's place in the graph, by its [collate.Loose] spelling
+	unnamed  int            // the islands that a GWT file only counts, each of which may have any label
 }
 
 func newIDSet(ids []string) idSet {
-	s := idSet{place: map[string]int{}}
+	s := idSet{position: map[string]int{}}
 	for k, id := range ids {
 		if id == "" {
 			s.unnamed++
 		} else {
-			s.place[collate.Loose(id)] = k
+			s.position[collate.Loose(id)] = k
 		}
 	}
 	return s
 }
 
-// comparison is how a column's labels stand to a graph's ids.
+// comparison says how a column's labels stand to a graph's ids.
 type comparison struct {
-	found     int      // different ids
-	strangers []string // different labels that are not ids
-	ordered   bool     // each id is in its own row
+	found         int      // how many distinct ids are among the labels
+	unknownLabels []string // the distinct labels that are not ids
+	ordered       bool     // each id is in the row that has its place in the graph
 }
 
 func (s idSet) compare(labels []string) comparison {
@@ -209,25 +221,29 @@ func (s idSet) compare(labels []string) comparison {
 			continue
 		}
 		loose := collate.Loose(label)
-		place, isID := s.place[loose]
-		c.ordered = c.ordered && (!isID || place == row)
-		switch {
-		case seen[loose]:
-		case isID:
-			c.found++
-		default:
-			c.strangers = append(c.strangers, label)
+		place, isID := s.position[loose]
+		if isID && place != row {
+			c.ordered = false
+		}
+		if seen[loose] {
+			continue
 		}
 		seen[loose] = true
+		if isID {
+			c.found++
+		} else {
+			c.unknownLabels = append(c.unknownLabels, label)
+		}
 	}
 	return c
 }
 
-func labelsOf(in *input, names []string) table.Columns {
+// asLabels returns the settings that read some columns as labels, and keep every row.
+func asLabels(in *input, names []string) table.Columns {
 	return table.Columns{Groups: names, Missing: table.Keep, NAIsLabel: in.NAIsLabel}
 }
 
-// distinctNames returns those that find one column each.
+// distinctNames returns the file's names that find just one column each. A column without a name is called "row".
 func distinctNames(f *table.File) (names []string) {
 	count := map[string]int{}
 	for _, name := range f.Names() {
@@ -244,36 +260,39 @@ func distinctNames(f *table.File) (names []string) {
 // respell gives a graph's ids the spelling of some labels, where that is all that differs. GeoDa's ids
 // are integers, so they lack a code's leading zeros.
 func respell(w *weights.Matrix, labels []string) (*weights.Matrix, error) {
-	loose := map[string]string{}
+	idOf := map[string]string{} // by loose spelling
 	for _, id := range w.IDs() {
-		if _, taken := loose[collate.Loose(id)]; taken && id != "" {
-			return w, nil // spellings tell its sites apart
+		if id == "" {
+			continue
 		}
-		if id != "" {
-			loose[collate.Loose(id)] = id
+		if _, taken := idOf[collate.Loose(id)]; taken {
+			return w, nil // only their spelling tells two of the graph's sites apart
 		}
+		idOf[collate.Loose(id)] = id
 	}
-	var own, theirs []string
+	var inTable, inGraph []string // each distinct label, as each of the two spells it
 	differ := false
-	seen := map[string]bool{"": true}
+	seen := map[string]bool{}
 	for _, label := range labels {
-		if !seen[label] {
-			id := cmp.Or(loose[collate.Loose(label)], label)
-			own = append(own, label)
-			theirs = append(theirs, id)
-			seen[label] = true
-			differ = differ || id != label
+		if label == "" || seen[label] {
+			continue
 		}
+		seen[label] = true
+		id := cmp.Or(idOf[collate.Loose(label)], label)
+		inTable = append(inTable, label)
+		inGraph = append(inGraph, id)
+		differ = differ || id != label
 	}
 	if !differ {
 		return w, nil
 	}
-	aligned, err := w.Align(theirs)
+	aligned, err := w.Align(inGraph)
 	if err != nil {
 		return nil, err
 	}
-	if aligned.Len() < len(own) {
-		return nil, errors.New("the column of --site spells one id in several ways, such as with and without leading zeros: spell them alike")
+	if aligned.Len() < len(inTable) {
+		return nil, errors.New(
+			"the column of --site spells one id in several ways, such as with and without leading zeros: spell them alike")
 	}
-	return aligned.WithIDs(own)
+	return aligned.WithIDs(inTable)
 }

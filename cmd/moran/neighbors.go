@@ -24,6 +24,7 @@ type graphFlags struct {
 	standardize           bool
 }
 
+// islandPolicy says what becomes of sites that have no neighbours.
 type islandPolicy int
 
 const (
@@ -32,8 +33,10 @@ const (
 	linkIslands
 )
 
+// addGraph adds the flags of a graph. The argument standardize is the default of --standardize.
 func (g *graphFlags) addGraph(flags *pflag.FlagSet, standardize bool) {
-	flags.StringVar(&g.graph, "graph", "", "read neighbours from this GAL, GWT or KWT `file`; its ids are those of --site, or else of the column that its header names")
+	flags.StringVar(&g.graph, "graph", "", "read neighbours from this GAL, GWT or KWT `file`; "+
+		"its ids are those of --site, or else of the column that its header names")
 	choose(flags, &g.weighting, "graph-weights", "what a GWT file's values give, where inverse takes them for distances",
 		map[string]weights.Weighting{"binary": weights.Links, "inverse": weights.InverseDistance, "file": weights.AsWritten})
 	flags.IntVar(&g.knn, "knn", 0, "link each site to its `k` nearest")
@@ -47,28 +50,33 @@ func (g *graphFlags) addGraph(flags *pflag.FlagSet, standardize bool) {
 	flags.BoolVar(&g.standardize, "standardize", standardize, "scale each site's weights to sum to 1")
 }
 
-// chosen counts the ways to a graph that were asked for.
-func (g *graphFlags) chosen() int {
-	return len(slices.DeleteFunc([]bool{g.graph != "", g.knn != 0, g.band != 0, g.delaunay, g.queen, g.rook}, func(set bool) bool {
-		return !set
-	}))
+// graphSources counts the sources of a graph that the flags ask for.
+func (g *graphFlags) graphSources() (count int) {
+	for _, given := range []bool{g.graph != "", g.knn != 0, g.band != 0, g.delaunay, g.queen, g.rook} {
+		if given {
+			count++
+		}
+	}
+	return count
 }
 
-func (a *app) building() *weights.BuildOptions { return &weights.BuildOptions{Control: a.control()} }
+func (a *app) buildOptions() *weights.BuildOptions {
+	return &weights.BuildOptions{Control: a.control()}
+}
 
-// readWithGraph returns the rows and their graph, without any incomplete ones.
+// readWithGraph returns the complete rows and their graph, from whichever source the flags name.
 func (a *app) readWithGraph(in *input) (d *moran.Data, w *weights.Matrix, err error) {
 	switch {
-	case in.chosen() != 1:
+	case in.graphSources() != 1:
 		err = errors.New("say which sites are neighbours, by just one of --graph, --knn, --band, --delaunay, --queen and --rook")
 	case in.graph == "" && in.weighting != weights.Unstated:
 		err = errors.New("--graph-weights is for the file of --graph: leave it out")
 	case in.graph != "":
-		d, w, err = a.withGraphFile(in)
+		d, w, err = a.readWithGraphFile(in)
 	case in.queen || in.rook:
-		d, w, err = a.withContiguity(in)
+		d, w, err = a.readWithContiguity(in)
 	default:
-		d, w, err = a.withDistances(in)
+		d, w, err = a.readWithPointGraph(in)
 	}
 	if err == nil && len(w.Islands()) > 0 {
 		d, w, err = a.treatIslands(in, d, w)
@@ -82,19 +90,20 @@ func (a *app) readWithGraph(in *input) (d *moran.Data, w *weights.Matrix, err er
 	return d, w, a.ctx.Err()
 }
 
-func (a *app) withDistances(in *input) (d *moran.Data, w *weights.Matrix, err error) {
+// readWithPointGraph returns the rows, and the graph that --knn, --band or --delaunay builds on their coordinates.
+func (a *app) readWithPointGraph(in *input) (d *moran.Data, w *weights.Matrix, err error) {
 	d, err = a.read(in)
 	if err != nil {
 		return nil, nil, err
 	}
-	in.offered = d.Len()
+	in.rowsRead = d.Len()
 	switch {
 	case in.knn != 0:
-		w, err = weights.KNNContext(a.ctx, d.Coords, in.knn, a.building())
+		w, err = weights.KNNContext(a.ctx, d.Coords, in.knn, a.buildOptions())
 	case in.band != 0:
-		w, err = weights.DistanceBandContext(a.ctx, d.Coords, in.band, a.building())
+		w, err = weights.DistanceBandContext(a.ctx, d.Coords, in.band, a.buildOptions())
 	default:
-		w, err = weights.DelaunayContext(a.ctx, d.Coords, a.building())
+		w, err = weights.DelaunayContext(a.ctx, d.Coords, a.buildOptions())
 	}
 	return d, w, err
 }
@@ -108,12 +117,12 @@ func (a *app) readAll(in *input) (*moran.Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	in.offered = d.Len()
+	in.rowsRead = d.Len()
 	a.checkTimes(d.Coords)
 	return d, a.reportIncomplete(in, "dropped")
 }
 
-// keepComplete cuts the rows and their graph together.
+// keepComplete drops the incomplete rows from the data and from their graph together.
 func (a *app) keepComplete(in *input, d *moran.Data, w *weights.Matrix) (*moran.Data, *weights.Matrix, error) {
 	complete, err := weights.DropIncomplete(d, w)
 	if err != nil {
@@ -126,30 +135,32 @@ func (a *app) keepComplete(in *input, d *moran.Data, w *weights.Matrix) (*moran.
 	return complete.Data, complete.Graph, nil
 }
 
-func (a *app) withContiguity(in *input) (*moran.Data, *weights.Matrix, error) {
+// readWithContiguity returns the rows, and the graph that --queen or --rook builds on their polygons.
+func (a *app) readWithContiguity(in *input) (*moran.Data, *weights.Matrix, error) {
 	areas, err := in.file.Polygons(a.ctx)
 	if err != nil {
 		return nil, nil, err
 	}
 	if areas == nil {
-		return nil, nil, errors.New("--queen and --rook need a GeoJSON file of polygons: for points, use --knn, --band or --delaunay")
+		return nil, nil, errors.New(
+			"--queen and --rook need a GeoJSON file of polygons: for points, use --knn, --band or --delaunay")
 	}
 	d, err := a.readAll(in)
 	if err != nil {
 		return nil, nil, err
 	}
-	if err := a.markShapeless(in, d, areas); err != nil {
+	if err := a.markMissingPolygons(in, d, areas); err != nil {
 		return nil, nil, err
 	}
 	var ids []string
 	if in.Site != "" {
-		areas, ids = bySite(areas, d.Coords.Site)
+		areas, ids = joinBySite(areas, d.Coords.Site)
 	}
 	build := weights.RookContext
 	if in.queen {
 		build = weights.QueenContext
 	}
-	w, err := build(a.ctx, areas, &weights.ContiguityOptions{Snap: in.snap, LonLat: in.LonLat, AllowEmpty: true}, a.building())
+	w, err := build(a.ctx, areas, &weights.ContiguityOptions{Snap: in.snap, LonLat: in.LonLat, AllowEmpty: true}, a.buildOptions())
 	if err == nil && ids != nil {
 		w, err = w.WithIDs(ids)
 	}
@@ -159,8 +170,8 @@ func (a *app) withContiguity(in *input) (*moran.Data, *weights.Matrix, error) {
 	return a.keepComplete(in, d, w)
 }
 
-// markShapeless makes a row incomplete if it has no area, though --coords gives it a place.
-func (a *app) markShapeless(in *input, d *moran.Data, areas []weights.Polygon) error {
+// markMissingPolygons makes a row incomplete if it has no polygon, though --coords gives it a place.
+func (a *app) markMissingPolygons(in *input, d *moran.Data, areas []weights.Polygon) error {
 	count := 0
 	for row, area := range areas {
 		if area != nil || math.IsNaN(d.Coords.X[row]) {
@@ -179,13 +190,15 @@ func (a *app) markShapeless(in *input, d *moran.Data, areas []weights.Polygon) e
 	return nil
 }
 
-// bySite joins the areas of the rows that share a label, as in a panel. A row without one is left out.
-func bySite(areas []weights.Polygon, labels []string) (joined []weights.Polygon, ids []string) {
+// joinBySite joins the polygons of the rows that share a label, as in a panel. A row without a label is left out.
+func joinBySite(areas []weights.Polygon, labels []string) (joined []weights.Polygon, ids []string) {
 	sites := map[string]int{}
 	for row, label := range labels {
+		if label == "" {
+			continue
+		}
 		site, seen := sites[label]
 		switch {
-		case label == "":
 		case !seen:
 			sites[label] = len(ids)
 			joined = append(joined, areas[row])
@@ -197,10 +210,11 @@ func bySite(areas []weights.Polygon, labels []string) (joined []weights.Polygon,
 	return joined, ids
 }
 
+// treatIslands links or drops the sites that have no neighbours, as --islands says.
 func (a *app) treatIslands(in *input, d *moran.Data, w *weights.Matrix) (*moran.Data, *weights.Matrix, error) {
 	switch in.islands {
 	case linkIslands:
-		linked, err := w.LinkIslands(a.ctx, d.Coords, a.building())
+		linked, err := w.LinkIslands(a.ctx, d.Coords, a.buildOptions())
 		if err == nil {
 			a.warn("linked %d islands, each to its nearest site", len(w.Islands()))
 		}
@@ -211,8 +225,10 @@ func (a *app) treatIslands(in *input, d *moran.Data, w *weights.Matrix) (*moran.
 			return nil, nil, err
 		}
 		a.warn("dropped %d of %d rows, which are islands", d.Len()-len(mainland.Kept), d.Len())
-		for k := 0; k < len(mainland.Kept) && in.kept != nil; k++ {
-			mainland.Kept[k] = in.kept[mainland.Kept[k]]
+		if in.kept != nil { // the indices must count all the rows that were read, and not only the complete ones
+			for k, row := range mainland.Kept {
+				mainland.Kept[k] = in.kept[row]
+			}
 		}
 		in.kept = mainland.Kept
 		in.dropped = true

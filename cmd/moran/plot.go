@@ -19,13 +19,17 @@ import (
 	"github.com/gomoran/moran/table"
 )
 
+// plot returns the command moran plot.
 func (a *app) plot() *cobra.Command {
-	return group("plot", "Draw a map or a chart, as PNG, SVG or PDF", a.plotMap(), a.plotCurve(), a.plotDensity(), a.plotQuantiles(), a.plotEigenvector(), a.plotScatter(), a.plotROC())
+	return group("plot", "Draw a map or a chart, as PNG, SVG or PDF",
+		a.plotMap(), a.plotCurve(), a.plotDensity(), a.plotQuantiles(), a.plotEigenvector(), a.plotScatter(), a.plotROC())
 }
 
-// plotCommand returns one that saves the figure that draw makes of its argument. If in is not nil,
-// that is first opened as a table.
-func (a *app) plotCommand(use, short, example string, in *input, o *plot.Options, draw func(path string) (*plot.Figure, error)) *cobra.Command {
+// plotCommand returns a subcommand that calls draw with its argument, and saves the figure. If in is not nil, the
+// argument is first opened as a table.
+func (a *app) plotCommand(
+	use, short, example string, in *input, o *plot.Options, draw func(path string) (*plot.Figure, error),
+) *cobra.Command {
 	var out string
 	c := command(use, short, fmt.Sprint("moran plot ", strings.Fields(use)[0], " ", example), func(args []string) error {
 		inputs := slices.Clone(args)
@@ -61,16 +65,19 @@ func (a *app) plotCommand(use, short, example string, in *input, o *plot.Options
 func (a *app) plotMap() *cobra.Command {
 	var in input
 	var o plot.MapOptions
-	var p string
-	c := a.plotCommand("map FILE", "Map a column, at points or on polygons", "predictions.csv --coords x,y --value b_age --p p_age --out age.png", &in, &o.Options,
+	var pColumn string
+	c := a.plotCommand("map FILE", "Map a column, at points or on polygons",
+		"predictions.csv --coords x,y --value b_age --p p_age --out age.png", &in, &o.Options,
 		func(string) (*plot.Figure, error) {
-			// A place without a value is drawn in grey.
 			areas, err := in.file.Polygons(a.ctx)
 			if err != nil {
 				return nil, err
 			}
 			onAreas := areas != nil && len(in.coords) == 0
-			in.Weight, in.Site = p, ""
+			in.Site = ""
+			// A table can only be read into the parts of moran.Data, so the p-values are read as the weights.
+			in.Weight = pColumn
+			// A place without a value is kept, and drawn in grey. On areas it must be, since each polygon needs its row.
 			if onAreas || !in.drop {
 				in.Missing = table.Keep
 				in.drop = false
@@ -79,14 +86,16 @@ func (a *app) plotMap() *cobra.Command {
 			if err != nil {
 				return nil, err
 			}
-			o.P, o.LonLat, o.Title = d.Weight, in.LonLat, cmp.Or(o.Title, in.Y)
+			o.P = d.Weight
+			o.LonLat = in.LonLat
+			o.Title = cmp.Or(o.Title, in.Y)
 			if onAreas {
 				return plot.Areas(areas, d.Y, &o)
 			}
 			return plot.Points(d.Coords, d.Y, &o)
 		})
 	c.Flags().StringVar(&in.Y, "value", "", "the `column` to map")
-	c.Flags().StringVar(&p, "p", "", "a `column` of p-values: places above --max-p are grey")
+	c.Flags().StringVar(&pColumn, "p", "", "a `column` of p-values: places above --max-p are grey")
 	c.Flags().Float64Var(&o.MaxP, "max-p", 0.05, "the largest p-value to colour")
 	c.Flags().BoolVar(&o.Signed, "signed", false, "centre the colours on zero, even if all values have one sign")
 	c.Flags().Float64Var(&o.Min, "min", 0, "the low end of the colours; give --max too")
@@ -96,15 +105,24 @@ func (a *app) plotMap() *cobra.Command {
 	return c
 }
 
+// The models of resf and svc have these methods, and those of esf do not.
+type (
+	curveModel interface {
+		Curve(string, []float64) (*moran.Curve, error)
+	}
+	densityModel interface {
+		Density([]float64) (*moran.Density, error)
+	}
+)
+
 func (a *app) plotCurve() *cobra.Command {
 	var o plot.Options
 	var name string
-	c := a.plotCommand("curve MODEL", "Draw a coefficient along its own covariate", "m.moran --covariate age --out age.svg", nil, &o,
+	c := a.plotCommand("curve MODEL", "Draw a coefficient along its own covariate",
+		"m.moran --covariate age --out age.svg", nil, &o,
 		func(path string) (*plot.Figure, error) {
 			m, _, err := a.load(path)
-			mixed, ok := m.(interface {
-				Curve(string, []float64) (*moran.Curve, error)
-			})
+			mixed, ok := m.(curveModel)
 			if !ok {
 				return nil, cmp.Or(err, errors.New("an esf model has no curves: fit resf or svc with --nvc"))
 			}
@@ -124,9 +142,7 @@ func (a *app) plotDensity() *cobra.Command {
 	return a.plotCommand("density MODEL", "Draw the fitted density of a warped response", "m.moran --out density.svg", nil, &o,
 		func(path string) (*plot.Figure, error) {
 			m, _, err := a.load(path)
-			mixed, ok := m.(interface {
-				Density([]float64) (*moran.Density, error)
-			})
+			mixed, ok := m.(densityModel)
 			if !ok {
 				return nil, cmp.Or(err, errors.New("an esf model has no density: fit resf or svc with --response"))
 			}
@@ -146,17 +162,17 @@ func (a *app) plotQuantiles() *cobra.Command {
 	c := a.plotCommand("quantiles FILE", "Fit quantiles, and draw one coefficient against them",
 		"tracts.csv --y value --x crime,rooms --coords x,y --covariate rooms --bootstrap 200 --out rooms.pdf", &f.input, &o,
 		func(string) (*plot.Figure, error) {
-			models, err := a.quantiles(&f, fit)
+			models, err := a.fitQuantileModels(&f, fit)
 			if err != nil {
 				return nil, err
 			}
-			a.passOn(newFamily(models).Warnings())
+			a.warnAll(newQuantileFits(models).Warnings())
 			return plot.Quantiles(models, name, &o)
 		})
 	c.Flags().StringVar(&name, "covariate", "", "the `name` of the one to draw")
 	f.addVariables(c.Flags())
 	addQuantile(c, &fit)
-	f.addMixed(c)
+	f.addBasisModelFlags(c)
 	require(c, "y", "covariate")
 	return c
 }
@@ -165,9 +181,10 @@ func (a *app) plotEigenvector() *cobra.Command {
 	var f fitting
 	var o plot.MapOptions
 	var index int
-	c := a.plotCommand("eigenvector FILE", "Map a Moran eigenvector", "sales.csv --coords x,y --index 3 --out e3.png", &f.input, &o.Options,
+	c := a.plotCommand("eigenvector FILE", "Map a Moran eigenvector",
+		"sales.csv --coords x,y --index 3 --out e3.png", &f.input, &o.Options,
 		func(string) (*plot.Figure, error) {
-			d, b, err := a.withBasis(&f)
+			d, b, err := a.readWithBasis(&f)
 			if err != nil {
 				return nil, err
 			}
@@ -182,13 +199,14 @@ func (a *app) plotEigenvector() *cobra.Command {
 func (a *app) plotScatter() *cobra.Command {
 	var in input
 	var o plot.Options
-	c := a.plotCommand("scatter FILE", "Draw a column against its spatial lag", "areas.geojson --value crime --queen --out moran.png", &in, &o,
+	c := a.plotCommand("scatter FILE", "Draw a column against its spatial lag",
+		"areas.geojson --value crime --queen --out moran.png", &in, &o,
 		func(string) (*plot.Figure, error) {
 			d, w, err := a.readWithGraph(&in)
 			if err != nil {
 				return nil, err
 			}
-			a.passOn(w.Warnings())
+			a.warnAll(w.Warnings())
 			return plot.MoranScatter(moran.Column{Name: in.Y, Values: d.Y}, w, &o)
 		})
 	c.Flags().StringVar(&in.Y, "value", "", "the `column` to draw")
@@ -204,15 +222,17 @@ func (a *app) plotROC() *cobra.Command {
 	var scores string
 	c := a.plotCommand("roc FILE", "Draw how well predictions tell 1 from 0", "predictions.csv --y nest --out roc.png", &in, &o,
 		func(string) (*plot.Figure, error) {
-			in.Weight = scores // as numbers, whatever they look like
+			// The predictions are read as the weights, which are always numbers. A covariate could become dummies.
+			in.Weight = scores
 			d, err := in.file.Read(a.ctx, in.Columns)
-			if err == nil {
-				err = a.reportIncomplete(&in, "dropped")
-			}
 			if err != nil {
 				return nil, err
 			}
-			curve, err := (&predict.Result{Mean: d.Weight}).ROC(d.Y)
+			if err := a.reportIncomplete(&in, "dropped"); err != nil {
+				return nil, err
+			}
+			predictions := predict.Result{Mean: d.Weight}
+			curve, err := predictions.ROC(d.Y)
 			if err != nil {
 				return nil, err
 			}

@@ -20,6 +20,7 @@ import (
 	"github.com/gomoran/moran/table"
 )
 
+// predictor is a model that can be saved, and can predict new rows.
 type predictor interface {
 	model
 	predict.Model
@@ -61,55 +62,65 @@ func (a *app) load(path string) (m predictor, c table.Columns, err error) {
 	return m, c, nil
 }
 
+// predictFlags holds the flags of moran predict.
+type predictFlags struct {
+	in          input
+	options     predict.Options
+	out, offset string
+	times       []string
+}
+
+// predict returns the command moran predict.
 func (a *app) predict() *cobra.Command {
-	var in input
-	var o predict.Options
-	var out, offset string
-	var times []string
+	var f predictFlags
 	c := command("predict MODEL FILE", "Predict a file's rows from a saved model",
-		"moran predict m.moran new.csv --out predictions.csv\n  moran predict m.moran grid.geojson --se --quantiles 0.025,0.975 --coefs --out map.geojson",
-		func(args []string) error {
-			m, fitted, err := a.load(args[0])
-			err = cmp.Or(err, a.checkTable(out, args...))
-			if err != nil {
-				return err
-			}
-			fitted.Offset = cmp.Or(offset, fitted.Offset)
-			if len(times) > 0 {
-				fitted.Time = times
-			}
-			if err := a.openNew(&in, args[1], fitted); err != nil {
-				return err
-			}
-			if fitted.Site == "" && in.Site != "" && m.Basis().Range() == 0 {
-				a.warn("the fit had no --site, so unless a graph's file named its sites, %q must hold the numbers of the fit's rows: "+
-					"if it holds ids, fit again with --site", in.Site)
-			}
-			var doubts doubts
-			err = a.extend(&in, out, func(d *moran.Data) ([]moran.Column, error) {
-				if doubts.rows == 0 {
-					a.checkTimes(d.Coords)
-				}
-				columns, warnings, err := a.predictions(m, d, o)
-				doubts.add(warnings, d.Len())
-				return columns, err
-			})
-			if err != nil {
-				return err
-			}
-			a.reportDoubts(doubts.warnings)
-			return nil
-		})
+		"moran predict m.moran new.csv --out predictions.csv\n"+
+			"  moran predict m.moran grid.geojson --se --quantiles 0.025,0.975 --coefs --out map.geojson",
+		func(args []string) error { return a.runPredict(&f, args[0], args[1]) })
 	c.Long = c.Short + ".\n\nThe output has the file's own columns, and then the prediction \"pred\" with its parts."
-	c.Flags().StringVar(&out, "out", "", "the CSV or GeoJSON `file` to write (default CSV on the standard output)")
-	c.Flags().BoolVar(&o.SE, "se", false, "add the standard errors of a new observation, and of the mean")
-	c.Flags().Float64SliceVar(&o.Quantiles, "quantiles", nil, "add these `quantiles` of a new observation")
-	c.Flags().BoolVar(&o.Coefs, "coefs", false, "add each local coefficient, with its standard error and p-value")
-	c.Flags().StringVar(&offset, "offset", "", "the `column` of exposures or trials (default that of the fit)")
-	c.Flags().StringSliceVar(&times, "time", nil, "the `columns` of time, for a model that a program saved")
-	in.addPlace(c.Flags())
+	c.Flags().StringVar(&f.out, "out", "", "the CSV or GeoJSON `file` to write (default CSV on the standard output)")
+	c.Flags().BoolVar(&f.options.SE, "se", false, "add the standard errors of a new observation, and of the mean")
+	c.Flags().Float64SliceVar(&f.options.Quantiles, "quantiles", nil, "add these `quantiles` of a new observation")
+	c.Flags().BoolVar(&f.options.Coefs, "coefs", false, "add each local coefficient, with its standard error and p-value")
+	c.Flags().StringVar(&f.offset, "offset", "", "the `column` of exposures or trials (default that of the fit)")
+	c.Flags().StringSliceVar(&f.times, "time", nil, "the `columns` of time, for a model that a program saved")
+	f.in.addPlace(c.Flags())
 	c.Flags().Lookup("coords").Usage = "the two `columns` of coordinates (default those of the fit)"
 	return c
+}
+
+// runPredict copies the rows of a table, with the predictions of a saved model, and then warns of doubtful rows.
+func (a *app) runPredict(f *predictFlags, modelPath, tablePath string) error {
+	m, fitted, err := a.load(modelPath)
+	err = cmp.Or(err, a.checkTableOutput(f.out, modelPath, tablePath))
+	if err != nil {
+		return err
+	}
+	fitted.Offset = cmp.Or(f.offset, fitted.Offset)
+	if len(f.times) > 0 {
+		fitted.Time = f.times
+	}
+	if err := a.openNew(&f.in, tablePath, fitted); err != nil {
+		return err
+	}
+	if fitted.Site == "" && f.in.Site != "" && m.Basis().Range() == 0 { // a basis on a graph has no range
+		a.warn("the fit had no --site, so unless a graph's file named its sites, %q must hold the numbers of the fit's rows: "+
+			"if it holds ids, fit again with --site", f.in.Site)
+	}
+	var totals warningTotals
+	err = a.extend(&f.in, f.out, func(d *moran.Data) ([]moran.Column, error) {
+		if totals.rows == 0 {
+			a.checkTimes(d.Coords)
+		}
+		columns, warnings, err := a.predictions(m, d, f.options)
+		totals.add(warnings, d.Len())
+		return columns, err
+	})
+	if err != nil {
+		return err
+	}
+	a.reportDoubts(totals.warnings)
+	return nil
 }
 
 // openNew opens a file of new rows, which has the columns of a fit unless flags name others.
@@ -125,7 +136,7 @@ func (a *app) openNew(in *input, path string, fitted table.Columns) error {
 	if err := a.open(in, path); err != nil {
 		return err
 	}
-	a.passOn(in.file.Differences(in.Columns))
+	a.warnAll(in.file.Differences(in.Columns))
 	// New rows may well have no weights, no site labels, or a geometry for their coordinates.
 	if !in.file.Has(in.Weight) {
 		in.Weight = ""
@@ -141,7 +152,8 @@ func (a *app) openNew(in *input, path string, fitted table.Columns) error {
 	return a.reportIncomplete(in, "made no prediction for")
 }
 
-// predictions returns the columns for one batch. P-values adjusted for just that many rows would mislead.
+// predictions returns the predicted columns for one batch. It leaves out the adjusted p-values, which would
+// mislead, since they allow only for the rows of this batch.
 func (a *app) predictions(m predict.Model, d *moran.Data, o predict.Options) ([]moran.Column, []predict.Warning, error) {
 	o.Control = a.control()
 	o.Progress = nil
@@ -155,13 +167,14 @@ func (a *app) predictions(m predict.Model, d *moran.Data, o predict.Options) ([]
 	return table.Results(r, o.Quantiles...), r.Warnings, nil
 }
 
-// doubts sums the warnings of batches.
-type doubts struct {
+// warningTotals sums the warnings of a file's batches, so that each is given once, for the whole file.
+type warningTotals struct {
 	warnings []predict.Warning
-	rows     int
+	rows     int // the rows in the batches so far
 }
 
-func (d *doubts) add(warnings []predict.Warning, rows int) {
+// add takes in the warnings of the next batch, which has so many rows.
+func (d *warningTotals) add(warnings []predict.Warning, rows int) {
 	for _, w := range warnings {
 		k := slices.IndexFunc(d.warnings, func(old predict.Warning) bool { return old.Doubt == w.Doubt && old.Name == w.Name })
 		if k < 0 {
@@ -174,8 +187,10 @@ func (d *doubts) add(warnings []predict.Warning, rows int) {
 	d.rows += rows
 }
 
+// reportDoubts prints the warnings of a prediction. Each gives its first row in brackets, where any note on the
+// numbering of rows must go.
 func (a *app) reportDoubts(warnings []predict.Warning) {
 	for _, w := range warnings {
-		a.warn("%s", strings.Replace(w.String(), ")", a.rowsCounted()+")", 1))
+		a.warn("%s", strings.Replace(w.String(), ")", a.rowNumberNote()+")", 1))
 	}
 }

@@ -12,36 +12,49 @@ import (
 	"github.com/gomoran/moran"
 )
 
-// bar shows each stage in turn, on a terminal. A nil bar shows nothing.
-type bar struct {
+// progressBar shows each stage of a job in turn, on a terminal. A nil progressBar shows nothing.
+type progressBar struct {
 	terminal io.Writer
 	stage    *progressbar.ProgressBar
 }
 
-func newBar(w io.Writer) *bar {
+const (
+	redrawInterval = 100 * time.Millisecond // this looks smooth, and keeps fast stages from flooding the terminal
+	barWidth       = 24                     // this leaves room in 80 columns for the stage's name and its counts
+	unknownTotal   = -1                     // given this total, package progressbar draws a spinner
+)
+
+// newProgressBar returns a bar that draws on w, or nil if w is not a terminal.
+func newProgressBar(w io.Writer) *progressBar {
 	if f, ok := w.(*os.File); ok && term.IsTerminal(int(f.Fd())) {
-		return &bar{terminal: w}
+		return &progressBar{terminal: w}
 	}
 	return nil
 }
 
-func (b *bar) show(p moran.Progress) {
+// show draws some progress. A stage that has done nothing yet replaces the stage before.
+func (b *progressBar) show(p moran.Progress) {
 	if b == nil {
 		return
 	}
 	if b.stage == nil || p.Done == 0 {
 		b.clear()
-		b.stage = progressbar.NewOptions(cmp.Or(
-			p.Total,
-			-1,
-		), progressbar.OptionSetWriter(b.terminal), progressbar.OptionSetDescription(p.Stage),
-			progressbar.OptionShowCount(), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionSetSpinnerChangeInterval(0),
-			progressbar.OptionSetWidth(24), progressbar.OptionSetRenderBlankState(true))
+		b.stage = progressbar.NewOptions(
+			cmp.Or(p.Total, unknownTotal),
+			progressbar.OptionSetWriter(b.terminal),
+			progressbar.OptionSetDescription(p.Stage),
+			progressbar.OptionShowCount(),
+			progressbar.OptionThrottle(redrawInterval),
+			progressbar.OptionSetSpinnerChangeInterval(0),
+			progressbar.OptionSetWidth(barWidth),
+			progressbar.OptionSetRenderBlankState(true),
+		)
 	}
 	_ = b.stage.Set(p.Done) // a terminal that has gone is no reason to stop
 }
 
-func (b *bar) clear() {
+// clear takes the bar off the terminal, so that something else can be printed.
+func (b *progressBar) clear() {
 	if b != nil && b.stage != nil {
 		_ = b.stage.Clear()
 		b.stage = nil

@@ -72,7 +72,7 @@ type (
 	}
 )
 
-// report is a fit. What a model lacks is left out.
+// report is a fit, as --json prints it. What a model lacks is left out.
 type report struct {
 	Model     string   `json:"model"`
 	Tau       float64  `json:"tau,omitzero"`
@@ -115,8 +115,10 @@ func newResponse(r moran.ResponseFit) *response {
 	}
 }
 
+// newReport returns the report of a model. Several quantiles give the report of the one nearest the median, with
+// the reports of all of them inside it.
 func (a *app) newReport(name string, m model) report {
-	if f, ok := m.(family); ok {
+	if f, ok := m.(quantileFits); ok {
 		r := a.newReport(name, f.QuantileModel)
 		for _, each := range f.all {
 			r.Quantiles = append(r.Quantiles, a.newReport(name, each))
@@ -151,8 +153,10 @@ func (a *app) newReport(name string, m model) report {
 		r.addTerms(m.Terms(), m.Groups())
 		r.Converged = m.Convergence().Converged
 		r.Tau = m.Tau()
-		for k := 0; m.Bootstrap() != nil && k < len(r.Coefs); k++ {
-			r.Intervals = append(r.Intervals, interval(m.Bootstrap().Coefs[k]))
+		if bootstrap := m.Bootstrap(); bootstrap != nil {
+			for k := range r.Coefs {
+				r.Intervals = append(r.Intervals, interval(bootstrap.Coefs[k]))
+			}
 		}
 	case *lowrank.Model:
 		r.addTerms(m.Terms(), nil)
@@ -164,6 +168,7 @@ func (a *app) newReport(name string, m model) report {
 	return r
 }
 
+// addTerms adds a model's random terms, and the effects of its groups.
 func (r *report) addTerms(terms []moran.Term, groups []moran.GroupEffects) {
 	for _, t := range terms {
 		r.Terms = append(r.Terms, randomTerm{
@@ -183,6 +188,7 @@ func (r *report) addTerms(terms []moran.Term, groups []moran.GroupEffects) {
 	}
 }
 
+// addProcess adds what the lag and error models have: the autoregressive parameters, and the covariates' effects.
 func (r *report) addProcess(rho, lambda moran.Coef, effects []moran.Effect, c moran.Convergence) {
 	r.Rho = coef(rho)
 	r.Lambda = coef(lambda)

@@ -10,7 +10,8 @@ import (
 	"github.com/gomoran/moran"
 )
 
-// shaping is the flags that give resf and svc their response, their time and their detail.
+// shaping holds the flags that give resf and svc the distribution of their response, their terms in time, and
+// their fine detail.
 type shaping struct {
 	response   moran.Response
 	layers     int
@@ -36,7 +37,7 @@ func (f *fitting) addShaping(flags *pflag.FlagSet) {
 	flags.IntVar(&f.time.Rank, "time-rank", 0, "the most eigenvectors of an axis (default 200)")
 }
 
-// shape returns the library's options.
+// shape returns the library's options for the response and for time, as the flags have set them.
 func (f *fitting) shape() (moran.Response, moran.Time, error) {
 	r := f.response
 	t := f.time

@@ -29,19 +29,21 @@ type model interface {
 	String() string
 }
 
-// family is the models of several quantiles. As one model, it is the one nearest the median.
-type family struct {
+// quantileFits holds the models of several quantiles. Where one model is needed, it acts as the model that is
+// nearest the median.
+type quantileFits struct {
 	*resf.QuantileModel
 	all []*resf.QuantileModel
 }
 
-func newFamily(all []*resf.QuantileModel) family {
-	return family{slices.MinFunc(all, func(a, b *resf.QuantileModel) int {
+func newQuantileFits(all []*resf.QuantileModel) quantileFits {
+	nearestMedian := slices.MinFunc(all, func(a, b *resf.QuantileModel) int {
 		return cmp.Compare(math.Abs(a.Tau()-0.5), math.Abs(b.Tau()-0.5))
-	}), all}
+	})
+	return quantileFits{QuantileModel: nearestMedian, all: all}
 }
 
-func (f family) String() string {
+func (f quantileFits) String() string {
 	var summaries []string
 	for _, m := range f.all {
 		summaries = append(summaries, m.String())
@@ -49,11 +51,12 @@ func (f family) String() string {
 	return strings.Join(summaries, "\n")
 }
 
-// conclude saves the model before anything else can fail, prints it, and writes its rows.
-func (a *app) conclude(f *fitting, name string, m model) error {
+// writeResults saves the model before anything else can fail, prints it, and writes its rows.
+func (a *app) writeResults(f *fitting, name string, m model) error {
 	if saver, ok := m.(interface{ Save(io.Writer) error }); ok && f.save != "" {
 		columns := f.Columns
-		if err := fileio.WriteAtomically(a.ctx, f.save, func(w io.Writer) error { return cmp.Or(saver.Save(w), columns.Save(w)) }); err != nil {
+		save := func(w io.Writer) error { return cmp.Or(saver.Save(w), columns.Save(w)) }
+		if err := fileio.WriteAtomically(a.ctx, f.save, save); err != nil {
 			return err
 		}
 	}
@@ -66,23 +69,44 @@ func (a *app) conclude(f *fitting, name string, m model) error {
 	if err != nil || f.out == "" {
 		return err
 	}
-	local := name == "svc" || f.response != moran.Response{}
+	// Under a warp or a link, even a constant coefficient has a marginal effect that varies by row.
+	withLocal := name == "svc" || !isPlainGaussian(f.response)
 	if p, ok := m.(predict.Model); ok && f.streamed {
-		return a.extend(&f.input, f.out, func(d *moran.Data) ([]moran.Column, error) {
-			columns, _, err := a.predictions(p, d, predict.Options{Coefs: local})
-			if err != nil {
-				return nil, err
-			}
-			residuals := make([]float64, len(d.Y))
-			floats.SubTo(residuals, d.Y, columns[0].Values)
-			coefs := slices.DeleteFunc(slices.Clone(columns), func(c moran.Column) bool { return !strings.Contains(c.Name, "_") })
-			return append([]moran.Column{{Name: "fitted", Values: columns[0].Values}, {Name: "residual", Values: residuals}}, coefs...), nil
-		})
+		return a.writeStreamedRows(f, p, withLocal)
 	}
+	return a.writeHeldRows(f, m, withLocal)
+}
+
+// writeStreamedRows writes --out for a model that kept no rows, by predicting each batch of the file.
+func (a *app) writeStreamedRows(f *fitting, m predict.Model, withLocal bool) error {
+	return a.extend(&f.input, f.out, func(d *moran.Data) ([]moran.Column, error) {
+		predicted, _, err := a.predictions(m, d, predict.Options{Coefs: withLocal})
+		if err != nil {
+			return nil, err
+		}
+		fitted := predicted[0].Values
+		residuals := make([]float64, len(d.Y))
+		floats.SubTo(residuals, d.Y, fitted)
+		columns := []moran.Column{{Name: "fitted", Values: fitted}, {Name: "residual", Values: residuals}}
+		for _, c := range predicted {
+			// The columns of coefficients have names such as b_age. The parts of the predictor have no underscore.
+			if strings.Contains(c.Name, "_") {
+				columns = append(columns, c)
+			}
+		}
+		return columns, nil
+	})
+}
+
+// localModel is a model that can give its coefficients at each of its rows.
+type localModel interface {
+	Local(context.Context) ([]predict.Local, error)
+}
+
+// writeHeldRows writes --out for a model that holds its fitted values.
+func (a *app) writeHeldRows(f *fitting, m model, withLocal bool) error {
 	columns := []moran.Column{{Name: "fitted", Values: m.Fitted()}, {Name: "residual", Values: m.Residuals()}}
-	if varying, ok := m.(interface {
-		Local(context.Context) ([]predict.Local, error)
-	}); ok && local {
+	if varying, ok := m.(localModel); ok && withLocal {
 		locals, err := varying.Local(a.ctx)
 		if err != nil {
 			return err
@@ -90,8 +114,9 @@ func (a *app) conclude(f *fitting, name string, m model) error {
 		columns = append(columns, table.Results(&predict.Result{Coefs: locals})...)
 	}
 	for k := range columns {
-		columns[k].Values = f.spread(columns[k].Values)
+		columns[k].Values = f.padDropped(columns[k].Values)
 	}
+	// Each batch takes its rows off the front of the columns.
 	return a.extend(&f.input, f.out, func(d *moran.Data) (next []moran.Column, _ error) {
 		for k, c := range columns {
 			n := min(d.Len(), len(c.Values))
@@ -102,20 +127,21 @@ func (a *app) conclude(f *fitting, name string, m model) error {
 	})
 }
 
-// spread returns a value for each row that the columns give, from those of the rows that a graph has kept.
-func (in *input) spread(values []float64) []float64 {
+// padDropped takes a value for each row that a graph has kept, and returns one for each row that was read, with
+// NaN for the others.
+func (in *input) padDropped(values []float64) []float64 {
 	if in.kept == nil {
 		return values
 	}
-	all := slices.Repeat([]float64{math.NaN()}, in.offered)
+	all := slices.Repeat([]float64{math.NaN()}, in.rowsRead)
 	for k, row := range in.kept {
 		all[row] = values[k]
 	}
 	return all
 }
 
-// checkTable is [app.checkOutput] for a file of rows.
-func (a *app) checkTable(path string, inputs ...string) error {
+// checkTableOutput is like [app.checkOutput], and also refuses a path whose extension is not that of a table.
+func (a *app) checkTableOutput(path string, inputs ...string) error {
 	if err := a.checkOutput(path, inputs...); err != nil || path == "" {
 		return err
 	}

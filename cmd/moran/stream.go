@@ -11,33 +11,45 @@ import (
 	"github.com/gomoran/moran/stream"
 )
 
-// engine is the ways in which one package fits.
-type engine[O, M any] struct {
-	rows   func(context.Context, *moran.Data, *meigen.Basis, *O) (M, error)
-	source func(context.Context, moran.Source, *meigen.Basis, *O) (M, error)
-	sums   func(context.Context, *stream.Sums, *O) (M, error)
+// fitFuncs holds the three functions with which a package fits a model M with options O.
+type fitFuncs[O, M any] struct {
+	fromRows   func(context.Context, *moran.Data, *meigen.Basis, *O) (M, error)
+	fromSource func(context.Context, moran.Source, *meigen.Basis, *O) (M, error)
+	fromSums   func(context.Context, *stream.Sums, *O) (M, error)
 }
 
-// streamRows is the size from which a file is not held in memory.
+// streamRows is the number of rows above which a file is streamed by default. Streaming saves the memory of the
+// rows, at the cost of parsing the file again for each pass.
 const streamRows = 1_500_000
 
 func (f *fitting) addStream(c *cobra.Command) {
-	c.Flags().BoolVar(&f.streamed, "stream", false, "read the file in passes, without holding it (default from about 1.5 million rows)")
+	c.Flags().BoolVar(&f.streamed, "stream", false,
+		"read the file in passes, without holding it (default from about 1.5 million rows)")
 }
 
-// fit holds the rows, or streams them. A plain response needs only sums that serve some terms.
-func (e engine[O, M]) fit(a *app, f *fitting, o *O, plain bool, terms stream.Options) (m M, err error) {
-	if (f.chosen() > 0 || f.fine) && f.streamed {
+// fit fits a model to rows that it holds in memory, or streams if --stream was given or the file is long. For a
+// stream, terms says which terms the model can have.
+func (fits fitFuncs[O, M]) fit(a *app, f *fitting, o *O, response moran.Response, terms stream.Options) (m M, err error) {
+	needsRows := f.graphSources() > 0 || f.fine
+	if needsRows && f.streamed {
 		return m, errors.New("--fine, and a basis on a graph, need the rows in memory: leave out --stream")
 	}
-	f.streamed = f.streamed || f.file.Rows() > streamRows && f.chosen() == 0 && f.Site == "" && !f.fine
-	if !f.streamed {
-		d, b, err := a.withBasis(f)
-		if err != nil {
-			return m, err
-		}
-		return e.rows(a.ctx, d, b, o)
+	if f.file.Rows() > streamRows && !needsRows && f.Site == "" {
+		f.streamed = true
 	}
+	if f.streamed {
+		return fits.fitStream(a, f, o, response, terms)
+	}
+	d, b, err := a.readWithBasis(f)
+	if err != nil {
+		return m, err
+	}
+	return fits.fromRows(a.ctx, d, b, o)
+}
+
+// fitStream fits a model in passes over the file. A Gaussian response needs only the sums of products that its
+// terms use. Any other response needs the rows again as the fit goes on.
+func (fits fitFuncs[O, M]) fitStream(a *app, f *fitting, o *O, response moran.Response, terms stream.Options) (m M, err error) {
 	src := f.file.Source(a.ctx, f.Columns)
 	for first, err := range src {
 		if err != nil {
@@ -45,18 +57,18 @@ func (e engine[O, M]) fit(a *app, f *fitting, o *O, plain bool, terms stream.Opt
 		}
 		a.checkDegrees(first.Coords)
 		a.checkTimes(first.Coords)
-		break
+		break // only the first batch is checked
 	}
 	if err := a.reportIncomplete(&f.input, "dropped"); err != nil {
 		return m, err
 	}
 	f.basis.Control = a.control()
-	if !plain {
+	if !isPlainGaussian(response) {
 		b, err := stream.Basis(a.ctx, src, &f.basis)
 		if err != nil {
 			return m, err
 		}
-		return e.source(a.ctx, src, b, o)
+		return fits.fromSource(a.ctx, src, b, o)
 	}
 	terms.Basis = f.basis
 	terms.Control = a.control()
@@ -64,5 +76,8 @@ func (e engine[O, M]) fit(a *app, f *fitting, o *O, plain bool, terms stream.Opt
 	if err != nil {
 		return m, err
 	}
-	return e.sums(a.ctx, sums, o)
+	return fits.fromSums(a.ctx, sums, o)
 }
+
+// isPlainGaussian reports whether a response is Gaussian as it stands, with no warp and no link.
+func isPlainGaussian(r moran.Response) bool { return r == moran.Response{} }

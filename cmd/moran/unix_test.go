@@ -38,7 +38,7 @@ func TestASignalEndsTheCommandOnAnIdlePipe(t *testing.T) {
 	interrupt := func(c *exec.Cmd, signal os.Signal) {
 		fixture.Must(0, c.Process.Signal(signal))
 		_ = c.Wait() // it is the status that matters
-		if status, files := c.ProcessState.ExitCode(), fixture.Must(os.ReadDir(".")); status != interrupted || len(files) != before {
+		if status, files := c.ProcessState.ExitCode(), fixture.Must(os.ReadDir(".")); status != statusInterrupted || len(files) != before {
 			t.Errorf("%v: status %d, and the files %v", c.Args[1:], status, files)
 		}
 	}
