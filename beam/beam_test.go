@@ -75,22 +75,27 @@ func (f *keepFn) ProcessElement(p moranbeam.Prediction) error {
 }
 
 func TestAPipelineIsTheFitInMemory(t *testing.T) {
-	d, folder := fixture.Boston("rooms", "lstat"), t.TempDir()
-	d.Groups, d.Weight = fixture.Read("boston.csv").Factors("town"), fixture.Read("boston.csv").Numbers("ptratio")
-	o, open := &svc.Options{NVC: moran.NVC{Keep: []string{"lstat"}}}, jsonFiles{folder}
+	d := fixture.Boston("rooms", "lstat")
+	folder := t.TempDir()
+	d.Groups = fixture.Read("boston.csv").Factors("town")
+	d.Weight = fixture.Read("boston.csv").Numbers("ptratio")
+	o := &svc.Options{NVC: moran.NVC{Keep: []string{"lstat"}}}
+	open := jsonFiles{folder}
 	plan := fixture.Must(stream.NewPlan(nil, &stream.Options{NVC: o.NVC, Basis: meigen.Options{Rank: 30}}))
 
 	p, s := beam.NewPipelineWithRoot()
 	files := beam.CreateList(s, shard(folder, d))
 	sums := fixture.Must(moranbeam.Compress(s, files, open, plan))
-	model, everything := moranbeam.FitSVC(s, sums, o), &predict.Options{SE: true, Coefs: true, Quantiles: []float64{0.1}}
+	model := moranbeam.FitSVC(s, sums, o)
+	everything := &predict.Options{SE: true, Coefs: true, Quantiles: []float64{0.1}}
 	beam.ParDo0(s, &writeFn{filepath.Join(folder, "svc")}, model)
 	beam.ParDo0(s, &writeFn{filepath.Join(folder, "resf")}, moranbeam.FitRESF(s, sums, nil))
 	beam.ParDo0(s, &keepFn{folder}, fixture.Must(moranbeam.Predict(s, files, open, model, everything)))
 	fixture.Must(prism.Execute(t.Context(), p))
 
 	read := func(name string) []byte { return fixture.Must(os.ReadFile(filepath.Join(folder, name))) }
-	varying, constant := fixture.Must(svc.Load(bytes.NewReader(read("svc")))), fixture.Must(resf.Load(bytes.NewReader(read("resf"))))
+	varying := fixture.Must(svc.Load(bytes.NewReader(read("svc"))))
+	constant := fixture.Must(resf.Load(bytes.NewReader(read("resf"))))
 	b := fixture.Must(meigen.Nystrom(t.Context(), d.Coords, &meigen.Options{Rank: 30}))
 	want := fixture.Must(svc.Fit(t.Context(), d, b, o))
 	for got, want := range map[fixture.Fit]fixture.Fit{varying: want, constant: fixture.Must(resf.Fit(t.Context(), d, b, nil))} {
@@ -126,7 +131,8 @@ func TestABadFileFailsThePipeline(t *testing.T) {
 func ExampleCompress() {
 	folder := fixture.Must(os.MkdirTemp("", "shards"))
 	defer func() { _ = os.RemoveAll(folder) }()
-	names, saved := shard(folder, fixture.Boston("rooms")), filepath.Join(folder, "model")
+	names := shard(folder, fixture.Boston("rooms"))
+	saved := filepath.Join(folder, "model")
 
 	// Two passes over the files: one for the basis, and one for the sums.
 	plan := fixture.Must(stream.NewPlan(nil, &stream.Options{AllConstant: true}))

@@ -43,21 +43,22 @@ type Opener interface {
 	Open(ctx context.Context, file string) moran.Source
 }
 
-// packed is an Opener on its way.
-type packed struct {
+// encodedOpener is an [Opener] in the form in which it travels to the workers.
+type encodedOpener struct {
 	Type beam.EncodedType
 	JSON []byte
 }
 
-func pack(open Opener) (packed, error) {
+func encodeOpener(open Opener) (encodedOpener, error) {
 	if open == nil {
-		return packed{}, errors.New("moran: the Opener is nil")
+		return encodedOpener{}, errors.New("moran: the Opener is nil")
 	}
 	data, err := json.Marshal(open)
-	return packed{beam.EncodedType{T: reflect.TypeOf(open)}, data}, err
+	return encodedOpener{beam.EncodedType{T: reflect.TypeOf(open)}, data}, err
 }
 
-func (p packed) open(ctx context.Context, file string) (moran.Source, error) {
+// open decodes the Opener on a worker, and opens a file with it.
+func (p encodedOpener) open(ctx context.Context, file string) (moran.Source, error) {
 	value := reflect.New(p.Type.T)
 	if err := json.Unmarshal(p.JSON, value.Interface()); err != nil {
 		return nil, err
@@ -65,23 +66,27 @@ func (p packed) open(ctx context.Context, file string) (moran.Source, error) {
 	return value.Elem().Interface().(Opener).Open(ctx, file), nil
 }
 
-// Compress makes the passes that a plan needs over a collection of file names, and returns their
-// sums. A plan from stream.NewPlan will do, or that of sums which these are to be merged with. The
-// pipeline fails if a file does, or changes between its passes.
+// Compress makes the passes that a plan needs over a collection of file names, and returns the sums of
+// all their rows. The plan may come from stream.NewPlan, or be the plan of other sums with which these are
+// to be merged. The pipeline fails if a file cannot be read, or changes between its passes.
 func Compress(s beam.Scope, files beam.PCollection, open Opener, plan *stream.Plan) (beam.PCollection, error) {
-	opener, err := pack(open)
-	saved, planErr := save(plan, nil)
-	if err = cmp.Or(err, planErr); err != nil {
+	opener, err := encodeOpener(open)
+	savedPlan, planErr := save(plan, nil)
+	if err := cmp.Or(err, planErr); err != nil {
 		return beam.PCollection{}, err
 	}
 	s = s.Scope("moran.Compress")
-	files, current := beam.Reshuffle(s, files), beam.Create(s, saved)
-	// An empty part gives the combiner something to emit even if there are no files.
+	files = beam.Reshuffle(s, files)
+	currentPlan := beam.Create(s, savedPlan)
+	// pass returns the part that each file gives in the current plan's next pass.
 	pass := func() beam.PCollection {
-		return beam.Flatten(s, beam.Create(s, []byte{}), beam.ParDo(s, &passFn{opener}, files, beam.SideInput{Input: current}))
+		empty := beam.Create(s, []byte{}) // this gives the combiner something to emit even if there are no files
+		parts := beam.ParDo(s, &passFn{opener}, files, beam.SideInput{Input: currentPlan})
+		return beam.Flatten(s, empty, parts)
 	}
 	for range plan.Surveys() {
-		current = beam.ParDo(s, nextPlan, beam.Combine(s, mergeSurveys, pass()))
+		survey := beam.Combine(s, mergeSurveys, pass())
+		currentPlan = beam.ParDo(s, nextPlan, survey)
 	}
 	sums := beam.Combine(s, mergeSums, pass())
 	if plan.Surveys() > 0 {
@@ -109,21 +114,24 @@ func load[T any](data []byte, read func(io.Reader) (*T, error)) (*T, error) {
 }
 
 // passFn makes the plan's next pass over one file.
-type passFn struct{ Opener packed }
+type passFn struct{ Opener encodedOpener }
 
-func (f *passFn) ProcessElement(ctx context.Context, file string, saved []byte) (part []byte, err error) {
-	plan, err := load(saved, stream.LoadPlan)
+// ProcessElement returns the file's survey if the plan needs one, and otherwise the file's sums.
+func (f *passFn) ProcessElement(ctx context.Context, file string, savedPlan []byte) (part []byte, err error) {
+	plan, err := load(savedPlan, stream.LoadPlan)
 	src, openErr := f.Opener.open(ctx, file)
-	switch err = cmp.Or(err, openErr); {
-	case err != nil:
-	case plan.Surveys() > 0:
+	if err := cmp.Or(err, openErr); err != nil {
+		return nil, inFile(err, file)
+	}
+	if plan.Surveys() > 0 {
 		part, err = save(plan.Survey(ctx, src, nil))
-	default:
+	} else {
 		part, err = save(plan.Compress(ctx, src, nil))
 	}
 	return part, inFile(err, file)
 }
 
+// inFile adds a file's name to an error, unless the error is nil.
 func inFile(err error, file string) error {
 	if err == nil {
 		return nil
@@ -131,26 +139,31 @@ func inFile(err error, file string) error {
 	return fmt.Errorf("%w (in %s)", err, file)
 }
 
-func merge[T any, P interface {
+// mergeable is a pointer to a survey or to sums, which can be merged with another of its type and saved.
+type mergeable[T any] interface {
 	*T
 	saver
-	Merge(P) (P, error)
-}](a, b []byte, read func(io.Reader) (*T, error),
-) ([]byte, error) {
+	Merge(*T) (*T, error)
+}
+
+// merge joins two saved parts, either of which may be empty.
+func merge[T any, P mergeable[T]](a, b []byte, read func(io.Reader) (*T, error)) ([]byte, error) {
 	if len(a) == 0 || len(b) == 0 {
-		return append(a, b...), nil
+		return append(a, b...), nil // this is whichever is not empty
 	}
 	first, err := load(a, read)
 	second, secondErr := load(b, read)
-	if err = cmp.Or(err, secondErr); err != nil {
+	if err := cmp.Or(err, secondErr); err != nil {
 		return nil, err
 	}
-	return save(P(first).Merge(second))
+	merged, err := P(first).Merge(second)
+	return save(P(merged), err)
 }
 
 func mergeSurveys(a, b []byte) ([]byte, error) { return merge(a, b, stream.LoadSurvey) }
 func mergeSums(a, b []byte) ([]byte, error)    { return merge(a, b, stream.LoadSums) }
 
+// nextPlan turns the merged survey of all the files into the plan of the next pass.
 func nextPlan(ctx context.Context, saved []byte) ([]byte, error) {
 	survey, err := load(saved, stream.LoadSurvey)
 	if err != nil {
@@ -159,6 +172,7 @@ func nextPlan(ctx context.Context, saved []byte) ([]byte, error) {
 	return save(survey.Next(ctx, nil))
 }
 
+// verify passes on the merged sums, and fails if they are not of the rows that were surveyed.
 func verify(saved []byte) ([]byte, error) {
 	sums, err := load(saved, stream.LoadSums)
 	if err != nil {
