@@ -28,8 +28,8 @@ import (
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
-// measure is one run. What was not measured is 0.
-type measure struct{ Seconds, MB, RMSE float64 }
+// measurement is the time, the peak memory and the error of one run. What was not measured is 0.
+type measurement struct{ Seconds, MB, RMSE float64 }
 
 func main() {
 	pattern := flag.String("run", "", "time only the workloads that match this `regexp`")
@@ -50,81 +50,102 @@ func main() {
 	}
 }
 
+// compare prints a Markdown table of the workloads that match pattern, each run count times. It runs the peers of
+// those that also match peers.
 func compare(pattern, peers string, count int) error {
 	match, err := regexp.Compile(pattern)
 	withPeer, peerErr := regexp.Compile(peers)
-	err = cmp.Or(err, peerErr)
-	if err != nil {
+	if err := cmp.Or(err, peerErr); err != nil {
 		return err
 	}
-	fmt.Printf("%s/%s, %d cores, %v kernels, %s\n\n", runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0), simd.Active(), runtime.Version())
-	ours, peak := kernelGFLOPS()
-	scale := 1.0
-	if theirs, err := openBLAS(); err != nil {
-		fmt.Printf("Matrix product: %.1f GFLOP/s. No peers, and spmoran's times are unscaled: %v\n\n", ours, err)
-		withPeer = nil
-	} else {
-		fmt.Printf("Matrix product: %.1f GFLOP/s, %.0f %% of OpenBLAS's %.1f.\n\n", ours, 100*ours/theirs, theirs)
-		scale = workload.BaselineGFLOPS / theirs
-	}
-
-	fmt.Printf("That is %.0f %% of the peak, %.1f GFLOP/s, which is the micro-kernel on data in the first cache.\n\n", 100*ours/peak, peak)
-
+	spmoranScale, hasR := describeMachine()
 	fmt.Println("| Workload | Seconds | Peak MB | RMSE | spmoran s (recorded) | Ratio | Peer | Its seconds | Ratio | Its RMSE |")
 	fmt.Println("|---|--:|--:|--:|--:|--:|---|--:|--:|--:|")
-	for _, w := range all() {
+	for _, w := range allWorkloads() {
 		if !match.MatchString(w.Name) {
 			continue
 		}
-		m, err := median(w.Name, count)
+		m, err := medianRun(w.Name, count)
 		if err != nil {
 			return err
 		}
-		var peer measure
-		if w.Peer != "" && withPeer != nil && withPeer.MatchString(w.Name) {
+		var peer measurement
+		if w.Peer != "" && hasR && withPeer.MatchString(w.Name) {
 			peer, err = runPeer[w.Peer](w.Prepare().Data)
 			if err != nil {
 				return err
 			}
 		}
+		spmoranSeconds := w.Spmoran * spmoranScale
 		fmt.Printf("| `%s` | %s | %s | %s | %s | %s | %s | %s | %s | %s |\n", w.Name,
-			cell("%.3g", m.Seconds), cell("%.0f", m.MB), cell("%.4f", m.RMSE),
-			cell("%.1f", w.Spmoran*scale), cell("%.0f×", w.Spmoran*scale/m.Seconds), w.Peer,
-			cell("%.1f", peer.Seconds), cell("%.1f×", peer.Seconds/m.Seconds), cell("%.4f", peer.RMSE))
+			formatCell("%.3g", m.Seconds), formatCell("%.0f", m.MB), formatCell("%.4f", m.RMSE),
+			formatCell("%.1f", spmoranSeconds), formatCell("%.0f×", spmoranSeconds/m.Seconds), w.Peer,
+			formatCell("%.1f", peer.Seconds), formatCell("%.1f×", peer.Seconds/m.Seconds), formatCell("%.4f", peer.RMSE))
 	}
 	return nil
 }
 
-func all() []workload.Workload { return append(workload.All(), workload.Growth()...) }
+// describeMachine prints the platform and its speed at a matrix product. It returns the factor that takes spmoran's
+// recorded times to this machine, and whether R with OpenBLAS is here.
+func describeMachine() (spmoranScale float64, hasR bool) {
+	fmt.Printf("%s/%s, %d cores, %v kernels, %s\n\n",
+		runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0), simd.Active(), runtime.Version())
+	ours, peak := kernelGFLOPS()
+	theirs, err := openBLAS()
+	hasR = err == nil
+	if hasR {
+		fmt.Printf("Matrix product: %.1f GFLOP/s, %.0f %% of OpenBLAS's %.1f.\n\n", ours, 100*ours/theirs, theirs)
+		spmoranScale = workload.BaselineGFLOPS / theirs
+	} else {
+		fmt.Printf("Matrix product: %.1f GFLOP/s. No peers, and spmoran's times are unscaled: %v\n\n", ours, err)
+		spmoranScale = 1
+	}
+	fmt.Printf("That is %.0f %% of the peak, %.1f GFLOP/s, which is the micro-kernel on data in the first cache.\n\n",
+		100*ours/peak, peak)
+	return spmoranScale, hasR
+}
 
-func cell(format string, v float64) string {
+func allWorkloads() []workload.Workload { return append(workload.All(), workload.Growth()...) }
+
+// formatCell formats a cell of the table, which is empty for what was not measured.
+func formatCell(format string, v float64) string {
 	if v == 0 {
 		return ""
 	}
 	return fmt.Sprintf(format, v)
 }
 
-// median returns the run with the middle time, and the most memory of any.
-func median(name string, count int) (measure, error) {
+// longRunSeconds is the time from which a workload is run only once. Repeats steady the figure, but would take minutes.
+const longRunSeconds = 15
+
+// medianRun runs a workload count times, each in a new process. It returns the run with the middle time, but with
+// the most memory of any run.
+func medianRun(name string, count int) (measurement, error) {
 	self, err := os.Executable()
 	if err != nil {
-		return measure{}, err
+		return measurement{}, err
 	}
-	var runs []measure
-	for len(runs) == 0 || len(runs) < count && runs[0].Seconds < 15 {
-		var m measure
-		if err := decode(exec.Command(self, "-child", name), &m); err != nil {
-			return measure{}, err
+	var runs []measurement
+	for range count {
+		var m measurement
+		if err := runAndDecode(exec.Command(self, "-child", name), &m); err != nil {
+			return measurement{}, err
 		}
 		runs = append(runs, m)
+		if runs[0].Seconds >= longRunSeconds {
+			break
+		}
 	}
-	most := slices.MaxFunc(runs, func(a, b measure) int { return cmp.Compare(a.MB, b.MB) }).MB
-	slices.SortFunc(runs, func(a, b measure) int { return cmp.Compare(a.Seconds, b.Seconds) })
-	runs[len(runs)/2].MB = most
-	return runs[len(runs)/2], nil
+	slices.SortFunc(runs, func(a, b measurement) int { return cmp.Compare(a.Seconds, b.Seconds) })
+	median := runs[len(runs)/2]
+	for _, run := range runs {
+		median.MB = max(median.MB, run.MB)
+	}
+	return median, nil
 }
 
-func decode(cmd *exec.Cmd, m *measure) error {
+// runAndDecode runs a command that prints a measurement as JSON.
+func runAndDecode(cmd *exec.Cmd, m *measurement) error {
 	cmd.Stderr = os.Stderr
 	out, err := cmd.Output()
 	if err != nil {
@@ -133,8 +154,9 @@ func decode(cmd *exec.Cmd, m *measure) error {
 	return json.Unmarshal(out, m)
 }
 
+// runHere runs one workload in this process, and prints its measurement as JSON.
 func runHere(name string) error {
-	all := all()
+	all := allWorkloads()
 	i := slices.IndexFunc(all, func(w workload.Workload) bool { return w.Name == name })
 	if i < 0 {
 		return fmt.Errorf("no workload is named %q", name)
@@ -145,7 +167,7 @@ func runHere(name string) error {
 	if err != nil {
 		return err
 	}
-	m := measure{Seconds: time.Since(start).Seconds(), MB: peakMB()}
+	m := measurement{Seconds: time.Since(start).Seconds(), MB: peakMB()}
 	if rmse != nil {
 		m.RMSE = rmse()
 	}
@@ -155,27 +177,38 @@ func runHere(name string) error {
 // peakMB returns the peak resident memory of this process, on Linux.
 func peakMB() float64 {
 	status, _ := os.ReadFile("/proc/self/status")
+	line := regexp.MustCompile(`VmHWM:.*`).Find(status)
 	var kB float64
-	if _, err := fmt.Sscanf(string(regexp.MustCompile(`VmHWM:.*`).Find(status)), "VmHWM: %f", &kB); err != nil {
+	if _, err := fmt.Sscanf(string(line), "VmHWM: %f", &kB); err != nil {
 		return 0
 	}
 	return kB * 1024 / 1e6
 }
 
-// productFLOPs is the work of a 2,000 × 2,000 product, in billions.
-const productFLOPs = 16
+// These describe the product that is timed, and must match product.R.
+const (
+	productSide      = 2000
+	productTrials    = 15
+	productGigaflops = 2 * productSide * productSide * productSide / 1e9 // a multiplication and an addition for each term
+)
 
-// kernelGFLOPS returns the best of 15 products, as product.R does, and of as many runs of the micro-kernel
-// alone on every core. They take turns, since a shared machine's speed drifts.
+// kernelGFLOPS returns the best speed of some matrix products, as product.R does, and the best of as many runs of
+// the micro-kernel alone on every core. They take turns, since a shared machine's speed drifts.
 func kernelGFLOPS() (product, peak float64) {
-	const depth, repeats = 128, 20_000
-	d := fixture.Simulate(2000*2000, 1, 1)
+	const (
+		depth   = 128    // the panels of a tile are short enough to stay in the first cache
+		repeats = 20_000 // a run is long enough to hide the cost of starting the workers
+	)
+	d := fixture.Simulate(productSide*productSide, 1, 1) // its coordinates serve as two random matrices
+	left := dense.View(productSide, productSide, d.Coords.X)
+	right := dense.View(productSide, productSide, d.Coords.Y)
 	team := parallel.New(context.Background(), 0)
 	rows, cols := simd.TileShape()
-	for range 15 {
+	for range productTrials {
 		start := time.Now()
-		dense.Mul(team, dense.View(2000, 2000, d.Coords.X), dense.View(2000, 2000, d.Coords.Y))
-		product = max(product, productFLOPs/time.Since(start).Seconds())
+		dense.Mul(team, left, right)
+		product = max(product, productGigaflops/time.Since(start).Seconds())
+
 		start = time.Now()
 		team.Each(team.Size(), func(_, _ int) {
 			a := make([]float64, rows*depth)
@@ -185,7 +218,8 @@ func kernelGFLOPS() (product, peak float64) {
 				simd.Tile(depth, 1, a, depth, b, c, cols, 0)
 			}
 		})
-		peak = max(peak, 2e-9*float64(team.Size()*rows*cols)*depth*repeats/time.Since(start).Seconds())
+		gigaflops := 2e-9 * float64(team.Size()*rows*cols) * depth * repeats
+		peak = max(peak, gigaflops/time.Since(start).Seconds())
 	}
 	return product, peak
 }

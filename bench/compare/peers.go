@@ -26,10 +26,11 @@ var (
 	lagScript string
 )
 
-var runPeer = map[workload.Peer]func(*moran.Data) (measure, error){workload.Bam: bam, workload.Spatialreg: lagsarlm}
+// runPeer holds the function that times each peer on a workload's rows.
+var runPeer = map[workload.Peer]func(*moran.Data) (measurement, error){workload.Bam: bam, workload.Spatialreg: lagsarlm}
 
 // runR runs a script in a new folder, beside a file "data" of the given doubles.
-func runR(script string, data []float64, args ...string) (m measure, err error) {
+func runR(script string, data []float64, args ...string) (m measurement, err error) {
 	dir, err := os.MkdirTemp("", "moran")
 	if err != nil {
 		return m, err
@@ -48,18 +49,18 @@ func runR(script string, data []float64, args ...string) (m measure, err error) 
 	if simd.Active() == simd.AVX512 {
 		cmd.Env = append([]string{"OPENBLAS_CORETYPE=SkylakeX"}, os.Environ()...)
 	}
-	err = decode(cmd, &m)
+	err = runAndDecode(cmd, &m)
 	return m, err
 }
 
-// openBLAS returns its GFLOP/s.
+// openBLAS returns the speed of OpenBLAS's matrix product, in GFLOP/s.
 func openBLAS() (float64, error) {
 	m, err := runR(productScript, nil)
-	return productFLOPs / m.Seconds, err
+	return productGigaflops / m.Seconds, err
 }
 
-// bam fits simulated rows, and scores the coefficients against the true ones.
-func bam(d *moran.Data) (measure, error) {
+// bam times mgcv's bam on simulated rows, and scores its coefficients against the true ones.
+func bam(d *moran.Data) (measurement, error) {
 	data := slices.Concat(d.Y, d.Coords.X, d.Coords.Y)
 	for _, x := range d.X {
 		data = append(data, x.Values...)
@@ -72,8 +73,8 @@ func bam(d *moran.Data) (measure, error) {
 	return runR(bamScript, data, fmt.Sprint(len(d.Y)), fmt.Sprint(len(d.X)+1), fmt.Sprint(runtime.GOMAXPROCS(0)))
 }
 
-// lagsarlm fits the rows of a square raster.
-func lagsarlm(d *moran.Data) (measure, error) {
+// lagsarlm times spatialreg's lagsarlm on the rows of a square raster.
+func lagsarlm(d *moran.Data) (measurement, error) {
 	data := slices.Clone(d.Y)
 	for _, x := range d.X {
 		data = append(data, x.Values...)

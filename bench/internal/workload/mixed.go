@@ -15,18 +15,20 @@ import (
 	"github.com/gomoran/moran/svc"
 )
 
+// boston prepares the Boston tracts, with their exact basis.
 func boston() Input {
 	d := fixture.Boston("crim", "nox", "rooms", "age", "dis", "lstat")
 	return Input{Data: d, Basis: fixture.Must(meigen.Exact(context.Background(), d.Coords, nil))}
 }
 
-// generated draws rows with seven varying coefficients as they are read, so that is timed.
+// generated prepares a stream of n rows with seven varying coefficients. The rows are drawn as they are read, so
+// drawing them is part of the time.
 func generated(n int) func() Input {
 	return func() Input {
 		return Input{Source: func(yield func(*moran.Data, error) bool) {
-			const size = 10_000
-			for k := range uint64(n / size) {
-				if !yield(fixture.Simulate(size, 7, k), nil) {
+			const batchRows = 10_000
+			for k := range uint64(n / batchRows) {
+				if !yield(fixture.Simulate(batchRows, 7, k), nil) {
 					return
 				}
 			}
@@ -34,17 +36,17 @@ func generated(n int) func() Input {
 	}
 }
 
-// fitOnly is the basis and a fit with every coefficient varying.
+// fitOnly times the basis, and a fit with every coefficient varying.
 func fitOnly(ctx context.Context, d Input) (func() float64, error) {
 	return nil, fixture.Err(svc.Fit(ctx, d.Data, nil, &svc.Options{KeepAll: true}))
 }
 
-// streamed is the basis and a fit with every coefficient varying, in two passes.
+// streamed times the basis, and a fit with every coefficient varying, in two passes over a stream.
 func streamed(ctx context.Context, d Input) (func() float64, error) {
 	return nil, fixture.Err(svc.FitSource(ctx, d.Source, nil, &svc.Options{KeepAll: true}))
 }
 
-// manyGroups is a million rows, which fall at random into 50,000 levels.
+// manyGroups prepares a million rows, which fall at random into 50,000 levels of a group.
 func manyGroups() Input {
 	d := fixture.Simulate(1_000_000, 3, 1)
 	rng := rand.New(rand.NewPCG(2, 2))
@@ -59,30 +61,33 @@ func manyGroups() Input {
 	return Input{Data: d}
 }
 
-// multilevel is the basis, RE-ESF, and every level's effect with its standard error.
+// multilevel times the basis, RE-ESF, and every level's effect with its standard error.
 func multilevel(ctx context.Context, d Input) (func() float64, error) {
 	return nil, fixture.Err(resf.Fit(ctx, d.Data, nil, nil))
 }
 
+// stepwise times the selection of eigenvectors by ESF.
 func stepwise(ctx context.Context, d Input) (func() float64, error) {
 	return nil, fixture.Err(esf.Fit(ctx, d.Data, d.Basis, nil))
 }
 
-// quantiles is the nine deciles, with 200 replicates each.
+// quantiles times the fits of the nine deciles, with 200 bootstrap replicates each.
 func quantiles(ctx context.Context, d Input) (func() float64, error) {
 	return nil, fixture.Err(resf.FitQuantile(ctx, d.Data, d.Basis, &resf.QuantileOptions{Bootstrap: 200}))
 }
 
-// exactPoints is a draw with 266 vectors, since the baseline had about 270. Other draws have 160 to 310.
+// exactPoints prepares 5,000 points. The seed gives a basis of 266 vectors, since the baseline had about 270.
+// Other seeds give 160 to 310.
 func exactPoints() Input { return Input{Data: fixture.Simulate(5_000, 1, 9)} }
 
+// exactBasis times the exact Moran eigenvectors of the points.
 func exactBasis(ctx context.Context, d Input) (func() float64, error) {
 	_, err := meigen.Exact(ctx, d.Coords, nil)
 	return nil, err
 }
 
-// filter is the basis, RE-ESF, and fitted values with standard errors.
-func filter(ctx context.Context, d Input) (func() float64, error) {
+// fitAndPredictRESF times the basis, RE-ESF, and the fitted values with their standard errors.
+func fitAndPredictRESF(ctx context.Context, d Input) (func() float64, error) {
 	m, err := resf.Fit(ctx, d.Data, nil, nil)
 	if err != nil {
 		return nil, err
@@ -91,8 +96,8 @@ func filter(ctx context.Context, d Input) (func() float64, error) {
 	return nil, err
 }
 
-// houses is the basis, a fit with selection, local coefficients with standard
-// errors, and prediction of every fifth sale, on which it is scored.
+// houses times the basis, a fit with selection, the local coefficients with their standard errors, and the
+// prediction of every fifth sale. It is scored on those sales, which the fit does not see.
 func houses(fine bool) Job {
 	return func(ctx context.Context, d Input) (func() float64, error) {
 		train, test := fixture.Split(d.Data, 5)
@@ -108,8 +113,8 @@ func houses(fine bool) Job {
 	}
 }
 
-// surfaces is the basis, a fit with every coefficient varying, and the local
-// coefficients with standard errors. It is scored against the true ones.
+// surfaces times the basis, a fit with every coefficient varying, and the local coefficients with their standard
+// errors. It is scored against the true coefficients.
 func surfaces(fine bool) Job {
 	return func(ctx context.Context, d Input) (func() float64, error) {
 		m, err := svc.Fit(ctx, d.Data, d.Basis, &svc.Options{KeepAll: true, Fine: fine})

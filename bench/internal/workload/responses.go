@@ -14,33 +14,36 @@ import (
 
 var binary = moran.Response{Family: moran.Binomial}
 
-// logistic is the basis, and a fit of binary rows with every coefficient varying.
+// logistic times the basis, and a fit of a binary response with every coefficient varying.
 func logistic(ctx context.Context, d Input) (func() float64, error) {
 	return nil, fixture.Err(svc.Fit(ctx, d.Data, nil, &svc.Options{Response: binary, KeepAll: true}))
 }
 
-// inTime is a million rows at so many times, with three covariates.
+// inTime prepares a million rows at so many distinct times, with three covariates.
 func inTime(steps int) func() Input {
 	return func() Input {
 		d := fixture.InTime(1_000_000, steps, 1)
+		// The fourth covariate, whose coefficient is 1 everywhere, is taken out.
 		floats.Sub(d.Y, d.X[3].Values)
 		d.X = d.X[:3]
 		return Input{Data: d}
 	}
 }
 
-// spaceTime is the bases, and a fit that selects among all terms in space and time. It is scored on the
-// coefficients at some rows.
+// spaceTime times the bases, and a fit that selects among all terms in space and time. It is scored against the
+// true coefficients at every 500th row.
 func spaceTime(ctx context.Context, d Input) (func() float64, error) {
 	m, err := svc.Fit(ctx, d.Data, nil, nil)
 	return func() float64 {
 		_, some := fixture.Split(d.Data, 500)
 		sum := 0.0
-		for k, l := range fixture.Must(m.Predict(ctx, some, &predict.Options{Coefs: true})).Coefs {
+		locals := fixture.Must(m.Predict(ctx, some, &predict.Options{Coefs: true})).Coefs
+		for k, l := range locals {
 			for i, beta := range l.Estimate {
-				sum += math.Pow(beta-fixture.BetaInTime(k, some.Coords.X[i], some.Coords.Y[i], some.Coords.Time[0].Values[i]), 2)
+				truth := fixture.BetaInTime(k, some.Coords.X[i], some.Coords.Y[i], some.Coords.Time[0].Values[i])
+				sum += math.Pow(beta-truth, 2)
 			}
 		}
-		return math.Sqrt(sum / float64(4*some.Len()))
+		return math.Sqrt(sum / float64(len(locals)*some.Len()))
 	}, err
 }

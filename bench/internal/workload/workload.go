@@ -24,34 +24,34 @@ type Workload struct {
 	Peer Peer
 }
 
-// Job does the work. It returns how to score the result, or nil.
+// Job does the work that is timed. It returns a function that scores the result afterwards, or nil.
 type Job func(context.Context, Input) (rmse func() float64, err error)
 
-// Peer is an R function.
+// Peer is the name of an R function against which a workload is timed.
 type Peer string
 
-// The peers.
+// These are the peers, which come from the R packages mgcv and spatialreg.
 const (
-	Bam        Peer = "bam"      // of mgcv
-	Spatialreg Peer = "lagsarlm" // of spatialreg
+	Bam        Peer = "bam"
+	Spatialreg Peer = "lagsarlm"
 )
 
-// Input is rows, and their basis or graph if building it is not part of the job.
+// Input holds a job's rows, and their basis or graph if building that is not part of the job.
 type Input struct {
 	*moran.Data
 	Basis  *meigen.Basis
 	Graph  *weights.Matrix
-	Source moran.Source // in place of the rows
+	Source moran.Source // a stream, for a job that does not hold its rows
 }
 
-// BaselineGFLOPS is the speed of the machine on which spmoran was timed.
+// BaselineGFLOPS is the speed of OpenBLAS's matrix product on the machine where spmoran was timed.
 const BaselineGFLOPS = 46
 
 // All returns every workload, but for those of [Growth].
 func All() []Workload {
 	return []Workload{
 		{Name: "exact_5k", Spmoran: 58.6, Prepare: exactPoints, Run: exactBasis},
-		{Name: "resf_500k", Spmoran: 86.8, Prepare: simulated(500_000, 3), Run: filter},
+		{Name: "resf_500k", Spmoran: 86.8, Prepare: simulated(500_000, 3), Run: fitAndPredictRESF},
 		{Name: "svc_house", Spmoran: 42.8, Prepare: func() Input { return Input{Data: fixture.House()} }, Run: houses(false)},
 		{Name: "fine_house", Prepare: func() Input { return Input{Data: fixture.House()} }, Run: houses(true)},
 		{Name: "svc_100k", Spmoran: 170, Prepare: simulated(100_000, 8), Run: surfaces(false), Peer: Bam},
@@ -67,31 +67,34 @@ func All() []Workload {
 		{Name: "groups_1m", Prepare: manyGroups, Run: multilevel},
 		{Name: "esf_step", Spmoran: 14.5, Prepare: boston, Run: stepwise},
 		{Name: "quantile_boot", Spmoran: 191, Prepare: boston, Run: quantiles},
-		{Name: "knn_1m", Prepare: simulated(1_000_000, 1), Run: nearest},
+		{Name: "knn_1m", Prepare: simulated(1_000_000, 1), Run: nearestNeighbours},
 		{Name: "delaunay_1m", Prepare: simulated(1_000_000, 1), Run: triangulation},
 		{
 			Name:    "lowrank_40k",
 			Spmoran: 544,
-			Prepare: func() Input { return spilling(fixture.Simulate(40_000, 3, 1)) },
+			Prepare: func() Input { return withLagProcess(fixture.Simulate(40_000, 3, 1)) },
 			Run:     lowRankLag,
 		},
 		{Name: "sar_160k", Prepare: func() Input { return raster(400) }, Run: exactLag, Peer: Spatialreg},
 		{Name: "sar_1m", Prepare: func() Input { return raster(1000) }, Run: exactLag, Peer: Spatialreg},
-		{Name: "sar_knn_200k", Prepare: func() Input { return spilling(fixture.Simulate(200_000, 6, 1)) }, Run: exactLag},
+		{Name: "sar_knn_200k", Prepare: func() Input { return withLagProcess(fixture.Simulate(200_000, 6, 1)) }, Run: exactLag},
 	}
 }
 
-// Growth returns variations on one fit of surfaces, in each of which one of its sizes changes.
+// Growth returns variations on one fit of varying coefficients. Each changes one of the rows n, the coefficients K
+// and the rank L, to show how the cost grows with it.
 func Growth() (all []Workload) {
-	for _, size := range [][3]int{{1e5, 3, 200}, {1e6, 3, 200}, {4e6, 3, 200}, {1e6, 1, 200}, {1e6, 6, 200}, {1e6, 12, 200}, {1e6, 3, 50}, {1e6, 3, 500}, {1e6, 3, 1000}} {
-		n := size[0]
-		k := size[1]
-		rank := size[2]
+	sizes := []struct{ n, k, rank int }{
+		{1e5, 3, 200}, {1e6, 3, 200}, {4e6, 3, 200},
+		{1e6, 1, 200}, {1e6, 6, 200}, {1e6, 12, 200},
+		{1e6, 3, 50}, {1e6, 3, 500}, {1e6, 3, 1000},
+	}
+	for _, size := range sizes {
 		all = append(all, Workload{
-			Name:    fmt.Sprintf("n%d_K%d_L%d", n, k, rank),
-			Prepare: simulated(n, k),
+			Name:    fmt.Sprintf("n%d_K%d_L%d", size.n, size.k, size.rank),
+			Prepare: simulated(size.n, size.k),
 			Run: func(ctx context.Context, d Input) (_ func() float64, err error) {
-				d.Basis, err = meigen.New(ctx, d.Coords, &meigen.Options{Rank: rank})
+				d.Basis, err = meigen.New(ctx, d.Coords, &meigen.Options{Rank: size.rank})
 				if err != nil {
 					return nil, err
 				}
@@ -102,6 +105,7 @@ func Growth() (all []Workload) {
 	return all
 }
 
+// simulated prepares n rows with k varying coefficients.
 func simulated(n, k int) func() Input {
 	return func() Input { return Input{Data: fixture.Simulate(n, k, 1)} }
 }
