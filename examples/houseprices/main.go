@@ -53,7 +53,8 @@ func run(ctx context.Context, out io.Writer, path string) error {
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(out, "%v\nOn %d held-out sales: RMSE %.4f in log price, and %.1f %% inside their 95 %% intervals\nTook %.2f s\n",
+	_, err = fmt.Fprintf(out,
+		"%v\nOn %d held-out sales: RMSE %.4f in log price, and %.1f %% inside their 95 %% intervals\nTook %.2f s\n",
 		model, test.Len(), rmse, 100*inside, time.Since(start).Seconds())
 	return err
 }
@@ -81,8 +82,9 @@ func load(ctx context.Context, path string) (train, test *moran.Data, err error)
 		}
 	}
 	train, err = sales.Subset(fitted)
-	if err == nil {
-		test, err = sales.Subset(heldOut)
+	if err != nil {
+		return nil, nil, err
 	}
+	test, err = sales.Subset(heldOut)
 	return train, test, err
 }

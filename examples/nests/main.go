@@ -17,6 +17,7 @@ import (
 	"github.com/gomoran/moran/weights"
 )
 
+// side is the number of cells along each side of the square marsh.
 const side = 100
 
 func main() {
@@ -33,13 +34,22 @@ func main() {
 	test := must(marsh.Subset(others))
 	result := must(model.Predict(ctx, test, must(grid.Subset(cells)), nil))
 
+	habitatOnly := predict.Result{Mean: result.Trend}
 	fmt.Printf("ρ = %.2f, after %d factorisations\n", model.Rho().Estimate, model.Factorizations())
-	fmt.Printf("AUC from the habitat alone:   %.3f\n", must((&predict.Result{Mean: result.Trend}).ROC(test.Y)).AUC)
+	fmt.Printf("AUC from the habitat alone:   %.3f\n", must(habitatOnly.ROC(test.Y)).AUC)
 	fmt.Printf("AUC with the nests around it: %.3f\n", must(result.ROC(test.Y)).AUC)
 }
 
-// simulate draws birds that like sturdy reeds, shallow water, and each other.
+// simulate draws birds that like sturdy reeds, shallow water, and each other. A cell has a nest if its appeal
+// is high enough, where
+//
+//	appeal = ρ W appeal + reeds - depth/2 + noise
 func simulate(grid *weights.Matrix, rng *rand.Rand) *moran.Data {
+	const (
+		rho        = 0.9 // how strongly a cell's appeal follows that of the cells around it
+		iterations = 200 // each shrinks the error of the appeal by ρ, and 0.9²⁰⁰ is under 1e-9
+		threshold  = 2   // a higher one gives fewer nests
+	)
 	n := grid.Len()
 	reeds := make([]float64, n)
 	depth := make([]float64, n)
@@ -50,14 +60,14 @@ func simulate(grid *weights.Matrix, rng *rand.Rand) *moran.Data {
 		depth[i] = rng.NormFloat64()
 		own[i] = reeds[i] - depth[i]/2 + rng.NormFloat64()
 	}
-	for range 200 {
+	for range iterations {
 		for i, around := range must(grid.Lag(appeal)) {
-			appeal[i] = own[i] + 0.9*around
+			appeal[i] = own[i] + rho*around
 		}
 	}
 	nests := make([]float64, n)
 	for i, a := range appeal {
-		if a > 2 {
+		if a > threshold {
 			nests[i] = 1
 		}
 	}

@@ -21,29 +21,44 @@ func main() {
 		log.Fatal(err, ": run this from the repository's root")
 	}
 	data, err := file.Read(ctx, table.Columns{
-		Y: "log_gsp", X: []string{"log_pcap", "log_pc", "log_emp", "unemp"},
-		Coords: [2]string{"lon", "lat"}, LonLat: true, Site: "state", Groups: []string{"state", "year"},
+		Y:      "log_gsp",
+		X:      []string{"log_pcap", "log_pc", "log_emp", "unemp"},
+		Coords: [2]string{"lon", "lat"},
+		LonLat: true,
+		Site:   "state",
+		Groups: []string{"state", "year"},
 	})
 	if err != nil {
 		log.Fatal(err)
 	}
 
-	// One basis, on the 48 sites, serves all four.
+	// One basis, on the 48 sites, serves all four models.
 	basis, err := meigen.New(ctx, data.Coords, nil)
 	if err != nil {
 		log.Fatal(err)
 	}
 	state := data.Groups[0]
 	year := data.Groups[1]
+	designs := []struct {
+		name   string
+		groups []moran.Factor
+	}{
+		{"pooled", nil},
+		{"state effects", []moran.Factor{state}},
+		{"year effects", []moran.Factor{year}},
+		{"both", []moran.Factor{state, year}},
+	}
 	var model *resf.Model
-	for k, groups := range [][]moran.Factor{nil, {state}, {year}, {state, year}} {
-		data.Groups = groups
+	for _, design := range designs {
+		data.Groups = design.groups
 		model, err = resf.Fit(ctx, data, basis, &resf.Options{Calibrated: true})
 		if err != nil {
 			log.Fatal(err)
 		}
-		fmt.Printf("BIC %.1f  %s\n", model.Stats().BIC, []string{"pooled", "state effects", "year effects", "both"}[k])
+		fmt.Printf("BIC %.1f  %s\n", model.Stats().BIC, design.name)
 	}
+
+	// The last model has both effects, and the years are its second group.
 	fmt.Printf("\n%v\nYear effects:\n", model)
 	for _, level := range model.Groups()[1].Levels {
 		fmt.Printf("%s %6.3f ± %.3f\n", level.Name, level.Estimate, level.SE)

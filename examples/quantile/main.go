@@ -31,6 +31,7 @@ func main() {
 	}
 	fmt.Println("Effects on the quantiles of log value, with 95 % bootstrap intervals")
 	for _, model := range deciles {
+		// The intercept comes first, and then the covariates in their order.
 		crime := model.Bootstrap().Coefs[1]
 		rooms := model.Bootstrap().Coefs[2]
 		fmt.Printf("τ = %.1f  crime %6.3f [%6.3f, %6.3f]  rooms %5.2f [%5.2f, %5.2f]\n",

@@ -22,7 +22,10 @@ func main() {
 		log.Fatal(err, ": run this from the repository's root")
 	}
 	census, err := file.Read(ctx, table.Columns{
-		Y: "log_value", X: []string{"crim", "nox", "rooms", "lstat"}, Coords: [2]string{"x", "y"}, Groups: []string{"town"},
+		Y:      "log_value",
+		X:      []string{"crim", "nox", "rooms", "lstat"},
+		Coords: [2]string{"x", "y"},
+		Groups: []string{"town"},
 	})
 	if err != nil {
 		log.Fatal(err)
@@ -44,26 +47,31 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
-
-	truth := means(census)
-	direct := means(survey)
-	var byModel, bySurvey float64
-	fmt.Printf("%-22s %6s %6s %6s %7s %6s %6s\n", "Town", "Tracts", "Mean", "SE", "Spatial", "Town", "Census")
-	for k, town := range result.Areas {
-		if k < 8 {
-			fmt.Printf("%-22s %6d %6.3f %6.3f %7.3f %6.3f %6.3f\n", town.Name, town.N, town.Mean, town.SE, town.Spatial, town.Group, truth[town.Name])
-		}
-		if mean, reached := direct[town.Name]; reached {
-			byModel = math.Hypot(byModel, town.Mean-truth[town.Name])
-			bySurvey = math.Hypot(bySurvey, mean-truth[town.Name])
-		}
-	}
-	root := math.Sqrt(float64(len(direct)))
-	fmt.Printf("\nThe survey reached %d of the %d towns. RMSE in those: %.3f by the model, %.3f by the survey alone\n",
-		len(direct), len(result.Areas), byModel/root, bySurvey/root)
+	report(result, means(survey), means(census))
 }
 
-// means returns the plain mean of each town.
+// report prints the estimates of the first few towns, and scores the model's estimates and the survey's direct
+// means against the true means.
+func report(result *predict.Result, direct, truth map[string]float64) {
+	const townsShown = 8
+	var modelError, surveyError float64 // the square roots of the sums of squared errors
+	fmt.Printf("%-22s %6s %6s %6s %7s %6s %6s\n", "Town", "Tracts", "Mean", "SE", "Spatial", "Town", "Census")
+	for k, town := range result.Areas {
+		if k < townsShown {
+			fmt.Printf("%-22s %6d %6.3f %6.3f %7.3f %6.3f %6.3f\n",
+				town.Name, town.N, town.Mean, town.SE, town.Spatial, town.Group, truth[town.Name])
+		}
+		if mean, reached := direct[town.Name]; reached {
+			modelError = math.Hypot(modelError, town.Mean-truth[town.Name])
+			surveyError = math.Hypot(surveyError, mean-truth[town.Name])
+		}
+	}
+	rootN := math.Sqrt(float64(len(direct)))
+	fmt.Printf("\nThe survey reached %d of the %d towns. RMSE in those: %.3f by the model, %.3f by the survey alone\n",
+		len(direct), len(result.Areas), modelError/rootN, surveyError/rootN)
+}
+
+// means returns the unweighted mean of the response in each town.
 func means(d *moran.Data) map[string]float64 {
 	mean := map[string]float64{}
 	count := map[string]float64{}
