@@ -18,7 +18,8 @@ import (
 
 var record = flag.Bool("record", false, "add what is new in the API to its record")
 
-// Check fails a test unless the record at path has just these lines. With the flag -record, it adds the new ones.
+// Check fails a test unless the record at path has exactly these lines. With the flag -record, it adds the new
+// lines to the record, but still fails for any that are gone.
 func Check(tb testing.TB, path string, lines []string) {
 	tb.Helper()
 	text, err := os.ReadFile(path)
@@ -36,31 +37,38 @@ func Check(tb testing.TB, path string, lines []string) {
 			tb.Errorf("this is not in %s; to promise it, run the test with -record: %s", path, line)
 		}
 	}
-	all := slices.Compact(slices.Sorted(slices.Values(slices.Concat(promised, lines))))
 	if *record {
+		all := slices.Concat(promised, lines)
+		slices.Sort(all)
+		all = slices.Compact(all)
 		if err := os.WriteFile(path, []byte(strings.Join(all, "\n")+"\n"), 0o600); err != nil {
 			tb.Fatal(err)
 		}
 	}
 }
 
-// Of lists the API of the packages that match a pattern, but for commands and internal ones.
+// Of lists the API of the packages that match a pattern. It leaves out commands and internal packages.
 func Of(pattern string) (lines []string, err error) {
-	out, err := exec.Command("go", "list", "-export", "-deps", "-f", "{{.ImportPath}}\t{{.Export}}\t{{.Name}}\t{{.DepOnly}}", pattern).Output()
+	const format = "{{.ImportPath}}\t{{.Export}}\t{{.Name}}\t{{.DepOnly}}"
+	out, err := exec.Command("go", "list", "-export", "-deps", "-f", format, pattern).Output()
 	if err != nil {
 		return nil, err
 	}
-	exports := map[string]string{}
+	// Each package is listed after those that it imports, so their export files are known by the time it is loaded.
+	exportFiles := map[string]string{}
 	loader := importer.ForCompiler(token.NewFileSet(), "gc", func(path string) (io.ReadCloser, error) {
-		return os.Open(exports[path])
+		return os.Open(exportFiles[path])
 	})
 	for line := range strings.Lines(string(out)) {
 		fields := strings.Split(strings.TrimSpace(line), "\t")
-		exports[fields[0]] = fields[1]
-		if fields[2] == "main" || fields[3] == "true" || strings.Contains(fields[0], "/internal/") {
+		path := fields[0]
+		exportFiles[path] = fields[1]
+		isCommand := fields[2] == "main"
+		isOnlyDependency := fields[3] == "true"
+		if isCommand || isOnlyDependency || strings.Contains(path, "/internal/") {
 			continue
 		}
-		p, err := loader.Import(fields[0])
+		p, err := loader.Import(path)
 		if err != nil {
 			return nil, err
 		}
@@ -75,8 +83,8 @@ func Of(pattern string) (lines []string, err error) {
 	return lines, nil
 }
 
-// spell keeps the path of an internal package, so that a leak shows.
-func spell(t types.Type) string {
+// typeName writes a type as a program would. An internal package keeps its whole path, so that a leak of its types shows.
+func typeName(t types.Type) string {
 	return types.TypeString(t, func(p *types.Package) string {
 		if strings.Contains(p.Path(), "/internal/") {
 			return p.Path()
@@ -85,22 +93,24 @@ func spell(t types.Type) string {
 	})
 }
 
+// facts returns what a program could rely on in an exported object. Each fact is to follow the object's name.
 func facts(o types.Object) []string {
 	switch o := o.(type) {
 	case *types.Const:
-		return []string{fmt.Sprintf(" const %s = %s", spell(o.Type()), o.Val().ExactString())}
+		return []string{fmt.Sprintf(" const %s = %s", typeName(o.Type()), o.Val().ExactString())}
 	case *types.Func:
 		return []string{signature(o.Signature())}
 	case *types.TypeName:
 		if !o.IsAlias() {
 			return typeFacts(o.Type())
 		}
-		return []string{" = " + spell(types.Unalias(o.Type()))}
+		return []string{" = " + typeName(types.Unalias(o.Type()))}
 	}
-	return []string{" var " + spell(o.Type())}
+	return []string{" var " + typeName(o.Type())}
 }
 
-// typeFacts gives an interface one line, since another method would break what implements it.
+// typeFacts returns the facts of a named type: its fields or its underlying type, and its methods. An interface's
+// methods also share one line, since a new method would break the types that implement it.
 func typeFacts(t types.Type) (all []string) {
 	if s, ok := t.Underlying().(*types.Struct); ok {
 		all = append(all, " struct")
@@ -109,36 +119,37 @@ func typeFacts(t types.Type) (all []string) {
 		}
 		for f := range s.Fields() {
 			if f.Exported() && f.Embedded() {
-				all = append(all, "."+f.Name()+" embedded "+spell(f.Type()))
+				all = append(all, "."+f.Name()+" embedded "+typeName(f.Type()))
 			} else if f.Exported() {
-				all = append(all, "."+f.Name()+" "+spell(f.Type()))
+				all = append(all, "."+f.Name()+" "+typeName(f.Type()))
 			}
 		}
 	} else {
-		all = append(all, " type "+spell(t.Underlying()))
+		all = append(all, " type "+typeName(t.Underlying()))
 	}
 	for m := range types.NewMethodSet(types.NewPointer(t)).Methods() {
 		if f, ok := m.Obj().(*types.Func); ok && f.Exported() {
-			all = append(all, "."+f.Name()+signature(f.Signature())+" on "+spell(f.Signature().Recv().Type()))
+			all = append(all, "."+f.Name()+signature(f.Signature())+" on "+typeName(f.Signature().Recv().Type()))
 		}
 	}
 	return all
 }
 
-// signature leaves out the names of parameters, which are no promise.
+// signature writes a function's signature without the names of its parameters, which are no promise.
 func signature(s *types.Signature) (text string) {
 	list := func(t *types.Tuple) (names []string) {
 		for v := range t.Variables() {
-			names = append(names, spell(v.Type()))
+			names = append(names, typeName(v.Type()))
 		}
 		return names
 	}
 	for p := range s.TypeParams().TypeParams() {
-		text += fmt.Sprintf("[%s %s]", spell(p), spell(p.Constraint()))
+		text += fmt.Sprintf("[%s %s]", typeName(p), typeName(p.Constraint()))
 	}
 	in := list(s.Params())
 	if s.Variadic() {
-		in[len(in)-1] = "..." + in[len(in)-1][len("[]"):]
+		last := len(in) - 1
+		in[last] = "..." + strings.TrimPrefix(in[last], "[]")
 	}
 	return strings.TrimSpace(fmt.Sprintf("%s(%s) %s", text, strings.Join(in, ", "), strings.Join(list(s.Results()), ", ")))
 }
