@@ -14,7 +14,7 @@ linters:
     rules:
       # An opaque.Box is reached only through a type parameter, which this linter cannot follow.
       - linters: [unused]
-        source: 'opaque\.Box\[|struct\{ (handle|plan|survey|digest) \}|^\t(handle$|forecast )'
+        source: 'opaque\.Box\[|struct\{ (handle|plan|survey|sums) \}|^\t(handle$|forecast )'
 issues:
   max-issues-per-linter: 0
   max-same-issues: 0

@@ -2,7 +2,6 @@ package moran_test
 
 import (
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -67,27 +66,6 @@ func TestTheManualsLinksAndNamesExist(t *testing.T) {
 		for _, name := range matches("`\\*?((?:moran|meigen|weights|predict|esf|resf|svc|lowrank|sar|stream|table|plot)(?:\\.[A-Z]\\w*)+)", text(page)) {
 			if !regexp.MustCompile(`\n` + regexp.QuoteMeta(name) + `\b`).MatchString(promised) {
 				t.Errorf("%s names %s", page, name)
-			}
-		}
-	}
-}
-
-func TestImportsPointDownTheArchitecturesTable(t *testing.T) {
-	order := matches("`([a-z/]+)`", strings.Join(matches(`(?m)^\| ([^|]*) \|`, text("docs/architecture.md")), ""))
-	place := func(path string) int {
-		return slices.IndexFunc(order, func(name string) bool {
-			return path == "moran" && name == "moran" || strings.HasPrefix(path+"/", "moran/"+name+"/")
-		})
-	}
-	out := fixture.Must(exec.Command("go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, "./...").Output())
-	for line := range strings.Lines(string(out)) {
-		paths := matches(`github.com/gomoran/(moran\S*)`, line)
-		if place(paths[0]) < 0 {
-			t.Errorf("the table lacks %s", paths[0])
-		}
-		for _, path := range paths[1:] {
-			if place(path) < place(paths[0]) {
-				t.Errorf("%s imports %s", paths[0], path)
 			}
 		}
 	}

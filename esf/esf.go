@@ -16,13 +16,14 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/fit"
 	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/mixed"
 	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/opaque"
+	"github.com/gomoran/moran/internal/term"
 	"github.com/gomoran/moran/meigen"
 )
 
@@ -100,39 +101,49 @@ func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Options) (*Mode
 	if err := linear.CheckData(d); err != nil {
 		return nil, err
 	}
-	sums, err := mixed.Compress(ctx, d, b, mixed.Spec{Surfaces: []mixed.Surface{{Column: 0}}, Control: options.Control})
+	spec := fit.Spec{Terms: term.Options{Space: term.Space{AllConstant: true}}, Control: options.Control}
+	prepared, err := fit.Prepare(ctx, d, opaque.Core[spatial.Basis](b), spec)
 	if err != nil {
 		return nil, err
 	}
-	s := newSelector(sums, len(d.Y), options)
+	s := newSelector(prepared, len(d.Y), options)
 	s.choose()
-	if sums.Err() != nil {
-		return nil, sums.Err()
+	if err := prepared.Err(); err != nil {
+		return nil, err
 	}
 	m := &Model{criterion: options.Criterion, selected: s.selected}
 	for k, x := range d.X {
 		m.vif = append(m.vif, VIF{x.Name, s.vif(s.rank + 1 + k)})
 	}
-	if i := slices.IndexFunc(m.vif, func(v VIF) bool { return options.MaxVIF > 0 && v.Value >= options.MaxVIF }); i >= 0 {
-		sums.Warn("%q has a VIF of %.3g among the covariates alone, so MaxVIF admits no eigenvector", m.vif[i].Name, m.vif[i].Value)
-	}
-	if options.Criterion != All && b != nil && spatial.Of(b).Unsettled() {
-		sums.Warn("the graph has repeated eigenvalues, whose vectors follow the order of its sites, and so does their selection: " +
-			"use the criterion All, or package resf")
-	}
-	if s.redundant > 0 {
-		sums.Warn("%d eigenvectors were left out, being collinear with the other columns or too many for the rows", s.redundant)
-	}
-	for _, j := range s.selected {
-		m.vif = append(m.vif, VIF{vectorName(j), s.vif(j)})
-	}
-	fit, vectors, err := sums.LeastSquares(s.selected, vectorName)
+	m.core, m.vectors, err = prepared.LeastSquares(s.selected, s.warnings(m.vif, prepared.Basis()))
 	if err != nil {
 		return nil, err
 	}
-	m.fit = *fit
-	m.vectors = vectors
+	for k, j := range s.selected {
+		m.vectors[k].Name = vectorName(j)
+		m.vif = append(m.vif, VIF{vectorName(j), s.vif(j)})
+	}
 	return m, nil
+}
+
+// warnings returns what a user should know of a selection, given the VIFs of the covariates.
+func (s *selector) warnings(covariates []VIF, b *spatial.Basis) (warnings []string) {
+	for _, v := range covariates {
+		if s.MaxVIF > 0 && v.Value >= s.MaxVIF {
+			warnings = append(warnings, fmt.Sprintf(
+				"%q has a VIF of %.3g among the covariates alone, so MaxVIF admits no eigenvector", v.Name, v.Value))
+			break
+		}
+	}
+	if s.Criterion != All && b.Unsettled() {
+		warnings = append(warnings, "the graph has repeated eigenvalues, whose vectors follow the order of its sites, "+
+			"and so does their selection: use the criterion All, or package resf")
+	}
+	if s.redundant > 0 {
+		warnings = append(warnings, fmt.Sprintf(
+			"%d eigenvectors were left out, being collinear with the other columns or too many for the rows", s.redundant))
+	}
+	return warnings
 }
 
 func vectorName(j int) string { return fmt.Sprintf("E[%d]", j) }

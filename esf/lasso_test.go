@@ -6,9 +6,12 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/gomoran/moran/internal/fit"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/sys/opaque"
+	"github.com/gomoran/moran/internal/term"
 	"github.com/gomoran/moran/meigen"
 )
 
@@ -31,7 +34,8 @@ func TestLassoPathIsCoordinateDescent(t *testing.T) {
 	d := fixture.Boston("crim", "nox", "rooms", "dis", "lstat")
 	d.Weight = floats.LogSpan(make([]float64, d.Len()), 1, 1000)
 	b := fixture.Must(meigen.Nystrom(t.Context(), d.Coords, &meigen.Options{Rank: 30}))
-	s := newSelector(fixture.Must(mixed.Compress(t.Context(), d, b, mixed.Spec{Surfaces: []mixed.Surface{{}}})), d.Len(), Options{})
+	spec := fit.Spec{Terms: term.Options{Space: term.Space{AllConstant: true}}}
+	s := newSelector(fixture.Must(fit.Prepare(t.Context(), d, opaque.Core[spatial.Basis](b), spec)), d.Len(), Options{})
 	p := s.newPath()
 	gamma := make([]float64, s.rank)
 	steps := 0

@@ -7,17 +7,18 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/internal/model"
+	"github.com/gomoran/moran/internal/modelfile"
+	"github.com/gomoran/moran/internal/modelfile/v2"
 	"github.com/gomoran/moran/internal/report"
-	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/internal/sys/opaque"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
 )
 
 // Model is a fitted ESF model. Its methods return copies.
 type Model struct {
-	fit       mixed.Model
+	core      model.Model
 	criterion Criterion
 	selected  []int
 	vectors   []moran.Coef
@@ -32,7 +33,7 @@ type VIF struct {
 }
 
 // Coefs returns the intercept, and the coefficients in the order of Data.X.
-func (m *Model) Coefs() []moran.Coef { return m.fit.Coefs() }
+func (m *Model) Coefs() []moran.Coef { return slices.Clone(m.core.Results.Coefs) }
 
 // Selected returns the indices of the selected eigenvectors, from 0, in the order
 // of their entry.
@@ -42,31 +43,31 @@ func (m *Model) Selected() []int { return slices.Clone(m.selected) }
 // Eigenvector 3 is named "E[3]".
 func (m *Model) VectorCoefs() []moran.Coef { return slices.Clone(m.vectors) }
 
-// VIFs returns those of the covariates, and then of the selected eigenvectors.
+// VIFs returns the variance inflation factors of the covariates, and then of the selected eigenvectors.
 func (m *Model) VIFs() []VIF { return slices.Clone(m.vif) }
 
 // Terms describes the spatial part Eγ, unless the basis is empty. SD is its
 // standard deviation over the rows, and EDF the number of eigenvectors in it.
-func (m *Model) Terms() []moran.Term { return m.fit.Terms() }
+func (m *Model) Terms() []moran.Term { return slices.Clone(m.core.Results.Terms) }
 
 // Stats returns the measures of fit, as for any weighted least squares. AIC and
 // BIC count σ and the selected eigenvectors as parameters.
-func (m *Model) Stats() moran.Stats { return m.fit.Stats() }
+func (m *Model) Stats() moran.Stats { return m.core.Results.Stats }
 
 // Warnings returns what to know before trusting the fit.
-func (m *Model) Warnings() []string { return m.fit.Warnings() }
+func (m *Model) Warnings() []string { return slices.Clone(m.core.Results.Warnings) }
 
 // Fitted returns the fitted values, with the spatial part.
 // A model that was loaded has none.
-func (m *Model) Fitted() []float64 { return m.fit.Fitted() }
+func (m *Model) Fitted() []float64 { return m.core.Fitted() }
 
 // Residuals returns Y less the fitted values.
-func (m *Model) Residuals() []float64 { return m.fit.Residuals() }
+func (m *Model) Residuals() []float64 { return m.core.Residuals() }
 
 // Predict predicts the rows of d, which needs coordinates and the model's
 // covariates. Columns are matched by name; Y and extra columns are ignored.
 func (m *Model) Predict(ctx context.Context, d *moran.Data, o *predict.Options) (*predict.Result, error) {
-	return m.fit.Predict(ctx, d, o)
+	return m.core.Predict(ctx, d, o)
 }
 
 // String returns the summary.
@@ -79,32 +80,31 @@ func (m *Model) String() string {
 	if len(m.selected) > 0 {
 		part.Add(fmt.Sprintf("%d eigenvectors (%v)", len(m.selected), m.criterion), m.Terms()[0].SD, m.Terms()[0].Moran, largest)
 	}
-	return m.fit.Summary("Eigenvector spatial filtering", part.String())
+	return m.core.Summary("Eigenvector spatial filtering", part.String())
 }
 
 // Basis returns the basis of the fit.
-func (m *Model) Basis() *meigen.Basis { return m.fit.Basis() }
+func (m *Model) Basis() *meigen.Basis { return opaque.New[meigen.Basis](m.core.Design.Frame.Space) }
 
 // Save writes the model with its basis, but without its rows. Later releases will read it.
-func (m *Model) Save(w io.Writer) error { return m.fit.Save(w, "esf", m.code) }
+func (m *Model) Save(w io.Writer) error {
+	s := &modelfile.Selection{Criterion: int(m.criterion), Selected: m.selected, Vectors: m.vectors}
+	for _, v := range m.vif {
+		s.VIFNames = append(s.VIFNames, v.Name)
+		s.VIFs = append(s.VIFs, v.Value)
+	}
+	return modelfile.SaveModel(w, v2.KindESF, &m.core, s)
+}
 
 // Load reads what [Model.Save] wrote, and no further. The model predicts just as the saved one did.
 func Load(r io.Reader) (*Model, error) {
-	m := new(Model)
-	if err := m.fit.Load(r, "esf", m.code); err != nil {
+	core, s, err := modelfile.LoadESF(r, len(criteria))
+	if err != nil {
 		return nil, err
 	}
+	m := &Model{core: core, criterion: Criterion(s.Criterion), selected: s.Selected, vectors: s.Vectors}
+	for k, name := range s.VIFNames {
+		m.vif = append(m.vif, VIF{name, s.VIFs[k]})
+	}
 	return m, nil
-}
-
-func (m *Model) code(c *store.Codec) {
-	store.Int(c, &m.criterion, int(LassoBIC))
-	rank := len(m.Basis().Values())
-	store.List(c, &m.selected, func(j *int) { store.Int(c, j, rank-1) })
-	c.Require(len(m.selected) == 0 || len(m.Terms()) > 0, "the spatial part is missing")
-	store.Each(c, &m.vectors, len(m.selected), linear.CoefCoder(c))
-	store.List(c, &m.vif, func(v *VIF) {
-		c.Text(&v.Name)
-		c.Float(&v.Value)
-	})
 }

@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/gomoran/moran/internal/fit"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/mixed"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
@@ -26,10 +26,10 @@ type selector struct {
 	redundant int // wanted, but not estimable
 }
 
-func newSelector(sums *mixed.Sums, n int, o Options) *selector {
-	g, trend := sums.Gram()
+func newSelector(p *fit.Prepared, n int, o Options) *selector {
+	g, trend := p.Gram()
 	s := &selector{
-		tableau: tableau{g, make([]bool, g.Rows)}.clone(), Options: o, team: sums.Team, advance: sums.Stage("selection", 0),
+		tableau: tableau{g, make([]bool, g.Rows)}.clone(), Options: o, team: p.Team, advance: p.Stage("selection", 0),
 		n: n, rank: g.Rows - len(trend) - 1, fixed: len(trend),
 	}
 	s.sweep(s.rank)
@@ -49,10 +49,15 @@ func newSelector(sums *mixed.Sums, n int, o Options) *selector {
 	for k := 1; k < s.fixed && s.team.Err() == nil; k++ {
 		s.sweep(s.rank + k)
 	}
-	s.floor = 1e-12*s.sse() + 1e-26*total
+	const (
+		sweepRounding = 1e-12 // of the squares that the sweeps start from
+		rowRounding   = 1e-26 // the square of an error of 1e-13 in each y
+	)
+	s.floor = sweepRounding*s.sse() + rowRounding*total
 	return s
 }
 
+// choose selects by the criterion.
 func (s *selector) choose() {
 	order := make([]int, s.rank)
 	for j := range order {
@@ -127,7 +132,8 @@ func (s *selector) add(j int) {
 // estimable reports whether eigenvector j can join q others: it is new, the model
 // does not explain it already, and a degree of freedom is left for σ.
 func (s *selector) estimable(t tableau, j, q int) bool {
-	return !t.in[j] && t.At(j, j) > 1e-9*s.squares[j] && s.fixed+q+1 < s.n
+	const explained = 1e-9 // with less of its squares left, its coefficient would keep few digits
+	return !t.in[j] && t.At(j, j) > explained*s.squares[j] && s.fixed+q+1 < s.n
 }
 
 // vif returns the variance inflation factor of a column in the model.

@@ -8,7 +8,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/optimize"
 )
 
 // perfectSigma is the σ of a standardised response below which a fit counts as perfect: its residuals are
@@ -17,7 +17,7 @@ const perfectSigma = 1e-10
 
 // model returns the fit at the maximum of the likelihood, and its estimate for the standardised response.
 // The null is the maximum without a spatial process.
-func (p *problem) model(y []float64, best, null reml.Summit) (*Model, estimate) {
+func (p *problem) model(y []float64, best, null optimize.Maximum) (*Model, estimate) {
 	e := p.newSolver().estimate(best.X)
 	simd.AddScaled(e.b, 1, p.trend)
 	m := &Model{

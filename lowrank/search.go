@@ -7,6 +7,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/optimize"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/sys/job"
 )
@@ -30,7 +31,7 @@ const (
 // the plain bound x₀ = 0. The first is called the signal.
 type solver struct {
 	*problem
-	reml.Objective
+	optimize.Objective
 	engine        *reml.Orthonormal
 	along, source dense.Mat // copies of the problem's, so that the bootstrap can replace the response
 
@@ -49,7 +50,7 @@ func (p *problem) newSolver() *solver {
 		v2:      make([]float64, rank),
 		spill:   make([]float64, rank),
 	}
-	s.Objective = reml.Objective{
+	s.Objective = optimize.Objective{
 		F:     func(x []float64) float64 { return s.engine.LogLik(s.moveTo(x)) },
 		Min:   p.pack(0, -maxDependence, 0),
 		Max:   p.pack(math.Log(maxSignal), maxDependence, maxDependence),
@@ -112,7 +113,7 @@ var (
 const minImprovement = 1e-6
 
 // search climbs from each point of a grid in ρ and λ, and returns the highest of the local maxima.
-func (s *solver) search(j *job.Job) reml.Summit {
+func (s *solver) search(j *job.Job) optimize.Maximum {
 	rhos := []float64{0}
 	if s.hasRho {
 		rhos = rhoStarts
@@ -122,7 +123,7 @@ func (s *solver) search(j *job.Job) reml.Summit {
 		lambdas = lambdaStarts
 	}
 	starts := len(rhos) * len(lambdas)
-	best := reml.Summit{LogLik: math.Inf(-1)}
+	best := optimize.Maximum{LogLik: math.Inf(-1)}
 	iterations := 0
 	advance := j.Stage("likelihood", starts)
 	for i := 0; i < starts && j.Err() == nil; i++ {
@@ -162,7 +163,7 @@ func (s *solver) startAt(rho, lambda float64) []float64 {
 }
 
 // withoutProcess maximises the likelihood with τ held at 0, from the given parameters on.
-func (s *solver) withoutProcess(from []float64) reml.Summit {
+func (s *solver) withoutProcess(from []float64) optimize.Maximum {
 	held := s.Objective
 	held.Max = slices.Concat([]float64{0}, s.Max[1:])
 	return held.Climb(slices.Concat([]float64{0}, from[1:]), s.MaxIterations)

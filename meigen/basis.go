@@ -21,10 +21,10 @@ type Basis struct{ handle }
 
 // core returns the basis, or an empty one for a Basis that was never built.
 func (b *Basis) core() *spatial.Basis {
-	if spatial.Of(b) == nil {
+	if b == nil {
 		return &spatial.Basis{}
 	}
-	return spatial.Of(b)
+	return opaque.Core[spatial.Basis](b)
 }
 
 // Values returns the eigenvalues, largest first: one for each eigenvector.

@@ -6,7 +6,7 @@ import (
 	"context"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/family"
+	"github.com/gomoran/moran/internal/stat"
 	"github.com/gomoran/moran/internal/sys/opaque"
 )
 
@@ -84,7 +84,7 @@ type Result struct {
 	forecast // of a response that is not plain Gaussian
 }
 
-type forecast = opaque.Box[*family.Forecast]
+type forecast = opaque.Box[stat.Forecast]
 
 // Area is the unweighted mean of the predictions for some rows: a small-area
 // estimate. Its parts are those of [Result].

@@ -7,7 +7,6 @@ import (
 	"gonum.org/v1/gonum/mathext"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/family"
 	"github.com/gomoran/moran/internal/stat"
 	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/internal/sys/opaque"
@@ -30,7 +29,7 @@ func (r *Result) CRPS(y []float64) (float64, error) {
 	if err := cmp.Or(r.check(y), r.checkSE()); err != nil {
 		return 0, err
 	}
-	if f := opaque.Get[*family.Forecast](r); f != nil {
+	if f := opaque.Get[stat.Forecast](r); f != nil {
 		return f.CRPS(y), nil
 	}
 	// The score is E|X - y| - ½E|X - X′|, and both have closed forms. For t, the
@@ -55,7 +54,7 @@ func (r *Result) Coverage(y []float64, level float64) (float64, error) {
 	}
 	t := stat.TQuantile((1+level)/2, r.df())
 	inside := func(i int, miss float64) bool { return math.Abs(miss) <= t*r.SE[i] }
-	if f := opaque.Get[*family.Forecast](r); f != nil {
+	if f := opaque.Get[stat.Forecast](r); f != nil {
 		q := f.Quantiles(parallel.Team{}, []float64{(1 - level) / 2, (1 + level) / 2})
 		inside = func(i int, _ float64) bool { return q[0][i] <= y[i] && y[i] <= q[1][i] }
 	}
@@ -91,9 +90,9 @@ func (r *Result) checkSE() error {
 		return job.Refuse(moran.ErrLength, "SE",
 			"there are %d standard errors for %d predictions: predict with the option SE", len(r.SE), len(r.Mean))
 	}
-	if f := opaque.Get[*family.Forecast](r); f != nil && len(f.Linear) != len(r.Mean) {
+	if f := opaque.Get[stat.Forecast](r); f != nil && f.Len() != len(r.Mean) {
 		return job.Refuse(moran.ErrLength, "Mean",
-			"the result was cut from %d rows to %d: predict just those", len(f.Linear), len(r.Mean))
+			"the result was cut from %d rows to %d: predict just those", f.Len(), len(r.Mean))
 	}
 	if !(r.DF >= 0) {
 		return job.Refuse(moran.ErrRange, "DF", "DF is %v: it must be above 0, or 0 for the normal distribution", r.DF)

@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/internal/fit"
 	"github.com/gomoran/moran/internal/stat"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
@@ -16,17 +16,17 @@ import (
 //	(f/f*)(y* - q) + q
 //
 // Estimates follow such a change of scale exactly, so it is applied after the fit.
-func bootstrap(sums *mixed.Sums, models []*QuantileModel, sample stat.Sample, count int) error {
-	advance := sums.Stage("bootstrap", count*(len(models)+1))
+func bootstrap(p *fit.Prepared, solutions []*fit.Solution, models []*QuantileModel, sample stat.Sample, count int) error {
+	advance := p.Stage("bootstrap", count*(len(models)+1))
 	scales := make([][]float64, count)
-	resamples := parallel.NewScratch(sums.Team, func() *stat.Sample { return new(stat.Sample) })
-	sums.Each(count, func(id, i int) {
+	resamples := parallel.NewScratch(p.Team, func() *stat.Sample { return new(stat.Sample) })
+	p.Each(count, func(id, i int) {
 		r := resamples.Of(id)
-		r.Resample(sample, rand.New(rand.NewPCG(sums.Seed, uint64(2*i+1))))
+		r.Resample(sample, rand.New(rand.NewPCG(p.Seed, uint64(2*i+1)))) // the even streams draw the responses
 		h := r.Bandwidth()
 		for _, m := range models {
-			// A resample with nothing near q, or all in one place, stays finite.
-			scale := 1e6
+			const mostScale = 1e6 // keeps a resample finite that has nothing near q, or is all in one place
+			scale := float64(mostScale)
 			if h > 0 {
 				scale = min(scale, m.density/r.Density(m.quantile, h))
 			}
@@ -35,7 +35,7 @@ func bootstrap(sums *mixed.Sums, models []*QuantileModel, sample stat.Sample, co
 		advance(1)
 	})
 	for k, m := range models {
-		replicates, err := sums.Bootstrap(k, &m.fit, count, advance)
+		replicates, err := p.Bootstrap(k, solutions[k], count, advance)
 		if err != nil {
 			return err
 		}
@@ -44,10 +44,11 @@ func bootstrap(sums *mixed.Sums, models []*QuantileModel, sample stat.Sample, co
 	return nil
 }
 
-func (m *QuantileModel) summarise(replicates []mixed.Replicate, scale func(i int) float64) {
+// summarise turns the replicates, each with its f/f*, into intervals.
+func (m *QuantileModel) summarise(replicates []fit.Replicate, scale func(i int) float64) {
 	m.boot = &Bootstrap{Replicates: len(replicates), Level: m.level}
 	draws := make([]float64, len(replicates))
-	interval := func(estimate float64, of func(r mixed.Replicate, scale float64) float64) moran.Interval {
+	interval := func(estimate float64, of func(r fit.Replicate, scale float64) float64) moran.Interval {
 		for i, r := range replicates {
 			draws[i] = of(r, scale(i))
 		}
@@ -60,24 +61,25 @@ func (m *QuantileModel) summarise(replicates []mixed.Replicate, scale func(i int
 		if j == 0 {
 			centre = m.quantile
 		}
-		m.boot.Coefs = append(m.boot.Coefs, interval(c.Estimate, func(r mixed.Replicate, s float64) float64 {
+		m.boot.Coefs = append(m.boot.Coefs, interval(c.Estimate, func(r fit.Replicate, s float64) float64 {
 			return centre + s*(r.Coefs[j]-centre)
 		}))
 		m.boot.SE = append(m.boot.SE, stat.SD(draws))
 	}
 	for k, t := range m.Terms() {
-		sd := interval(t.SD, func(r mixed.Replicate, s float64) float64 { return s * r.Terms[k].SD })
-		share := interval(t.Moran, func(r mixed.Replicate, _ float64) float64 { return r.Terms[k].Moran })
+		sd := interval(t.SD, func(r fit.Replicate, s float64) float64 { return s * r.Terms[k].SD })
+		share := interval(t.Moran, func(r fit.Replicate, _ float64) float64 { return r.Terms[k].Moran })
 		m.boot.SD = append(m.boot.SD, moran.Limits{Estimate: t.SD, Lower: max(0, sd.Lower), Upper: sd.Upper})
 		m.boot.Moran = append(m.boot.Moran, moran.Limits{Estimate: t.Moran, Lower: max(0, share.Lower), Upper: min(1, share.Upper)})
 	}
-	short := 0
+	unconverged := 0
 	for _, r := range replicates {
 		if !r.Converged {
-			short++
+			unconverged++
 		}
 	}
-	if short > 0 {
-		m.fit.Warn(fmt.Sprintf("%d of the %d replicates did not converge: raise MaxIterations", short, len(replicates)))
+	if unconverged > 0 {
+		m.core = m.core.WithWarning(fmt.Sprintf(
+			"%d of the %d replicates did not converge: raise MaxIterations", unconverged, len(replicates)))
 	}
 }

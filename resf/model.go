@@ -3,94 +3,92 @@ package resf
 import (
 	"context"
 	"io"
+	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/internal/model"
+	"github.com/gomoran/moran/internal/modelfile"
+	"github.com/gomoran/moran/internal/modelfile/v2"
+	"github.com/gomoran/moran/internal/sys/opaque"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
 )
 
 // Model is a fitted RE-ESF model. Its methods return copies.
-type Model struct{ fit mixed.Model }
+type Model struct{ core model.Model }
 
 // Coefs returns the intercept, and the coefficients in the order of Data.X.
-func (m *Model) Coefs() []moran.Coef { return m.fit.Coefs() }
+func (m *Model) Coefs() []moran.Coef { return slices.Clone(m.core.Results.Coefs) }
 
 // Local returns every coefficient at each fitted row, with its tests. The intercept
 // includes the spatial process. For other rows, call Predict with the option Coefs.
-func (m *Model) Local(ctx context.Context) ([]predict.Local, error) { return m.fit.Local(ctx) }
+func (m *Model) Local(ctx context.Context) ([]predict.Local, error) { return m.core.Local(ctx) }
 
 // Terms returns the spatial process, unless the basis is empty, then any terms in time, the curves,
 // the groups, and any short-range part.
-func (m *Model) Terms() []moran.Term { return m.fit.Terms() }
+func (m *Model) Terms() []moran.Term { return slices.Clone(m.core.Results.Terms) }
 
 // NonSpatial returns the covariates whose coefficients vary with their own values,
 // in the order of Data.X.
-func (m *Model) NonSpatial() []string { return m.fit.Named(moran.NonSpatial) }
+func (m *Model) NonSpatial() []string { return m.core.Named(moran.NonSpatial) }
 
 // Temporal returns the covariates whose coefficients vary along an axis of time. Terms gives the axes.
-func (m *Model) Temporal() []string { return m.fit.Named(moran.Temporal) }
+func (m *Model) Temporal() []string { return m.core.Named(moran.Temporal) }
 
 // Curve returns a covariate's coefficient at the given values of it, or at 101
 // across its range for nil. A constant coefficient is a flat line.
 func (m *Model) Curve(covariate string, at []float64) (*moran.Curve, error) {
-	return m.fit.Curve(covariate, at)
+	return m.core.Curve(covariate, at)
 }
 
 // Groups returns the effect of every level of each of Data.Groups.
-func (m *Model) Groups() []moran.GroupEffects { return m.fit.Groups() }
+func (m *Model) Groups() []moran.GroupEffects { return m.core.Results.CopyGroups() }
 
 // Response returns what the fit found of the response's distribution.
-func (m *Model) Response() moran.ResponseFit { return m.fit.Response() }
+func (m *Model) Response() moran.ResponseFit { return m.core.Response() }
 
-// Density returns that of a Gaussian response, warped or not, at the given values of it, or at 101
+// Density returns the probability density of a Gaussian response, warped or not, at the given values of it, or at 101
 // across its range for nil.
-func (m *Model) Density(at []float64) (*moran.Density, error) { return m.fit.Density(at) }
+func (m *Model) Density(at []float64) (*moran.Density, error) { return m.core.Density(at) }
 
 // Stats returns the measures of fit.
-func (m *Model) Stats() moran.Stats { return m.fit.Stats() }
+func (m *Model) Stats() moran.Stats { return m.core.Results.Stats }
 
 // Convergence returns how the search for the maximum ended.
-func (m *Model) Convergence() moran.Convergence { return m.fit.Convergence() }
+func (m *Model) Convergence() moran.Convergence { return m.core.Results.Convergence }
 
 // Warnings returns what to know before trusting the fit.
-func (m *Model) Warnings() []string { return m.fit.Warnings() }
+func (m *Model) Warnings() []string { return slices.Clone(m.core.Results.Warnings) }
 
 // Fitted returns the fitted values, with every random effect.
 // A model that was loaded, or fitted to a stream, has none.
-func (m *Model) Fitted() []float64 { return m.fit.Fitted() }
+func (m *Model) Fitted() []float64 { return m.core.Fitted() }
 
 // Residuals returns Y less the fitted values.
-func (m *Model) Residuals() []float64 { return m.fit.Residuals() }
+func (m *Model) Residuals() []float64 { return m.core.Residuals() }
 
 // Predict predicts the rows of d, which needs coordinates and the model's
 // covariates and groups. They are matched by name; Y and extra ones are ignored.
 // A level that the fit never saw has effect 0, and adds its variance to the SE.
 func (m *Model) Predict(ctx context.Context, d *moran.Data, o *predict.Options) (*predict.Result, error) {
-	return m.fit.Predict(ctx, d, o)
+	return m.core.Predict(ctx, d, o)
 }
 
 // String returns the summary.
 func (m *Model) String() string {
 	locals := ""
 	if len(m.NonSpatial())+len(m.Temporal()) > 0 || m.Response().Response != (moran.Response{}) {
-		locals = m.fit.LocalTables()
+		locals = m.core.LocalTables()
 	}
-	return m.fit.Summary("Random effects eigenvector spatial filtering", locals, m.fit.TermTables())
+	return m.core.Summary("Random effects eigenvector spatial filtering", locals, m.core.TermTables())
 }
 
 // Basis returns the basis of the fit.
-func (m *Model) Basis() *meigen.Basis { return m.fit.Basis() }
+func (m *Model) Basis() *meigen.Basis { return opaque.New[meigen.Basis](m.core.Design.Frame.Space) }
 
 // Save writes the model with its basis, and without its rows unless it has a short-range part. Later
 // releases will read it.
-func (m *Model) Save(w io.Writer) error { return m.fit.Save(w, "resf", nil) }
+func (m *Model) Save(w io.Writer) error { return modelfile.SaveModel(w, v2.KindRESF, &m.core, nil) }
 
 // Load reads what [Model.Save] wrote, and no further. The model predicts just as the saved one did.
-func Load(r io.Reader) (*Model, error) {
-	m := new(Model)
-	if err := m.fit.Load(r, "resf", nil); err != nil {
-		return nil, err
-	}
-	return m, nil
-}
+func Load(r io.Reader) (*Model, error) { return wrap(modelfile.LoadModel(r, v2.KindRESF)) }

@@ -7,10 +7,13 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/fit"
 	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/internal/stat"
 	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/opaque"
+	"github.com/gomoran/moran/internal/term"
 	"github.com/gomoran/moran/meigen"
 )
 
@@ -67,22 +70,28 @@ func FitQuantile(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Quantil
 			return nil, err
 		}
 	}
-	sums, err := mixed.Compress(ctx, d, b, mixed.Spec{
-		Surfaces: []mixed.Surface{{Column: 0}}, Responses: responses, Dense: true,
-		Method: options.Method, Calibrated: options.Calibrated, MaxIterations: options.MaxIterations, Control: options.Control,
-	})
+	spec := fit.Spec{
+		Terms:         term.Options{Space: term.Space{AllConstant: true}},
+		Method:        options.Method,
+		Calibrated:    options.Calibrated,
+		MaxIterations: options.MaxIterations,
+		Control:       options.Control,
+		NoAbsorbing:   true,
+	}
+	prepared, err := fit.Prepare(ctx, d, opaque.Core[spatial.Basis](b), spec, responses...)
 	if err != nil {
 		return nil, err
 	}
+	solutions := make([]*fit.Solution, len(models))
 	for k, m := range models {
-		fit, err := sums.Solve(k)
+		solutions[k], err = prepared.Solve(k)
 		if err != nil {
 			return nil, err
 		}
-		m.fit = *fit
+		m.core = solutions[k].Model
 	}
 	if options.Bootstrap > 0 {
-		if err := bootstrap(sums, models, sample, options.Bootstrap); err != nil {
+		if err := bootstrap(prepared, solutions, models, sample, options.Bootstrap); err != nil {
 			return nil, err
 		}
 	}
@@ -102,8 +111,12 @@ func (o *QuantileOptions) validate(j *job.Job, d *moran.Data) error {
 	case slices.Min(d.Y) == slices.Max(d.Y):
 		return job.Refuse(moran.ErrCollinear, "Y", `"Y" is constant, at %v: check the data`, d.Y[0])
 	}
-	perReplicate := 8*(len(o.Taus)+len(d.X)) + 64*(len(d.Groups)+2)
-	return j.Afford(24*float64(len(o.Taus))*float64(len(d.Y))+float64(perReplicate)*float64(o.Bootstrap),
+	const (
+		perRowAndTau = 24 // bytes: the response, its fitted value and its residual
+		perTerm      = 64 // bytes of a moran.Term
+	)
+	perReplicate := 8*(len(o.Taus)+len(d.X)) + perTerm*(len(d.Groups)+2)
+	return j.Afford(perRowAndTau*float64(len(o.Taus))*float64(len(d.Y))+float64(perReplicate)*float64(o.Bootstrap),
 		fmt.Sprintf("a fit of %d quantiles with %d replicates", len(o.Taus), o.Bootstrap), "ask for fewer")
 }
 
@@ -114,16 +127,18 @@ func (m *QuantileModel) influence(y []float64, sample stat.Sample) (moran.Column
 		return c, job.Refuse(moran.ErrRange, "Taus",
 			"no value of Y is above its quantile %v, which is %v: ask for a lower one", m.tau, m.quantile)
 	}
+	const leastKernelSum = 1e-8 // as if the nearest value were six bandwidths away
 	h := sample.Bandwidth()
 	m.density = sample.Density(m.quantile, h)
-	if m.density*h < 1e-8/float64(len(y)) {
+	if m.density*h < leastKernelSum/float64(len(y)) {
 		return c, job.Refuse(moran.ErrRange, "Taus",
 			"quantile %v of Y is %v, in a gap where Y has no density: ask for another", m.tau, m.quantile)
 	}
 	for i, v := range y {
-		c.Values[i] = m.quantile + m.tau/m.density
 		if v <= m.quantile {
 			c.Values[i] = m.quantile + (m.tau-1)/m.density
+		} else {
+			c.Values[i] = m.quantile + m.tau/m.density
 		}
 	}
 	return c, nil

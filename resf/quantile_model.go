@@ -5,14 +5,14 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/internal/model"
 	"github.com/gomoran/moran/internal/report"
 )
 
 // QuantileModel is the fit for one quantile. Its response is the recentred
 // influence function, so its fitted values are not predictions of Y.
 type QuantileModel struct {
-	fit                           mixed.Model
+	core                          model.Model
 	tau, quantile, density, level float64
 	boot                          *Bootstrap
 }
@@ -41,7 +41,7 @@ func (m *QuantileModel) DensityAtQuantile() float64 { return m.density }
 
 // Coefs returns the intercept, and each covariate's effect on the quantile. Their
 // standard errors take the density as known; those of the bootstrap do not.
-func (m *QuantileModel) Coefs() []moran.Coef { return m.fit.Coefs() }
+func (m *QuantileModel) Coefs() []moran.Coef { return slices.Clone(m.core.Results.Coefs) }
 
 // Bootstrap returns the intervals, or nil if none were asked for.
 func (m *QuantileModel) Bootstrap() *Bootstrap {
@@ -60,35 +60,37 @@ func (m *QuantileModel) Bootstrap() *Bootstrap {
 }
 
 // Terms returns the spatial process, unless the basis is empty, and then the groups.
-func (m *QuantileModel) Terms() []moran.Term { return m.fit.Terms() }
+func (m *QuantileModel) Terms() []moran.Term { return slices.Clone(m.core.Results.Terms) }
 
 // Groups returns the effect of every level of each of Data.Groups.
-func (m *QuantileModel) Groups() []moran.GroupEffects { return m.fit.Groups() }
+func (m *QuantileModel) Groups() []moran.GroupEffects { return m.core.Results.CopyGroups() }
 
 // Stats measures the fit to the influence function.
-func (m *QuantileModel) Stats() moran.Stats { return m.fit.Stats() }
+func (m *QuantileModel) Stats() moran.Stats { return m.core.Results.Stats }
 
 // Convergence returns how the search for the maximum ended.
-func (m *QuantileModel) Convergence() moran.Convergence { return m.fit.Convergence() }
+func (m *QuantileModel) Convergence() moran.Convergence { return m.core.Results.Convergence }
 
 // Warnings returns what to know before trusting the fit.
-func (m *QuantileModel) Warnings() []string { return m.fit.Warnings() }
+func (m *QuantileModel) Warnings() []string { return slices.Clone(m.core.Results.Warnings) }
 
 // Fitted returns the fitted values of the influence function.
-func (m *QuantileModel) Fitted() []float64 { return m.fit.Fitted() }
+func (m *QuantileModel) Fitted() []float64 { return m.core.Fitted() }
 
 // Residuals returns the influence function less the fitted values.
-func (m *QuantileModel) Residuals() []float64 { return m.fit.Residuals() }
+func (m *QuantileModel) Residuals() []float64 { return m.core.Residuals() }
 
 // String returns the summary.
 func (m *QuantileModel) String() string {
 	intervals := ""
 	if b := m.boot; b != nil {
-		table := report.NewTable(fmt.Sprintf("Bootstrap, %d replicates, %.4g %% intervals", b.Replicates, 100*b.Level), "SE", "Lower", "Upper", "p")
+		title := fmt.Sprintf("Bootstrap, %d replicates, %.4g %% intervals", b.Replicates, 100*b.Level)
+		table := report.NewTable(title, "SE", "Lower", "Upper", "p")
 		for j, c := range m.Coefs() {
 			table.AddTest(c.Name, b.Coefs[j].P, b.SE[j], b.Coefs[j].Lower, b.Coefs[j].Upper)
 		}
 		intervals = table.String()
 	}
-	return m.fit.Summary(fmt.Sprintf("Unconditional quantile regression at τ = %v (Y = %.4g)", m.tau, m.quantile), intervals, m.fit.TermTables())
+	title := fmt.Sprintf("Unconditional quantile regression at τ = %v (Y = %.4g)", m.tau, m.quantile)
+	return m.core.Summary(title, intervals, m.core.TermTables())
 }

@@ -20,9 +20,13 @@ import (
 	"context"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/internal/fit"
+	"github.com/gomoran/moran/internal/model"
+	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/streaming"
 	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/internal/sys/opaque"
+	"github.com/gomoran/moran/internal/term"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/stream"
 )
@@ -61,8 +65,7 @@ type Options struct {
 // Fit estimates the model. The basis must have been built on d's rows, and nil
 // means meigen.New with its defaults. With a basis, d needs no coordinates.
 func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Options) (*Model, error) {
-	options := job.Options(o)
-	return wrap(mixed.Fit(ctx, d, b, options.spec()))
+	return wrap(fit.Data(ctx, d, opaque.Core[spatial.Basis](b), job.Options(o).spec()))
 }
 
 // FitSource estimates the model on rows that need not fit in memory. It reads them once if it is
@@ -71,38 +74,32 @@ func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Options) (*Mode
 //
 // The model keeps no rows, and so has no fitted values: see predict.Batches.
 func FitSource(ctx context.Context, src moran.Source, b *meigen.Basis, o *Options) (*Model, error) {
-	options := job.Options(o)
-	return wrap(mixed.FitSource(ctx, src, b, mixed.Wish{AllConstant: true}, options.spec(), options.surfaces))
+	return wrap(fit.Source(ctx, src, opaque.Core[spatial.Basis](b), job.Options(o).spec()))
 }
 
 // FitSums estimates the model from rows that were compressed, at a cost free of their number. The
 // sums must have every term that the options allow. The model is as from [FitSource].
 func FitSums(ctx context.Context, s *stream.Sums, o *Options) (*Model, error) {
-	options := job.Options(o)
-	return wrap(opaque.Get[*mixed.Digest](s).Fit(ctx, options.spec(), options.surfaces))
+	return wrap(fit.Sums(ctx, opaque.Get[*streaming.Sums](s), job.Options(o).spec()))
 }
 
-func (o *Options) spec() mixed.Spec {
-	return mixed.Spec{
-		Surfaces:      []mixed.Surface{{Column: 0}},
-		NVC:           o.NVC,
-		Fine:          o.Fine,
-		ChooseBasis:   o.ChooseBasis,
+func (o Options) spec() fit.Spec {
+	return fit.Spec{
+		Terms:         term.Options{Space: term.Space{AllConstant: true}, Time: o.Time, NVC: o.NVC},
 		Response:      o.Response,
-		Time:          o.Time,
-		Penalty:       o.Penalty,
 		Method:        o.Method,
+		Penalty:       o.Penalty,
 		Calibrated:    o.Calibrated,
 		MaxIterations: o.MaxIterations,
 		Control:       o.Control,
+		ChooseBasis:   o.ChooseBasis,
+		Fine:          o.Fine,
 	}
 }
 
-func (o *Options) surfaces(*moran.Data) ([]mixed.Surface, error) { return o.spec().Surfaces, nil }
-
-func wrap(m *mixed.Model, err error) (*Model, error) {
+func wrap(m model.Model, err error) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Model{*m}, nil
+	return &Model{m}, nil
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"os"
@@ -20,8 +21,9 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/esf"
 	"github.com/gomoran/moran/internal/fixture"
-	"github.com/gomoran/moran/internal/saved"
-	"github.com/gomoran/moran/internal/store"
+	"github.com/gomoran/moran/internal/modelfile/v1"
+	"github.com/gomoran/moran/internal/modelfile/v2"
+	"github.com/gomoran/moran/internal/modelfile/wire"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/resf"
@@ -185,12 +187,12 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 		whole := released(name)
 		load := loaders[kind]
 		fixture.Refused(t, fixture.Err(load(bytes.NewReader(whole[:len(whole)-1]))), moran.ErrFormat, "truncated")
-		fixture.Refused(t, fixture.Err(load(bytes.NewReader(saved.Seal(kind, saved.Version+1, nil)))), moran.ErrVersion, "newer")
+		fixture.Refused(t, fixture.Err(load(bytes.NewReader(seal(kind, v2.Version+1, nil)))), moran.ErrVersion, "newer")
 		whole[len(whole)/2]++
 		fixture.Refused(t, fixture.Err(load(bytes.NewReader(whole))), moran.ErrFormat, "corrupted")
 	}
-	contents := file[len(saved.Seal("", 1, nil)):]
-	fixture.Refused(t, with(append(saved.Seal("esf", saved.Version+1, contents), contents...)), moran.ErrVersion, "newer")
+	contents := file[wire.HeaderSize:]
+	fixture.Refused(t, with(seal("esf", v2.Version+1, contents)), moran.ErrVersion, "newer")
 	fixture.Refused(t, with(released("svc")), moran.ErrMismatch, `"svc"`)
 	fixture.Refused(t, fixture.Err(esf.Load(iotest.ErrReader(io.ErrClosedPipe))), io.ErrClosedPipe)
 	fixture.Refused(t, new(esf.Model).Save(io.Discard), moran.ErrTooFew, "never fitted")
@@ -208,15 +210,15 @@ func FuzzLoad(f *testing.F) {
 		rows     *moran.Data
 	}
 	var samples []sample
-	header := len(saved.Seal("", 1, nil))
+	header := wire.HeaderSize
 	for _, name := range releases {
 		again := bytesOf(fixture.Must(loaders[kindOf(name)](bytes.NewReader(released(name)))))
 		samples = append(samples,
 			sample{kindOf(name), 1, released(name)[header:], newRows(name)},
-			sample{kindOf(name), saved.Version, again[header:], newRows(name)})
+			sample{kindOf(name), v2.Version, again[header:], newRows(name)})
 	}
 	columns := table.Columns{Y: "y", X: []string{"a", "roof"}, Levels: map[string][]string{"roof": {"tile", "tin"}}}
-	samples = append(samples, sample{"columns", saved.Version, bytesOf(columns)[header:], nil})
+	samples = append(samples, sample{"columns", v2.Version, bytesOf(columns)[header:], nil})
 	for k := range samples {
 		for at := range uint32(fixture.Repeats(40)) {
 			f.Add(uint8(k), at*at*8, uint64(math.MaxInt32)>>at, []byte{}, uint16(0))
@@ -226,7 +228,7 @@ func FuzzLoad(f *testing.F) {
 		s := samples[int(k)%len(samples)]
 		place := int(at % uint32(len(s.contents)-8))
 		more = bytes.Repeat(more, min(1+int(repeats), 1+1<<20/(1+len(more))))
-		contents := slices.Concat(s.contents[:place], store.Encode(func(c *store.Codec) { c.Word(&word) }), more, s.contents[place+8:])
+		contents := slices.Concat(s.contents[:place], wire.Encode(word), more, s.contents[place+8:])
 		loaded, err := loadFrugally(t, s.kind, s.version, contents)
 		if err != nil {
 			fixture.Refused(t, err, moran.ErrFormat)
@@ -236,10 +238,15 @@ func FuzzLoad(f *testing.F) {
 	})
 }
 
+// seal returns a file with the right checksums.
+func seal(kind string, version uint32, contents []byte) []byte {
+	return append(wire.File{Kind: kind, Version: version, Contents: contents}.Header(), contents...)
+}
+
 // loadFrugally gives some contents the right checksums, and fails the test if loading them takes memory
 // out of proportion.
 func loadFrugally(t *testing.T, kind string, version uint32, contents []byte) (s saver, err error) {
-	file := append(saved.Seal(kind, version, contents), contents...)
+	file := seal(kind, version, contents)
 	if used := fixture.Allocated(func() { s, err = loaders[kind](bytes.NewReader(file)) }); used > 1e6+200*len(contents) {
 		t.Errorf("%d bytes took %d", len(contents), used)
 	}
@@ -248,55 +255,52 @@ func loadFrugally(t *testing.T, kind string, version uint32, contents []byte) (s
 
 // Each has 20,000 eigenvalues and as many varying coefficients, and ends before their covariance.
 func TestAModelTooLargeForItsFileIsRefused(t *testing.T) {
-	onKnots := fixture.Unzipped("cases/saved-amplify/big.moran.gz")[len(saved.Seal("", 1, nil)):]
+	onKnots := fixture.Unzipped("cases/saved-amplify/big.moran.gz")[wire.HeaderSize:]
 	fixture.Refused(t, fixture.Err(loadFrugally(t, "svc", 1, onKnots)), moran.ErrFormat, "corrupted")
 
 	const count = 20_000
-	onGraph := store.Encode(func(c *store.Codec) {
-		words := func(words ...uint64) {
-			for k := range words {
-				c.Word(&words[k])
-			}
-		}
-		ones := slices.Repeat([]float64{1}, count)
-		c.FloatList(&ones)
-		words(0, 1, 0) // no warnings; a graph without names
-		c.Texts(&[]string{"1"})
-		c.Floats(&ones, count)
-		words(0, count) // no axes of time; the columns
-		for range count {
-			words(0)
-			c.Floats(&ones, 4)
-		}
-		words(1, 0, 0, count) // a weight; no factors; the fields
-		for column := range uint64(count) {
-			words(0, column)
-		}
-	})
+	ones := slices.Repeat([]float64{1}, count)
+	columns := slices.Repeat([]v1.Column{{Scale: 1}}, count)
+	var fields []v1.Field
+	var terms []v2.Term
+	for column := range count {
+		fields = append(fields, v1.Field{Column: column})
+		terms = append(terms, v2.Term{Surface: &v2.Field{Column: column}})
+	}
+	onGraph := slices.Concat(
+		wire.Encode(ones), wire.Encode([...]int{0, 1, 0}), // no warnings; a graph without names
+		wire.Encode([]string{"1"}), wire.Encode(ones)[8:],
+		wire.Encode(0), wire.Encode(columns), // no axes of time
+		wire.Encode([...]int{1, 0, 0}), wire.Encode(fields), // a weight; no factors
+		make([]byte, 8*count), // no curves, a plain response, and the start of the coefficients
+	)
 	fixture.Refused(t, fixture.Err(loadFrugally(t, "svc", 1, onGraph)), moran.ErrFormat, "beyond its end")
+
+	record := v2.Model{Columns: columns, Terms: terms}
+	record.Frame.Space.Basis = v1.Basis{Values: ones, Graph: &v1.Graph{IDs: []string{"1"}, Vectors: ones}}
+	fixture.Refused(t, fixture.Err(loadFrugally(t, "svc", v2.Version, wire.Encode(record))), moran.ErrFormat, "does not match")
 }
 
-// The same for sums, whose terms follow from their plan.
+// The same for sums, with 3,000 varying coefficients and the inner products of one.
 func TestSumsTooLargeForTheirFileAreRefused(t *testing.T) {
-	const covariates = 3000
-	d := fixture.Simulate(2000, 1, 1)
+	d := fixture.Simulate(2000, 2, 1)
 	b := fixture.Must(meigen.Nystrom(t.Context(), d.Coords, &meigen.Options{Rank: 100}))
-	d.X = []moran.Column{{Name: "the only one", Values: d.Y}}
-	file := bytesOf(fixture.Must(stream.Compress(t.Context(), d.Batches(2000), b, nil)))[len(saved.Seal("", 1, nil)):]
+	file := bytesOf(fixture.Must(stream.Compress(t.Context(), d.Batches(2000), b, nil)))
+	record := fixture.Must(v2.LoadSums(bytes.NewReader(file)))
+	for column := 2; column <= 3000; column++ {
+		record.Products.Columns = append(record.Products.Columns, v1.Column{Name: fmt.Sprint(column), Scale: 1})
+		record.Terms = append(record.Terms, v2.Term{Surface: &v2.Field{Column: column}})
+	}
+	fixture.Refused(t, fixture.Err(loadFrugally(t, "sums", v2.Version, wire.Encode(record))), moran.ErrFormat, "does not match")
+}
 
-	// Its name stands in the plan's list, and then at the head of a column of four numbers.
-	name := store.Encode(func(c *store.Codec) { c.Text(&d.X[0].Name) })
-	parts := bytes.Split(file, name)
-	count := uint64(covariates)
-	contents := slices.Concat(
-		parts[0][:len(parts[0])-8], store.Encode(func(c *store.Codec) { c.Word(&count) }), bytes.Repeat(name, covariates),
-		parts[1], bytes.Repeat(slices.Concat(name, parts[2][:32]), covariates),
-		parts[2][32:32+9+32], bytes.Repeat(parts[2][8:16], covariates+2))
-	used := fixture.Allocated(func() {
-		fixture.Refused(t, fixture.Err(loadFrugally(t, "sums", saved.Version, contents)), moran.ErrFormat, "beyond its end")
-	})
-	if used > 20*len(contents) {
-		t.Errorf("%d bytes took %d", len(contents), used)
+// Sums that the first release saved still take in new rows, and merge with themselves after another save.
+func TestReleasedSumsMerge(t *testing.T) {
+	old := fixture.Must(stream.LoadSums(bytes.NewReader(released("sums"))))
+	more := fixture.Must(old.Plan().Compress(t.Context(), savedRows().Batches(100), nil))
+	again := fixture.Must(stream.LoadSums(bytes.NewReader(bytesOf(more))))
+	if both := fixture.Must(old.Merge(again)); both.Len() != 2*old.Len() {
+		t.Errorf("%d rows", both.Len())
 	}
 }
 

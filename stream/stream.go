@@ -17,11 +17,12 @@ import (
 	"io"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/mixed"
-	"github.com/gomoran/moran/internal/saved"
+	"github.com/gomoran/moran/internal/modelfile"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/streaming"
 	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/internal/sys/opaque"
+	"github.com/gomoran/moran/internal/term"
 	"github.com/gomoran/moran/meigen"
 )
 
@@ -45,14 +46,14 @@ type Options struct {
 	moran.Control
 }
 
-type digest = opaque.Box[*mixed.Digest]
+type sums = opaque.Box[*streaming.Sums]
 
 // Sums is the inner products of some rows. It is immutable.
-type Sums struct{ digest }
+type Sums struct{ sums }
 
-func (s *Sums) core() (*mixed.Digest, error) {
-	if g := opaque.Get[*mixed.Digest](s); g != nil {
-		return g, nil
+func (s *Sums) core() (*streaming.Sums, error) {
+	if core := opaque.Get[*streaming.Sums](s); core != nil {
+		return core, nil
 	}
 	return nil, missing("Sums")
 }
@@ -76,7 +77,7 @@ func Compress(ctx context.Context, src moran.Source, b *meigen.Basis, o *Options
 	if err != nil {
 		return nil, err
 	}
-	return wrap[Sums](p.Compress(ctx, src, job.Options(o).Control))
+	return wrap[Sums](p.Complete(ctx, streaming.Gaussian(src), job.Options(o).Control))
 }
 
 // Basis builds a Nyström basis in one pass, for FitSource. It is centred on a sample of the rows.
@@ -85,12 +86,13 @@ func Basis(ctx context.Context, src moran.Source, o *meigen.Options) (*meigen.Ba
 	if err != nil {
 		return nil, err
 	}
-	return p.Basis(ctx, src, job.Options(o).Control)
+	return wrap[meigen.Basis](p.Basis(ctx, src, job.Options(o).Control))
 }
 
-func newPlan(b *meigen.Basis, options *Options) (*mixed.Plan, error) {
+func newPlan(b *meigen.Basis, options *Options) (*streaming.Plan, error) {
 	o := job.Options(options)
-	return mixed.NewPlan(b, mixed.Wish{
+	return streaming.NewPlan(opaque.Core[spatial.Basis](b), streaming.Options{
+		Terms: term.Options{Space: term.Space{Constant: o.Constant, AllConstant: o.AllConstant}, Time: o.Time, NVC: o.NVC},
 		Recipe: spatial.Recipe{
 			Kernel:    spatial.Kernel(o.Basis.Kernel),
 			Range:     o.Basis.Range,
@@ -98,27 +100,23 @@ func newPlan(b *meigen.Basis, options *Options) (*mixed.Plan, error) {
 			Threshold: o.Basis.Threshold,
 			Knots:     o.Basis.Knots,
 		},
-		Seed:        cmp.Or(o.Basis.Seed, o.Seed),
-		Constant:    o.Constant,
-		AllConstant: o.AllConstant,
-		NVC:         o.NVC,
-		Time:        o.Time,
-		Timed:       o.Timed,
+		Seed:  cmp.Or(o.Basis.Seed, o.Seed),
+		Timed: o.Timed,
 	})
 }
 
 // Len returns the number of rows.
 func (s *Sums) Len() int {
-	if g, err := s.core(); err == nil {
-		return g.Len()
+	if core, err := s.core(); err == nil {
+		return core.Len()
 	}
 	return 0
 }
 
 // Plan returns what compresses further rows into sums that can be merged with these.
 func (s *Sums) Plan() *Plan {
-	if g, err := s.core(); err == nil {
-		return opaque.New[Plan](g.Plan())
+	if core, err := s.core(); err == nil {
+		return opaque.New[Plan](core.Plan)
 	}
 	return new(Plan)
 }
@@ -138,24 +136,23 @@ func (s *Sums) Merge(other *Sums) (*Sums, error) {
 // Verify returns an error unless the sums have just the rows that their plan surveyed, if it made
 // any survey. [Compress] calls it.
 func (s *Sums) Verify() error {
-	g, err := s.core()
+	core, err := s.core()
 	if err != nil {
 		return err
 	}
-	return g.Verify()
+	return core.Verify()
 }
 
 // Save writes the sums, with their plan.
 func (s *Sums) Save(w io.Writer) error {
-	g, err := s.core()
+	core, err := s.core()
 	if err != nil {
 		return err
 	}
-	return saved.Save(w, "sums", g.Code)
+	return modelfile.SaveSums(w, core)
 }
 
 // LoadSums reads what [Sums.Save] wrote.
 func LoadSums(r io.Reader) (*Sums, error) {
-	g := new(mixed.Digest)
-	return wrap[Sums](g, saved.Load(r, "sums", g.Code))
+	return wrap[Sums](modelfile.LoadSums(r))
 }

@@ -3,101 +3,99 @@ package svc
 import (
 	"context"
 	"io"
+	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/internal/model"
+	"github.com/gomoran/moran/internal/modelfile"
+	"github.com/gomoran/moran/internal/modelfile/v2"
+	"github.com/gomoran/moran/internal/sys/opaque"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
 )
 
 // Model is a fitted model of spatially varying coefficients. Its methods return
 // copies.
-type Model struct{ fit mixed.Model }
+type Model struct{ core model.Model }
 
 // Coefs returns the intercept, and the coefficients in the order of Data.X. For
 // one that varies, this is its mean over the sites.
-func (m *Model) Coefs() []moran.Coef { return m.fit.Coefs() }
+func (m *Model) Coefs() []moran.Coef { return slices.Clone(m.core.Results.Coefs) }
 
 // Varying returns the covariates whose coefficients vary in space, in the order
 // of Data.X. It lists those that were kept by an option even if their variance
 // came out as 0.
-func (m *Model) Varying() []string { return m.fit.Named(moran.Spatial) }
+func (m *Model) Varying() []string { return m.core.Named(moran.Spatial) }
 
 // Temporal returns the covariates whose coefficients vary along an axis of time. Terms gives the axes.
-func (m *Model) Temporal() []string { return m.fit.Named(moran.Temporal) }
+func (m *Model) Temporal() []string { return m.core.Named(moran.Temporal) }
 
 // SpaceTime returns the covariates whose coefficients vary in space and time together.
-func (m *Model) SpaceTime() []string { return m.fit.Named(moran.SpaceTime) }
+func (m *Model) SpaceTime() []string { return m.core.Named(moran.SpaceTime) }
 
 // Local returns every coefficient at each fitted row, with its tests. For other
 // locations, call Predict with the option Coefs.
-func (m *Model) Local(ctx context.Context) ([]predict.Local, error) { return m.fit.Local(ctx) }
+func (m *Model) Local(ctx context.Context) ([]predict.Local, error) { return m.core.Local(ctx) }
 
 // Terms returns the spatial variation of the intercept, and then of each
 // coefficient that has any; then the terms in time, the curves, the groups, and any short-range part.
-func (m *Model) Terms() []moran.Term { return m.fit.Terms() }
+func (m *Model) Terms() []moran.Term { return slices.Clone(m.core.Results.Terms) }
 
 // NonSpatial returns the covariates whose coefficients vary with their own values,
 // in the order of Data.X.
-func (m *Model) NonSpatial() []string { return m.fit.Named(moran.NonSpatial) }
+func (m *Model) NonSpatial() []string { return m.core.Named(moran.NonSpatial) }
 
 // Curve returns a covariate's coefficient, less any spatial part, at the given
 // values of it, or at 101 across its range for nil. A constant one is a flat line.
 func (m *Model) Curve(covariate string, at []float64) (*moran.Curve, error) {
-	return m.fit.Curve(covariate, at)
+	return m.core.Curve(covariate, at)
 }
 
 // Groups returns the effect of every level of each of Data.Groups.
-func (m *Model) Groups() []moran.GroupEffects { return m.fit.Groups() }
+func (m *Model) Groups() []moran.GroupEffects { return m.core.Results.CopyGroups() }
 
 // Response returns what the fit found of the response's distribution.
-func (m *Model) Response() moran.ResponseFit { return m.fit.Response() }
+func (m *Model) Response() moran.ResponseFit { return m.core.Response() }
 
-// Density returns that of a Gaussian response, warped or not, at the given values of it, or at 101
+// Density returns the probability density of a Gaussian response, warped or not, at the given values of it, or at 101
 // across its range for nil.
-func (m *Model) Density(at []float64) (*moran.Density, error) { return m.fit.Density(at) }
+func (m *Model) Density(at []float64) (*moran.Density, error) { return m.core.Density(at) }
 
 // Stats returns the measures of fit.
-func (m *Model) Stats() moran.Stats { return m.fit.Stats() }
+func (m *Model) Stats() moran.Stats { return m.core.Results.Stats }
 
 // Convergence returns how the search for the maximum ended.
-func (m *Model) Convergence() moran.Convergence { return m.fit.Convergence() }
+func (m *Model) Convergence() moran.Convergence { return m.core.Results.Convergence }
 
 // Warnings returns what to know before trusting the fit.
-func (m *Model) Warnings() []string { return m.fit.Warnings() }
+func (m *Model) Warnings() []string { return slices.Clone(m.core.Results.Warnings) }
 
 // Fitted returns the fitted values, from the local coefficients.
 // A model that was loaded, or fitted to a stream, has none.
-func (m *Model) Fitted() []float64 { return m.fit.Fitted() }
+func (m *Model) Fitted() []float64 { return m.core.Fitted() }
 
 // Residuals returns Y less the fitted values.
-func (m *Model) Residuals() []float64 { return m.fit.Residuals() }
+func (m *Model) Residuals() []float64 { return m.core.Residuals() }
 
 // Predict predicts the rows of d, which needs coordinates and the model's
 // covariates and groups. They are matched by name; Y and extra ones are ignored.
 // A level that the fit never saw has effect 0, and adds its variance to the SE.
 func (m *Model) Predict(ctx context.Context, d *moran.Data, o *predict.Options) (*predict.Result, error) {
-	return m.fit.Predict(ctx, d, o)
+	return m.core.Predict(ctx, d, o)
 }
 
 // String returns the summary. The first call tests the local coefficients at
 // every row, which takes as long as [Model.Local].
 func (m *Model) String() string {
-	return m.fit.Summary("Spatially varying coefficients", m.fit.LocalTables(), m.fit.TermTables())
+	return m.core.Summary("Spatially varying coefficients", m.core.LocalTables(), m.core.TermTables())
 }
 
 // Basis returns the basis of the fit.
-func (m *Model) Basis() *meigen.Basis { return m.fit.Basis() }
+func (m *Model) Basis() *meigen.Basis { return opaque.New[meigen.Basis](m.core.Design.Frame.Space) }
 
 // Save writes the model with its basis, and without its rows unless it has a short-range part. Later
 // releases will read it.
-func (m *Model) Save(w io.Writer) error { return m.fit.Save(w, "svc", nil) }
+func (m *Model) Save(w io.Writer) error { return modelfile.SaveModel(w, v2.KindSVC, &m.core, nil) }
 
 // Load reads what [Model.Save] wrote, and no further. The model predicts just as the saved one did.
-func Load(r io.Reader) (*Model, error) {
-	m := new(Model)
-	if err := m.fit.Load(r, "svc", nil); err != nil {
-		return nil, err
-	}
-	return m, nil
-}
+func Load(r io.Reader) (*Model, error) { return wrap(modelfile.LoadModel(r, v2.KindSVC)) }

@@ -19,15 +19,16 @@
 package svc
 
 import (
-	"cmp"
 	"context"
-	"maps"
-	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/mixed"
+	"github.com/gomoran/moran/internal/fit"
+	"github.com/gomoran/moran/internal/model"
+	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/streaming"
 	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/internal/sys/opaque"
+	"github.com/gomoran/moran/internal/term"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/stream"
 )
@@ -80,44 +81,7 @@ type Options struct {
 // For K varying coefficients on L eigenvectors it takes at most O(nK²L²) time for the
 // rows, and about 32K²L² bytes. The default memory limit allows 78 at L = 200.
 func Fit(ctx context.Context, d *moran.Data, b *meigen.Basis, o *Options) (*Model, error) {
-	options := job.Options(o)
-	surfaces, err := options.surfaces(d)
-	if err != nil {
-		return nil, err
-	}
-	s := options.spec()
-	s.Surfaces = surfaces
-	return wrap(mixed.Fit(ctx, d, b, s))
-}
-
-func (o *Options) surfaces(d *moran.Data) ([]mixed.Surface, error) {
-	if d == nil {
-		return nil, d.Validate()
-	}
-	if err := cmp.Or(mixed.CheckNames("Constant", o.Constant, d.X), mixed.CheckNames("Keep", o.Keep, d.X)); err != nil {
-		return nil, err
-	}
-	for _, name := range slices.Sorted(maps.Keys(o.Ranks)) {
-		err := mixed.CheckNames("Ranks", []string{name}, append(slices.Clip(d.X), moran.Column{Name: moran.Intercept}))
-		err = cmp.Or(err, job.NotNegative("Ranks", o.Ranks[name]))
-		if err != nil {
-			return nil, err
-		}
-	}
-	surfaces := []mixed.Surface{{Column: 0, Rank: o.Ranks[moran.Intercept]}}
-	for k, c := range d.X {
-		constant := slices.Contains(o.Constant, c.Name)
-		kept := slices.Contains(o.Keep, c.Name)
-		switch {
-		case constant && kept:
-			return nil, job.Refuse(moran.ErrMismatch, c.Name, "options Constant and Keep both name %q: remove it from one", c.Name)
-		case constant && o.Ranks[c.Name] > 0:
-			return nil, job.Refuse(moran.ErrMismatch, c.Name, "options Constant and Ranks both name %q: remove it from one", c.Name)
-		case !constant:
-			surfaces = append(surfaces, mixed.Surface{Column: k + 1, Optional: !kept && !o.KeepAll, Rank: o.Ranks[c.Name]})
-		}
-	}
-	return surfaces, nil
+	return wrap(fit.Data(ctx, d, opaque.Core[spatial.Basis](b), job.Options(o).spec()))
 }
 
 // FitSource estimates the model on rows that need not fit in memory. It reads them once if it is
@@ -126,35 +90,33 @@ func (o *Options) surfaces(d *moran.Data) ([]mixed.Surface, error) {
 //
 // The model keeps no rows, and so has no fitted values: see predict.Batches.
 func FitSource(ctx context.Context, src moran.Source, b *meigen.Basis, o *Options) (*Model, error) {
-	options := job.Options(o)
-	return wrap(mixed.FitSource(ctx, src, b, mixed.Wish{Constant: options.Constant}, options.spec(), options.surfaces))
+	return wrap(fit.Source(ctx, src, opaque.Core[spatial.Basis](b), job.Options(o).spec()))
 }
 
 // FitSums estimates the model from rows that were compressed, at a cost free of their number. The
 // sums must have every term that the options allow. The model is as from [FitSource].
 func FitSums(ctx context.Context, s *stream.Sums, o *Options) (*Model, error) {
-	options := job.Options(o)
-	return wrap(opaque.Get[*mixed.Digest](s).Fit(ctx, options.spec(), options.surfaces))
+	return wrap(fit.Sums(ctx, opaque.Get[*streaming.Sums](s), job.Options(o).spec()))
 }
 
-func (o *Options) spec() mixed.Spec {
-	return mixed.Spec{
-		NVC:           o.NVC,
-		Fine:          o.Fine,
-		ChooseBasis:   o.ChooseBasis,
+func (o Options) spec() fit.Spec {
+	space := term.Space{Constant: o.Constant, Keep: o.Keep, KeepAll: o.KeepAll, Ranks: o.Ranks}
+	return fit.Spec{
+		Terms:         term.Options{Space: space, Time: o.Time, NVC: o.NVC},
 		Response:      o.Response,
-		Time:          o.Time,
-		Penalty:       o.Penalty,
 		Method:        o.Method,
+		Penalty:       o.Penalty,
 		Calibrated:    o.Calibrated,
 		MaxIterations: o.MaxIterations,
 		Control:       o.Control,
+		ChooseBasis:   o.ChooseBasis,
+		Fine:          o.Fine,
 	}
 }
 
-func wrap(m *mixed.Model, err error) (*Model, error) {
+func wrap(m model.Model, err error) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Model{*m}, nil
+	return &Model{m}, nil
 }

@@ -3,14 +3,11 @@ package table
 import (
 	"cmp"
 	"context"
-	"io"
 	"maps"
 	"slices"
 	"strings"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/saved"
-	"github.com/gomoran/moran/internal/store"
 	"github.com/gomoran/moran/internal/sys/collate"
 	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/internal/sys/limit"
@@ -250,33 +247,4 @@ func (c *Columns) validate() error {
 		job.OneOf("Missing", c.Missing, Refuse, Drop, Keep),
 		job.OneOf("DateOrder", c.DateOrder, AnyOrder, DayFirst, MonthFirst, YearFirst),
 	)
-}
-
-// Save writes the columns, but for Missing, Decimal, DateOrder and NAIsLabel, which belong to one file.
-// They may follow a model in its file, as they do in one that the command saved.
-func (c Columns) Save(w io.Writer) error { return saved.Save(w, "columns", c.code) }
-
-// LoadColumns reads what [Columns.Save] wrote.
-func LoadColumns(r io.Reader) (c Columns, err error) {
-	if err := saved.Load(r, "columns", c.code); err != nil {
-		return Columns{}, err
-	}
-	return c, nil
-}
-
-func (c *Columns) code(codec *store.Codec) {
-	for _, name := range []*string{&c.Y, &c.Coords[0], &c.Coords[1], &c.Site, &c.Weight, &c.Offset} {
-		codec.Text(name)
-	}
-	codec.Bool(&c.LonLat, &c.resolved)
-	codec.Texts(&c.X)
-	codec.Texts(&c.Groups)
-	codec.Texts(&c.Time)
-	store.Map(codec, &c.Levels, codec.Texts)
-	if codec.Version() >= 2 {
-		store.Map(codec, &c.spellings, func(s *spelling) {
-			codec.Text(&s.unit)
-			codec.Bool(&s.decimalComma)
-		})
-	}
 }

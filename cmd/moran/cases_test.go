@@ -161,7 +161,7 @@ func TestOurOwnOutputIsReadBack(t *testing.T) {
 
 func TestAModelKeepsItsReferenceSystem(t *testing.T) {
 	s := inCase(t, "other-crs")
-	for _, model := range []string{"resf", "svc", "esf", "resf --stream"} {
+	for _, model := range []string{"resf", "svc", "esf", "resf --stream", "resf --fine"} {
 		s.quiet("fit " + model + " utm.geojson --y z --x v --save m")
 		s.quiet("predict m utm.geojson")
 		s.says("predict m merc.geojson", 1, "EPSG:3857", "reproject them to EPSG:32617")

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -168,7 +169,9 @@ func (a *app) checkTimes(c moran.Coords) {
 // checkNames refuses a name that is empty or reserved, or that one flag gives twice. The library would refuse it
 // too, but would speak of its own lists.
 func checkNames(in *input) error {
-	for flag, names := range map[string][]string{"--x": in.X, "--group": in.Groups, "--time": in.Time} {
+	lists := map[string][]string{"--x": in.X, "--group": in.Groups, "--time": in.Time}
+	for _, flag := range slices.Sorted(maps.Keys(lists)) {
+		names := lists[flag]
 		for k, name := range names {
 			if name == "" || name == moran.Intercept || slices.Contains(names[:k], name) {
 				return fmt.Errorf("%s names %q, which is empty, reserved or there twice: remove it", flag, name)

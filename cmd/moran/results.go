@@ -70,7 +70,7 @@ func (a *app) writeResults(f *fitting, name string, m model) error {
 		return err
 	}
 	// Under a warp or a link, even a constant coefficient has a marginal effect that varies by row.
-	withLocal := name == "svc" || !isPlainGaussian(f.response)
+	withLocal := name == "svc" || !isPlainGaussian(f.response) || f.layers > 0
 	if p, ok := m.(predict.Model); ok && f.streamed {
 		return a.writeStreamedRows(f, p, withLocal)
 	}

@@ -5,14 +5,12 @@ package batch
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/crs"
 	"github.com/gomoran/moran/internal/linear"
-	"github.com/gomoran/moran/internal/store"
 	"github.com/gomoran/moran/internal/sys/job"
 )
 
@@ -65,33 +63,18 @@ type Header struct {
 	CRS                                         string // the first that any batch names
 }
 
-func columnName(c moran.Column) string { return c.Name }
-func factorName(f moran.Factor) string { return f.Name }
-
 func headerOf(d *moran.Data) Header {
 	return Header{
 		Known:      true,
-		Covariates: linear.Names(d.X, columnName),
-		Groups:     linear.Names(d.Groups, factorName),
-		Times:      linear.Names(d.Coords.Time, columnName),
+		Covariates: linear.Names(d.X, linear.ColumnName),
+		Groups:     linear.Names(d.Groups, linear.FactorName),
+		Times:      linear.Names(d.Coords.Time, linear.ColumnName),
 		Weighted:   len(d.Weight) > 0,
 		Placed:     len(d.Coords.X) > 0,
 		LonLat:     d.Coords.LonLat,
 		Labelled:   len(d.Coords.Site) > 0,
 		Exposed:    len(d.Offset) > 0,
 		CRS:        crs.Short(d.Coords.CRS),
-	}
-}
-
-// Code writes or reads the header.
-func (h *Header) Code(c *store.Codec) {
-	c.Bool(&h.Known, &h.Weighted, &h.Placed, &h.LonLat, &h.Labelled, &h.Exposed)
-	c.Texts(&h.Covariates)
-	c.Texts(&h.Groups)
-	c.Texts(&h.Times)
-	c.Require(len(h.Times) <= 2, "there are too many time axes")
-	if c.Version() >= 2 {
-		c.Text(&h.CRS)
 	}
 }
 
@@ -140,12 +123,6 @@ type Tally struct {
 
 // Plus returns the tally of both.
 func (t Tally) Plus(other Tally) Tally { return Tally{t.Rows + other.Rows, t.Hash + other.Hash} }
-
-// Code writes or reads the tally.
-func (t *Tally) Code(c *store.Codec) {
-	store.Int(c, &t.Rows, math.MaxInt/4)
-	c.Word(&t.Hash)
-}
 
 // Check refuses a later pass that found other rows.
 func (t Tally) Check(later Tally) error {

@@ -39,7 +39,7 @@ func Chunks(j *job.Job, src moran.Source, h *Header, use func(chunk *moran.Data,
 			chunk = h.Data()
 		}
 		chunk.Coords.CRS = h.CRS
-		size := max(1<<12, min(1<<19, 6<<20/(len(d.X)+2*len(d.Groups)+4)))
+		size := chunkRows(d)
 		for lo := 0; lo < len(d.Y) && err == nil; {
 			hi := min(len(d.Y), lo+size-len(chunk.Y))
 			extend(chunk, d, lo, hi)
@@ -56,6 +56,17 @@ func Chunks(j *job.Job, src moran.Source, h *Header, use func(chunk *moran.Data,
 	return flush()
 }
 
+// chunkRows returns the size of the chunks for data with these columns.
+func chunkRows(d *moran.Data) int {
+	const (
+		words     = 6 << 20 // 48 MB of rows
+		leastRows = 1 << 12 // fewer would not repay merging their inner products
+		mostRows  = 1 << 19 // more make the cells no cheaper
+	)
+	wordsPerRow := len(d.X) + 2*len(d.Groups) + 4 // a label takes two; then y, a weight and two coordinates
+	return max(leastRows, min(mostRows, words/wordsPerRow))
+}
+
 // arrange checks a batch, and puts its columns in order.
 func (h *Header) arrange(d *moran.Data) (*moran.Data, error) {
 	if err := linear.CheckResponse(d); err != nil {
@@ -70,12 +81,13 @@ func (h *Header) arrange(d *moran.Data) (*moran.Data, error) {
 	}
 	h.CRS = cmp.Or(h.CRS, own.CRS)
 	out := *d
-	out.X, _ = linear.Named(d.X, h.Covariates, "", "", columnName) // the check found them all
-	out.Groups, _ = linear.Named(d.Groups, h.Groups, "", "", factorName)
-	out.Coords.Time, _ = linear.Named(d.Coords.Time, h.Times, "", "", columnName)
+	out.X, _ = linear.Named(d.X, h.Covariates, "", "", linear.ColumnName) // the check found them all
+	out.Groups, _ = linear.Named(d.Groups, h.Groups, "", "", linear.FactorName)
+	out.Coords.Time, _ = linear.Named(d.Coords.Time, h.Times, "", "", linear.ColumnName)
 	return &out, nil
 }
 
+// fields returns every column of the data.
 func fields(d *moran.Data) (numbers []*[]float64, labels []*[]string) {
 	numbers = []*[]float64{&d.Y, &d.Coords.X, &d.Coords.Y, &d.Weight, &d.Offset}
 	labels = []*[]string{&d.Coords.Site}
@@ -106,7 +118,9 @@ func appendRows[T any](to, from []*[]T, lo, hi int) {
 	}
 }
 
+// tally hashes every value of each row.
 func tally(d *moran.Data) Tally {
+	const fnvPrime = 0x100000001b3 // of the FNV-1a hash
 	numbers, labels := fields(d)
 	hashes := slices.Repeat([]uint64{1}, len(d.Y))
 	t := Tally{Rows: len(d.Y)}
@@ -118,7 +132,7 @@ func tally(d *moran.Data) Tally {
 	for _, x := range labels {
 		for i, label := range *x {
 			for k := range len(label) {
-				hashes[i] = (hashes[i] ^ uint64(label[k])) * 0x100000001b3
+				hashes[i] = (hashes[i] ^ uint64(label[k])) * fnvPrime
 			}
 			hashes[i] = spatial.Mix(hashes[i])
 		}

@@ -1,53 +1,63 @@
 package family
 
-import (
-	"math"
+import "math"
 
-	"github.com/gomoran/moran"
-)
+// counted is what the Poisson and binomial families share: a dispersion of 1, or else Pearson's estimate.
+type counted struct{ estimated }
 
-// moments returns the mean of a count, and its variance at a dispersion of 1. The links are canonical, so
-// that is also dμ/dη. skew is the derivative of its logarithm.
-func (l *Law) moments(eta, exposure float64) (mean, variance, skew float64) {
-	if l.Family != moran.Binomial {
-		mean = exposure * math.Exp(max(-300, min(eta, 230)))
-		return mean, mean, 1
+func (f *counted) KnowsScale() bool { return !f.estimates.Overdispersed }
+
+func (f *counted) Parameters() int {
+	if f.KnowsScale() {
+		return 0
 	}
-	odds := math.Exp(-min(math.Abs(eta), 300))
-	p, q := 1/(1+odds), odds/(1+odds)
-	if eta < 0 {
-		p, q = q, p
-	}
-	return exposure * p, exposure * p * q, q - p
+	return 1
 }
 
-// Start returns a predictor that is near the observation.
-func (l *Law) Start(o Observation) float64 {
-	if l.Family == moran.Binomial {
-		return math.Log((o.Weight*o.Y + 0.5) / (o.Weight*(o.Exposure-o.Y) + 0.5))
+func (f *counted) NextDispersion(e Evidence) float64 {
+	if f.KnowsScale() {
+		return 1
 	}
-	return math.Log((o.Y + 0.1/max(1, o.Weight)) / o.Exposure)
+	return e.ByPearson()
 }
 
-// Work returns the working response and weight about a predictor, and w′/w. A predictor that is wildly
-// high for a count, or wrong for a trial, is pulled back first, and so takes few steps to return.
-func (l *Law) Work(o Observation, eta float64) (z, weight, skew float64) {
-	const least = 1e-14
-	if l.Family == moran.Poisson {
-		eta = min(eta, math.Log(1e6*(o.Y+1)/o.Exposure))
+// isWhole allows for a proportion that was rounded before it was multiplied by its trials.
+func isWhole(x float64) bool { return math.Abs(x-math.Round(x)) <= 0.01 }
+
+const negativeCount = "a count cannot be below 0"
+
+// fault returns what is wrong with a count, or nothing.
+func (f *counted) fault(o Observation) string {
+	switch {
+	case o.Y < 0:
+		return negativeCount
+	case f.KnowsScale() && !isWhole(o.Y) && !isWhole(o.Y*o.Weight):
+		return "a count must be whole; give counts with Data.Offset, or set Response.Overdispersed"
 	}
-	mean, variance, skew := l.moments(eta, o.Exposure)
-	variance = max(variance, least)
-	return eta + (o.Y-mean)/variance, o.Weight * variance, skew
+	return ""
 }
 
-// Approximate returns the log-Gaussian response and weight, given the share of counts that are 0.
-func Approximate(o Observation, zeros float64) (z, weight float64) {
-	return math.Log((o.Y+0.5)/o.Exposure) - (1+zeros/2)/(o.Y+0.5), o.Weight * (o.Y + 0.5)
+// canonicalWork expands the log probability of a count whose link is canonical, so that dμ/dη is its variance.
+func canonicalWork(o Observation, eta, mean, variance, skew float64) Working {
+	const leastVariance = 1e-14 // keeps the working response finite where an outcome is all but certain
+	variance = max(variance, leastVariance)
+	return Working{Response: eta + (o.Y-mean)/variance, Weight: o.Weight * variance, Skew: skew}
 }
 
-// Misfit is sums over counts.
-type Misfit struct{ Deviance, Pearson float64 }
+// countMisfit completes the misfit of a count from half its deviance.
+func countMisfit(o Observation, halfDeviance, mean, variance float64) Misfit {
+	return Misfit{Deviance: 2 * o.Weight * max(0, halfDeviance), Pearson: o.Weight * (o.Y - mean) * (o.Y - mean) / variance}
+}
+
+// saturated returns the log probability of a count at its own mean, given that of one with weight 1. A weight
+// repeats a whole count, and turns a proportion into one. With a dispersion, this is Efron's double
+// exponential density.
+func (f *counted) saturated(o Observation, single func(y, exposure float64) float64) float64 {
+	if !isWhole(o.Y) {
+		o = Observation{Y: o.Y * o.Weight, Exposure: o.Exposure * o.Weight, Weight: 1}
+	}
+	return o.Weight*single(o.Y, o.Exposure) - math.Log(f.estimates.Dispersion)/2
+}
 
 // xLog returns x log(x/y), which is 0 for x = 0.
 func xLog(x, y float64) float64 {
@@ -57,30 +67,8 @@ func xLog(x, y float64) float64 {
 	return x * math.Log(x/y)
 }
 
-// Misfit returns that of one count.
-func (l *Law) Misfit(o Observation, eta float64) Misfit {
-	mean, variance, _ := l.moments(eta, o.Exposure)
-	half := xLog(o.Y, mean) - o.Y + mean
-	if l.Family == moran.Binomial {
-		failures, _, _ := l.moments(-eta, o.Exposure)
-		half = xLog(o.Y, mean) + xLog(o.Exposure-o.Y, failures)
-	}
-	return Misfit{2 * o.Weight * max(0, half), o.Weight * (o.Y - mean) * (o.Y - mean) / variance}
-}
-
-// Saturated returns the log probability of a count, if that were its mean. A weight repeats a whole count,
-// and turns a proportion into one.
-func (l *Law) Saturated(o Observation) float64 {
-	if !whole(o.Y) {
-		o = Observation{Y: o.Y * o.Weight, Exposure: o.Exposure * o.Weight, Weight: 1}
-	}
-	// own is log(x^x e^-x / x!).
-	own := func(x float64) float64 {
-		factorial, _ := math.Lgamma(x + 1)
-		return xLog(x, 1) - x - factorial
-	}
-	if l.Family == moran.Binomial {
-		return o.Weight * (own(o.Y) + own(o.Exposure-o.Y) - own(o.Exposure))
-	}
-	return o.Weight * own(o.Y)
+// logPoissonPeak returns log(x^x e^-x / x!), the probability of a count at its own mean.
+func logPoissonPeak(x float64) float64 {
+	factorial, _ := math.Lgamma(x + 1)
+	return xLog(x, 1) - x - factorial
 }

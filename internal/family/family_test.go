@@ -59,40 +59,43 @@ func TestAWarpsDerivativesAndInverse(t *testing.T) {
 // Draws give the quantiles and the score, E|X - y| - ½E|X - X′|.
 func TestForecastsAgreeWithDraws(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 2))
-	counts := func(f moran.Family, eta, sd, exposure float64) *Forecast {
-		return &Forecast{
-			Law:    Law{Response: moran.Response{Family: f}, Dispersion: 1},
-			Rows:   Rows{Exposure: []float64{exposure}},
-			Linear: []float64{eta},
-			SD:     []float64{sd},
+	forecast := func(e Estimates, eta, se, exposure float64) *Forecast {
+		e.Dispersion = 1
+		f, err := New(e)
+		if err != nil {
+			t.Fatal(err)
 		}
+		return &Forecast{Family: f.(Nonlinear), Rows: []Prediction{{Eta: eta, SE: se, Exposure: exposure, Weight: 1}}, DF: 1e9}
 	}
-	lognormal := &Forecast{Linear: []float64{1}, SD: []float64{0.5}, DF: 1e9}
-	lognormal.BoxCox = true
-	lognormal.Warp = Warp{BoxCox: true, Theta: []float64{0}, Unit: 1, In: Affine{Scale: 1}, Out: Affine{Scale: 1}}
+	counts := func(f moran.Family, eta, se, exposure float64) *Forecast {
+		return forecast(Estimates{Response: moran.Response{Family: f}}, eta, se, exposure)
+	}
+	logarithm := Warp{BoxCox: true, Theta: []float64{0}, Unit: 1, In: Affine{Scale: 1}, Out: Affine{Scale: 1}}
+	lognormal := forecast(Estimates{Response: moran.Response{BoxCox: true}, Warp: logarithm}, 1, 0.5, 1)
 	for _, f := range []*Forecast{
 		counts(moran.Poisson, -1, 0, 1), counts(moran.Poisson, 3, 0.15, 2), counts(moran.Poisson, 0, 0.001, 1e7),
 		counts(moran.Binomial, 1, 0.8, 1), counts(moran.Binomial, -0.5, 0.4, 60), counts(moran.Binomial, 2, 0, 1000), lognormal,
 	} {
 		draws := make([]float64, 100_000)
-		y := 0.0
 		for i := range draws {
-			mean, _ := f.Mean(f.Linear[0]+f.SD[0]*rng.NormFloat64(), f.At(0).Exposure, 0)
+			p := f.Rows[0]
+			p.Eta += p.SE * rng.NormFloat64()
+			mean, _ := f.Family.Mean(p)
 			draws[i] = mean
-			switch f.Family {
+			switch f.Family.Estimates().Family {
 			case moran.Poisson:
 				draws[i] = distuv.Poisson{Lambda: mean, Src: rng}.Rand()
 			case moran.Binomial:
-				draws[i] = distuv.Binomial{N: f.Exposure[0], P: mean / f.Exposure[0], Src: rng}.Rand()
+				draws[i] = distuv.Binomial{N: p.Exposure, P: mean / p.Exposure, Src: rng}.Rand()
 			}
 		}
 		var score float64
-		y = draws[0]
+		y := draws[0]
 		for i, x := range draws[1:] {
 			score += (math.Abs(x-y) - math.Abs(x-draws[i])/2) / float64(len(draws))
 		}
 		slices.Sort(draws)
-		_, variance := f.Moments(0)
+		_, variance := f.Family.Moments(f.Rows[0])
 		for k, q := range f.Quantiles(parallel.Team{}, []float64{0.05, 0.6, 0.95}) {
 			near(t, "quantile", (q[0]-draws[[]int{5000, 60000, 95000}[k]])/math.Sqrt(variance), 0, 0.16)
 		}
@@ -100,9 +103,29 @@ func TestForecastsAgreeWithDraws(t *testing.T) {
 	}
 }
 
-func ExampleLaw_Misfit() {
-	law := Law{Response: moran.Response{Family: moran.Binomial}}
+// Every GLM's working values must be the derivatives of its deviance.
+func TestWorkIsTheExpansionOfTheDeviance(t *testing.T) {
+	const h = 1e-4
+	for kind, build := range families {
+		f, isGLM := build(Estimates{Response: moran.Response{Family: kind}, Dispersion: 1}).(GLM)
+		if !isGLM {
+			continue
+		}
+		o := Observation{Y: 2, Exposure: 5, Weight: 3}
+		for _, eta := range []float64{-2, -0.3, 1} {
+			half := func(step float64) float64 { return f.Misfit(o, eta+step).Deviance / 2 }
+			w := f.Work(o, eta)
+			near(t, kind.String()+" score", w.Weight*(eta-w.Response), (half(h)-half(-h))/(2*h), 1e-6)
+			near(t, kind.String()+" weight", w.Weight, (half(h)-2*half(0)+half(-h))/(h*h), 1e-5)
+			near(t, kind.String()+" skew", w.Skew, math.Log(f.Work(o, eta+h).Weight/f.Work(o, eta-h).Weight)/(2*h), 1e-6)
+		}
+	}
+}
+
+func ExampleGLM() {
+	f, _ := New(Estimates{Response: moran.Response{Family: moran.Binomial}, Dispersion: 1})
+	binomial := f.(GLM)
 	row := Observation{Y: 1, Exposure: 4, Weight: 1}
-	fmt.Printf("probability %.4f\n", math.Exp(law.Saturated(row)-law.Misfit(row, 0).Deviance/2))
+	fmt.Printf("probability %.4f\n", math.Exp(binomial.Saturated(row)-binomial.Misfit(row, 0).Deviance/2))
 	// Output: probability 0.2500
 }

@@ -1,6 +1,7 @@
 package linear
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 
@@ -16,7 +17,7 @@ func CheckResponse(d *moran.Data) error {
 	return job.Refuse(moran.ErrTooFew, "Y", "there is no response: set Data.Y")
 }
 
-// CheckData refuses exposures and times too, rather than ignore them.
+// CheckData is [CheckResponse] for a model without exposures and times, which it refuses rather than ignore.
 func CheckData(d *moran.Data) error {
 	err := CheckResponse(d)
 	switch {
@@ -31,7 +32,7 @@ func CheckData(d *moran.Data) error {
 	return nil
 }
 
-// CheckPlain refuses groups and case weights too.
+// CheckPlain is [CheckData] for a model without groups and case weights.
 func CheckPlain(d *moran.Data) error {
 	err := CheckData(d)
 	switch {
@@ -44,6 +45,23 @@ func CheckPlain(d *moran.Data) error {
 	}
 	return nil
 }
+
+// CheckNames refuses an option that names something other than a covariate.
+func CheckNames(option string, given, covariates []string) error {
+	for _, name := range given {
+		if !slices.Contains(covariates, name) {
+			return job.Refuse(moran.ErrName, name,
+				"option %s names %q, which is not a covariate: the data have %s", option, name, List(covariates))
+		}
+	}
+	return nil
+}
+
+// ColumnName returns the name of a column, for [Named] and [Names].
+func ColumnName(c moran.Column) string { return c.Name }
+
+// FactorName returns the name of a factor, for [Named] and [Names].
+func FactorName(f moran.Factor) string { return f.Name }
 
 // CheckRows refuses too few rows for p parameters.
 func CheckRows(n, p int) error {
@@ -72,7 +90,7 @@ func Named[T any](items []T, wanted []string, what, cure string, name func(T) st
 	return found, nil
 }
 
-// Names returns that of each item.
+// Names returns the name of each item.
 func Names[T any](items []T, name func(T) string) (out []string) {
 	for _, item := range items {
 		out = append(out, name(item))

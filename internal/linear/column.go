@@ -9,7 +9,6 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/store"
 	"github.com/gomoran/moran/internal/sys/job"
 )
 
@@ -36,7 +35,7 @@ func Measure(name string, x []float64) Column {
 	}
 	var sum, squares float64
 	n := float64(len(x))
-	size := min(len(x), 512)
+	size := min(len(x), 512) // summing in short runs keeps the rounding small
 	z := make([]float64, size)
 	ones := slices.Repeat([]float64{1}, size)
 	for some := range slices.Chunk(x, size) {
@@ -53,7 +52,11 @@ func Measure(name string, x []float64) Column {
 
 // constant reports whether the values differ by rounding alone.
 func (c Column) constant() bool {
-	return c.Max-c.Min <= 0x1p-50*max(c.Max, -c.Min) || c.Max-c.Min < 1e-300
+	const (
+		rounding   = 0x1p-50 // a few units in the last place
+		leastRange = 1e-300  // the inverse of a smaller one would overflow
+	)
+	return c.Max-c.Min <= rounding*max(c.Max, -c.Min) || c.Max-c.Min < leastRange
 }
 
 // Check refuses a constant.
@@ -65,7 +68,7 @@ func (c Column) Check() error {
 		"%q is constant, at %v: it must vary, since the intercept is implied; remove it, or check the data", c.Name, c.Min)
 }
 
-// NewColumn measures and checks.
+// NewColumn measures a variable, and refuses a constant one.
 func NewColumn(name string, x []float64) (Column, error) {
 	c := Measure(name, x)
 	return c, c.Check()
@@ -81,10 +84,11 @@ func (c Column) Pooled(other Column, share float64) Column {
 		Min:    min(c.Min, other.Min),
 		Max:    max(c.Max, other.Max),
 	}
-	for k, part := range []Column{c, other} {
-		if !part.constant() {
-			both.Scale = math.Hypot(both.Scale, math.Sqrt([]float64{1 - share, share}[k])*part.Scale)
-		}
+	if !c.constant() {
+		both.Scale = math.Hypot(both.Scale, math.Sqrt(1-share)*c.Scale)
+	}
+	if !other.constant() {
+		both.Scale = math.Hypot(both.Scale, math.Sqrt(share)*other.Scale)
 	}
 	if both.constant() || both.Scale == 0 {
 		both.Scale = 1
@@ -92,14 +96,7 @@ func (c Column) Pooled(other Column, share float64) Column {
 	return both
 }
 
-// Code writes or reads the column.
-func (c *Column) Code(codec *store.Codec) {
-	codec.Text(&c.Name)
-	codec.Float(&c.Centre, &c.Scale, &c.Min, &c.Max)
-	codec.Require(c.Scale > 0, "a scale is not positive")
-}
-
-// RMS divides a variable where it multiplies a basis. There it cannot be centred,
+// RMS returns the root mean square, which divides a variable where it multiplies a basis. There it cannot be centred,
 // since that would change the model.
 func (c Column) RMS() float64 { return math.Hypot(c.Centre, c.Scale) }
 

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
@@ -16,12 +18,13 @@ import (
 // leading part of g. It grows a column at a time, so that it can name the first
 // that the earlier ones explain.
 func (cs Columns) Factor(g dense.Mat) (dense.Cholesky, error) {
+	const explained = 1e-11 // with less of its squares left, a coefficient would keep under five digits
 	l := dense.Cholesky{Mat: g.Square(0, len(cs)).Clone()}
 	for k := range cs {
 		row := l.Row(k)[:k]
 		l.Leading(k).Forward(row)
 		left := g.At(k, k) - simd.Dot(row, row)
-		if left <= 1e-11*g.At(k, k) {
+		if left <= explained*g.At(k, k) {
 			l.Leading(k).Backward(row)
 			return l, cs.collinear(k, row)
 		}
@@ -34,9 +37,10 @@ func (cs Columns) Factor(g dense.Mat) (dense.Cholesky, error) {
 }
 
 func (cs Columns) collinear(k int, on []float64) error {
+	const leastPart = 1e-4 // a smaller standardised coefficient is rounding
 	var others []string
 	for j, b := range on {
-		if math.Abs(b) > 1e-4 {
+		if math.Abs(b) > leastPart {
 			others = append(others, cs[j].Name)
 		}
 	}
@@ -65,7 +69,7 @@ func Regress(t parallel.Team, y []float64, x []moran.Column) (r *Regression, err
 	}
 	r.X = dense.New(len(r.Columns), len(y))
 	r.Residuals = make([]float64, len(y))
-	simd.Affine(r.X.Row(0), r.X.Row(0), -1, 1)
+	floats.AddConst(1, r.X.Row(0))
 	for j, c := range r.Columns[1:] {
 		simd.Affine(r.X.Row(j+1), x[j].Values, c.Centre, 1/c.Scale)
 	}

@@ -7,7 +7,6 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/stat"
-	"github.com/gomoran/moran/internal/store"
 )
 
 // Warnings that all models share.
@@ -50,12 +49,4 @@ func Stats(n int, logLik float64, p int) moran.Stats {
 // AdjR2 returns adjusted R², given the squared residuals of a standardised response.
 func AdjR2(n int, squares float64, p int) float64 {
 	return 1 - squares/float64(n)*float64(n-1)/float64(n-p-1)
-}
-
-// CoefCoder returns what writes or reads a coefficient with its test.
-func CoefCoder(c *store.Codec) func(*moran.Coef) {
-	return func(v *moran.Coef) {
-		c.Text(&v.Name)
-		c.Float(&v.Estimate, &v.SE, &v.T, &v.P)
-	}
 }

@@ -9,13 +9,13 @@ import (
 // condition returns the problem in the listed terms alone, with the others held
 // at their parameters. Eliminating the held columns from [P, VDᵀWy; ·, yᵀWy]
 // leaves inner products of the same form, and moves a constant out of log|P|.
-// For REML, X goes too. The block is always held. The result lasts until the solver conditions or
+// For REML, X goes too. The absorbed factor is always held. The result lasts until the solver conditions or
 // inverts again.
 func (s *solver) condition(at []Param, terms ...int) (*Problem, error) {
 	s.absorb(at)
 	reduced := *s.Problem
 	reduced.terms = nil
-	reduced.Block = nil
+	reduced.Absorbed = nil
 
 	var columns selection
 	for k, param := range at {
@@ -46,7 +46,7 @@ func (s *solver) condition(at []Param, terms ...int) (*Problem, error) {
 	}
 	reduced.G = p.Square(held, p.Rows)
 	reduced.G.Mirror()
-	reduced.constant -= (s.blockLogDet + chol.LogDet()) / 2
+	reduced.constant -= (s.absorbedLogDet + chol.LogDet()) / 2
 	return &reduced, nil
 }
 

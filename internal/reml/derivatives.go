@@ -5,20 +5,20 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/optimize"
 )
 
-// model is the second-order expansion of ℓ about a point. Parameter 2k is the a
+// localModel is the second-order expansion of ℓ about a point. Parameter 2k is the a
 // of term k, and 2k+1 its α.
-type model struct {
-	gradient []float64
-	hessian  dense.Mat
-	edf      []float64 // of each term
-	decay    []float64 // its mean sⱼ, with each column weighted by its part of that
+type localModel struct {
+	optimize.Quadratic
+	edf   []float64 // of each term
+	decay []float64 // its mean sⱼ, with each column weighted by its part of that
 }
 
-// expansion is a model, and the sums over columns that it is made from.
+// expansion is a local model, and the sums over columns that it is made from.
 type expansion struct {
-	model
+	localModel
 	q         dense.Mat
 	weight    [2][]float64 // ∂θⱼ/∂a and ∂θⱼ/∂α, for the term that column j is in
 	weightedU dense.Mat    // uⱼ ∂θⱼ/∂parameter; L⁻¹ times that, once finished
@@ -37,49 +37,53 @@ func (s *solver) derivatives() *expansion {
 	n := 2 * len(s.terms)
 	md := s.precision(s.d)
 	e := &expansion{
-		model: model{
-			gradient: make([]float64, n),
-			hessian:  dense.New(n, n),
-			edf:      make([]float64, len(s.terms)),
-			decay:    make([]float64, len(s.terms)),
+		localModel: localModel{
+			Quadratic: optimize.Quadratic{Gradient: make([]float64, n), Hessian: dense.New(n, n)},
+			edf:       make([]float64, len(s.terms)),
+			decay:     make([]float64, len(s.terms)),
 		},
 		q:         s.invert(s.determinant()),
 		weight:    [2][]float64{slices.Repeat([]float64{1}, s.random), make([]float64, s.random)},
-		weightedU: dense.New(len(s.u), n), energy: make([]float64, n),
+		weightedU: dense.New(len(s.u), n),
+		energy:    make([]float64, n),
 	}
 	for k, t := range s.terms {
-		for j, hi := s.span(k); j < hi; j++ {
+		lo, hi := s.span(k)
+		for j := lo; j < hi; j++ {
 			e.weight[1][j] = t.Decay[s.index[j]-t.start]
 		}
 		s.termDerivatives(e, k)
 	}
 	if s.v2 > 0 {
-		s.blockDerivatives(e)
+		s.absorbedDerivatives(e)
 	}
 	// Σ uⱼuₖQⱼₖ is an inner product after solving with the factor.
 	s.chol.ForwardMat(s.team, e.weightedU)
-	dense.AddMul(s.team, e.hessian, 4*md, e.weightedU.T(), e.weightedU)
-	for a := 0; a < n && s.Variance == 0; a++ {
-		simd.AddScaled(e.hessian.Row(a), 2*md/s.d*e.energy[a], e.energy)
+	dense.AddMul(s.team, e.Hessian, 4*md, e.weightedU.T(), e.weightedU)
+	if s.Variance == 0 {
+		for a := range n {
+			simd.AddScaled(e.Hessian.Row(a), 2*md/s.d*e.energy[a], e.energy)
+		}
 	}
 	if s.Corrected {
 		s.correctGradient(e)
 	}
-	e.hessian.Mirror()
+	e.Hessian.Mirror()
 	return e
 }
 
 // termDerivatives sums over the columns of term k, with itself and earlier terms.
 func (s *solver) termDerivatives(e *expansion, k int) {
+	const leastEDF = 1e-9 // keeps the mean decay finite for a term that has faded
 	lo, hi := s.span(k)
 	squares := make([]float64, hi)
 	e.edf[k] = s.edf(e.q, k)
 	for j := lo; j < hi; j++ {
 		u := s.u[j]
 		diagonal := e.q.At(j, j) + s.precision(s.d)*s.u[j]*s.u[j]
-		e.decay[k] += (1 - e.q.At(j, j)) * e.weight[1][j] / max(e.edf[k], 1e-9)
+		e.decay[k] += (1 - e.q.At(j, j)) * e.weight[1][j] / max(e.edf[k], leastEDF)
 		for c := range 2 {
-			e.gradient[2*k+c] += e.weight[c][j] * (diagonal - 1)
+			e.Gradient[2*k+c] += e.weight[c][j] * (diagonal - 1)
 			e.energy[2*k+c] += e.weight[c][j] * u * u
 			e.weightedU.Set(j, 2*k+c, e.weight[c][j]*u)
 		}
@@ -90,8 +94,8 @@ func (s *solver) termDerivatives(e *expansion, k int) {
 			if b/2 == k {
 				sum -= 2 * diagonal * e.weight[b%2][j]
 			}
-			e.hessian.Add(2*k, b, sum)
-			e.hessian.Add(2*k+1, b, sum*e.weight[1][j])
+			e.Hessian.Add(2*k, b, sum)
+			e.Hessian.Add(2*k+1, b, sum*e.weight[1][j])
 		}
 	}
 }

@@ -16,7 +16,7 @@ type Settings struct {
 	// Price is the gain in ℓ that an optional term must bring for each of its
 	// parameters: 1 for AIC, and ½ log n for BIC.
 	Price float64
-	// MaxIterations limits the Newton steps from any one start. 0 means 200.
+	// MaxIterations limits the Newton steps from any one start. 0 means [DefaultIterations].
 	MaxIterations int
 	// Step, if not nil, is called at each Newton step, from any worker.
 	Step func()
@@ -32,7 +32,7 @@ type Estimate struct {
 	Cov    dense.Mat // V P⁻¹ V: the covariance of Coef, over σ²
 	Terms  []TermEstimate
 
-	// For each level of the block: its effect, and h. Given the other coefficients
+	// For each level of the absorbed factor: its effect, and h. Given the other coefficients
 	// c, the effect has variance σ²h, and moves by -h B c.
 	Effects, Shrink []float64
 
@@ -61,7 +61,8 @@ type Optimum struct {
 	Converged, Exhaustive bool
 	Iterations            int
 
-	solver *solver // that found it, whose storage an estimate may take over
+	problem *Problem // that it was found for
+	solver  *solver  // that found it, whose storage an estimate may take over
 }
 
 // Solve chooses among the optional terms and maximises the likelihood.
@@ -69,17 +70,17 @@ func (p *Problem) Solve(t parallel.Team, settings Settings) (*Estimate, error) {
 	return p.Estimate(t, p.Search(t, settings))
 }
 
-// Search is the first half of Solve.
+// Search chooses the terms and finds their variance parameters, which is the first half of [Problem.Solve].
 func (p *Problem) Search(t parallel.Team, settings Settings) Optimum {
 	rough := *p
 	rough.Corrected = false
 	s := rough.newSearch(t, settings)
 	best, exhaustive := s.choose()
 	rough.Corrected = p.Corrected
-	return s.optimum(best, exhaustive)
+	return s.optimum(p, best, exhaustive)
 }
 
-// Refine climbs from the optimum of a like problem. Given the zero value, it places all but the late terms.
+// Refine climbs from the optimum of a similar problem. Given the zero value, it places all but the late terms.
 func (p *Problem) Refine(t parallel.Team, settings Settings, from Optimum) Optimum {
 	s := p.newSearch(t, settings)
 	start := candidate{point{at: from.at, converged: true}, from.kept}
@@ -95,22 +96,22 @@ func (p *Problem) Refine(t parallel.Team, settings Settings, from Optimum) Optim
 		from.Exhaustive = true
 	}
 	s.iterations += from.Iterations
-	return s.optimum(start, from.Exhaustive)
+	return s.optimum(p, start, from.Exhaustive)
 }
 
-func (s *search) optimum(best candidate, exhaustive bool) Optimum {
+func (s *search) optimum(p *Problem, best candidate, exhaustive bool) Optimum {
 	if best.converged {
-		best.point = s.climb(best.at, fine)
+		best.point = s.climb(best.at, finalTolerance)
 	}
 	o := Optimum{
 		at:         best.at,
 		kept:       best.kept,
 		LogLik:     best.logLik,
 		Score:      s.score(best.logLik, best.kept),
-		Forms:      dense.Mat{},
 		Converged:  best.converged,
 		Exhaustive: exhaustive,
 		Iterations: s.iterations,
+		problem:    p,
 		solver:     s.solver,
 	}
 	if _, hi := s.sides(); hi > 0 && !math.IsInf(s.try(best.at).logLik, -1) {
@@ -119,9 +120,9 @@ func (s *search) optimum(best candidate, exhaustive bool) Optimum {
 	return o
 }
 
-// Estimate is the second half of Solve, for an optimum of this problem.
+// Estimate returns the coefficients and their covariance at an optimum, of this problem or of one with the same terms.
 func (p *Problem) Estimate(t parallel.Team, o Optimum) (*Estimate, error) {
-	if p.Corrected || o.solver == nil {
+	if p.Corrected || o.solver == nil || o.problem != p {
 		return p.plain().newSolver(t).conclude(o)
 	}
 	return o.solver.conclude(o)
@@ -182,9 +183,9 @@ func (s *solver) coefficients(at []Param) (*Estimate, error) {
 	for i, j := range s.index {
 		e.Coef[j] = s.v[i] * s.u[i]
 	}
-	if s.Block != nil {
-		e.Effects = s.blockU(s.G.Rows-1, s.u)
-		e.Shrink = s.Block.weights(1, s.v2, 1)
+	if s.Absorbed != nil {
+		e.Effects = s.absorbedU(s.G.Rows-1, s.u)
+		e.Shrink = s.levelWeights(1, 1)
 		e.SSE -= simd.Dot(e.Effects, e.Effects)
 		simd.Scale(e.Effects, math.Sqrt(s.v2))
 	}
@@ -202,13 +203,14 @@ func (s *solver) estimate(at []Param) (*Estimate, error) {
 		e.Terms[k].EDF = s.edf(q, k)
 	}
 	if s.v2 > 0 {
-		e.Terms[0].EDF = s.blockEDF(q, s.blockForm(2, q.Rows))
+		e.Terms[0].EDF = s.absorbedEDF(q, s.absorbedForm(2, q.Rows))
 	}
 	// A new store is not cleared again, so that the pages of dropped terms stay untouched.
 	clear(s.pStore)
 	e.Cov = s.square(&s.pStore, len(e.Coef))
 	s.last = nil
-	s.team.Spans(q.Rows, 256, func(_, lo, hi int) {
+	const rowsPerTask = 256 // enough to repay handing one out
+	s.team.Spans(q.Rows, rowsPerTask, func(_, lo, hi int) {
 		for i := lo; i < hi; i++ {
 			from := q.Row(i)
 			to := e.Cov.Row(s.index[i])

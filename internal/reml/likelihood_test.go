@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/internal/gram"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
@@ -30,8 +31,8 @@ func eachPoint(t *testing.T, test func(*testing.T, sample, *solver, []Param)) {
 func TestProductsMergeAndExpand(t *testing.T) {
 	s := draw(4)
 	n := len(s.weight)
-	total := NewAccumulator(s.shape())
-	part := NewAccumulator(s.shape())
+	total := gram.NewAccumulator(s.shape())
+	part := gram.NewAccumulator(s.shape())
 	for lo := 0; lo < n; lo += 37 {
 		part.Add(parallel.Team{}, s.tile(lo, min(n, lo+37)))
 		if lo%3 == 0 {
@@ -40,7 +41,7 @@ func TestProductsMergeAndExpand(t *testing.T) {
 	}
 	total.Merge(part)
 	expansion := dense.View(5, s.basis.Rows, fixture.Normal(rand.New(rand.NewPCG(1, 1)), 5*s.basis.Rows))
-	got := total.Parts(parallel.Team{}, slices.Repeat(dense.Diagonal{{Mat: expansion}}, s.multipliers.Rows)).Products(0)
+	got := total.Products(parallel.Team{}, slices.Repeat(dense.Diagonal{{Mat: expansion}}, s.multipliers.Rows))
 
 	s.basis = dense.Mul(parallel.Team{}, expansion, s.basis)
 	var want mat.Dense
@@ -105,18 +106,18 @@ func TestCompressedIsThePlainGaussian(t *testing.T) {
 func TestDerivativesAreFiniteDifferences(t *testing.T) {
 	eachPoint(t, func(t *testing.T, _ sample, s *solver, at []Param) {
 		const h = 1e-4
-		expand := func(i int, by float64) (float64, model) {
+		expand := func(i int, by float64) (float64, localModel) {
 			moved := slices.Clone(at)
 			*[]*float64{&moved[i/2].A, &moved[i/2].Alpha}[i%2] += by
-			return fixture.Must(s.profile(moved)), s.derivatives().model
+			return fixture.Must(s.profile(moved)), s.derivatives().localModel
 		}
 		_, m := expand(0, 0)
-		for i, g := range m.gradient {
+		for i, g := range m.Gradient {
 			up, above := expand(i, h)
 			down, below := expand(i, -h)
 			fixture.Near(t, "gradient", g, (up-down)/(2*h), 1e-5*(1+math.Abs(g)))
-			for j, v := range m.hessian.Row(i) {
-				fixture.Near(t, "Hessian", v, (above.gradient[j]-below.gradient[j])/(2*h), 1e-5*(1+math.Abs(v)))
+			for j, v := range m.Hessian.Row(i) {
+				fixture.Near(t, "Hessian", v, (above.Gradient[j]-below.Gradient[j])/(2*h), 1e-5*(1+math.Abs(v)))
 			}
 		}
 	})
@@ -162,10 +163,10 @@ func ExampleProblem_Solve() {
 	// are σ² = 2 within groups and 15 between them, a ratio of 7.5.
 	groups := dense.View(3, 6, []float64{1, 1, 0, 0, 0, 0, 0, 0, 1, 1, 0, 0, 0, 0, 0, 0, 1, 1})
 	xy := dense.View(2, 6, []float64{1, 1, 1, 1, 1, 1, 1, 3, 5, 7, 9, 11})
-	sums := NewAccumulator(Shape{Layout: Layout{Widths: []int{3}, Terms: []Run{{}}}, Plain: 2})
-	sums.Add(parallel.Team{}, Tile{Basis: groups, Multipliers: xy.RowSlice(0, 1), Plain: xy, Weight: xy.Row(0)})
+	sums := gram.NewAccumulator(gram.Shape{Layout: gram.Layout{Widths: []int{3}, Runs: []gram.Run{{}}}, Plain: 2})
+	sums.Add(parallel.Team{}, gram.Tile{Basis: groups, Multipliers: xy.RowSlice(0, 1), Plain: xy, Weight: xy.Row(0)})
 
-	problem := NewProblem(sums.Parts(parallel.Team{}, dense.Diagonal{dense.Identity(3)}).Products(0), []Term{{Decay: make([]float64, 3)}}, false)
+	problem := NewProblem(sums.Products(parallel.Team{}, dense.Diagonal{dense.Identity(3)}), 0, []Prior{{Decay: make([]float64, 3)}}, false)
 	e, err := problem.Solve(parallel.Team{}, Settings{})
 	fmt.Printf("σ² %.4f, ratio %.4f, %v\n", e.D/5, math.Exp(2*e.Terms[0].A), err)
 	// Output: σ² 2.0000, ratio 7.5000, <nil>

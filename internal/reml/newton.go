@@ -3,6 +3,8 @@ package reml
 import (
 	"math"
 	"slices"
+
+	"github.com/gomoran/moran/internal/optimize"
 )
 
 // point is variance parameters and their log-likelihood.
@@ -28,16 +30,17 @@ func (s *search) climb(start []Param, tolerance float64) point {
 
 // climbPast is a coarse climb in search of something higher than a known maximum.
 func (s *search) climbPast(start []Param, known point) point {
-	return s.climbUnless(start, coarse, known)
+	return s.climbUnless(start, coarseTolerance, known)
 }
 
 // climbUnless returns the known maximum as soon as a step from below would land on it.
 func (s *search) climbUnless(start []Param, tolerance float64, known point) point {
 	here := s.try(start)
-	for radius, steps := 2.0, 0; steps < s.MaxIterations && !math.IsInf(here.logLik, -1) && s.team.Err() == nil; steps++ {
+	radius := 2.0 // a factor of e² in v, which suits the coarse grid that starts come from
+	for steps := 0; steps < s.MaxIterations && !math.IsInf(here.logLik, -1) && s.team.Err() == nil; steps++ {
 		s.iterations++
 		s.Step()
-		m := s.derivatives().model
+		m := s.derivatives().localModel
 		noise := s.noise()
 		if at, changed := m.fade(here.at); changed {
 			if next := s.try(at); next.logLik >= here.logLik {
@@ -46,16 +49,16 @@ func (s *search) climbUnless(start []Param, tolerance float64, known point) poin
 			}
 		}
 		for s.team.Err() == nil {
-			at, gain, length, bounded := s.propose(m, here.at, radius)
+			at, step := s.propose(m, here.at, radius)
 			if known.converged && here.logLik < known.logLik && s.alike(at, known.at) {
 				return known
 			}
-			if !bounded && gain < slight { // the factor and the inverse here will serve the estimate
+			if !step.Bounded && step.Gain < negligibleGain { // the factor and the inverse here will serve the estimate
 				here.converged = true
 				return here
 			}
 			next := s.try(at)
-			if !bounded && !(gain > tolerance+noise) {
+			if !step.Bounded && !(step.Gain > tolerance+noise) {
 				// So short a step is surer than a comparison of rounded likelihoods.
 				if next.logLik >= here.logLik-noise {
 					here = next
@@ -63,9 +66,9 @@ func (s *search) climbUnless(start []Param, tolerance float64, known point) poin
 				here.converged = true
 				return here
 			}
-			ratio := (next.logLik - here.logLik + noise) / gain
-			radius = resize(radius, length, ratio)
-			if ratio > 0 {
+			share := (next.logLik - here.logLik + noise) / step.Gain
+			radius = step.Resize(radius, share)
+			if share > 0 {
 				here = next
 				break
 			}
@@ -74,21 +77,23 @@ func (s *search) climbUnless(start []Param, tolerance float64, known point) poin
 	return here
 }
 
-// alike reports whether no log vⱼ differs by more than ½. ℓ bends too slowly to have two maxima so close.
+// alike reports whether two points have every log vⱼ on the same scale.
 func (p *Problem) alike(a, b []Param) bool {
 	for k, t := range p.terms {
 		if a[k].On() != b[k].On() {
 			return false
 		}
-		first := a[k].A - b[k].A
-		slope := a[k].Alpha - b[k].Alpha
-		if a[k].On() && (math.Abs(first) > 0.5 || slices.ContainsFunc(t.Decay, func(s float64) bool { return math.Abs(first+slope*s) > 0.5 })) {
+		differs := func(decay float64) bool {
+			return math.Abs(a[k].A-b[k].A+(a[k].Alpha-b[k].Alpha)*decay) > sameScale
+		}
+		if a[k].On() && (differs(0) || slices.ContainsFunc(t.Decay, differs)) {
 			return false
 		}
 	}
 	return true
 }
 
+// try evaluates ℓ, which is -Inf where P cannot be factored.
 func (s *search) try(at []Param) point {
 	logLik, err := s.profile(at)
 	if err != nil {
@@ -99,17 +104,21 @@ func (s *search) try(at []Param) point {
 
 // noise estimates the rounding error of the last ℓ, most of it from the
 // subtraction in d.
-func (s *solver) noise() float64 { return 1e-15 * s.yy * s.precision(s.d) }
+func (s *solver) noise() float64 {
+	const rounding = 1e-15 // a few units in the last place of yᵀWy
+	return rounding * s.yy * s.precision(s.d)
+}
 
 // fade switches off the terms that are heading for no variance, which steps in
 // a = log v would approach for ever. Such a term is weak, and as a quadratic in
 // v² the likelihood slopes down all the way from 0.
-func (m model) fade(at []Param) (faded []Param, changed bool) {
+func (m localModel) fade(at []Param) (faded []Param, changed bool) {
+	const weakEDF = 0.1 // below this, ℓ is close to a quadratic in v²
 	faded = slices.Clone(at)
 	for k, p := range at {
-		g := m.gradient[2*k]
-		h := m.hessian.At(2*k, 2*k)
-		if p.On() && m.edf[k] < 0.1 && g <= 0 && g <= h/4 {
+		g := m.Gradient[2*k]
+		h := m.Hessian.At(2*k, 2*k)
+		if p.On() && m.edf[k] < weakEDF && g <= 0 && g <= h/4 {
 			faded[k] = off
 			changed = true
 		}
@@ -117,29 +126,23 @@ func (m model) fade(at []Param) (faded []Param, changed bool) {
 	return faded, changed
 }
 
-// propose returns the end of a step within the radius and the bounds, the gain
-// that the model predicts, its length, and whether a bound cut it short.
-func (s *solver) propose(m model, from []Param, radius float64) (to []Param, gain, length float64, bounded bool) {
-	to = slices.Clone(from)
-	var free []variable
+// propose returns the end of a step within the radius and the bounds.
+func (s *solver) propose(m localModel, from []Param, radius float64) ([]Param, optimize.Step) {
+	to := slices.Clone(from)
+	var free []optimize.Variable
 	for k := range to {
-		if p := &to[k]; p.On() {
-			free = append(free, variable{place: 2 * k, value: &p.A, lo: math.Inf(-1), hi: s.terms[k].ceiling(), unit: 1, drag: 0})
-			if !s.terms[k].Flat {
-				// Large values of α differ little, so its unit grows with it. The valleys of ℓ hold
-				// the variance of the columns that matter, so a moves along with α at no cost.
-				unit := (1 + p.Alpha) / 2
-				free = append(free, variable{
-					place: 2*k + 1,
-					value: &p.Alpha,
-					lo:    0,
-					hi:    MaxAlpha,
-					unit:  unit,
-					drag:  -unit * m.decay[k],
-				})
-			}
+		p := &to[k]
+		if !p.On() {
+			continue
 		}
+		free = append(free, optimize.Variable{Index: 2 * k, Value: &p.A, Min: math.Inf(-1), Max: s.terms[k].ceiling(), Unit: 1})
+		if s.terms[k].Flat {
+			continue
+		}
+		// Large values of α differ little, so its unit grows with it. The valleys of ℓ hold
+		// the variance of the columns that matter, so a moves along with α at no cost.
+		unit := (1 + p.Alpha) / 2
+		free = append(free, optimize.Variable{Index: 2*k + 1, Value: &p.Alpha, Max: MaxAlpha, Unit: unit, Drag: -unit * m.decay[k]})
 	}
-	gain, length, bounded = m.step(free, radius)
-	return to, gain, length, bounded
+	return to, m.Step(free, radius)
 }

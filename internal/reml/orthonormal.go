@@ -29,7 +29,7 @@ type Orthonormal struct {
 func NewOrthonormal(along, outside dense.Mat, n int, ml bool) *Orthonormal {
 	k := along.Rows - 1
 	o := &Orthonormal{
-		Along: along.Clone(), Outside: outside.Clone(), problem: Problem{Products: Products{N: n}, fixed: k, ml: ml, m: float64(n)},
+		Along: along.Clone(), Outside: outside.Clone(), problem: Problem{N: n, fixed: k, ml: ml, m: float64(n)},
 		rest: dense.New(k+1, k+1), shrink: make([]float64, along.Cols), scaled: make([]float64, along.Cols),
 	}
 	if !ml {
@@ -44,7 +44,7 @@ func (o *Orthonormal) LogLik(v2 []float64) float64 {
 	for j, v := range v2 {
 		o.shrink[j] = 1 / (1 + v)
 		product *= 1 + v
-		if product > 1e200 {
+		if product > maxProduct {
 			logDet += math.Log(product)
 			product = 1
 		}
@@ -56,8 +56,9 @@ func (o *Orthonormal) LogLik(v2 []float64) float64 {
 		}
 	}
 	// Rounding must not make d look small, where it is the difference of large sums.
+	const rounding = 1e-14
 	y := o.problem.fixed
-	o.rest.Add(y, y, 1e-14*o.rest.At(y, y))
+	o.rest.Add(y, y, rounding*o.rest.At(y, y))
 	return o.problem.finish(logDet+math.Log(product), o.rest)
 }
 

@@ -13,7 +13,7 @@ import (
 func (p *Problem) prior(k int, fitted Param) func(alpha float64) func(a float64) float64 {
 	t := &p.terms[k]
 	logSD := func(alpha float64) float64 { // at a = 0, over σ
-		sum := 1e-200
+		sum := 1e-200 // keeps the logarithm finite for columns of zeros
 		for j, decay := range t.Decay {
 			sum += math.Exp(2*alpha*decay) * p.G.At(t.start+j, t.start+j)
 		}
@@ -28,7 +28,7 @@ func (p *Problem) prior(k int, fitted Param) func(alpha float64) func(a float64)
 
 // The prior of α is uniform in α/(1 + α), which is cut into cells.
 const (
-	cells     = 20
+	cells     = 20 // each costs a reduction of the term's block
 	lastShare = MaxAlpha / (1.0 + MaxAlpha)
 )
 
@@ -47,7 +47,12 @@ func (p *Problem) posterior(t parallel.Team, prior func(alpha float64) func(a fl
 		rays = rays[:1]
 		mass = mass[:1]
 	}
-	for round, lo, hi := 0, 0.0, lastShare; round < 4; round++ {
+	const (
+		rounds      = 4    // each may narrow the cells tenfold
+		leastWeight = 1e-4 // a node with less is not worth a factorisation
+	)
+	lo, hi := 0.0, lastShare
+	for range rounds {
 		width := (hi - lo) / cells
 		t.Each(len(rays), func(_, i int) {
 			share := lo + (float64(i)+0.5)*width
@@ -60,7 +65,7 @@ func (p *Problem) posterior(t parallel.Team, prior func(alpha float64) func(a fl
 		for i, nodes := range rays {
 			for _, n := range nodes {
 				n.weight *= mass[i]
-				if n.weight > 1e-4 {
+				if n.weight > leastWeight {
 					rule = append(rule, n)
 					first = min(first, i)
 					last = i
@@ -70,7 +75,9 @@ func (p *Problem) posterior(t parallel.Team, prior func(alpha float64) func(a fl
 		if len(rays) == 1 || !(slices.Max(mass) > 0.5) {
 			break
 		}
-		lo, hi = max(0, lo+(float64(first)-0.5)*width), min(lastShare, lo+(float64(last)+1.5)*width)
+		// Keep the cells that have nodes, and half a cell on each side.
+		hi = min(lastShare, lo+(float64(last)+1.5)*width)
+		lo = max(0, lo+(float64(first)-0.5)*width)
 	}
 	return rule
 }
@@ -81,11 +88,15 @@ func (p *Problem) posterior(t parallel.Team, prior func(alpha float64) func(a fl
 func (r *ray) integrate(alpha float64, prior func(a float64) float64) (nodes []node, logMass float64) {
 	density := func(a float64) float64 { return r.at(a) + prior(a) }
 	mode, _ := r.maximize(density)
+	// The nodes lie at mode + finest sinh(step): about one such error apart near the mode, and out to 120
+	// times finest, for the long tail toward no variance.
+	const lastStep, stepSize = 5.5, 0.5
 	finest := 1.5 / math.Sqrt(float64(len(r.terms[0].Decay)))
 	var weights []float64
-	for step := -5.5; step <= 5.5; step += 0.5 {
+	for step := -lastStep; step <= lastStep; step += stepSize {
 		if a := mode + finest*math.Sinh(step); a <= r.terms[0].ceiling() {
-			nodes, weights = append(nodes, node{Param: Param{a, alpha}}), append(weights, density(a)+math.Log(math.Cosh(step)))
+			nodes = append(nodes, node{Param: Param{a, alpha}})
+			weights = append(weights, density(a)+math.Log(math.Cosh(step)))
 		}
 	}
 	logMass = normalise(weights)

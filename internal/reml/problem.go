@@ -3,6 +3,9 @@ package reml
 import (
 	"math"
 	"slices"
+
+	"github.com/gomoran/moran/internal/gram"
+	"github.com/gomoran/moran/internal/linalg/dense"
 )
 
 // MaxAlpha is the upper bound of α. The lower one is 0.
@@ -12,8 +15,8 @@ const MaxAlpha = 100
 // would be lost in the rounding of yᵀWy.
 const maxSignal = 1e12
 
-// Term is a run of random columns that share variance parameters.
-type Term struct {
+// Prior describes a term: a run of random columns that share variance parameters.
+type Prior struct {
 	// Decay is sⱼ ≤ 0 for each column. The largest is 0.
 	Decay []float64
 	// Flat terms have one variance for all their columns, and no α.
@@ -25,20 +28,23 @@ type Term struct {
 	// Side columns are no part of the model, but further responses: see [Optimum.Forms]. Only the
 	// last term may have them.
 	Side bool
-	// Start, if it is not nil, is the Relative of an estimate in a like problem.
+	// Start, if it is not nil, is the Relative of an estimate in a similar problem, from which to climb.
 	Start *Param
 
 	start int     // its first column in G
 	unit  float64 // the a at which its strongest column has vⱼ²Gⱼⱼ = 1
 }
 
-// Flat returns a term of so many columns with one variance.
-func Flat(columns int, optional bool) Term {
-	return Term{Decay: make([]float64, columns), Flat: true, Optional: optional}
+// Flat returns the prior of so many columns with one variance.
+func Flat(columns int, optional bool) Prior {
+	return Prior{Decay: make([]float64, columns), Flat: true, Optional: optional}
 }
 
+// Sides returns the prior of so many side columns.
+func Sides(columns int) Prior { return Prior{Decay: make([]float64, columns), Flat: true, Side: true} }
+
 // Parameters returns how many parameters the term counts for in AIC and BIC.
-func (t *Term) Parameters() int {
+func (t Prior) Parameters() int {
 	if t.Flat {
 		return 1
 	}
@@ -46,7 +52,7 @@ func (t *Term) Parameters() int {
 }
 
 // ceiling is the upper bound of a.
-func (t *Term) ceiling() float64 { return t.unit + math.Log(maxSignal)/2 }
+func (t *Prior) ceiling() float64 { return t.unit + math.Log(maxSignal)/2 }
 
 // Param holds the variance parameters of a term.
 type Param struct{ A, Alpha float64 }
@@ -59,14 +65,16 @@ func (p Param) On() bool { return !math.IsInf(p.A, -1) }
 
 // Problem is a likelihood to maximise.
 type Problem struct {
-	Products
+	G        dense.Mat      // [Z X y]ᵀ W [Z X y], both triangles
+	Absorbed *gram.Absorbed // a factor that has no columns in G, or nil
+	N        int
 	// Variance is σ², or 0 if that is to be estimated.
 	Variance float64
 	// Corrected makes ℓ the Laplace approximation, to first order, of a model whose weights follow its
 	// predictor. The side column is s = σ²h w′/w, for leverages h, and y is the working response less s/2.
 	Corrected bool
 
-	terms    []Term
+	terms    []Prior
 	fixed    int     // columns of X
 	ml       bool    // ML, not REML
 	m        float64 // n for ML, n - K for REML
@@ -74,26 +82,30 @@ type Problem struct {
 	yy       float64 // yᵀWy before anything was eliminated
 }
 
-// NewProblem returns the likelihood for products whose first columns are those
-// of the terms, in order. A [Block] is term 0, which is flat and has no columns.
-func NewProblem(products *Products, terms []Term, ml bool) *Problem {
-	p := &Problem{Products: *products, terms: slices.Clone(terms), ml: ml, constant: products.SumLogW / 2}
+// NewProblem returns the likelihood of some inner products. Their levels, and then their first other
+// columns, are those of the terms in order. If any levels are to be absorbed, they are all those of
+// term 0, which is flat and has no columns.
+func NewProblem(products *gram.Products, absorbed int, terms []Prior, ml bool) *Problem {
+	p := &Problem{N: products.N, terms: slices.Clone(terms), ml: ml, constant: products.SumLogW / 2}
+	p.G, p.Absorbed = products.Matrix(absorbed)
 	random := 0
 	for k := range p.terms {
 		t := &p.terms[k]
-		top := 1e-100
+		top := 1e-100 // keeps the unit finite for columns of zeros
 		for j := range t.Decay {
 			top = max(top, p.G.At(random+j, random+j))
 		}
 		if p.absorbs(k) {
-			top = slices.Max(p.Block.count)
+			top = slices.Max(p.Absorbed.Counts)
 		}
 		t.start = random
 		t.unit = -math.Log(top) / 2
 		random += len(t.Decay)
 	}
 	y := p.G.Rows - 1
-	p.fixed, p.m, p.yy = y-random, float64(p.N), p.G.At(y, y)
+	p.fixed = y - random
+	p.m = float64(p.N)
+	p.yy = p.G.At(y, y)
 	if !ml {
 		p.m -= float64(p.fixed)
 	}
@@ -103,8 +115,8 @@ func NewProblem(products *Products, terms []Term, ml bool) *Problem {
 // M returns m: n for ML, and n - K for REML.
 func (p *Problem) M() float64 { return p.m }
 
-// absorbs reports whether term k is the block.
-func (p *Problem) absorbs(k int) bool { return k == 0 && p.Block != nil }
+// absorbs reports whether term k is the absorbed factor.
+func (p *Problem) absorbs(k int) bool { return k == 0 && p.Absorbed != nil }
 
 // logLik is ℓ, given the log-determinant and d.
 func (p *Problem) logLik(logDet, d float64) float64 {
@@ -136,11 +148,11 @@ func (s *selection) add(lo, hi int) {
 	}
 }
 
-// addLive appends the columns of a term that can move ℓ by 1e-10 or more.
+// addLive appends the columns of a term that can move ℓ by more than a negligible gain.
 // Leaving out the others saves work, and keeps subnormal numbers out of P.
 func (s *selection) addLive(p *Problem, k int, at Param) {
 	t := &p.terms[k]
-	floor := t.unit + math.Log(1e-10/p.m)/2
+	floor := t.unit + math.Log(negligibleGain/p.m)/2
 	for j, decay := range t.Decay {
 		if theta := at.A + at.Alpha*decay; theta > floor {
 			s.index = append(s.index, t.start+j)

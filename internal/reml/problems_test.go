@@ -12,6 +12,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/internal/gram"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/meigen"
@@ -106,24 +107,30 @@ func drawSurfaces(rng *rand.Rand) *moran.Data {
 	return d
 }
 
-func (s sample) shape() Shape {
-	shape := Shape{Layout: Layout{Widths: []int{s.basis.Rows}}, Plain: s.plain.Rows}
+func (s sample) shape() gram.Shape {
+	shape := gram.Shape{Layout: gram.Layout{Widths: []int{s.basis.Rows}}, Plain: s.plain.Rows}
 	for k := range s.multipliers.Rows {
-		shape.Terms = append(shape.Terms, Run{Multiplier: k})
+		shape.Runs = append(shape.Runs, gram.Run{Multiplier: k})
 	}
 	return shape
 }
 
-func (s sample) tile(lo, hi int) Tile {
-	return Tile{s.shape().Layout, s.basis.ColSlice(lo, hi), s.multipliers.ColSlice(lo, hi), s.plain.ColSlice(lo, hi), nil, s.weight[lo:hi]}
+func (s sample) tile(lo, hi int) gram.Tile {
+	return gram.Tile{
+		Layout:      s.shape().Layout,
+		Basis:       s.basis.ColSlice(lo, hi),
+		Multipliers: s.multipliers.ColSlice(lo, hi),
+		Plain:       s.plain.ColSlice(lo, hi),
+		Weight:      s.weight[lo:hi],
+	}
 }
 
 func (s sample) problem(optional bool) *Problem {
-	sums := NewAccumulator(s.shape())
+	sums := gram.NewAccumulator(s.shape())
 	sums.Add(parallel.Team{}, s.tile(0, len(s.weight)))
-	terms := slices.Repeat([]Term{{Decay: s.decay, Optional: optional}}, s.multipliers.Rows)
+	terms := slices.Repeat([]Prior{{Decay: s.decay, Optional: optional}}, s.multipliers.Rows)
 	terms[0].Optional = false
-	return NewProblem(sums.Parts(parallel.Team{}, slices.Repeat(dense.Diagonal{dense.Identity(s.basis.Rows)}, len(terms))).Products(0), terms, s.ml)
+	return NewProblem(sums.Products(parallel.Team{}, slices.Repeat(dense.Diagonal{dense.Identity(s.basis.Rows)}, len(terms))), 0, terms, s.ml)
 }
 
 // design returns [Z X y]ᵀ in full.

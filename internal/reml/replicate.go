@@ -21,6 +21,7 @@ type Root struct {
 
 // NewRoot factors all of g but the response, which is its last column.
 func NewRoot(t parallel.Team, g dense.Mat) Root {
+	const explained = 1e-10 // a column with less than this share of its squares left has only rounding there
 	n := g.Rows - 1
 	root := Root{r: dense.New(n, n)}
 	for i := 0; i < n && t.Err() == nil; i++ {
@@ -30,7 +31,7 @@ func NewRoot(t parallel.Team, g dense.Mat) Root {
 				row[j] = (g.At(i, j) - simd.Dot(row[:j], root.r.Row(j))) / pivot
 			}
 		}
-		if left := g.At(i, i) - simd.Dot(row[:i], row); left > 1e-10*g.At(i, i) {
+		if left := g.At(i, i) - simd.Dot(row[:i], row); left > explained*g.At(i, i) {
 			row[i] = math.Sqrt(left)
 			root.rank++
 		}
@@ -47,7 +48,7 @@ type Replicator struct {
 }
 
 // NewReplicator returns a replicator of the model with the given terms. It has no
-// [Block].
+// absorbed factor.
 func (p *Problem) NewReplicator(t parallel.Team, root Root, terms []TermEstimate, settings Settings) *Replicator {
 	own := *p
 	own.G = p.G.Clone()
@@ -89,20 +90,21 @@ func (r *Replicator) draw(rng *rand.Rand) {
 		}
 	}
 	r.root.respond(r.G, r.N, along, rng)
-	r.last, r.yy = nil, r.G.At(len(along), len(along))
+	r.last = nil
+	r.yy = r.G.At(len(along), len(along))
 }
 
 // Next draws a response and returns its estimate, without Cov or EDF. The search
 // starts at the true parameters, and looks further only for terms that are off.
 func (r *Replicator) Next(rng *rand.Rand) (*Estimate, error) {
 	r.draw(rng)
-	best := r.climb(r.fitted, coarse)
+	best := r.climb(r.fitted, coarseTolerance)
 	for k := range r.terms {
 		if best.at[k].On() {
 			continue
 		}
-		if top := r.survey(best.at, k)[0]; top.On() {
-			best = r.climb(best.with(k, top.Param), coarse)
+		if top := r.peaksOfTerm(best.at, k)[0]; top.On() {
+			best = r.climb(best.with(k, top.Param), coarseTolerance)
 		}
 	}
 	e, err := r.coefficients(slices.Clone(best.at))

@@ -14,15 +14,19 @@ import (
 
 // shares are starts for such a pair, with a measured from each term's unit.
 var shares = [...][2]Param{
-	{{4, 10}, {4, 10}},
-	{{0.5, 0}, {2.5, 2}},
+	{{4, 10}, {4, 10}},   // both strong and broad
+	{{0.5, 0}, {2.5, 2}}, // one takes the detail, and the other the rest
 	{{2.5, 2}, {0.5, 0}},
-	{{1.5, 0.7}, {3, 30}},
+	{{1.5, 0.7}, {3, 30}}, // one takes just the broadest pattern
 	{{3, 30}, {1.5, 0.7}},
 }
 
-// rivals returns the pairs of kept terms that are most alike: at most three for
-// each term, and none that are nearly orthogonal. Likeness is the RV coefficient,
+const (
+	leastLikeness = 0.05 // terms that are less alike are nearly orthogonal, and cannot trade a pattern
+	rivalsPerTerm = 3    // keeps the number of pairs tried linear in the number of terms
+)
+
+// rivals returns the pairs of kept terms that are most alike. Likeness is the RV coefficient,
 // ‖Gₖₗ‖² / (‖Gₖₖ‖ ‖Gₗₗ‖).
 func (p *Problem) rivals(kept []bool) (pairs [][2]int) {
 	squares := func(k, l int) float64 {
@@ -42,13 +46,13 @@ func (p *Problem) rivals(kept []bool) (pairs [][2]int) {
 		for l := range k {
 			pair := [2]int{l, k}
 			likeness[pair] = squares(k, l) / (own[k] * own[l])
-			if kept[k] && kept[l] && likeness[pair] > 0.05 {
+			if kept[k] && kept[l] && likeness[pair] > leastLikeness {
 				pairs = append(pairs, pair)
 			}
 		}
 	}
 	slices.SortStableFunc(pairs, func(a, b [2]int) int { return cmp.Compare(likeness[b], likeness[a]) })
-	return pairs[:min(len(pairs), 3*len(p.terms))]
+	return pairs[:min(len(pairs), rivalsPerTerm*len(p.terms))]
 }
 
 // allBroad returns a start from which three or more rivals can cancel.

@@ -12,22 +12,26 @@ import (
 // alphas is where a scan looks. ℓ changes ever more slowly as α grows.
 var alphas = [...]float64{0, 0.3, 0.6, 1, 1.5, 2.2, 3.2, 5, 8, 14, 30, MaxAlpha}
 
+// maxProduct is where a running product of pivots is moved into a sum of logarithms, well before it overflows.
+// That takes far fewer logarithms than one for each pivot.
+const maxProduct = 1e200
+
 // peak is a value of one term's parameters, and the log-likelihood there.
 type peak struct {
 	Param
 	logLik float64
 }
 
-// scan surveys a problem of one term. It returns ℓ with the term off, and the
-// best a for each of the alphas. Each worker has a room.
-func (p *Problem) scan(t parallel.Team, rooms []dense.Arena) (none float64, ridge []peak) {
+// scan looks along every α of a problem of one term. It returns ℓ with the term off, and the
+// best a for each of the alphas. Each worker has an arena.
+func (p *Problem) scan(t parallel.Team, arenas []dense.Arena) (none float64, ridge []peak) {
 	ridge = make([]peak, len(alphas))
 	if p.terms[0].Flat {
 		ridge = ridge[:1]
 	}
 	t.Each(len(ridge), func(id, i int) {
-		rooms[id].Reset()
-		r := p.newRay(t.Solo(), &rooms[id], alphas[i])
+		arenas[id].Reset()
+		r := p.newRay(t.Solo(), &arenas[id], alphas[i])
 		a, logLik := r.maximize(r.at)
 		ridge[i] = peak{Param{a, alphas[i]}, logLik}
 	})
@@ -60,10 +64,11 @@ type ray struct {
 	inverses     []float64
 }
 
-func (p *Problem) newRay(t parallel.Team, room *dense.Arena, alpha float64) *ray {
+func (p *Problem) newRay(t parallel.Team, arena *dense.Arena, alpha float64) *ray {
+	const leastScale = 1e-8 // a column scaled by less has a variance below the rounding of the first's
 	var live selection
 	for j, decay := range p.terms[0].Decay {
-		if s := math.Exp(alpha * decay); s > 1e-8 {
+		if s := math.Exp(alpha * decay); s > leastScale {
 			live.index = append(live.index, j)
 			live.v = append(live.v, s)
 		}
@@ -71,7 +76,7 @@ func (p *Problem) newRay(t parallel.Team, room *dense.Arena, alpha float64) *ray
 	n := len(live.index)
 	tail := p.fixed + 1
 	live.add(p.G.Rows-tail, p.G.Rows)
-	sgs := room.New(n+tail, n)
+	sgs := arena.New(n+tail, n)
 	for i, from := range live.index {
 		g := p.G.Row(from)
 		row := sgs.Row(i)
@@ -109,7 +114,7 @@ func (r *ray) at(a float64) float64 {
 		}
 		r.inverses[i] = 1 / pivot
 		product *= pivot
-		if product > 1e200 {
+		if product > maxProduct {
 			logDet += math.Log(product)
 			product = 1
 		}
@@ -136,7 +141,11 @@ func weightedSquares(x, w []float64) float64 {
 
 // maximize looks at every scale of a, and refines the best by halving the step.
 func (r *ray) maximize(f func(a float64) float64) (a, logLik float64) {
-	step := 0.5
+	const (
+		belowUnit = 4 // there, the strongest column has e⁻⁸ of the noise's variance, and the term is as good as off
+		halvings  = 7 // to within 0.004 of the best a, which a Newton step then finishes
+	)
+	step := sameScale
 	ceiling := r.terms[0].ceiling()
 	a = ceiling
 	logLik = math.Inf(-1)
@@ -146,10 +155,10 @@ func (r *ray) maximize(f func(a float64) float64) (a, logLik float64) {
 			logLik = value
 		}
 	}
-	for x := ceiling; x > r.terms[0].unit-4; x -= step {
+	for x := ceiling; x > r.terms[0].unit-belowUnit; x -= step {
 		consider(x)
 	}
-	for range 7 {
+	for range halvings {
 		step /= 2
 		centre := a
 		consider(centre - step)

@@ -29,7 +29,7 @@ func TestNoRestartBeatsTheFit(t *testing.T) {
 			s := p.newSearch(parallel.Team{}, Settings{})
 			rng := rand.New(rand.NewPCG(1, uint64(seed)))
 			for range 8 * len(p.terms) {
-				if r := s.climb(p.anywhere(rng), coarse); r.logLik > e.LogLik+0.01 {
+				if r := s.climb(p.anywhere(rng), coarseTolerance); r.logLik > e.LogLik+0.01 {
 					t.Fatalf("a restart reached %.4f, the fit %.4f", r.logLik, e.LogLik)
 				}
 			}
@@ -44,7 +44,7 @@ func TestSelectionIsTheBestOfAllSets(t *testing.T) {
 			sample := draw(seed)
 			p := sample.problem(true)
 			settings := Settings{Price: []float64{1, math.Log(float64(len(sample.weight))) / 2}[seed/2%2]}
-			c := chooser{search: p.newSearch(parallel.Team{}, settings)}
+			c := selector{search: p.newSearch(parallel.Team{}, settings)}
 			best := math.Inf(-1)
 			for set := 1; set < 1<<len(p.terms); set += 2 {
 				kept := make([]bool, len(p.terms))

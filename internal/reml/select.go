@@ -13,10 +13,10 @@ type candidate struct {
 	kept []bool
 }
 
-// chooser finds the set of terms with the best score, ℓ less the price of its
+// selector finds the set of terms with the best score, ℓ less the price of its
 // parameters. Dropping a term cannot raise ℓ, so one fit bounds the score of all
 // its subsets, and branch and bound need not try many.
-type chooser struct {
+type selector struct {
 	*search
 	best   candidate
 	fits   map[string]candidate
@@ -27,11 +27,14 @@ type chooser struct {
 func (s *search) choose() (candidate, bool) {
 	all := s.early()
 	full := candidate{s.explore(s.ascend(slices.Repeat([]Param{off}, len(s.terms)), all), all), all}
-	c := chooser{search: s, best: full, fits: map[string]candidate{}, budget: math.MaxInt}
+	c := selector{search: s, best: full, fits: map[string]candidate{}, budget: math.MaxInt}
 
 	// Backward elimination first, so that the bounds have a good score to beat.
 	strongestFirst := c.eliminate()
-	c.budget = 64 + 4*len(strongestFirst)
+	// The proof can need a fit for every subset. This many cover all subsets of six terms, and keep the
+	// cost of more terms in proportion to that of the elimination.
+	const baseFits, fitsPerTerm = 64, 4
+	c.budget = baseFits + fitsPerTerm*len(strongestFirst)
 	c.branch(full, strongestFirst)
 	exhaustive := c.budget > 0
 	for c.addLate() {
@@ -61,7 +64,7 @@ func (s *search) score(logLik float64, kept []bool) float64 {
 }
 
 // eliminate tries the best set without each optional term in turn, and returns those, strongest first.
-func (c *chooser) eliminate() []int {
+func (c *selector) eliminate() []int {
 	strongestFirst := c.rank(c.best)
 	for _, k := range slices.Backward(strongestFirst) {
 		c.without(c.best, k, c.best.logLik-c.price(k))
@@ -71,21 +74,21 @@ func (c *chooser) eliminate() []int {
 
 // addLate adds a late term that improves the score, the most promising first, and reports whether there
 // was one. With the others held it shows only part of its gain, so a part is enough for a trial.
-func (c *chooser) addLate() bool {
+func (c *selector) addLate() bool {
 	var trials []candidate
 	for k, t := range c.terms {
 		if !t.Late || c.best.kept[k] || c.team.Err() != nil {
 			continue
 		}
-		if top := c.survey(c.best.at, k)[0]; top.On() && top.logLik > c.best.logLik+c.price(k)/2 {
+		if top := c.peaksOfTerm(c.best.at, k)[0]; top.On() && top.logLik > c.best.logLik+c.price(k)/2 {
 			trials = append(trials, candidate{point{at: c.best.with(k, top.Param), logLik: top.logLik}, slices.Clone(c.best.kept)})
 			trials[len(trials)-1].kept[k] = true
 		}
 	}
 	slices.SortStableFunc(trials, func(a, b candidate) int { return cmp.Compare(b.logLik, a.logLik) })
 	for _, trial := range trials {
-		trial.point = c.climb(trial.at, coarse)
-		if c.score(trial.logLik, trial.kept) > c.score(c.best.logLik, c.best.kept)+better {
+		trial.point = c.climb(trial.at, coarseTolerance)
+		if c.score(trial.logLik, trial.kept) > c.score(c.best.logLik, c.best.kept)+distinctGain {
 			c.best = candidate{c.explore(trial.point, trial.kept), trial.kept}
 			return true
 		}
@@ -94,7 +97,7 @@ func (c *chooser) addLate() bool {
 }
 
 // rank orders the optional terms by how much ℓ falls when each is switched off.
-func (c *chooser) rank(full candidate) []int {
+func (c *selector) rank(full candidate) []int {
 	var optional []int
 	without := make([]float64, len(c.terms))
 	for k, t := range c.terms {
@@ -108,7 +111,7 @@ func (c *chooser) rank(full candidate) []int {
 }
 
 // branch visits the subsets of parent that lack some of the free terms.
-func (c *chooser) branch(parent candidate, free []int) {
+func (c *selector) branch(parent candidate, free []int) {
 	for i, k := range free {
 		// These subsets lack term k, keep the earlier ones, and may lack the later.
 		least := slices.Clone(parent.kept)
@@ -125,7 +128,7 @@ func (c *chooser) branch(parent candidate, free []int) {
 
 // without fits the parent less term k, and keeps it if it is the best so far.
 // A fit far below the ℓ that it needs is not worth a wide search.
-func (c *chooser) without(parent candidate, k int, needed float64) candidate {
+func (c *selector) without(parent candidate, k int, needed float64) candidate {
 	child := candidate{parent.point, slices.Clone(parent.kept)}
 	child.kept[k] = false
 	key := fmt.Sprint(child.kept)
@@ -135,7 +138,7 @@ func (c *chooser) without(parent candidate, k int, needed float64) candidate {
 	if parent.at[k].On() {
 		c.budget--
 		child.point = c.ascend(parent.with(k, off), child.kept)
-		if child.logLik > needed-reach {
+		if child.logLik > needed-maxDeficit {
 			child.point = c.explore(child.point, child.kept)
 		}
 	}

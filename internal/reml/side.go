@@ -27,7 +27,8 @@ func (s *solver) whitened(response int) []float64 {
 // forms returns d as a bilinear form, for each pair of the side columns and then y.
 func (s *solver) forms() dense.Mat {
 	var responses []int
-	for j, hi := s.sides(); j < hi; j++ {
+	lo, hi := s.sides()
+	for j := lo; j < hi; j++ {
 		responses = append(responses, j)
 	}
 	responses = append(responses, s.G.Rows-1)
@@ -64,15 +65,16 @@ func (s *solver) correctGradient(e *expansion) {
 	u := s.whitened(side)
 	s.chol.Backward(u)
 	for k := range s.terms {
-		for j, hi := s.span(k); j < hi; j++ {
+		lo, hi := s.span(k)
+		for j := lo; j < hi; j++ {
 			for c := range 2 {
-				e.gradient[2*k+c] -= e.weight[c][j] * u[j] * u[j] / (4 * s.Variance)
+				e.Gradient[2*k+c] -= e.weight[c][j] * u[j] * u[j] / (4 * s.Variance)
 			}
 		}
 	}
 	if s.v2 > 0 {
-		levels := s.blockU(side, u)
-		e.gradient[0] -= simd.Dot(levels, levels) / (4 * s.Variance)
+		levels := s.absorbedU(side, u)
+		e.Gradient[0] -= simd.Dot(levels, levels) / (4 * s.Variance)
 	}
 }
 
@@ -89,13 +91,13 @@ func (p *Problem) plain() *Problem {
 	simd.AddScaled(whole.G.Row(y), 0.5, whole.G.Row(side))
 	whole.G.Add(y, y, whole.G.At(y, side)/2)
 	whole.G.Mirror()
-	if p.Block != nil {
-		b := *p.Block
-		whole.Block = &b
-		b.sums = b.sums.Clone()
-		for g := range b.sums.Rows {
-			b.sums.Add(g, y-b.offset, b.sums.At(g, side-b.offset)/2)
+	if p.Absorbed != nil {
+		b := *p.Absorbed
+		b.Sums = b.Sums.Clone()
+		for g := range b.Sums.Rows {
+			b.Sums.Add(g, y-b.Others, b.Sums.At(g, side-b.Others)/2)
 		}
+		whole.Absorbed = &b
 	}
 	return &whole
 }

@@ -15,9 +15,9 @@ type solver struct {
 	team parallel.Team
 	*storage
 
-	// G with the block eliminated at variance v2, and what that adds to log|P|.
-	g               dense.Mat
-	v2, blockLogDet float64
+	// G with the absorbed factor eliminated at variance v2, and what that adds to log|P|.
+	g                  dense.Mat
+	v2, absorbedLogDet float64
 
 	// What the last call of profile left, if it is still there.
 	last      []Param
@@ -42,9 +42,9 @@ func newStorage(t parallel.Team) *storage {
 
 func (p *Problem) newSolver(t parallel.Team) *solver { return p.solverOn(t, newStorage(t)) }
 
-func (p *Problem) solverOn(t parallel.Team, room *storage) *solver {
-	s := &solver{Problem: p, team: t, storage: room, g: p.G}
-	if p.Block != nil {
+func (p *Problem) solverOn(t parallel.Team, store *storage) *solver {
+	s := &solver{Problem: p, team: t, storage: store, g: p.G}
+	if p.Absorbed != nil {
 		s.g = p.G.Clone()
 	}
 	return s
@@ -92,7 +92,7 @@ func (s *solver) profile(at []Param) (float64, error) {
 	return s.logLik(s.logDet(), s.d) + s.correction(), nil
 }
 
-func (s *solver) logDet() float64 { return s.blockLogDet + s.determinant().LogDet() }
+func (s *solver) logDet() float64 { return s.absorbedLogDet + s.determinant().LogDet() }
 
 // determinant returns the factor of the block whose determinant is in ℓ: all of
 // P for REML, and its random part for ML.
@@ -116,7 +116,11 @@ func (s *solver) assemble(store *[]float64, columns selection, penalised int) de
 		}
 	}
 	runs = append(runs, n)
-	s.team.Limit(n/224).Spans(n, 64, func(_, first, last int) {
+	const (
+		rowsPerWorker = 224 // a smaller matrix is copied before another thread could wake
+		rowsPerTask   = 64
+	)
+	s.team.Limit(n/rowsPerWorker).Spans(n, rowsPerTask, func(_, first, last int) {
 		for i := first; i < last; i++ {
 			row := p.Row(i)[:i+1]
 			g := s.g.Row(columns.index[i])
@@ -144,7 +148,7 @@ func (s *solver) square(store *[]float64, n int) dense.Mat {
 			}
 		}
 		if n > size {
-			size = min(s.G.Rows, n+n/4)
+			size = min(s.G.Rows, n+n/4) // with room for the next late term
 		}
 		*store = hugepages.Make[float64](size * size)
 	}
@@ -171,7 +175,8 @@ func (s *solver) span(k int) (lo, hi int) {
 // edf returns term k's effective degrees of freedom, Σ(1 - Qⱼⱼ).
 func (s *solver) edf(q dense.Mat, k int) float64 {
 	sum := 0.0
-	for j, hi := s.span(k); j < hi; j++ {
+	lo, hi := s.span(k)
+	for j := lo; j < hi; j++ {
 		sum += 1 - q.At(j, j)
 	}
 	return sum

@@ -18,7 +18,7 @@ import (
 // where γ is the estimate at those parameters. Its spread counts twice, since Cov
 // at fitted parameters is short by as much again (Prasad and Rao, 1990). Only the
 // positive part of Δ is added, R Rᵀ. The other coefficients follow γ by -C G, where
-// C is their Cov with the term off. The block has levels enough to pin its own
+// C is their Cov with the term off. The absorbed factor has levels enough to pin its own
 // variance, and adds nothing.
 func (p *Problem) Widen(t parallel.Team, e *Estimate, advance func(terms int)) error {
 	restricted := *p.plain()

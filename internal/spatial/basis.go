@@ -6,13 +6,13 @@ package spatial
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/graph"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/sys/job"
-	"github.com/gomoran/moran/internal/sys/opaque"
 )
 
 // Basis is L functions of location,
@@ -60,10 +60,34 @@ func (b *Basis) Proximities(dst []float64, j int, p geom.Points) {
 	b.Kernel.apply(dst, b.Range)
 }
 
-// Of returns the basis in a public type, or nil.
-func Of[H any, P opaque.Holder[*Basis, H]](holder P) *Basis { return opaque.Get[*Basis, H](holder) }
+// Equal reports whether two bases have the same functions. Either may be nil. The extent and the name of
+// the reference system do not count, since an older file has neither.
+func (b *Basis) Equal(other *Basis) bool {
+	if b == nil || other == nil {
+		return b == other
+	}
+	if !slices.Equal(b.Values, other.Values) || (b.Graph == nil) != (other.Graph == nil) {
+		return false
+	}
+	if b.Graph != nil {
+		return slices.Equal(b.Graph.IDs, other.Graph.IDs) && b.AtSites.Rows == other.AtSites.Rows && sameRows(b.AtSites, other.AtSites)
+	}
+	sameKernel := b.Kernel == other.Kernel && b.Range == other.Range && b.Sites.LonLat == other.Sites.LonLat
+	sameCentres := slices.EqualFunc(b.Centres, other.Centres, slices.Equal) && slices.Equal(b.Mean, other.Mean)
+	return sameKernel && sameCentres && b.Deferred == other.Deferred && sameRows(b.Map, other.Map) && b.Sites.sameLabels(other.Sites)
+}
 
-// Built refuses the zero value of a public basis.
+// sameRows compares two matrices that have as many rows.
+func sameRows(a, b dense.Mat) bool {
+	for i := range a.Rows {
+		if a.Cols > 0 && !slices.Equal(a.Row(i), b.Row(i)) {
+			return false
+		}
+	}
+	return true
+}
+
+// Built returns an error for the zero value, which is what a public basis holds if no function built it.
 func (b *Basis) Built() error {
 	if b == nil || b.Sites == nil && b.Graph == nil {
 		return job.Refuse(moran.ErrTooFew, "Basis", "the basis was never built: get one from meigen.New")
@@ -71,6 +95,7 @@ func (b *Basis) Built() error {
 	return nil
 }
 
+// String describes the basis in one line.
 func (b *Basis) String() string {
 	if b.Built() != nil {
 		return "no basis"

@@ -18,7 +18,7 @@ import (
 // Empty starts the warning for a basis with no vectors.
 const Empty = "no eigenvector has a positive eigenvalue, so the basis is empty and a model on it has no spatial part: "
 
-// Recipe is the options of package meigen.
+// Recipe says how to build a basis. It has the options of package meigen.
 type Recipe struct {
 	Kernel    Kernel
 	Rank      int
@@ -31,7 +31,14 @@ type Recipe struct {
 	LeastSample int
 }
 
-// HasKnots reports whether any were given.
+// Equal reports whether two recipes have the same options.
+func (r *Recipe) Equal(other *Recipe) bool {
+	a, b := r.Knots, other.Knots
+	sameKnots := a.LonLat == b.LonLat && slices.Equal(a.X, b.X) && slices.Equal(a.Y, b.Y)
+	return sameKnots && r.Kernel == other.Kernel && r.Rank == other.Rank && r.Threshold == other.Threshold && r.Range == other.Range
+}
+
+// HasKnots reports whether the caller gave the knots.
 func (r *Recipe) HasKnots() bool { return len(r.Knots.X)+len(r.Knots.Y) > 0 }
 
 // Validate refuses options out of range.
@@ -39,7 +46,7 @@ func (r *Recipe) Validate() error {
 	if err := (&moran.Data{Coords: r.Knots}).Validate(); err != nil {
 		return fmt.Errorf("%w (in option Knots)", err)
 	}
-	if r.Range != 0 && !(r.Range >= 1e-100 && r.Range <= 1e100) {
+	if r.Range != 0 && !(r.Range >= leastDistance && r.Range <= mostDistance) {
 		return job.Refuse(moran.ErrRange, "Range",
 			"option Range is %v: it must be a distance above 0, or 0 for the default", r.Range)
 	}
@@ -90,9 +97,12 @@ func (r *Recipe) BuildOn(j *job.Job, sites *Sites, method func(*Builder) error) 
 	return b.Basis, nil
 }
 
-// Either makes the exact basis below 2,000 sites, and otherwise Nyström's.
+// nystromSites is the number of sites from which the default basis is Nyström's. The exact one takes O(n³) time.
+const nystromSites = 2000
+
+// Either makes the exact basis on few sites, and otherwise Nyström's.
 func (b *Builder) Either() error {
-	if b.Count < 2000 && !b.recipe.HasKnots() {
+	if b.Count < nystromSites && !b.recipe.HasKnots() {
 		return b.Decompose()
 	}
 	return b.Nystrom()
@@ -110,7 +120,8 @@ func (b *Builder) Decompose() error {
 	if err := b.setCentres(b.Sites.Points, "site"); err != nil {
 		return err
 	}
-	pairs, err := b.decompose(1, eigen.Want{Floor: 1e-7, Ratio: b.recipe.Threshold, Most: b.recipe.Rank})
+	const leastValue = 1e-7 // tells a positive eigenvalue from a zero that was rounded
+	pairs, err := b.decompose(1, eigen.Want{Floor: leastValue, Ratio: b.recipe.Threshold, Most: b.recipe.Rank})
 	if err != nil {
 		return err
 	}
@@ -125,6 +136,12 @@ func (b *Builder) Decompose() error {
 	return nil
 }
 
+// Squared distances overflow or vanish beyond these.
+const (
+	leastDistance = 1e-100
+	mostDistance  = 1e100
+)
+
 // setCentres takes the range from the spanning tree of the sites or knots.
 func (b *Builder) setCentres(centres geom.Points, noun string) error {
 	tree := geom.SpanningTree(b.job.Team, centres)
@@ -132,33 +149,50 @@ func (b *Builder) setCentres(centres geom.Points, noun string) error {
 		return err
 	}
 	byLength := slices.SortedFunc(slices.Values(tree), func(a, b geom.Edge) int { return cmp.Compare(b.Length, a.Length) })
-	if len(tree) == 0 || byLength[0].Length < 1e-100 {
+	if len(tree) == 0 || byLength[0].Length < leastDistance {
 		return job.Refuse(moran.ErrTooFew, "Coords", "all the %ss lie at one location: a basis needs them spread out", noun)
 	}
-	if spacing := byLength[len(tree)/2].Length; b.recipe.Range > 0 && b.recipe.Range < spacing/5 {
-		return job.Refuse(moran.ErrRange, "Range", "option Range is %v, but the %ss lie about %.3g apart, so the basis would vanish between them: "+
-			"give it in the unit of the coordinates, and at least a fifth of that", b.recipe.Range, noun, spacing)
+	const mostRangesApart = 5 // at which the exponential kernel is below 0.01
+	if spacing := byLength[len(tree)/2].Length; b.recipe.Range > 0 && b.recipe.Range < spacing/mostRangesApart {
+		return job.Refuse(moran.ErrRange, "Range",
+			"option Range is %v, but the %ss lie about %.3g apart, so the basis would vanish between them: "+
+				"give it in the unit of the coordinates, and at least a fifth of that", b.recipe.Range, noun, spacing)
 	}
-	b.Centres, b.Range = centres, cmp.Or(b.recipe.Range, cmp.Or(b.recipe.Stretch, 1)*byLength[0].Length)
-
-	// A sudden fall among the few longest edges means that a gap sets the range.
-	for k := 1; k < len(tree) && k <= 1+len(tree)/100 && b.recipe.Range == 0; k++ {
-		if rest := byLength[k].Length; rest > 0 && byLength[k-1].Length > 5*rest {
-			count, end := geom.SmallerSide(tree, slices.Index(tree, byLength[0]))
-			b.Warnings = append(b.Warnings, fmt.Sprintf(
-				"an outlier sets the range: %d of the %d %ss, near %s, lie %.4g from the rest, which a range of %.4g would join; "+
-					"this blurs the basis, so check those coordinates, or set the option Range", count, centres.Len(), noun, b.describe(centres.At(end)), byLength[0].Length, rest))
-			break
-		}
+	b.Centres = centres
+	b.Range = b.recipe.Range
+	if b.Range == 0 {
+		b.Range = cmp.Or(b.recipe.Stretch, 1) * byLength[0].Length
+		b.warnOfOutlier(tree, byLength, noun)
 	}
 	return nil
+}
+
+// warnOfOutlier looks for a sudden fall among the longest edges, which means that a gap sets the range.
+func (b *Builder) warnOfOutlier(tree, byLength []geom.Edge, noun string) {
+	const (
+		fall            = 5   // neighbouring lengths in the tree of an even scatter differ by far less
+		edgesForEachOne = 100 // if more than one edge in so many is long, the gaps are the pattern and no outlier
+	)
+	for k := 1; k < len(tree) && k <= 1+len(tree)/edgesForEachOne; k++ {
+		rest := byLength[k].Length
+		if rest == 0 || byLength[k-1].Length <= fall*rest {
+			continue
+		}
+		count, end := geom.SmallerSide(tree, slices.Index(tree, byLength[0]))
+		b.Warnings = append(b.Warnings, fmt.Sprintf(
+			"an outlier sets the range: %d of the %d %ss, near %s, lie %.4g from the rest, which a range of %.4g would join; "+
+				"this blurs the basis, so check those coordinates, or set the option Range",
+			count, b.Centres.Len(), noun, b.describe(b.Centres.At(end)), byLength[0].Length, rest))
+		return
+	}
 }
 
 // describe writes a point in the caller's coordinates.
 func (b *Builder) describe(p geom.Point) string {
 	x, y := p[0], p[1]
 	if b.Sites.LonLat {
-		x, y = math.Atan2(y, x)*180/math.Pi, math.Atan2(p[2], math.Hypot(x, y))*180/math.Pi
+		x = math.Atan2(p[1], p[0]) * 180 / math.Pi
+		y = math.Atan2(p[2], math.Hypot(p[0], p[1])) * 180 / math.Pi
 	}
 	return fmt.Sprintf("(%.7g, %.7g)", x, y)
 }
@@ -166,20 +200,21 @@ func (b *Builder) describe(p geom.Point) string {
 // decompose returns the wanted eigenpairs of M(K - shift I)M, for the kernel
 // matrix K of the centres, and leaves K's row means in Mean.
 func (b *Builder) decompose(shift float64, want eigen.Want) (eigen.Pairs, error) {
+	const rowsPerTask = 64 // enough to repay handing one out
 	n := b.Centres.Len()
 	b.Mean = make([]float64, n)
 	ones := slices.Repeat([]float64{1}, n)
 	done := b.job.Stage("eigenvectors", 1)
 	defer done(1)
 	return eigen.Leading(b.job.Team, n, func(a dense.Mat) {
-		b.job.Spans(n, 64, func(_, lo, hi int) {
+		b.job.Spans(n, rowsPerTask, func(_, lo, hi int) {
 			for i := lo; i < hi; i++ {
 				b.Proximities(a.Row(i), i, b.Centres)
 				b.Mean[i] = simd.Dot(a.Row(i), ones) / float64(n)
 			}
 		})
 		grand := (simd.Dot(b.Mean, ones) + shift) / float64(n)
-		b.job.Spans(n, 64, func(_, lo, hi int) {
+		b.job.Spans(n, rowsPerTask, func(_, lo, hi int) {
 			for i := lo; i < hi; i++ {
 				simd.Affine(a.Row(i), a.Row(i), b.Mean[i]-grand, 1)
 				simd.AddScaled(a.Row(i), -1, b.Mean)

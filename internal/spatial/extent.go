@@ -19,7 +19,7 @@ func (b *Basis) Margin() float64 {
 }
 
 // Far counts the rows that lie far outside the basis's extent, and finds the first.
-func (r Rows) Far() (count, first int) {
+func (r Locations) Far() (count, first int) {
 	if r.Graph != nil {
 		return 0, 0
 	}

@@ -7,31 +7,32 @@ import (
 
 // fitOnGraph returns the n rows of a fit: those of the labels, or else the sites in
 // order. A graph without ids cannot tell which a shuffled list of its numbers means.
-func (b *Basis) fitOnGraph(n int, labels []string) (Rows, error) {
+func (b *Basis) fitOnGraph(n int, labels []string) (Locations, error) {
 	if len(labels) > 0 && (b.Graph.IDs != nil || n != b.Graph.Len()) {
 		return b.onGraph(labels)
 	}
 	if err := b.Graph.CheckLabels(labels, 0); err != nil {
-		return Rows{}, err
+		return Locations{}, err
 	}
 	if n != b.Graph.Len() {
-		return Rows{}, job.Refuse(moran.ErrLength, "Basis", "the basis was built on a graph of %d sites but the data have %d rows: "+
+		return Locations{}, job.Refuse(moran.ErrLength, "Basis", "the basis was built on a graph of %d sites but the data have %d rows: "+
 			"give one row for each site, or set Coords.Site to the graph's ids", b.Graph.Len(), n)
 	}
-	return Rows{Basis: b, index: Count(n), own: true}, nil
+	return Locations{Basis: b, index: Count(n), own: true}, nil
 }
 
-func (b *Basis) onGraph(labels []string) (Rows, error) {
+func (b *Basis) onGraph(labels []string) (Locations, error) {
 	if len(labels) == 0 {
-		return Rows{}, job.Refuse(moran.ErrUnsupported, "Coords.Site",
-			"a basis on a graph has no values at new points: set Coords.Site to the ids of the graph's sites, or use a basis on coordinates")
+		return Locations{}, job.Refuse(moran.ErrUnsupported, "Coords.Site",
+			"a basis on a graph has no values at new points: "+
+				"set Coords.Site to the ids of the graph's sites, or use a basis on coordinates")
 	}
-	rows := Rows{Basis: b, index: make([]int32, len(labels)), own: true}
+	rows := Locations{Basis: b, index: make([]int32, len(labels)), own: true}
 	sites := b.Graph.Sites()
 	for i, label := range labels {
 		site, known := sites[label]
 		if !known {
-			return Rows{}, b.Graph.Unknown(label, i)
+			return Locations{}, b.Graph.Unknown(label, i)
 		}
 		rows.index[i] = site
 	}
@@ -41,8 +42,12 @@ func (b *Basis) onGraph(labels []string) (Rows, error) {
 // Unsettled reports whether some vectors depend on the order of the sites. Coordinates settle
 // those of a repeated eigenvalue, but a graph cannot.
 func (b *Basis) Unsettled() bool {
-	for j := 1; j < len(b.Values) && b.Graph != nil; j++ {
-		if b.Values[j-1]-b.Values[j] <= 1e-9*b.Values[0] {
+	const sameValue = 1e-9 // relative to the largest; a hundred times the error of the eigenvalues
+	if b.Graph == nil {
+		return false
+	}
+	for j := 1; j < len(b.Values); j++ {
+		if b.Values[j-1]-b.Values[j] <= sameValue*b.Values[0] {
 			return true
 		}
 	}

@@ -42,7 +42,7 @@ func (k Kernel) apply(squared []float64, r float64) {
 	default:
 		for i, d := range squared {
 			squared[i] = 0
-			if d*scale < 1 {
+			if d*scale < 1 { // the spherical kernel
 				t := math.Sqrt(d * scale)
 				squared[i] = (1 - t) * (1 - t) * (1 + t/2)
 			}
@@ -52,12 +52,13 @@ func (k Kernel) apply(squared []float64, r float64) {
 
 // matern sets x to (1 + u + c u²) exp(-u), for u = √(scale x).
 func matern(x []float64, scale, c float64) {
-	var factors [256]float64
+	const lastExponent = 700 // beyond this, exp(-u) stops falling, and the polynomial would still rise
+	var factors [256]float64 // few enough for the stack
 	for some := range slices.Chunk(x, len(factors)) {
 		for i, d := range some {
 			u := math.Sqrt(d * scale)
-			if u > 700 { // where the exponential stops falling
-				u = 700
+			if u > lastExponent {
+				u = lastExponent
 			}
 			some[i], factors[i] = u, 1+u+c*u*u
 		}

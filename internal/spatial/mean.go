@@ -12,8 +12,11 @@ import (
 
 // MeanProximities returns the mean of k(s) over the distinct points of the rows. Where those are many it
 // sums in patches.
-func (r Rows) MeanProximities(t parallel.Team, advance func(int)) []float64 {
-	const tasks = 16
+func (r Locations) MeanProximities(t parallel.Team, advance func(int)) []float64 {
+	const (
+		tasks        = 16   // enough to keep a few workers busy
+		leastPerTask = 4096 // fewer points do not repay a patch of their own
+	)
 	kernels := *r.Basis
 	n := r.points.Len()
 	kernels.Deferred = true
@@ -21,7 +24,7 @@ func (r Rows) MeanProximities(t parallel.Team, advance func(int)) []float64 {
 	for level := []geom.Points{clone(t, r.points)}; len(level) > 0 && t.Err() == nil; {
 		next := make([]geom.Points, 2*len(level))
 		t.Each(len(level), func(_, i int) {
-			if level[i].Len() > max(4096, n/tasks) {
+			if level[i].Len() > max(leastPerTask, n/tasks) {
 				next[2*i], next[2*i+1] = halves(level[i], level[i].Bounds())
 			}
 		})
@@ -55,7 +58,7 @@ func halves(p geom.Points, box geom.Box) (first, second geom.Points) {
 	return p.Slice(0, n), p.Slice(n, p.Len())
 }
 
-// sum returns that of each of a patch's functions, or of each k(s) - Mean, over some points.
+// sum returns the sum of each of a patch's functions, or of each k(s) - Mean, over some points.
 func (b *Basis) sum(t parallel.Team, n *Narrower, within *Patch, p geom.Points, depth int) []float64 {
 	const least = 4000 // points that repay a patch
 	centres := Count(b.Centres.Len())
@@ -70,7 +73,7 @@ func (b *Basis) sum(t parallel.Team, n *Narrower, within *Patch, p geom.Points, 
 	}
 	box := p.Bounds()
 	var patch *Patch
-	if depth%2 == 0 {
+	if depth%2 == 0 { // when both sides have been halved; a patch must drop a quarter of the functions to pay
 		patch = n.Narrow(within, p, box, len(centres)*3/4)
 	}
 	var sums []float64
@@ -88,8 +91,10 @@ func (b *Basis) sum(t parallel.Team, n *Narrower, within *Patch, p geom.Points, 
 
 // sumKernels returns the sum of k(s) - Mean over some points, for each listed centre.
 func (b *Basis) sumKernels(t parallel.Team, centres []int32, p geom.Points) []float64 {
-	var row, ones [1024]float64
-	simd.Affine(ones[:], ones[:], -1, 1)
+	var row, ones [1024]float64 // few enough for the first cache
+	for i := range ones {
+		ones[i] = 1
+	}
 	sums := make([]float64, len(centres))
 	for lo := 0; lo < p.Len() && t.Err() == nil; lo += len(row) {
 		some := p.Slice(lo, min(p.Len(), lo+len(row)))

@@ -14,13 +14,14 @@ import (
 )
 
 const (
-	defaultRank    = 200
-	samplesPerKnot = 100
+	defaultRank    = 200 // as in Murakami and Griffith (2019)
+	samplesPerKnot = 100 // k-means on a larger sample moves the knots little
+	mostKnots      = 1e5 // far beyond any memory limit; it only keeps the size of a sample from overflowing
 )
 
 // sampleSize returns how many sites the knots are chosen from.
 func (r *Recipe) sampleSize() int {
-	return max(r.LeastSample, samplesPerKnot*(1+min(cmp.Or(r.Rank, defaultRank), 1e5)))
+	return max(r.LeastSample, samplesPerKnot*(1+min(cmp.Or(r.Rank, defaultRank), mostKnots)))
 }
 
 // Nystrom makes the approximate basis.
@@ -33,7 +34,8 @@ func (b *Builder) Nystrom() error {
 		return err
 	}
 	sitesPerKnot := float64(b.Count) / float64(knots.Len()-1)
-	pairs, err := b.decompose(0, eigen.Want{Floor: max(1e-8, (1+1e-8)/sitesPerKnot)})
+	const leastValue = 1e-8 // both μ and λ must be above this, to be told from 0
+	pairs, err := b.decompose(0, eigen.Want{Floor: max(leastValue, (1+leastValue)/sitesPerKnot)})
 	if err != nil {
 		return err
 	}
@@ -49,7 +51,9 @@ func (b *Builder) Nystrom() error {
 	b.Map = pairs.Vectors.RowSlice(0, rank)
 	// Mapping inner products, not rows, magnifies their rounding by 1/μ². It pays
 	// only while few vectors were dropped.
-	b.Deferred = 4*rank > 3*knots.Len() && pairs.Values[rank-1] > 1e-3
+	const leastDeferred = 1e-3 // the μ at which ten digits are left
+	keptMost := 4*rank > 3*knots.Len()
+	b.Deferred = keptMost && pairs.Values[rank-1] > leastDeferred
 	b.Mean = b.Own().MeanProximities(b.job.Team, b.job.Stage("centring", b.Sites.Len()))
 	return b.job.Err()
 }
@@ -67,7 +71,8 @@ func (b *Builder) knots() (geom.Points, error) {
 	if o.HasKnots() {
 		return b.givenKnots()
 	}
-	defer b.job.Stage("knots", 1)(1)
+	done := b.job.Stage("knots", 1)
+	defer done(1)
 	rng := rand.New(rand.NewPCG(b.job.Seed, 0))
 	return geom.KMeans(b.job.Team, b.Sites.Sample(samplesPerKnot*count, rng), count, rng), nil
 }

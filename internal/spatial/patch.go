@@ -27,7 +27,7 @@ func (p *Patch) Width() int { return 1 + len(p.skeleton) }
 type Narrower struct {
 	*Basis
 	tolerance float64
-	room      dense.Arena
+	arena     dense.Arena
 	seen      map[geom.Point]bool
 }
 
@@ -40,10 +40,18 @@ func (b *Basis) NewNarrower(rows int) *Narrower {
 	}
 	last := b.Map.Row(b.Map.Rows - 1)
 	gain := math.Sqrt(simd.Dot(last, last))
-	if gain > 3e4 {
+	const (
+		baseTolerance = 1e-9   // keeps the log-likelihood within 1e-4 of its value without patches
+		baseRows      = 25_000 // up to which that tolerance holds
+		mostGrowth    = 10     // of the tolerance with the rows
+		baseGain      = 100    // above which the tolerance shrinks in proportion
+		mostGain      = 3e4    // above which the rounding alone would show in the estimates
+	)
+	if gain > mostGain {
 		return nil
 	}
-	tolerance := 1e-9 * max(1, min(10, math.Sqrt(float64(rows)/25_000))) * min(1, 100/gain)
+	growth := max(1, min(mostGrowth, math.Sqrt(float64(rows)/baseRows)))
+	tolerance := baseTolerance * growth * min(1, baseGain/gain)
 	return &Narrower{Basis: b, tolerance: tolerance, seen: map[geom.Point]bool{}}
 }
 
@@ -65,21 +73,23 @@ func (n *Narrower) Narrow(within *Patch, points geom.Points, box geom.Box, most 
 		}
 		probes = grid.Points
 	}
-	n.room.Reset()
-	values := n.room.New(len(candidates), probes.Len())
+	n.arena.Reset()
+	values := n.arena.New(len(candidates), probes.Len())
+
+	const roughMargin = 10 // the grid's measure of roughness overstates the error
 
 	// A kernel that the grid does not resolve is kept as it is. Both are places among the candidates.
 	var kept, smooth []int
 	for k, j := range candidates {
 		row := values.Row(len(smooth))
 		n.Proximities(row, int(j), probes)
-		if grid != nil && (n.kinked(box, int(j)) || grid.Roughness(row) > 10*n.tolerance) {
+		if grid != nil && (n.kinked(box, int(j)) || grid.Roughness(row) > roughMargin*n.tolerance) {
 			kept = append(kept, k)
 		} else {
 			smooth = append(smooth, k)
 		}
 	}
-	id := dense.Interpolate(&n.room, values.RowSlice(0, len(smooth)), n.tolerance, most-1-len(kept))
+	id := dense.Interpolate(&n.arena, values.RowSlice(0, len(smooth)), n.tolerance, most-1-len(kept))
 	if id == nil {
 		return nil
 	}
@@ -119,7 +129,7 @@ func (n *Narrower) newPatch(within *Patch, candidates []int32, kept, smooth []in
 
 // distinct returns the points once each and in order, or nil if they are many.
 func (n *Narrower) distinct(points geom.Points) geom.Points {
-	const few = 48
+	const few = 48 // as probes, more would cost as much as a grid
 	clear(n.seen)
 	var found []int32
 	for i := range points.Len() {
@@ -143,7 +153,10 @@ func (n *Narrower) distinct(points geom.Points) geom.Points {
 // its peak, or the end of its support.
 func (n *Narrower) kinked(box geom.Box, centre int) bool {
 	nearest, farthest := box.Reach(n.Centres.At(centre))
-	return nearest <= math.Sqrt(box.Min.SquaredDistance(&box.Max))/8 || n.Kernel == Spherical && nearest < n.Range && n.Range < farthest
+	const nodesAcross = 8 // so that a peak is near if it lies within about one step of the grid
+	peakIsNear := nearest <= math.Sqrt(box.Min.SquaredDistance(&box.Max))/nodesAcross
+	supportEnds := n.Kernel == Spherical && nearest < n.Range && n.Range < farthest
+	return peakIsNear || supportEnds
 }
 
 // Fill sets the rows of dst to a patch's functions at some points.

@@ -9,16 +9,16 @@ import (
 
 // Reader evaluates tiles for one worker.
 type Reader struct {
-	Rows
+	Locations
 	here    geom.Points
 	sites   []int32
 	scratch []float64
 }
 
 // NewReader returns a reader with its own buffers.
-func (r Rows) NewReader() *Reader {
+func (r Locations) NewReader() *Reader {
 	n := min(TileRows, r.Len())
-	reader := &Reader{Rows: r, here: geom.New(len(r.points), n), sites: make([]int32, n)}
+	reader := &Reader{Locations: r, here: geom.New(len(r.points), n), sites: make([]int32, n)}
 	if !r.Deferred {
 		reader.scratch = make([]float64, max(max(r.Width(), TileRows)*n, len(r.Mean)))
 	}
@@ -66,7 +66,10 @@ func (r *Reader) single(dst []float64, p geom.Point) {
 	r.Centres.SquaredDistances(k, p)
 	r.Kernel.apply(k, r.Range)
 	simd.AddScaled(k, -1, r.Mean)
-	for j := 0; j < len(dst) && !r.Deferred; j++ {
+	if r.Deferred {
+		return
+	}
+	for j := range dst {
 		dst[j] = simd.Dot(k, r.Map.Row(j))
 	}
 }

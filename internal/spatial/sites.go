@@ -2,6 +2,7 @@ package spatial
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -22,8 +23,9 @@ type Sites struct {
 	LonLat bool
 	Radius float64 // of the globe or circle that they lie on, or 0
 
-	byLabel map[string]int32
-	print   fingerprint
+	ByLabel map[string]int32 // the site of each label, if the rows had any
+
+	print fingerprint
 }
 
 // Locate checks coordinates and returns them as points, which may alias c.
@@ -69,6 +71,11 @@ func Distinct(t parallel.Team, p geom.Points) *Sites {
 	return s
 }
 
+// sameLabels reports whether each label stands for the same place in both.
+func (s *Sites) sameLabels(other *Sites) bool {
+	return maps.EqualFunc(s.ByLabel, other.ByLabel, func(i, j int32) bool { return s.At(int(i)) == other.At(int(j)) })
+}
+
 // Sample returns at most so many sites. They are sorted by position, so one draw
 // from each run of them is a stratified sample that depends on neither row order
 // nor units.
@@ -99,23 +106,24 @@ func (s *Sites) groupByPosition(t parallel.Team, rows geom.Points) {
 }
 
 func (s *Sites) groupByLabel(t parallel.Team, rows geom.Points, labels []string) {
+	const rowsPerCheck = 1 << 16 // a few milliseconds between looks at the context
 	// Means are taken about a site's first row, so equal rows give it exactly.
 	var (
 		names        []string
 		first, drift []geom.Point
 		counts       []float64
 	)
-	s.byLabel = map[string]int32{}
+	s.ByLabel = map[string]int32{}
 	sorted, points := byPosition(t, rows, nil)
 	for k, row := range sorted {
-		if k%65536 == 0 && t.Err() != nil {
+		if k%rowsPerCheck == 0 && t.Err() != nil {
 			return
 		}
 		here := points.At(k)
-		site, seen := s.byLabel[labels[row]]
+		site, seen := s.ByLabel[labels[row]]
 		if !seen {
 			site = int32(len(names))
-			s.byLabel[labels[row]] = site
+			s.ByLabel[labels[row]] = site
 			names = append(names, labels[row])
 			first = append(first, here)
 			drift = append(drift, geom.Point{})
@@ -138,7 +146,7 @@ func (s *Sites) groupByLabel(t parallel.Team, rows geom.Points, labels []string)
 	rank := make([]int32, len(names))
 	for k, site := range sorted {
 		rank[site] = int32(k)
-		s.byLabel[names[site]] = int32(k)
+		s.ByLabel[names[site]] = int32(k)
 	}
 	for row, site := range s.Of {
 		s.Of[row] = rank[site]
@@ -160,7 +168,10 @@ func byPosition(t parallel.Team, p geom.Points, names []string) ([]int32, geom.P
 	}
 	sorted := radix.Ascending(t, p[0])
 	copied := pick(t, p, sorted)
-	for lo, hi, x := 0, 1, copied[0]; lo < len(x); lo, hi = hi, hi+1 {
+	// Each run of equal first coordinates is sorted by the rest.
+	x := copied[0]
+	for lo := 0; lo < len(x); {
+		hi := lo + 1
 		for hi < len(x) && x[hi] == x[lo] {
 			hi++
 		}
@@ -168,6 +179,7 @@ func byPosition(t parallel.Team, p geom.Points, names []string) ([]int32, geom.P
 			slices.SortFunc(sorted[lo:hi], compare)
 			copied.Slice(lo, hi).Gather(p, sorted[lo:hi])
 		}
+		lo = hi
 	}
 	return sorted, copied
 }

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/store"
 	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
@@ -20,13 +19,14 @@ type spot struct {
 	x, y float64
 }
 
-// Mix scrambles 64 bits.
+// Mix scrambles 64 bits, by the shifts and odd multipliers of a standard hash finaliser.
 func Mix(h uint64) uint64 {
 	h = (h ^ h>>32) * 0x9e3779b97f4a7c15
 	h = (h ^ h>>29) * 0xbf58476d1ce4e5b9
 	return h ^ h>>32
 }
 
+// hashOf returns the hash of a location. Adding 0 turns -0 into 0.
 func hashOf(x, y float64) uint64 { return Mix(Mix(math.Float64bits(x+0)+1) + math.Float64bits(y+0)) }
 
 // Sketch returns the sample of s's locations and the coordinates together.
@@ -50,14 +50,13 @@ func (r *Recipe) Join(a, b Sketch) Sketch {
 	return slices.Clone(all[:min(len(all), r.sampleSize())])
 }
 
-// Code writes or reads the sample.
-func (s *Sketch) Code(c *store.Codec) {
-	store.List(c, (*[]spot)(s), func(p *spot) {
-		c.Float(&p.x, &p.y)
-		if c.Reading() {
-			p.hash = hashOf(p.x, p.y)
-		}
-	})
+// SketchOf returns the sketch that holds some locations, which must be in its order.
+func SketchOf(points [][2]float64) Sketch {
+	s := make(Sketch, len(points))
+	for i, p := range points {
+		s[i] = spot{hash: hashOf(p[0], p[1]), x: p[0], y: p[1]}
+	}
+	return s
 }
 
 // Coords returns the locations.
@@ -93,10 +92,13 @@ func (b *Basis) Recentred(mean []float64) *Basis {
 }
 
 // InStream returns some rows of a stream. The mean of a new label's rows cannot be known.
-func (b *Basis) InStream(t parallel.Team, c moran.Coords) (Rows, error) {
-	for i := 0; i < len(c.Site) && b.Graph == nil; i++ {
-		if _, known := b.Sites.byLabel[c.Site[i]]; !known {
-			return Rows{}, UnknownSite(c.Site[i])
+func (b *Basis) InStream(t parallel.Team, c moran.Coords) (Locations, error) {
+	if b.Graph != nil {
+		return b.At(t, c)
+	}
+	for _, label := range c.Site {
+		if _, known := b.Sites.ByLabel[label]; !known {
+			return Locations{}, UnknownSite(label)
 		}
 	}
 	return b.At(t, c)
@@ -105,5 +107,6 @@ func (b *Basis) InStream(t parallel.Team, c moran.Coords) (Rows, error) {
 // UnknownSite refuses a label in a stream.
 func UnknownSite(label string) error {
 	return job.Refuse(moran.ErrUnsupported, "Coords.Site",
-		"a stream cannot locate the site %q: give a basis that was built with these labels, or give each row its site's coordinates and no label", label)
+		"a stream cannot locate the site %q: "+
+			"give a basis that was built with these labels, or give each row its site's coordinates and no label", label)
 }

@@ -9,7 +9,8 @@ func (h shares) knots(count int) []float64 {
 		rank[i] = rank[i-1] + min(h[i-1].share, most) + min(h[i].share, most)
 	}
 	knots := []float64{0}
-	for k, i := 1, 1; k < min(count, len(h))-1; k++ {
+	i := 1 // the first bin whose rank is not below the one that is wanted
+	for k := 1; k < min(count, len(h))-1; k++ {
 		t := h[k].t
 		if len(h) > count {
 			want := rank[len(h)-1] * float64(k) / float64(count-1)
@@ -18,7 +19,7 @@ func (h shares) knots(count int) []float64 {
 			}
 			t = h[i].t - (h[i].t-h[i-1].t)*(rank[i]-want)/(rank[i]-rank[i-1])
 		}
-		if min(t-knots[len(knots)-1], 1-t) > 0.5/cells {
+		if min(t-knots[len(knots)-1], 1-t) > 0.5/Resolution {
 			knots = append(knots, t)
 		}
 	}

@@ -13,28 +13,27 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/store"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Basis is some functions of x, by way of t = (x - Min) / (Max - Min).
 type Basis struct {
 	Min, Max float64
-	knots    []float64 // from 0 to 1
+	Knots    []float64 // from 0 to 1
 	// Row j holds function j: four powers of t - knot for the piece that starts at
 	// each knot. The last piece is a line.
-	pieces dense.Mat
+	Pieces dense.Mat
 }
 
 // New returns the basis for some values, with at most so many interior knots. It
-// returns nil if they fill fewer than three cells.
+// returns nil if they fill fewer than three bins.
 func New(h Histogram, interior int) *Basis {
 	b := &Basis{Min: h.Min, Max: h.Max}
 	values := h.shares()
 	// Knots that nearly coincide can make the penalty singular, to rounding.
 	for ; interior > 0; interior /= 2 {
-		b.knots = values.knots(interior + 2)
-		if len(b.knots) < 3 {
+		b.Knots = values.knots(interior + 2)
+		if len(b.Knots) < 3 {
 			break
 		}
 		if b.interpolate() == nil && b.whiten() == nil {
@@ -45,16 +44,16 @@ func New(h Histogram, interior int) *Basis {
 	return nil
 }
 
-// Code writes or reads the basis.
-func (b *Basis) Code(c *store.Codec) {
-	c.Float(&b.Min, &b.Max)
-	c.FloatList(&b.knots)
-	c.Require(len(b.knots) >= 3, "a spline has too few knots")
-	c.Matrix(&b.pieces, len(b.knots)-1, 4*len(b.knots))
+// Equal reports whether two bases have the same functions. Either may be nil.
+func (b *Basis) Equal(other *Basis) bool {
+	if b == nil || other == nil {
+		return b == other
+	}
+	return b.Min == other.Min && b.Max == other.Max && slices.Equal(b.Knots, other.Knots) && slices.Equal(b.Pieces.Data, other.Pieces.Data)
 }
 
 // Size returns the number of functions.
-func (b *Basis) Size() int { return b.pieces.Rows }
+func (b *Basis) Size() int { return b.Pieces.Rows }
 
 // Eval sets column i of dst to ψ(xᵢ).
 func (b *Basis) Eval(dst dense.Mat, x []float64) {
@@ -64,11 +63,11 @@ func (b *Basis) Eval(dst dense.Mat, x []float64) {
 }
 
 func (b *Basis) at(dst dense.Mat, i int, t float64) {
-	k, _ := slices.BinarySearch(b.knots[1:], t)
-	t -= b.knots[k]
+	k, _ := slices.BinarySearch(b.Knots[1:], t)
+	t -= b.Knots[k]
 	inside := max(0, t) // the first piece continues as its tangent
 	for j := range dst.Rows {
-		c := b.pieces.Row(j)[4*k:]
+		c := b.Pieces.Row(j)[4*k:]
 		dst.Set(j, i, c[0]+t*(c[1]+inside*(c[2]+inside*c[3])))
 	}
 }
@@ -78,8 +77,8 @@ func (b *Basis) at(dst dense.Mat, i int, t float64) {
 //
 //	hₖ₋₁sₖ₋₁ + 2(hₖ₋₁ + hₖ)sₖ + hₖsₖ₊₁ = 6(slopeₖ - slopeₖ₋₁)
 func (b *Basis) interpolate() error {
-	last := len(b.knots) - 1
-	h := func(k int) float64 { return b.knots[k+1] - b.knots[k] }
+	last := len(b.Knots) - 1
+	h := func(k int) float64 { return b.Knots[k+1] - b.Knots[k] }
 	system := dense.New(last-1, last-1)
 	for k := 1; k < last; k++ {
 		system.Set(k-1, k-1, 2*(h(k-1)+h(k)))
@@ -91,11 +90,11 @@ func (b *Basis) interpolate() error {
 	if err != nil {
 		return err
 	}
-	b.pieces = dense.New(last, 4*len(b.knots))
+	b.Pieces = dense.New(last, 4*len(b.Knots))
 	for j := range last {
 		f := make([]float64, last+1)
 		s := make([]float64, last+1)
-		c := b.pieces.Row(j)
+		c := b.Pieces.Row(j)
 		f[j+1] = 1
 		slope := func(k int) float64 { return (f[k+1] - f[k]) / h(k) }
 		for k := 1; k < last; k++ {
@@ -105,7 +104,8 @@ func (b *Basis) interpolate() error {
 		for k := range last {
 			copy(c[4*k:], []float64{f[k], slope(k) - h(k)*(2*s[k]+s[k+1])/6, s[k] / 2, (s[k+1] - s[k]) / (6 * h(k))})
 		}
-		c[4*last], c[4*last+1] = f[last], slope(last-1)+h(last-1)*s[last-1]/6
+		c[4*last] = f[last]
+		c[4*last+1] = slope(last-1) + h(last-1)*s[last-1]/6
 	}
 	return nil
 }
@@ -114,18 +114,18 @@ func (b *Basis) interpolate() error {
 func (b *Basis) whiten() error {
 	slopes := dense.New(b.Size(), 3*b.Size())
 	for k := range b.Size() {
-		h := b.knots[k+1] - b.knots[k]
+		h := b.Knots[k+1] - b.Knots[k]
 		for i, weight := range []float64{5, 8, 5} {
 			t := h * (1 + float64(i-1)*math.Sqrt(0.6)) / 2
 			for j := range b.Size() {
-				c := b.pieces.Row(j)[4*k:]
+				c := b.Pieces.Row(j)[4*k:]
 				slopes.Set(j, 3*k+i, math.Sqrt(h*weight/18)*(c[1]+t*(2*c[2]+3*t*c[3])))
 			}
 		}
 	}
 	chol, err := dense.Factor(parallel.Team{}, dense.MulT(parallel.Team{}, slopes, slopes))
 	if err == nil {
-		chol.ForwardMat(parallel.Team{}, b.pieces)
+		chol.ForwardMat(parallel.Team{}, b.Pieces)
 	}
 	return err
 }
@@ -141,9 +141,9 @@ func (b *Basis) standardise(values shares) {
 		variance += v.share * simd.Dot(psi.Data, psi.Data)
 	}
 	for j, m := range mean {
-		for k := range b.knots {
-			b.pieces.Add(j, 4*k, -m)
+		for k := range b.Knots {
+			b.Pieces.Add(j, 4*k, -m)
 		}
 	}
-	simd.Scale(b.pieces.Data, 1/math.Sqrt(variance-simd.Dot(mean, mean)))
+	simd.Scale(b.Pieces.Data, 1/math.Sqrt(variance-simd.Dot(mean, mean)))
 }

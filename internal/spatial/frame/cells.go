@@ -28,7 +28,7 @@ type functions struct {
 }
 
 // Spans returns n rows in order, as cells of some length with the frame's own functions.
-func (r Rows) Spans(n, length int) []*Cell {
+func (r Positions) Spans(n, length int) []*Cell {
 	rows := spatial.Count(n)
 	own := functions{Widths: r.Widths(), leading: r.leading()}
 	var cells []*Cell
@@ -38,16 +38,16 @@ func (r Rows) Spans(n, length int) []*Cell {
 	return cells
 }
 
-// Cells returns those that [Rows.Divide] found, the most work first, or nil.
-func (r Rows) Cells() []*Cell { return r.cells }
+// Cells returns the cells that [Positions.Divide] found, the most work first, or nil.
+func (r Positions) Cells() []*Cell { return r.cells }
 
 // Descent carries some state down to the tiles of cells, for one worker.
 type Descent[S any] struct {
 	Team parallel.Team
-	// Narrow moves the state to a cell that has Up. The room lasts while its rows are visited.
-	Narrow func(wide S, c *Cell, room *dense.Arena) S
+	// Narrow moves the state to a cell that has Up. The arena lasts while its rows are visited.
+	Narrow func(wide S, c *Cell, arena *dense.Arena) S
 	Tile   func(state S, c *Cell, lo, hi int)
-	rooms  []*dense.Arena // for each depth
+	arenas []*dense.Arena // for each depth
 }
 
 // Visit goes through a cell.
@@ -55,11 +55,11 @@ func (d *Descent[S]) Visit(c *Cell, state S) { d.visit(c, state, 0) }
 
 func (d *Descent[S]) visit(c *Cell, state S, depth int) {
 	if c.Up != nil && d.Team.Err() == nil {
-		if depth == len(d.rooms) {
-			d.rooms = append(d.rooms, new(dense.Arena))
+		if depth == len(d.arenas) {
+			d.arenas = append(d.arenas, new(dense.Arena))
 		}
-		d.rooms[depth].Reset()
-		state = d.Narrow(state, c, d.rooms[depth])
+		d.arenas[depth].Reset()
+		state = d.Narrow(state, c, d.arenas[depth])
 		depth++
 	}
 	for _, part := range c.Parts {
@@ -70,21 +70,36 @@ func (d *Descent[S]) visit(c *Cell, state S, depth int) {
 
 // Tiles cuts a cell that has no parts into even runs of rows.
 func (c *Cell) Tiles(t parallel.Team, tile func(lo, hi int)) {
+	if c.Parts != nil {
+		return
+	}
 	count := (len(c.Rows) + spatial.TileRows - 1) / spatial.TileRows
-	for k := 0; k < count && c.Parts == nil && t.Err() == nil; k++ {
+	for k := 0; k < count && t.Err() == nil; k++ {
 		tile(k*len(c.Rows)/count, (k+1)*len(c.Rows)/count)
 	}
 }
 
+const (
+	// leastDivided is the fewest rows that repay the search for cells.
+	leastDivided = 4096
+	// topCells is about how many cells are shared among the workers. It depends on no number of workers, so
+	// that neither do the results.
+	topCells = 24
+)
+
 // Divide returns the rows cut into cells, if that pays for work that takes so many quadratic forms of a
 // tile's column at each row. Cells are halved at the middle of their bounds, so they depend on the
 // set of rows alone.
-func (r Rows) Divide(t parallel.Team, forms int) Rows {
+func (r Positions) Divide(t parallel.Team, forms int) Positions {
+	if r.cells != nil {
+		return r
+	}
 	n := r.factors[0].Len()
 	root := &Cell{functions: functions{Widths: r.Widths(), patches: make([]*spatial.Patch, len(r.factors)), leading: r.leading()}}
 	dividers := parallel.NewScratch(t, func() *divider { return r.newDivider(t, forms) })
 	d := dividers.Of(0)
-	if r.cells != nil || n < max(4096, 4*d.least(root)) || !slices.ContainsFunc(d.narrowers, func(n *spatial.Narrower) bool { return n != nil }) {
+	// A patch comes after two halvings, so it has a quarter of the rows.
+	if n < max(leastDivided, 4*d.least(root)) || !anyNarrows(d.narrowers) {
 		return r
 	}
 	root.Rows = spatial.Count(n)
@@ -94,28 +109,35 @@ func (r Rows) Divide(t parallel.Team, forms int) Rows {
 			root.points[k] = f.Points(t)
 		}
 	}
-	var tops []*Cell
-	for level, most := []*Cell{root}, max(n/24, 2*d.least(root)); len(level) > 0 && t.Err() == nil; {
-		halves := make([][]*Cell, len(level))
-		t.Each(len(level), func(id, i int) {
-			if c := level[i]; len(c.Rows) > most {
-				halves[i] = dividers.Of(id).halve(c, c.bounds())
-			}
-		})
-		for i, c := range level {
-			if halves[i] == nil {
-				tops = append(tops, c)
-			}
-		}
-		level = slices.Concat(halves...)
-	}
+	tops := cutDownTo(t, dividers, root, max(n/topCells, 2*d.least(root)))
 	slices.SortStableFunc(tops, func(a, b *Cell) int { return cmp.Compare(len(b.Rows), len(a.Rows)) })
-	t.Each(len(tops), func(id, i int) { dividers.Of(id).refine(tops[i], 4*n) })
+	neverTried := 4 * n // so many rows that each top cell tries a patch
+	t.Each(len(tops), func(worker, i int) { dividers.Of(worker).refine(tops[i], neverTried) })
 	if slices.ContainsFunc(tops, (*Cell).narrows) {
 		slices.SortStableFunc(tops, func(a, b *Cell) int { return cmp.Compare(b.work(), a.work()) })
 		r.cells = tops
 	}
 	return r
+}
+
+// cutDownTo halves a cell again and again, until no part has more than the most rows or can be cut.
+func cutDownTo(t parallel.Team, dividers parallel.Scratch[divider], root *Cell, most int) (parts []*Cell) {
+	level := []*Cell{root}
+	for len(level) > 0 && t.Err() == nil {
+		halves := make([][]*Cell, len(level))
+		t.Each(len(level), func(worker, i int) {
+			if c := level[i]; len(c.Rows) > most {
+				halves[i] = dividers.Of(worker).halve(c, c.bounds())
+			}
+		})
+		for i, c := range level {
+			if halves[i] == nil {
+				parts = append(parts, c)
+			}
+		}
+		level = slices.Concat(halves...)
+	}
+	return parts
 }
 
 // Whole returns Up for all the blocks together, or the identity.
@@ -152,7 +174,7 @@ func (c *Cell) bounds() []geom.Box {
 
 // Clumps returns the rows of about so many sites that keep their neighbours: every few of the smallest cells. It
 // returns all the rows if they are not far more, or not divided by space alone.
-func (r Rows) Clumps(sites int) (rows []int32) {
+func (r Positions) Clumps(sites int) (rows []int32) {
 	n := r.factors[0].Len()
 	seen := 0
 	every := min(n, r.Space.Count) / sites

@@ -17,12 +17,25 @@ type divider struct {
 	narrowers []*spatial.Narrower // nil for a basis that has no patches
 }
 
+// These costs were fitted to timings. They steer only where cells are made, which moves no result beyond
+// the tolerance of a patch.
 const (
-	perKernel    = 50  // to evaluate one at a row
-	perCandidate = 1e5 // to try one for a skeleton
+	perKernel    = 50  // to evaluate one kernel at a row
+	perCandidate = 1e5 // to try one kernel for a skeleton
+	spareRows    = 100 // beyond the number of functions, for the fixed work of a cell
+
+	// Carrying a quadratic form from w functions down to v, or its sums back up, takes two products with Up.
+	// Each of the w(w + 2v) elements that they touch costs a fixed amount, and more for each dense column of Up.
+	perElement     = 20
+	perDenseColumn = 1.5
 )
 
-func (r Rows) newDivider(t parallel.Team, forms int) *divider {
+// anyNarrows reports whether any of some bases can have patches.
+func anyNarrows(narrowers []*spatial.Narrower) bool {
+	return slices.ContainsFunc(narrowers, func(n *spatial.Narrower) bool { return n != nil })
+}
+
+func (r Positions) newDivider(t parallel.Team, forms int) *divider {
 	d := &divider{Frame: r.Frame, team: t, forms: float64(forms), narrowers: make([]*spatial.Narrower, len(r.factors))}
 	for k, f := range r.factors {
 		if f.Basis != nil {
@@ -32,6 +45,7 @@ func (r Rows) newDivider(t parallel.Team, forms int) *divider {
 	return d
 }
 
+// perRow returns the cost of one row on so many functions.
 func (d *divider) perRow(width float64) float64 { return width * (d.forms*width + perKernel) }
 
 // least returns the fewest rows for which a patch within a cell is worth trying.
@@ -45,7 +59,7 @@ func (d *divider) least(c *Cell) int {
 			candidates += c.patches[k].Width()
 		}
 	}
-	return int(width + 100 + 2*perCandidate*float64(candidates)/d.perRow(width))
+	return int(width + spareRows + 2*perCandidate*float64(candidates)/d.perRow(width))
 }
 
 // share returns the functions that a cell owes to space, or to one axis.
@@ -62,7 +76,10 @@ func (d *divider) refine(c *Cell, tried int) {
 		return
 	}
 	boxes := c.bounds()
-	if 3*len(c.Rows) <= tried || slices.ContainsFunc(d.narrowers[1:], func(n *spatial.Narrower) bool { return n != nil }) && 2*len(c.Rows) <= tried {
+	// Space needs both of its sides halved to lose many functions, and time only its one.
+	quartered := 3*len(c.Rows) <= tried
+	halved := 2*len(c.Rows) <= tried
+	if quartered || halved && anyNarrows(d.narrowers[1:]) {
 		d.narrow(c, boxes)
 		tried = len(c.Rows)
 	}
@@ -85,7 +102,7 @@ func (d *divider) narrow(c *Cell, boxes []geom.Box) {
 		if n == nil {
 			continue
 		}
-		most := d.share(c.Widths, k) * 7 / 8
+		most := d.share(c.Widths, k) * 7 / 8 // a patch that drops less than an eighth cannot pay
 		if k > 0 {
 			most /= 1 + len(d.Axes[k-1].Reach)
 		}
@@ -96,13 +113,15 @@ func (d *divider) narrow(c *Cell, boxes []geom.Box) {
 	own := functions{Widths: d.widths(patches), patches: patches, leading: c.leading}
 	wide := float64(sum(c.Widths))
 	narrow := float64(sum(own.Widths))
-	mixed := 0.0
+	denseColumns := 0.0 // of Up, on average over its rows
 	for k, p := range patches {
 		if p != c.patches[k] {
-			mixed += float64(p.Up.Cols) * float64(d.share(c.Widths, k)) / wide
+			denseColumns += float64(p.Up.Cols) * float64(d.share(c.Widths, k)) / wide
 		}
 	}
-	if float64(len(c.Rows))*(d.perRow(wide)-d.perRow(narrow)) <= d.forms*wide*(wide+2*narrow)*(1.5*mixed+20) {
+	saving := float64(len(c.Rows)) * (d.perRow(wide) - d.perRow(narrow))
+	cost := d.forms * wide * (wide + 2*narrow) * (perDenseColumn*denseColumns + perElement)
+	if saving <= cost {
 		return
 	}
 	for _, width := range c.Widths {
@@ -112,7 +131,8 @@ func (d *divider) narrow(c *Cell, boxes []geom.Box) {
 		switch {
 		case p == c.patches[k]:
 		case k == 0:
-			c.Up[0], own.leading = dense.Diagonal{p.Up}, dense.Diagonal{p.Up}.After(parallel.Team{}, nil, c.leading)
+			c.Up[0] = dense.Diagonal{p.Up}
+			own.leading = c.Up[0].After(parallel.Team{}, nil, c.leading)
 		default:
 			c.Up[k] = dense.Diagonal{p.Up}
 			c.Up[k+len(d.Axes)] = nil
@@ -136,7 +156,10 @@ func (d *divider) halve(c *Cell, boxes []geom.Box) []*Cell {
 	best := 0
 	for k, box := range boxes {
 		// Halving the rows halves the functions of time, but takes less from those of space.
-		worth := d.share(c.Widths, k) * min(1+k, 2)
+		worth := d.share(c.Widths, k)
+		if k > 0 {
+			worth *= 2
+		}
 		if axis, at, ok := box.Middle(); ok && worth > best {
 			key = c.points[k][axis]
 			middle = at

@@ -4,15 +4,11 @@
 package frame
 
 import (
-	"cmp"
 	"fmt"
-	"math"
 	"slices"
 
-	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/spatial"
-	"github.com/gomoran/moran/internal/store"
 )
 
 // Frame is the bases of a model.
@@ -21,7 +17,7 @@ type Frame struct {
 	Axes  []Axis
 }
 
-// Axis is one of time.
+// Axis is an axis of time.
 type Axis struct {
 	Name   string
 	Period float64        // 0 if it is not cyclic
@@ -30,60 +26,70 @@ type Axis struct {
 	Reach []int
 }
 
-// Block is one of the bases.
-type Block struct {
-	Kind      moran.TermKind
-	Axis      string
+// SpaceBlock is the block of the eigenvectors of space.
+const SpaceBlock = 0
+
+// TimeBlock returns the block of the eigenvectors of an axis.
+func (f Frame) TimeBlock(axis int) int { return 1 + axis }
+
+// ProductBlock returns the block of the products of the eigenvectors of space with those of an axis.
+func (f Frame) ProductBlock(axis int) int { return 1 + len(f.Axes) + axis }
+
+// Eigenbasis is the eigenvectors that one block holds. A block that is not used has no Values.
+type Eigenbasis struct {
+	Block     int
 	Values    []float64   // the first is the largest
-	Expansion dense.Block // turns a tile's rows into eigenvectors
+	Expansion dense.Block // turns the block's rows of a tile into eigenvectors
 }
 
-// Blocks counts them.
-func (f Frame) Blocks() int { return 1 + 2*len(f.Axes) }
-
-// Block returns one. An unused one has no Values.
-func (f Frame) Block(k int) Block {
-	if k == 0 && f.Space.Deferred {
-		return Block{Kind: moran.Spatial, Axis: "", Values: f.Space.Values, Expansion: dense.Block{Mat: f.Space.Map}}
+// OfSpace returns the eigenvectors of space.
+func (f Frame) OfSpace() Eigenbasis {
+	b := Eigenbasis{Block: SpaceBlock, Values: f.Space.Values, Expansion: dense.Identity(len(f.Space.Values))}
+	if f.Space.Deferred {
+		b.Expansion = dense.Block{Mat: f.Space.Map}
 	}
-	if k == 0 {
-		return Block{Kind: moran.Spatial, Axis: "", Values: f.Space.Values, Expansion: dense.Identity(len(f.Space.Values))}
-	}
-	a := f.Axes[(k-1)%len(f.Axes)]
-	b := Block{Kind: moran.SpaceTime, Axis: a.Name}
-	if k <= len(f.Axes) {
-		b.Kind = moran.Temporal
-		b.Values = cmp.Or(a.Basis, &spatial.Basis{}).Values
-	} else {
-		for i, reach := range a.Reach {
-			for _, mu := range a.Basis.Values[:reach] {
-				b.Values = append(b.Values, f.Space.Values[i]*mu)
-			}
-		}
-	}
-	b.Expansion = dense.Identity(len(b.Values))
 	return b
 }
 
-// Widths returns the rows that each block has in a tile.
-func (f Frame) Widths() []int { return f.widths(nil) }
+// OfTime returns the eigenvectors of an axis.
+func (f Frame) OfTime(axis int) Eigenbasis {
+	var values []float64
+	if b := f.Axes[axis].Basis; b != nil {
+		values = b.Values
+	}
+	return Eigenbasis{Block: f.TimeBlock(axis), Values: values, Expansion: dense.Identity(len(values))}
+}
 
-// widths is that, given a patch or nil for space and for each axis.
+// OfProducts returns the products of the eigenvectors of space with those of an axis. Their eigenvalues
+// multiply too.
+func (f Frame) OfProducts(axis int) Eigenbasis {
+	a := f.Axes[axis]
+	var values []float64
+	for i, reach := range a.Reach {
+		for _, mu := range a.Basis.Values[:reach] {
+			values = append(values, f.Space.Values[i]*mu)
+		}
+	}
+	return Eigenbasis{Block: f.ProductBlock(axis), Values: values, Expansion: dense.Identity(len(values))}
+}
+
+// Widths returns the number of rows that each block has in a tile.
+func (f Frame) Widths() []int { return f.widths(make([]*spatial.Patch, 1+len(f.Axes))) }
+
+// widths is [Frame.Widths], given a patch or nil for space and for each axis.
 func (f Frame) widths(patches []*spatial.Patch) []int {
-	widths := make([]int, f.Blocks())
-	widths[0] = f.Space.Width()
-	if patches != nil && patches[0] != nil {
-		widths[0] = patches[0].Width()
+	widths := make([]int, 1+2*len(f.Axes))
+	widths[SpaceBlock] = f.Space.Width()
+	if patches[0] != nil {
+		widths[SpaceBlock] = patches[0].Width()
 	}
 	for k, a := range f.Axes {
-		own := &widths[1+k]
-		product := &widths[1+len(f.Axes)+k]
-		if patches != nil && patches[1+k] != nil {
-			*own = patches[1+k].Width()
-			*product = len(a.Reach) * patches[1+k].Width()
+		if patch := patches[1+k]; patch != nil {
+			widths[f.TimeBlock(k)] = patch.Width()
+			widths[f.ProductBlock(k)] = len(a.Reach) * patch.Width()
 		} else if a.Basis != nil {
-			*own = a.Basis.Width()
-			*product = sum(a.Reach)
+			widths[f.TimeBlock(k)] = a.Basis.Width()
+			widths[f.ProductBlock(k)] = sum(a.Reach)
 		}
 	}
 	return widths
@@ -100,15 +106,22 @@ func sum(counts []int) (total int) {
 func (f Frame) Only(used func(block int) bool) Frame {
 	f.Axes = slices.Clone(f.Axes)
 	for k := range f.Axes {
-		a := &f.Axes[k]
-		if !used(1 + len(f.Axes) + k) {
-			a.Reach = nil
-			if !used(1 + k) {
-				a.Basis = nil
-			}
+		if used(f.ProductBlock(k)) {
+			continue
+		}
+		f.Axes[k].Reach = nil
+		if !used(f.TimeBlock(k)) {
+			f.Axes[k].Basis = nil
 		}
 	}
 	return f
+}
+
+// Equal reports whether two frames have the same functions.
+func (f Frame) Equal(other Frame) bool {
+	return f.Space.Equal(other.Space) && slices.EqualFunc(f.Axes, other.Axes, func(a, b Axis) bool {
+		return a.Name == b.Name && a.Period == b.Period && a.Basis.Equal(b.Basis) && slices.Equal(a.Reach, b.Reach)
+	})
 }
 
 // String describes the bases, a line for each.
@@ -129,26 +142,4 @@ func (f Frame) String() string {
 		s += "\n"
 	}
 	return s
-}
-
-// Code writes or reads the frame.
-func (f *Frame) Code(c *store.Codec) {
-	store.Pointer(c, &f.Space)
-	store.List(c, &f.Axes, func(a *Axis) {
-		c.Require(len(f.Axes) <= 2, "there are too many time axes")
-		used := a.Basis != nil
-		c.Text(&a.Name)
-		c.Float(&a.Period)
-		c.Bool(&used)
-		if !used {
-			return
-		}
-		store.Pointer(c, &a.Basis)
-		c.Require(a.Basis.Graph == nil && !a.Basis.Deferred && !a.Basis.Sites.LonLat && a.Period >= 0, "a time axis is malformed")
-		store.List(c, &a.Reach, func(n *int) { store.Int(c, n, len(a.Basis.Values)) })
-		c.Require(len(a.Reach) <= len(f.Space.Values) && sum(a.Reach) <= mostProducts, "a time axis is malformed")
-		if c.Reading() {
-			a.Basis.Sites.Radius = a.Period / (2 * math.Pi)
-		}
-	})
 }

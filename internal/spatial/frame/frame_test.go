@@ -13,6 +13,7 @@ import (
 	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/internal/spatial/frame"
 	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/sys/opaque"
 	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/meigen"
 )
@@ -28,7 +29,7 @@ func TestCellsKeepTheirErrorBound(t *testing.T) {
 	}
 	for name, c := range map[string]moran.Coords{"houses": house, "globe": globe, "lattice": fixture.Grid(200, 30)} {
 		for _, kernel := range []meigen.Kernel{meigen.Exponential, meigen.Gaussian, meigen.Spherical} {
-			kernels := *spatial.Of(fixture.Must(meigen.Nystrom(t.Context(), c, &meigen.Options{Rank: 100, Kernel: kernel})))
+			kernels := *opaque.Core[spatial.Basis](fixture.Must(meigen.Nystrom(t.Context(), c, &meigen.Options{Rank: 100, Kernel: kernel})))
 			kernels.Deferred = true
 			rows := frame.Frame{Space: &kernels}.At(parallel.Team{}, kernels.Own(), nil).Divide(parallel.Team{}, 30)
 			own := rows.NewReader()
@@ -79,7 +80,7 @@ func largest(cells []*frame.Cell) (rows int) {
 
 func TestClumpsAreSpreadOutAndKeepTheirNeighbours(t *testing.T) {
 	c := fixture.Grid(200, 200)
-	kernels := *spatial.Of(fixture.Must(meigen.Nystrom(t.Context(), c, &meigen.Options{Rank: 100})))
+	kernels := *opaque.Core[spatial.Basis](fixture.Must(meigen.Nystrom(t.Context(), c, &meigen.Options{Rank: 100})))
 	kernels.Deferred = true
 	rows := frame.Frame{Space: &kernels}.At(parallel.Team{}, kernels.Own(), nil).Divide(parallel.Team{}, 30)
 	if all := rows.Clumps(25_000); !slices.Equal(all, spatial.Count(40_000)) {
@@ -107,7 +108,7 @@ func TestClumpsAreSpreadOutAndKeepTheirNeighbours(t *testing.T) {
 func ExampleFrame_AddAxis() {
 	d := fixture.InTime(300, 12, 1)
 	j := fixture.Must(job.New(context.Background(), moran.Control{}))
-	f := frame.Frame{Space: spatial.Of(fixture.Must(meigen.New(context.Background(), d.Coords, nil)))}
+	f := frame.Frame{Space: opaque.Core[spatial.Basis](fixture.Must(meigen.New(context.Background(), d.Coords, nil)))}
 	err := f.AddAxis(j, "month", frame.Place(d.Coords.Time[0].Values, 1), moran.Time{Periods: map[string]float64{"month": 1}})
 	fmt.Print(f, f.Widths(), err)
 	// Output:

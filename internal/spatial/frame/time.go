@@ -14,17 +14,28 @@ import (
 )
 
 const (
-	timeRank = 200
-	// Products of a spatial and a temporal vector are kept down to this share of the largest
-	// eigenvalue, and up to this number.
+	timeRank = 200 // as for space
+	// leastSample is the fewest distinct times that a stream keeps, which is as many as an exact basis is made for.
+	leastSample = 2000
+
+	// MostAxes is the most axes of time that a model may have.
+	MostAxes = 2
+
+	// Products of a spatial and a temporal vector are kept down to productShare of the largest eigenvalue,
+	// and up to MostProducts of them, as in Murakami, Shirota, Kajita and Kajita (2024).
 	productShare = 0.25
-	mostProducts = 600
+	// MostProducts is the most columns of a space-time term.
+	MostProducts = 600
+
+	// Squared distances around a circle overflow or vanish for a period beyond these.
+	leastPeriod = 1e-50
+	mostPeriod  = 1e100
 )
 
 // CheckTime refuses options that do not fit the data's axes.
 func CheckTime(o moran.Time, axes []moran.Column) error {
 	names := linear.Names(axes, func(c moran.Column) string { return c.Name })
-	if len(axes) > 2 {
+	if len(axes) > MostAxes {
 		return job.Refuse(moran.ErrRange, "Coords.Time", "there are %d time axes, %s: give 1 or 2", len(axes), linear.List(names))
 	}
 	if len(axes) == 0 && len(o.Keep) > 0 {
@@ -35,16 +46,16 @@ func CheckTime(o moran.Time, axes []moran.Column) error {
 			return job.Refuse(moran.ErrName, name,
 				"option Time.Periods names %q, which is not a time axis: the data have %s", name, linear.List(names))
 		}
-		if p := o.Periods[name]; !(p >= 1e-50 && p <= 1e100) {
+		if p := o.Periods[name]; !(p >= leastPeriod && p <= mostPeriod) {
 			return job.Refuse(moran.ErrRange, name, "the period of %q is %v: it must be above 0, and finite", name, p)
 		}
 	}
 	return job.NotNegative("Time.Rank", o.Rank)
 }
 
-// Recipe returns that of a basis of time.
+// Recipe returns the recipe for a basis of time.
 func Recipe(o moran.Time) *spatial.Recipe {
-	return &spatial.Recipe{Rank: cmp.Or(o.Rank, timeRank), LeastSample: 2000}
+	return &spatial.Recipe{Rank: cmp.Or(o.Rank, timeRank), LeastSample: leastSample}
 }
 
 // Place lays times along a line, or around a circle whose length is the period. There, distance is the
@@ -56,7 +67,7 @@ func Place(times []float64, period float64) moran.Coords {
 	}
 	c.X = make([]float64, len(times))
 	for i, t := range times {
-		const steps = 1e8
+		const steps = 1e8 // in a period: far finer than any clock, and far coarser than rounding
 		phase := math.Mod(math.Round(math.Mod(t, period)/period*steps)+steps, steps)
 		sin, cos := math.Sincos(2 * math.Pi * phase / steps)
 		c.X[i] = period / (2 * math.Pi) * cos
@@ -95,6 +106,7 @@ func (f *Frame) AddAxis(j *job.Job, name string, placed moran.Coords, o moran.Ti
 	return nil
 }
 
+// reach returns, for each leading vector of space, how many vectors of time multiply it.
 func reach(space, time []float64) (counts []int) {
 	var products []float64
 	for _, lambda := range space {
@@ -104,13 +116,13 @@ func reach(space, time []float64) (counts []int) {
 	}
 	slices.Sort(products)
 	floor := productShare * space[0] * time[0]
-	if len(products) > mostProducts {
-		floor = max(floor, products[len(products)-1-mostProducts])
+	if len(products) > MostProducts {
+		floor = max(floor, products[len(products)-1-MostProducts])
 	}
 	for _, lambda := range space {
-		// The margin keeps or drops equal eigenvalues together.
+		const margin = 1e-9 // keeps or drops equal eigenvalues together
 		count := 0
-		for count < len(time) && lambda*time[count] > floor*(1+1e-9) {
+		for count < len(time) && lambda*time[count] > floor*(1+margin) {
 			count++
 		}
 		if count > 0 {
@@ -120,14 +132,16 @@ func reach(space, time []float64) (counts []int) {
 	return counts
 }
 
-// Warnings returns those of all the bases.
+// Warnings returns the warnings of all the bases.
 func (f Frame) Warnings() []string {
 	warnings := slices.Clone(f.Space.Warnings)
 	for _, a := range f.Axes {
 		if a.Basis == nil {
-			warnings = append(warnings, fmt.Sprintf("the time axis %q has too few distinct values for a smooth pattern, and is not used: make it a group", a.Name))
+			warnings = append(warnings, fmt.Sprintf(
+				"the time axis %q has too few distinct values for a smooth pattern, and is not used: make it a group", a.Name))
 		} else if len(a.Basis.Warnings) > 0 {
-			warnings = append(warnings, fmt.Sprintf("a gap of %.4g in the time axis %q sets its range, which blurs its basis: check for a wrong time",
+			warnings = append(warnings, fmt.Sprintf(
+				"a gap of %.4g in the time axis %q sets its range, which blurs its basis: check for a wrong time",
 				a.Basis.Range, a.Name))
 		}
 	}

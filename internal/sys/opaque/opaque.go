@@ -30,3 +30,15 @@ func Get[T, H any, P Holder[T, H]](h P) (value T) {
 	}
 	return value
 }
+
+// Core returns the pointer that h holds. It is nil only if h is: the zero value of H gives the zero
+// value of T, which the caller can then refuse.
+func Core[T, H any, P Holder[*T, H]](h P) *T {
+	if h == nil {
+		return nil
+	}
+	if h.box().value == nil {
+		return new(T)
+	}
+	return h.box().value
+}

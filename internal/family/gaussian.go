@@ -1,0 +1,33 @@
+package family
+
+import (
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/sys/job"
+)
+
+// gaussian is y = η + ε, with normal noise.
+type gaussian struct{ estimated }
+
+// Plain returns the Gaussian family with no warp.
+func Plain() Family { return &gaussian{} }
+
+func newGaussian(e Estimates) Family {
+	if e.BoxCox || e.Layers > 0 {
+		return newWarped(e)
+	}
+	return &gaussian{estimated{e}}
+}
+
+func (*gaussian) Check(d *moran.Data) error {
+	if len(d.Offset) == 0 {
+		return nil
+	}
+	return job.Refuse(moran.ErrUnsupported, "Offset",
+		"Data.Offset is an exposure for counts, and this model is Gaussian: unset it, and subtract any known part from Y")
+}
+
+func (*gaussian) KnowsScale() bool                          { return false }
+func (*gaussian) Parameters() int                           { return 1 }
+func (*gaussian) String() string                            { return "" }
+func (*gaussian) Transform(y float64) (z, logSlope float64) { return y, 0 }
+func (*gaussian) Marginal(observed Affine) Affine           { return observed }

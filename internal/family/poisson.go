@@ -1,0 +1,59 @@
+package family
+
+import (
+	"math"
+
+	"github.com/gomoran/moran"
+)
+
+// poisson is counts with mean μ = exposure × exp(η), and variance φμ.
+type poisson struct{ counted }
+
+func newPoisson(e Estimates) Family { return &poisson{counted{estimated{e}}} }
+
+func (f *poisson) Check(d *moran.Data) error { return checkEach(d, f.fault) }
+
+func (f *poisson) String() string { return f.describe("Poisson, with a log link") }
+
+func (*poisson) Start(o Observation) float64 {
+	const nudge = 0.1 // gives a count of 0 a logarithm
+	return math.Log((o.Y + nudge/max(1, o.Weight)) / o.Exposure)
+}
+
+// Work first pulls back a predictor that is wildly high, since each step could lower it by only 1.
+func (*poisson) Work(o Observation, eta float64) Working {
+	const wild = 1e6 // times the count
+	eta = min(eta, math.Log(wild*(o.Y+1)/o.Exposure))
+	mean := logLinkMean(eta, o.Exposure)
+	return canonicalWork(o, eta, mean, mean, 1)
+}
+
+func (*poisson) Misfit(o Observation, eta float64) Misfit {
+	mean := logLinkMean(eta, o.Exposure)
+	return countMisfit(o, xLog(o.Y, mean)-o.Y+mean, mean, mean)
+}
+
+func (f *poisson) Saturated(o Observation) float64 {
+	return f.saturated(o, func(y, _ float64) float64 { return logPoissonPeak(y) })
+}
+
+func (*poisson) Mean(p Prediction) (mean, slope float64) {
+	mean = logLinkMean(p.Eta, p.Exposure)
+	return mean, mean
+}
+
+func (f *poisson) Moments(p Prediction) (mean, variance float64) {
+	return linkedMoments(p, f.estimates.Dispersion, func(eta float64) (float64, float64) {
+		mean := logLinkMean(eta, p.Exposure)
+		return mean, mean
+	})
+}
+
+// Distribution is the negative binomial with a new observation's moments, or the Poisson if the variance
+// is too small for that.
+func (f *poisson) Distribution(p Prediction, buffer *[]float64) Distribution {
+	mean, variance := f.Moments(p)
+	c := newCount(mean, variance, p.Weight)
+	ratio := func(k float64) float64 { return (c.mean + k*c.excess) / ((k + 1) * (1 + c.excess)) }
+	return c.distribution(math.Inf(1), ratio, buffer)
+}

@@ -1,0 +1,110 @@
+// Package fit estimates a mixed model: fixed columns, plus a list of terms. Rows flow one way:
+//
+//	rows → tiles → inner products → variance parameters → model
+//
+// A fit first becomes a task, which never changes: a design, a family, and rows that can be read again.
+// One of four drivers then solves it, and hands what it found to conclude.go:
+//
+//	gaussian.go      one pass, and then the likelihood
+//	approximated.go  the same, for a response that a Gaussian one stands for
+//	warped.go        a pass for each trial of the warp
+//	reweighted.go    a pass for each step of reweighted least squares
+//
+// The rows come from memory (memory.go), or from a stream or its sums (stream.go). The search for a better
+// basis (basis.go) and the short-range part (shortrange.go) are built on whole fits.
+package fit
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/family"
+	"github.com/gomoran/moran/internal/model"
+	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/term"
+)
+
+// Spec is a model to fit.
+type Spec struct {
+	Terms         term.Options
+	Response      moran.Response
+	Method        moran.Method
+	Penalty       moran.Penalty
+	Calibrated    bool
+	MaxIterations int
+	Control       moran.Control
+
+	// ChooseBasis looks for a better basis than the default. Fine does so too if none is given, and adds a
+	// short-range part.
+	ChooseBasis, Fine bool
+	// NoAbsorbing gives every level a column in the likelihood, as a bootstrap needs.
+	NoAbsorbing bool
+	// Undivided evaluates the whole frame at every row. It is the oracle of the tests of cells.
+	Undivided bool
+
+	// like, if it is not nil, is a fit on another basis. This one has just its terms, and climbs from its estimates.
+	like *Solution
+}
+
+// family checks the options that need no data, and returns the family that they name.
+func (s *Spec) family() (family.Family, error) {
+	f, err := family.New(family.Estimates{Response: s.Response})
+	return f, cmp.Or(
+		job.OneOf("Method", s.Method, moran.REML, moran.ML),
+		job.OneOf("Penalty", s.Penalty, moran.BIC, moran.AIC),
+		job.NotNegative("MaxIterations", s.MaxIterations),
+		err,
+	)
+}
+
+// maxSteps returns the most passes that a driver may make in one climb.
+func (s *Spec) maxSteps() int { return cmp.Or(s.MaxIterations, reml.DefaultIterations) }
+
+// Solution is a model, with what a later fit can start from.
+type Solution struct {
+	model.Model
+	estimates []reml.TermEstimate // of the model's terms
+}
+
+// Data estimates a model from rows in memory. A nil basis means the default one on d's coordinates.
+func Data(ctx context.Context, d *moran.Data, b *spatial.Basis, s Spec) (model.Model, error) {
+	j, err := job.New(ctx, s.Control)
+	if err != nil {
+		return model.Model{}, err
+	}
+	var best *Solution
+	switch {
+	case b != nil && s.ChooseBasis:
+		err = job.Refuse(moran.ErrMismatch, "ChooseBasis", "there is a basis, and the option ChooseBasis: give one or the other")
+	case b != nil && b.Graph != nil && s.Fine:
+		err = job.Refuse(moran.ErrUnsupported, "Fine",
+			"option Fine needs distances, which a basis on a graph lacks: unset it, or give no basis")
+	case b == nil && (s.ChooseBasis || s.Fine):
+		best, err = chooseBasis(j, d, s)
+	default:
+		best, err = solveOn(j, d, b, s)
+	}
+	if err != nil {
+		return model.Model{}, err
+	}
+	m := best.Model
+	if s.Fine {
+		m, err = withShortRange(j, m, d)
+	}
+	if err == nil && m.ShortRange == nil {
+		m = withCorrelationWarning(j.Team, m, s.Fine)
+	}
+	return m, cmp.Or(err, j.Err())
+}
+
+// solveOn fits the terms on one basis.
+func solveOn(j *job.Job, d *moran.Data, b *spatial.Basis, s Spec) (*Solution, error) {
+	p, err := prepare(j, d, b, s, nil)
+	if err != nil {
+		return nil, err
+	}
+	return p.Solve(0)
+}

@@ -1,0 +1,84 @@
+package fit
+
+import (
+	"slices"
+
+	"github.com/gomoran/moran/internal/design"
+	"github.com/gomoran/moran/internal/gram"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/model"
+	"github.com/gomoran/moran/internal/sys/hugepages"
+)
+
+// solveGaussian estimates the model of a plain Gaussian response from its inner products.
+func (t *task) solveGaussian(y design.Outcome, products *gram.Products) (*Solution, error) {
+	problem := t.problem(products, 0)
+	e, err := t.maximize(problem)
+	if err != nil {
+		return nil, err
+	}
+	f := findings{problem: problem, estimate: e, predictor: t.predictor(y.Response, e), family: t.family, noise: t.noise}
+	f.training, err = t.fitted(&f.predictor, y.Values)
+	if err != nil {
+		return nil, err
+	}
+
+	var plain, weighted float64
+	if f.training != nil {
+		plain, weighted = t.squares(f.training.Residuals, y.Scale)
+	} else {
+		// Without the rows, only weighted sums are known. R² compares two of those.
+		n := float64(t.n)
+		weighted = max(n*linear.RoundingVariance, e.SSE)
+		plain = weighted / t.varianceOfY(problem.G, y.Trend) * n / (n - 1)
+	}
+	parameters := f.parameters()
+	f.stats = linear.Stats(t.n, e.LogLik+t.design.Columns.Jacobian(y.Column, t.n, t.spec.Method), parameters)
+	f.stats.ResidSE = y.Scale * t.sigma(weighted, e.D)
+	f.stats.AdjR2 = linear.AdjR2(t.n, plain, parameters)
+	f.stats.EDF = t.edf(e)
+	return t.conclude(f)
+}
+
+// fitted returns the fitted values and residuals of a Gaussian response, or nil if the rows are not in memory.
+func (t *task) fitted(p *model.Predictor, y []float64) (*model.Training, error) {
+	if t.inMemory == nil {
+		return nil, nil
+	}
+	values, err := p.Evaluate(t.Job, "fitted values", *t.inMemory, model.Wanted{})
+	if err != nil {
+		return nil, err
+	}
+	training := t.newTraining(p)
+	training.Fitted = values.Eta
+	training.Residuals = hugepages.Clone(y)
+	simd.AddScaled(training.Residuals, -1, training.Fitted)
+	return training, nil
+}
+
+// squares returns the plain and the weighted sum of squared residuals, once those are divided by a scale.
+func (t *task) squares(residuals []float64, scale float64) (plain, weighted float64) {
+	plain = float64(t.n) * linear.RoundingVariance
+	weighted = plain
+	for i, r := range residuals {
+		r /= scale
+		plain += r * r
+		weighted += r * r * t.noise.Precision(t.inMemory.Weight, i)
+	}
+	return plain, weighted
+}
+
+// variance returns the weighted variance of a combination of the columns of g.
+func (t *task) variance(g dense.Mat, combination []float64) float64 {
+	n := float64(t.n)
+	products := dense.Mul(t.Team, dense.View(1, len(combination), combination), g).Data
+	sum := products[t.design.Terms.Size()] // its product with the intercept
+	return max(0, simd.Dot(combination, products)-sum*sum/n) / (n - 1)
+}
+
+// varianceOfY returns the weighted variance of the standardised response, which is g's last column plus a trend.
+func (t *task) varianceOfY(g dense.Mat, trend []float64) float64 {
+	return t.variance(g, slices.Concat(make([]float64, t.design.Terms.Size()), trend, []float64{1}))
+}

@@ -1,0 +1,357 @@
+package fit
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/design"
+	"github.com/gomoran/moran/internal/family"
+	"github.com/gomoran/moran/internal/gram"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/model"
+	"github.com/gomoran/moran/internal/noise"
+	"github.com/gomoran/moran/internal/reml"
+)
+
+// A GLM is fitted by penalised reweighted least squares. Each step takes one pass, at the last estimate's
+// predictor, and then climbs in the variance parameters.
+
+// iterate is where the steps have come to. Each step returns the next.
+type iterate struct {
+	family family.GLM // with its dispersion
+	// These estimates have the trend in their coefficients. They are nil until there have been enough steps.
+	estimate, before *reml.Estimate
+	deviance         float64        // at the estimate before
+	leverage         dense.Form     // gives the variance of η, over φ
+	absorbed         *gram.Absorbed // of the estimate's problem
+	// Once the steps are short they allow for the weights' share in log|P|, which needs the leverages.
+	corrected bool
+	drift     []float64 // the last step of the fixed coefficients
+
+	y design.Response // as the last pass took it
+}
+
+const (
+	// These are moves in standard errors.
+	convergedMove = 1e-4 // far below anything that a user reads
+	shortMove     = 1    // from which the leverages are near enough to their last values
+
+	// movesPerLogDispersion counts a change of 10 % in the dispersion as a move of one standard error.
+	movesPerLogDispersion = 10
+)
+
+// solveReweighted estimates the model of a GLM.
+func (t *task) solveReweighted(glm family.GLM, observed linear.Column) (*Solution, error) {
+	at := iterate{family: withDispersion(glm, 1), y: unscaled(observed, len(t.design.Columns))}
+	settings := t.settings()
+	problem, o, err := t.alternate(settings, func(from reml.Optimum) (problem *reml.Problem, o reml.Optimum, err error) {
+		at, problem, o, err = t.converge(at, settings, from)
+		return problem, o, err
+	})
+	if err != nil {
+		return nil, err
+	}
+	separation := t.separation(at)
+	if separation != "" {
+		o.Converged = false
+	}
+	e, err := problem.Estimate(t.Team, o)
+	if err != nil {
+		return nil, err
+	}
+
+	f := findings{problem: problem, estimate: e, predictor: t.predictor(at.y, e), noise: noise.Unscaled(), separation: separation}
+	glm = at.family
+	misfit := func(o family.Observation, eta float64) residualSums {
+		return residualSums{Misfit: glm.Misfit(o, eta), saturated: glm.Saturated(o)}
+	}
+	sums, training, err := t.assess(&f.predictor, model.Link{Family: glm, Noise: f.noise}, observed, misfit)
+	if err != nil {
+		return nil, err
+	}
+	f.training = training
+	logLik := t.laplace(e, sums, dispersionOf(glm))
+	if nonCanonical, ok := glm.(family.NonCanonical); ok {
+		f.problem, f.estimate, err = t.expectedInformation(nonCanonical, &f.predictor, at.y, o, sums.Misfit)
+		if err != nil {
+			return nil, err
+		}
+		glm = withDispersion(glm, f.problem.Variance)
+	}
+	f.family = family.With(glm, func(found *family.Estimates) { found.Deviance = sums.Deviance })
+	f.stats = t.nonlinearStats(&f, logLik, math.Sqrt(dispersionOf(glm)), sums)
+	return t.conclude(f)
+}
+
+func dispersionOf(f family.GLM) float64 { return f.Estimates().Dispersion }
+
+func withDispersion(f family.GLM, dispersion float64) family.GLM {
+	return family.With(f, func(e *family.Estimates) { e.Dispersion = dispersion })
+}
+
+// laplace returns Laplace's approximation to the log-likelihood,
+//
+//	Σ Saturated - (deviance + penalty)/2φ - ½ log|P|,  plus (K/2) log 2πφ for REML
+func (t *task) laplace(e *reml.Estimate, sums residualSums, phi float64) float64 {
+	logLik := sums.saturated - (sums.Deviance+e.D-e.SSE)/(2*phi) - e.LogDet/2
+	if t.spec.Method == moran.REML {
+		logLik += float64(len(t.design.Columns)) / 2 * math.Log(2*math.Pi*phi)
+	}
+	return logLik
+}
+
+// converge takes steps, with the set of terms of an optimum, until nothing moves.
+func (t *task) converge(at iterate, settings reml.Settings, o reml.Optimum) (iterate, *reml.Problem, reml.Optimum, error) {
+	var problem *reml.Problem
+	for range t.spec.maxSteps() {
+		products, misfit, err := t.descend(&at)
+		if err != nil {
+			return at, nil, o, err
+		}
+		oldDispersion := dispersionOf(at.family)
+		if at.estimate != nil {
+			at.family = withDispersion(at.family, at.family.NextDispersion(t.evidence(misfit, at.estimate)))
+		}
+		problem = t.workingProblem(products, dispersionOf(at.family))
+		problem.Corrected = at.corrected
+		o = problem.Refine(t.Team, settings, o)
+
+		var move float64
+		at, move, err = t.advance(at, problem, o)
+		move = max(move, movesPerLogDispersion*math.Abs(math.Log(problem.Variance/oldDispersion)))
+		if err != nil || at.corrected && move < convergedMove {
+			return at, problem, o, err
+		}
+		at.corrected = at.corrected || move < shortMove
+	}
+	o.Converged = false
+	return at, problem, o, nil
+}
+
+// evidence returns what an estimate, and the misfit there, tell of the dispersion.
+func (t *task) evidence(misfit family.Misfit, e *reml.Estimate) family.Evidence {
+	evidence := family.Evidence{Misfit: misfit, ResidualDF: max(1, float64(t.n)-t.edf(e)), Penalty: t.penalty(e, e)}
+	if t.spec.Method == moran.REML {
+		evidence.Integrated = len(t.design.Columns)
+	}
+	return evidence
+}
+
+// workingProblem returns the likelihood of a working response, whose variance is the dispersion.
+func (t *task) workingProblem(products *gram.Products, dispersion float64) *reml.Problem {
+	// d may round to 0 where the steps are exact. With the variance known, a constant in it changes nothing.
+	const aboveRounding = 1e-9
+	products.AddSquares(dispersion + aboveRounding*products.Squares())
+	problem := t.problem(products, 1)
+	problem.Variance = dispersion
+	return problem
+}
+
+// descend sums the working problem at the estimate. It first halves the last step until that has lowered the
+// penalised deviance.
+func (t *task) descend(at *iterate) (*gram.Products, family.Misfit, error) {
+	const (
+		mostHalvings = 30 // which leave a billionth of the step
+		// A rise within these is the rounding of a sum over the rows.
+		relativeSlack = 1e-7
+		absoluteSlack = 1e-6
+	)
+	for halvings := 0; ; halvings++ {
+		if at.estimate != nil {
+			at.y.Trend = slices.Clone(at.estimate.Coef[t.firstFixed(at.estimate):])
+		}
+		products, misfit, err := t.reweigh(at)
+		if err != nil || at.estimate == nil {
+			return products, misfit, err
+		}
+		accepted := at.before == nil || halvings == mostHalvings
+		if !accepted {
+			now := misfit.Deviance + t.penalty(at.estimate, at.estimate)
+			before := at.deviance + t.penalty(at.before, at.estimate)
+			accepted = now <= before*(1+relativeSlack)+absoluteSlack
+		}
+		if accepted {
+			at.deviance = misfit.Deviance
+			return products, misfit, nil
+		}
+		moveHalfway(at.estimate.Coef, at.before.Coef)
+		moveHalfway(at.estimate.Effects, at.before.Effects)
+	}
+}
+
+func moveHalfway(x, toward []float64) {
+	simd.AddScaled(x, 1, toward)
+	simd.Scale(x, 0.5)
+}
+
+// penalty returns Σγⱼ²/vⱼ², for the γ of one estimate and the v of another.
+func (t *task) penalty(coefs, variances *reml.Estimate) (sum float64) {
+	gamma := coefs.Coef
+	for k, own := range t.design.Terms {
+		at := variances.Terms[k]
+		decays := own.Prior().Decay
+		for j, decay := range decays {
+			if gamma[j] != 0 {
+				sum += math.Pow(gamma[j]*math.Exp(-at.A-at.Alpha*decay), 2)
+			}
+		}
+		gamma = gamma[len(decays):]
+	}
+	if squares := simd.Dot(coefs.Effects, coefs.Effects); squares > 0 {
+		sum += squares * math.Exp(-2*variances.Terms[0].A)
+	}
+	return sum
+}
+
+// reweigh sums the working problem at the estimate, and returns the misfit there. Its side column is
+// s = Var(η) w′/w, and its response is the working one less s/2: see [reml.Problem.Corrected].
+func (t *task) reweigh(at *iterate) (*gram.Products, family.Misfit, error) {
+	var predictor model.Predictor
+	var wanted model.Wanted
+	if at.estimate != nil {
+		predictor = t.predictor(unscaled(at.y.Column, len(t.design.Columns)), at.estimate)
+	}
+	if at.corrected {
+		wanted.Covariance = t.covariance(at.estimate, at.absorbed, math.Sqrt(dispersionOf(at.family)), at.leverage)
+	}
+	var misfit family.Misfit
+	products, err := t.sumWorking(at.y, noise.Unscaled(), func(rows design.Rows) (working, error) {
+		values, err := t.workingPredictor(at, &predictor, rows, wanted)
+		if err != nil {
+			return working{}, err
+		}
+		side := make([]float64, rows.N)
+		w := working{response: make([]float64, rows.N), weights: make([]float64, rows.N), sides: [][]float64{side}}
+		misfit = addUp(t.Team, misfit, rows.N, func(i int) family.Misfit {
+			o := rows.At(i)
+			own := at.family.Work(o, values.Eta[i])
+			if at.corrected {
+				side[i] = values.SE[i] * values.SE[i] * own.Skew
+			}
+			w.response[i] = own.Response - side[i]/2
+			w.weights[i] = own.Weight
+			return at.family.Misfit(o, values.Eta[i])
+		})
+		return w, nil
+	})
+	return products, misfit, err
+}
+
+// workingPredictor returns η at some rows: from the estimate, or for the first step from the rows themselves.
+func (t *task) workingPredictor(at *iterate, p *model.Predictor, rows design.Rows, w model.Wanted) (*model.Values, error) {
+	if at.estimate != nil {
+		return p.Evaluate(t.Job, "weights", rows, w)
+	}
+	start := &model.Values{Eta: make([]float64, rows.N)}
+	t.Spans(rows.N, rowsPerSum, func(_, lo, hi int) {
+		for i := lo; i < hi; i++ {
+			start.Eta[i] = at.family.Start(rows.At(i))
+		}
+	})
+	return start, t.Err()
+}
+
+// advance moves to the estimate at an optimum, and returns the longest move in standard errors.
+func (t *task) advance(from iterate, problem *reml.Problem, o reml.Optimum) (to iterate, move float64, err error) {
+	e, err := problem.Estimate(t.Team, o)
+	if err != nil {
+		return from, 0, err
+	}
+	cov := e.Cov
+	if t.spec.Method == moran.ML { // whose determinant lacks the fixed columns
+		cov, err = e.GivenFixed(t.Team, len(t.design.Columns))
+		if err != nil {
+			return from, 0, err
+		}
+	}
+	fixed := e.Coef[t.firstFixed(e):]
+	to = from
+	to.before = from.estimate
+	to.estimate = e
+	to.absorbed = problem.Absorbed
+	to.drift = slices.Clone(fixed)
+	to.leverage = dense.NewForm(t.onTiles(e, cov))
+	simd.AddScaled(fixed, 1, from.y.Trend)
+	if to.before == nil {
+		return to, math.Inf(1), nil
+	}
+
+	measure := func(step, variance float64) {
+		if variance > 0 {
+			move = max(move, math.Abs(step)/math.Sqrt(variance*problem.Variance))
+		}
+	}
+	for j, c := range e.Coef {
+		measure(c-to.before.Coef[j], e.Cov.At(j, j))
+	}
+	for g, effect := range e.Effects {
+		measure(effect-to.before.Effects[g], e.Shrink[g])
+	}
+	to.before.Cov = dense.Mat{} // so that it can be freed
+	return to, move, t.Err()
+}
+
+// separation returns a warning if some fixed coefficients are running away, or else nothing. Such a
+// coefficient still takes steps, while its variance grows without bound.
+func (t *task) separation(at iterate) string {
+	const (
+		// These are for a standardised column. A coefficient that has converged moves by far less, and one with
+		// a standard error of 10 on the scale of the link says nothing.
+		leastStep     = 0.02
+		leastVariance = 100
+	)
+	var names []string
+	first := t.firstFixed(at.estimate)
+	for j, step := range at.drift {
+		if math.Abs(step) > leastStep && at.estimate.Cov.At(first+j, first+j) > leastVariance*dispersionOf(at.family) {
+			names = append(names, t.design.Columns[j].Name)
+		}
+	}
+	if len(names) > 1 && names[0] == moran.Intercept {
+		names = names[1:] // it only follows the others
+	}
+	if len(names) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("the rows are separated by %s: some are predicted with certainty, so these coefficients have no finite estimate, "+
+		"and their tests mean nothing; remove them, merge rare levels, or make a category a group", linear.List(names))
+}
+
+// expectedInformation makes one more pass at the final predictor, with Fisher's weights. The estimate of
+// that problem has the same coefficients, and the covariance that standard errors take. The problem's variance
+// is Pearson's estimate of the dispersion.
+func (t *task) expectedInformation(
+	f family.NonCanonical, p *model.Predictor, y design.Response, o reml.Optimum, misfit family.Misfit,
+) (*reml.Problem, *reml.Estimate, error) {
+	products, err := t.sumWorking(y, noise.Unscaled(), func(rows design.Rows) (working, error) {
+		values, err := p.Evaluate(t.Job, "weights", rows, model.Wanted{})
+		if err != nil {
+			return working{}, err
+		}
+		w := working{
+			response: make([]float64, rows.N),
+			weights:  make([]float64, rows.N),
+			sides:    [][]float64{make([]float64, rows.N)},
+		}
+		for i, eta := range values.Eta {
+			own := f.ExpectedWork(rows.At(i), eta)
+			w.response[i] = own.Response
+			w.weights[i] = own.Weight
+		}
+		return w, nil
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	problem := t.workingProblem(products, dispersionOf(f))
+	e, err := problem.Estimate(t.Team, o)
+	if err != nil {
+		return nil, nil, err
+	}
+	problem.Variance = t.evidence(misfit, e).ByPearson()
+	return problem, e, nil
+}

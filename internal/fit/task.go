@@ -1,0 +1,116 @@
+package fit
+
+import (
+	"math"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/design"
+	"github.com/gomoran/moran/internal/family"
+	"github.com/gomoran/moran/internal/gram"
+	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/noise"
+	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/sys/job"
+)
+
+// task is all that a driver is given. Nothing changes it.
+type task struct {
+	*job.Job
+	spec     Spec
+	design   design.Design
+	family   family.Family // with no estimates
+	noise    noise.Weights
+	n        int
+	exposed  bool     // the rows have exposures
+	warnings []string // of the bases and the terms
+
+	// inMemory is nil for a stream.
+	inMemory *design.Rows
+	// reread passes over the rows once more, some at a time. It is nil if there are only sums.
+	reread func(visit func(design.Rows) error) error
+}
+
+// solve picks the driver that the family calls for. The products are those of the observed response, and
+// only a plain Gaussian one needs them.
+func (t *task) solve(y design.Outcome, products *gram.Products) (*Solution, error) {
+	switch f := t.family.(type) {
+	case family.GLM:
+		return t.solveReweighted(f, y.Column)
+	case family.Transformed:
+		return t.solveWarped(f, y.Column)
+	case family.Approximated:
+		return t.solveApproximated(f, y.Column)
+	}
+	return t.solveGaussian(y, products)
+}
+
+// checkSize refuses a model that is too large for the memory, or for the rows.
+func (t *task) checkSize(responses int) error {
+	if err := t.design.Afford(t.Job, t.design.Shape(responses).SolveBytes()); err != nil {
+		return err
+	}
+	// Layers can bend the response at single rows, so each of their parameters needs a row too.
+	layers := max(0, 4*t.spec.Response.Layers-1)
+	return linear.CheckRows(t.n, t.design.Parameters()+1+layers)
+}
+
+// problem returns the likelihood of some inner products, which have so many side columns.
+func (t *task) problem(products *gram.Products, sides int) *reml.Problem {
+	priors := t.design.Terms.Priors()
+	if like := t.spec.like; like != nil {
+		for k, own := range t.design.Terms {
+			priors[k].Optional = false
+			priors[k].Late = false
+			priors[k].Start = &like.estimates[like.Design.Terms.Find(own.Label())].Relative
+		}
+	}
+	if sides > 0 {
+		priors = append(priors, reml.Sides(sides))
+	}
+	return reml.NewProblem(products, t.design.Absorbed, priors, t.spec.Method == moran.ML)
+}
+
+// settings announces the search, and returns how it is steered.
+func (t *task) settings() reml.Settings {
+	advance := t.Stage("likelihood", 0)
+	settings := reml.Settings{Price: 1, MaxIterations: t.spec.MaxIterations, Step: func() { advance(1) }}
+	if t.spec.Penalty == moran.BIC {
+		settings.Price = math.Log(float64(t.n)) / 2
+	}
+	return settings
+}
+
+// maximize returns the estimate of a problem whose response and weights stay as they are.
+func (t *task) maximize(problem *reml.Problem) (*reml.Estimate, error) {
+	if t.spec.like != nil {
+		return problem.Estimate(t.Team, problem.Refine(t.Team, t.settings(), reml.Optimum{}))
+	}
+	return problem.Solve(t.Team, t.settings())
+}
+
+// withRounding adds the least noise that a response can have, which keeps an exact fit finite.
+func withRounding(products *gram.Products) *gram.Products {
+	products.AddSquares(float64(products.N) * linear.RoundingVariance)
+	return products
+}
+
+// sigma estimates σ for a standardised response: from the weighted squared residuals, or from the
+// penalised ones d if the fit is calibrated.
+func (t *task) sigma(squares, d float64) float64 {
+	if t.spec.Calibrated {
+		squares = max(squares, d)
+	}
+	return math.Sqrt(max(0, squares) / float64(t.n-len(t.design.Columns)))
+}
+
+// edf returns the effective degrees of freedom of an estimate.
+func (t *task) edf(e *reml.Estimate) float64 {
+	edf := float64(len(t.design.Columns))
+	for _, own := range e.Terms {
+		edf += own.EDF
+	}
+	return edf
+}
+
+// firstFixed returns the place of the intercept among an estimate's coefficients.
+func (t *task) firstFixed(e *reml.Estimate) int { return len(e.Coef) - len(t.design.Columns) }

@@ -1,0 +1,106 @@
+package model
+
+import (
+	"math"
+	"slices"
+
+	"github.com/gomoran/moran/internal/design"
+	"github.com/gomoran/moran/internal/family"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/noise"
+	"github.com/gomoran/moran/internal/stat"
+	"github.com/gomoran/moran/internal/sys/hugepages"
+	"github.com/gomoran/moran/internal/sys/opaque"
+	"github.com/gomoran/moran/internal/sys/parallel"
+	"github.com/gomoran/moran/predict"
+)
+
+// sigma returns the SD of the noise at the mean weight. A short-range part makes it less than the residuals'.
+func (m *Model) sigma() float64 {
+	if m.ShortRange != nil {
+		return m.ShortRange.Process.Sigma
+	}
+	return m.Covariance.Sigma
+}
+
+// forecastLinear completes a result whose mean is η. A new observation has the variance MeanSE² + σ²/w.
+func (m *Model) forecastLinear(r *predict.Result, values *Values, rows design.Rows, quantiles []float64) {
+	r.Mean = values.Eta
+	r.MeanSE = values.SE
+	r.SE = hugepages.Clone(values.SE)
+	sigma := m.sigma()
+	for i, se := range r.SE {
+		r.SE[i] = math.Sqrt(se*se + sigma*sigma*m.Noise.Variance(rows.Weight, i))
+	}
+	for _, p := range quantiles {
+		q := slices.Clone(r.Mean)
+		simd.AddScaled(q, stat.TQuantile(p, r.DF), r.SE)
+		r.Quantiles = append(r.Quantiles, q)
+	}
+}
+
+// Link turns a predictor into the mean of a response.
+type Link struct {
+	Family family.Nonlinear
+	Noise  noise.Weights
+	Sigma  float64 // the SD of the noise at the mean weight
+}
+
+// Link returns the link of a model whose family is f.
+func (m *Model) Link(f family.Nonlinear) Link {
+	return Link{Family: f, Noise: m.Noise, Sigma: m.sigma()}
+}
+
+// at returns the prediction of row i, without its standard error.
+func (l Link) at(rows design.Rows, i int, eta float64) family.Prediction {
+	o := rows.At(i)
+	noiseSD := math.Sqrt(l.Noise.Variance(rows.Weight, i)) * l.Sigma
+	return family.Prediction{Eta: eta, NoiseSD: noiseSD, Exposure: o.Exposure, Weight: o.Weight}
+}
+
+// meansPerTask is a fraction of a millisecond of work, even for a warp.
+const meansPerTask = 1024
+
+// Means returns the mean μ at each row, and dμ/dη.
+func (l Link) Means(t parallel.Team, rows design.Rows, eta []float64) (means, slopes []float64) {
+	means = make([]float64, rows.N)
+	slopes = make([]float64, rows.N)
+	t.Spans(rows.N, meansPerTask, func(_, lo, hi int) {
+		for i := lo; i < hi; i++ {
+			means[i], slopes[i] = l.Family.Mean(l.at(rows, i, eta[i]))
+		}
+	})
+	return means, slopes
+}
+
+// forecastNonlinear completes a result whose mean is not η, and returns dμ/dη.
+func (m *Model) forecastNonlinear(
+	t parallel.Team, r *predict.Result, f family.Nonlinear, values *Values, rows design.Rows, quantiles []float64,
+) (slopes []float64) {
+	link := m.Link(f)
+	r.Linear = values.Eta
+	r.Mean, slopes = link.Means(t, rows, values.Eta)
+	if values.SE == nil {
+		return slopes
+	}
+	r.LinearSE = values.SE
+	r.MeanSE = make([]float64, rows.N)
+	simd.Mul(r.MeanSE, values.SE, slopes) // by the delta method
+
+	r.SE = make([]float64, rows.N)
+	forecast := &family.Forecast{Family: f, Rows: make([]family.Prediction, rows.N), DF: r.DF}
+	t.Spans(rows.N, meansPerTask, func(_, lo, hi int) {
+		for i := lo; i < hi; i++ {
+			p := link.at(rows, i, values.Eta[i])
+			p.SE = values.SE[i]
+			forecast.Rows[i] = p
+			_, variance := f.Moments(p)
+			r.SE[i] = math.Sqrt(variance)
+		}
+	})
+	opaque.Set[stat.Forecast](r, forecast)
+	if len(quantiles) > 0 {
+		r.Quantiles = forecast.Quantiles(t, quantiles)
+	}
+	return slopes
+}

@@ -1,0 +1,118 @@
+// Package model is a fitted mixed model: a design, and the posterior of its coefficients. It predicts, and
+// it describes itself. Package fit makes a model, and after that nothing changes it.
+package model
+
+import (
+	"context"
+	"slices"
+	"sync"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/design"
+	"github.com/gomoran/moran/internal/family"
+	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/noise"
+	"github.com/gomoran/moran/internal/sys/job"
+)
+
+// Model is a fitted mixed model. It is safe for concurrent use. The zero value was never fitted.
+type Model struct {
+	Predictor
+	Covariance   Covariance
+	Coefficients []Coefficient // one for each fixed column
+
+	Family     family.Family
+	Exposed    bool // the fit had exposures, so predictions need them
+	Noise      noise.Weights
+	ShortRange *ShortRange // or nil
+
+	Results  Results
+	Training *Training // nil if it was loaded, or fitted to a stream
+}
+
+// Results is what a model reports of its fit.
+type Results struct {
+	Method      moran.Method
+	Calibrated  bool
+	Coefs       []moran.Coef
+	Terms       []moran.Term
+	Groups      []moran.GroupEffects
+	Stats       moran.Stats
+	Convergence moran.Convergence
+	Warnings    []string
+}
+
+// Training is all of a model that grows with the rows of its fit.
+type Training struct {
+	Rows              design.Rows // with their places, and only the covariates that functions need
+	Fitted, Residuals []float64
+	Slopes            []float64 // dμ/dη, if the family is nonlinear
+	Workers           int       // the limit of the fit, which later work on its rows keeps to
+
+	summarise sync.Once
+	summary   string // of the local coefficients
+}
+
+// WithWarning returns the model with one more warning.
+func (m Model) WithWarning(warning string) Model {
+	m.Results.Warnings = append(slices.Clip(m.Results.Warnings), warning)
+	return m
+}
+
+// Fitted returns a copy of the fitted values, or nil if the model has no rows.
+func (m *Model) Fitted() []float64 {
+	if m.Training == nil {
+		return nil
+	}
+	return slices.Clone(m.Training.Fitted)
+}
+
+// Residuals returns a copy of y less the fitted values, or nil if the model has no rows.
+func (m *Model) Residuals() []float64 {
+	if m.Training == nil {
+		return nil
+	}
+	return slices.Clone(m.Training.Residuals)
+}
+
+// Response returns what the fit found of the response's distribution.
+func (m *Model) Response() moran.ResponseFit {
+	if m.Family == nil {
+		return moran.ResponseFit{}
+	}
+	return m.Family.Estimates().Report()
+}
+
+// CopyGroups returns a deep copy of the group effects.
+func (r *Results) CopyGroups() []moran.GroupEffects {
+	groups := slices.Clone(r.Groups)
+	for k := range groups {
+		groups[k].Levels = slices.Clone(groups[k].Levels)
+	}
+	return groups
+}
+
+// DF returns the degrees of freedom of the t tests of a fit.
+func DF(f family.Family, s moran.Stats) float64 {
+	if f.KnowsScale() {
+		return linear.Normal
+	}
+	return max(1, float64(s.N)-s.EDF)
+}
+
+func (m *Model) df() float64 { return DF(m.Family, m.Results.Stats) }
+
+// CheckFitted refuses the zero value.
+func (m *Model) CheckFitted() error {
+	if m.Family == nil {
+		return job.Refuse(moran.ErrTooFew, "Model", "the model was never fitted: get one from Fit")
+	}
+	return nil
+}
+
+func (m *Model) newJob(ctx context.Context, c moran.Control) (*job.Job, error) {
+	if err := m.CheckFitted(); err != nil {
+		return nil, err
+	}
+	return job.New(ctx, c)
+}

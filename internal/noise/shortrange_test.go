@@ -1,0 +1,158 @@
+package noise
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/internal/geom"
+	"github.com/gomoran/moran/internal/sys/parallel"
+)
+
+func distance(p, q geom.Point) float64 { return math.Sqrt(p.SquaredDistance(&q)) }
+
+// covariance is the definition, between the functionals f and g at two places.
+func (p *ShortRange) covariance(here, there geom.Point, f, g []float64) (sum float64) {
+	for k, tau := range p.Tau {
+		sum += tau * tau * f[k] * g[k]
+	}
+	return sum * math.Exp(-distance(here, there)/p.Range)
+}
+
+func (p *ShortRange) xAt(i int) []float64 { return []float64{1, p.X[len(p.X)-1][i]} }
+
+func (p *ShortRange) factor(rows []int) (chol mat.Cholesky) {
+	c := mat.NewSymDense(len(rows), nil)
+	for a, i := range rows {
+		for b, j := range rows[:a+1] {
+			c.SetSym(a, b, p.covariance(p.Points.At(i), p.Points.At(j), p.xAt(i), p.xAt(j)))
+		}
+		c.SetSym(a, a, c.At(a, a)+p.Noise[i])
+	}
+	chol.Factorize(c)
+	return chol
+}
+
+// draw returns a process with range 0.1 on the unit square, and residuals from it.
+func draw(n int, tau ...float64) *ShortRange {
+	rng := rand.New(rand.NewPCG(uint64(n), 1))
+	p := &ShortRange{
+		Sample: Sample{Points: geom.New(2, n), X: [][]float64{slices.Repeat([]float64{1}, n), fixture.Normal(rng, n)}},
+		Range:  0.1,
+		Sigma:  1,
+		Tau:    tau,
+	}
+	for i := range n {
+		p.Points.Set(i, geom.Point{rng.Float64(), rng.Float64()})
+		p.Noise = append(p.Noise, 0.5+rng.Float64())
+	}
+	var l mat.TriDense
+	var residuals mat.VecDense
+	chol := p.factor(upTo(n))
+	chol.LTo(&l)
+	residuals.MulVec(&l, mat.NewVecDense(n, fixture.Normal(rng, n)))
+	p.Residuals, p.tree = residuals.RawVector().Data, geom.NewTree(parallel.Team{}, p.Points)
+	return p
+}
+
+func upTo(n int) (all []int) {
+	for i := range n {
+		all = append(all, i)
+	}
+	return all
+}
+
+func TestPredictionIsKrigingFromTheNearestRows(t *testing.T) {
+	p := draw(200, 1.5, 0.7)
+	at := draw(20).Points
+	f := []float64{0.8, -2}
+	p.Sigma = 3
+	p.Predict(parallel.Team{}, at, func(k int, of func([]float64) (float64, float64)) {
+		here := at.At(k)
+		rows := upTo(200)
+		slices.SortFunc(rows, func(i, j int) int { return cmp.Compare(distance(here, p.Points.At(i)), distance(here, p.Points.At(j))) })
+		c := mat.NewVecDense(Neighbors, nil)
+		r := mat.NewVecDense(Neighbors, nil)
+		b := new(mat.VecDense)
+		for a, i := range rows[:Neighbors] {
+			c.SetVec(a, p.covariance(here, p.Points.At(i), f, p.xAt(i)))
+			r.SetVec(a, p.Residuals[i])
+		}
+		chol := p.factor(rows[:Neighbors])
+		fixture.Must(0, chol.SolveVecTo(b, c))
+		mean, variance := of(f)
+		fixture.Near(t, "mean", mean, mat.Dot(b, r), 1e-9)
+		fixture.Near(t, "variance", variance, 9*(p.covariance(here, here, f, f)-mat.Dot(b, c)), 1e-8)
+	})
+}
+
+func TestTheScoresGradient(t *testing.T) {
+	f := &fitting{ShortRange: *draw(150, 1.5, 0.7)}
+	theta := []float64{-0.3, 0.2, -0.6}
+	f.sample()
+	for k, got := range f.score(theta).Gradient {
+		up := slices.Clone(theta)
+		down := slices.Clone(theta)
+		up[k] = theta[k] + 1e-5
+		down[k] = theta[k] - 1e-5
+		fixture.Near(t, "derivative", got, (f.score(up).LogLik-f.score(down).LogLik)/2e-5, 1e-5)
+	}
+}
+
+// The range and τ trade off against each other: the data settle στ/√range.
+func TestFitFindsTheProcess(t *testing.T) {
+	if got := FitShortRange(parallel.Team{}, draw(700).Sample); got != nil {
+		t.Errorf("noise has τ = %v", got.Tau)
+	}
+	for _, tau := range [][]float64{{1.5}, {1.5, 1}} {
+		const draws = 3
+		var sigma, slope float64
+		for k := range draws {
+			got := FitShortRange(parallel.Team{}, draw(700+k, tau...).Sample)
+			if got == nil || len(got.Tau) != len(tau) {
+				t.Fatalf("τ = %v was not found", tau)
+			}
+			sigma += got.Sigma / draws
+			slope += got.Sigma * got.Tau[len(tau)-1] / math.Sqrt(got.Range) / draws
+		}
+		fixture.Relative(t, "σ", sigma, 1, 0.1)
+		fixture.Relative(t, "στ/√range", slope, tau[len(tau)-1]/math.Sqrt(0.1), 0.2)
+	}
+}
+
+func TestSumVarianceIsTheDoubleSum(t *testing.T) {
+	for n, tolerance := range map[int]float64{50: 1e-12, 900: 0.03} {
+		p := draw(n)
+		rows := make([]int32, n)
+		want := 0.0
+		for i := range rows {
+			rows[i] = int32(i)
+			for j := range n {
+				want += p.Noise[i] * p.Noise[j] * math.Exp(-distance(p.Points.At(i), p.Points.At(j))/p.Range)
+			}
+		}
+		fixture.Relative(t, "variance", p.SumVariance(p.Points, rows, p.Noise), want, tolerance)
+	}
+}
+
+func TestLikenessOnALineIsTheAutocorrelation(t *testing.T) {
+	x := floats.Span(make([]float64, 500), 0, 1)
+	r := floats.CumSum(make([]float64, 500), fixture.Normal(rand.New(rand.NewPCG(1, 1)), 500))
+	got, z := Correlation(parallel.Team{}, geom.Points{x, x}, r)
+	fixture.Near(t, "correlation", got, floats.Dot(r[1:], r[:499])/floats.Dot(r, r), 1e-12)
+	products := floats.MulTo(x[1:], r[1:], r[:499])
+	fixture.Near(t, "z", z, floats.Sum(products)/floats.Norm(products, 2), 1e-12)
+}
+
+func ExampleFitShortRange() {
+	p := FitShortRange(parallel.Team{}, draw(600, 2).Sample)
+	fmt.Printf("%d process, and noise of SD %.0f\n", len(p.Tau), p.Sigma)
+	// Output: 1 process, and noise of SD 1
+}
