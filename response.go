@@ -13,11 +13,14 @@ const (
 	Poisson
 	// Binomial is for successes in some trials, whose log odds are the predictor.
 	Binomial
+	// Gamma is for positive amounts, such as prices or rainfall, whose mean is exposure × exp(predictor)
+	// and whose standard deviation is proportional to that. Its dispersion is always estimated.
+	Gamma
 )
 
 // String returns the family's name.
 func (f Family) String() string {
-	return enum("Family", int(f), "Gaussian", "log-Gaussian", "Poisson", "binomial")
+	return enum("Family", int(f), "Gaussian", "log-Gaussian", "Poisson", "binomial", "Gamma")
 }
 
 // Response says how Y is distributed. The zero value is Gaussian.

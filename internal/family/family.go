@@ -25,6 +25,7 @@ var families = map[moran.Family]func(Estimates) Family{
 	moran.LogGaussian: newLogGaussian,
 	moran.Poisson:     newPoisson,
 	moran.Binomial:    newBinomial,
+	moran.Gamma:       newGamma,
 }
 
 // Family is the distribution of a response. A value never changes: to give it other estimates, use [With].

@@ -75,6 +75,7 @@ func TestForecastsAgreeWithDraws(t *testing.T) {
 	for _, f := range []*Forecast{
 		counts(moran.Poisson, -1, 0, 1), counts(moran.Poisson, 3, 0.15, 2), counts(moran.Poisson, 0, 0.001, 1e7),
 		counts(moran.Binomial, 1, 0.8, 1), counts(moran.Binomial, -0.5, 0.4, 60), counts(moran.Binomial, 2, 0, 1000), lognormal,
+		counts(moran.Gamma, 1, 0, 1), counts(moran.Gamma, -3, 0.2, 5),
 	} {
 		draws := make([]float64, 100_000)
 		for i := range draws {
@@ -85,6 +86,8 @@ func TestForecastsAgreeWithDraws(t *testing.T) {
 			switch f.Family.Estimates().Family {
 			case moran.Poisson:
 				draws[i] = distuv.Poisson{Lambda: mean, Src: rng}.Rand()
+			case moran.Gamma:
+				draws[i] = mean * rng.ExpFloat64()
 			case moran.Binomial:
 				draws[i] = distuv.Binomial{N: p.Exposure, P: mean / p.Exposure, Src: rng}.Rand()
 			}

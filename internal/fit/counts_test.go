@@ -29,6 +29,19 @@ var runMgcv = flag.Bool("mgcv", false, "run mgcv through Rscript, and record its
 
 var poisson, binomial = moran.Response{Family: moran.Poisson}, moran.Response{Family: moran.Binomial}
 
+var gamma = moran.Response{Family: moran.Gamma}
+
+// amounts draws a Gamma response of some shape, whose intercept and slope vary.
+func amounts(n int, shape float64) *moran.Data {
+	d := fixture.Counts(n, 2, 2, poisson)
+	rng := rand.New(rand.NewPCG(5, 5))
+	for i, x := range d.Coords.X {
+		eta := 2*fixture.Beta(0, x, d.Coords.Y[i]) + d.X[0].Values[i]*(2*fixture.Beta(1, x, d.Coords.Y[i])-1.5)
+		d.Y[i] = distuv.Gamma{Alpha: shape, Beta: shape / (d.Offset[i] * math.Exp(eta)), Src: rng}.Rand()
+	}
+	return d
+}
+
 func sids() *moran.Data {
 	rows := fixture.Read("sids.csv")
 	d := rows.Data("deaths", "growth")
@@ -79,7 +92,9 @@ func askMgcv(t *testing.T, d *moran.Data, m *svc.Model, family, method string) [
 	var text strings.Builder
 	for i := -1; i <= n; i++ {
 		for k, c := range columns {
-			text.WriteString(","[:min(1, k)])
+			if k > 0 {
+				text.WriteString(",")
+			}
 			if i < 0 {
 				text.WriteString(c.Name)
 			} else {
@@ -112,6 +127,8 @@ func TestCountsAgreeWithMgcv(t *testing.T) {
 		"poisson_REML":      {sids(), svc.Options{Response: poisson, Constant: []string{"growth"}}},
 		"poisson_ML":        {fixture.Counts(400, 2, 1, poisson), svc.Options{Response: poisson, KeepAll: true, Method: moran.ML}},
 		"quasipoisson_REML": {sids(), svc.Options{Response: moran.Response{Family: moran.Poisson, Overdispersed: true}, Constant: []string{"growth"}}},
+		"Gamma_REML":        {amounts(500, 3), svc.Options{Response: gamma, KeepAll: true}},
+		"Gamma_ML":          {amounts(400, 0.7), svc.Options{Response: gamma, KeepAll: true, Method: moran.ML}},
 		"binomial_REML":     {trials, svc.Options{Response: binomial, KeepAll: true}},
 		"binomial_REML_220": {binary, svc.Options{Response: binomial, Constant: []string{"x1"}}},
 	} {

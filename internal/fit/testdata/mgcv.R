@@ -11,7 +11,8 @@ for (term in unique(sub("_.*", "", grep("^z", names(all), value = TRUE)))) {
   penalties[[term]] <- list(diag(unlist(all[1, columns])), sp = if (args[2] == "quasipoisson") 1 else -1)
 }
 response <- if (args[2] == "binomial") "cbind(y, n - y) ~ X" else "y ~ offset(log(n)) + X"
-fit <- mgcv::gam(as.formula(paste(c(response, names(penalties)), collapse = " + ")), data = data, family = args[2],
+family <- if (args[2] == "Gamma") Gamma(link = "log") else args[2]
+fit <- mgcv::gam(as.formula(paste(c(response, names(penalties)), collapse = " + ")), data = data, family = family,
                  paraPen = penalties, method = args[3], control = list(epsilon = 1e-10, scale.est = "pearson", newton = list(conv.tol = 1e-9)))
 fixed <- seq_len(1 + ncol(data$X))
 link <- predict(fit, se.fit = TRUE)
