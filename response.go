@@ -43,8 +43,8 @@ type Response struct {
 type ResponseFit struct {
 	Response
 	Lambda float64 // of Box-Cox, in [-5, 5]
-	// Dispersion is the ratio of the variance to that of a Poisson or binomial count, and Deviance
-	// measures the misfit. Both are 0 for a Gaussian response.
+	// Dispersion is the ratio of the variance to that of a Poisson or binomial count, or to the square
+	// of a Gamma response's mean. Deviance measures the misfit. Both are 0 for a Gaussian response.
 	Dispersion, Deviance float64
 }
 

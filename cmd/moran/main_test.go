@@ -302,3 +302,17 @@ func Example() {
 	// Normal         -0.02083  0.008563  5.630  8.99e-09
 	// Randomisation  -0.02083  0.008689  5.589  1.14e-08
 }
+
+func TestTheManualsCommandsRun(t *testing.T) {
+	var lines []string
+	for _, page := range fixture.Must(filepath.Glob("../../docs/*.md")) {
+		lines = append(lines, regexp.MustCompile(`(?m)^    moran .*`).FindAllString(string(fixture.Must(os.ReadFile(page))), -1)...)
+	}
+	if len(lines) < 10 {
+		t.Fatalf("found only %q", lines)
+	}
+	s := newShell(t)
+	for _, line := range lines {
+		s.run(strings.ReplaceAll(strings.TrimPrefix(line, "    moran "), "testdata/", "@"))
+	}
+}

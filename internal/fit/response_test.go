@@ -83,7 +83,7 @@ func TestALognormalResponse(t *testing.T) {
 // eachResponse runs a test on rows with a curve, a group and time.
 func eachResponse(t *testing.T, test func(*testing.T, *moran.Data, *meigen.Basis, *svc.Options)) {
 	for _, response := range []moran.Response{
-		{}, {BoxCox: true}, {BoxCox: true, Layers: 1}, {Family: moran.LogGaussian}, poisson, {Family: moran.Poisson, Overdispersed: true}, binomial,
+		{}, {BoxCox: true}, {BoxCox: true, Layers: 1}, {Family: moran.LogGaussian}, poisson, {Family: moran.Poisson, Overdispersed: true}, binomial, gamma,
 	} {
 		d := fixture.Counts(600, 2, 5, response)
 		if response.Family == moran.Gaussian {
@@ -91,6 +91,9 @@ func eachResponse(t *testing.T, test func(*testing.T, *moran.Data, *meigen.Basis
 			for i, y := range d.Y {
 				d.Y[i] = math.Pow(12+y+2*math.Sin(float64(i%12)/2)*d.Coords.X[i], 3)
 			}
+		}
+		if response == gamma {
+			d = amounts(600, 4)
 		}
 		d.Coords.Time = []moran.Column{{Name: "month"}}
 		for i := range d.Y {
@@ -163,6 +166,7 @@ func TestBadResponsesAreRefused(t *testing.T) {
 	}
 	check(moran.Response{BoxCox: true}, 0, moran.ErrRange, "row 71", "above 0")
 	check(poisson, -1, moran.ErrRange, "row 71", "below 0")
+	check(gamma, 0, moran.ErrRange, "above 0")
 	check(poisson, 1.5, moran.ErrRange, "whole")
 	check(binomial, 1e6, moran.ErrRange, "trials")
 	check(moran.Response{Layers: 11}, 1, moran.ErrRange, "[0, 10]")

@@ -58,6 +58,7 @@ func eachVariant(t *testing.T, test func(*testing.T, variant)) {
 		"Box-Cox":      {respond(math.Exp), with(of(moran.Response{BoxCox: true}))},
 		"a layer":      {respond(math.Sinh), with(of(moran.Response{Layers: 1}))},
 		"log-Gaussian": {counts, with(of(moran.Response{Family: moran.LogGaussian}))},
+		"Gamma":        {respond(math.Exp), with(of(gamma))},
 		"Poisson":      {counts, with(of(moran.Response{Family: moran.Poisson}))},
 		"binomial": {respond(func(z float64) float64 {
 			return max(0, math.Copysign(1, math.Sin(2*z)))

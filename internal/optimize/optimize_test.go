@@ -10,7 +10,10 @@ import (
 
 // Rosenbrock's valley has its maximum at (1, 1). Cut off at x = ½, that moves to (½, ¼).
 func ExampleObjective_Climb() {
-	valley := func(p []float64) float64 { return -math.Pow(1-p[0], 2) - 100*math.Pow(p[1]-p[0]*p[0], 2) }
+	valley := func(p []float64) float64 {
+		across := p[1] - p[0]*p[0]
+		return -(1-p[0])*(1-p[0]) - 100*across*across
+	}
 	for _, bound := range []float64{2, 0.5} {
 		o := optimize.Objective{F: valley, Min: []float64{-2, -2}, Max: []float64{bound, 2}}
 		top := o.Climb([]float64{-1.2, 1}, 100)

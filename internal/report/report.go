@@ -39,7 +39,7 @@ const smallestP = 2e-16
 func (t *Table) AddTest(name string, p float64, values ...float64) {
 	t.Add(name, values...)
 	cell := "< 2e-16"
-	if p >= smallestP {
+	if !(p < smallestP) {
 		cell = fmt.Sprintf("%#.3g", p)
 	}
 	last := len(t.rows) - 1

@@ -41,7 +41,7 @@ func spaceTime(ctx context.Context, d Input) (func() float64, error) {
 		for k, l := range locals {
 			for i, beta := range l.Estimate {
 				truth := fixture.BetaInTime(k, some.Coords.X[i], some.Coords.Y[i], some.Coords.Time[0].Values[i])
-				sum += math.Pow(beta-truth, 2)
+				sum += (beta - truth) * (beta - truth)
 			}
 		}
 		return math.Sqrt(sum / float64(len(locals)*some.Len()))
