@@ -77,7 +77,7 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, o *predict.Options) 
 // String returns the summary.
 func (m *Model) String() string {
 	locals := ""
-	if len(m.NonSpatial())+len(m.Temporal()) > 0 || m.Response().Response != (moran.Response{}) {
+	if m.core.SlopesVary() || len(m.Temporal()) > 0 || m.Response().Response != (moran.Response{}) {
 		locals = m.core.LocalTables()
 	}
 	return m.core.Summary("Random effects eigenvector spatial filtering", locals, m.core.TermTables())

@@ -105,11 +105,12 @@ var advice = []rewording{
 
 	// Models.
 	{
-		"Data.Offset is an exposure for counts, and this model is Gaussian: unset it, and subtract any known part from Y",
-		"--offset is an exposure for counts, and this model is Gaussian: leave it out, or pass --response poisson",
+		"Data.Offset is an exposure for counts or amounts, and this model is Gaussian: unset it, and subtract any known part from Y",
+		"--offset is an exposure for counts or amounts, and this model is Gaussian: leave it out, or pass --response poisson",
 	},
 	{"set Data.Offset, to ones", "name their column in --offset, or one of ones"},
 	{"Data.Offset", "--offset"},
+	{"unset Response.Overdispersed", "leave out --overdispersed"},
 	{"set Response.Overdispersed", "pass --overdispersed"},
 	{"unset Response.BoxCox and Response.Layers", "leave out --layers"},
 	{"choose a family for counts", "leave out --overdispersed, or pass --response poisson or binomial"},

@@ -31,7 +31,8 @@ type Outcome struct {
 // Regression is what a pass over some rows regresses on the design.
 type Regression struct {
 	Outcomes []Outcome
-	// Sides are further responses, which are not scaled. Their columns come before the fixed ones.
+	// Sides are columns that are no part of the model, but whose inner products a driver needs: the derivatives
+	// of a warp, or the correction of a GLM's determinant. They are not scaled, and come before the fixed ones.
 	Sides [][]float64
 	Noise noise.Weights
 }

@@ -22,7 +22,7 @@ type Design struct {
 	Frame   frame.Frame
 	Columns linear.Columns // the fixed ones: the intercept, then the covariates
 	Terms   term.List
-	// Undivided makes no cells, so that every row takes the whole frame. It is the oracle of their tests.
+	// Undivided turns cells off, so that tests can compare them with the plain path.
 	Undivided bool
 
 	// The rest follows from those. These are the terms by their form.

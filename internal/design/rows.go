@@ -15,7 +15,7 @@ type Rows struct {
 	X      [][]float64 // for each fixed column; nil for the intercept
 	Levels [][]int32   // for each of the design's groups
 	Places frame.Positions
-	// Bare rows have places alone, and stand for the fields of the intercept.
+	// Bare rows have coordinates but no covariates. Only the intercept's terms in space and time are evaluated there.
 	Bare bool
 }
 

@@ -7,6 +7,8 @@ type counted struct{ estimated }
 
 func (f *counted) KnowsScale() bool { return !f.estimates.Overdispersed }
 
+func (*counted) WeighsByPrecision() bool { return false }
+
 func (f *counted) Parameters() int {
 	if f.KnowsScale() {
 		return 0
@@ -14,7 +16,7 @@ func (f *counted) Parameters() int {
 	return 1
 }
 
-func (f *counted) NextDispersion(e Evidence) float64 {
+func (f *counted) NextDispersion(e DispersionStats) float64 {
 	if f.KnowsScale() {
 		return 1
 	}
@@ -38,10 +40,10 @@ func (f *counted) fault(o Observation) string {
 }
 
 // canonicalWork expands the log probability of a count whose link is canonical, so that dμ/dη is its variance.
-func canonicalWork(o Observation, eta, mean, variance, skew float64) Working {
+func canonicalWork(o Observation, eta, mean, variance, dLogWeight float64) Working {
 	const leastVariance = 1e-14 // keeps the working response finite where an outcome is all but certain
 	variance = max(variance, leastVariance)
-	return Working{Response: eta + (o.Y-mean)/variance, Weight: o.Weight * variance, Skew: skew}
+	return Working{Response: eta + (o.Y-mean)/variance, Weight: o.Weight * variance, DLogWeight: dLogWeight}
 }
 
 // countMisfit completes the misfit of a count from half its deviance.

@@ -70,7 +70,7 @@ type listed struct {
 	cumulative    []float64
 }
 
-func (d listed) Quantile(l Level) float64 {
+func (d listed) Quantile(l Probability) float64 {
 	k, _ := slices.BinarySearch(d.cumulative, l.P)
 	return (d.first + float64(k)) / d.weight
 }
@@ -92,7 +92,7 @@ type roundedGamma struct {
 	last, weight float64
 }
 
-func (d roundedGamma) Quantile(l Level) float64 {
+func (d roundedGamma) Quantile(l Probability) float64 {
 	const leastShape = 100 // from which Wilson and Hilferty's cube is good to a small part of the SD, and far quicker
 	var x float64
 	if shape := d.gamma.Alpha; shape > leastShape {

@@ -75,7 +75,7 @@ func TestForecastsAgreeWithDraws(t *testing.T) {
 	for _, f := range []*Forecast{
 		counts(moran.Poisson, -1, 0, 1), counts(moran.Poisson, 3, 0.15, 2), counts(moran.Poisson, 0, 0.001, 1e7),
 		counts(moran.Binomial, 1, 0.8, 1), counts(moran.Binomial, -0.5, 0.4, 60), counts(moran.Binomial, 2, 0, 1000), lognormal,
-		counts(moran.Gamma, 1, 0, 1), counts(moran.Gamma, -3, 0.2, 5),
+		counts(moran.Gamma, 1, 0, 1), counts(moran.Gamma, -3, 0.2, 5), counts(moran.Gamma, 0, 1, 1),
 	} {
 		draws := make([]float64, 100_000)
 		for i := range draws {
@@ -120,7 +120,7 @@ func TestWorkIsTheExpansionOfTheDeviance(t *testing.T) {
 			w := f.Work(o, eta)
 			near(t, kind.String()+" score", w.Weight*(eta-w.Response), (half(h)-half(-h))/(2*h), 1e-6)
 			near(t, kind.String()+" weight", w.Weight, (half(h)-2*half(0)+half(-h))/(h*h), 1e-5)
-			near(t, kind.String()+" skew", w.Skew, math.Log(f.Work(o, eta+h).Weight/f.Work(o, eta-h).Weight)/(2*h), 1e-6)
+			near(t, kind.String()+" skew", w.DLogWeight, math.Log(f.Work(o, eta+h).Weight/f.Work(o, eta-h).Weight)/(2*h), 1e-6)
 		}
 	}
 }

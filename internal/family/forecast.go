@@ -17,12 +17,12 @@ type Prediction struct {
 	Exposure, Weight float64
 }
 
-// Level is a probability, and the quantile there of the t distribution that a predictor's error has.
-type Level struct{ P, T float64 }
+// Probability is that of a quantile, with the same quantile of the t distribution that a predictor's error has.
+type Probability struct{ P, T float64 }
 
 // Distribution is the distribution of one new observation.
 type Distribution interface {
-	Quantile(l Level) float64
+	Quantile(l Probability) float64
 }
 
 // scored is a distribution whose CRPS needs no quadrature.
@@ -72,10 +72,10 @@ type Forecast struct {
 // Len returns the number of rows.
 func (f *Forecast) Len() int { return len(f.Rows) }
 
-func (f *Forecast) levels(p []float64) []Level {
-	levels := make([]Level, len(p))
+func (f *Forecast) levels(p []float64) []Probability {
+	levels := make([]Probability, len(p))
 	for k := range p {
-		levels[k] = Level{P: p[k], T: stat.TQuantile(p[k], f.DF)}
+		levels[k] = Probability{P: p[k], T: stat.TQuantile(p[k], f.DF)}
 	}
 	return levels
 }

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // gamma is a positive amount with mean μ = exposure × exp(η), and variance φμ²/w. Its shape is ν = w/φ:
@@ -16,7 +17,11 @@ type gamma struct{ estimated }
 
 func newGamma(e Estimates) Family { return &gamma{estimated{e}} }
 
-func (*gamma) Check(d *moran.Data) error {
+func (f *gamma) Check(d *moran.Data) error {
+	if f.estimates.Overdispersed {
+		return job.Refuse(moran.ErrMismatch, "Response.Overdispersed",
+			"a Gamma response always has a dispersion: unset Response.Overdispersed")
+	}
 	return checkEach(d, func(o Observation) string {
 		if o.Y <= 0 {
 			return "a Gamma response must be above 0; leave such rows out, or model them apart"
@@ -25,9 +30,10 @@ func (*gamma) Check(d *moran.Data) error {
 	})
 }
 
-func (*gamma) KnowsScale() bool { return false }
-func (*gamma) Parameters() int  { return 1 }
-func (f *gamma) String() string { return f.describe("Gamma, with a log link") }
+func (*gamma) KnowsScale() bool        { return false }
+func (*gamma) WeighsByPrecision() bool { return true }
+func (*gamma) Parameters() int         { return 1 }
+func (f *gamma) String() string        { return f.describe("Gamma, with a log link") }
 
 func (*gamma) Start(o Observation) float64 { return math.Log(o.Y / o.Exposure) }
 
@@ -38,7 +44,7 @@ func (*gamma) Work(o Observation, eta float64) Working {
 	const leastCurvature = 1e-6
 	ratio := o.Y / logLinkMean(eta, o.Exposure)
 	curvature := max(ratio, leastCurvature)
-	return Working{Response: eta + (ratio-1)/curvature, Weight: o.Weight * curvature, Skew: -1}
+	return Working{Response: eta + (ratio-1)/curvature, Weight: o.Weight * curvature, DLogWeight: -1}
 }
 
 // ExpectedWork has the weight 1, which is the mean of y/μ.
@@ -54,14 +60,14 @@ const seriesShape = 1e4
 func (f *gamma) Misfit(o Observation, eta float64) Misfit {
 	ratio := o.Y / logLinkMean(eta, o.Exposure)
 	nu := f.shape(o)
-	worth := 1 + 1/(6*nu)
+	df := 1 + 1/(6*nu)
 	if nu < seriesShape {
-		worth = 2 * nu * (math.Log(nu) - mathext.Digamma(nu))
+		df = 2 * nu * (math.Log(nu) - mathext.Digamma(nu))
 	}
 	return Misfit{
-		Deviance: 2 * o.Weight * max(0, ratio-1-math.Log(ratio)),
-		Pearson:  o.Weight * (ratio - 1) * (ratio - 1),
-		Worth:    worth,
+		Deviance:     2 * o.Weight * max(0, ratio-1-math.Log(ratio)),
+		Pearson:      o.Weight * (ratio - 1) * (ratio - 1),
+		DispersionDF: df,
 	}
 }
 
@@ -74,7 +80,7 @@ func (f *gamma) Saturated(o Observation) float64 {
 	return nu*math.Log(nu) - nu - logGamma - math.Log(o.Y)
 }
 
-func (*gamma) NextDispersion(e Evidence) float64 { return e.ByLikelihood() }
+func (*gamma) NextDispersion(e DispersionStats) float64 { return e.ByLikelihood() }
 
 func (*gamma) Mean(p Prediction) (mean, slope float64) {
 	mean = logLinkMean(p.Eta, p.Exposure)
@@ -88,20 +94,43 @@ func (f *gamma) Moments(p Prediction) (mean, variance float64) {
 	})
 }
 
-// Distribution is the gamma distribution with a new observation's moments.
+// Distribution is that of a gamma variable, times the exponential of the predictor's error. It is taken to be
+// a power of another gamma variable, whose logarithm has the same mean, variance and skewness. That is
+// exact for a predictor with no error, and tends to the log-normal for one with much.
 func (f *gamma) Distribution(p Prediction, _ *[]float64) Distribution {
-	mean, variance := f.Moments(p)
-	return gammaVariable{gammaWith(mean, math.Sqrt(variance))}
+	const (
+		mostShape = 1e6 // at which the logarithm is as good as normal
+		halvings  = 40  // of the interval of log shapes, which leave ten digits
+	)
+	nu := min(mostShape, p.Weight/f.estimates.Dispersion)
+	se := min(mostSE, p.SE)
+	variance := trigamma(nu) + se*se
+	skewness := tetragamma(nu) / math.Pow(variance, 1.5)
+
+	// The skewness of a log-gamma variable rises toward 0 with its shape.
+	lo, hi := math.Log(nu), math.Log(mostShape)
+	for range halvings {
+		middle := (lo + hi) / 2
+		if shape := math.Exp(middle); tetragamma(shape)/math.Pow(trigamma(shape), 1.5) < skewness {
+			lo = middle
+		} else {
+			hi = middle
+		}
+	}
+	shape := math.Exp(lo)
+	power := math.Sqrt(variance / trigamma(shape))
+	meanLog := math.Log(logLinkMean(p.Eta, p.Exposure)) + mathext.Digamma(nu) - math.Log(nu)
+	return gammaPower{shape: shape, power: power, logScale: meanLog - power*mathext.Digamma(shape)}
 }
 
-type gammaVariable struct{ gamma distuv.Gamma }
+// trigamma and tetragamma are the variance and the third cumulant of the logarithm of a gamma variable.
+func trigamma(shape float64) float64   { return mathext.Zeta(2, shape) }
+func tetragamma(shape float64) float64 { return -2 * mathext.Zeta(3, shape) }
 
-func (d gammaVariable) Quantile(l Level) float64 { return d.gamma.Quantile(l.P) }
+// gammaPower is exp(logScale) G^power, for a gamma variable G of rate 1.
+type gammaPower struct{ shape, power, logScale float64 }
 
-// crps is E|X - y| - ½E|X - X′|, both of which have closed forms.
-func (d gammaVariable) crps(y float64) float64 {
-	shape, rate := d.gamma.Alpha, d.gamma.Beta
-	sizeBiased := distuv.Gamma{Alpha: shape + 1, Beta: rate}
-	halfSpread := math.Exp(-mathext.Lbeta(0.5, shape)) / rate
-	return y*(2*d.gamma.CDF(y)-1) - shape/rate*(2*sizeBiased.CDF(y)-1) - halfSpread
+func (d gammaPower) Quantile(l Probability) float64 {
+	g := distuv.Gamma{Alpha: d.shape, Beta: 1}.Quantile(l.P)
+	return math.Exp(d.logScale + d.power*math.Log(g))
 }

@@ -23,7 +23,7 @@ func (*gaussian) Check(d *moran.Data) error {
 		return nil
 	}
 	return job.Refuse(moran.ErrUnsupported, "Offset",
-		"Data.Offset is an exposure for counts, and this model is Gaussian: unset it, and subtract any known part from Y")
+		"Data.Offset is an exposure for counts or amounts, and this model is Gaussian: unset it, and subtract any known part from Y")
 }
 
 func (*gaussian) KnowsScale() bool                          { return false }

@@ -21,7 +21,9 @@ type GLM interface {
 	// Saturated returns the log density of an observation, if that were its mean.
 	Saturated(o Observation) float64
 	// NextDispersion returns the estimate of φ that follows from a step.
-	NextDispersion(e Evidence) float64
+	NextDispersion(e DispersionStats) float64
+	// WeighsByPrecision reports whether only the ratios of case weights matter. If not, a weight counts repeats.
+	WeighsByPrecision() bool
 }
 
 // NonCanonical is a GLM whose curvature in η depends on y. The likelihood takes the observed curvature,
@@ -44,42 +46,45 @@ type Approximated interface {
 
 // Working is the Gaussian observation that stands for a row in one step.
 type Working struct {
-	Response float64 // η - ℓ′/ℓ″
-	Weight   float64 // w = -φ ℓ″
-	Skew     float64 // w′/w, the derivative by η of the weight's logarithm
+	Response   float64 // η - ℓ′/ℓ″
+	Weight     float64 // w = -φ ℓ″
+	DLogWeight float64 // w′/w, the derivative by η of the weight's logarithm
 }
 
 // Misfit measures how far observations lie from their means. Those of rows add.
 type Misfit struct {
 	Deviance float64
 	Pearson  float64 // the squared residual over its variance, at φ = 1
-	// Worth is -2 ∂Saturated/∂log φ, which is 1 for a normal row. Only a family that estimates φ by its
-	// likelihood needs to set it.
-	Worth float64
+	// DispersionDF is the rows' degrees of freedom in the estimate of φ: -2 ∂Saturated/∂log φ, which is 1 for a
+	// normal row. Only a family that estimates φ by its likelihood needs to set it.
+	DispersionDF float64
 }
 
 // Plus returns the misfit of both.
 func (m Misfit) Plus(other Misfit) Misfit {
-	return Misfit{Deviance: m.Deviance + other.Deviance, Pearson: m.Pearson + other.Pearson, Worth: m.Worth + other.Worth}
+	return Misfit{Deviance: m.Deviance + other.Deviance, Pearson: m.Pearson + other.Pearson, DispersionDF: m.DispersionDF + other.DispersionDF}
 }
 
-// Evidence is what a step tells of the dispersion.
-type Evidence struct {
+// DispersionStats is what a step tells of the dispersion.
+type DispersionStats struct {
 	Misfit             // of all the rows
 	ResidualDF float64 // the rows, less the effective degrees of freedom
 	Penalty    float64 // Σγⱼ²/vⱼ², over the random coefficients
 	Integrated int     // the fixed coefficients that the likelihood integrates out: all for REML, none for ML
+	Unit       float64 // of φ: the mean case weight if those are precisions, and otherwise 1
 }
 
-// leastDispersion keeps an exact fit finite.
-const leastDispersion = 1e-10
+// LeastDispersion, times the unit of φ, keeps an exact fit finite.
+const LeastDispersion = 1e-10
 
 // ByPearson returns Pearson's estimate of φ.
-func (e Evidence) ByPearson() float64 { return max(leastDispersion, e.Pearson/e.ResidualDF) }
+func (e DispersionStats) ByPearson() float64 {
+	return max(LeastDispersion*e.Unit, e.Pearson/e.ResidualDF)
+}
 
-// ByLikelihood returns the φ at which the Laplace approximation is level, if the rows' worth stays as it is.
-func (e Evidence) ByLikelihood() float64 {
-	return max(leastDispersion, (e.Deviance+e.Penalty)/(e.Worth-float64(e.Integrated)))
+// ByLikelihood takes one fixed-point step toward ∂ℓ/∂φ = 0, for Laplace's approximation to ℓ.
+func (e DispersionStats) ByLikelihood() float64 {
+	return max(LeastDispersion*e.Unit, (e.Deviance+e.Penalty)/(e.DispersionDF-float64(e.Integrated)))
 }
 
 // These bounds on η keep a mean, its square and its inverse finite.

@@ -76,7 +76,7 @@ type warpedT struct {
 	centre, scale float64
 }
 
-func (d warpedT) Quantile(l Level) float64 {
+func (d warpedT) Quantile(l Probability) float64 {
 	y, _ := d.warp.Invert(d.centre + d.scale*l.T)
 	return y
 }

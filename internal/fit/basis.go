@@ -158,7 +158,7 @@ func (s basisSearch) try(best candidate, recipe spatial.Recipe, ranks map[string
 	b.CRS = best.basis().CRS
 	next := candidate{recipe: recipe, spec: best.spec}
 	next.spec.Terms.Space.Ranks = ranks
-	next.spec.like = best.Solution
+	next.spec.warmStart = best.Solution
 	next.Solution, err = solveOn(s.Job, s.data, b, next.spec)
 	if errors.As(err, new(*moran.MemoryError)) {
 		return best, false, nil

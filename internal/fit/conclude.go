@@ -1,11 +1,13 @@
 package fit
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/family"
 	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/model"
 	"github.com/gomoran/moran/internal/noise"
@@ -23,7 +25,11 @@ type findings struct {
 	stats     moran.Stats
 	training  *model.Training // nil unless the rows are in memory
 
+	// priorSigma, unless it is 0, is the σ under which the variances were estimated, if errors take another.
+	priorSigma float64
+
 	warnings   []string
+	perfect    bool   // the driver knows that no noise is left
 	separation string // the warning, if some coefficients have no finite estimate
 }
 
@@ -34,11 +40,12 @@ func (f *findings) parameters() int { return f.predictor.Design.Parameters() + f
 func (t *task) conclude(f findings) (*Solution, error) {
 	e := f.estimate
 	sigma := f.stats.ResidSE
+	priorSigma := cmp.Or(f.priorSigma, sigma)
 	df := model.DF(f.family, f.stats)
 	results := model.Results{
 		Method:      t.spec.Method,
 		Calibrated:  t.spec.Calibrated,
-		Terms:       t.describe(e, sigma),
+		Terms:       t.describe(e, priorSigma),
 		Stats:       f.stats,
 		Convergence: linear.Convergence(e.Converged, e.Iterations),
 		Warnings:    slices.Concat(t.warnings, f.warnings, t.doubts(&f)),
@@ -66,6 +73,9 @@ func (t *task) conclude(f findings) (*Solution, error) {
 		}
 	}
 	covariance := t.covariance(e, f.problem.Absorbed, sigma, dense.NewForm(cov))
+	if priorSigma != sigma {
+		simd.Scale(covariance.Unseen, priorSigma*priorSigma/(sigma*sigma))
+	}
 	results.Groups = f.predictor.TestLevels(t.Team, covariance, df)
 
 	_, estimates := t.kept(e)
@@ -113,11 +123,11 @@ func (t *task) doubts(f *findings) (warnings []string) {
 	case !e.Converged:
 		warnings = append(warnings, linear.Unconverged)
 	}
-	if !e.Exhaustive {
+	if !e.Exhaustive && slices.ContainsFunc(t.design.Terms.Priors(), func(p reml.Prior) bool { return p.Optional || p.Late }) {
 		warnings = append(warnings, "too many sets of terms score alike to rule them all out: the one kept is the best of those tried")
 	}
 	residual := f.stats.ResidSE / f.predictor.Y.Scale
-	isPerfect := residual < perfect
+	isPerfect := f.perfect || residual < perfect
 	for k, own := range t.design.Terms {
 		warning := own.AtCeiling()
 		switch {

@@ -11,7 +11,8 @@
 //	reweighted.go    a pass for each step of reweighted least squares
 //
 // The rows come from memory (memory.go), or from a stream or its sums (stream.go). The search for a better
-// basis (basis.go) and the short-range part (shortrange.go) are built on whole fits.
+// basis (basis.go) and the short-range part (shortrange.go) are built on whole fits. Package esf chooses its
+// own columns, and leastsquares.go makes a model of them.
 package fit
 
 import (
@@ -42,11 +43,12 @@ type Spec struct {
 	ChooseBasis, Fine bool
 	// NoAbsorbing gives every level a column in the likelihood, as a bootstrap needs.
 	NoAbsorbing bool
-	// Undivided evaluates the whole frame at every row. It is the oracle of the tests of cells.
+	// Undivided turns cells off, so that tests can compare them with the plain path.
 	Undivided bool
 
-	// like, if it is not nil, is a fit on another basis. This one has just its terms, and climbs from its estimates.
-	like *Solution
+	// warmStart, if it is not nil, is a fit of a similar model. This one takes the terms that it selected, and
+	// starts from its variance parameters.
+	warmStart *Solution
 }
 
 // family checks the options that need no data, and returns the family that they name.

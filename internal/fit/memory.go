@@ -113,8 +113,8 @@ func layOut(j *job.Job, d *moran.Data, b *spatial.Basis, s Spec, columns linear.
 		return term.NewOutline(spline.Tabulate(d.X[column-1].Values, c.Min, c.Max), s.Terms.NVC)
 	}
 	terms, warnings := term.Offer(term.Setting{Options: s.Terms, Columns: columns, Frame: f, Factors: groups, Outline: outline})
-	if s.like != nil {
-		terms = slices.DeleteFunc(terms, func(t term.Term) bool { return s.like.Design.Terms.Find(t.Label()) < 0 })
+	if s.warmStart != nil {
+		terms = slices.DeleteFunc(terms, func(t term.Term) bool { return s.warmStart.Design.Terms.Find(t.Label()) < 0 })
 	}
 	l := &layout{design: design.New(f, columns, terms), places: places, warnings: append(f.Warnings(), warnings...)}
 	l.design.Undivided = s.Undivided

@@ -110,7 +110,7 @@ func (t *task) alternate(settings reml.Settings, climb climber) (*reml.Problem, 
 	var start reml.Optimum
 	for turn := 1; ; turn++ {
 		problem, o, err := climb(start)
-		if err != nil || !o.Converged || t.spec.like != nil {
+		if err != nil || !o.Converged || t.spec.warmStart != nil {
 			o.Exhaustive = true // so that there is no second warning
 			return problem, o, err
 		}

@@ -23,7 +23,8 @@ import (
 // iterate is where the steps have come to. Each step returns the next.
 type iterate struct {
 	family family.GLM // with its dispersion
-	// These estimates have the trend in their coefficients. They are nil until there have been enough steps.
+	// These estimates have the trend in their coefficients. The estimate is nil before the first step, and the
+	// one before is nil until the second.
 	estimate, before *reml.Estimate
 	deviance         float64        // at the estimate before
 	leverage         dense.Form     // gives the variance of η, over φ
@@ -46,7 +47,7 @@ const (
 
 // solveReweighted estimates the model of a GLM.
 func (t *task) solveReweighted(glm family.GLM, observed linear.Column) (*Solution, error) {
-	at := iterate{family: withDispersion(glm, 1), y: unscaled(observed, len(t.design.Columns))}
+	at := iterate{family: withDispersion(glm, t.caseWeights().Mean), y: unscaled(observed, len(t.design.Columns))}
 	settings := t.settings()
 	problem, o, err := t.alternate(settings, func(from reml.Optimum) (problem *reml.Problem, o reml.Optimum, err error) {
 		at, problem, o, err = t.converge(at, settings, from)
@@ -64,8 +65,10 @@ func (t *task) solveReweighted(glm family.GLM, observed linear.Column) (*Solutio
 		return nil, err
 	}
 
-	f := findings{problem: problem, estimate: e, predictor: t.predictor(at.y, e), noise: noise.Unscaled(), separation: separation}
+	f := findings{problem: problem, estimate: e, predictor: t.predictor(at.y, e), noise: t.caseWeights(), separation: separation}
 	glm = at.family
+	f.priorSigma = math.Sqrt(dispersionOf(glm))
+	f.perfect = dispersionOf(glm) <= family.LeastDispersion*f.noise.Mean
 	misfit := func(o family.Observation, eta float64) residualSums {
 		return residualSums{Misfit: glm.Misfit(o, eta), saturated: glm.Saturated(o)}
 	}
@@ -85,6 +88,14 @@ func (t *task) solveReweighted(glm family.GLM, observed linear.Column) (*Solutio
 	f.family = family.With(glm, func(found *family.Estimates) { found.Deviance = sums.Deviance })
 	f.stats = t.nonlinearStats(&f, logLik, math.Sqrt(dispersionOf(glm)), sums)
 	return t.conclude(f)
+}
+
+// caseWeights returns how a GLM takes its case weights: against their mean, or as they are.
+func (t *task) caseWeights() noise.Weights {
+	if t.family.(family.GLM).WeighsByPrecision() {
+		return t.noise
+	}
+	return noise.Unscaled()
 }
 
 func dispersionOf(f family.GLM) float64 { return f.Estimates().Dispersion }
@@ -114,7 +125,7 @@ func (t *task) converge(at iterate, settings reml.Settings, o reml.Optimum) (ite
 		}
 		oldDispersion := dispersionOf(at.family)
 		if at.estimate != nil {
-			at.family = withDispersion(at.family, at.family.NextDispersion(t.evidence(misfit, at.estimate)))
+			at.family = withDispersion(at.family, at.family.NextDispersion(t.dispersionStats(misfit, at.estimate)))
 		}
 		problem = t.workingProblem(products, dispersionOf(at.family))
 		problem.Corrected = at.corrected
@@ -132,13 +143,18 @@ func (t *task) converge(at iterate, settings reml.Settings, o reml.Optimum) (ite
 	return at, problem, o, nil
 }
 
-// evidence returns what an estimate, and the misfit there, tell of the dispersion.
-func (t *task) evidence(misfit family.Misfit, e *reml.Estimate) family.Evidence {
-	evidence := family.Evidence{Misfit: misfit, ResidualDF: max(1, float64(t.n)-t.edf(e)), Penalty: t.penalty(e, e)}
-	if t.spec.Method == moran.REML {
-		evidence.Integrated = len(t.design.Columns)
+// dispersionStats returns what an estimate, and the misfit there, tell of the dispersion.
+func (t *task) dispersionStats(misfit family.Misfit, e *reml.Estimate) family.DispersionStats {
+	stats := family.DispersionStats{
+		Misfit:     misfit,
+		ResidualDF: max(1, float64(t.n)-t.edf(e)),
+		Penalty:    t.penalty(e, e),
+		Unit:       t.caseWeights().Mean,
 	}
-	return evidence
+	if t.spec.Method == moran.REML {
+		stats.Integrated = len(t.design.Columns)
+	}
+	return stats
 }
 
 // workingProblem returns the likelihood of a working response, whose variance is the dispersion.
@@ -230,7 +246,7 @@ func (t *task) reweigh(at *iterate) (*gram.Products, family.Misfit, error) {
 			o := rows.At(i)
 			own := at.family.Work(o, values.Eta[i])
 			if at.corrected {
-				side[i] = values.SE[i] * values.SE[i] * own.Skew
+				side[i] = values.SE[i] * values.SE[i] * own.DLogWeight
 			}
 			w.response[i] = own.Response - side[i]/2
 			w.weights[i] = own.Weight
@@ -352,6 +368,6 @@ func (t *task) expectedInformation(
 	if err != nil {
 		return nil, nil, err
 	}
-	problem.Variance = t.evidence(misfit, e).ByPearson()
+	problem.Variance = t.dispersionStats(misfit, e).ByPearson()
 	return problem, e, nil
 }

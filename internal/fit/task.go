@@ -57,11 +57,11 @@ func (t *task) checkSize(responses int) error {
 // problem returns the likelihood of some inner products, which have so many side columns.
 func (t *task) problem(products *gram.Products, sides int) *reml.Problem {
 	priors := t.design.Terms.Priors()
-	if like := t.spec.like; like != nil {
+	if start := t.spec.warmStart; start != nil {
 		for k, own := range t.design.Terms {
 			priors[k].Optional = false
 			priors[k].Late = false
-			priors[k].Start = &like.estimates[like.Design.Terms.Find(own.Label())].Relative
+			priors[k].Start = &start.estimates[start.Design.Terms.Find(own.Label())].Relative
 		}
 	}
 	if sides > 0 {
@@ -82,7 +82,7 @@ func (t *task) settings() reml.Settings {
 
 // maximize returns the estimate of a problem whose response and weights stay as they are.
 func (t *task) maximize(problem *reml.Problem) (*reml.Estimate, error) {
-	if t.spec.like != nil {
+	if t.spec.warmStart != nil {
 		return problem.Estimate(t.Team, problem.Refine(t.Team, t.settings(), reml.Optimum{}))
 	}
 	return problem.Solve(t.Team, t.settings())

@@ -25,7 +25,7 @@ func CheckData(d *moran.Data) error {
 		return err
 	case len(d.Offset) > 0:
 		return job.Refuse(moran.ErrUnsupported, "Offset",
-			"Data.Offset is an exposure for counts, and this model is Gaussian: unset it, and subtract any known part from Y")
+			"Data.Offset is an exposure for counts or amounts, and this model is Gaussian: unset it, and subtract any known part from Y")
 	case len(d.Coords.Time) > 0:
 		return job.Refuse(moran.ErrUnsupported, "Coords.Time", "this model has no time effects: unset Coords.Time, or use resf.Fit")
 	}

@@ -64,6 +64,9 @@ func (c Column) Check() error {
 	if !c.constant() {
 		return nil
 	}
+	if c.Name == "Y" {
+		return job.Refuse(moran.ErrCollinear, c.Name, `"Y" is constant, at %v, so there is nothing to model: check the data`, c.Min)
+	}
 	return job.Refuse(moran.ErrCollinear, c.Name,
 		"%q is constant, at %v: it must vary, since the intercept is implied; remove it, or check the data", c.Name, c.Min)
 }

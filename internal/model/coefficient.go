@@ -33,9 +33,9 @@ type Coefficient struct {
 	unit       float64
 }
 
-// LayCoefficient returns the shape of a column's coefficient, with no Coef or Variance. Each element of its a
-// picks one column of a design row, and the index gives those. The 1 picks a contrast of the fixed columns,
-// for which the first of them stands.
+// LayCoefficient returns the shape of a column's coefficient, with no Coef or Variance. It also returns the
+// column of a design row that each element of a stands for. The constant is a contrast of all the fixed
+// columns, so its entry only holds the place.
 func LayCoefficient(d *design.Design, column int) (c Coefficient, index []int) {
 	c = Coefficient{name: d.Columns[column].Name, column: column, constant: true, unit: 1 / d.Columns[column].RMS()}
 	next := d.Levels - d.Absorbed

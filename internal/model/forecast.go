@@ -54,6 +54,9 @@ func (m *Model) Link(f family.Nonlinear) Link {
 // at returns the prediction of row i, without its standard error.
 func (l Link) at(rows design.Rows, i int, eta float64) family.Prediction {
 	o := rows.At(i)
+	if len(rows.Weight) == 0 {
+		o.Weight = l.Noise.Mean
+	}
 	noiseSD := math.Sqrt(l.Noise.Variance(rows.Weight, i)) * l.Sigma
 	return family.Prediction{Eta: eta, NoiseSD: noiseSD, Exposure: o.Exposure, Weight: o.Weight}
 }

@@ -3,6 +3,7 @@ package model
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/gomoran/moran"
@@ -36,6 +37,11 @@ func (m *Model) Summary(title string, tables ...string) string {
 	b.WriteString(report.Stats(stats, r.Method, r.Calibrated))
 	b.WriteString(report.Warnings(r.Warnings))
 	return b.String()
+}
+
+// SlopesVary reports whether the coefficient of any covariate differs among rows.
+func (m *Model) SlopesVary() bool {
+	return len(m.Coefficients) > 0 && slices.ContainsFunc(m.Coefficients[1:], Coefficient.Varies)
 }
 
 // LocalTables describes the coefficients that vary, over the fitted rows. The first call computes them.

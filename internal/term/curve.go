@@ -41,7 +41,7 @@ const (
 	MostKnots = 100
 )
 
-// Outline is what a covariate's values allow of a curve.
+// Outline is the spline basis of a covariate, and whether its values are too skewed to trust a curve.
 type Outline struct {
 	Spline *spline.Basis // nil if they are too few
 	Skewed bool
@@ -109,7 +109,7 @@ func checkCurves(o *Options, d *moran.Data) error {
 	)
 }
 
-func curvesWithin(wanted, summed *Options, covariates []string) error {
+func checkCurveSums(wanted, summed *Options, covariates []string) error {
 	for _, name := range covariates {
 		if wanted.WantsCurve(name) && !summed.WantsCurve(name) {
 			return NotSummed(name, "the sums have no curve for %q", name)

@@ -21,9 +21,14 @@ type Levels struct {
 	// Absorbed levels are eliminated from the likelihood by hand, and have no columns in it.
 	Absorbed bool
 
-	index map[string]int32
-	// spellings returns each label under its [collate.Loose] form. Few predictions need that, so the first makes it.
-	spellings func() map[string]string
+	index     map[string]int32
+	spellings *spellings
+}
+
+// spellings holds each label under its [collate.Loose] form. Few predictions need that, so the first makes it.
+type spellings struct {
+	once  sync.Once
+	loose map[string]string
 }
 
 // NewLevels returns some sorted labels as the levels of a group, numbered from 0.
@@ -32,13 +37,7 @@ func NewLevels(name string, place int, labels []string) *Levels {
 	for k, label := range labels {
 		l.index[label] = int32(k)
 	}
-	l.spellings = sync.OnceValue(func() map[string]string {
-		loose := make(map[string]string, len(labels))
-		for _, label := range labels {
-			loose[collate.Loose(label)] = label
-		}
-		return loose
-	})
+	l.spellings = new(spellings)
 	return l
 }
 
@@ -123,4 +122,13 @@ func (l *Levels) Of(t parallel.Team, labels []string) []int32 {
 }
 
 // Respell returns the level that differs from a label only in leading zeros or letter case, or nothing.
-func (l *Levels) Respell(label string) string { return l.spellings()[collate.Loose(label)] }
+func (l *Levels) Respell(label string) string {
+	s := l.spellings
+	s.once.Do(func() {
+		s.loose = make(map[string]string, len(l.Labels))
+		for _, own := range l.Labels {
+			s.loose[collate.Loose(own)] = own
+		}
+	})
+	return s.loose[collate.Loose(label)]
+}

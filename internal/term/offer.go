@@ -54,10 +54,10 @@ func (o *Options) Check(d *moran.Data) error {
 // Within refuses options that ask for more than those under which some rows were summed.
 func (o *Options) Within(summed *Options, covariates []string) error {
 	for _, k := range kinds {
-		if k.within == nil {
+		if k.checkSums == nil {
 			continue
 		}
-		if err := k.within(o, summed, covariates); err != nil {
+		if err := k.checkSums(o, summed, covariates); err != nil {
 			return err
 		}
 	}

@@ -73,7 +73,7 @@ func checkSpace(options *Options, d *moran.Data) error {
 	return nil
 }
 
-func spaceWithin(wanted, summed *Options, covariates []string) error {
+func checkSpaceSums(wanted, summed *Options, covariates []string) error {
 	for k, name := range covariates {
 		if wanted.Space.Varies(k+1, name) && !summed.Space.Varies(k+1, name) {
 			return NotSummed(name, "the sums hold the coefficient of %q constant in space", name)

@@ -23,10 +23,10 @@ import (
 // kinds offers each kind of term, in the order of their columns: groupings, then fields, then functions.
 var kinds = []kind{
 	{offer: offerFactors},
-	{offer: offerSurfaces, check: checkSpace, within: spaceWithin},
-	{offer: offerTimes, check: checkTime, within: timeWithin},
+	{offer: offerSurfaces, check: checkSpace, checkSums: checkSpaceSums},
+	{offer: offerTimes, check: checkTime, checkSums: checkTimeSums},
 	{offer: offerSpaceTimes},
-	{offer: offerCurves, check: checkCurves, within: curvesWithin},
+	{offer: offerCurves, check: checkCurves, checkSums: checkCurveSums},
 }
 
 // kind says when a model has terms of one kind. Only offer is needed.
@@ -35,17 +35,17 @@ type kind struct {
 	offer func(s *Setting) (List, []string)
 	// check refuses options that contradict each other, or the columns of the data.
 	check func(o *Options, d *moran.Data) error
-	// within refuses options that ask for more than those under which some rows were summed.
-	within func(wanted, summed *Options, covariates []string) error
+	// checkSums refuses options that need columns which sums lack, given the options that those were made under.
+	checkSums func(wanted, summed *Options, covariates []string) error
 }
 
 // Term is a run of random columns. A value never changes.
 type Term interface {
 	// Label tells the term from every other in its model.
 	Label() Label
-	// Prior returns the prior of its coefficients, with a decay for each of its columns in the likelihood.
+	// Prior returns the prior of its coefficients, in which coefficient j has the SD σ exp(a + α Decay[j]).
 	Prior() reml.Prior
-	// Width returns the number of its columns in a design row.
+	// Width returns the number of its columns in a design row. A field may have fewer coefficients than that.
 	Width() int
 	// Describe returns the fitted term, as a user sees it.
 	Describe(f Fitted) moran.Term
@@ -72,7 +72,7 @@ type Field interface {
 // Function is a term whose columns are some functions of its covariate, times that covariate.
 type Function interface {
 	Term
-	// Eval sets column i of dst to the functions at xᵢ.
+	// Eval sets column i of dst to the functions at xᵢ. They must be smooth, and average 0 over the fitted rows.
 	Eval(dst dense.Mat, x []float64)
 }
 

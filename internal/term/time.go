@@ -54,7 +54,7 @@ func checkTime(options *Options, d *moran.Data) error {
 	)
 }
 
-func timeWithin(wanted, summed *Options, _ []string) error {
+func checkTimeSums(wanted, summed *Options, _ []string) error {
 	want, have := wanted.Time, summed.Time
 	otherPeriods := len(want.Periods) > 0 && !maps.Equal(want.Periods, have.Periods)
 	otherRank := want.Rank != 0 && want.Rank != have.Rank
