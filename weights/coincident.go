@@ -38,7 +38,7 @@ func coincidenceWarning[Place comparable](a *csr.Matrix, places []Place) string 
 }
 
 // coincidenceWarning returns the warning about links of length 0, for a graph among the sites of these locations.
-func (locs locations) coincidenceWarning(a *csr.Matrix) string {
+func (locs *locations) coincidenceWarning(a *csr.Matrix) string {
 	if locs.Len() == locs.siteCount() {
 		return "" // each site has a location of its own
 	}

@@ -73,7 +73,7 @@ func KNNContext(ctx context.Context, c moran.Coords, k int, o *BuildOptions) (*M
 
 // nearestSites fills the empty dst with count sites from the locations found, which come nearest first.
 // Distances within the slack of the last one needed are tied, and the tie goes by position.
-func (locs locations) nearestSites(dst []int32, found []geom.Neighbor, count int, slack float64) []int32 {
+func (locs *locations) nearestSites(dst []int32, found []geom.Neighbor, count int, slack float64) []int32 {
 	last := 0 // the location that completes the count
 	total := len(locs.sitesAt(found[last].Index))
 	for total < count {

@@ -61,7 +61,7 @@ type lists struct {
 	items []int32
 }
 
-func (l lists) at(k int32) []int32 { return l.items[l.start[k]:l.start[k+1]] }
+func (l *lists) at(k int32) []int32 { return l.items[l.start[k]:l.start[k+1]] }
 
 // newLists returns lists of the given lengths, to be filled in, and next[k], the place in items for the
 // next entry of list k. That slice takes over the storage of lengths, which saves a word for each list.
@@ -106,10 +106,15 @@ func (l layout) locations() (locations, error) {
 }
 
 // sitesAt returns the sites at a location.
-func (locs locations) sitesAt(location int32) []int32 { return locs.sites.at(location) }
+func (locs *locations) sitesAt(location int32) []int32 {
+	if len(locs.sites.items) == len(locs.sites.start)-1 {
+		return locs.sites.items[location : location+1] // each has one site, which saves waiting for its start
+	}
+	return locs.sites.at(location)
+}
 
 // siteCount returns the number of sites at all the locations together.
-func (locs locations) siteCount() int { return len(locs.sites.items) }
+func (locs *locations) siteCount() int { return len(locs.sites.items) }
 
 // locationsPerTask is few enough that a cancelled job soon stops, even if each has thousands of neighbours.
 const locationsPerTask = 512

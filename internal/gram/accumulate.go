@@ -38,7 +38,7 @@ func (a *Accumulator) Reset(s Shape) {
 	a.n = 0
 	a.sumLogW = 0
 	if most := int(s.Bytes() / 8); most > cap(a.sums) {
-		a.sums = hugepages.Make[float64](max(most, 2*cap(a.sums))) // with room to grow
+		a.sums = hugepages.MakeWithRoom[float64](most, max(most, 2*cap(a.sums)))
 	}
 	all := a.sums[:cap(a.sums)]
 	a.pairs = dense.ViewGrams(s.Width(), s.Pairs(), all)

@@ -150,7 +150,7 @@ func (s *solver) square(store *[]float64, n int) dense.Mat {
 		if n > size {
 			size = min(s.G.Rows, n+n/4) // with room for the next late term
 		}
-		*store = hugepages.Make[float64](size * size)
+		*store = hugepages.MakeWithRoom[float64](n*n, size*size)[:size*size]
 	}
 	return dense.View(n, n, *store)
 }

@@ -108,9 +108,10 @@ func (m Mat) T() Mat {
 func (m Mat) Mirror() {
 	n := m.Rows
 	if n <= smallestSplit {
+		data, stride := m.Data, m.Stride
 		for i := range n {
 			for j := range i {
-				m.Set(j, i, m.At(i, j))
+				data[j*stride+i] = data[i*stride+j]
 			}
 		}
 		return

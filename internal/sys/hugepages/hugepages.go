@@ -11,10 +11,12 @@ import (
 // pageSize is the usual size of a huge page, in bytes.
 const pageSize = 2 << 20
 
-// Make returns a slice of n zeros, on huge pages if it is long enough. It may take up its memory at once,
-// so capacity that is seldom used should come from make.
-func Make[T any](n int) []T {
-	s := make([]T, n)
+// Make returns a slice of n zeros, on huge pages if it is long enough. It may take up its memory at once.
+func Make[T any](n int) []T { return MakeWithRoom[T](n, n) }
+
+// MakeWithRoom is [Make] with a capacity, which takes up no memory until it is used.
+func MakeWithRoom[T any](n, capacity int) []T {
+	s := make([]T, n, capacity)
 	if size := n * int(unsafe.Sizeof(s[0])); size >= pageSize {
 		request(unsafe.Slice((*byte)(unsafe.Pointer(&s[0])), size))
 	}
