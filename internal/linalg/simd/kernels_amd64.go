@@ -123,3 +123,24 @@ func boundsAVX2(n int, x *float64) (lo float64, hi float64)
 
 //go:noescape
 func rotateAVX2(n int, x *float64, cs *float64)
+
+//go:noescape
+func addProductsAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+
+//go:noescape
+func subProductsAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+
+//go:noescape
+func addDistancesAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+
+//go:noescape
+func scaleLanesAVX2(n int, dst *float64, by *float64)
+
+//go:noescape
+func inverseRootAVX2(x *float64, least float64, one float64)
+
+//go:noescape
+func cubicAVX2(n int, dst *float64, x *float64, table *float64, least float64, most float64)
+
+//go:noescape
+func combineAVX2(n int, dst *float64, rows *float64, ldr int, index *int32, weight *float64, k int)

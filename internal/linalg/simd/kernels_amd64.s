@@ -7046,3 +7046,752 @@ after1:
 	VMOVUPD Y3, 96(CX)
 	VZEROUPPER
 	RET
+
+// func addProductsAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+// Requires: AVX, FMA3
+TEXT ·addProductsAVX2(SB), NOSPLIT, $0-56
+	MOVQ n+0(FP), AX
+	MOVQ dst+8(FP), CX
+	MOVQ a+16(FP), DX
+	MOVQ lda+24(FP), BX
+	SHLQ $0x06, BX
+	MOVQ x+32(FP), SI
+	MOVQ incx+40(FP), DI
+	SHLQ $0x06, DI
+	MOVQ k+48(FP), R8
+	CMPQ AX, $+4
+	JL   after4
+
+by4:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	VMOVUPD 192(CX), Y6
+	VMOVUPD 224(CX), Y7
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column4:
+	VMOVUPD     (R10), Y8
+	VMOVUPD     32(R10), Y9
+	VFMADD231PD (R9), Y8, Y0
+	VFMADD231PD 32(R9), Y9, Y1
+	VFMADD231PD 64(R9), Y8, Y2
+	VFMADD231PD 96(R9), Y9, Y3
+	VFMADD231PD 128(R9), Y8, Y4
+	VFMADD231PD 160(R9), Y9, Y5
+	VFMADD231PD 192(R9), Y8, Y6
+	VFMADD231PD 224(R9), Y9, Y7
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column4
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 32(CX)
+	VMOVUPD     Y2, 64(CX)
+	VMOVUPD     Y3, 96(CX)
+	VMOVUPD     Y4, 128(CX)
+	VMOVUPD     Y5, 160(CX)
+	VMOVUPD     Y6, 192(CX)
+	VMOVUPD     Y7, 224(CX)
+	ADDQ        $+256, CX
+	ADDQ        $+256, DX
+	SUBQ        $+4, AX
+	CMPQ        AX, $+4
+	JGE         by4
+
+after4:
+	CMPQ AX, $+3
+	JL   after3
+
+by3:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column3:
+	VMOVUPD     (R10), Y8
+	VMOVUPD     32(R10), Y9
+	VFMADD231PD (R9), Y8, Y0
+	VFMADD231PD 32(R9), Y9, Y1
+	VFMADD231PD 64(R9), Y8, Y2
+	VFMADD231PD 96(R9), Y9, Y3
+	VFMADD231PD 128(R9), Y8, Y4
+	VFMADD231PD 160(R9), Y9, Y5
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column3
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 32(CX)
+	VMOVUPD     Y2, 64(CX)
+	VMOVUPD     Y3, 96(CX)
+	VMOVUPD     Y4, 128(CX)
+	VMOVUPD     Y5, 160(CX)
+	ADDQ        $+192, CX
+	ADDQ        $+192, DX
+	SUBQ        $+3, AX
+	CMPQ        AX, $+3
+	JGE         by3
+
+after3:
+	CMPQ AX, $+2
+	JL   after2
+
+by2:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column2:
+	VMOVUPD     (R10), Y8
+	VMOVUPD     32(R10), Y9
+	VFMADD231PD (R9), Y8, Y0
+	VFMADD231PD 32(R9), Y9, Y1
+	VFMADD231PD 64(R9), Y8, Y2
+	VFMADD231PD 96(R9), Y9, Y3
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column2
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 32(CX)
+	VMOVUPD     Y2, 64(CX)
+	VMOVUPD     Y3, 96(CX)
+	ADDQ        $+128, CX
+	ADDQ        $+128, DX
+	SUBQ        $+2, AX
+	CMPQ        AX, $+2
+	JGE         by2
+
+after2:
+	CMPQ AX, $+1
+	JL   after1
+
+by1:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column1:
+	VMOVUPD     (R10), Y8
+	VMOVUPD     32(R10), Y9
+	VFMADD231PD (R9), Y8, Y0
+	VFMADD231PD 32(R9), Y9, Y1
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column1
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 32(CX)
+	ADDQ        $+64, CX
+	ADDQ        $+64, DX
+	SUBQ        $+1, AX
+	CMPQ        AX, $+1
+	JGE         by1
+
+after1:
+	VZEROUPPER
+	RET
+
+// func subProductsAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+// Requires: AVX, FMA3
+TEXT ·subProductsAVX2(SB), NOSPLIT, $0-56
+	MOVQ n+0(FP), AX
+	MOVQ dst+8(FP), CX
+	MOVQ a+16(FP), DX
+	MOVQ lda+24(FP), BX
+	SHLQ $0x06, BX
+	MOVQ x+32(FP), SI
+	MOVQ incx+40(FP), DI
+	SHLQ $0x06, DI
+	MOVQ k+48(FP), R8
+	CMPQ AX, $+4
+	JL   after4
+
+by4:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	VMOVUPD 192(CX), Y6
+	VMOVUPD 224(CX), Y7
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column4:
+	VMOVUPD      (R10), Y8
+	VMOVUPD      32(R10), Y9
+	VFNMADD231PD (R9), Y8, Y0
+	VFNMADD231PD 32(R9), Y9, Y1
+	VFNMADD231PD 64(R9), Y8, Y2
+	VFNMADD231PD 96(R9), Y9, Y3
+	VFNMADD231PD 128(R9), Y8, Y4
+	VFNMADD231PD 160(R9), Y9, Y5
+	VFNMADD231PD 192(R9), Y8, Y6
+	VFNMADD231PD 224(R9), Y9, Y7
+	ADDQ         BX, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          column4
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	VMOVUPD      Y2, 64(CX)
+	VMOVUPD      Y3, 96(CX)
+	VMOVUPD      Y4, 128(CX)
+	VMOVUPD      Y5, 160(CX)
+	VMOVUPD      Y6, 192(CX)
+	VMOVUPD      Y7, 224(CX)
+	ADDQ         $+256, CX
+	ADDQ         $+256, DX
+	SUBQ         $+4, AX
+	CMPQ         AX, $+4
+	JGE          by4
+
+after4:
+	CMPQ AX, $+3
+	JL   after3
+
+by3:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column3:
+	VMOVUPD      (R10), Y8
+	VMOVUPD      32(R10), Y9
+	VFNMADD231PD (R9), Y8, Y0
+	VFNMADD231PD 32(R9), Y9, Y1
+	VFNMADD231PD 64(R9), Y8, Y2
+	VFNMADD231PD 96(R9), Y9, Y3
+	VFNMADD231PD 128(R9), Y8, Y4
+	VFNMADD231PD 160(R9), Y9, Y5
+	ADDQ         BX, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          column3
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	VMOVUPD      Y2, 64(CX)
+	VMOVUPD      Y3, 96(CX)
+	VMOVUPD      Y4, 128(CX)
+	VMOVUPD      Y5, 160(CX)
+	ADDQ         $+192, CX
+	ADDQ         $+192, DX
+	SUBQ         $+3, AX
+	CMPQ         AX, $+3
+	JGE          by3
+
+after3:
+	CMPQ AX, $+2
+	JL   after2
+
+by2:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column2:
+	VMOVUPD      (R10), Y8
+	VMOVUPD      32(R10), Y9
+	VFNMADD231PD (R9), Y8, Y0
+	VFNMADD231PD 32(R9), Y9, Y1
+	VFNMADD231PD 64(R9), Y8, Y2
+	VFNMADD231PD 96(R9), Y9, Y3
+	ADDQ         BX, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          column2
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	VMOVUPD      Y2, 64(CX)
+	VMOVUPD      Y3, 96(CX)
+	ADDQ         $+128, CX
+	ADDQ         $+128, DX
+	SUBQ         $+2, AX
+	CMPQ         AX, $+2
+	JGE          by2
+
+after2:
+	CMPQ AX, $+1
+	JL   after1
+
+by1:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column1:
+	VMOVUPD      (R10), Y8
+	VMOVUPD      32(R10), Y9
+	VFNMADD231PD (R9), Y8, Y0
+	VFNMADD231PD 32(R9), Y9, Y1
+	ADDQ         BX, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          column1
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	ADDQ         $+64, CX
+	ADDQ         $+64, DX
+	SUBQ         $+1, AX
+	CMPQ         AX, $+1
+	JGE          by1
+
+after1:
+	VZEROUPPER
+	RET
+
+// func addDistancesAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+// Requires: AVX, FMA3
+TEXT ·addDistancesAVX2(SB), NOSPLIT, $0-56
+	MOVQ n+0(FP), AX
+	MOVQ dst+8(FP), CX
+	MOVQ a+16(FP), DX
+	MOVQ lda+24(FP), BX
+	SHLQ $0x06, BX
+	MOVQ x+32(FP), SI
+	MOVQ incx+40(FP), DI
+	SHLQ $0x06, DI
+	MOVQ k+48(FP), R8
+	CMPQ AX, $+4
+	JL   after4
+
+by4:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	VMOVUPD 192(CX), Y6
+	VMOVUPD 224(CX), Y7
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column4:
+	VMOVUPD     (R10), Y8
+	VMOVUPD     32(R10), Y9
+	VSUBPD      (R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y0
+	VSUBPD      32(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y1
+	VSUBPD      64(R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y2
+	VSUBPD      96(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y3
+	VSUBPD      128(R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y4
+	VSUBPD      160(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y5
+	VSUBPD      192(R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y6
+	VSUBPD      224(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y7
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column4
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 32(CX)
+	VMOVUPD     Y2, 64(CX)
+	VMOVUPD     Y3, 96(CX)
+	VMOVUPD     Y4, 128(CX)
+	VMOVUPD     Y5, 160(CX)
+	VMOVUPD     Y6, 192(CX)
+	VMOVUPD     Y7, 224(CX)
+	ADDQ        $+256, CX
+	ADDQ        $+256, DX
+	SUBQ        $+4, AX
+	CMPQ        AX, $+4
+	JGE         by4
+
+after4:
+	CMPQ AX, $+3
+	JL   after3
+
+by3:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column3:
+	VMOVUPD     (R10), Y8
+	VMOVUPD     32(R10), Y9
+	VSUBPD      (R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y0
+	VSUBPD      32(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y1
+	VSUBPD      64(R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y2
+	VSUBPD      96(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y3
+	VSUBPD      128(R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y4
+	VSUBPD      160(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y5
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column3
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 32(CX)
+	VMOVUPD     Y2, 64(CX)
+	VMOVUPD     Y3, 96(CX)
+	VMOVUPD     Y4, 128(CX)
+	VMOVUPD     Y5, 160(CX)
+	ADDQ        $+192, CX
+	ADDQ        $+192, DX
+	SUBQ        $+3, AX
+	CMPQ        AX, $+3
+	JGE         by3
+
+after3:
+	CMPQ AX, $+2
+	JL   after2
+
+by2:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column2:
+	VMOVUPD     (R10), Y8
+	VMOVUPD     32(R10), Y9
+	VSUBPD      (R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y0
+	VSUBPD      32(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y1
+	VSUBPD      64(R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y2
+	VSUBPD      96(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y3
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column2
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 32(CX)
+	VMOVUPD     Y2, 64(CX)
+	VMOVUPD     Y3, 96(CX)
+	ADDQ        $+128, CX
+	ADDQ        $+128, DX
+	SUBQ        $+2, AX
+	CMPQ        AX, $+2
+	JGE         by2
+
+after2:
+	CMPQ AX, $+1
+	JL   after1
+
+by1:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column1:
+	VMOVUPD     (R10), Y8
+	VMOVUPD     32(R10), Y9
+	VSUBPD      (R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y0
+	VSUBPD      32(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y1
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column1
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 32(CX)
+	ADDQ        $+64, CX
+	ADDQ        $+64, DX
+	SUBQ        $+1, AX
+	CMPQ        AX, $+1
+	JGE         by1
+
+after1:
+	VZEROUPPER
+	RET
+
+// func scaleLanesAVX2(n int, dst *float64, by *float64)
+// Requires: AVX
+TEXT ·scaleLanesAVX2(SB), NOSPLIT, $0-24
+	MOVQ    n+0(FP), AX
+	MOVQ    dst+8(FP), CX
+	MOVQ    by+16(FP), DX
+	VMOVUPD (DX), Y0
+	VMOVUPD 32(DX), Y1
+	CMPQ    AX, $+1
+	JL      after1
+
+by1:
+	VMULPD  (CX), Y0, Y2
+	VMOVUPD Y2, (CX)
+	VMULPD  32(CX), Y1, Y3
+	VMOVUPD Y3, 32(CX)
+	ADDQ    $+64, CX
+	SUBQ    $+1, AX
+	CMPQ    AX, $+1
+	JGE     by1
+
+after1:
+	VZEROUPPER
+	RET
+
+// func inverseRootAVX2(x *float64, least float64, one float64)
+// Requires: AVX
+TEXT ·inverseRootAVX2(SB), NOSPLIT, $0-24
+	MOVQ         x+0(FP), AX
+	VBROADCASTSD least+8(FP), Y0
+	VBROADCASTSD one+16(FP), Y1
+	VMOVUPD      (AX), Y2
+	VMAXPD       Y0, Y2, Y2
+	VSQRTPD      Y2, Y2
+	VDIVPD       Y2, Y1, Y2
+	VMOVUPD      Y2, (AX)
+	VMOVUPD      32(AX), Y3
+	VMAXPD       Y0, Y3, Y3
+	VSQRTPD      Y3, Y3
+	VDIVPD       Y3, Y1, Y3
+	VMOVUPD      Y3, 32(AX)
+	VZEROUPPER
+	RET
+
+DATA cubicConstants<>+0(SB)/8, $0x00007fffffffffff
+DATA cubicConstants<>+8(SB)/8, $0x3ff0000000000000
+GLOBL cubicConstants<>(SB), RODATA|NOPTR, $16
+
+// func cubicAVX2(n int, dst *float64, x *float64, table *float64, least float64, most float64)
+// Requires: AVX, AVX2, FMA3
+TEXT ·cubicAVX2(SB), NOSPLIT, $0-48
+	MOVQ         n+0(FP), AX
+	MOVQ         dst+8(FP), CX
+	MOVQ         x+16(FP), DX
+	MOVQ         table+24(FP), BX
+	VBROADCASTSD least+32(FP), Y15
+	VBROADCASTSD most+40(FP), Y14
+	VBROADCASTSD cubicConstants<>+0(SB), Y13
+	VBROADCASTSD cubicConstants<>+8(SB), Y12
+	CMPQ         AX, $+4
+	JL           after4
+
+by4:
+	VMOVUPD     (DX), Y0
+	VMAXPD      Y15, Y0, Y0
+	VMINPD      Y14, Y0, Y0
+	VPSUBQ      Y15, Y0, Y1
+	VPSRLQ      $0x2f, Y1, Y1
+	VPSLLQ      $0x05, Y1, Y1
+	VMOVUPD     Y1, (CX)
+	MOVQ        (CX), SI
+	MOVQ        8(CX), DI
+	MOVQ        16(CX), R8
+	MOVQ        24(CX), R9
+	VANDPD      Y13, Y0, Y0
+	VORPD       Y12, Y0, Y0
+	VSUBPD      Y12, Y0, Y0
+	VMOVUPD     (BX)(SI*1), X6
+	VINSERTF128 $0x01, (BX)(R8*1), Y6, Y6
+	VMOVUPD     (BX)(DI*1), X7
+	VINSERTF128 $0x01, (BX)(R9*1), Y7, Y7
+	VUNPCKLPD   Y7, Y6, Y2
+	VUNPCKHPD   Y7, Y6, Y3
+	VMOVUPD     16(BX)(SI*1), X8
+	VINSERTF128 $0x01, 16(BX)(R8*1), Y8, Y8
+	VMOVUPD     16(BX)(DI*1), X9
+	VINSERTF128 $0x01, 16(BX)(R9*1), Y9, Y9
+	VUNPCKLPD   Y9, Y8, Y4
+	VUNPCKHPD   Y9, Y8, Y5
+	VFMADD213PD Y4, Y0, Y5
+	VFMADD213PD Y3, Y0, Y5
+	VFMADD213PD Y2, Y0, Y5
+	VMOVUPD     Y5, (CX)
+	ADDQ        $+32, CX
+	ADDQ        $+32, DX
+	SUBQ        $+4, AX
+	CMPQ        AX, $+4
+	JGE         by4
+
+after4:
+	VZEROUPPER
+	RET
+
+// func combineAVX2(n int, dst *float64, rows *float64, ldr int, index *int32, weight *float64, k int)
+// Requires: AVX, FMA3
+TEXT ·combineAVX2(SB), NOSPLIT, $0-56
+	MOVQ n+0(FP), AX
+	MOVQ dst+8(FP), CX
+	MOVQ rows+16(FP), DX
+	MOVQ ldr+24(FP), BX
+	SHLQ $0x03, BX
+	MOVQ index+32(FP), SI
+	MOVQ weight+40(FP), DI
+	MOVQ k+48(FP), R8
+	CMPQ AX, $+48
+	JL   after48
+
+by48:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	VMOVUPD 192(CX), Y6
+	VMOVUPD 224(CX), Y7
+	VMOVUPD 256(CX), Y8
+	VMOVUPD 288(CX), Y9
+	VMOVUPD 320(CX), Y10
+	VMOVUPD 352(CX), Y11
+	XORQ    R9, R9
+
+row12:
+	MOVLQSX      (SI)(R9*4), R10
+	IMULQ        BX, R10
+	ADDQ         DX, R10
+	VBROADCASTSD (DI)(R9*8), Y12
+	VFMADD231PD  (R10), Y12, Y0
+	VFMADD231PD  32(R10), Y12, Y1
+	VFMADD231PD  64(R10), Y12, Y2
+	VFMADD231PD  96(R10), Y12, Y3
+	VFMADD231PD  128(R10), Y12, Y4
+	VFMADD231PD  160(R10), Y12, Y5
+	VFMADD231PD  192(R10), Y12, Y6
+	VFMADD231PD  224(R10), Y12, Y7
+	VFMADD231PD  256(R10), Y12, Y8
+	VFMADD231PD  288(R10), Y12, Y9
+	VFMADD231PD  320(R10), Y12, Y10
+	VFMADD231PD  352(R10), Y12, Y11
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row12
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	VMOVUPD      Y2, 64(CX)
+	VMOVUPD      Y3, 96(CX)
+	VMOVUPD      Y4, 128(CX)
+	VMOVUPD      Y5, 160(CX)
+	VMOVUPD      Y6, 192(CX)
+	VMOVUPD      Y7, 224(CX)
+	VMOVUPD      Y8, 256(CX)
+	VMOVUPD      Y9, 288(CX)
+	VMOVUPD      Y10, 320(CX)
+	VMOVUPD      Y11, 352(CX)
+	ADDQ         $+384, CX
+	ADDQ         $+384, DX
+	SUBQ         $+48, AX
+	CMPQ         AX, $+48
+	JGE          by48
+
+after48:
+	CMPQ AX, $+24
+	JL   after24
+
+by24:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	XORQ    R9, R9
+
+row6:
+	MOVLQSX      (SI)(R9*4), R10
+	IMULQ        BX, R10
+	ADDQ         DX, R10
+	VBROADCASTSD (DI)(R9*8), Y6
+	VFMADD231PD  (R10), Y6, Y0
+	VFMADD231PD  32(R10), Y6, Y1
+	VFMADD231PD  64(R10), Y6, Y2
+	VFMADD231PD  96(R10), Y6, Y3
+	VFMADD231PD  128(R10), Y6, Y4
+	VFMADD231PD  160(R10), Y6, Y5
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row6
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	VMOVUPD      Y2, 64(CX)
+	VMOVUPD      Y3, 96(CX)
+	VMOVUPD      Y4, 128(CX)
+	VMOVUPD      Y5, 160(CX)
+	ADDQ         $+192, CX
+	ADDQ         $+192, DX
+	SUBQ         $+24, AX
+	CMPQ         AX, $+24
+	JGE          by24
+
+after24:
+	CMPQ AX, $+8
+	JL   after8
+
+by8:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	XORQ    R9, R9
+
+row2:
+	MOVLQSX      (SI)(R9*4), R10
+	IMULQ        BX, R10
+	ADDQ         DX, R10
+	VBROADCASTSD (DI)(R9*8), Y2
+	VFMADD231PD  (R10), Y2, Y0
+	VFMADD231PD  32(R10), Y2, Y1
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row2
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	ADDQ         $+64, CX
+	ADDQ         $+64, DX
+	SUBQ         $+8, AX
+	CMPQ         AX, $+8
+	JGE          by8
+
+after8:
+	VZEROUPPER
+	RET

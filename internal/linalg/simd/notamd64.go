@@ -29,4 +29,11 @@ var (
 	addMulAVX2, addMulAVX512                 func(n int, dst, x, y *float64)
 
 	updateAndMultiplyAVX2, updateAndMultiplyAVX512 func(n int, a, v, w, x, y *float64, vi, wi, xi float64) float64
+
+	addProductsAVX2, subProductsAVX2, addDistancesAVX2 func(n int, dst, a *float64, lda int, x *float64, incx, k int)
+
+	scaleLanesAVX2  func(n int, dst, by *float64)
+	inverseRootAVX2 func(x *float64, least, one float64)
+	cubicAVX2       func(n int, dst, x, table *float64, least, most float64)
+	combineAVX2     func(n int, dst, rows *float64, ldr int, index *int32, weight *float64, k int)
 )
