@@ -83,9 +83,20 @@ type Term struct {
 	Moran float64
 	// EDF is the term's share of the effective degrees of freedom.
 	EDF float64
-	// Range is the distance over which a short-range term's correlation falls to 1/e. Such a term has
-	// only that, and the SD of its coefficient: for the intercept, where the covariates are at their means.
+
+	// The rest are for a short-range term. It has only these, and the SD of its coefficient: for the intercept,
+	// where the covariates are at their means. All of a model's short-range terms share them.
+
+	// Range is the distance over which the correlation falls to 1/e. If that depends on direction, this is the
+	// geometric mean of the longest and the shortest.
 	Range float64
+	// Smoothness is the Matérn kernel's ν: 0.5 for the exponential kernel, and more for smoother surfaces.
+	Smoothness float64
+	// Anisotropy is the longest range over the shortest, and Bearing the direction of the longest, in degrees
+	// clockwise from north or from the second coordinate. On the globe they hold at the middle of the data.
+	Anisotropy, Bearing float64
+	// TimeRanges has the range along each axis of Coords.Time, or 0 for one that the term does not use.
+	TimeRanges [2]float64
 }
 
 // GroupEffects is the estimated effects of a factor.

@@ -17,6 +17,6 @@ func Example() {
 	// nox   -1.098 ± 0.179
 	// [rooms lstat] vary; BIC -277 against -214
 	// fine false RMSE 0.166, coverage 0.93
-	// fine true  RMSE 0.147, coverage 0.94
+	// fine true  RMSE 0.155, coverage 0.94
 	// 3.18, from 2.89 to 3.48
 }

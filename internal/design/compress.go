@@ -35,6 +35,8 @@ type Regression struct {
 	// of a warp, or the correction of a GLM's determinant. They are not scaled, and come before the fixed ones.
 	Sides [][]float64
 	Noise noise.Weights
+	// Correlated, unless it is nil, takes the place of Noise, whose weights it has.
+	Correlated *Correlated
 }
 
 // summer adds up the rows of cells, for one worker.
@@ -51,9 +53,16 @@ func (d *Design) newSummer(t parallel.Team, rows Rows, r Regression) *summer {
 	return &summer{Reader: reader, Regression: r, team: t, weights: make([]float64, min(rows.N, spatial.TileRows))}
 }
 
-// whitened returns a cell's rows [lo, hi), with their responses. This is the one place where rows are
-// whitened: every inner product of every fit comes from these tiles.
+// whitened returns a cell's rows [lo, hi), with the weights under which their errors have equal variance.
 func (s *summer) whitened(c *frame.Cell, lo, hi int) gram.Tile {
+	tile := s.withResponses(c, lo, hi)
+	tile.Weight = s.weights[:hi-lo]
+	s.Noise.Whiten(&tile, s.rows.Weight, c.Rows[lo:hi])
+	return tile
+}
+
+// withResponses returns a cell's rows [lo, hi), with their responses.
+func (s *summer) withResponses(c *frame.Cell, lo, hi int) gram.Tile {
 	rows := c.Rows[lo:hi]
 	tile := s.Tile(c, lo, hi)
 	fixed := s.fixed(tile)
@@ -70,8 +79,6 @@ func (s *summer) whitened(c *frame.Cell, lo, hi int) gram.Tile {
 			simd.AddScaled(dst, -b, fixed.Row(j))
 		}
 	}
-	tile.Weight = s.weights[:len(rows)]
-	s.Noise.Whiten(&tile, s.rows.Weight, rows)
 	return tile
 }
 
@@ -98,8 +105,12 @@ func (s *summer) add(sums *gram.Accumulator, c *frame.Cell, depth int) {
 }
 
 // Compress sums the inner products of [terms | sides | fixed columns | outcomes]. Parts of the rows are
-// summed apart and added in order, so the number of workers changes nothing.
+// summed apart and added in order, so the number of workers changes nothing. This is the one place where rows
+// are whitened: every inner product of every fit comes from here.
 func (d *Design) Compress(j *job.Job, advance func(int), rows Rows, r Regression) (*gram.Products, error) {
+	if r.Correlated != nil {
+		return d.compressCorrelated(j, advance, rows, r)
+	}
 	shape := d.Shape(len(r.Sides) + len(r.Outcomes))
 	perWorker := 2*shape.Bytes() + min(tallyBytes, shape.LevelBytes(d.Levels))
 	team := WorkersWithin(j, 2*perWorker) // so that they take half of the limit

@@ -3,6 +3,7 @@ package design
 import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/family"
+	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/internal/spatial/frame"
 	"github.com/gomoran/moran/internal/sys/parallel"
@@ -15,14 +16,17 @@ type Rows struct {
 	X      [][]float64 // for each fixed column; nil for the intercept
 	Levels [][]int32   // for each of the design's groups
 	Places frame.Positions
+	Times  []moran.Column // as the data have them
 	// Bare rows have coordinates but no covariates. Only the intercept's terms in space and time are evaluated there.
 	Bare bool
+
+	bases dense.Mat // see [Design.WithBases]
 }
 
 // NumbersOf returns the numbers of some data, whose covariates are in the design's order. They are yet to
 // get their levels and places.
 func NumbersOf(data *moran.Data) Rows {
-	rows := Rows{Observations: family.ObservationsOf(data), N: data.Len(), X: [][]float64{nil}}
+	rows := Rows{Observations: family.ObservationsOf(data), N: data.Len(), X: [][]float64{nil}, Times: data.Coords.Time}
 	for _, x := range data.X {
 		rows.X = append(rows.X, x.Values)
 	}

@@ -21,6 +21,12 @@ type Warp struct {
 	InSlope Affine
 }
 
+// Unfinished returns the warp without the standardisation of its output, so that a fit can climb from it again.
+func (w Warp) Unfinished() Warp {
+	w.Out = Affine{Scale: 1}
+	return w
+}
+
 // Affine is the map (x - Centre) / Scale.
 type Affine struct{ Centre, Scale float64 }
 

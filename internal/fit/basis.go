@@ -27,40 +27,81 @@ func (c *candidate) basis() *spatial.Basis { return c.Design.Frame.Space }
 // basisSearch is what every trial needs.
 type basisSearch struct {
 	*job.Job
-	data  *moran.Data
-	sites *spatial.Sites
-	ranks map[string]int // as the caller gave them
+	data       *moran.Data
+	sites      *spatial.Sites
+	ranks      map[string]int // as the caller gave them
+	given      bool           // the caller gave the basis, so nothing is tried
+	calibrated bool
 }
 
 // chooseBasis returns the fit on the best basis that it finds.
 func chooseBasis(j *job.Job, d *moran.Data, spec Spec) (*Solution, error) {
-	best := candidate{recipe: spatial.Recipe{Stretch: 1}, spec: spec}
-	best.spec.Calibrated = false // which only the winner needs
-	var err error
-	best.Solution, err = solveOn(j, d, nil, best.spec)
+	s, first, err := startBasisSearch(j, d, nil, spec)
 	if err != nil {
 		return nil, err
 	}
-	s := basisSearch{Job: j, data: d, sites: best.basis().Sites, ranks: spec.Terms.Space.Ranks}
-	for _, step := range []func(candidate) (candidate, error){s.tryKernels, s.tryRanks, s.tryRanges} {
-		best, err = step(best)
-		if err != nil {
-			return nil, err
-		}
+	return s.complete(first)
+}
+
+// startBasisSearch makes the first fit, on the default basis if none is given.
+func startBasisSearch(j *job.Job, d *moran.Data, b *spatial.Basis, spec Spec) (s basisSearch, first candidate, err error) {
+	first = candidate{recipe: spatial.Recipe{Stretch: 1}, spec: spec}
+	first.spec.Calibrated = false // which only the winner needs
+	first.Solution, err = solveOn(j, d, b, first.spec)
+	if err != nil {
+		return s, first, err
 	}
-	if !spec.Calibrated {
+	s = basisSearch{Job: j, data: d, sites: first.basis().Sites, ranks: spec.Terms.Space.Ranks, given: b != nil, calibrated: spec.Calibrated}
+	return s, first, nil
+}
+
+// complete takes every step of the search.
+func (s basisSearch) complete(first candidate) (*Solution, error) {
+	smoother, err := s.trySmoother(first)
+	if err != nil {
+		return nil, err
+	}
+	_, best, err := s.tryOthers(first, smoother)
+	if err != nil {
+		return nil, err
+	}
+	return s.calibrate(best)
+}
+
+// calibrate returns a candidate's fit, made again if it is to be calibrated.
+func (s basisSearch) calibrate(best candidate) (*Solution, error) {
+	if !s.calibrated {
 		return best.Solution, nil
 	}
 	best.spec.Calibrated = true
-	return solveOn(j, d, best.basis(), best.spec)
+	return solveOn(s.Job, s.data, best.basis(), best.spec)
 }
 
-// tryKernels goes on to the smoothest kernel at the usual ranges if a smoother one pays. If not, the surfaces
+// trySmoother is the first step, to the next smoother kernel.
+func (s basisSearch) trySmoother(first candidate) (candidate, error) {
+	best, _, err := s.try(first, spatial.Recipe{Kernel: spatial.Matern32, Stretch: 0.5}, s.ranks)
+	return best, err
+}
+
+// tryOthers takes the other steps. It returns the best fit of the default rank, and the best of all.
+func (s basisSearch) tryOthers(first, smoother candidate) (ofKernels, best candidate, err error) {
+	ofKernels, err = s.trySmoothest(smoother, smoother.Solution != first.Solution)
+	if err != nil {
+		return ofKernels, best, err
+	}
+	best, err = s.tryRanks(ofKernels)
+	if err != nil {
+		return ofKernels, best, err
+	}
+	best, err = s.tryRanges(best)
+	return ofKernels, best, err
+}
+
+// trySmoothest goes on to the smoothest kernel at the usual ranges if a smoother one has paid. If not, the surfaces
 // are either rough, or so broad that it needs a long range.
-func (s basisSearch) tryKernels(best candidate) (candidate, error) {
-	best, smoother, err := s.try(best, spatial.Recipe{Kernel: spatial.Matern32, Stretch: 0.5}, s.ranks)
+func (s basisSearch) trySmoothest(best candidate, smootherPaid bool) (_ candidate, err error) {
 	stretches := []float64{2}
-	if smoother {
+	if smootherPaid {
 		stretches = []float64{1, 0.5}
 	}
 	for _, stretch := range stretches {
@@ -73,7 +114,7 @@ func (s basisSearch) tryKernels(best candidate) (candidate, error) {
 
 // tryRanks doubles the knots for as long as that pays. For the smoothest kernel it tries a longer range each time too.
 func (s basisSearch) tryRanks(best candidate) (_ candidate, err error) {
-	if best.basis().Exact {
+	if s.given || best.basis().Exact {
 		return best, nil
 	}
 	for {
@@ -151,6 +192,9 @@ func (s basisSearch) tryRanges(best candidate) (_ candidate, err error) {
 // try returns the fit on another basis if that raises the likelihood by more than BIC asks of two parameters.
 // Otherwise it returns the best so far.
 func (s basisSearch) try(best candidate, recipe spatial.Recipe, ranks map[string]int) (_ candidate, better bool, err error) {
+	if s.given {
+		return best, false, nil
+	}
 	b, err := recipe.BuildOn(s.Job, s.sites, (*spatial.Builder).Either)
 	if err != nil || len(b.Values) == 0 {
 		return best, false, err

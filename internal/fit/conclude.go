@@ -34,7 +34,9 @@ type findings struct {
 }
 
 // parameters returns how many AIC and BIC count.
-func (f *findings) parameters() int { return f.predictor.Design.Parameters() + f.family.Parameters() }
+func (t *task) parameters(f *findings) int {
+	return f.predictor.Design.Parameters() + f.family.Parameters() + t.noiseParameters
+}
 
 // conclude makes the model of some findings.
 func (t *task) conclude(f findings) (*Solution, error) {

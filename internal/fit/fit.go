@@ -11,13 +11,14 @@
 //	reweighted.go    a pass for each step of reweighted least squares
 //
 // The rows come from memory (memory.go), or from a stream or its sums (stream.go). The search for a better
-// basis (basis.go) and the short-range part (shortrange.go) are built on whole fits. Package esf chooses its
-// own columns, and leastsquares.go makes a model of them.
+// basis (basis.go) is built on whole fits, and the joint model with a short-range process (fine.go) on the
+// Gaussian and warped drivers. Package esf chooses its own columns, and leastsquares.go makes a model of them.
 package fit
 
 import (
 	"cmp"
 	"context"
+	"math"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/family"
@@ -45,10 +46,14 @@ type Spec struct {
 	NoAbsorbing bool
 	// Undivided turns cells off, so that tests can compare them with the plain path.
 	Undivided bool
+	// Neighbors, unless it is 0, is how many a short-range process conditions on. It lets tests make that exact.
+	Neighbors int
 
 	// warmStart, if it is not nil, is a fit of a similar model. This one takes the terms that it selected, and
 	// starts from its variance parameters.
 	warmStart *Solution
+	// unsummed leaves the inner products to a driver that whitens the rows in its own way.
+	unsummed bool
 }
 
 // family checks the options that need no data, and returns the family that they name.
@@ -64,6 +69,14 @@ func (s *Spec) family() (family.Family, error) {
 
 // maxSteps returns the most passes that a driver may make in one climb.
 func (s *Spec) maxSteps() int { return cmp.Or(s.MaxIterations, reml.DefaultIterations) }
+
+// price returns the gain in log-likelihood that a parameter must bring, on so many rows.
+func (s *Spec) price(n int) float64 {
+	if s.Penalty == moran.BIC {
+		return math.Log(float64(n)) / 2
+	}
+	return 1
+}
 
 // Solution is a model, with what a later fit can start from.
 type Solution struct {
@@ -84,7 +97,10 @@ func Data(ctx context.Context, d *moran.Data, b *spatial.Basis, s Spec) (model.M
 	case b != nil && b.Graph != nil && s.Fine:
 		err = job.Refuse(moran.ErrUnsupported, "Fine",
 			"option Fine needs distances, which a basis on a graph lacks: unset it, or give no basis")
-	case b == nil && (s.ChooseBasis || s.Fine):
+	case s.Fine:
+		m, err := solveFine(j, d, b, s)
+		return m, cmp.Or(err, j.Err())
+	case s.ChooseBasis:
 		best, err = chooseBasis(j, d, s)
 	default:
 		best, err = solveOn(j, d, b, s)
@@ -92,14 +108,7 @@ func Data(ctx context.Context, d *moran.Data, b *spatial.Basis, s Spec) (model.M
 	if err != nil {
 		return model.Model{}, err
 	}
-	m := best.Model
-	if s.Fine {
-		m, err = withShortRange(j, m, d)
-	}
-	if err == nil && m.ShortRange == nil {
-		m = withCorrelationWarning(j.Team, m, s.Fine)
-	}
-	return m, cmp.Or(err, j.Err())
+	return withCorrelationWarning(j.Team, best.Model, false), j.Err()
 }
 
 // solveOn fits the terms on one basis.

@@ -9,6 +9,7 @@ import (
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/model"
+	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/sys/hugepages"
 )
 
@@ -19,6 +20,11 @@ func (t *task) solveGaussian(y design.Outcome, products *gram.Products) (*Soluti
 	if err != nil {
 		return nil, err
 	}
+	return t.concludeGaussian(y, problem, e)
+}
+
+// concludeGaussian makes the model of a plain Gaussian response from its estimate.
+func (t *task) concludeGaussian(y design.Outcome, problem *reml.Problem, e *reml.Estimate) (_ *Solution, err error) {
 	f := findings{problem: problem, estimate: e, predictor: t.predictor(y.Response, e), family: t.family, noise: t.noise}
 	f.training, err = t.fitted(&f.predictor, y.Values)
 	if err != nil {
@@ -34,7 +40,7 @@ func (t *task) solveGaussian(y design.Outcome, products *gram.Products) (*Soluti
 		weighted = max(n*linear.RoundingVariance, e.SSE)
 		plain = weighted / t.varianceOfY(problem.G, y.Trend) * n / (n - 1)
 	}
-	parameters := f.parameters()
+	parameters := t.parameters(&f)
 	f.stats = linear.Stats(t.n, e.LogLik+t.design.Columns.Jacobian(y.Column, t.n, t.spec.Method), parameters)
 	f.stats.ResidSE = y.Scale * t.sigma(weighted, e.D)
 	f.stats.AdjR2 = linear.AdjR2(t.n, plain, parameters)

@@ -149,10 +149,13 @@ func (p *Prepared) read(rows design.Rows) error {
 		p.outcomes[k].Trend = trend
 	}
 
-	rows = d.DivideForSums(p.Team, rows)
+	if !p.spec.unsummed {
+		rows = d.DivideForSums(p.Team, rows)
+	}
+	p.observed = p.outcomes[0].Column
 	p.inMemory = &rows
 	p.reread = func(visit func(design.Rows) error) error { return visit(rows) }
-	if _, isNonlinear := p.family.(family.Nonlinear); isNonlinear {
+	if _, isNonlinear := p.family.(family.Nonlinear); isNonlinear || p.spec.unsummed {
 		return p.Err() // its driver has its own responses to sum
 	}
 	p.products, err = d.Compress(p.Job, p.Stage("inner products", p.n), rows, regression)

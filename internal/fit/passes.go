@@ -39,16 +39,19 @@ func (t *task) sumWorking(y design.Response, weights noise.Weights, work func(de
 	var total *gram.Products
 	advance := t.Stage("inner products", t.n)
 	err := t.reread(func(rows design.Rows) error {
-		rows = t.design.DivideForSums(t.Team, rows)
+		if t.correlated == nil {
+			rows = t.design.DivideForSums(t.Team, rows)
+		}
 		w, err := work(rows)
 		if err != nil {
 			return err
 		}
 		rows.Weight = w.weights
 		regression := design.Regression{
-			Outcomes: []design.Outcome{{Response: y, Values: w.response}},
-			Sides:    w.sides,
-			Noise:    weights,
+			Outcomes:   []design.Outcome{{Response: y, Values: w.response}},
+			Sides:      w.sides,
+			Noise:      weights,
+			Correlated: t.correlated,
 		}
 		products, err := t.design.Compress(t.Job, advance, rows, regression)
 		switch {
@@ -175,7 +178,7 @@ func (t *task) assess(
 
 // nonlinearStats returns the measures of a fit whose working response was not scaled. R² is on the scale of y.
 func (t *task) nonlinearStats(f *findings, logLik, sigma float64, sums residualSums) moran.Stats {
-	parameters := f.parameters()
+	parameters := t.parameters(f)
 	stats := linear.Stats(t.n, logLik+t.design.Columns.Jacobian(linear.Column{Scale: 1}, t.n, t.spec.Method), parameters)
 	stats.ResidSE = sigma
 	stats.AdjR2 = linear.AdjR2(t.n, sums.squares, parameters)

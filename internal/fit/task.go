@@ -21,8 +21,13 @@ type task struct {
 	family   family.Family // with no estimates
 	noise    noise.Weights
 	n        int
-	exposed  bool     // the rows have exposures
-	warnings []string // of the bases and the terms
+	observed linear.Column // the response; it is set only for rows in memory
+	exposed  bool          // the rows have exposures
+	warnings []string      // of the bases and the terms
+
+	// correlated, unless it is nil, is a short-range process in the error. It has so many parameters.
+	correlated      *design.Correlated
+	noiseParameters int
 
 	// inMemory is nil for a stream.
 	inMemory *design.Rows
@@ -73,11 +78,7 @@ func (t *task) problem(products *gram.Products, sides int) *reml.Problem {
 // settings announces the search, and returns how it is steered.
 func (t *task) settings() reml.Settings {
 	advance := t.Stage("likelihood", 0)
-	settings := reml.Settings{Price: 1, MaxIterations: t.spec.MaxIterations, Step: func() { advance(1) }}
-	if t.spec.Penalty == moran.BIC {
-		settings.Price = math.Log(float64(t.n)) / 2
-	}
-	return settings
+	return reml.Settings{Price: t.spec.price(t.n), MaxIterations: t.spec.MaxIterations, Step: func() { advance(1) }}
 }
 
 // maximize returns the estimate of a problem whose response and weights stay as they are.
@@ -95,9 +96,12 @@ func withRounding(products *gram.Products) *gram.Products {
 }
 
 // sigma estimates σ for a standardised response: from the weighted squared residuals, or from the
-// penalised ones d if the fit is calibrated.
+// penalised ones d if the fit is calibrated or has a short-range process.
 func (t *task) sigma(squares, d float64) float64 {
-	if t.spec.Calibrated {
+	switch {
+	case t.correlated != nil:
+		squares = d
+	case t.spec.Calibrated:
 		squares = max(squares, d)
 	}
 	return math.Sqrt(max(0, squares) / float64(t.n-len(t.design.Columns)))

@@ -49,6 +49,11 @@ func (t *task) solveWarped(warped family.Transformed, observed linear.Column) (*
 	if err != nil {
 		return nil, err
 	}
+	return t.solveWarpedFrom(warped, observed, start)
+}
+
+// solveWarpedFrom is [task.solveWarped] from a given warp.
+func (t *task) solveWarpedFrom(warped family.Transformed, observed linear.Column, start family.Warp) (*Solution, error) {
 	s := warpSearch{task: t, observed: observed, settings: t.settings()}
 	best := trial{warp: start}
 	problem, o, err := t.alternate(s.settings, func(from reml.Optimum) (_ *reml.Problem, _ reml.Optimum, err error) {

@@ -65,7 +65,14 @@ func (m *Model) areas(j *job.Job, rows design.Rows, r *predict.Result, slopes []
 		return nil, err
 	}
 	means := m.meanRows(j, rows, p)
-	shortRangeVariance := m.shortRangeOfSums(j.Team, rows, p.shares)
+	shortRange := make([]float64, len(names))
+	if m.ShortRange != nil {
+		var err error
+		shortRange, err = m.ShortRange.addToAreas(m, j, rows, p, r.ShortRange, means)
+		if err != nil {
+			return nil, err
+		}
+	}
 
 	out := make([]predict.Area, len(names))
 	workers := parallel.NewScratch(j.Team, func() *contrasts { return newContrasts(&m.Design, &m.Covariance, len(names)) })
@@ -83,10 +90,7 @@ func (m *Model) areas(j *job.Job, rows design.Rows, r *predict.Result, slopes []
 		for i, members := range p.members[lo:hi] {
 			area := averageParts(r, members)
 			area.Name = names[lo+i]
-			area.SE = m.Covariance.Sigma * math.Sqrt(variances[i])
-			if shortRangeVariance != nil && j.Err() == nil {
-				area.SE = math.Sqrt(area.SE*area.SE + shortRangeVariance(members))
-			}
+			area.SE = m.Covariance.Sigma * math.Sqrt(variances[i]+shortRange[lo+i])
 			out[lo+i] = area
 		}
 	})

@@ -101,6 +101,20 @@ func (p *Predictor) NewCoefficient(column int, cov dense.Mat) Coefficient {
 	return c
 }
 
+// embed writes a whole coefficient as a function of a design row's coefficients, in a column of dst for each
+// column of a. dst must hold zeros.
+func (c Coefficient) embed(d *design.Design, dst, a dense.Mat) {
+	_, index := LayCoefficient(d, c.column)
+	for i, to := range index {
+		if i != c.fieldWidth() {
+			copy(dst.Row(to), a.Row(i))
+		}
+	}
+	for j, weight := range d.Columns.Contrast(c.column) {
+		simd.Affine(dst.Row(d.Terms.Width()+j), a.Row(c.fieldWidth()), 0, weight/c.unit)
+	}
+}
+
 // fieldWidth returns the number of elements of a that belong to fields.
 func (c Coefficient) fieldWidth() (sum int) {
 	for _, t := range c.fields {

@@ -70,6 +70,16 @@ func (c *contrasts) startRows(tile gram.Tile) {
 	tile.Design(c.a.RowSlice(indicators, c.a.Rows))
 }
 
+// startRowsWithLevels begins η at each row of a tile.
+func (c *contrasts) startRowsWithLevels(tile gram.Tile) {
+	c.startRows(tile)
+	for group, levels := range tile.Levels {
+		for i, level := range levels {
+			c.addLevel(i, group, level, 1)
+		}
+	}
+}
+
 // addLevel adds a share of a level of a group to function i.
 func (c *contrasts) addLevel(i, group int, level int32, share float64) {
 	switch {
@@ -98,12 +108,7 @@ func (c *contrasts) variances(dst []float64, form dense.Form) {
 
 // fillSEs sets dst to the standard errors of η at the rows of a tile, given the form on the tile's functions.
 func (c *contrasts) fillSEs(dst []float64, tile gram.Tile, form dense.Form) {
-	c.startRows(tile)
-	for group, levels := range tile.Levels {
-		for i, level := range levels {
-			c.addLevel(i, group, level, 1)
-		}
-	}
+	c.startRowsWithLevels(tile)
 	c.variances(dst, form)
 	for i, v := range dst {
 		dst[i] = c.Sigma * math.Sqrt(v)

@@ -15,22 +15,14 @@ import (
 	"github.com/gomoran/moran/predict"
 )
 
-// sigma returns the SD of the noise at the mean weight. A short-range part makes it less than the residuals'.
-func (m *Model) sigma() float64 {
-	if m.ShortRange != nil {
-		return m.ShortRange.Process.Sigma
-	}
-	return m.Covariance.Sigma
-}
-
 // forecastLinear completes a result whose mean is η. A new observation has the variance MeanSE² + σ²/w.
 func (m *Model) forecastLinear(r *predict.Result, values *Values, rows design.Rows, quantiles []float64) {
 	r.Mean = values.Eta
 	r.MeanSE = values.SE
 	r.SE = hugepages.Clone(values.SE)
-	sigma := m.sigma()
+	link := m.Link(nil, values)
 	for i, se := range r.SE {
-		r.SE[i] = math.Sqrt(se*se + sigma*sigma*m.Noise.Variance(rows.Weight, i))
+		r.SE[i] = math.Sqrt(se*se + link.Sigma*link.Sigma*link.variance(rows, i))
 	}
 	for _, p := range quantiles {
 		q := slices.Clone(r.Mean)
@@ -44,11 +36,21 @@ type Link struct {
 	Family family.Nonlinear
 	Noise  noise.Weights
 	Sigma  float64 // the SD of the noise at the mean weight
+	// Shares, unless it is nil, multiplies the variance of the noise at each row.
+	Shares []float64
 }
 
-// Link returns the link of a model whose family is f.
-func (m *Model) Link(f family.Nonlinear) Link {
-	return Link{Family: f, Noise: m.Noise, Sigma: m.sigma()}
+// Link returns the link of a model whose family is f, at the rows of some values.
+func (m *Model) Link(f family.Nonlinear, v *Values) Link {
+	return Link{Family: f, Noise: m.Noise, Sigma: m.Covariance.Sigma, Shares: v.Noise}
+}
+
+// variance returns that of the noise at row i, over σ².
+func (l Link) variance(rows design.Rows, i int) float64 {
+	if l.Shares == nil {
+		return l.Noise.Variance(rows.Weight, i)
+	}
+	return l.Shares[i] * l.Noise.Variance(rows.Weight, i)
 }
 
 // at returns the prediction of row i, without its standard error.
@@ -57,7 +59,7 @@ func (l Link) at(rows design.Rows, i int, eta float64) family.Prediction {
 	if len(rows.Weight) == 0 {
 		o.Weight = l.Noise.Mean
 	}
-	noiseSD := math.Sqrt(l.Noise.Variance(rows.Weight, i)) * l.Sigma
+	noiseSD := math.Sqrt(l.variance(rows, i)) * l.Sigma
 	return family.Prediction{Eta: eta, NoiseSD: noiseSD, Exposure: o.Exposure, Weight: o.Weight}
 }
 
@@ -80,7 +82,7 @@ func (l Link) Means(t parallel.Team, rows design.Rows, eta []float64) (means, sl
 func (m *Model) forecastNonlinear(
 	t parallel.Team, r *predict.Result, f family.Nonlinear, values *Values, rows design.Rows, quantiles []float64,
 ) (slopes []float64) {
-	link := m.Link(f)
+	link := m.Link(f, values)
 	r.Linear = values.Eta
 	r.Mean, slopes = link.Means(t, rows, values.Eta)
 	if values.SE == nil {

@@ -87,7 +87,7 @@ func (m *Model) locals(j *job.Job, rows design.Rows, wanted []Coefficient) ([]pr
 	}
 	fillMoments(j, m.Design.Divide(j.Team, rows, len(varying)), varying, byCell, byRow)
 	if m.ShortRange != nil {
-		m.addShortRangeMoments(j.Team, rows, varying, byRow)
+		m.ShortRange.addToMoments(m, j, rows, varying, byRow)
 	}
 	j.Spans(rows.N, rowsPerTask, func(_, lo, hi int) {
 		for k, c := range varying {

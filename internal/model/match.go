@@ -2,6 +2,7 @@ package model
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/design"
@@ -42,7 +43,8 @@ func (m *Model) usedOf(d *moran.Data, bare bool) (used *moran.Data, err error) {
 	used = &moran.Data{Coords: d.Coords}
 	var axes []string
 	for _, a := range m.Design.Frame.Axes {
-		if a.Basis != nil && (!bare || len(d.Coords.Time) > 0) {
+		needed := a.Basis != nil || m.ShortRange != nil && slices.Contains(m.ShortRange.axes(), a.Name)
+		if needed && (!bare || len(d.Coords.Time) > 0) {
 			axes = append(axes, a.Name)
 		}
 	}

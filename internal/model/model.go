@@ -10,6 +10,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/design"
 	"github.com/gomoran/moran/internal/family"
+	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/noise"
 	"github.com/gomoran/moran/internal/sys/job"
@@ -24,7 +25,7 @@ type Model struct {
 	Family     family.Family
 	Exposed    bool // the fit had exposures, so predictions need them
 	Noise      noise.Weights
-	ShortRange *ShortRange // or nil
+	ShortRange ShortRange // or nil
 
 	Results  Results
 	Training *Training // nil if it was loaded, or fitted to a stream
@@ -56,6 +57,29 @@ type Training struct {
 // WithWarning returns the model with one more warning.
 func (m Model) WithWarning(warning string) Model {
 	m.Results.Warnings = append(slices.Clip(m.Results.Warnings), warning)
+	return m
+}
+
+// WithInterceptMoved returns the model with its intercept moved by a shift that has some variance, over σ². Its
+// fitted values are as before.
+func (m Model) WithInterceptMoved(shift, variance float64) Model {
+	widened := func(f dense.Form, i int) dense.Form {
+		f.Folded = f.Folded.Clone()
+		f.Folded.Add(i, i, variance)
+		return f
+	}
+	first := m.Design.Terms.Width()
+	m.Coef = slices.Clone(m.Coef)
+	m.Coef[first] += shift / m.Y.Scale
+	m.Covariance.Form = widened(m.Covariance.Form, first)
+
+	m.Coefficients = slices.Clone(m.Coefficients)
+	c := &m.Coefficients[0]
+	c.Coef = slices.Clone(c.Coef)
+	c.Coef[c.fieldWidth()] += shift
+	c.Variance = widened(c.Variance, c.fieldWidth())
+	m.Results.Coefs = slices.Clone(m.Results.Coefs)
+	m.Results.Coefs[0] = c.TestMean(m.Covariance.Sigma, m.df())
 	return m
 }
 

@@ -16,6 +16,16 @@ import (
 // shortRangeKind labels the short-range part, which is reported as a term.
 const shortRangeKind = moran.ShortRange
 
+// OfSpace returns the part of some values that the eigenvectors of space make. The parts must have been wanted.
+func (v *Values) OfSpace() []float64 {
+	for _, part := range v.Parts {
+		if part.Kind == moran.Spatial {
+			return part.Values
+		}
+	}
+	return make([]float64, len(v.Eta))
+}
+
 // setParts puts the parts of a predictor in a result. Bare rows have only those that vary with place and time.
 func setParts(r *predict.Result, v *Values, bare bool) {
 	for _, part := range v.Parts {
@@ -76,10 +86,12 @@ func setLocalPart(whole *predict.Local, kind moran.TermKind, part *predict.Local
 	}
 }
 
-// Named returns the covariates that have a term of a kind, in the data's order.
+// Named returns the covariates that have a term of a kind, in the data's order. A short-range part counts as
+// spatial.
 func (m *Model) Named(kind moran.TermKind) (names []string) {
 	for column, c := range m.Coefficients {
-		if column > 0 && slices.ContainsFunc(c.terms(), func(t term.Term) bool { return t.Label().Kind == kind }) {
+		hasTerm := slices.ContainsFunc(c.terms(), func(t term.Term) bool { return t.Label().Kind == kind })
+		if column > 0 && (hasTerm || kind == moran.Spatial && c.shortRange) {
 			names = append(names, c.name)
 		}
 	}
@@ -92,7 +104,8 @@ func (m *Model) TermTables() string {
 	surfaces := report.NewTable("Spatial variation", ofField...)
 	times := report.NewTable("Temporal variation", ofField...)
 	spaceTimes := report.NewTable("Space-time variation", ofField...)
-	shortRange := report.NewTable("Short-range variation", "SD", "Range")
+	shortRange := report.NewTable("Short-range variation", "SD", "Range", "Smoothness", "Anisotropy", "Bearing")
+	timeRanges := report.NewTable("Short range in time", "Range")
 	curves := report.NewTable("Non-spatial variation", "SD", "EDF")
 	factors := report.NewTable("Group effects", "SD", "EDF")
 	groups := m.Results.Groups
@@ -105,7 +118,7 @@ func (m *Model) TermTables() string {
 		case moran.SpaceTime:
 			spaceTimes.Add(t.Name+", by "+t.Axis, t.SD, t.Alpha, t.Moran, t.EDF)
 		case moran.ShortRange:
-			shortRange.Add(t.Name, t.SD, t.Range)
+			shortRange.Add(t.Name, t.SD, t.Range, t.Smoothness, t.Anisotropy, t.Bearing)
 		case moran.NonSpatial:
 			curves.Add(t.Name, t.SD, t.EDF)
 		case moran.Group:
@@ -114,7 +127,14 @@ func (m *Model) TermTables() string {
 		}
 	}
 	if m.ShortRange != nil {
-		shortRange.Add("(Noise)", m.sigma())
+		last := m.Results.Terms[len(m.Results.Terms)-1]
+		for k, axis := range m.Design.Frame.Axes {
+			if last.TimeRanges[k] > 0 {
+				timeRanges.Add(axis.Name, last.TimeRanges[k])
+			}
+		}
+		shortRange.Add("(Noise)", m.ShortRange.noiseSD(m))
 	}
-	return surfaces.String() + shortRange.String() + times.String() + spaceTimes.String() + curves.String() + factors.String()
+	return surfaces.String() + shortRange.String() + timeRanges.String() +
+		times.String() + spaceTimes.String() + curves.String() + factors.String()
 }

@@ -65,11 +65,10 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, options *predict.Opt
 
 // ValuesAt is [Predictor.Evaluate] with any short-range part.
 func (m *Model) ValuesAt(j *job.Job, stage string, rows design.Rows, w Wanted) (*Values, error) {
-	values, err := m.Evaluate(j, stage, rows, w)
-	if err == nil && m.ShortRange != nil {
-		m.addShortRange(j.Team, values, rows)
+	if m.ShortRange != nil {
+		return m.ShortRange.values(m, j, stage, rows, w)
 	}
-	return values, cmp.Or(err, j.Err())
+	return m.Evaluate(j, stage, rows, w)
 }
 
 // rowsFor checks the options, and matches the data that they need.

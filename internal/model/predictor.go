@@ -29,6 +29,8 @@ type Predictor struct {
 // Values is the predictor at some rows. What was not asked for is nil.
 type Values struct {
 	Eta, SE []float64
+	// Noise is each row's variance of noise at the mean weight, over σ². It is nil if that is 1.
+	Noise []float64
 	// Eta is the sum of the trend and the parts.
 	Trend []float64
 	Parts []Part

@@ -1,118 +1,71 @@
 package model
 
 import (
-	"math"
 	"slices"
-
-	"gonum.org/v1/gonum/floats"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/design"
-	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/noise"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
-// ShortRange is a model's short-range part: a process in the intercept, and in the coefficients of some
-// standardised covariates.
-type ShortRange struct {
-	Process *noise.ShortRange
-	Columns []int // of the design, for each of the process's; the first is 0
+// ShortRange is a model's short-range part: a process wₖ in the intercept, and in the coefficients of some
+// standardised covariates. A fit makes a [Process]. A file of format 1 may hold a [Kriged].
+type ShortRange interface {
+	// columns returns the design's column for each wₖ. The first is 0.
+	columns() []int
+	// axes names the axes of time that it needs.
+	axes() []string
+	// terms describes the part of each coefficient.
+	terms(m *Model) []moran.Term
+	// noiseSD returns that of a typical row of the mean weight.
+	noiseSD(m *Model) float64
+	// values returns the whole predictor at some rows.
+	values(m *Model, j *job.Job, stage string, rows design.Rows, w Wanted) (*Values, error)
+	// addToMoments turns the moments of the eigenvectors' share in some coefficients into those of the whole.
+	addToMoments(m *Model, j *job.Job, rows design.Rows, coefficients []Coefficient, to []moments)
+	// addToAreas returns what the part adds to the variance of each area's mean, over σ². It may change the areas'
+	// mean design rows. It takes the part's share of η at each row.
+	addToAreas(m *Model, j *job.Job, rows design.Rows, p partition, part []float64, means dense.Mat) ([]float64, error)
+	// process returns the part in the form that draws are made from.
+	process(m *Model, t parallel.Team) *Process
 }
 
-// WithShortRange returns the model with a short-range part. Its results and fitted values are as before.
-func (m Model) WithShortRange(s *ShortRange) Model {
+// WithShortRange returns the model with a short-range part, which its terms then list last. Its other results and
+// its fitted values are as before.
+func (m Model) WithShortRange(s ShortRange) Model {
 	m.ShortRange = s
 	m.Coefficients = slices.Clone(m.Coefficients)
-	for _, column := range s.Columns {
+	for _, column := range s.columns() {
 		m.Coefficients[column].shortRange = true
 	}
+	others := slices.DeleteFunc(slices.Clone(m.Results.Terms), func(t moran.Term) bool { return t.Kind == shortRangeKind })
+	m.Results.Terms = append(others, s.terms(&m)...)
 	return m
 }
 
-// ShortRangeTerms describes the short-range part of each coefficient.
-func (m *Model) ShortRangeTerms() (terms []moran.Term) {
-	p := m.ShortRange.Process
-	for k, column := range m.ShortRange.Columns {
-		c := m.Design.Columns[column]
-		terms = append(terms, moran.Term{Name: c.Name, Kind: shortRangeKind, SD: p.Sigma * p.Tau[k] / c.Scale, Range: p.Range})
-	}
-	return terms
-}
-
 // ofCoefficient returns the f for which fᵀw is the part's share of a column's coefficient.
-func (m *Model) ofCoefficient(column int) []float64 {
+func (m *Model) ofCoefficient(column int) (f []float64) {
 	contrast := m.Design.Columns.Contrast(column)
-	f := make([]float64, len(m.ShortRange.Columns))
-	for k, own := range m.ShortRange.Columns {
-		f[k] = contrast[own]
+	for _, own := range m.ShortRange.columns() {
+		f = append(f, contrast[own])
 	}
 	return f
 }
 
-// ofRow returns the f for which fᵀw is the part's share of η at a row.
-func (m *Model) ofRow(rows design.Rows, i int) []float64 {
+// ofRows returns what sets the f for which fᵀw is the part's share of η at a row.
+func (m *Model) ofRows(rows design.Rows) func(f []float64, i int) {
+	columns := m.ShortRange.columns()
 	if rows.Bare {
-		return m.ofCoefficient(0)
+		intercept := m.ofCoefficient(0)
+		return func(f []float64, _ int) { copy(f, intercept) }
 	}
-	f := make([]float64, len(m.ShortRange.Columns))
-	f[0] = 1
-	for k := 1; k < len(f); k++ {
-		column := m.ShortRange.Columns[k]
-		c := m.Design.Columns[column]
-		f[k] = (rows.X[column][i] - c.Centre) / c.Scale
-	}
-	return f
-}
-
-// shortRangeAt returns the part's share of η at each row, and the SD of that.
-func (m *Model) shortRangeAt(t parallel.Team, rows design.Rows) (means, sds []float64) {
-	means = make([]float64, rows.N)
-	sds = make([]float64, rows.N)
-	m.ShortRange.Process.Predict(t, rows.Places.Places().Points(t), func(i int, of func([]float64) (float64, float64)) {
-		mean, variance := of(m.ofRow(rows, i))
-		means[i] = mean
-		sds[i] = math.Sqrt(variance)
-	})
-	return means, sds
-}
-
-// addShortRange adds the part to a predictor, and its error to any standard errors.
-func (m *Model) addShortRange(t parallel.Team, v *Values, rows design.Rows) {
-	means, sds := m.shortRangeAt(t, rows)
-	floats.Add(v.Eta, means)
-	v.Parts = append(v.Parts, Part{shortRangeKind, means})
-	for i, se := range v.SE {
-		v.SE[i] = math.Hypot(se, sds[i])
-	}
-}
-
-// addShortRangeMoments adds the part to the moments of some coefficients.
-func (m *Model) addShortRangeMoments(t parallel.Team, rows design.Rows, coefficients []Coefficient, to []moments) {
-	functionals := make([][]float64, len(coefficients))
-	for k, c := range coefficients {
-		functionals[k] = m.ofCoefficient(c.column)
-	}
-	sigma := m.Covariance.Sigma
-	m.ShortRange.Process.Predict(t, rows.Places.Places().Points(t), func(i int, of func([]float64) (float64, float64)) {
-		for k, c := range coefficients {
-			if c.shortRange {
-				mean, variance := of(functionals[k])
-				to[k].mean[i] += mean
-				to[k].variance[i] += variance / (sigma * c.unit * sigma * c.unit)
-			}
+	return func(f []float64, i int) {
+		f[0] = 1
+		for k := 1; k < len(f); k++ {
+			c := &m.Design.Columns[columns[k]]
+			f[k] = (rows.X[columns[k]][i] - c.Centre) / c.Scale
 		}
-	})
-}
-
-// shortRangeOfSums returns what gives the variance of the part's sum over some rows, each at its share. It
-// returns nil if there is no part.
-func (m *Model) shortRangeOfSums(t parallel.Team, rows design.Rows, shares []float64) func(members []int32) float64 {
-	if m.ShortRange == nil {
-		return nil
 	}
-	_, sds := m.shortRangeAt(t, rows)
-	simd.Mul(sds, sds, shares)
-	points := rows.Places.Places().Points(t)
-	return func(members []int32) float64 { return m.ShortRange.Process.SumVariance(points, members, sds) }
 }

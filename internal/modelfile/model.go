@@ -13,6 +13,7 @@ import (
 	"github.com/gomoran/moran/internal/modelfile/v2"
 	"github.com/gomoran/moran/internal/modelfile/wire"
 	"github.com/gomoran/moran/internal/noise"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Selection is what a model of package esf has beyond its fit.
@@ -36,8 +37,13 @@ func SaveModel(w io.Writer, kind string, m *model.Model, s *Selection) error {
 		MeanWeight: m.Noise.Mean,
 		Response:   responseRecord(m.Family.Estimates(), m.Exposed),
 		Posterior:  posteriorRecord(m),
-		ShortRange: shortRangeRecord(m.ShortRange),
 		Results:    resultsRecord(&m.Results),
+	}
+	switch part := m.ShortRange.(type) {
+	case *model.Kriged:
+		r.ShortRange = krigedRecord(part)
+	case *model.Process:
+		r.Process = processRecord(&part.Observed, &m.Design)
 	}
 	if s != nil {
 		r.Selection = &v1.Selection{Criterion: s.Criterion, Selected: s.Selected, Vectors: convertAll(s.Vectors, coefRecord)}
@@ -104,8 +110,11 @@ func modelOf(r v2.Model) model.Model {
 		c.Variance = dense.Form{Folded: squareOf(local.Covariance, len(index))}
 		m.Coefficients = append(m.Coefficients, c)
 	}
-	if r.ShortRange != nil {
-		m = m.WithShortRange(shortRangeOf(r.ShortRange, &d))
+	switch {
+	case r.ShortRange != nil:
+		m = m.WithShortRange(krigedOf(r.ShortRange, &d))
+	case r.Process != nil:
+		m = m.WithShortRange(model.NewProcess(parallel.Team{}, &m.Design, observedOf(r.Process, &d)))
 	}
 	return m
 }
@@ -150,41 +159,4 @@ func absorbedOf(r *v1.Absorbed, d *design.Design) *model.Absorbed {
 	last := source[len(source)-1]
 	wire.Require(slices.IsSorted(source) && last >= b.Others && last < b.Others+r.Columns, malformed)
 	return &model.Absorbed{B: b, H: sized(r.H, d.Absorbed), Source: source}
-}
-
-func shortRangeRecord(s *model.ShortRange) *v1.ShortRange {
-	if s == nil {
-		return nil
-	}
-	p := s.Process
-	return &v1.ShortRange{
-		Columns:   s.Columns,
-		Range:     p.Range,
-		Sigma:     p.Sigma,
-		Tau:       p.Tau,
-		Residuals: p.Residuals,
-		Noise:     p.Noise,
-		Points:    p.Points,
-		X:         p.X,
-	}
-}
-
-func shortRangeOf(r *v1.ShortRange, d *design.Design) *model.ShortRange {
-	const malformed = "the short-range part is malformed"
-	n := len(r.Residuals)
-	wire.Require(d.Frame.Space.Graph == nil && len(r.Columns) > 0 && r.Columns[0] == 0, malformed)
-	for k := 1; k < len(r.Columns); k++ {
-		wire.Require(r.Columns[k] > r.Columns[k-1] && r.Columns[k] < len(d.Columns), malformed)
-	}
-	wire.Require(r.Range > 0 && n > noise.Neighbors && slices.Min(sized(r.Noise, n)) > 0, malformed)
-	sample := noise.Sample{
-		Points:    pointsOf(r.Points, len(d.Frame.Space.Centres), n),
-		X:         pointsOf(r.X, len(r.Columns), n),
-		Residuals: r.Residuals,
-		Noise:     r.Noise,
-	}
-	return &model.ShortRange{
-		Process: noise.NewShortRange(sample, r.Range, r.Sigma, sized(r.Tau, len(r.Columns))),
-		Columns: r.Columns,
-	}
 }

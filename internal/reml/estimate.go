@@ -65,6 +65,18 @@ type Optimum struct {
 	solver  *solver  // that found it, whose storage an estimate may take over
 }
 
+// Only returns the optimum as a start for a problem that has just the terms which it keeps.
+func (o Optimum) Only() Optimum {
+	fewer := Optimum{LogLik: o.LogLik, Score: o.Score, Converged: o.Converged, Exhaustive: o.Exhaustive, Iterations: o.Iterations}
+	for k, kept := range o.kept {
+		if kept {
+			fewer.at = append(fewer.at, o.at[k])
+			fewer.kept = append(fewer.kept, true)
+		}
+	}
+	return fewer
+}
+
 // Solve chooses among the optional terms and maximises the likelihood.
 func (p *Problem) Solve(t parallel.Team, settings Settings) (*Estimate, error) {
 	return p.Estimate(t, p.Search(t, settings))

@@ -72,6 +72,23 @@ func (b *Basis) ForFit(t parallel.Team, n int, c moran.Coords) (Locations, error
 	return Locations{Basis: b, points: b.Sites.Points, index: sites.Of, own: true}, nil
 }
 
+// ForSome returns the basis as if it had been built for just some of the rows of a fit, which have coordinates c.
+// They must leave out no site.
+func (b *Basis) ForSome(all Locations, rows []int, c moran.Coords) *Basis {
+	if !all.own {
+		return b
+	}
+	sites := *b.Sites
+	sites.Of = make([]int32, len(rows))
+	for k, i := range rows {
+		sites.Of[k] = all.index[i]
+	}
+	sites.print = fingerprintOf(c)
+	some := *b
+	some.Sites = &sites
+	return &some
+}
+
 func sameSites(a, b *Sites) bool {
 	if a.LonLat != b.LonLat || a.Len() != b.Len() {
 		return false
@@ -171,6 +188,14 @@ func (b *Basis) AtDistinct(t parallel.Team, p geom.Points) Locations {
 		rows.own = true
 	}
 	return rows
+}
+
+// AtPoints returns rows at some points, which it keeps.
+func (b *Basis) AtPoints(t parallel.Team, p geom.Points) Locations {
+	if b.Deferred {
+		return Locations{Basis: b, points: p}
+	}
+	return b.AtDistinct(t, p)
 }
 
 // Vectors returns the eigenvectors, with a row for each of the rows.

@@ -28,6 +28,9 @@ func (s *Space) Varies(column int, name string) bool {
 	return column == 0 || !s.AllConstant && !slices.Contains(s.Constant, name)
 }
 
+// Keeps reports whether the coefficient of a covariate varies in any case, if it may.
+func (s *Space) Keeps(name string) bool { return s.KeepAll || slices.Contains(s.Keep, name) }
+
 // Surface lets a coefficient vary in space: β(s) = b + e(s)ᵀγ, for the Moran eigenvectors e.
 type Surface struct{ field }
 
@@ -44,7 +47,7 @@ func offerSurfaces(s *Setting) (terms List, _ []string) {
 			continue
 		}
 		t := NewSurface(s.Frame, s.Columns, column)
-		t.prior.Optional = column > 0 && !o.KeepAll && !slices.Contains(o.Keep, c.Name)
+		t.prior.Optional = column > 0 && !o.Keeps(c.Name)
 		if rank := o.Ranks[c.Name]; rank > 0 && rank < len(t.prior.Decay) {
 			t.prior.Decay = t.prior.Decay[:rank]
 		}

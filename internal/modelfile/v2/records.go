@@ -49,6 +49,32 @@ type Factor struct {
 // Field is a term in space or time. A surface has no axis.
 type Field struct{ Column, Axis int }
 
+// Process is a short-range process, and the rows that it was fitted to. Each slice of numbers has one for each row.
+type Process struct {
+	Columns []int // of the design, that have a process
+	Apart   bool  // it was fitted after the rest of the model
+
+	Metric             []float64 // by rows, on the coordinates of space and then of time
+	Smoothness, Nugget float64
+	Variances          []float64
+
+	Points     [][]float64
+	Times      []Times
+	Covariates [][]float64
+	Levels     [][]int
+	Weights    []float64 // or none
+	Residuals  []float64
+
+	Floor float64
+	Pulls []float64 // or none, for a constant scale
+}
+
+// Times is the rows' values on an axis of the frame.
+type Times struct {
+	Axis   int
+	Values []float64
+}
+
 // Model is a file of the kind resf, svc or esf.
 type Model struct {
 	Frame      Frame
@@ -57,7 +83,8 @@ type Model struct {
 	MeanWeight float64
 	Response   v1.Response // whose family is a moran.Family
 	Posterior  v1.Posterior
-	ShortRange *v1.ShortRange
+	ShortRange *v1.ShortRange // only from a file of version 1
+	Process    *Process
 	Results    v1.Results
 	Selection  *v1.Selection // for esf
 }

@@ -38,6 +38,16 @@ func (r Positions) Spans(n, length int) []*Cell {
 	return cells
 }
 
+// Cell returns some rows as a cell with the frame's own functions.
+func (r Positions) Cell(rows []int32) *Cell {
+	return &Cell{Rows: rows, functions: functions{Widths: r.Widths(), leading: r.leading()}}
+}
+
+// WithoutFunctions returns some rows as a cell whose blocks are all empty, for a reader that needs only their numbers.
+func (r Positions) WithoutFunctions(rows []int32) *Cell {
+	return &Cell{Rows: rows, functions: functions{Widths: make([]int, 1+2*len(r.Axes))}}
+}
+
 // Cells returns the cells that [Positions.Divide] found, the most work first, or nil.
 func (r Positions) Cells() []*Cell { return r.cells }
 

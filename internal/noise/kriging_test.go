@@ -19,16 +19,16 @@ import (
 func distance(p, q geom.Point) float64 { return math.Sqrt(p.SquaredDistance(&q)) }
 
 // covariance is the definition, between the functionals f and g at two places.
-func (p *ShortRange) covariance(here, there geom.Point, f, g []float64) (sum float64) {
+func (p *Kriging) covariance(here, there geom.Point, f, g []float64) (sum float64) {
 	for k, tau := range p.Tau {
 		sum += tau * tau * f[k] * g[k]
 	}
 	return sum * math.Exp(-distance(here, there)/p.Range)
 }
 
-func (p *ShortRange) xAt(i int) []float64 { return []float64{1, p.X[len(p.X)-1][i]} }
+func (p *Kriging) xAt(i int) []float64 { return []float64{1, p.X[len(p.X)-1][i]} }
 
-func (p *ShortRange) factor(rows []int) (chol mat.Cholesky) {
+func (p *Kriging) factor(rows []int) (chol mat.Cholesky) {
 	c := mat.NewSymDense(len(rows), nil)
 	for a, i := range rows {
 		for b, j := range rows[:a+1] {
@@ -41,9 +41,9 @@ func (p *ShortRange) factor(rows []int) (chol mat.Cholesky) {
 }
 
 // draw returns a process with range 0.1 on the unit square, and residuals from it.
-func draw(n int, tau ...float64) *ShortRange {
+func draw(n int, tau ...float64) *Kriging {
 	rng := rand.New(rand.NewPCG(uint64(n), 1))
-	p := &ShortRange{
+	p := &Kriging{
 		Sample: Sample{Points: geom.New(2, n), X: [][]float64{slices.Repeat([]float64{1}, n), fixture.Normal(rng, n)}},
 		Range:  0.1,
 		Sigma:  1,
@@ -93,40 +93,6 @@ func TestPredictionIsKrigingFromTheNearestRows(t *testing.T) {
 	})
 }
 
-func TestTheScoresGradient(t *testing.T) {
-	f := &fitting{ShortRange: *draw(150, 1.5, 0.7)}
-	theta := []float64{-0.3, 0.2, -0.6}
-	f.sample()
-	for k, got := range f.score(theta).Gradient {
-		up := slices.Clone(theta)
-		down := slices.Clone(theta)
-		up[k] = theta[k] + 1e-5
-		down[k] = theta[k] - 1e-5
-		fixture.Near(t, "derivative", got, (f.score(up).LogLik-f.score(down).LogLik)/2e-5, 1e-5)
-	}
-}
-
-// The range and τ trade off against each other: the data settle στ/√range.
-func TestFitFindsTheProcess(t *testing.T) {
-	if got := FitShortRange(parallel.Team{}, draw(700).Sample); got != nil {
-		t.Errorf("noise has τ = %v", got.Tau)
-	}
-	for _, tau := range [][]float64{{1.5}, {1.5, 1}} {
-		const draws = 3
-		var sigma, slope float64
-		for k := range draws {
-			got := FitShortRange(parallel.Team{}, draw(700+k, tau...).Sample)
-			if got == nil || len(got.Tau) != len(tau) {
-				t.Fatalf("τ = %v was not found", tau)
-			}
-			sigma += got.Sigma / draws
-			slope += got.Sigma * got.Tau[len(tau)-1] / math.Sqrt(got.Range) / draws
-		}
-		fixture.Relative(t, "σ", sigma, 1, 0.1)
-		fixture.Relative(t, "στ/√range", slope, tau[len(tau)-1]/math.Sqrt(0.1), 0.2)
-	}
-}
-
 func TestSumVarianceIsTheDoubleSum(t *testing.T) {
 	for n, tolerance := range map[int]float64{50: 1e-12, 900: 0.03} {
 		p := draw(n)
@@ -151,8 +117,10 @@ func TestLikenessOnALineIsTheAutocorrelation(t *testing.T) {
 	fixture.Near(t, "z", z, floats.Sum(products)/floats.Norm(products, 2), 1e-12)
 }
 
-func ExampleFitShortRange() {
-	p := FitShortRange(parallel.Team{}, draw(600, 2).Sample)
-	fmt.Printf("%d process, and noise of SD %.0f\n", len(p.Tau), p.Sigma)
-	// Output: 1 process, and noise of SD 1
+func ExampleCorrelation() {
+	x := []float64{1, 2, 3, 4, 5, 6, 7, 8}
+	residuals := []float64{1, 1, 1, 1, -1, -1, -1, -1}
+	correlation, _ := Correlation(parallel.Team{}, geom.Points{x, x}, residuals)
+	fmt.Println(correlation)
+	// Output: 0.625
 }

@@ -25,27 +25,27 @@ type Sample struct {
 	Noise     []float64 // 1/weight
 }
 
-// ShortRange is a nearest-neighbour process: what a model's residuals share over distances too short for
+// Kriging is a nearest-neighbour process: what a model's residuals share over distances too short for
 // its basis. Residual i is xᵢᵀw(sᵢ) plus noise, where each wₖ is a Gaussian process, so that
 //
 //	Cov(rᵢ, rⱼ)/σ² = exp(-dᵢⱼ/range) Σₖ τₖ² xᵢₖxⱼₖ + δᵢⱼ/weightᵢ
 //
 // As in Vecchia's approximation, a place is conditioned on its nearest rows alone. A value never changes.
-type ShortRange struct {
+type Kriging struct {
 	Sample
 	Range, Sigma float64
 	Tau          []float64 // for the first columns of X
 	tree         *geom.Tree
 }
 
-// NewShortRange returns the process with some parameters, on a sample that it keeps.
-func NewShortRange(s Sample, distance, sigma float64, tau []float64) *ShortRange {
-	return &ShortRange{Sample: s, Range: distance, Sigma: sigma, Tau: tau, tree: geom.NewTree(parallel.Team{}, s.Points)}
+// NewKriging returns the process with some parameters, on a sample that it keeps.
+func NewKriging(s Sample, distance, sigma float64, tau []float64) *Kriging {
+	return &Kriging{Sample: s, Range: distance, Sigma: sigma, Tau: tau, tree: geom.NewTree(parallel.Team{}, s.Points)}
 }
 
 // neighborhood is the covariances of the neighbours of one place, which comes last. It serves one worker.
 type neighborhood struct {
-	*ShortRange
+	*Kriging
 	nearest       geom.Nearest
 	points        geom.Points
 	x             dense.Mat
@@ -55,12 +55,12 @@ type neighborhood struct {
 	alpha         []float64 // C⁻¹r
 }
 
-func (p *ShortRange) newNeighborhood() *neighborhood {
+func (p *Kriging) newNeighborhood() *neighborhood {
 	return &neighborhood{
-		ShortRange: p,
-		nearest:    geom.Nearest{Tree: p.tree, K: Neighbors + 1},
-		points:     geom.New(len(p.Points), Neighbors+1),
-		x:          dense.New(len(p.X), Neighbors+1),
+		Kriging: p,
+		nearest: geom.Nearest{Tree: p.tree, K: Neighbors + 1},
+		points:  geom.New(len(p.Points), Neighbors+1),
+		x:       dense.New(len(p.X), Neighbors+1),
 	}
 }
 
@@ -133,7 +133,7 @@ func (h *neighborhood) predict(f, c []float64) (mean, variance float64) {
 
 // Predict visits some points in parallel, each with a function that gives the mean and the variance of
 // fᵀw there.
-func (p *ShortRange) Predict(t parallel.Team, at geom.Points, visit func(i int, of func(f []float64) (mean, variance float64))) {
+func (p *Kriging) Predict(t parallel.Team, at geom.Points, visit func(i int, of func(f []float64) (mean, variance float64))) {
 	neighborhoods := parallel.NewScratch(t, p.newNeighborhood)
 	t.Spans(at.Len(), rowsPerTask, func(id, lo, hi int) {
 		h := neighborhoods.Of(id)
@@ -152,7 +152,7 @@ func (p *ShortRange) Predict(t parallel.Team, at geom.Points, visit func(i int, 
 
 // SumVariance estimates the variance of a sum of errors at some points, given their SDs. It takes them to be as
 // correlated as the process is, which overstates it a little, and samples the partners of each.
-func (p *ShortRange) SumVariance(at geom.Points, rows []int32, sd []float64) (sum float64) {
+func (p *Kriging) SumVariance(at geom.Points, rows []int32, sd []float64) (sum float64) {
 	const mostPartners = 200 // a sample of so many gives a row's mean correlation well enough
 	step := (len(rows) + mostPartners - 1) / mostPartners
 	for k, i := range rows {
