@@ -70,6 +70,12 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, o *predict.Options) 
 	return m.core.Predict(ctx, d, o)
 }
 
+// Simulate makes seeded joint draws of the surface, of new observations and of the coefficients, at the rows of d,
+// which are as for [Model.Predict]. They give the interval of a total, or the chance of exceeding a limit.
+func (m *Model) Simulate(ctx context.Context, d *moran.Data, o *predict.DrawOptions) (*predict.Draws, error) {
+	return m.core.Simulate(ctx, d, o)
+}
+
 // String returns the summary.
 func (m *Model) String() string {
 	part := report.NewTable("Spatial part", "SD", "Moran I / max", "Largest VIF")

@@ -26,6 +26,7 @@ var optionFlags = []rewording{
 	{"Time.Rank", "--time-rank"},
 	{"Bootstrap", "--bootstrap"},
 	{"Constant", "--constant"},
+	{"Draws", "--draws"},
 	{"Fine", "--fine"},
 	{"Keep", "--keep"},
 	{"MaxIterations", "--max-iterations"},
@@ -63,6 +64,9 @@ var advice = []rewording{
 	},
 	{"to leave a row out, use Data.Subset", "to leave a row out, empty that cell and pass --drop-incomplete"},
 	{"set Coords.X and Coords.Y", "name their columns in --coords"},
+
+	// Draws.
+	{"ask for fewer Draws, and again with another Seed", "ask for fewer --draws, and again with another --seed"},
 
 	// Graphs.
 	{
@@ -179,7 +183,7 @@ func (a *app) lonLatAdvice(in *input) []rewording {
 	if in.Coords[0] == "" {
 		swap = "the geometry must have the longitude first, or else leave out --lonlat"
 	}
-	if a.command != nil && a.command.Name() == "predict" {
+	if a.command != nil && slices.Contains([]string{"predict", "simulate"}, a.command.Name()) {
 		projected = "the model was fitted to degrees, so give those"
 		swap = projected + ", with the longitude first in --coords"
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/esf"
@@ -24,6 +25,7 @@ import (
 type predictor interface {
 	model
 	predict.Model
+	predict.Simulator
 	Basis() *meigen.Basis
 }
 
@@ -62,12 +64,25 @@ func (a *app) load(path string) (m predictor, c table.Columns, err error) {
 	return m, c, nil
 }
 
-// predictFlags holds the flags of moran predict.
-type predictFlags struct {
+// newRows holds the flags of a command that applies a saved model to a file.
+type newRows struct {
 	in          input
-	options     predict.Options
 	out, offset string
 	times       []string
+}
+
+func (f *newRows) add(flags *pflag.FlagSet) {
+	flags.StringVar(&f.out, "out", "", "the CSV or GeoJSON `file` to write (default CSV on the standard output)")
+	flags.StringVar(&f.offset, "offset", "", "the `column` of exposures or trials (default that of the fit)")
+	flags.StringSliceVar(&f.times, "time", nil, "the `columns` of time, for a model that a program saved")
+	f.in.addPlace(flags)
+	flags.Lookup("coords").Usage = "the two `columns` of coordinates (default those of the fit)"
+}
+
+// predictFlags holds the flags of moran predict.
+type predictFlags struct {
+	newRows
+	options predict.Options
 }
 
 // predict returns the command moran predict.
@@ -78,34 +93,18 @@ func (a *app) predict() *cobra.Command {
 			"  moran predict m.moran grid.geojson --se --quantiles 0.025,0.975 --coefs --out map.geojson",
 		func(args []string) error { return a.runPredict(&f, args[0], args[1]) })
 	c.Long = c.Short + ".\n\nThe output has the file's own columns, and then the prediction \"pred\" with its parts."
-	c.Flags().StringVar(&f.out, "out", "", "the CSV or GeoJSON `file` to write (default CSV on the standard output)")
 	c.Flags().BoolVar(&f.options.SE, "se", false, "add the standard errors of a new observation, and of the mean")
 	c.Flags().Float64SliceVar(&f.options.Quantiles, "quantiles", nil, "add these `quantiles` of a new observation")
 	c.Flags().BoolVar(&f.options.Coefs, "coefs", false, "add each local coefficient, with its standard error and p-value")
-	c.Flags().StringVar(&f.offset, "offset", "", "the `column` of exposures or trials (default that of the fit)")
-	c.Flags().StringSliceVar(&f.times, "time", nil, "the `columns` of time, for a model that a program saved")
-	f.in.addPlace(c.Flags())
-	c.Flags().Lookup("coords").Usage = "the two `columns` of coordinates (default those of the fit)"
+	f.add(c.Flags())
 	return c
 }
 
 // runPredict copies the rows of a table, with the predictions of a saved model, and then warns of doubtful rows.
 func (a *app) runPredict(f *predictFlags, modelPath, tablePath string) error {
-	m, fitted, err := a.load(modelPath)
-	err = cmp.Or(err, a.checkTableOutput(f.out, modelPath, tablePath))
+	m, err := a.openModelAndRows(&f.newRows, modelPath, tablePath)
 	if err != nil {
 		return err
-	}
-	fitted.Offset = cmp.Or(f.offset, fitted.Offset)
-	if len(f.times) > 0 {
-		fitted.Time = f.times
-	}
-	if err := a.openNew(&f.in, tablePath, fitted); err != nil {
-		return err
-	}
-	if fitted.Site == "" && f.in.Site != "" && m.Basis().Range() == 0 { // a basis on a graph has no range
-		a.warn("the fit had no --site, so unless a graph's file named its sites, %q must hold the numbers of the fit's rows: "+
-			"if it holds ids, fit again with --site", f.in.Site)
 	}
 	var totals warningTotals
 	err = a.extend(&f.in, f.out, func(d *moran.Data) ([]moran.Column, error) {
@@ -121,6 +120,27 @@ func (a *app) runPredict(f *predictFlags, modelPath, tablePath string) error {
 	}
 	a.reportDoubts(totals.warnings)
 	return nil
+}
+
+// openModelAndRows loads a saved model, and opens the file that it is to be applied to.
+func (a *app) openModelAndRows(f *newRows, modelPath, tablePath string) (predictor, error) {
+	m, fitted, err := a.load(modelPath)
+	err = cmp.Or(err, a.checkTableOutput(f.out, modelPath, tablePath))
+	if err != nil {
+		return nil, err
+	}
+	fitted.Offset = cmp.Or(f.offset, fitted.Offset)
+	if len(f.times) > 0 {
+		fitted.Time = f.times
+	}
+	if err := a.openNew(&f.in, tablePath, fitted); err != nil {
+		return nil, err
+	}
+	if fitted.Site == "" && f.in.Site != "" && m.Basis().Range() == 0 { // a basis on a graph has no range
+		a.warn("the fit had no --site, so unless a graph's file named its sites, %q must hold the numbers of the fit's rows: "+
+			"if it holds ids, fit again with --site", f.in.Site)
+	}
+	return m, nil
 }
 
 // openNew opens a file of new rows, which has the columns of a fit unless flags name others.

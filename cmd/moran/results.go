@@ -116,8 +116,12 @@ func (a *app) writeHeldRows(f *fitting, m model, withLocal bool) error {
 	for k := range columns {
 		columns[k].Values = f.padDropped(columns[k].Values)
 	}
-	// Each batch takes its rows off the front of the columns.
-	return a.extend(&f.input, f.out, func(d *moran.Data) (next []moran.Column, _ error) {
+	return a.extendWith(&f.input, f.out, columns)
+}
+
+// extendWith is [app.extend] with columns that are already whole. Each batch takes its rows off the front of them.
+func (a *app) extendWith(in *input, path string, columns []moran.Column) error {
+	return a.extend(in, path, func(d *moran.Data) (next []moran.Column, _ error) {
 		for k, c := range columns {
 			n := min(d.Len(), len(c.Values))
 			next = append(next, moran.Column{Name: c.Name, Values: c.Values[:n]})

@@ -68,12 +68,10 @@ type member struct {
 func starts(widths ...int) []int {
 	at := []int{0}
 	for k, width := range widths {
-		at = append(at, at[k]+wholeBatches(width))
+		at = append(at, at[k]+simd.WholeBatches(width))
 	}
 	return at
 }
-
-func wholeBatches(n int) int { return (n + simd.Lanes - 1) / simd.Lanes * simd.Lanes }
 
 // NewMixer returns one for the rows that some readings were made of.
 func (d *Design) NewMixer(rows Rows, l *vecchia.Layout) *Mixer {
@@ -128,7 +126,7 @@ func grown(storage *[]float64, rows, cols int) dense.Mat {
 
 // Mix returns a row for each combination of a stencil, on some storage that it grows.
 func (m *Mixer) Mix(storage *[]float64, s *vecchia.Stencil) dense.Mat {
-	out := grown(storage, s.Len(), wholeBatches(m.width)+simd.Lanes)
+	out := grown(storage, s.Len(), simd.WholeBatches(m.width)+simd.Lanes)
 	clear(out.Data)
 	from := &m.loaded
 	m.visit(s, func(i, first int, slots []int32) {
@@ -136,7 +134,7 @@ func (m *Mixer) Mix(storage *[]float64, s *vecchia.Stencil) dense.Mat {
 		weights = weights[first:]
 		dst := out.Row(i)
 		add := func(width int, rows dense.Mat, start int, index []int32, weights []float64) {
-			simd.Combine(dst[:wholeBatches(width)], rows.Data[start:], rows.Stride, index, weights)
+			simd.Combine(dst[:simd.WholeBatches(width)], rows.Data[start:], rows.Stride, index, weights)
 			dst = dst[width:]
 		}
 		m.at = m.at[:0]

@@ -3,6 +3,9 @@ package family
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/gomoran/moran"
 )
@@ -69,20 +72,48 @@ func (f *binomial) Moments(at Prediction) (mean, variance float64) {
 	return mean, min(variance, mean*(at.Exposure-mean)) // all or nothing has the most
 }
 
-// Distribution is the beta-binomial with a new observation's moments, or the binomial if the variance is
-// too small for that.
-func (f *binomial) Distribution(at Prediction, buffer *[]float64) Distribution {
+// betaBinomial is the successes in n trials whose shared chance has a beta distribution, with the mean p. That has
+// the shapes p/γ and (1 - p)/γ, and γ = 0 gives the binomial.
+type betaBinomial struct {
+	count
+	n, p, gamma float64
+}
+
+// newBetaBinomial returns the one with a new observation's moments, or the binomial if the variance is too small for that.
+func newBetaBinomial(at Prediction, mean, variance float64) betaBinomial {
 	const (
 		leastChance     = 1e-15 // keeps the odds finite
 		mostCorrelation = 0.999 // between trials; at 1 the beta has no density
 	)
-	mean, variance := f.Moments(at)
 	c := newCount(mean, variance, at.Weight)
 	trials := at.Exposure * at.Weight
 	n := max(1, math.Round(trials))
 	p := max(leastChance, min(1-leastChance, c.mean/trials))
 	rho := max(0, min(mostCorrelation, (c.variance/(n*p*(1-p))-1)/max(1, n-1)))
-	gamma := rho / (1 - rho)
-	ratio := func(k float64) float64 { return (n - k) * (p + k*gamma) / ((k + 1) * (1 - p + (n-k-1)*gamma)) }
-	return c.distribution(n, ratio, buffer)
+	return betaBinomial{count: c, n: n, p: p, gamma: rho / (1 - rho)}
+}
+
+func (f *binomial) Distribution(at Prediction, buffer *[]float64) Distribution {
+	mean, variance := f.Moments(at)
+	b := newBetaBinomial(at, mean, variance)
+	ratio := func(k float64) float64 {
+		return (b.n - k) * (b.p + k*b.gamma) / ((k + 1) * (1 - b.p + (b.n-k-1)*b.gamma))
+	}
+	return b.distribution(b.n, ratio, buffer)
+}
+
+func (f *binomial) Draw(at Prediction, source *rand.Rand) float64 {
+	mean, variance := f.Mean(at)
+	b := newBetaBinomial(at, mean, f.estimates.Dispersion*variance/at.Weight)
+	chance := b.p
+	if !f.KnowsScale() && b.gamma > 0 && b.n > 1 {
+		chance = distuv.Beta{Alpha: b.p / b.gamma, Beta: (1 - b.p) / b.gamma, Src: source}.Rand()
+	}
+	if math.IsNaN(chance) { // both shapes are so small that it is all or nothing
+		chance = distuv.Bernoulli{P: b.p, Src: source}.Rand()
+	}
+	if chance == 0 || chance == 1 {
+		return chance * b.n / b.weight
+	}
+	return distuv.Binomial{N: b.n, P: chance, Src: source}.Rand() / b.weight
 }

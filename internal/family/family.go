@@ -13,6 +13,7 @@ package family
 
 import (
 	"maps"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/gomoran/moran"
@@ -60,6 +61,8 @@ type Nonlinear interface {
 	Moments(p Prediction) (mean, variance float64)
 	// Distribution returns the distribution of a new observation. It may use the buffer, until the next call.
 	Distribution(p Prediction, buffer *[]float64) Distribution
+	// Draw returns a new observation. It takes η as known.
+	Draw(p Prediction, source *rand.Rand) float64
 }
 
 // Transformed is a family whose transformation is estimated with the model.

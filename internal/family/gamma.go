@@ -2,6 +2,7 @@ package family
 
 import (
 	"math"
+	"math/rand/v2"
 
 	"gonum.org/v1/gonum/mathext"
 	"gonum.org/v1/gonum/stat/distuv"
@@ -121,6 +122,11 @@ func (f *gamma) Distribution(p Prediction, _ *[]float64) Distribution {
 	power := math.Sqrt(variance / trigamma(shape))
 	meanLog := math.Log(logLinkMean(p.Eta, p.Exposure)) + mathext.Digamma(nu) - math.Log(nu)
 	return gammaPower{shape: shape, power: power, logScale: meanLog - power*mathext.Digamma(shape)}
+}
+
+func (f *gamma) Draw(p Prediction, source *rand.Rand) float64 {
+	nu := p.Weight / f.estimates.Dispersion
+	return logLinkMean(p.Eta, p.Exposure) * distuv.Gamma{Alpha: nu, Beta: nu, Src: source}.Rand()
 }
 
 // trigamma and tetragamma are the variance and the third cumulant of the logarithm of a gamma variable.

@@ -74,7 +74,7 @@ type DispersionStats struct {
 	Unit       float64 // of φ: the mean case weight if those are precisions, and otherwise 1
 }
 
-// LeastDispersion, times the unit of φ, keeps an exact fit finite.
+// LeastDispersion keeps an exact fit finite. It is in the unit of φ.
 const LeastDispersion = 1e-10
 
 // ByPearson returns Pearson's estimate of φ.

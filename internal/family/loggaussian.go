@@ -2,6 +2,7 @@ package family
 
 import (
 	"math"
+	"math/rand/v2"
 
 	"github.com/gomoran/moran"
 )
@@ -44,3 +45,5 @@ func (f *logGaussian) Moments(p Prediction) (mean, variance float64) { return f.
 func (f *logGaussian) Distribution(p Prediction, buffer *[]float64) Distribution {
 	return f.counts.Distribution(p, buffer)
 }
+
+func (f *logGaussian) Draw(p Prediction, source *rand.Rand) float64 { return f.counts.Draw(p, source) }

@@ -2,6 +2,9 @@ package family
 
 import (
 	"math"
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/gomoran/moran"
 )
@@ -56,4 +59,19 @@ func (f *poisson) Distribution(p Prediction, buffer *[]float64) Distribution {
 	c := newCount(mean, variance, p.Weight)
 	ratio := func(k float64) float64 { return (c.mean + k*c.excess) / ((k + 1) * (1 + c.excess)) }
 	return c.distribution(math.Inf(1), ratio, buffer)
+}
+
+// Draw gives an overdispersed count a rate from a gamma distribution, which makes it negative binomial.
+func (f *poisson) Draw(p Prediction, source *rand.Rand) float64 {
+	const mostRate = 1e12 // beyond which a count is its rate to six digits
+	mean := logLinkMean(p.Eta, p.Exposure)
+	c := newCount(mean, f.estimates.Dispersion*mean/p.Weight, p.Weight)
+	rate := c.mean
+	if !f.KnowsScale() && c.excess > 0 {
+		rate = distuv.Gamma{Alpha: c.mean / c.excess, Beta: 1 / c.excess, Src: source}.Rand()
+	}
+	if !(rate > 0 && rate < mostRate) {
+		return math.Round(rate) / c.weight
+	}
+	return distuv.Poisson{Lambda: rate, Src: source}.Rand() / c.weight
 }

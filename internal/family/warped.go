@@ -3,6 +3,7 @@ package family
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"strings"
 
 	"github.com/gomoran/moran"
@@ -68,6 +69,11 @@ func (f *warped) Moments(p Prediction) (mean, variance float64) {
 
 func (f *warped) Distribution(p Prediction, _ *[]float64) Distribution {
 	return warpedT{warp: &f.estimates.Warp, centre: p.Eta, scale: math.Hypot(p.SE, p.NoiseSD)}
+}
+
+func (f *warped) Draw(p Prediction, source *rand.Rand) float64 {
+	y, _ := f.estimates.Warp.Invert(p.Eta + p.NoiseSD*source.NormFloat64())
+	return y
 }
 
 // warpedT is the distribution of y, where g(y) has Student's t.

@@ -142,8 +142,8 @@ func (p *Process) addToMoments(m *Model, j *job.Job, rows design.Rows, coefficie
 	})
 }
 
-// sampleOf returns some of the new rows whose coordinates are given, with the multipliers that ofRow sets.
-func (p *Process) sampleOf(points [][]float64, members []int32, ofRow func(f []float64, i int)) vecchia.Sample {
+// sampleOf returns some of the new rows whose coordinates are given, with the multipliers of each member.
+func (p *Process) sampleOf(points [][]float64, members []int32, multipliers func(f []float64, member int)) vecchia.Sample {
 	var s vecchia.Sample
 	for _, axis := range points {
 		own := make([]float64, len(members))
@@ -151,8 +151,8 @@ func (p *Process) sampleOf(points [][]float64, members []int32, ofRow func(f []f
 		s.Points = append(s.Points, own)
 	}
 	x := dense.New(len(members), len(p.Columns))
-	for i, row := range members {
-		ofRow(x.Row(i), int(row))
+	for i := range members {
+		multipliers(x.Row(i), i)
 	}
 	x = x.T()
 	for k := range x.Rows {
@@ -177,7 +177,8 @@ func (p *Process) addToAreas(m *Model, j *job.Job, rows design.Rows, areas parti
 	advance := j.Stage("short range", rows.N)
 	add := func(t parallel.Team, worker, area int) {
 		members := areas.members[area]
-		joint := p.predictor.Joint(t, p.sampleOf(points, members, ofRow))
+		multipliers := func(f []float64, i int) { ofRow(f, int(members[i])) }
+		joint := p.predictor.Joint(t, p.sampleOf(points, members, multipliers))
 		if t.Err() != nil {
 			return
 		}
@@ -188,7 +189,8 @@ func (p *Process) addToAreas(m *Model, j *job.Job, rows design.Rows, areas parti
 		for i, row := range members {
 			gap -= shares[i] * part[row]
 		}
-		variances[area] = variance + math.Pow(gap/m.Covariance.Sigma, 2)
+		gap /= m.Covariance.Sigma
+		variances[area] = variance + gap*gap
 		if !p.Apart {
 			simd.AddScaled(means.Row(area), -1, carriers.Of(worker).neighborsRows(&b).Row(0))
 		}

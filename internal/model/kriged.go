@@ -62,7 +62,10 @@ func (s *Kriged) at(m *Model, t parallel.Team, rows design.Rows) (means, sds []f
 }
 
 // noiseShare returns the variance of the noise, over the model's σ².
-func (s *Kriged) noiseShare(m *Model) float64 { return math.Pow(s.Sigma/m.Covariance.Sigma, 2) }
+func (s *Kriged) noiseShare(m *Model) float64 {
+	ratio := s.Sigma / m.Covariance.Sigma
+	return ratio * ratio
+}
 
 func (s *Kriged) values(m *Model, j *job.Job, stage string, rows design.Rows, w Wanted) (*Values, error) {
 	v, err := m.Evaluate(j, stage, rows, w)

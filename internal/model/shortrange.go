@@ -41,7 +41,7 @@ func (m Model) WithShortRange(s ShortRange) Model {
 		m.Coefficients[column].shortRange = true
 	}
 	others := slices.DeleteFunc(slices.Clone(m.Results.Terms), func(t moran.Term) bool { return t.Kind == shortRangeKind })
-	m.Results.Terms = append(others, s.terms(&m)...)
+	m.Results.Terms = slices.Concat(others, s.terms(&m))
 	return m
 }
 

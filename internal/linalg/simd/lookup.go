@@ -47,6 +47,9 @@ func (f *Cubic) Eval(dst, x []Batch) {
 	}
 }
 
+// WholeBatches rounds a length up to a multiple of [Lanes].
+func WholeBatches(n int) int { return (n + Lanes - 1) / Lanes * Lanes }
+
 // Combine sets dst += Σⱼ weightⱼ row(indexⱼ), for rows that start ldr apart. The length of dst must be a
 // multiple of [Lanes].
 func Combine(dst, rows []float64, ldr int, index []int32, weight []float64) {

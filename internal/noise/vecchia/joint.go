@@ -135,12 +135,15 @@ func (j *Joint) Sum(shares []float64) (mean Stencil, variance float64) {
 	return mean, variance
 }
 
-// Draw returns xᵀw in a row for each of the rows, and a column for each draw. It takes Σⱼ bᵢⱼεⱼ for each new value
-// and draw, which it overwrites, and each draw's σ and random source. The columns must be whole batches.
-func (j *Joint) Draw(values dense.Mat, sigmas []float64, sources []*rand.Rand) dense.Mat {
-	out := dense.New(j.layout.Sample.Len(), values.Cols)
+// Draw adds xᵀw to dst, which has a row for each of the rows and a column for each draw. It takes Σⱼ bᵢⱼεⱼ for each
+// new value and draw, which it overwrites, and each draw's σ and random source. The columns must be whole batches.
+func (j *Joint) Draw(t parallel.Team, dst, values dense.Mat, sigmas []float64, sources []*rand.Rand) {
+	const valuesPerCheck = 1 << 12 // a few milliseconds between looks at the context
 	own := make([]float64, values.Cols)
 	for i, sd := range j.sds {
+		if i%valuesPerCheck == 0 && t.Err() != nil {
+			return
+		}
 		copy(own, values.Row(i))
 		earlier, c := j.earlier.Row(i)
 		simd.Combine(own, values.Data, values.Stride, earlier, c)
@@ -150,8 +153,7 @@ func (j *Joint) Draw(values dense.Mat, sigmas []float64, sources []*rand.Rand) d
 		copy(values.Row(i), own)
 		rows, loadings := j.layout.Members(int32(i))
 		for k, row := range rows {
-			simd.AddScaled(out.Row(int(row)), loadings[k], own)
+			simd.AddScaled(dst.Row(int(row)), loadings[k], own)
 		}
 	}
-	return out
 }

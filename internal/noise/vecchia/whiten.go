@@ -45,6 +45,11 @@ func (s *Stencil) Row(i int) (ranks []int32, weights []float64) {
 	return s.Ranks[i*s.Width:][:s.Width], s.Weight[i*s.Width:][:s.Width]
 }
 
+// Slice returns the combinations [lo, hi).
+func (s *Stencil) Slice(lo, hi int) *Stencil {
+	return &Stencil{s.Width, s.Ranks[lo*s.Width : hi*s.Width], s.Weight[lo*s.Width : hi*s.Width]}
+}
+
 // Apply returns combination i of some values, which are by rank.
 func (s *Stencil) Apply(i int, values []float64) (sum float64) {
 	ranks, weights := s.Row(i)
