@@ -97,6 +97,9 @@ type Term struct {
 	Anisotropy, Bearing float64
 	// TimeRanges has the range along each axis of Coords.Time, or 0 for one that the term does not use.
 	TimeRanges [2]float64
+	// MidShare is the share of the term's variance that lies in a second, exponential kernel of the longer range
+	// MidRange. Both are 0 unless the data call for one. Range and Smoothness are those of the rest.
+	MidShare, MidRange float64
 }
 
 // GroupEffects is the estimated effects of a factor.

@@ -4,22 +4,35 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/family"
+	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/model"
 	"github.com/gomoran/moran/internal/noise"
+	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
-// withCorrelationWarning warns if the residuals of near neighbours are still clearly alike.
-func withCorrelationWarning(t parallel.Team, m model.Model, triedFine bool) model.Model {
-	const (
-		sites            = 50_000 // at which the least correlation has a z of 11
-		leastCorrelation = 0.05   // a smaller one changes standard errors by under 5 %
-		leastZ           = 5      // which independent residuals all but never reach
-	)
+// A model without a short-range part takes its errors to be independent. This file warns if they are clearly not.
+
+// The cures that the warning can name.
+const (
+	setFine         = "set the option Fine (--fine)"
+	setFineInMemory = "fit the rows in memory, or a part of their region, with the option Fine (--fine)"
+	groupTheSites   = "no short-range part helped, so if many rows share each place, make that a group"
+)
+
+// canBeCorrelated reports whether a model has residuals in space that a short-range part could take.
+func canBeCorrelated(m *model.Model) bool {
 	_, isNormal := m.Family.(family.Normal)
-	if m.Design.Frame.Space.Graph != nil || !isNormal || slices.Contains(m.Results.Warnings, linear.Perfect) {
+	return m.Design.Frame.Space.Graph == nil && isNormal && !slices.Contains(m.Results.Warnings, linear.Perfect)
+}
+
+// withCorrelationWarning checks a model of rows in memory.
+func withCorrelationWarning(t parallel.Team, m model.Model, cure string) model.Model {
+	const sites = 50_000 // at which the least correlation has a z of 11
+	if !canBeCorrelated(&m) {
 		return m
 	}
 	places := m.Training.Rows.Places
@@ -28,14 +41,40 @@ func withCorrelationWarning(t parallel.Team, m model.Model, triedFine bool) mode
 	for k, i := range rows {
 		residuals[k] = m.Training.Residuals[i]
 	}
-	correlation, z := noise.Correlation(t, places.Places().Pick(t, rows), residuals)
+	return warnIfCorrelated(t, m, places.Places().Pick(t, rows), residuals, cure)
+}
+
+// withStreamedCorrelationWarning checks a model of a stream on a sample of its rows, which may be nil.
+func withStreamedCorrelationWarning(j *job.Job, m model.Model, sample *moran.Data) (model.Model, error) {
+	if sample == nil || !canBeCorrelated(&m) {
+		return m, nil
+	}
+	rows, err := m.Design.StreamRows(j.Team, sample)
+	if err != nil {
+		return model.Model{}, err
+	}
+	values, err := m.Evaluate(j, "residuals", rows, model.Wanted{})
+	if err != nil {
+		return model.Model{}, err
+	}
+	residuals := values.Eta
+	for i, y := range sample.Y {
+		z, _ := m.Family.(family.Normal).Transform(y)
+		residuals[i] = z - residuals[i]
+	}
+	return warnIfCorrelated(j.Team, m, rows.Places.Places().Points(j.Team), residuals, setFineInMemory), j.Err()
+}
+
+// warnIfCorrelated warns if the residuals of near neighbours are still clearly alike.
+func warnIfCorrelated(t parallel.Team, m model.Model, points geom.Points, residuals []float64, cure string) model.Model {
+	const (
+		leastCorrelation = 0.05 // a smaller one changes standard errors by under 5 %
+		leastZ           = 5    // which independent residuals all but never reach
+	)
+	correlation, z := noise.Correlation(t, points, residuals)
 	if !(correlation > leastCorrelation && z > leastZ) {
 		return m
 	}
-	cure := "set the option Fine (--fine)"
-	if triedFine {
-		cure = "no short-range part helped, so if many rows share each place, make that a group"
-	}
-	return m.WithWarning(fmt.Sprintf(
-		"the residuals of neighbours are still correlated, by about %.2f, so the basis misses fine detail: %s", correlation, cure))
+	return m.WithWarning(fmt.Sprintf("the residuals of neighbours are still correlated, by about %.2f, so the basis misses fine detail, "+
+		"and the intervals and tests are too bold: %s", correlation, cure))
 }

@@ -89,7 +89,7 @@ func (f *fine) better(search basisSearch, base, plain candidate, trial screening
 	if err != nil {
 		return model.Model{}, err
 	}
-	return withCorrelationWarning(f.Team, best.Model, true), nil
+	return withCorrelationWarning(f.Team, best.Model, groupTheSites), nil
 }
 
 // fine is the rows of a fit, as a short-range process needs them.

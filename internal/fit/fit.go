@@ -108,7 +108,7 @@ func Data(ctx context.Context, d *moran.Data, b *spatial.Basis, s Spec) (model.M
 	if err != nil {
 		return model.Model{}, err
 	}
-	return withCorrelationWarning(j.Team, best.Model, false), j.Err()
+	return withCorrelationWarning(j.Team, best.Model, setFine), j.Err()
 }
 
 // solveOn fits the terms on one basis.

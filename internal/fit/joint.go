@@ -98,7 +98,7 @@ func (f *fine) jointStart(base *Solution, trial screening) (arrangement, error) 
 	}
 	errors := floats.SubTo(values.Eta, f.transformed(&base.Model), values.Eta)
 	widened := floats.AddScaledTo(make([]float64, len(errors)), errors, shareOfSurfaces, values.OfSpace())
-	return f.approach(trial.arrangement, errors, widened), f.Err()
+	return f.approach(withRoomForMidRange(trial.arrangement, base), errors, widened), f.Err()
 }
 
 // recentred guards the intercept. Under a process, its estimate leans on the rows at the edges of the data and of
@@ -172,6 +172,7 @@ func (s *jointSearch) settle(at jointFit) (_ jointFit, err error) {
 		// A gain below the price of a parameter is too small to change the choice of terms.
 		moved := at.optimum.LogLik-before > s.settings.Price+noisePerRow*float64(s.task.n)
 		if !dropped && !moved {
+			at.Parameters, at.theta = at.WithoutIdleMidRange(at.theta)
 			return at, nil
 		}
 		at.arrangement = s.rescaled(s.relinked(fewer), at.errors)

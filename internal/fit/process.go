@@ -146,6 +146,16 @@ func (f *fine) bestStart(a arrangement, r vecchia.Residuals) (_ arrangement, hig
 	return a, highest
 }
 
+// withRoomForMidRange adds a mid-range part if there is room for one: if the places lie much closer together than
+// the knots of a fit's basis. Only the joint likelihood can judge it, since that basis has taken much of it.
+func withRoomForMidRange(a arrangement, base *Solution) arrangement {
+	const leastPerVector = 25 // places, which then lie five times as close
+	if a.Layout.Places() >= leastPerVector*len(base.Design.Frame.Space.Values) {
+		a.Parameters, a.theta = a.WithMidRange(a.theta)
+	}
+	return a
+}
+
 // approach climbs for a target with the usual number of neighbours, and with the local scale of some residuals. It
 // chooses the neighbours anew if the metric moves far.
 func (f *fine) approach(a arrangement, errors, target []float64) arrangement {

@@ -75,7 +75,7 @@ func fromSums(ctx context.Context, sums *streaming.Sums, s Spec, src *streaming.
 	if err != nil {
 		return model.Model{}, err
 	}
-	return solution.Model, nil
+	return withStreamedCorrelationWarning(j, solution.Model, sums.Clumps.Rows)
 }
 
 // streamedTask checks a model against some sums, and lays out its terms.

@@ -36,15 +36,12 @@ func (s *Kriged) terms(m *Model) (terms []moran.Term) {
 			Kind:       shortRangeKind,
 			SD:         s.Sigma * s.Tau[k] / c.Scale,
 			Range:      s.Range,
-			Smoothness: exponential,
+			Smoothness: vecchia.Exponential,
 			Anisotropy: 1,
 		})
 	}
 	return terms
 }
-
-// exponential is the smoothness of the exponential kernel.
-const exponential = 0.5
 
 // at returns the part's share of η at each row, and the SD of that.
 func (s *Kriged) at(m *Model, t parallel.Team, rows design.Rows) (means, sds []float64) {
@@ -111,7 +108,8 @@ func (s *Kriged) addToAreas(m *Model, j *job.Job, rows design.Rows, p partition,
 }
 
 func (s *Kriged) process(m *Model, t parallel.Team) *Process {
-	kernel := vecchia.Kernel{Metric: dense.New(len(s.Points), len(s.Points)), Smoothness: exponential, Nugget: s.noiseShare(m)}
+	kernel := vecchia.Kernel{Metric: dense.New(len(s.Points), len(s.Points)), Nugget: s.noiseShare(m)}
+	kernel.Smoothness = vecchia.Exponential
 	for a := range s.Points {
 		kernel.Metric.Set(a, a, 1/s.Range)
 	}

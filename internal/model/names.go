@@ -105,6 +105,7 @@ func (m *Model) TermTables() string {
 	times := report.NewTable("Temporal variation", ofField...)
 	spaceTimes := report.NewTable("Space-time variation", ofField...)
 	shortRange := report.NewTable("Short-range variation", "SD", "Range", "Smoothness", "Anisotropy", "Bearing")
+	midRange := report.NewTable("Of that, at mid range", "Share", "Range")
 	timeRanges := report.NewTable("Short range in time", "Range")
 	curves := report.NewTable("Non-spatial variation", "SD", "EDF")
 	factors := report.NewTable("Group effects", "SD", "EDF")
@@ -133,8 +134,11 @@ func (m *Model) TermTables() string {
 				timeRanges.Add(axis.Name, last.TimeRanges[k])
 			}
 		}
+		if last.MidShare > 0 {
+			midRange.Add("(Each term)", last.MidShare, last.MidRange)
+		}
 		shortRange.Add("(Noise)", m.ShortRange.noiseSD(m))
 	}
-	return surfaces.String() + shortRange.String() + timeRanges.String() +
+	return surfaces.String() + shortRange.String() + midRange.String() + timeRanges.String() +
 		times.String() + spaceTimes.String() + curves.String() + factors.String()
 }

@@ -146,6 +146,10 @@ func (p *Process) terms(m *Model) (terms []moran.Term) {
 		Anisotropy: long / short,
 		Bearing:    math.Mod(angle*180/math.Pi+180, 180),
 	}
+	if kernel.MidShare > 0 {
+		shared.MidShare = kernel.MidShare
+		shared.MidRange = kernel.MidRange * math.Sqrt(long*short)
+	}
 	a := len(p.Points)
 	for _, axis := range p.Times {
 		k := slices.IndexFunc(m.Design.Frame.Axes, func(own frame.Axis) bool { return own.Name == axis.Name })

@@ -59,6 +59,8 @@ func processRecord(o *model.Observed, d *design.Design) *v2.Process {
 		Apart:      o.Apart,
 		Metric:     flatten(o.Kernel.Metric),
 		Smoothness: o.Kernel.Smoothness,
+		MidShare:   o.Kernel.MidShare,
+		MidRange:   o.Kernel.MidRange,
 		Nugget:     o.Kernel.Nugget,
 		Variances:  o.Kernel.Variances,
 		Points:     o.Points,
@@ -125,16 +127,20 @@ func observedOf(r *v2.Process, d *design.Design) model.Observed {
 
 func processKernelOf(r *v2.Process, coordinates int) vecchia.Kernel {
 	k := vecchia.Kernel{
-		Metric:     matrixOf(r.Metric, coordinates, coordinates),
-		Smoothness: r.Smoothness,
-		Variances:  sized(r.Variances, len(r.Columns)),
-		Nugget:     r.Nugget,
+		Metric:      matrixOf(r.Metric, coordinates, coordinates),
+		Correlation: vecchia.Correlation{Smoothness: r.Smoothness, MidShare: r.MidShare, MidRange: r.MidRange},
+		Variances:   sized(r.Variances, len(r.Columns)),
+		Nugget:      r.Nugget,
 	}
 	_, err := dense.Factor(parallel.Team{}, k.Metric.Clone())
 	wire.Require(err == nil && allFinite(r.Metric) && k.Nugget > 0 && slices.Min(k.Variances) >= 0, malformedPart)
 	// The bounds were reached through a logarithm.
 	const rounding = 1e-9
 	wire.Require(k.Smoothness > vecchia.LeastSmoothness-rounding && k.Smoothness < vecchia.MostSmoothness+rounding, malformedPart)
+	if k.MidShare != 0 {
+		wire.Require(k.MidShare > 0 && k.MidShare < 1, malformedPart)
+		wire.Require(k.MidRange > vecchia.LeastMidRange-rounding && k.MidRange < vecchia.MostMidRange+rounding, malformedPart)
+	}
 	return k
 }
 

@@ -70,6 +70,7 @@ func (s *Sums) merge(j *job.Job, other *Sums) (*Sums, error) {
 // pooled returns the sums of the rows of both, but for their trend and their inner products.
 func (s *Sums) pooled(t parallel.Team, other *Sums) *Sums {
 	both := &Sums{Plan: s.Plan, Tally: s.Tally.Plus(other.Tally), KernelMeans: slices.Clone(s.KernelMeans)}
+	both.Clumps = s.Clumps.Plus(other.Clumps)
 	share := float64(other.Len()) / float64(both.Len())
 	both.Noise.Mean = s.Noise.Mean + share*(other.Noise.Mean-s.Noise.Mean)
 	both.Y.Column = s.Y.Pooled(other.Y.Column, share)

@@ -18,7 +18,7 @@ import (
 	"github.com/gomoran/moran/internal/term"
 )
 
-// Sums is the inner products of some rows under a plan, without the rows. Its columns are standardised on
+// Sums is the inner products of some rows under a plan. Its columns are standardised on
 // its own rows. Its groups are in the data's order, and none is absorbed.
 type Sums struct {
 	Plan     *Plan
@@ -29,6 +29,8 @@ type Sums struct {
 	Products *gram.Products
 	// KernelMeans is the mean of k(s) over the rows, if the plan recentres its basis.
 	KernelMeans []float64
+	// Clumps is a sample of the rows, on which a fit checks its residuals. A file never holds it.
+	Clumps batch.Clumps
 }
 
 // Len returns the number of rows.
@@ -120,7 +122,21 @@ func (p *Plan) compressChunk(j *job.Job, chunk *moran.Data, t batch.Tally, advan
 	if p.Recentres() {
 		s.KernelMeans = rows.Places.Places().MeanProximities(j.Team, func(int) {})
 	}
+	if len(chunk.Coords.X) > 0 && p.Frame.Space.Graph == nil {
+		s.Clumps = batch.ClumpsOf(chunk, p.clumpSide())
+	}
 	return s, j.Err()
+}
+
+// clumpSide returns about the spacing of the knots, in the unit of the coordinates. Cells of that side give a
+// sample some hundreds of clumps.
+func (p *Plan) clumpSide() float64 {
+	const kmPerDegree = 111
+	side := p.Frame.Space.Range / 2
+	if p.Header.LonLat {
+		return side / kmPerDegree
+	}
+	return side
 }
 
 // roughTrend returns least squares coefficients of the last column on the others. Part of a stream may

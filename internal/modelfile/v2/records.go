@@ -56,6 +56,7 @@ type Process struct {
 
 	Metric             []float64 // by rows, on the coordinates of space and then of time
 	Smoothness, Nugget float64
+	MidShare, MidRange float64 // or zeros
 	Variances          []float64
 
 	Points     [][]float64

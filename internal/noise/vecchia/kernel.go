@@ -11,10 +11,22 @@ import (
 // Kernel is the covariance of the process, over σ².
 type Kernel struct {
 	// Metric gives the distance d = ‖Metric (p - q)‖. It is symmetric, and does not mix space with time.
-	Metric     dense.Mat
-	Smoothness float64   // ν
-	Variances  []float64 // τₖ², for each multiplier
-	Nugget     float64   // η²
+	Metric dense.Mat
+	Correlation
+	Variances []float64 // τₖ², for each multiplier
+	Nugget    float64   // η²
+}
+
+// Correlation is a Matérn function of the distance d, and maybe an exponential one that reaches further:
+//
+//	M(d) = (1 - π) Matérn(d) + π exp(-d/κ)
+//
+// An image that a sensor has blurred is smooth from pixel to pixel, and rough at all longer distances. One Matérn
+// function cannot be both, and the likelihood would fit the pixels at the cost of every prediction in a gap.
+type Correlation struct {
+	Smoothness float64 // ν
+	MidShare   float64 // π, which is 0 if there is no mid-range part
+	MidRange   float64 // κ
 }
 
 // The bounds of ν. Below them the process is all but noise, and above them all but Gaussian.
@@ -23,8 +35,16 @@ const (
 	MostSmoothness  = 4
 )
 
-// Reach returns the distance d at which the correlation has fallen to 1/e.
-func (k *Kernel) Reach() float64 { return newMatern(k.Smoothness).reach(1 / math.E) }
+// The bounds of κ. Below them the two parts cannot be told apart, and above them the second is a matter for the basis.
+const (
+	LeastMidRange = 3
+	MostMidRange  = 128
+)
+
+// Reach returns the distance d at which the Matérn function has fallen to 1/e.
+func (c Correlation) Reach() float64 {
+	return newMatern(Correlation{Smoothness: c.Smoothness}).reach(1 / math.E)
+}
 
 // Ellipse describes the points at the distance d = 1, within the plane of two unit vectors of space. It
 // returns its two semi-axes, and the angle from the second vector toward the first at which the longer lies.

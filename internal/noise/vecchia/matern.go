@@ -13,42 +13,54 @@ import (
 //	M(t) = E exp(-t/2u),  u ~ Gamma(shape ν, rate ν)
 //
 // which is exp(-√t) for ν = ½. The trapezoid rule in log u gives that mean to twelve digits with no Bessel
-// function, and its derivatives in t and ν likewise. Cubic pieces then hold them to nine digits.
+// function, and its derivatives in t and ν likewise. Cubic pieces then hold them to 2e-8.
 
 const (
 	// The pieces span these powers of 2 in t. M counts as 1 below them, within a billionth of the range, and
-	// as 0 above, at 64 ranges.
+	// as 0 above, at 32 times the longest mid range.
 	leastOctave = -60
-	mostOctave  = 12
+	mostOctave  = 24
 
 	// The rule has two nodes for each doubling of u. They reach from where exp(-t/2u) is 0 for the least t, to
-	// where the density of u is 0 for the least ν.
+	// where the density of u is 0 for the longest mid range.
 	nodesPerOctave = 2
 	leastNode      = nodesPerOctave * (leastOctave - 7)
-	mostNode       = nodesPerOctave * 9
+	mostNode       = nodesPerOctave * (mostOctave - 2)
 	nodes          = mostNode - leastNode + 1
 )
 
-// matern is a correlation function and its derivatives, as functions of the squared distance.
+// matern is a correlation function and its derivative, as functions of the squared distance.
 type matern struct {
-	value, byDistance, bySmoothness simd.Cubic
+	value, byDistance simd.Cubic
 }
 
-// mixture returns the rule's weights for M, and for ∂M/∂log ν.
-func mixture(nu float64) (weights, byLogNu []float64) {
+// mixture is the rule's weights for a Matérn function of some range, and for its derivatives in log ν and log range.
+type mixture struct {
+	weights, bySmoothness, byRange []float64
+}
+
+func newMixture(nu, reach float64) (m mixture) {
 	logGamma, _ := math.Lgamma(nu)
 	digamma := mathext.Digamma(nu)
 	step := math.Ln2 / nodesPerOctave
 	for node := leastNode; node <= mostNode; node++ {
 		const negligible = -200 // as a log density; it keeps subnormal numbers out of the sums
-		logU := step * float64(node)
+		logU := step*float64(node) - 2*math.Log(reach)
 		u := math.Exp(logU)
-		weight := step * math.Exp(max(negligible, nu*(math.Log(nu)+logU-u)-logGamma))
-		weights = append(weights, weight)
-		byLogNu = append(byLogNu, weight*nu*(math.Log(nu)+1+logU-u-digamma))
+		logDensity := nu*(math.Log(nu)+logU-u) - logGamma
+		weight := 0.0
+		if logDensity > negligible {
+			weight = step * math.Exp(logDensity)
+		}
+		m.weights = append(m.weights, weight)
+		m.bySmoothness = append(m.bySmoothness, weight*nu*(math.Log(nu)+1+logU-u-digamma))
+		m.byRange = append(m.byRange, weight*2*nu*(u-1))
 	}
-	return weights, byLogNu
+	return m
 }
+
+// Exponential is the smoothness of the exponential function.
+const Exponential = 0.5
 
 // gaussians holds exp(-t/2u) and its derivative in log t, at the start of every piece and every node. Both
 // depend on t/u alone, so the octaves share them.
@@ -115,11 +127,14 @@ func derivative(f simd.Cubic) simd.Cubic {
 	return simd.Cubic{Least: f.Least, Pieces: pieces}
 }
 
-func newMatern(nu float64) *matern {
-	g := newGaussians()
-	weights, byLogNu := mixture(nu)
-	value := g.tabulate(weights, 1)
-	return &matern{value: value, byDistance: derivative(value), bySmoothness: g.tabulate(byLogNu, 0)}
+func newMatern(c Correlation) *matern {
+	weights := newMixture(c.Smoothness, 1).weights
+	if c.MidShare > 0 {
+		simd.Scale(weights, 1-c.MidShare)
+		simd.AddScaled(weights, c.MidShare, newMixture(Exponential, c.MidRange).weights)
+	}
+	value := newGaussians().tabulate(weights, 1)
+	return &matern{value: value, byDistance: derivative(value)}
 }
 
 // reach returns the distance at which the correlation has fallen to some level.

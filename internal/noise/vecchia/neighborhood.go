@@ -8,7 +8,7 @@ import (
 const (
 	// jitter is the share by which each variance of the process is raised. It outweighs the error of the tabulated
 	// kernel, so that the matrix is positive definite even where there is no noise.
-	jitter = 1e-8
+	jitter = 4e-8
 	// leastPivot keeps the variance of a target that has no share of the process above 0.
 	leastPivot = 1e-100
 )

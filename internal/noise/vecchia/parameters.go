@@ -17,6 +17,8 @@ import (
 //
 //	[log ν, nugget, variance of each slope's process…, log range, anisotropy…, log stretch of each axis of time…]
 //
+// A mid-range part adds two more at the end: its variance over κ, which is all that near readings see of it, and log κ.
+//
 // Variances are relative to that of the intercept's process, as log(1 + v/v₀). That is a logarithm for large
 // ones, yet reaches 0. The nugget is relative to just that part of it in which neighbours differ. The data settle
 // that ratio whatever the range, so the likelihood's ridge toward long ranges is straight.
@@ -43,6 +45,7 @@ type Parameters struct {
 	times  []int     // the coordinates of each axis of time: one, or two for a cycle
 	units  []float64 // the range along each coordinate, at θ = 0
 	places int
+	mid    bool // whether there is a mid-range part
 }
 
 // NewParameters returns those of some readings, which have so many coordinates on each axis of time.
@@ -83,8 +86,34 @@ func (p Parameters) atRange() int { return atSlopes + p.slopes }
 // shapes returns the number of parameters of anisotropy: those of a symmetric matrix with no trace.
 func (p Parameters) shapes() int { return p.space*(p.space+1)/2 - 1 }
 
+// atMid is where the parameters of the metric end.
+func (p Parameters) atMid() int { return p.atRange() + 1 + p.shapes() + len(p.times) }
+
+// midParameters is how many a mid-range part has.
+const midParameters = 2
+
 // Len returns the length of θ.
-func (p Parameters) Len() int { return p.atRange() + 1 + p.shapes() + len(p.times) }
+func (p Parameters) Len() int {
+	if p.mid {
+		return p.atMid() + midParameters
+	}
+	return p.atMid()
+}
+
+// WithMidRange returns the parameters of a process that has a weak mid-range part too, and θ for them.
+func (p Parameters) WithMidRange(theta []float64) (Parameters, []float64) {
+	const variance, reach = 0.05, 10 // well inside the bounds
+	p.mid = true
+	return p, append(slices.Clone(theta[:p.atMid()]), ofVariance(variance), math.Log(reach))
+}
+
+// WithoutIdleMidRange undoes [Parameters.WithMidRange] if the part has no variance, which changes no kernel.
+func (p Parameters) WithoutIdleMidRange(theta []float64) (Parameters, []float64) {
+	if p.mid && theta[p.atMid()] == 0 {
+		p.mid = false
+	}
+	return p, theta[:p.Len()]
+}
 
 // Bounds returns the limits of θ.
 func (p Parameters) Bounds() (lo, hi []float64) {
@@ -105,6 +134,10 @@ func (p Parameters) Bounds() (lo, hi []float64) {
 	add(1, math.Log(leastRange), math.Log(mostRange))
 	add(p.shapes(), -mostShape, mostShape)
 	add(len(p.times), -mostStretch, mostStretch)
+	if p.mid {
+		add(1, 0, ofVariance(mostVariance))
+		add(1, math.Log(LeastMidRange), math.Log(MostMidRange))
+	}
 	return lo, hi
 }
 
@@ -203,11 +236,16 @@ func (p Parameters) Only(theta []float64, kept []bool) (Parameters, []float64) {
 // Kernel returns the covariance at θ. Its variances sum to 1, so that σ is the SD of ε.
 func (p Parameters) Kernel(theta []float64) Kernel {
 	k := Kernel{
-		Metric:     p.metric(theta),
-		Smoothness: math.Exp(theta[atSmoothness]),
-		Variances:  []float64{1},
-		Nugget:     varianceAt(theta[atNugget]) * p.unshared(theta),
+		Metric:      p.metric(theta),
+		Correlation: Correlation{Smoothness: math.Exp(theta[atSmoothness])},
+		Variances:   []float64{1},
 	}
+	if p.mid {
+		k.MidRange = math.Exp(theta[p.atMid()+1])
+		odds := k.MidRange * varianceAt(theta[p.atMid()])
+		k.MidShare = odds / (1 + odds)
+	}
+	k.Nugget = varianceAt(theta[atNugget]) * p.unshared(theta) * (1 - k.MidShare)
 	total := 1.0
 	for _, own := range theta[atSlopes:p.atRange()] {
 		k.Variances = append(k.Variances, varianceAt(own))
@@ -262,13 +300,39 @@ func (p Parameters) metric(theta []float64) dense.Mat {
 type tangent struct {
 	nuggets []float64 // ∂η²/∂θ for every element
 	slopes  []float64 // ∂τₖ²/∂θ for its own element
-	// metrics has a symmetric S for each later element, with ∂d² = ΔᵀSΔ for Δ = Metric (p - q).
+	// shapes has ∂M/∂θ for the elements that change the shape of M, as if the Matérn part kept its variance.
+	shapes []shape
+	// metrics has a symmetric S for each element of the metric, with ∂d² = ΔᵀSΔ for Δ = Metric (p - q).
 	metrics []dense.Mat
+}
+
+// shape is the derivative of M by one element of θ.
+type shape struct {
+	at int
+	simd.Cubic
+}
+
+func (p Parameters) byShapes(theta []float64, c Correlation) []shape {
+	g := newGaussians()
+	bySmoothness := newMixture(c.Smoothness, 1).bySmoothness
+	simd.Scale(bySmoothness, 1-c.MidShare)
+	shapes := []shape{{atSmoothness, g.tabulate(bySmoothness, 0)}}
+	if !p.mid {
+		return shapes
+	}
+	mid := newMixture(Exponential, c.MidRange)
+	// The variance of the part grows with κ.
+	simd.AddScaled(mid.byRange, 1, mid.weights)
+	simd.Scale(mid.byRange, c.MidShare)
+	rate := (1 - c.MidShare) * c.MidRange * smallVariance * math.Exp(theta[p.atMid()])
+	simd.Scale(mid.weights, rate)
+	return append(shapes, shape{p.atMid(), g.tabulate(mid.weights, rate)}, shape{p.atMid() + 1, g.tabulate(mid.byRange, c.MidShare)})
 }
 
 func (p Parameters) tangent(theta []float64) (t tangent) {
 	const h = 1e-5 // near the cube root of the rounding error, which suits a central difference
 	k := p.Kernel(theta)
+	t.shapes = p.byShapes(theta, k.Correlation)
 	for _, own := range theta[atSlopes:p.atRange()] {
 		t.slopes = append(t.slopes, k.Variances[0]*smallVariance*math.Exp(own))
 	}
@@ -277,7 +341,7 @@ func (p Parameters) tangent(theta []float64) (t tangent) {
 			moved := slices.Clone(theta)
 			moved[i] += step
 			other := p.Kernel(moved)
-			return other.Nugget * k.Variances[0] / other.Variances[0]
+			return other.Nugget * k.Variances[0] * (1 - k.MidShare) / (other.Variances[0] * (1 - other.MidShare))
 		}
 		t.nuggets = append(t.nuggets, (nuggetAt(h)-nuggetAt(-h))/(2*h))
 	}
@@ -286,7 +350,7 @@ func (p Parameters) tangent(theta []float64) (t tangent) {
 	p.units = slices.Repeat([]float64{1}, len(p.units))
 	var inverse mat.Dense
 	_ = inverse.Inverse(asGonum(p.metric(theta))) // the exponential of a bounded matrix always has one
-	for i := p.atRange(); i < len(theta); i++ {
+	for i := p.atRange(); i < p.atMid(); i++ {
 		moved := slices.Clone(theta)
 		moved[i] = theta[i] + h
 		change := p.metric(moved)

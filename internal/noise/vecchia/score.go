@@ -175,8 +175,9 @@ type differentiator struct {
 	along      tangent
 	parameters int
 
-	// These are M, and the derivatives of the covariance in d² and in log ν.
-	correlation, byDistance, bySmoothness lanes.Mat
+	// These are M, and the derivatives of the covariance in d² and in each shape of M.
+	correlation, byDistance lanes.Mat
+	byShapes                []lanes.Mat
 	// h has a row for each parameter, then one for ε and one for its spread. It has a column for each row of the
 	// neighbourhood. products is h hᵀ over the neighbours' columns.
 	h, products lanes.Mat
@@ -188,13 +189,17 @@ type differentiator struct {
 
 func (p *Process) newDifferentiator(neighbors int, along tangent, parameters int) *differentiator {
 	size := neighbors + 1
+	var byShapes []lanes.Mat
+	for range along.shapes {
+		byShapes = append(byShapes, lanes.New(size, size))
+	}
 	return &differentiator{
 		neighborhood: p.newNeighborhood(neighbors, 1),
 		along:        along,
 		parameters:   parameters,
 		correlation:  lanes.New(size, size),
 		byDistance:   lanes.New(size, size),
-		bySmoothness: lanes.New(size, size),
+		byShapes:     byShapes,
 		h:            lanes.New(parameters+2, size),
 		products:     lanes.New(parameters+2, parameters),
 		u:            make([]simd.Batch, size),
@@ -234,7 +239,9 @@ func (d *differentiator) factor() {
 			multiply(column, column, amplitudes)
 		}
 		timesAmplitudes(d.byDistance, &d.matern.byDistance)
-		timesAmplitudes(d.bySmoothness, &d.matern.bySmoothness)
+		for k, dst := range d.byShapes {
+			timesAmplitudes(dst, &d.along.shapes[k].Cubic)
+		}
 		correlations := d.correlation.Col(j)[j:]
 		d.matern.value.Eval(correlations, t)
 		multiply(amplitudes, amplitudes, correlations)
@@ -254,9 +261,11 @@ func (d *differentiator) factor() {
 
 // differentiate sets the rows of h to (∂C) u.
 func (d *differentiator) differentiate() {
-	d.bySmoothness.Mirror()
-	d.bySmoothness.MulVec(d.v, d.u)
-	d.setRow(atSmoothness, d.v)
+	for k, byShape := range d.byShapes {
+		byShape.Mirror()
+		byShape.MulVec(d.v, d.u)
+		d.setRow(d.along.shapes[k].at, d.v)
+	}
 
 	clear(d.v)
 	d.setRow(atNugget, d.v)

@@ -19,7 +19,7 @@ type Process struct {
 
 // NewProcess returns the process with a kernel and a scale, which may be nil.
 func NewProcess(l *Layout, k Kernel, precisions []float64) *Process {
-	return &Process{Layout: l, Kernel: k, Precisions: precisions, matern: newMatern(k.Smoothness)}
+	return &Process{Layout: l, Kernel: k, Precisions: precisions, matern: newMatern(k.Correlation)}
 }
 
 // Precision returns 1/s² at a rank.
