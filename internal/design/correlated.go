@@ -14,7 +14,7 @@ import (
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
-// Correlated is an error that near rows share: a process, and the neighbours of all its readings. A whitened row
+// Correlated is an error that near rows share: a process, and the neighbours of its readings, or of an unweighted sample. A whitened row
 // then mixes several rows, so it is no longer a basis times a multiplier, and levels are no longer orthogonal.
 // Its inner products are one plain rank update, with a column for every level.
 type Correlated struct {
@@ -61,13 +61,17 @@ func (w *whitener) add(rows dense.Mat) {
 	dense.RankUpdate(w.team, w.sums, 1, transposed, rows)
 }
 
-// addInnovations adds the readings of some consecutive runs.
+// addInnovations adds the readings of some runs.
 func (w *whitener) addInnovations(runs vecchia.Runs) {
 	s := w.innovations.Innovations(runs)
-	for i := range s.Len() {
-		_, weights := s.Row(i)
-		simd.Scale(weights, math.Sqrt(w.Precision(runs[0].First+i)))
-		w.logJacobian += math.Log(weights[s.Width-1])
+	i := 0
+	for _, run := range runs {
+		for rank := run.First; rank < run.First+run.Len; rank++ {
+			_, weights := s.Row(i)
+			simd.Scale(weights, math.Sqrt(w.Precision(rank)))
+			w.logJacobian += math.Log(weights[s.Width-1])
+			i++
+		}
 	}
 	w.add(w.mixer.Mix(&w.mixed, s))
 }
@@ -139,7 +143,7 @@ func (d *Design) compressCorrelated(j *job.Job, advance func(int), rows Rows, r 
 	}
 	sum(len(c.Runs), runsAtOnce, func(w *whitener, lo, hi int) {
 		w.addInnovations(c.Runs[lo:hi])
-		advance(c.Runs[hi-1].First + c.Runs[hi-1].Len - c.Runs[lo].First)
+		advance(c.Runs[lo:hi].Readings())
 	})
 	sum(len(c.Repeated), placesAtOnce, func(w *whitener, lo, hi int) { w.addContrasts(c.Repeated[lo:hi]) })
 	advance(c.Contrasts())
@@ -157,7 +161,7 @@ func (d *Design) compressCorrelated(j *job.Job, advance func(int), rows Rows, r 
 	total.Mirror()
 	expansions.AddSandwich(j.Team, nil, products.G, total)
 	products.G.Mirror()
-	products.N = rows.N
+	products.N = c.Runs.Readings() + c.Contrasts()
 	products.SumLogW = 2 * logJacobian
 	return products, j.Err()
 }

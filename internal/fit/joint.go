@@ -12,6 +12,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/design"
 	"github.com/gomoran/moran/internal/family"
+	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/model"
 	"github.com/gomoran/moran/internal/noise/vecchia"
@@ -60,7 +61,10 @@ func (f *fine) solveJoint(base *Solution, trial screening) (model.Model, float64
 	if err != nil {
 		return model.Model{}, 0, err
 	}
-	at, err := s.settle(jointFit{arrangement: start})
+	at, err := s.rehearse(jointFit{arrangement: start})
+	if err == nil {
+		at, err = s.settle(at)
+	}
 	if err != nil {
 		return model.Model{}, 0, err
 	}
@@ -151,12 +155,39 @@ func (s *jointSearch) outcomeOf(m *model.Model) design.Outcome {
 	return design.Outcome{Response: design.Response{Column: linear.Measure("Y", z), Trend: make([]float64, len(m.Design.Columns))}, Values: z}
 }
 
+// rehearse makes a rough first turn of the search, whose errors give a better scale than those of a fit with no
+// process. It takes a sample of the likelihood's terms, if that is far smaller than the whole.
+func (s *jointSearch) rehearse(at jointFit) (_ jointFit, err error) {
+	const (
+		perDoubling     = 2048
+		leastSaving     = 4    // with less, the sample's error costs as many passes as it saves
+		tolerancePerRow = 2e-4 // a tenth of what the new scale will change
+	)
+	all := at.Runs
+	if sample := all.Sample(perDoubling); leastSaving*len(sample) <= len(all) {
+		at.Runs = sample.Unweighted()
+	}
+	at, err = s.chooseTerms(at)
+	if err == nil {
+		at, err = s.climb(at, max(roughTolerance, tolerancePerRow*float64(at.Runs.Readings())))
+	}
+	if err != nil {
+		return at, err
+	}
+	// A part goes only if it would be weak with the information of all the terms.
+	simd.Scale(at.slopes.Hessian.Data, float64(len(all))/float64(len(at.Runs)))
+	at.Runs = all
+	fewer, _ := s.withoutWeakParts(at.arrangement, at.slopes.Hessian)
+	at.arrangement = s.rescaled(s.relinked(fewer), at.errors)
+	return at, nil
+}
+
 // settle goes from a rough start to the maximum. Each turn chooses the terms, climbs in θ, and then revises the
-// arrangement: the slopes that have a process, the neighbours, and the scale.
+// arrangement: the parts that the process has, the neighbours, and the scale.
 func (s *jointSearch) settle(at jointFit) (_ jointFit, err error) {
 	const (
-		mostTurns   = 4    // two sets of terms may each be the better under the other's process
-		noisePerRow = 1e-3 // in log-likelihood; another order of the readings changes it by as much
+		mostTurns   = 3    // two sets of terms may each be the better under the other's process
+		gainPerRow = 0.01 // in log-likelihood: a change of 2 % in the variance of the errors
 	)
 	for turn := 1; ; turn++ {
 		at, err = s.chooseTerms(at)
@@ -164,26 +195,27 @@ func (s *jointSearch) settle(at jointFit) (_ jointFit, err error) {
 			return at, err
 		}
 		before := at.optimum.LogLik
-		at, err = s.climb(at)
+		at, err = s.climb(at, s.tolerance())
 		if err != nil || !at.converged || turn == mostTurns {
 			return at, err
 		}
-		fewer, dropped := s.withoutWeakSlopes(at.arrangement, at.slopes.Hessian)
-		// A gain below the price of a parameter is too small to change the choice of terms.
-		moved := at.optimum.LogLik-before > s.settings.Price+noisePerRow*float64(s.task.n)
+		fewer, dropped := s.withoutWeakParts(at.arrangement, at.slopes.Hessian)
+		at.arrangement = fewer
+		// A smaller gain hardly changes the choice of terms.
+		moved := at.optimum.LogLik-before > s.settings.Price+gainPerRow*float64(s.task.n)
 		if !dropped && !moved {
-			at.Parameters, at.theta = at.WithoutIdleMidRange(at.theta)
 			return at, nil
 		}
-		at.arrangement = s.rescaled(s.relinked(fewer), at.errors)
+		at.arrangement = s.rescaled(s.relinked(at.arrangement), at.errors)
 	}
 }
 
 // tolerance is the gain in log-likelihood at which the search ends. On few rows it is small, since passes cost little.
-// It cannot keep growing with them, since the range is settled by the few coarsest readings, however many the rest.
+// On many, another order of the readings changes the log-likelihood by several times as much.
 func (s *jointSearch) tolerance() float64 {
-	const perRow, most = 1e-4, 1
-	return min(most, perRow*float64(s.task.n))
+	const perRow, perRoot = 1e-4, 0.02
+	n := float64(s.task.n)
+	return min(perRow*n, perRoot*math.Sqrt(n))
 }
 
 // chooseTerms completes a trial at its θ, with the best set of all the terms.
@@ -257,7 +289,7 @@ func (s *jointSearch) differentiate(at *jointFit) (q optimize.Quadratic, err err
 }
 
 // climb finds the best θ for a completed trial's terms and scale.
-func (s *jointSearch) climb(from jointFit) (best jointFit, err error) {
+func (s *jointSearch) climb(from jointFit, tolerance float64) (best jointFit, err error) {
 	best = from
 	highest := math.Inf(-1)
 	evaluate := func(theta []float64) optimize.Evaluation {
@@ -282,7 +314,7 @@ func (s *jointSearch) climb(from jointFit) (best jointFit, err error) {
 		return optimize.Evaluation{LogLik: logLik, Quadratic: next.slopes}
 	}
 	lo, hi := from.Bounds()
-	top := optimize.Scoring(evaluate, from.theta, lo, hi, s.spec.maxSteps(), s.tolerance())
+	top := optimize.FisherScoring(evaluate, from.theta, lo, hi, s.spec.maxSteps(), tolerance)
 	best.converged = top.Converged
 	best.steps += top.Iterations
 	return best, cmp.Or(err, s.Err())

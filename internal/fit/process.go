@@ -2,7 +2,6 @@ package fit
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/noise/vecchia"
@@ -88,7 +87,7 @@ func (f *fine) climb(a arrangement, r vecchia.Residuals, tolerance float64) (arr
 		return a.Evaluate(f.Team, theta, r)
 	}
 	lo, hi := a.Bounds()
-	top := optimize.Scoring(score, a.theta, lo, hi, roughSteps, tolerance)
+	top := optimize.FisherScoring(score, a.theta, lo, hi, roughSteps, tolerance)
 	a.theta = top.X
 	return a, top.LogLik
 }
@@ -116,12 +115,8 @@ func (f *fine) screen(s *Solution) (screening, error) {
 	if err := f.Err(); err != nil {
 		return screening{}, err
 	}
-	// Without their weights, the sampled terms are still a likelihood, on which a gain can be tested.
 	a := f.first
-	a.Runs = slices.Clone(a.Runs)
-	for k := range a.Runs {
-		a.Runs[k].Weight = 1
-	}
+	a.Runs = a.Runs.Unweighted()
 	r := a.Layout.Read(f.Team, errors)
 	const shareOfGain = 0.02 // that is not worth improving a sure gain by
 	independent := a.Independent(r)
@@ -202,12 +197,20 @@ func (f *fine) rescaled(a arrangement, errors []float64) arrangement {
 	return a
 }
 
-// withoutWeakSlopes takes the process out of each slope in which it does not earn the price of a parameter, by
-// Wald's test, given the Hessian at θ. It reports whether there was any. If so, the arrangement is yet to be linked.
-func (f *fine) withoutWeakSlopes(a arrangement, hessian dense.Mat) (arrangement, bool) {
+// withoutWeakParts takes the process out of each slope in which it does not earn the price of a parameter, by
+// Wald's test, given the Hessian at θ. A weak mid-range part goes too. It reports whether the covariance
+// has changed. If so, the arrangement may be yet to be linked.
+func (f *fine) withoutWeakParts(a arrangement, hessian dense.Mat) (arrangement, bool) {
+	slopeGains, midGain := a.Gains(a.theta, hessian)
+	const midPrice = 2 // a z of 2. So few readings see the part that Wald's test finds a tenth of its gain.
+	changed := false
+	if a.HasMidRange() && !(midGain > midPrice) {
+		changed = a.Kernel(a.theta).MidShare > 0
+		a.Parameters, a.theta = a.WithoutMidRange(a.theta)
+	}
 	columns := []int{0}
 	var kept []bool
-	for k, gain := range a.SlopeGains(a.theta, hessian) {
+	for k, gain := range slopeGains {
 		column := a.columns[1+k]
 		price := f.spec.price(f.data.Len())
 		if f.spec.Terms.Space.Keeps(f.design.Columns[column].Name) {
@@ -219,7 +222,7 @@ func (f *fine) withoutWeakSlopes(a arrangement, hessian dense.Mat) (arrangement,
 		}
 	}
 	if len(columns) == len(a.columns) {
-		return a, false
+		return a, changed
 	}
 	parameters, theta := a.Only(a.theta, kept)
 	return f.arrange(columns, &parameters, theta), true

@@ -148,7 +148,7 @@ func (p *Process) terms(m *Model) (terms []moran.Term) {
 	}
 	if kernel.MidShare > 0 {
 		shared.MidShare = kernel.MidShare
-		shared.MidRange = kernel.MidRange * math.Sqrt(long*short)
+		shared.MidRange = vecchia.MidRange * math.Sqrt(long*short)
 	}
 	a := len(p.Points)
 	for _, axis := range p.Times {

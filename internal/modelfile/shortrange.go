@@ -60,7 +60,6 @@ func processRecord(o *model.Observed, d *design.Design) *v2.Process {
 		Metric:     flatten(o.Kernel.Metric),
 		Smoothness: o.Kernel.Smoothness,
 		MidShare:   o.Kernel.MidShare,
-		MidRange:   o.Kernel.MidRange,
 		Nugget:     o.Kernel.Nugget,
 		Variances:  o.Kernel.Variances,
 		Points:     o.Points,
@@ -128,7 +127,7 @@ func observedOf(r *v2.Process, d *design.Design) model.Observed {
 func processKernelOf(r *v2.Process, coordinates int) vecchia.Kernel {
 	k := vecchia.Kernel{
 		Metric:      matrixOf(r.Metric, coordinates, coordinates),
-		Correlation: vecchia.Correlation{Smoothness: r.Smoothness, MidShare: r.MidShare, MidRange: r.MidRange},
+		Correlation: vecchia.Correlation{Smoothness: r.Smoothness, MidShare: r.MidShare},
 		Variances:   sized(r.Variances, len(r.Columns)),
 		Nugget:      r.Nugget,
 	}
@@ -137,10 +136,7 @@ func processKernelOf(r *v2.Process, coordinates int) vecchia.Kernel {
 	// The bounds were reached through a logarithm.
 	const rounding = 1e-9
 	wire.Require(k.Smoothness > vecchia.LeastSmoothness-rounding && k.Smoothness < vecchia.MostSmoothness+rounding, malformedPart)
-	if k.MidShare != 0 {
-		wire.Require(k.MidShare > 0 && k.MidShare < 1, malformedPart)
-		wire.Require(k.MidRange > vecchia.LeastMidRange-rounding && k.MidRange < vecchia.MostMidRange+rounding, malformedPart)
-	}
+	wire.Require(k.MidShare >= 0 && k.MidShare < 1, malformedPart)
 	return k
 }
 

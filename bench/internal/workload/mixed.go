@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"strconv"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/esf"
 	"github.com/gomoran/moran/internal/fixture"
@@ -132,4 +134,24 @@ func surfaces(fine bool) Job {
 			return math.Sqrt(sum / float64(len(locals)*len(d.Y)))
 		}, err
 	}
+}
+
+// withField prepares n rows with three coefficients, and a rough field whose range is a tenth of the knots' spacing.
+func withField(n int) func() Input {
+	return func() Input {
+		d := fixture.Simulate(n, 3, 1)
+		floats.Add(d.Y, fixture.Field(d.Coords, 0.5, 0.04, 1))
+		return Input{Data: d}
+	}
+}
+
+// kriging fits nineteen rows in twenty with a short-range process, and predicts the others with their errors.
+func kriging(ctx context.Context, d Input) (func() float64, error) {
+	train, test := fixture.Split(d.Data, 20)
+	m, err := svc.Fit(ctx, train, nil, &svc.Options{Fine: true, Calibrated: true})
+	if err != nil {
+		return nil, err
+	}
+	r, err := m.Predict(ctx, test, &predict.Options{SE: true})
+	return func() float64 { return fixture.Must(r.RMSE(test.Y)) }, err
 }

@@ -58,6 +58,8 @@ func All() []Workload {
 		{Name: "fine_100k", Prepare: simulated(100_000, 8), Run: surfaces(true)},
 		{Name: "svc_1m", Spmoran: 487, Prepare: simulated(1_000_000, 7), Run: surfaces(false), Peer: Bam},
 		{Name: "fine_1m", Prepare: simulated(1_000_000, 7), Run: surfaces(true)},
+		{Name: "field_100k", Prepare: withField(100_000), Run: kriging},
+		{Name: "field_1m", Prepare: withField(1_000_000), Run: kriging},
 		{Name: "svc_10m", Prepare: simulated(10_000_000, 7), Run: fitOnly},
 		{Name: "stream_1m", Prepare: generated(1_000_000), Run: streamed},
 		{Name: "stream_10m", Prepare: generated(10_000_000), Run: streamed},

@@ -7619,41 +7619,41 @@ TEXT ·cubicAVX2(SB), NOSPLIT, $0-48
 	JL           after4
 
 by4:
-	VMOVUPD     (DX), Y0
-	VMAXPD      Y15, Y0, Y0
-	VMINPD      Y14, Y0, Y0
-	VPSUBQ      Y15, Y0, Y1
-	VPSRLQ      $0x2f, Y1, Y1
-	VPSLLQ      $0x05, Y1, Y1
-	VMOVUPD     Y1, (CX)
-	MOVQ        (CX), SI
-	MOVQ        8(CX), DI
-	MOVQ        16(CX), R8
-	MOVQ        24(CX), R9
-	VANDPD      Y13, Y0, Y0
-	VORPD       Y12, Y0, Y0
-	VSUBPD      Y12, Y0, Y0
-	VMOVUPD     (BX)(SI*1), X6
-	VINSERTF128 $0x01, (BX)(R8*1), Y6, Y6
-	VMOVUPD     (BX)(DI*1), X7
-	VINSERTF128 $0x01, (BX)(R9*1), Y7, Y7
-	VUNPCKLPD   Y7, Y6, Y2
-	VUNPCKHPD   Y7, Y6, Y3
-	VMOVUPD     16(BX)(SI*1), X8
-	VINSERTF128 $0x01, 16(BX)(R8*1), Y8, Y8
-	VMOVUPD     16(BX)(DI*1), X9
-	VINSERTF128 $0x01, 16(BX)(R9*1), Y9, Y9
-	VUNPCKLPD   Y9, Y8, Y4
-	VUNPCKHPD   Y9, Y8, Y5
-	VFMADD213PD Y4, Y0, Y5
-	VFMADD213PD Y3, Y0, Y5
-	VFMADD213PD Y2, Y0, Y5
-	VMOVUPD     Y5, (CX)
-	ADDQ        $+32, CX
-	ADDQ        $+32, DX
-	SUBQ        $+4, AX
-	CMPQ        AX, $+4
-	JGE         by4
+	VMOVUPD      (DX), Y0
+	VMAXPD       Y15, Y0, Y0
+	VMINPD       Y14, Y0, Y0
+	VPSUBQ       Y15, Y0, Y1
+	VPSRLQ       $0x2f, Y1, Y1
+	VPSLLQ       $0x05, Y1, Y1
+	VMOVQ        X1, SI
+	VPEXTRQ      $0x01, X1, DI
+	VEXTRACTI128 $0x01, Y1, X1
+	VMOVQ        X1, R8
+	VPEXTRQ      $0x01, X1, R9
+	VANDPD       Y13, Y0, Y0
+	VORPD        Y12, Y0, Y0
+	VSUBPD       Y12, Y0, Y0
+	VMOVUPD      (BX)(SI*1), X6
+	VINSERTF128  $0x01, (BX)(R8*1), Y6, Y6
+	VMOVUPD      (BX)(DI*1), X7
+	VINSERTF128  $0x01, (BX)(R9*1), Y7, Y7
+	VUNPCKLPD    Y7, Y6, Y2
+	VUNPCKHPD    Y7, Y6, Y3
+	VMOVUPD      16(BX)(SI*1), X8
+	VINSERTF128  $0x01, 16(BX)(R8*1), Y8, Y8
+	VMOVUPD      16(BX)(DI*1), X9
+	VINSERTF128  $0x01, 16(BX)(R9*1), Y9, Y9
+	VUNPCKLPD    Y9, Y8, Y4
+	VUNPCKHPD    Y9, Y8, Y5
+	VFMADD213PD  Y4, Y0, Y5
+	VFMADD213PD  Y3, Y0, Y5
+	VFMADD213PD  Y2, Y0, Y5
+	VMOVUPD      Y5, (CX)
+	ADDQ         $+32, CX
+	ADDQ         $+32, DX
+	SUBQ         $+4, AX
+	CMPQ         AX, $+4
+	JGE          by4
 
 after4:
 	VZEROUPPER

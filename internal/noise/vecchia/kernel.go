@@ -26,7 +26,6 @@ type Kernel struct {
 type Correlation struct {
 	Smoothness float64 // ν
 	MidShare   float64 // π, which is 0 if there is no mid-range part
-	MidRange   float64 // κ
 }
 
 // The bounds of ν. Below them the process is all but noise, and above them all but Gaussian.
@@ -35,11 +34,9 @@ const (
 	MostSmoothness  = 4
 )
 
-// The bounds of κ. Below them the two parts cannot be told apart, and above them the second is a matter for the basis.
-const (
-	LeastMidRange = 3
-	MostMidRange  = 128
-)
+// MidRange is κ. Near readings see only π/κ, so the likelihood hardly tells κ itself. Where it was estimated on
+// real data, it went to a hundred or more, or else the part was not needed.
+const MidRange = 100
 
 // Reach returns the distance d at which the Matérn function has fallen to 1/e.
 func (c Correlation) Reach() float64 {

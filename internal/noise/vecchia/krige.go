@@ -30,9 +30,12 @@ const (
 	coarsening    = 4
 	perCoarsening = 6
 	leastCoarse   = 64 // readings; among fewer, the basis holds what there is to know
+	// A point is among the data, and in no gap, if the nearest of its usual neighbours is within this share of the
+	// distance to the farthest. Evenly spread rows leave 92 % of places so.
+	insideShare = 0.25
 )
 
-// neighbors returns how many a new point has.
+// neighbors returns how many a new point has in a gap.
 func (p *Predictor) neighbors() int {
 	count := p.nearest
 	for among := p.Len() / coarsening; among >= leastCoarse; among /= coarsening {
@@ -54,8 +57,9 @@ func (p *Predictor) newFinder() *finder { return &finder{Predictor: p, search: p
 func (f *finder) find(dst []int32, coordinates []float64) (scale float64) {
 	at := f.chart.locate(coordinates)
 	chosen := f.search.Nearest(dst[:0], at, min(f.nearest, len(dst)), f.Len())
+	isInside := f.search.Gap() <= insideShare*insideShare*f.search.Reach()
 	scale = f.scaleAt(at, chosen)
-	for among := f.Len() / coarsening; len(chosen) < len(dst); among /= coarsening {
+	for among := f.Len() / coarsening; !isInside && len(chosen) < len(dst); among /= coarsening {
 		// Those already chosen from among these are the nearest of them.
 		known := 0
 		for _, rank := range chosen {
@@ -124,66 +128,108 @@ type Kriger struct {
 
 	finder *finder
 	wanted Targets
-	h      *neighborhood
-	ranks  [simd.Lanes][]int32
-	scales [simd.Lanes]float64
-	record []float64
+	// Points among the data have fewer neighbours than those in gaps, so each kind fills batches of its own.
+	inside, inGaps pending
+	record         []float64
+}
+
+// pending is the points that wait in the lanes of a neighbourhood.
+type pending struct {
+	*neighborhood
+	places []int // among the results
+	scales []float64
 }
 
 // NewKriger returns one with its own storage.
 func (p *Predictor) NewKriger(wanted Targets) *Kriger {
-	k := &Kriger{
+	return &Kriger{
 		Targets: make([]Kriged, wanted.Count),
 		finder:  p.newFinder(),
 		wanted:  wanted,
-		h:       p.newNeighborhood(p.neighbors(), wanted.Count),
+		inside:  pending{neighborhood: p.newNeighborhood(min(p.nearest, p.neighbors()), wanted.Count)},
+		inGaps:  pending{neighborhood: p.newNeighborhood(p.neighbors(), wanted.Count)},
 		record:  make([]float64, p.ranked.Cols),
 	}
-	for lane := range k.ranks {
-		k.ranks[lane] = make([]int32, p.neighbors())
-	}
-	return k
 }
 
 // At overwrites the kriger's results with those at some points.
 func (k *Kriger) At(points []int32) {
-	h := k.h
-	k.Noise = k.Noise[:0]
+	k.Noise = resized(k.Noise, len(points))
 	for target := range k.Targets {
-		k.Targets[target].reset(h.neighbors)
-		k.Targets[target].Variances = k.Targets[target].Variances[:0]
+		out := &k.Targets[target]
+		out.Width = k.inGaps.neighbors
+		out.Ranks = resized(out.Ranks, len(points)*out.Width)
+		out.Weight = resized(out.Weight, len(points)*out.Width)
+		out.Variances = resized(out.Variances, len(points))
 	}
-	for some := range slices.Chunk(points, simd.Lanes) {
-		for lane, point := range some {
-			k.set(lane, point)
-		}
-		for lane := len(some); lane < simd.Lanes; lane++ {
-			h.clear(lane)
-		}
-		h.condition()
-		for lane := range some {
-			s := k.scales[lane]
-			k.Noise = append(k.Noise, s*s*h.Nugget)
-			for target := range k.Targets {
-				out := &k.Targets[target]
-				out.addNeighbors(h, lane, target, k.ranks[lane], 1)
-				out.Variances = append(out.Variances, s*s*h.variance(lane, target))
-			}
-		}
+	for place, point := range points {
+		k.add(place, point)
 	}
+	k.solve(&k.inside)
+	k.solve(&k.inGaps)
 }
 
-// set fills in a lane with a point's neighbours and targets.
-func (k *Kriger) set(lane int, point int32) {
+// resized returns n zeros, on the storage of x if there is room.
+func resized[T any](x []T, n int) []T {
+	x = slices.Grow(x[:0], n)[:n]
+	clear(x)
+	return x
+}
+
+// add finds a point's neighbours, and puts them and its targets in a lane.
+func (k *Kriger) add(place int, point int32) {
 	for a, axis := range k.wanted.Points {
 		k.record[a] = axis[point]
 	}
-	k.scales[lane] = k.finder.find(k.ranks[lane], k.record)
-	k.h.setReadings(lane, k.ranks[lane], k.record)
+	ranks, _ := k.Targets[0].Row(place)
+	scale := k.finder.find(ranks, k.record)
+	h := &k.inGaps
+	if len(ranks) > k.inside.neighbors && ranks[k.inside.neighbors] == absent {
+		h = &k.inside
+	}
+	lane := len(h.places)
+	h.places = append(h.places, place)
+	h.scales = append(h.scales, scale)
+	h.setReadings(lane, ranks[:h.neighbors], k.record)
 	for target := range k.Targets {
 		k.wanted.Multipliers(k.record[len(k.wanted.Points):], point, target)
-		k.h.set(lane, k.h.neighbors+target, k.record, k.record, 0)
+		h.set(lane, h.neighbors+target, k.record, k.record, 0)
 	}
+	if len(h.places) == simd.Lanes {
+		k.solve(h)
+	}
+}
+
+// solve conditions the points that wait, and stores their results. An absent neighbour has the weight 0, so the
+// nearest can stand in for it.
+func (k *Kriger) solve(h *pending) {
+	if len(h.places) == 0 {
+		return
+	}
+	for lane := len(h.places); lane < simd.Lanes; lane++ {
+		h.clear(lane)
+	}
+	h.condition()
+	for lane, place := range h.places {
+		s := h.scales[lane]
+		k.Noise[place] = s * s * h.Nugget
+		found, _ := k.Targets[0].Row(place)
+		for target := range k.Targets {
+			ranks, weights := k.Targets[target].Row(place)
+			for j, rank := range found {
+				if rank == absent {
+					rank = found[0]
+				}
+				ranks[j] = rank
+			}
+			for j := range h.neighbors {
+				weights[j] = h.weights.At(target, j)[lane]
+			}
+			k.Targets[target].Variances[place] = s * s * h.variance(lane, target)
+		}
+	}
+	h.places = h.places[:0]
+	h.scales = h.scales[:0]
 }
 
 // clear leaves a spare lane with nothing but noise.

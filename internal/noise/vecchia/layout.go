@@ -165,6 +165,7 @@ type Run struct {
 	First, Len int
 	// Weight is how many runs this one stands for, in a sample of them.
 	Weight float64
+	rounds int // of sampling that it has come through
 	// neighbors has as many places for each reading. They hold the nearest first, and then -1 if too few come before.
 	neighbors []int32
 }
@@ -186,18 +187,50 @@ func (l *Layout) Runs() (runs Runs) {
 	return runs
 }
 
-// Sample takes the first so many readings of all the runs, and about as many from each doubling of the rank
-// after those. So each scale of distance is seen about as well.
+// Sample takes the first so many readings of some runs, and about as many from each doubling of the rank after
+// those. So each scale of distance is seen about as well. The weights make the sample stand for all of those runs,
+// which may be a larger sample themselves.
 func (runs Runs) Sample(perDoubling int) (sample Runs) {
 	whole := perDoubling / runLength
-	for k, run := range runs {
-		every := 1 << max(0, bits.Len(uint(k/whole))-1)
-		if k%every == scatter(k/every, every) {
-			run.Weight = float64(every)
+	for _, run := range runs {
+		k := run.First / runLength
+		rounds := max(run.rounds, bits.Len(uint(k/whole))-1)
+		if wins(k, rounds) {
+			run.Weight = math.Ldexp(run.Weight, rounds-run.rounds)
+			run.rounds = rounds
 			sample = append(sample, run)
 		}
 	}
 	return sample
+}
+
+// wins reports whether run k is left after some rounds of a knockout, in each of which one of two near runs goes.
+func wins(k, rounds int) bool {
+	for round := range rounds {
+		match := k >> (round + 1)
+		if (k>>round)%2 != scatter(match+round, 2) {
+			return false
+		}
+	}
+	return true
+}
+
+// Unweighted returns a sample that stands for itself alone. Its terms are still a likelihood, on which a gain can
+// be tested, and which gives steadier estimates than a few terms of great weight do.
+func (runs Runs) Unweighted() Runs {
+	runs = slices.Clone(runs)
+	for k := range runs {
+		runs[k].Weight = 1
+	}
+	return runs
+}
+
+// Readings returns how many the runs have.
+func (runs Runs) Readings() (count int) {
+	for _, run := range runs {
+		count += run.Len
+	}
+	return count
 }
 
 // Link returns some runs with so many neighbours for each reading.

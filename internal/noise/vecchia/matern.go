@@ -17,12 +17,12 @@ import (
 
 const (
 	// The pieces span these powers of 2 in t. M counts as 1 below them, within a billionth of the range, and
-	// as 0 above, at 32 times the longest mid range.
+	// as 0 above, at 41 times the mid range.
 	leastOctave = -60
 	mostOctave  = 24
 
 	// The rule has two nodes for each doubling of u. They reach from where exp(-t/2u) is 0 for the least t, to
-	// where the density of u is 0 for the longest mid range.
+	// where the density of u is 0 for the mid range.
 	nodesPerOctave = 2
 	leastNode      = nodesPerOctave * (leastOctave - 7)
 	mostNode       = nodesPerOctave * (mostOctave - 2)
@@ -34,9 +34,9 @@ type matern struct {
 	value, byDistance simd.Cubic
 }
 
-// mixture is the rule's weights for a Matérn function of some range, and for its derivatives in log ν and log range.
+// mixture is the rule's weights for a Matérn function of some range, and for its derivative in log ν.
 type mixture struct {
-	weights, bySmoothness, byRange []float64
+	weights, bySmoothness []float64
 }
 
 func newMixture(nu, reach float64) (m mixture) {
@@ -54,7 +54,6 @@ func newMixture(nu, reach float64) (m mixture) {
 		}
 		m.weights = append(m.weights, weight)
 		m.bySmoothness = append(m.bySmoothness, weight*nu*(math.Log(nu)+1+logU-u-digamma))
-		m.byRange = append(m.byRange, weight*2*nu*(u-1))
 	}
 	return m
 }
@@ -131,7 +130,7 @@ func newMatern(c Correlation) *matern {
 	weights := newMixture(c.Smoothness, 1).weights
 	if c.MidShare > 0 {
 		simd.Scale(weights, 1-c.MidShare)
-		simd.AddScaled(weights, c.MidShare, newMixture(Exponential, c.MidRange).weights)
+		simd.AddScaled(weights, c.MidShare, newMixture(Exponential, MidRange).weights)
 	}
 	value := newGaussians().tabulate(weights, 1)
 	return &matern{value: value, byDistance: derivative(value)}

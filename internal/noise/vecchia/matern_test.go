@@ -14,15 +14,12 @@ func TestTheTablesHoldTheMaternFunction(t *testing.T) {
 		{Smoothness: 0.5},
 		{Smoothness: 1},
 		{Smoothness: MostSmoothness},
-		{Smoothness: 2.2, MidShare: 0.3, MidRange: LeastMidRange},
-		{Smoothness: 0.3, MidShare: 0.9, MidRange: MostMidRange},
+		{Smoothness: 2.2, MidShare: 0.3},
+		{Smoothness: 0.3, MidShare: 0.9},
 	} {
 		m := newMatern(c)
 		for d := 1e-8; d < 1e5; d *= 1.07 {
-			want := (1 - c.MidShare) * fixture.Matern(c.Smoothness, d)
-			if c.MidShare > 0 {
-				want += c.MidShare * math.Exp(-d/c.MidRange)
-			}
+			want := (1-c.MidShare)*fixture.Matern(c.Smoothness, d) + c.MidShare*math.Exp(-d/MidRange)
 			at := []simd.Batch{{d * d}}
 			m.value.Eval(at, at)
 			if !(math.Abs(at[0][0]-want) < jitter/2) {

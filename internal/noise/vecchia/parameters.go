@@ -17,7 +17,7 @@ import (
 //
 //	[log ν, nugget, variance of each slope's process…, log range, anisotropy…, log stretch of each axis of time…]
 //
-// A mid-range part adds two more at the end: its variance over κ, which is all that near readings see of it, and log κ.
+// A mid-range part adds one more at the end: its variance over κ, which is all that near readings see of it.
 //
 // Variances are relative to that of the intercept's process, as log(1 + v/v₀). That is a logarithm for large
 // ones, yet reaches 0. The nugget is relative to just that part of it in which neighbours differ. The data settle
@@ -30,8 +30,11 @@ const (
 )
 
 const (
-	// smallVariance is v₀.
-	smallVariance = 1e-3
+	// smallVariance is v₀. Below it the likelihood is about quadratic in the variance itself, so that a needless one
+	// reaches 0 in a step or two.
+	smallVariance = 0.03
+	// midUnit turns that into v₀ for the mid-range part, which matters at a tenth of the size.
+	midUnit = 0.1
 	// leastNugget keeps the likelihood of rows that are exact copies finite.
 	leastNugget = 1e-7
 	// mostVariance leaves the intercept's process as good as absent.
@@ -89,31 +92,29 @@ func (p Parameters) shapes() int { return p.space*(p.space+1)/2 - 1 }
 // atMid is where the parameters of the metric end.
 func (p Parameters) atMid() int { return p.atRange() + 1 + p.shapes() + len(p.times) }
 
-// midParameters is how many a mid-range part has.
-const midParameters = 2
-
 // Len returns the length of θ.
 func (p Parameters) Len() int {
 	if p.mid {
-		return p.atMid() + midParameters
+		return p.atMid() + 1
 	}
 	return p.atMid()
 }
 
 // WithMidRange returns the parameters of a process that has a weak mid-range part too, and θ for them.
 func (p Parameters) WithMidRange(theta []float64) (Parameters, []float64) {
-	const variance, reach = 0.05, 10 // well inside the bounds
+	const variance = 0.02 // small, but with room to move either way
 	p.mid = true
-	return p, append(slices.Clone(theta[:p.atMid()]), ofVariance(variance), math.Log(reach))
+	return p, append(slices.Clone(theta[:p.atMid()]), ofVariance(variance/midUnit))
 }
 
-// WithoutIdleMidRange undoes [Parameters.WithMidRange] if the part has no variance, which changes no kernel.
-func (p Parameters) WithoutIdleMidRange(theta []float64) (Parameters, []float64) {
-	if p.mid && theta[p.atMid()] == 0 {
-		p.mid = false
-	}
+// WithoutMidRange undoes [Parameters.WithMidRange].
+func (p Parameters) WithoutMidRange(theta []float64) (Parameters, []float64) {
+	p.mid = false
 	return p, theta[:p.Len()]
 }
+
+// HasMidRange reports whether θ has a mid-range part.
+func (p Parameters) HasMidRange() bool { return p.mid }
 
 // Bounds returns the limits of θ.
 func (p Parameters) Bounds() (lo, hi []float64) {
@@ -136,7 +137,6 @@ func (p Parameters) Bounds() (lo, hi []float64) {
 	add(len(p.times), -mostStretch, mostStretch)
 	if p.mid {
 		add(1, 0, ofVariance(mostVariance))
-		add(1, math.Log(LeastMidRange), math.Log(MostMidRange))
 	}
 	return lo, hi
 }
@@ -196,11 +196,11 @@ func (p Parameters) withPrior(theta []float64, q optimize.Quadratic) optimize.Qu
 	return q
 }
 
-// SlopeGains returns what the process in each slope adds to the log-likelihood, by Wald's approximation from the
-// Hessian at the maximum θ. For a variance that errs on the low side.
-func (p Parameters) SlopeGains(theta []float64, hessian dense.Mat) []float64 {
+// Gains returns what the process in each slope, and any mid-range part, adds to the log-likelihood. It takes Wald's
+// approximation from the Hessian at the maximum θ, which for a variance errs on the low side.
+func (p Parameters) Gains(theta []float64, hessian dense.Mat) (slopes []float64, mid float64) {
 	const ridge = 1e-3 // far less information than any parameter that matters has
-	gains := make([]float64, p.slopes)
+	slopes = make([]float64, p.slopes)
 	information := hessian.Clone()
 	simd.Scale(information.Data, -1)
 	for i := range theta {
@@ -208,16 +208,22 @@ func (p Parameters) SlopeGains(theta []float64, hessian dense.Mat) []float64 {
 	}
 	chol, err := dense.Factor(parallel.Team{}, information)
 	if err != nil {
-		return gains
+		return slopes, 0
 	}
-	for k := range gains {
+	gain := func(at int) float64 {
 		unit := make([]float64, len(theta))
-		unit[atSlopes+k] = 1
+		unit[at] = 1
 		chol.Forward(unit)
-		toZero := -math.Expm1(-theta[atSlopes+k]) // the move in θ, if the variance were linear in it
-		gains[k] = toZero * toZero / simd.Dot(unit, unit) / 2
+		toZero := -math.Expm1(-theta[at]) // the move in θ, if the variance were linear in it
+		return toZero * toZero / simd.Dot(unit, unit) / 2
 	}
-	return gains
+	for k := range slopes {
+		slopes[k] = gain(atSlopes + k)
+	}
+	if p.mid {
+		mid = gain(p.atMid())
+	}
+	return slopes, mid
 }
 
 // Only returns the parameters of a process in the intercept and just some slopes, and θ for them.
@@ -241,8 +247,7 @@ func (p Parameters) Kernel(theta []float64) Kernel {
 		Variances:   []float64{1},
 	}
 	if p.mid {
-		k.MidRange = math.Exp(theta[p.atMid()+1])
-		odds := k.MidRange * varianceAt(theta[p.atMid()])
+		odds := MidRange * midUnit * varianceAt(theta[p.atMid()])
 		k.MidShare = odds / (1 + odds)
 	}
 	k.Nugget = varianceAt(theta[atNugget]) * p.unshared(theta) * (1 - k.MidShare)
@@ -320,13 +325,10 @@ func (p Parameters) byShapes(theta []float64, c Correlation) []shape {
 	if !p.mid {
 		return shapes
 	}
-	mid := newMixture(Exponential, c.MidRange)
-	// The variance of the part grows with κ.
-	simd.AddScaled(mid.byRange, 1, mid.weights)
-	simd.Scale(mid.byRange, c.MidShare)
-	rate := (1 - c.MidShare) * c.MidRange * smallVariance * math.Exp(theta[p.atMid()])
-	simd.Scale(mid.weights, rate)
-	return append(shapes, shape{p.atMid(), g.tabulate(mid.weights, rate)}, shape{p.atMid() + 1, g.tabulate(mid.byRange, c.MidShare)})
+	mid := newMixture(Exponential, MidRange).weights
+	rate := (1 - c.MidShare) * MidRange * midUnit * smallVariance * math.Exp(theta[p.atMid()])
+	simd.Scale(mid, rate)
+	return append(shapes, shape{p.atMid(), g.tabulate(mid, rate)})
 }
 
 func (p Parameters) tangent(theta []float64) (t tangent) {

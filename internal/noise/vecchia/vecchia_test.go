@@ -94,11 +94,7 @@ func plainCovariance(k vecchia.Kernel, a, b vecchia.Sample) *mat.Dense {
 		for column, v := range k.Variances {
 			amplitude += v * a.X[column][i] * b.X[column][j]
 		}
-		correlation := (1 - k.MidShare) * fixture.Matern(k.Smoothness, d)
-		if k.MidShare > 0 {
-			correlation += k.MidShare * math.Exp(-d/k.MidRange)
-		}
-		return amplitude * correlation
+		return amplitude * ((1-k.MidShare)*fixture.Matern(k.Smoothness, d) + k.MidShare*math.Exp(-d/vecchia.MidRange))
 	}, c)
 	return c
 }

@@ -62,15 +62,6 @@ func (s *Stencil) Apply(i int, values []float64) (sum float64) {
 // reset empties the stencil, and keeps its storage.
 func (s *Stencil) reset(width int) { *s = Stencil{width, s.Ranks[:0], s.Weight[:0]} }
 
-// addNeighbors appends the weights of a lane's target, times a factor. An absent neighbour has the weight 0, so
-// the first reading can stand in for it.
-func (s *Stencil) addNeighbors(h *neighborhood, lane, target int, ranks []int32, factor float64) {
-	for j, rank := range ranks {
-		s.Ranks = append(s.Ranks, max(0, rank))
-		s.Weight = append(s.Weight, factor*h.weights.At(target, j)[lane])
-	}
-}
-
 // Whitener turns readings into their innovations, for one worker.
 type Whitener struct {
 	process *Process
@@ -97,7 +88,10 @@ func (w *Whitener) Innovations(runs Runs) *Stencil {
 			h.condition()
 			for lane := range used {
 				u := 1 / math.Sqrt(h.variance(lane, 0))
-				s.addNeighbors(h, lane, 0, run.of(first+lane), -u)
+				for j, rank := range run.of(first + lane) {
+					s.Ranks = append(s.Ranks, max(0, rank)) // an absent neighbour has the weight 0, so any can stand in
+					s.Weight = append(s.Weight, -u*h.weights.At(0, j)[lane])
+				}
 				s.Ranks = append(s.Ranks, int32(run.First+first+lane))
 				s.Weight = append(s.Weight, u)
 			}

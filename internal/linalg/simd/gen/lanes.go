@@ -153,10 +153,12 @@ func cubic() {
 		build.VPSUBQ(least, fraction, offsets)
 		build.VPSRLQ(operand.U8(pieceShift), offsets, offsets)
 		build.VPSLLQ(operand.U8(rowShift), offsets, offsets)
-		build.VMOVUPD(offsets, at(dst, 0))
-		for lane, piece := range pieces {
-			build.MOVQ(at(dst, 8*lane), piece)
-		}
+		// Going through memory would wait on the store, and take half as long again.
+		build.VMOVQ(low(offsets), pieces[0])
+		build.VPEXTRQ(operand.U8(1), low(offsets), pieces[1])
+		build.VEXTRACTI128(operand.U8(1), offsets, low(offsets))
+		build.VMOVQ(low(offsets), pieces[2])
+		build.VPEXTRQ(operand.U8(1), low(offsets), pieces[3])
 		build.VANDPD(mask, fraction, fraction)
 		build.VORPD(one, fraction, fraction)
 		build.VSUBPD(one, fraction, fraction)
