@@ -41,7 +41,7 @@ type jointFit struct {
 	optimum   reml.Optimum
 	estimate  *reml.Estimate
 	errors    []float64 // of the rows, for the standardised response
-	slopes    optimize.Quadratic
+	slopes    optimize.Quadratic // in θ, once they are known
 	converged bool
 	steps     int
 }
@@ -186,8 +186,9 @@ func (s *jointSearch) rehearse(at jointFit) (_ jointFit, err error) {
 // arrangement: the parts that the process has, the neighbours, and the scale.
 func (s *jointSearch) settle(at jointFit) (_ jointFit, err error) {
 	const (
-		mostTurns   = 3    // two sets of terms may each be the better under the other's process
+		mostTurns  = 4    // two sets of terms may each be the better under the other's process
 		gainPerRow = 0.01 // in log-likelihood: a change of 2 % in the variance of the errors
+		nearly     = 10   // tolerances from the top, where a quadratic foresees it well
 	)
 	for turn := 1; ; turn++ {
 		at, err = s.chooseTerms(at)
@@ -195,19 +196,36 @@ func (s *jointSearch) settle(at jointFit) (_ jointFit, err error) {
 			return at, err
 		}
 		before := at.optimum.LogLik
-		at, err = s.climb(at, s.tolerance())
-		if err != nil || !at.converged || turn == mostTurns {
+		at, err = s.climb(at, nearly*s.tolerance())
+		if err != nil || !at.converged {
 			return at, err
 		}
-		fewer, dropped := s.withoutWeakParts(at.arrangement, at.slopes.Hessian)
-		at.arrangement = fewer
+		// If a part will go, the last steps are better taken without it.
+		next, dropped := s.withoutWeakParts(at.foreseen(), at.slopes.Hessian)
+		if !dropped || turn == mostTurns {
+			at, err = s.climb(at, s.tolerance())
+			if err != nil || !at.converged || turn == mostTurns {
+				return at, err
+			}
+			next, dropped = s.withoutWeakParts(at.arrangement, at.slopes.Hessian)
+		}
+		at.arrangement = next
 		// A smaller gain hardly changes the choice of terms.
 		moved := at.optimum.LogLik-before > s.settings.Price+gainPerRow*float64(s.task.n)
 		if !dropped && !moved {
 			return at, nil
 		}
-		at.arrangement = s.rescaled(s.relinked(at.arrangement), at.errors)
+		at.arrangement = s.rescaled(s.relinked(next), at.errors)
 	}
+}
+
+// foreseen returns the arrangement after one more step of scoring.
+func (at *jointFit) foreseen() arrangement {
+	const radius = 0.5 // which matters only along a ridge, where the step gains nothing
+	a := at.arrangement
+	lo, hi := a.Bounds()
+	a.theta, _ = at.slopes.Project(a.theta, lo, hi, radius)
+	return a
 }
 
 // tolerance is the gain in log-likelihood at which the search ends. On few rows it is small, since passes cost little.
@@ -250,6 +268,7 @@ func (s *jointSearch) fitTerms(at jointFit, maximize func(*reml.Problem) reml.Op
 	if err != nil {
 		return at, err
 	}
+	at.slopes = optimize.Quadratic{}
 	at.problem = t.problem(withRounding(products), 0)
 	at.optimum = maximize(at.problem)
 	at.estimate, err = at.problem.Estimate(t.Team, at.optimum)
@@ -305,7 +324,9 @@ func (s *jointSearch) climb(from jointFit, tolerance float64) (best jointFit, er
 		if !(logLik > highest) {
 			return optimize.Evaluation{LogLik: logLik}
 		}
-		next.slopes, err = s.differentiate(&next)
+		if next.slopes.Gradient == nil {
+			next.slopes, err = s.differentiate(&next)
+		}
 		if err != nil {
 			return optimize.Failed()
 		}

@@ -28,16 +28,16 @@ func Scoring(f func(x []float64) Evaluation, start, lo, hi []float64, maxIterati
 }
 
 // FisherScoring is [Scoring] for evaluations that give Fisher's information, which is never far from the whole
-// curvature. So it starts with a longer step, and limits what it learns.
+// curvature. So it starts with a longer step, does not stop at a bound, and limits what it learns.
 func FisherScoring(f func(x []float64) Evaluation, start, lo, hi []float64, maxIterations int, tolerance float64) Maximum {
-	return scoring{radius: 1, tempered: true, maxIterations: maxIterations, tolerance: tolerance}.climb(f, start, lo, hi)
+	return scoring{radius: 1, fisher: true, maxIterations: maxIterations, tolerance: tolerance}.climb(f, start, lo, hi)
 }
 
 // scoring is how a search is steered.
 type scoring struct {
 	radius, tolerance float64
 	maxIterations     int
-	tempered          bool
+	fisher            bool
 }
 
 func (s scoring) climb(f func(x []float64) Evaluation, start, lo, hi []float64) Maximum {
@@ -46,13 +46,12 @@ func (s scoring) climb(f func(x []float64) Evaluation, start, lo, hi []float64) 
 	here := Maximum{X: slices.Clone(start), LogLik: at.LogLik}
 	radius := s.radius
 	for ; here.Iterations < s.maxIterations && !math.IsInf(here.LogLik, -1); here.Iterations++ {
-		if s.tempered {
+		if s.fisher {
 			temper(rest, at.Hessian)
 		}
 		q := Quadratic{Gradient: at.Gradient, Hessian: at.Hessian.Clone()}
 		simd.AddScaled(q.Hessian.Data, 1, rest.Data)
-		x := slices.Clone(here.X)
-		step := q.Step(variables(x, lo, hi), radius)
+		x, step := s.step(q, here.X, lo, hi, radius)
 		here.Converged = !step.Bounded && !(step.Gain > s.tolerance)
 		if here.Converged {
 			break
@@ -71,6 +70,35 @@ func (s scoring) climb(f func(x []float64) Evaluation, start, lo, hi []float64) 
 		here.LogLik = next.LogLik
 	}
 	return here
+}
+
+func (s scoring) step(q Quadratic, from, lo, hi []float64, radius float64) ([]float64, Step) {
+	if s.fisher {
+		return q.Project(from, lo, hi, radius)
+	}
+	to := slices.Clone(from)
+	return to, q.Step(variables(to, lo, hi), radius)
+}
+
+// Project returns where a step from some point ends if it goes on along each bound that it meets.
+func (q Quadratic) Project(from, lo, hi []float64, radius float64) (to []float64, whole Step) {
+	to = slices.Clone(from)
+	gradient := q.Gradient
+	for range from {
+		step := q.Step(variables(to, lo, hi), radius-whole.Length)
+		whole.Gain += step.Gain
+		whole.Length += step.Length
+		if !step.Bounded || !(whole.Length < radius) {
+			break
+		}
+		move := slices.Clone(to)
+		simd.AddScaled(move, -1, from)
+		q.Gradient = slices.Clone(gradient)
+		for i := range move {
+			q.Gradient[i] += simd.Dot(move, q.Hessian.Row(i))
+		}
+	}
+	return to, whole
 }
 
 // learn updates the rest of the Hessian so that it explains how the gradient changed over a move:
