@@ -40,7 +40,7 @@ type jointFit struct {
 	problem   *reml.Problem
 	optimum   reml.Optimum
 	estimate  *reml.Estimate
-	errors    []float64 // of the rows, for the standardised response
+	errors    []float64          // of the rows, for the standardised response
 	slopes    optimize.Quadratic // in θ, once they are known
 	converged bool
 	steps     int
