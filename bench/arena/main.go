@@ -45,7 +45,11 @@ func main() {
 type score struct{ rmse, crps, coverage, seconds float64 }
 
 func (s score) String() string {
-	return fmt.Sprintf("%#.4g | %#.4g | %.1f | %.1f", s.rmse, s.crps, 100*s.coverage, s.seconds)
+	seconds := ""
+	if !math.IsNaN(s.seconds) {
+		seconds = fmt.Sprintf("%.1f", s.seconds)
+	}
+	return fmt.Sprintf("%#.4g | %#.4g | %.1f | %s", s.rmse, s.crps, 100*s.coverage, seconds)
 }
 
 // run prints a Markdown table.
@@ -68,7 +72,9 @@ func run(ctx context.Context, folder, pattern string, validate bool) error {
 			if err := s.report(ctx, "moran", train, test); err != nil {
 				return err
 			}
-			fmt.Printf("| | %s | %v | |\n", s.peer, s.recorded)
+			for _, p := range s.peers {
+				fmt.Printf("| | %s | %v | |\n", p.name, p.score)
+			}
 			continue
 		}
 		for k := range validationFolds {

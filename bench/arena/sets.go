@@ -14,35 +14,42 @@ import (
 	"github.com/gomoran/moran/table"
 )
 
-// set is one public data set, with the recorded scores of the best peer.
+// set is one public data set, with the recorded scores of the best peers.
 type set struct {
 	name       string
 	covariates []string
 	degrees    bool
-	peer       string
-	recorded   score
+	peers      []peer
 	// folds marks the training rows that fold k of a validation holds out. It may look at where the test rows lie.
 	folds func(train, test *moran.Data, k int) []bool
+}
+
+// peer is the recorded score of another tool. Its seconds are NaN if they were not recorded.
+type peer struct {
+	name string
+	score
 }
 
 // The peers used Vecchia's approximation with an exponential kernel: GpGp 0.5.1 and GPBoost 1.7.1. Their seconds are
 // for fit and prediction, on two cores where OpenBLAS multiplied matrices at 125 GFLOP/s.
 var sets = []set{
-	{name: "satellite", peer: "GpGp", recorded: score{1.476, 0.770, 0.95, 153}, folds: mirroredGaps},
-	{name: "canopy", covariates: []string{"cover"}, peer: "GpGp", recorded: score{8.83, 5.10, 0.88, 214}, folds: squares},
-	{name: "argo", degrees: true, peer: "GPBoost", recorded: score{1.164, 0.581, 0.95, 19}, folds: randomFifths},
+	{
+		name:  "satellite",
+		peers: []peer{{"GpGp", score{1.476, 0.770, 0.95, 153}}, {"GpGp, anisotropic", score{1.360, 0.714, 0.95, math.NaN()}}},
+		folds: mirroredGaps,
+	},
+	{name: "canopy", covariates: []string{"cover"}, peers: []peer{{"GpGp", score{8.83, 5.10, 0.88, 214}}}, folds: squares},
+	{name: "argo", degrees: true, peers: []peer{{"GPBoost", score{1.164, 0.581, 0.95, 19}}}, folds: randomFifths},
 	{
 		name:       "king",
 		covariates: []string{"log_area", "log_lot", "grade", "age", "condition", "view", "waterfront"},
-		peer:       "GPBoost",
-		recorded:   score{0.1642, 0.0873, 0.94, 54},
+		peers:      []peer{{"GPBoost", score{0.1642, 0.0873, 0.94, 54}}},
 		folds:      randomFifths,
 	},
 	{
 		name:       "house",
 		covariates: []string{"age", "log_area", "log_lot", "rooms", "month"},
-		peer:       "GPBoost",
-		recorded:   score{0.2669, 0.1362, 0.95, 92},
+		peers:      []peer{{"GPBoost", score{0.2669, 0.1362, 0.95, 92}}},
 		folds:      randomFifths,
 	},
 }

@@ -239,7 +239,7 @@ func (f *fine) solveApart(base *Solution, trial screening) (model.Model, float64
 	if err := f.Err(); err != nil {
 		return m, 0, err
 	}
-	a, _ = f.withoutWeakParts(a, a.Evaluate(f.Team, a.theta, a.Layout.Read(f.Team, errors)).Hessian)
+	a, _ = f.withoutWeakParts(a, a.Evaluate(f.Team, a.theta, a.Layout.Read(f.Team, errors)).Hessian, errors)
 	a = f.rescaled(f.relinked(a), errors)
 	if err := f.Err(); err != nil {
 		return m, 0, err

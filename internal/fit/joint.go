@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/design"
@@ -88,6 +87,9 @@ func (f *fine) solveJoint(base *Solution, trial screening) (model.Model, float64
 	saved := f.spec.price(f.data.Len()) * float64(base.Design.Parameters()-m.Design.Parameters())
 	gain := m.Results.Stats.LogLik - base.Results.Stats.LogLik + saved - f.price(at.Len())
 	m, err = f.complete(m, f.observedIn(at.arrangement, errors), at.parameters())
+	if f.spec.Calibrated {
+		m = withCalibratedLevels(m)
+	}
 	return m, gain, err
 }
 
@@ -103,25 +105,6 @@ func (f *fine) jointStart(base *Solution, trial screening) (arrangement, error) 
 	errors := floats.SubTo(values.Eta, f.transformed(&base.Model), values.Eta)
 	widened := floats.AddScaledTo(make([]float64, len(errors)), errors, shareOfSurfaces, values.OfSpace())
 	return f.approach(withRoomForMidRange(trial.arrangement, base), errors, widened), f.Err()
-}
-
-// recentred guards the intercept. Under a process, its estimate leans on the rows at the edges of the data and of
-// their gaps. If those differ from the rest, as pixels that a survey's edge cuts through do, it is far off, and so
-// is every prediction in a gap. The errors then have a mean that the process cannot explain. If that is both sure and
-// large, it goes from them into the intercept.
-func recentred(m model.Model, p *vecchia.Process, errors []float64) model.Model {
-	const (
-		leastZ     = 4       // which a true process reaches once in 16,000 fits
-		leastShare = 1.0 / 3 // of σ. A smaller shift adds under a ninth to the squared error in a gap.
-	)
-	shift := stat.Mean(errors, nil)
-	variance := p.VarianceOfMean()
-	if !(math.Abs(shift) > m.Covariance.Sigma*max(leastShare, leastZ*math.Sqrt(variance))) {
-		return m
-	}
-	floats.AddConst(-shift, errors)
-	return m.WithInterceptMoved(shift, variance).WithWarning(fmt.Sprintf("rows at the edges of the data differ from those inside, "+
-		"which put the likelihood's intercept off by %.3g: it was moved so that the errors have mean 0, but look at those rows", -shift))
 }
 
 func (f *fine) newJointSearch(base *Solution) (*jointSearch, error) {
@@ -177,7 +160,7 @@ func (s *jointSearch) rehearse(at jointFit) (_ jointFit, err error) {
 	// A part goes only if it would be weak with the information of all the terms.
 	simd.Scale(at.slopes.Hessian.Data, float64(len(all))/float64(len(at.Runs)))
 	at.Runs = all
-	fewer, _ := s.withoutWeakParts(at.arrangement, at.slopes.Hessian)
+	fewer, _ := s.withoutWeakParts(at.arrangement, at.slopes.Hessian, at.errors)
 	at.arrangement = s.rescaled(s.relinked(fewer), at.errors)
 	return at, nil
 }
@@ -201,13 +184,13 @@ func (s *jointSearch) settle(at jointFit) (_ jointFit, err error) {
 			return at, err
 		}
 		// If a part will go, the last steps are better taken without it.
-		next, dropped := s.withoutWeakParts(at.foreseen(), at.slopes.Hessian)
+		next, dropped := s.withoutWeakParts(at.foreseen(), at.slopes.Hessian, at.errors)
 		if !dropped || turn == mostTurns {
 			at, err = s.climb(at, s.tolerance())
 			if err != nil || !at.converged || turn == mostTurns {
 				return at, err
 			}
-			next, dropped = s.withoutWeakParts(at.arrangement, at.slopes.Hessian)
+			next, dropped = s.withoutWeakParts(at.arrangement, at.slopes.Hessian, at.errors)
 		}
 		at.arrangement = next
 		// A smaller gain hardly changes the choice of terms.

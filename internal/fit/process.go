@@ -3,7 +3,6 @@ package fit
 import (
 	"cmp"
 
-	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/noise/vecchia"
 	"github.com/gomoran/moran/internal/optimize"
 	"github.com/gomoran/moran/internal/sys/parallel"
@@ -195,35 +194,4 @@ func (f *fine) rescaled(a arrangement, errors []float64) arrangement {
 	}
 	a.Precisions = a.scale.Precisions
 	return a
-}
-
-// withoutWeakParts takes the process out of each slope in which it does not earn the price of a parameter, by
-// Wald's test, given the Hessian at θ. A weak mid-range part goes too. It reports whether the covariance
-// has changed. If so, the arrangement may be yet to be linked.
-func (f *fine) withoutWeakParts(a arrangement, hessian dense.Mat) (arrangement, bool) {
-	slopeGains, midGain := a.Gains(a.theta, hessian)
-	const midPrice = 2 // a z of 2. So few readings see the part that Wald's test finds a tenth of its gain.
-	changed := false
-	if a.HasMidRange() && !(midGain > midPrice) {
-		changed = a.Kernel(a.theta).MidShare > 0
-		a.Parameters, a.theta = a.WithoutMidRange(a.theta)
-	}
-	columns := []int{0}
-	var kept []bool
-	for k, gain := range slopeGains {
-		column := a.columns[1+k]
-		price := f.spec.price(f.data.Len())
-		if f.spec.Terms.Space.Keeps(f.design.Columns[column].Name) {
-			price = 0
-		}
-		kept = append(kept, gain > price)
-		if gain > price {
-			columns = append(columns, column)
-		}
-	}
-	if len(columns) == len(a.columns) {
-		return a, changed
-	}
-	parameters, theta := a.Only(a.theta, kept)
-	return f.arrange(columns, &parameters, theta), true
 }

@@ -56,7 +56,7 @@ type Process struct {
 
 	Metric             []float64 // by rows, on the coordinates of space and then of time
 	Smoothness, Nugget float64
-	MidShare float64 // of the variance, in an exponential kernel of 100 times the range
+	MidShare           float64 // of the variance, in an exponential kernel of 100 times the range
 	Variances          []float64
 
 	Points     [][]float64

@@ -48,7 +48,8 @@ type Parameters struct {
 	times  []int     // the coordinates of each axis of time: one, or two for a cycle
 	units  []float64 // the range along each coordinate, at θ = 0
 	places int
-	mid    bool // whether there is a mid-range part
+	mid    bool  // whether there is a mid-range part
+	held   []int // the slopes whose variance stays at 0
 }
 
 // NewParameters returns those of some readings, which have so many coordinates on each axis of time.
@@ -138,6 +139,9 @@ func (p Parameters) Bounds() (lo, hi []float64) {
 	if p.mid {
 		add(1, 0, ofVariance(mostVariance))
 	}
+	for _, slope := range p.held {
+		hi[atSlopes+slope] = 0
+	}
 	return lo, hi
 }
 
@@ -224,6 +228,14 @@ func (p Parameters) Gains(theta []float64, hessian dense.Mat) (slopes []float64,
 		mid = gain(p.atMid())
 	}
 	return slopes, mid
+}
+
+// Holding returns the parameters with the variance of one more slope held at 0, and θ for them.
+func (p Parameters) Holding(theta []float64, slope int) (Parameters, []float64) {
+	p.held = append(slices.Clone(p.held), slope)
+	theta = slices.Clone(theta)
+	theta[atSlopes+slope] = 0
+	return p, theta
 }
 
 // Only returns the parameters of a process in the intercept and just some slopes, and θ for them.
