@@ -88,7 +88,7 @@ func (f *fine) solveJoint(base *Solution, trial screening) (model.Model, float64
 	gain := m.Results.Stats.LogLik - base.Results.Stats.LogLik + saved - f.price(at.Len())
 	m, err = f.complete(m, f.observedIn(at.arrangement, errors), at.parameters())
 	if f.spec.Calibrated {
-		m = withCalibratedLevels(m)
+		m = withCalibratedLevels(m, errors)
 	}
 	return m, gain, err
 }

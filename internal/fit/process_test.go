@@ -380,3 +380,25 @@ func TestCorrelatedResidualsAreReportedInStreamsToo(t *testing.T) {
 		}
 	}
 }
+
+// The rows along the edges of some strips are far below the rest, as pixels that a survey cuts through are.
+func TestOddRowsAtTheEdgesDoNotMoveTheIntercept(t *testing.T) {
+	d := &moran.Data{Coords: fixture.Grid(120, 1)}
+	d.Y = fixture.Field(d.Coords, 0.5, 6, 1)
+	var inStrips []int
+	for i, east := range d.Coords.X {
+		across := int(east) % 30
+		if across == 0 || across == 14 {
+			d.Y[i] -= 2
+		}
+		if across < 15 {
+			inStrips = append(inStrips, i)
+		}
+	}
+	d = fixture.Must(d.Subset(inStrips))
+	m := fixture.Must(resf.Fit(t.Context(), d, lowRank(t, d, 10), &resf.Options{Fine: true}))
+	fixture.Near(t, "the intercept", m.Coefs()[0].Estimate, stat.Mean(d.Y, nil), 0.05)
+	if !warns(m.Warnings(), "intercept was off") {
+		t.Errorf("the warnings are %q", m.Warnings())
+	}
+}
