@@ -119,14 +119,7 @@ func (c *copies) solve(all basisSearch, first candidate, s Spec) (model.Model, e
 	space := *m.Design.Frame.Space
 	space.Sites = first.basis().Sites
 	m.Design.Frame.Space = &space
-	spread := func(values []float64) []float64 {
-		if values == nil {
-			return nil
-		}
-		all := make([]float64, len(c.of))
-		design.Gather(all, values, c.of)
-		return all
-	}
+	spread := func(values []float64) []float64 { return picked(values, c.of) }
 	own := m.Training
 	t := &model.Training{Fitted: spread(own.Fitted), Residuals: spread(own.Residuals), Slopes: spread(own.Slopes), Workers: own.Workers}
 	t.Rows = design.Rows{N: d.Len(), Places: m.Design.Frame.At(all.Team, places, d.Coords.Time)}

@@ -74,6 +74,7 @@ func refine(search basisSearch, first candidate, s Spec) (model.Model, error) {
 // better returns the joint model on one fit's basis, if a trial promises that and it beats another fit. Otherwise
 // it returns that other.
 func (f *fine) better(search basisSearch, base, plain candidate, trial screening) (model.Model, error) {
+	f.first = arrangement{} // so that its memory is freed once the search has moved on
 	if trial.pays {
 		solve := f.solveJoint
 		if f.design.Levels > mostJointLevels {

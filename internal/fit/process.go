@@ -2,7 +2,9 @@ package fit
 
 import (
 	"cmp"
+	"slices"
 
+	"github.com/gomoran/moran/internal/design"
 	"github.com/gomoran/moran/internal/noise/vecchia"
 	"github.com/gomoran/moran/internal/optimize"
 	"github.com/gomoran/moran/internal/sys/parallel"
@@ -104,6 +106,48 @@ func (f *fine) screen(s *Solution) (screening, error) {
 	if err != nil {
 		return screening{}, err
 	}
+	// On many rows the layout is most of the cost, so clumps of them are tried first.
+	const clumped = 50_000
+	if rows := s.Training.Rows.Places.Clumps(clumped); 2*len(rows) < len(errors) && f.first.Layout == nil {
+		trial, err := f.only(rows).screenErrors(picked(errors, rows))
+		if err != nil || !trial.pays {
+			return screening{}, err
+		}
+	}
+	return f.screenErrors(errors)
+}
+
+// only returns some of the rows, to be screened.
+func (f fine) only(rows []int32) *fine {
+	all := f.observed
+	o := &f.observed
+	o.Points = nil
+	for _, axis := range all.Points {
+		o.Points = append(o.Points, picked(axis, rows))
+	}
+	o.X = nil
+	for _, x := range all.X {
+		o.X = append(o.X, picked(x, rows))
+	}
+	o.Times = slices.Clone(all.Times)
+	for k, axis := range all.Times {
+		o.Times[k].Values = picked(axis.Values, rows)
+	}
+	o.Weights = picked(all.Weights, rows)
+	return &f
+}
+
+// picked returns some rows of a column, which may be nil.
+func picked(x []float64, rows []int32) []float64 {
+	if x == nil {
+		return nil
+	}
+	some := make([]float64, len(rows))
+	design.Gather(some, x, rows)
+	return some
+}
+
+func (f *fine) screenErrors(errors []float64) (screening, error) {
 	if f.first.Layout == nil {
 		a := f.arrange(f.observed.Columns, nil, nil)
 		if err := f.Err(); err != nil {
