@@ -217,6 +217,11 @@ func FuzzLoad(f *testing.F) {
 			sample{kindOf(name), 1, released(name)[header:], newRows(name)},
 			sample{kindOf(name), v2.Version, again[header:], newRows(name)})
 	}
+	joint := fixture.Must(svc.Fit(f.Context(), withProcess(), nil, &svc.Options{Fine: true}))
+	if !strings.Contains(joint.String(), "Short range in time") {
+		f.Fatal("the model has no process in time")
+	}
+	samples = append(samples, sample{"svc", v2.Version, bytesOf(joint)[header:], withProcess()})
 	columns := table.Columns{Y: "y", X: []string{"a", "roof"}, Levels: map[string][]string{"roof": {"tile", "tin"}}}
 	samples = append(samples, sample{"columns", v2.Version, bytesOf(columns)[header:], nil})
 	for k := range samples {
@@ -236,6 +241,16 @@ func FuzzLoad(f *testing.F) {
 			_, _ = m.Predict(t.Context(), s.rows, &predict.Options{SE: true, Parts: true, Quantiles: []float64{0.1}})
 		}
 	})
+}
+
+// withProcess returns a few rows that call for a short-range process, with all that it can hold.
+func withProcess() *moran.Data {
+	d := fixture.InTime(150, 8, 1)
+	d.X = d.X[:1]
+	d.Y = fixture.Field(d.Coords, 1.5, 0.08, 1)
+	d.Groups = []moran.Factor{{Name: "kind", Labels: slices.Repeat([]string{"a", "b", "c"}, 50)}}
+	d.Weight = slices.Repeat([]float64{1, 2}, 75)
+	return d
 }
 
 // seal returns a file with the right checksums.

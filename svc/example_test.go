@@ -4,7 +4,11 @@ import (
 	"context"
 	"fmt"
 	"log"
+	"math"
 	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/predict"
@@ -47,4 +51,45 @@ func Example() {
 	// Output:
 	// varying: [area]
 	// price [11.5 12.5] ± [0.3 0.3], effect of area [1.5 2.5]
+}
+
+// Fine adds a short-range process. Joint draws then give the interval of anything, such as a total.
+func ExampleModel_Simulate() {
+	// Ore grades at 600 boreholes vary over short distances. What do 400 blocks hold in all?
+	rng := rand.New(rand.NewPCG(1, 2))
+	grade := func(x, y float64) float64 { return 3 + math.Sin(25*x)*math.Cos(20*y) }
+	holes := &moran.Data{}
+	for range 600 {
+		x := rng.Float64()
+		y := rng.Float64()
+		holes.Coords.X = append(holes.Coords.X, x)
+		holes.Coords.Y = append(holes.Coords.Y, y)
+		holes.Y = append(holes.Y, grade(x, y)+0.2*rng.NormFloat64())
+	}
+	blocks := &moran.Data{}
+	truth := 0.0
+	for i := range 400 {
+		x := float64(i%20) / 40
+		y := float64(i/20) / 40
+		blocks.Coords.X = append(blocks.Coords.X, x)
+		blocks.Coords.Y = append(blocks.Coords.Y, y)
+		truth += grade(x, y)
+	}
+
+	ctx := context.Background()
+	model, err := svc.Fit(ctx, holes, nil, &svc.Options{Fine: true, Calibrated: true})
+	if err != nil {
+		log.Fatal(err)
+	}
+	draws, err := model.Simulate(ctx, blocks, &predict.DrawOptions{Draws: 1000})
+	if err != nil {
+		log.Fatal(err)
+	}
+	var totals []float64
+	for _, surface := range draws.Mean {
+		totals = append(totals, floats.Sum(surface))
+	}
+	slices.Sort(totals)
+	fmt.Println("the 95 % interval holds the truth:", totals[25] < truth && truth < totals[974])
+	// Output: the 95 % interval holds the truth: true
 }

@@ -48,9 +48,10 @@ type Options struct {
 	// NVC lets coefficients vary with the values of their own covariates, whether
 	// or not they also vary in space.
 	NVC moran.NVC
-	// Fine is for large data sets, whose detail the default basis blurs. It sets ChooseBasis, unless
-	// there is a basis. And it adds a short-range part to a Gaussian response, if that predicts
-	// better. The model then holds each row's place and residual, and so does its file.
+	// Fine is for predictions and tests that must hold where neighbours share more than the basis can. If
+	// the data call for it, a Gaussian response gets a short-range Matérn process, in one likelihood with
+	// the terms. The model then holds the rows, and so does its file. Otherwise, and for other responses,
+	// it sets ChooseBasis unless there is a basis. Set Calibrated with it.
 	Fine bool
 	// ChooseBasis picks the kernel and its range, and doubles the rank while the likelihood says that
 	// it pays, within a sixteenth of MaxMemory. The basis must be nil.
@@ -68,6 +69,7 @@ type Options struct {
 	// terms' SDs. And it widens the standard errors of local coefficients, group effects
 	// and predictions for the uncertainty of the variance parameters. Coefficients and
 	// the predictor stay the same. The default is as in the papers and spmoran.
+	// Under Fine it also widens that of a coefficient which has a short-range process.
 	Calibrated bool
 	// MaxIterations limits the Newton steps from each start. The default is 200.
 	MaxIterations int

@@ -128,6 +128,7 @@ var advice = []rewording{
 	{"options Constant and Keep", "--constant and --keep"},
 	{"options Constant and Ranks", "--constant and --ranks"},
 	{"set the option Fine (--fine)", "run moran fit resf or svc with --fine"},
+	{"fit the rows in memory, or a part of their region, with the option Fine (--fine)", "run with --fine and without --stream, on a part of the region if need be"},
 	{"unset it, or give no basis", "leave out either it or the graph"},
 	{"set the option Range", "pass --range"},
 	{"set a lower Rank", "pass a lower --rank"},
@@ -184,8 +185,8 @@ func (a *app) lonLatAdvice(in *input) []rewording {
 		swap = "the geometry must have the longitude first, or else leave out --lonlat"
 	}
 	if a.command != nil && slices.Contains([]string{"predict", "simulate"}, a.command.Name()) {
-		projected = "the model was fitted to degrees, so give those"
-		swap = projected + ", with the longitude first in --coords"
+		projected = "give degrees if the model was fitted to those, and otherwise leave out --lonlat"
+		swap = "if the model was fitted to degrees, name the longitude first in --coords, and otherwise leave out --lonlat"
 	}
 	return []rewording{
 		{"swap X and Y, or unset LonLat", swap},

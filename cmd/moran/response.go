@@ -21,7 +21,7 @@ type shaping struct {
 }
 
 func (f *fitting) addShaping(flags *pflag.FlagSet) {
-	flags.BoolVar(&f.fine, "fine", false, "capture fine detail: choose the basis, unless flags shape it, and add a short-range part")
+	flags.BoolVar(&f.fine, "fine", false, "add a short-range process, or choose a better basis: for predictions and tests, with --calibrated")
 	choose(flags, &f.response, "response", "its distribution", map[string]moran.Response{
 		"gaussian": {}, "boxcox": {BoxCox: true}, "sal": {Layers: 1},
 		"count": {Family: moran.LogGaussian}, "poisson": {Family: moran.Poisson}, "binomial": {Family: moran.Binomial},

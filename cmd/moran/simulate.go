@@ -27,6 +27,9 @@ type simulateFlags struct {
 	above    float64
 }
 
+// leastForInterval draws leave one beyond each end of a 95 % interval.
+const leastForInterval = 40
+
 // simulate returns the command moran simulate.
 func (a *app) simulate() *cobra.Command {
 	var f simulateFlags
@@ -59,8 +62,8 @@ func (a *app) runSimulate(f *simulateFlags, modelPath, tablePath string) error {
 		return errors.New("--total is for all the rows, and --by for some at a time: give one of them")
 	case math.IsNaN(f.above):
 		return errors.New("--above is NaN: give a number")
-	case hasTotals && f.draws == 1:
-		return errors.New("--draws is 1, but an interval needs many: give 1000, say")
+	case hasTotals && f.draws > 0 && f.draws < leastForInterval:
+		return fmt.Errorf("--draws is %d, but an interval needs at least %d: give 1000, say", f.draws, leastForInterval)
 	}
 	m, err := a.openModelAndRows(&f.newRows, modelPath, tablePath)
 	if err != nil {

@@ -26,11 +26,11 @@ func TestSimulateIsTheLibrarys(t *testing.T) {
 	simulate := fmt.Sprintf("simulate m.moran @boston.csv --draws %d --seed 3 --out out.csv ", count)
 
 	s.run(simulate)
-	s.same("observations", s.column("out.csv", "draw_40"), want.Observed[count-1], 1e-12)
+	s.same("observations", s.column("out.csv", "draw_40"), want.Observed[count-1], 0)
 	s.run(simulate + "--of surface")
-	s.same("the surface", s.column("out.csv", "draw_1"), want.Mean[0], 1e-12)
+	s.same("the surface", s.column("out.csv", "draw_1"), want.Mean[0], 0)
 	s.run(simulate + "--coef lstat")
-	s.same("a coefficient", s.column("out.csv", "draw_2"), draw(true).Coefs[2].Values[1], 1e-12)
+	s.same("a coefficient", s.column("out.csv", "draw_2"), draw(true).Coefs[2].Values[1], 0)
 
 	chances := make([]float64, d.Len())
 	total := 0.0
@@ -57,6 +57,7 @@ func TestSimulateIsTheLibrarys(t *testing.T) {
 		"--coef age":                `"lstat"`,
 		"--coef lstat --of surface": "one of them",
 		"--total --by town":         "one of them",
+		"--total --draws 2":         "at least 40",
 		"--by county":               "county",
 		"--draws -2":                "--draws",
 		"--draws 1000000000":        "fewer --draws",

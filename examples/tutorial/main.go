@@ -8,7 +8,9 @@ import (
 	"flag"
 	"fmt"
 	"log"
+	"math"
 	"path/filepath"
+	"slices"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/meigen"
@@ -79,9 +81,23 @@ func run(ctx context.Context, path, folder string) {
 		fmt.Printf("fine %-5v RMSE %.3f, coverage %.2f\n", fine, scores.RMSE, scores.Coverage)
 	}
 
+	model = must(svc.Fit(ctx, data, nil, options))
+	for _, c := range model.Coefs()[3:] {
+		fmt.Printf("%-5s %6.3f ± %.3f\n", c.Name, c.Estimate, c.SE)
+	}
+
 	var stored bytes.Buffer
 	check(model.Save(&stored))
 	tract := must(data.Subset([]int{0}))
 	result := must(must(svc.Load(&stored)).Predict(ctx, tract, &predict.Options{Quantiles: []float64{0.025, 0.975}}))
 	fmt.Printf("%.2f, from %.2f to %.2f\n", result.Mean[0], result.Quantiles[0][0], result.Quantiles[1][0])
+
+	draws := must(model.Simulate(ctx, must(data.Subset([]int{0, 1, 2})), &predict.DrawOptions{Draws: 1000}))
+	above := 0
+	for _, logValues := range draws.Observed {
+		if slices.Min(logValues) > math.Log(20) {
+			above++
+		}
+	}
+	fmt.Printf("all three are above 20 in %.1f of the draws\n", float64(above)/1000)
 }

@@ -17,6 +17,9 @@ func Example() {
 	// nox   -1.098 ± 0.179
 	// [rooms lstat] vary; BIC -277 against -214
 	// fine false RMSE 0.166, coverage 0.93
-	// fine true  RMSE 0.155, coverage 0.94
-	// 3.18, from 2.89 to 3.48
+	// fine true  RMSE 0.139, coverage 0.95
+	// crim  -0.007 ± 0.001
+	// nox   -0.539 ± 0.157
+	// 3.17, from 3.05 to 3.30
+	// all three are above 20 in 0.9 of the draws
 }

@@ -102,7 +102,8 @@ type fine struct {
 	// observed has the rows, and every column that may have a process.
 	observed model.Observed
 	// first is the readings of all those columns, in the layout of no anisotropy.
-	first arrangement
+	first  arrangement
+	places int // that differ, in space or time
 }
 
 func newFine(j *job.Job, d *moran.Data, s Spec, first *Solution) *fine {
@@ -117,7 +118,7 @@ func newFine(j *job.Job, d *moran.Data, s Spec, first *Solution) *fine {
 		}
 	}
 	for k, axis := range f.design.Frame.Axes {
-		if axis.Basis != nil {
+		if axis.Basis != nil { // a prediction need not have an axis that the terms cannot use
 			o.Times = append(o.Times, model.Times{Column: d.Coords.Time[k], Period: axis.Period})
 		}
 	}
@@ -163,6 +164,16 @@ func (f *fine) errorsOf(m *model.Model) ([]float64, error) {
 		return nil, err
 	}
 	return floats.SubTo(values.Eta, f.transformed(m), values.Eta), nil
+}
+
+// widenedErrors returns the errors of a fit, and those with a share of its surfaces given back.
+func (f *fine) widenedErrors(s *Solution, share float64) (errors, widened []float64, err error) {
+	values, err := s.Evaluate(f.Job, "residuals", f.rowsFor(&s.Model), model.Wanted{Parts: true})
+	if err != nil {
+		return nil, nil, err
+	}
+	errors = floats.SubTo(values.Eta, f.transformed(&s.Model), values.Eta)
+	return errors, floats.AddScaledTo(make([]float64, len(errors)), errors, share, values.OfSpace()), nil
 }
 
 // observedIn returns the rows, with the process of an arrangement and their errors.

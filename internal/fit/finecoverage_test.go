@@ -223,11 +223,11 @@ func (o *fineOutcome) add(other fineOutcome) {
 	o.varying += other.varying
 }
 
-// outcome pools some draws, fifty to a layout.
-func (w fineWorld) outcome(draws, fitted, rank int) (all fineOutcome) {
+// outcome pools some draws, fifty to a layout. The layouts take some ranks in turn.
+func (w fineWorld) outcome(draws, fitted int, ranks ...int) (all fineOutcome) {
 	const perLayout = 50
 	for first := 0; first < draws; first += perLayout {
-		l := w.layout(uint64(first+len(w.name)), fitted, rank)
+		l := w.layout(uint64(first+len(w.name)), fitted, ranks[first/perLayout%len(ranks)])
 		each := make([]fineOutcome, min(perLayout, draws-first))
 		parallel.New(context.Background(), 0).Each(len(each), func(_, i int) {
 			each[i] = l.draw(rand.New(rand.NewPCG(uint64(first+i), uint64(len(w.name)))))
@@ -280,7 +280,7 @@ func TestFineIntervalsCover(t *testing.T) {
 		t.Skip("it takes a quarter of an hour: pass -study")
 	}
 	for _, w := range append(slices.Clone(fineWorlds), inASlope) {
-		o := w.outcome(500, 1500, 50)
+		o := w.outcome(500, 1000, 30, 80)
 		row := "| " + w.name
 		for measure, name := range measureNames {
 			row += fmt.Sprintf(" | %.1f", o.coverage(measure))

@@ -11,7 +11,7 @@
 //	reweighted.go    a pass for each step of reweighted least squares
 //
 // The rows come from memory (memory.go), or from a stream or its sums (stream.go). The search for a better
-// basis (basis.go) is built on whole fits, and the joint model with a short-range process (fine.go) on the
+// basis (basis.go) is built on whole fits, and the joint model with a short-range process (fine.go, joint.go) on the
 // Gaussian and warped drivers. Package esf chooses its own columns, and leastsquares.go makes a model of them.
 package fit
 

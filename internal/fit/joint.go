@@ -6,8 +6,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/design"
 	"github.com/gomoran/moran/internal/family"
@@ -86,9 +84,10 @@ func (f *fine) solveJoint(base *Solution, trial screening) (model.Model, float64
 	// The terms that the process has made needless are no longer paid for.
 	saved := f.spec.price(f.data.Len()) * float64(base.Design.Parameters()-m.Design.Parameters())
 	gain := m.Results.Stats.LogLik - base.Results.Stats.LogLik + saved - f.price(at.Len())
-	m, err = f.complete(m, f.observedIn(at.arrangement, errors), at.parameters())
+	observed := f.observedIn(at.arrangement, errors)
+	m, err = f.complete(m, observed, at.parameters())
 	if f.spec.Calibrated {
-		m = withCalibratedLevels(m, errors)
+		m = withCalibratedLevels(m, solution.estimates, &observed)
 	}
 	return m, gain, err
 }
@@ -97,14 +96,19 @@ func (f *fine) solveJoint(base *Solution, trial screening) (model.Model, float64
 // take. A process that is fitted to what they leave has too short a range, and one that is given them whole has too
 // long a one.
 func (f *fine) jointStart(base *Solution, trial screening) (arrangement, error) {
-	const shareOfSurfaces = 0.25 // with which the search took the fewest passes, on five sets of real data
-	values, err := base.Evaluate(f.Job, "residuals", f.rowsFor(&base.Model), model.Wanted{Parts: true})
+	share := 0.25 // of the surfaces, with which the search took the fewest passes on five sets of real data
+	a := trial.arrangement
+	if f.isCrowded(base) {
+		share = 1 // or the search may stay where the basis has it all
+	} else {
+		// There is room for a mid-range part. Only the joint likelihood can judge it, since the basis has taken much of it.
+		a.Parameters, a.theta = a.WithMidRange(a.theta)
+	}
+	errors, widened, err := f.widenedErrors(base, share)
 	if err != nil {
 		return arrangement{}, err
 	}
-	errors := floats.SubTo(values.Eta, f.transformed(&base.Model), values.Eta)
-	widened := floats.AddScaledTo(make([]float64, len(errors)), errors, shareOfSurfaces, values.OfSpace())
-	return f.approach(withRoomForMidRange(trial.arrangement, base), errors, widened), f.Err()
+	return f.approach(a, errors, widened), f.Err()
 }
 
 func (f *fine) newJointSearch(base *Solution) (*jointSearch, error) {

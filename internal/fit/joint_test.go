@@ -41,7 +41,7 @@ func TestTheJointGradientIsThatOfTheLikelihood(t *testing.T) {
 					moved := at
 					moved.theta = slices.Clone(at.theta)
 					moved.theta[i] += step
-					return fixture.Must(s.refineTerms(moved)).optimum.LogLik
+					return fixture.Must(s.refineTerms(moved)).optimum.LogLik + moved.LogPrior(moved.theta)
 				}
 				want := (logLik(h) - logLik(-h)) / (2 * h)
 				tolerance := 1e-3 * (1 + math.Abs(want))

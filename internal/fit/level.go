@@ -8,10 +8,11 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/model"
 	"github.com/gomoran/moran/internal/noise/vecchia"
+	"github.com/gomoran/moran/internal/reml"
+	"github.com/gomoran/moran/internal/spatial/frame"
 )
 
 // The level about which a process varies is the weakest estimate of a joint model. This file has two guards for it.
@@ -39,28 +40,22 @@ func recentred(m model.Model, p *vecchia.Process, errors []float64) model.Model 
 // broad patterns that may be the process's own, which leaves that too short a range. But a surface has mean 0, so
 // the level's error would be too small. It gets the prior variance of the broadest eigenvector too, as if the basis
 // had a constant one. The intercept also gets the square of the errors' mean, by which it differs from a plainer estimate.
-func withCalibratedLevels(m model.Model, errors []float64) model.Model {
-	space := m.Design.Frame.Space
+func withCalibratedLevels(m model.Model, estimates []reml.TermEstimate, o *model.Observed) model.Model {
+	d := &m.Design
 	m.Results.Coefs = slices.Clone(m.Results.Coefs)
-	for column, c := range m.Results.Coefs {
-		find := func(kind moran.TermKind) int {
-			return slices.IndexFunc(m.Results.Terms, func(t moran.Term) bool { return t.Name == c.Name && t.Kind == kind })
-		}
-		if find(moran.Spatial) < 0 || find(moran.ShortRange) < 0 {
+	widen := func(column int, sd float64) {
+		c := &m.Results.Coefs[column]
+		*c = linear.Test(c.Name, c.Estimate, math.Hypot(c.SE, sd), model.DF(m.Family, m.Results.Stats))
+	}
+	widen(0, stat.Mean(o.Residuals, nil))
+	for _, t := range d.Fields {
+		column := t.Label().Column
+		if t.Block() != frame.SpaceBlock || !slices.Contains(o.Columns, column) {
 			continue
 		}
-		surface := m.Results.Terms[find(moran.Spatial)]
-		shares := 0.0 // Σ (λ/λ₁)^α
-		for _, lambda := range space.Values {
-			shares += math.Pow(lambda/space.Values[0], surface.Alpha)
-		}
+		broadest := m.Covariance.Sigma * math.Exp(estimates[d.Terms.Find(t.Label())].A) / d.Columns[column].RMS()
 		// An eigenvector has length 1 over the centres.
-		broadest := surface.SD * math.Sqrt(floats.Sum(space.Values)/shares/float64(space.Centres.Len()))
-		se := math.Hypot(c.SE, broadest)
-		if column == 0 {
-			se = math.Hypot(se, stat.Mean(errors, nil))
-		}
-		m.Results.Coefs[column] = linear.Test(c.Name, c.Estimate, se, model.DF(m.Family, m.Results.Stats))
+		widen(column, broadest/math.Sqrt(float64(d.Frame.Space.Centres.Len())))
 	}
 	return m
 }

@@ -114,7 +114,24 @@ func (f *fine) screen(s *Solution) (screening, error) {
 			return screening{}, err
 		}
 	}
-	return f.screenErrors(errors)
+	trial, err := f.screenErrors(errors)
+	if err != nil || trial.pays || !f.isCrowded(s) {
+		return trial, err
+	}
+	// Such a basis can take so much of a process that its residuals show none. Only the joint likelihood can tell.
+	_, withSurfaces, err := f.widenedErrors(s, 1)
+	if err != nil {
+		return screening{}, err
+	}
+	trial, err = f.screenErrors(withSurfaces)
+	trial.gain = 0
+	return trial, err
+}
+
+// isCrowded reports whether the basis of a fit reaches down to near the spacing of the places.
+func (f *fine) isCrowded(s *Solution) bool {
+	const leastPerVector = 25 // places, which then lie five times as close as the finest pattern's peaks
+	return f.places < leastPerVector*len(s.Design.Frame.Space.Values)
 }
 
 // only returns some of the rows, to be screened.
@@ -153,10 +170,15 @@ func (f *fine) screenErrors(errors []float64) (screening, error) {
 		if err := f.Err(); err != nil {
 			return screening{}, err
 		}
+		f.places = a.Layout.Places()
 		f.first = a.linked(f.Team, trialNeighbors, a.Layout.Runs().Sample(screened))
 	}
 	if err := f.Err(); err != nil {
 		return screening{}, err
+	}
+	const leastPlaces = 30 // with fewer, the parameters of a process are mostly chance
+	if f.places < leastPlaces {
+		return screening{}, nil
 	}
 	a := f.first
 	a.Runs = a.Runs.Unweighted()
@@ -182,16 +204,6 @@ func (f *fine) bestStart(a arrangement, r vecchia.Residuals) (_ arrangement, hig
 		}
 	}
 	return a, highest
-}
-
-// withRoomForMidRange adds a mid-range part if there is room for one: if the places lie much closer together than
-// the knots of a fit's basis. Only the joint likelihood can judge it, since that basis has taken much of it.
-func withRoomForMidRange(a arrangement, base *Solution) arrangement {
-	const leastPerVector = 25 // places, which then lie five times as close
-	if a.Layout.Places() >= leastPerVector*len(base.Design.Frame.Space.Values) {
-		a.Parameters, a.theta = a.WithMidRange(a.theta)
-	}
-	return a
 }
 
 // approach climbs for a target with the usual number of neighbours, and with the local scale of some residuals. It

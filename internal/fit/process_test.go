@@ -213,14 +213,17 @@ func scores(t *testing.T, d *moran.Data, o svc.Options) (m *svc.Model, r *predic
 
 func TestIntervalsHoldInCalmAndWildRegions(t *testing.T) {
 	d := withField(6000, 0.5, 0.03, 0.4, 1)
+	var scales []float64
 	for i, east := range d.Coords.X {
 		x := d.X[0].Values[i]
-		d.Y[i] = x + (d.Y[i]-x)*math.Exp(math.Sin(7*east))
+		scales = append(scales, math.Exp(math.Sin(7*east)))
+		d.Y[i] = x + (d.Y[i]-x)*scales[i]
 	}
+	_, heldOut := fixture.Split(&moran.Data{Y: scales}, 5)
 	_, r, y := scores(t, d, svc.Options{})
 	z := make([]float64, len(y))
 	order := make([]int, len(y))
-	floats.Argsort(slices.Clone(r.SE), order)
+	floats.Argsort(heldOut.Y, order)
 	for k, i := range order {
 		z[k] = (y[i] - r.Mean[i]) / r.SE[i]
 	}
@@ -401,4 +404,45 @@ func TestOddRowsAtTheEdgesDoNotMoveTheIntercept(t *testing.T) {
 	if !warns(m.Warnings(), "intercept was off") {
 		t.Errorf("the warnings are %q", m.Warnings())
 	}
+}
+
+func TestWithThousandsOfLevelsTheProcessIsFittedApart(t *testing.T) {
+	const n, levels = 10_000, 2601
+	d := withField(n, 1.5, 0.03, 0.3, 1)
+	effects := fixture.Normal(rand.New(rand.NewPCG(3, 3)), levels)
+	d.Groups = []moran.Factor{{Name: "owner"}}
+	for i := range d.Y {
+		d.Y[i] += 0.2 * effects[i%levels]
+		d.Groups[0].Labels = append(d.Groups[0].Labels, fmt.Sprint(i%levels))
+	}
+	m, r, y := scores(t, d, svc.Options{})
+	if !warns(m.Warnings(), "fitted after the rest") || fixture.Must(r.RMSE(y)) > 0.6 {
+		t.Errorf("RMSE %.3f, warnings %q", fixture.Must(r.RMSE(y)), m.Warnings())
+	}
+	fixture.Near(t, "coverage", fixture.Must(r.Coverage(y, 0.95)), 0.95, 0.025)
+}
+
+// The default basis of few sites takes so much of a field that its residuals show none.
+func TestAProcessIsFoundBehindAnExactBasis(t *testing.T) {
+	for seed := range uint64(3) {
+		d := withField(400, 1, 0.05, 0.3, seed)
+		m := fixture.Must(resf.Fit(t.Context(), d, nil, &resf.Options{Fine: true}))
+		if len(shortRangeTerms(m.Terms())) == 0 {
+			t.Fatalf("seed %d: the terms are %+v", seed, m.Terms())
+		}
+		var file bytes.Buffer
+		fixture.Must(0, m.Save(&file))
+		some := withField(100, 1, 1, 1, 9)
+		if !slices.Equal(fixture.Figures(fixture.Must(resf.Load(&file)), some), fixture.Figures(m, some)) {
+			t.Error("saving matters")
+		}
+	}
+}
+
+func TestTheDirectionAcrossATransectIsHeldStill(t *testing.T) {
+	d := withField(400, 1, 1, 0, 1)
+	d.Coords.Y = d.Coords.X
+	d.Y = fixture.Field(d.Coords, 0.5, 0.02, 1)
+	got := shortRangeTerms(fixture.Must(resf.Fit(t.Context(), d, lowRank(t, d, 5), &resf.Options{Fine: true})).Terms())[0]
+	fixture.Near(t, "the anisotropy", got.Anisotropy, 1, 0.3)
 }

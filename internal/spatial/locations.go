@@ -20,6 +20,16 @@ type Locations struct {
 	points geom.Points
 	index  []int32 // into points; nil for all, in order
 	own    bool    // points are the basis's sites
+	// tabulated reports that the basis is a copy, whose AtSites has the vectors at these points.
+	tabulated bool
+}
+
+// In returns the same rows in another form of their basis. Rows with a table of their own keep it.
+func (r Locations) In(b *Basis) Locations {
+	if !r.tabulated {
+		r.Basis = b
+	}
+	return r
 }
 
 // Own returns the rows that the basis was built for.
@@ -186,6 +196,7 @@ func (b *Basis) AtDistinct(t parallel.Team, p geom.Points) Locations {
 		table.AtSites = Locations{Basis: b, points: sites.Points}.Vectors(t)
 		rows.Basis = &table
 		rows.own = true
+		rows.tabulated = true
 	}
 	return rows
 }

@@ -175,27 +175,21 @@ func (p Parameters) Starts(knots int) (starts [][]float64) {
 	return starts
 }
 
-// onGlobe returns the place in θ of the anisotropy on the globe, which is empty on a plane.
-func (p Parameters) onGlobe() (lo, hi int) {
-	lo = p.atRange() + 1
-	if p.space == 2 {
-		return lo, lo
-	}
-	return lo, lo + p.shapes()
-}
+// shapePrecision is that of a normal prior on each parameter of anisotropy. One SD makes the ranges differ 2.7-fold.
+const shapePrecision = 4
 
-// LogPrior is a standard normal prior on the anisotropy of the globe, and 0 on a plane. The rows of one region say
-// nothing of the metric along the vertical, which this holds still. It is too weak to move anything that they do tell.
+// LogPrior is that of the anisotropy. It holds still what the rows say little of: the metric across a transect, or
+// along the vertical in one region of the globe. It is too weak to move anything that they do tell.
 func (p Parameters) LogPrior(theta []float64) float64 {
-	lo, hi := p.onGlobe()
-	return -simd.Dot(theta[lo:hi], theta[lo:hi]) / 2
+	shapes := theta[p.atRange()+1:][:p.shapes()]
+	return -shapePrecision * simd.Dot(shapes, shapes) / 2
 }
 
 func (p Parameters) withPrior(theta []float64, q optimize.Quadratic) optimize.Quadratic {
-	lo, hi := p.onGlobe()
-	for i := lo; i < hi; i++ {
-		q.Gradient[i] -= theta[i]
-		q.Hessian.Add(i, i, -1)
+	for k := range p.shapes() {
+		i := p.atRange() + 1 + k
+		q.Gradient[i] -= shapePrecision * theta[i]
+		q.Hessian.Add(i, i, -shapePrecision)
 	}
 	return q
 }

@@ -22,7 +22,7 @@ type Positions struct {
 // an axis that is not there are 0.
 func (f Frame) At(t parallel.Team, places spatial.Locations, times []moran.Column) Positions {
 	r := Positions{Frame: f, factors: make([]spatial.Locations, 1+len(f.Axes))}
-	r.factors[0], r.factors[0].Basis = places, f.Space
+	r.factors[0] = places.In(f.Space)
 	for k, a := range f.Axes {
 		if i := slices.IndexFunc(times, func(c moran.Column) bool { return c.Name == a.Name }); i >= 0 && a.Basis != nil {
 			c := Place(times[i].Values, a.Period)
