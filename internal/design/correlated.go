@@ -14,9 +14,9 @@ import (
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
-// Correlated is an error that near rows share: a process, and the neighbours of its readings, or of an unweighted sample. A whitened row
-// then mixes several rows, so it is no longer a basis times a multiplier, and levels are no longer orthogonal.
-// Its inner products are one plain rank update, with a column for every level.
+// Correlated is an error that near rows share: a process, and the neighbours of all its readings or of an unweighted
+// sample. A whitened row then mixes several rows, so it is no longer a basis times a multiplier, and levels are no
+// longer orthogonal. Its inner products are one plain rank update, with a column for every level.
 type Correlated struct {
 	*vecchia.Process
 	Runs vecchia.Runs

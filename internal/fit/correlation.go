@@ -37,11 +37,7 @@ func withCorrelationWarning(t parallel.Team, m model.Model, cure string) model.M
 	}
 	places := m.Training.Rows.Places
 	rows := places.Clumps(sites)
-	residuals := make([]float64, len(rows))
-	for k, i := range rows {
-		residuals[k] = m.Training.Residuals[i]
-	}
-	return warnIfCorrelated(t, m, places.Places().Pick(t, rows), residuals, cure)
+	return warnIfCorrelated(t, m, places.Places().Pick(t, rows), picked(m.Training.Residuals, rows), cure)
 }
 
 // withStreamedCorrelationWarning checks a model of a stream on a sample of its rows, which may be nil.

@@ -33,14 +33,14 @@ type jointSearch struct {
 // jointFit is a trial of the process, with the terms at their best for it.
 type jointFit struct {
 	arrangement
-	task      *task // which has the terms that the trial could keep
-	problem   *reml.Problem
-	optimum   reml.Optimum
-	estimate  *reml.Estimate
-	errors    []float64          // of the rows, for the standardised response
-	slopes    optimize.Quadratic // in θ, once they are known
-	converged bool
-	steps     int
+	task        *task // which has the terms that the trial could keep
+	problem     *reml.Problem
+	optimum     reml.Optimum
+	estimate    *reml.Estimate
+	errors      []float64          // of the rows, for the standardised response
+	derivatives optimize.Quadratic // in θ, once they are known
+	converged   bool
+	steps       int
 }
 
 func (at *jointFit) correlated() *design.Correlated {
@@ -162,9 +162,9 @@ func (s *jointSearch) rehearse(at jointFit) (_ jointFit, err error) {
 		return at, err
 	}
 	// A part goes only if it would be weak with the information of all the terms.
-	simd.Scale(at.slopes.Hessian.Data, float64(len(all))/float64(len(at.Runs)))
+	simd.Scale(at.derivatives.Hessian.Data, float64(len(all))/float64(len(at.Runs)))
 	at.Runs = all
-	fewer, _ := s.withoutWeakParts(at.arrangement, at.slopes.Hessian, at.errors)
+	fewer, _ := s.withoutWeakParts(at.arrangement, at.derivatives.Hessian, at.errors)
 	at.arrangement = s.rescaled(s.relinked(fewer), at.errors)
 	return at, nil
 }
@@ -188,13 +188,13 @@ func (s *jointSearch) settle(at jointFit) (_ jointFit, err error) {
 			return at, err
 		}
 		// If a part will go, the last steps are better taken without it.
-		next, dropped := s.withoutWeakParts(at.foreseen(), at.slopes.Hessian, at.errors)
+		next, dropped := s.withoutWeakParts(at.foreseen(), at.derivatives.Hessian, at.errors)
 		if !dropped || turn == mostTurns {
 			at, err = s.climb(at, s.tolerance())
 			if err != nil || !at.converged || turn == mostTurns {
 				return at, err
 			}
-			next, dropped = s.withoutWeakParts(at.arrangement, at.slopes.Hessian, at.errors)
+			next, dropped = s.withoutWeakParts(at.arrangement, at.derivatives.Hessian, at.errors)
 		}
 		at.arrangement = next
 		// A smaller gain hardly changes the choice of terms.
@@ -211,7 +211,7 @@ func (at *jointFit) foreseen() arrangement {
 	const radius = 0.5 // which matters only along a ridge, where the step gains nothing
 	a := at.arrangement
 	lo, hi := a.Bounds()
-	a.theta, _ = at.slopes.Project(a.theta, lo, hi, radius)
+	a.theta, _ = at.derivatives.Project(a.theta, lo, hi, radius)
 	return a
 }
 
@@ -255,7 +255,7 @@ func (s *jointSearch) fitTerms(at jointFit, maximize func(*reml.Problem) reml.Op
 	if err != nil {
 		return at, err
 	}
-	at.slopes = optimize.Quadratic{}
+	at.derivatives = optimize.Quadratic{}
 	at.problem = t.problem(withRounding(products), 0)
 	at.optimum = maximize(at.problem)
 	at.estimate, err = at.problem.Estimate(t.Team, at.optimum)
@@ -311,15 +311,15 @@ func (s *jointSearch) climb(from jointFit, tolerance float64) (best jointFit, er
 		if !(logLik > highest) {
 			return optimize.Evaluation{LogLik: logLik}
 		}
-		if next.slopes.Gradient == nil {
-			next.slopes, err = s.differentiate(&next)
+		if next.derivatives.Gradient == nil {
+			next.derivatives, err = s.differentiate(&next)
 		}
 		if err != nil {
 			return optimize.Failed()
 		}
 		best = next
 		highest = logLik
-		return optimize.Evaluation{LogLik: logLik, Quadratic: next.slopes}
+		return optimize.Evaluation{LogLik: logLik, Quadratic: next.derivatives}
 	}
 	lo, hi := from.Bounds()
 	top := optimize.FisherScoring(evaluate, from.theta, lo, hi, s.spec.maxSteps(), tolerance)

@@ -1,6 +1,8 @@
 package fit
 
 import (
+	"slices"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/gomoran/moran/internal/linalg/dense"
@@ -42,7 +44,7 @@ func (f *fine) strongSlopes(a arrangement, waldGains []float64, errors []float64
 	)
 	kept := make([]bool, len(waldGains))
 	weakestFirst := make([]int, len(waldGains))
-	floats.Argsort(append([]float64(nil), waldGains...), weakestFirst)
+	floats.Argsort(slices.Clone(waldGains), weakestFirst)
 	for _, k := range weakestFirst {
 		price := f.spec.price(f.data.Len())
 		if f.spec.Terms.Space.Keeps(f.design.Columns[a.columns[1+k]].Name) {

@@ -2,16 +2,14 @@ package fit
 
 import (
 	"cmp"
-	"slices"
 
-	"github.com/gomoran/moran/internal/design"
 	"github.com/gomoran/moran/internal/noise/vecchia"
 	"github.com/gomoran/moran/internal/optimize"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // This file fits a short-range process to residuals that stay as they are, on a sample of its terms. That is
-// cheap. It tells whether a process is worth having, and gives the joint search its start.
+// cheap. It serves the screening (screen.go), and gives the joint search its start.
 
 const (
 	// A trial needs few neighbours. More than the usual number hardly change an estimate.
@@ -91,119 +89,6 @@ func (f *fine) climb(a arrangement, r vecchia.Residuals, tolerance float64) (arr
 	top := optimize.FisherScoring(score, a.theta, lo, hi, roughSteps, tolerance)
 	a.theta = top.X
 	return a, top.LogLik
-}
-
-// screening is a trial of a process on the residuals of a fit.
-type screening struct {
-	arrangement
-	gain float64 // in log-likelihood, as estimated for all the rows
-	pays bool
-}
-
-// screen fits a process to a model's residuals, roughly.
-func (f *fine) screen(s *Solution) (screening, error) {
-	errors, err := f.errorsOf(&s.Model)
-	if err != nil {
-		return screening{}, err
-	}
-	// On many rows the layout is most of the cost, so clumps of them are tried first.
-	const clumped = 50_000
-	if rows := s.Training.Rows.Places.Clumps(clumped); 2*len(rows) < len(errors) && f.first.Layout == nil {
-		trial, err := f.only(rows).screenErrors(picked(errors, rows))
-		if err != nil || !trial.pays {
-			return screening{}, err
-		}
-	}
-	trial, err := f.screenErrors(errors)
-	if err != nil || trial.pays || !f.isCrowded(s) {
-		return trial, err
-	}
-	// Such a basis can take so much of a process that its residuals show none. Only the joint likelihood can tell.
-	_, withSurfaces, err := f.widenedErrors(s, 1)
-	if err != nil {
-		return screening{}, err
-	}
-	trial, err = f.screenErrors(withSurfaces)
-	trial.gain = 0
-	return trial, err
-}
-
-// isCrowded reports whether the basis of a fit reaches down to near the spacing of the places.
-func (f *fine) isCrowded(s *Solution) bool {
-	const leastPerVector = 25 // places, which then lie five times as close as the finest pattern's peaks
-	return f.places < leastPerVector*len(s.Design.Frame.Space.Values)
-}
-
-// only returns some of the rows, to be screened.
-func (f fine) only(rows []int32) *fine {
-	all := f.observed
-	o := &f.observed
-	o.Points = nil
-	for _, axis := range all.Points {
-		o.Points = append(o.Points, picked(axis, rows))
-	}
-	o.X = nil
-	for _, x := range all.X {
-		o.X = append(o.X, picked(x, rows))
-	}
-	o.Times = slices.Clone(all.Times)
-	for k, axis := range all.Times {
-		o.Times[k].Values = picked(axis.Values, rows)
-	}
-	o.Weights = picked(all.Weights, rows)
-	return &f
-}
-
-// picked returns some rows of a column, which may be nil.
-func picked(x []float64, rows []int32) []float64 {
-	if x == nil {
-		return nil
-	}
-	some := make([]float64, len(rows))
-	design.Gather(some, x, rows)
-	return some
-}
-
-func (f *fine) screenErrors(errors []float64) (screening, error) {
-	if f.first.Layout == nil {
-		a := f.arrange(f.observed.Columns, nil, nil)
-		if err := f.Err(); err != nil {
-			return screening{}, err
-		}
-		f.places = a.Layout.Places()
-		f.first = a.linked(f.Team, trialNeighbors, a.Layout.Runs().Sample(screened))
-	}
-	if err := f.Err(); err != nil {
-		return screening{}, err
-	}
-	const leastPlaces = 30 // with fewer, the parameters of a process are mostly chance
-	if f.places < leastPlaces {
-		return screening{}, nil
-	}
-	a := f.first
-	a.Runs = a.Runs.Unweighted()
-	r := a.Layout.Read(f.Team, errors)
-	const shareOfGain = 0.02 // that is not worth improving a sure gain by
-	independent := a.Independent(r)
-	a, logLik := f.bestStart(a, r)
-	a, logLik = f.climb(a, r, max(roughTolerance, shareOfGain*(logLik-independent)))
-	trial := screening{arrangement: a, pays: logLik-independent > f.price(a.Len())}
-	trial.Runs = f.first.Runs
-	trial.gain = trial.Evaluate(f.Team, a.theta, r).LogLik - trial.Independent(r)
-	trial.Runs = nil
-	return trial, f.Err()
-}
-
-// bestStart moves an arrangement to the start under which some residuals are the most likely, and returns that
-// log-likelihood.
-func (f *fine) bestStart(a arrangement, r vecchia.Residuals) (_ arrangement, highest float64) {
-	for k, theta := range a.Starts(len(f.design.Frame.Space.Values)) {
-		if logLik := a.Evaluate(f.Team, theta, r).LogLik; k == 0 || logLik > highest {
-			a.theta = theta
-			highest = logLik
-		}
-	}
-	return a, highest
 }
 
 // approach climbs for a target with the usual number of neighbours, and with the local scale of some residuals. It

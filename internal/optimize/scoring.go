@@ -125,8 +125,8 @@ func temper(rest, known dense.Mat) {
 	const (
 		mostCancelled = 0.7  // which lets a step be three times that of plain scoring
 		ridge         = 1e-6 // for a variable of which nothing is known
-		shrinking     = 0.7
-		mostTrials    = 20 // which leave a thousandth
+		shrinking     = 0.7  // gentle, so that most of what was learnt is kept
+		mostTrials    = 20   // which leave a thousandth
 	)
 	for range mostTrials {
 		margin := rest.Clone()

@@ -50,7 +50,7 @@ func (s *Search) Nearest(dst []int32, p Point, k, before int) []int32 {
 // Gap returns the squared distance to the nearest point that the last search found.
 func (s *Search) Gap() float32 { return math.Float32frombits(uint32(s.found[0] >> 32)) }
 
-// Reach returns that to the farthest.
+// Reach returns the squared distance to the farthest point that the last search found.
 func (s *Search) Reach() float32 { return math.Float32frombits(uint32(s.found[len(s.found)-1] >> 32)) }
 
 // descend searches the subtree [lo, hi), whose box lies at some squared distance. No point there has an earlier

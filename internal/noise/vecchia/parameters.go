@@ -311,36 +311,37 @@ func (p Parameters) metric(theta []float64) dense.Mat {
 type tangent struct {
 	nuggets []float64 // ∂η²/∂θ for every element
 	slopes  []float64 // ∂τₖ²/∂θ for its own element
-	// shapes has ∂M/∂θ for the elements that change the shape of M, as if the Matérn part kept its variance.
-	shapes []shape
+	// correlations has ∂M/∂θ for ν and for any mid-range part, as if the Matérn part kept its variance.
+	correlations []partial
 	// metrics has a symmetric S for each element of the metric, with ∂d² = ΔᵀSΔ for Δ = Metric (p - q).
 	metrics []dense.Mat
 }
 
-// shape is the derivative of M by one element of θ.
-type shape struct {
+// partial is the derivative of M by the element of θ at some place.
+type partial struct {
 	at int
 	simd.Cubic
 }
 
-func (p Parameters) byShapes(theta []float64, c Correlation) []shape {
+func (p Parameters) correlationPartials(theta []float64, c Correlation) []partial {
 	g := newGaussians()
 	bySmoothness := newMixture(c.Smoothness, 1).bySmoothness
 	simd.Scale(bySmoothness, 1-c.MidShare)
-	shapes := []shape{{atSmoothness, g.tabulate(bySmoothness, 0)}}
+	partials := []partial{{atSmoothness, g.tabulate(bySmoothness, 0)}}
 	if !p.mid {
-		return shapes
+		return partials
 	}
 	mid := newMixture(Exponential, MidRange).weights
+	// This is ∂/∂θ of the odds π/(1 - π), times the Matérn part's share.
 	rate := (1 - c.MidShare) * MidRange * midUnit * smallVariance * math.Exp(theta[p.atMid()])
 	simd.Scale(mid, rate)
-	return append(shapes, shape{p.atMid(), g.tabulate(mid, rate)})
+	return append(partials, partial{p.atMid(), g.tabulate(mid, rate)})
 }
 
 func (p Parameters) tangent(theta []float64) (t tangent) {
 	const h = 1e-5 // near the cube root of the rounding error, which suits a central difference
 	k := p.Kernel(theta)
-	t.shapes = p.byShapes(theta, k.Correlation)
+	t.correlations = p.correlationPartials(theta, k.Correlation)
 	for _, own := range theta[atSlopes:p.atRange()] {
 		t.slopes = append(t.slopes, k.Variances[0]*smallVariance*math.Exp(own))
 	}

@@ -175,9 +175,9 @@ type differentiator struct {
 	along      tangent
 	parameters int
 
-	// These are M, and the derivatives of the covariance in d² and in each shape of M.
+	// These are M, and the derivatives of the covariance in d² and in each parameter of M.
 	correlation, byDistance lanes.Mat
-	byShapes                []lanes.Mat
+	byCorrelation           []lanes.Mat
 	// h has a row for each parameter, then one for ε and one for its spread. It has a column for each row of the
 	// neighbourhood. products is h hᵀ over the neighbours' columns.
 	h, products lanes.Mat
@@ -189,24 +189,24 @@ type differentiator struct {
 
 func (p *Process) newDifferentiator(neighbors int, along tangent, parameters int) *differentiator {
 	size := neighbors + 1
-	var byShapes []lanes.Mat
-	for range along.shapes {
-		byShapes = append(byShapes, lanes.New(size, size))
+	var byCorrelation []lanes.Mat
+	for range along.correlations {
+		byCorrelation = append(byCorrelation, lanes.New(size, size))
 	}
 	return &differentiator{
-		neighborhood: p.newNeighborhood(neighbors, 1),
-		along:        along,
-		parameters:   parameters,
-		correlation:  lanes.New(size, size),
-		byDistance:   lanes.New(size, size),
-		byShapes:     byShapes,
-		h:            lanes.New(parameters+2, size),
-		products:     lanes.New(parameters+2, parameters),
-		u:            make([]simd.Batch, size),
-		v:            make([]simd.Batch, size),
-		w:            make([]simd.Batch, size),
-		moments:      lanes.New(size, 1+len(p.Points)),
-		stretch:      make([]simd.Batch, size),
+		neighborhood:  p.newNeighborhood(neighbors, 1),
+		along:         along,
+		parameters:    parameters,
+		correlation:   lanes.New(size, size),
+		byDistance:    lanes.New(size, size),
+		byCorrelation: byCorrelation,
+		h:             lanes.New(parameters+2, size),
+		products:      lanes.New(parameters+2, parameters),
+		u:             make([]simd.Batch, size),
+		v:             make([]simd.Batch, size),
+		w:             make([]simd.Batch, size),
+		moments:       lanes.New(size, 1+len(p.Points)),
+		stretch:       make([]simd.Batch, size),
 	}
 }
 
@@ -239,8 +239,8 @@ func (d *differentiator) factor() {
 			multiply(column, column, amplitudes)
 		}
 		timesAmplitudes(d.byDistance, &d.matern.byDistance)
-		for k, dst := range d.byShapes {
-			timesAmplitudes(dst, &d.along.shapes[k].Cubic)
+		for k, dst := range d.byCorrelation {
+			timesAmplitudes(dst, &d.along.correlations[k].Cubic)
 		}
 		correlations := d.correlation.Col(j)[j:]
 		d.matern.value.Eval(correlations, t)
@@ -261,10 +261,10 @@ func (d *differentiator) factor() {
 
 // differentiate sets the rows of h to (∂C) u.
 func (d *differentiator) differentiate() {
-	for k, byShape := range d.byShapes {
-		byShape.Mirror()
-		byShape.MulVec(d.v, d.u)
-		d.setRow(d.along.shapes[k].at, d.v)
+	for k, derivative := range d.byCorrelation {
+		derivative.Mirror()
+		derivative.MulVec(d.v, d.u)
+		d.setRow(d.along.correlations[k].at, d.v)
 	}
 
 	clear(d.v)
