@@ -32,7 +32,7 @@ func (t *task) solveApproximated(counts family.Approximated, observed linear.Col
 		return nil, err
 	}
 	problem := t.problem(products, 0)
-	e, err := t.maximize(problem)
+	e, err := problem.Estimate(t.Team, t.maximize(problem))
 	if err != nil {
 		return nil, err
 	}

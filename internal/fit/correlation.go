@@ -36,8 +36,8 @@ func withCorrelationWarning(t parallel.Team, m model.Model, cure string) model.M
 		return m
 	}
 	places := m.Training.Rows.Places
-	rows := places.Clumps(sites)
-	return warnIfCorrelated(t, m, places.Places().Pick(t, rows), picked(m.Training.Residuals, rows), cure)
+	points, residuals := places.Places().Pooled(t, places.Clumps(sites), m.Training.Residuals)
+	return warnIfCorrelated(t, m, points, residuals, cure)
 }
 
 // withStreamedCorrelationWarning checks a model of a stream on a sample of its rows, which may be nil.

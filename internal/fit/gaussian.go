@@ -11,16 +11,44 @@ import (
 	"github.com/gomoran/moran/internal/model"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/sys/hugepages"
+	"github.com/gomoran/moran/internal/term"
 )
 
 // solveGaussian estimates the model of a plain Gaussian response from its inner products.
 func (t *task) solveGaussian(y design.Outcome, products *gram.Products) (*Solution, error) {
 	problem := t.problem(products, 0)
-	e, err := t.maximize(problem)
+	o := t.maximize(problem)
+	// An estimate's covariance has every column of its problem, so it is far smaller without the dropped terms.
+	if terms, columns := t.keptColumns(o); o.Exhaustive && 2*len(columns) < products.G.Rows {
+		t = t.only(terms)
+		problem = t.problem(products.Select(columns), 0)
+		o = o.Only()
+	}
+	e, err := problem.Estimate(t.Team, o)
 	if err != nil {
 		return nil, err
 	}
 	return t.concludeGaussian(y, problem, e)
+}
+
+// keptColumns returns the terms that an optimum keeps, and the columns of the inner products that their model needs.
+func (t *task) keptColumns(o reml.Optimum) (terms term.List, columns []int) {
+	d := &t.design
+	indicators := d.Levels - d.Absorbed // the inner products hold those apart
+	for k, own := range d.Terms {
+		if !o.Keeps(k) {
+			continue
+		}
+		terms = append(terms, own)
+		lo, hi := d.Terms.Span(k)
+		for j := max(lo, indicators); j < hi; j++ {
+			columns = append(columns, j-indicators)
+		}
+	}
+	for j := range len(d.Columns) + 1 { // with the response
+		columns = append(columns, d.Terms.Size()-indicators+j)
+	}
+	return terms, columns
 }
 
 // concludeGaussian makes the model of a plain Gaussian response from its estimate.

@@ -15,7 +15,6 @@ import (
 	"github.com/gomoran/moran/internal/noise/vecchia"
 	"github.com/gomoran/moran/internal/optimize"
 	"github.com/gomoran/moran/internal/reml"
-	"github.com/gomoran/moran/internal/term"
 )
 
 // The joint model has the terms and a short-range process in one likelihood. For given parameters θ of the
@@ -236,12 +235,6 @@ func (s *jointSearch) refineTerms(at jointFit) (jointFit, error) {
 	start := at.optimum.Only()
 	start.Converged = true
 	return s.fitTerms(at, func(p *reml.Problem) reml.Optimum { return p.Refine(s.Team, s.settings, start) })
-}
-
-// only returns the task with just some of its terms. Its rows still have all their bases.
-func (t task) only(terms term.List) *task {
-	t.design = design.New(t.design.Frame, t.design.Columns, terms)
-	return &t
 }
 
 // fitTerms makes the pass of a trial, finds the variances of its terms, and then its errors.

@@ -11,6 +11,7 @@ import (
 	"github.com/gomoran/moran/internal/noise"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/internal/term"
 )
 
 // task is all that a driver is given. Nothing changes it.
@@ -81,12 +82,19 @@ func (t *task) settings() reml.Settings {
 	return reml.Settings{Price: t.spec.price(t.n), MaxIterations: t.spec.MaxIterations, Step: func() { advance(1) }}
 }
 
-// maximize returns the estimate of a problem whose response and weights stay as they are.
-func (t *task) maximize(problem *reml.Problem) (*reml.Estimate, error) {
+// maximize returns the optimum of a problem whose response and weights stay as they are.
+func (t *task) maximize(problem *reml.Problem) reml.Optimum {
 	if t.spec.warmStart != nil {
-		return problem.Estimate(t.Team, problem.Refine(t.Team, t.settings(), reml.Optimum{}))
+		return problem.Refine(t.Team, t.settings(), reml.Optimum{})
 	}
-	return problem.Solve(t.Team, t.settings())
+	return problem.Search(t.Team, t.settings())
+}
+
+// only returns the task with just some of its terms. Its rows still have all their bases.
+func (t task) only(terms term.List) *task {
+	t.design = design.New(t.design.Frame, t.design.Columns, terms)
+	t.design.Undivided = t.spec.Undivided
+	return &t
 }
 
 // withRounding adds the least noise that a response can have, which keeps an exact fit finite.

@@ -38,7 +38,11 @@ func (a *Accumulator) Reset(s Shape) {
 	a.n = 0
 	a.sumLogW = 0
 	if most := int(s.Bytes() / 8); most > cap(a.sums) {
-		a.sums = hugepages.MakeWithRoom[float64](most, max(most, 2*cap(a.sums)))
+		room := 0
+		if a.sums != nil {
+			room = most / 4 // cells of one depth differ by about so much
+		}
+		a.sums = hugepages.MakeWithRoom[float64](most, most+room)
 	}
 	all := a.sums[:cap(a.sums)]
 	a.pairs = dense.ViewGrams(s.Width(), s.Pairs(), all)

@@ -65,6 +65,9 @@ type Optimum struct {
 	solver  *solver  // that found it, whose storage an estimate may take over
 }
 
+// Keeps reports whether term k is in the set.
+func (o Optimum) Keeps(k int) bool { return o.kept[k] }
+
 // Only returns the optimum as a start for a problem that has just the terms which it keeps.
 func (o Optimum) Only() Optimum {
 	fewer := Optimum{LogLik: o.LogLik, Score: o.Score, Converged: o.Converged, Exhaustive: o.Exhaustive, Iterations: o.Iterations}

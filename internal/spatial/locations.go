@@ -1,6 +1,7 @@
 package spatial
 
 import (
+	"math"
 	"slices"
 
 	"github.com/gomoran/moran"
@@ -165,6 +166,33 @@ func (r Locations) Pick(t parallel.Team, rows []int32) geom.Points {
 		}
 	}
 	return pick(t, r.points, rows)
+}
+
+// Pooled returns the locations of some rows, with their values. Where most rows repeat a location, it returns each
+// location once instead, with the sum of its rows' values over the root of their number.
+func (r Locations) Pooled(t parallel.Team, rows []int32, values []float64) (geom.Points, []float64) {
+	if r.index == nil || 2*r.points.Len() > len(rows) {
+		picked := make([]float64, len(rows))
+		for k, i := range rows {
+			picked[k] = values[i]
+		}
+		return r.Pick(t, rows), picked
+	}
+	sums := make([]float64, r.points.Len())
+	counts := make([]float64, r.points.Len())
+	for _, i := range rows {
+		sums[r.index[i]] += values[i]
+		counts[r.index[i]]++
+	}
+	var sites []int32
+	var pooled []float64
+	for site, count := range counts {
+		if count > 0 {
+			sites = append(sites, int32(site))
+			pooled = append(pooled, sums[site]/math.Sqrt(count))
+		}
+	}
+	return pick(t, r.points, sites), pooled
 }
 
 // copiesPerTask is how many points take longer to copy than a thread takes to wake.

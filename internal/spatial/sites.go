@@ -103,6 +103,9 @@ func (s *Sites) groupByPosition(t parallel.Team, rows geom.Points) {
 		s.Of[row] = int32(n - 1)
 	}
 	s.Points = s.Slice(0, n)
+	if 2*n <= len(sorted) {
+		s.Points = clone(t, s.Points) // or the sites would hold on to the storage of all the rows
+	}
 }
 
 func (s *Sites) groupByLabel(t parallel.Team, rows geom.Points, labels []string) {
