@@ -6,6 +6,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/sys/hugepages"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
@@ -95,6 +96,7 @@ func lanczos(t parallel.Team, n int, apply operator, w Want) (ritz, bool) {
 	limit := n * maxSpaceTenths / 10
 	s := newKrylov(t, n, limit, apply)
 	for target := firstTestSize; target <= limit; {
+		hugepages.Request(s.q.Data[s.size*n : max(s.size, target)*n])
 		for s.size < target && t.Err() == nil {
 			s.extend()
 		}

@@ -17,10 +17,15 @@ func Make[T any](n int) []T { return MakeWithRoom[T](n, n) }
 // MakeWithRoom is [Make] with a capacity, which takes up no memory until it is used.
 func MakeWithRoom[T any](n, capacity int) []T {
 	s := make([]T, n, capacity)
-	if size := n * int(unsafe.Sizeof(s[0])); size >= pageSize {
+	Request(s)
+	return s
+}
+
+// Request asks for huge pages under a part of a slice that is about to be used. That part must hold only zeros.
+func Request[T any](s []T) {
+	if size := len(s) * int(unsafe.Sizeof(s[0])); size >= pageSize {
 		request(unsafe.Slice((*byte)(unsafe.Pointer(&s[0])), size))
 	}
-	return s
 }
 
 // Clone returns a copy of s from [Make], or nil if s is nil.
