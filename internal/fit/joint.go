@@ -146,7 +146,7 @@ func (s *jointSearch) outcomeOf(m *model.Model) design.Outcome {
 func (s *jointSearch) rehearse(at jointFit) (_ jointFit, err error) {
 	const (
 		perDoubling     = 2048
-		leastSaving     = 4    // with less, the sample's error costs as many passes as it saves
+		leastSaving     = 2    // with less, the sample's error costs as many passes as it saves
 		tolerancePerRow = 2e-4 // a tenth of what the new scale will change
 	)
 	all := at.Runs
