@@ -16,11 +16,21 @@ const (
 	// Gamma is for positive amounts, such as prices or rainfall, whose mean is exposure × exp(predictor)
 	// and whose standard deviation is proportional to that. Its dispersion is always estimated.
 	Gamma
+	// NegativeBinomial is for counts that are more spread than Poisson's. Their mean μ is exposure × exp(predictor),
+	// and their variance μ + μ²/θ. The likelihood estimates θ.
+	NegativeBinomial
+	// Tweedie is for amounts that may be exactly 0, such as rainfall or claims. Their mean μ is
+	// exposure × exp(predictor), and their variance φμᵖ. The likelihood estimates φ, and p in [1.01, 1.99].
+	Tweedie
+	// Student has errors with a t distribution, so that outliers hardly move the fit. The likelihood estimates
+	// their scale, and their degrees of freedom in [2.01, 1000].
+	Student
 )
 
 // String returns the family's name.
 func (f Family) String() string {
-	return enum("Family", int(f), "Gaussian", "log-Gaussian", "Poisson", "binomial", "Gamma")
+	return enum("Family", int(f), "Gaussian", "log-Gaussian", "Poisson", "binomial", "Gamma",
+		"negative binomial", "Tweedie", "Student")
 }
 
 // Response says how Y is distributed. The zero value is Gaussian.
@@ -44,8 +54,11 @@ type ResponseFit struct {
 	Response
 	Lambda float64 // of Box-Cox, in [-5, 5]
 	// Dispersion is the ratio of the variance to that of a Poisson or binomial count, or to the square
-	// of a Gamma response's mean. Deviance measures the misfit. Both are 0 for a Gaussian response.
+	// of a Gamma response's mean. It is Tweedie's φ, and the square of Student's scale. Deviance measures the
+	// misfit. Both are 0 for a Gaussian response.
 	Dispersion, Deviance float64
+	// Shape is the negative binomial's θ, Tweedie's power, or Student's degrees of freedom. Otherwise it is 0.
+	Shape float64
 }
 
 // Density is the distribution of a response over all rows, if its warped values are normal.

@@ -114,6 +114,8 @@ var advice = []rewording{
 	},
 	{"set Data.Offset, to ones", "name their column in --offset, or one of ones"},
 	{"Data.Offset", "--offset"},
+	{"has Student's t noise: unset it", "has Student's t noise: leave it out"},
+	{"use the family Tweedie", "pass --response tweedie"},
 	{"unset Response.Overdispersed", "leave out --overdispersed"},
 	{"set Response.Overdispersed", "pass --overdispersed"},
 	{"unset Response.BoxCox and Response.Layers", "leave out --layers"},

@@ -45,6 +45,7 @@ type (
 		Layers     int     `json:"layers,omitzero"`
 		Dispersion float64 `json:"dispersion,omitzero"`
 		Deviance   float64 `json:"deviance,omitzero"`
+		Shape      float64 `json:"shape,omitzero"`
 	}
 	interval struct {
 		Estimate float64 `json:"estimate"`
@@ -112,6 +113,7 @@ func newResponse(r moran.ResponseFit) *response {
 		Layers:     r.Layers,
 		Dispersion: r.Dispersion,
 		Deviance:   r.Deviance,
+		Shape:      r.Shape,
 	}
 }
 

@@ -25,7 +25,8 @@ func (f *fitting) addShaping(flags *pflag.FlagSet) {
 	choose(flags, &f.response, "response", "its distribution", map[string]moran.Response{
 		"gaussian": {}, "boxcox": {BoxCox: true}, "sal": {Layers: 1},
 		"count": {Family: moran.LogGaussian}, "poisson": {Family: moran.Poisson}, "binomial": {Family: moran.Binomial},
-		"gamma": {Family: moran.Gamma},
+		"gamma": {Family: moran.Gamma}, "negbin": {Family: moran.NegativeBinomial}, "tweedie": {Family: moran.Tweedie},
+		"student": {Family: moran.Student},
 	})
 	flags.IntVar(&f.layers, "layers", 0, "the `number` of sinh-arcsinh layers, for sal (default 1) or after boxcox")
 	flags.BoolVar(&f.over, "overdispersed", false, "estimate a dispersion, for poisson or binomial")

@@ -95,16 +95,29 @@ func newBetaBinomial(at Prediction, mean, variance float64) betaBinomial {
 
 func (f *binomial) Distribution(at Prediction, buffer *[]float64) Distribution {
 	mean, variance := f.Moments(at)
-	b := newBetaBinomial(at, mean, variance)
+	return newBetaBinomial(at, mean, variance).listed(buffer)
+}
+
+func (b betaBinomial) listed(buffer *[]float64) discrete {
 	ratio := func(k float64) float64 {
 		return (b.n - k) * (b.p + k*b.gamma) / ((k + 1) * (1 - b.p + (b.n-k-1)*b.gamma))
 	}
 	return b.distribution(b.n, ratio, buffer)
 }
 
-func (f *binomial) Draw(at Prediction, source *rand.Rand) float64 {
+// successes returns their distribution, where η is known.
+func (f *binomial) successes(at Prediction) betaBinomial {
 	mean, variance := f.Mean(at)
-	b := newBetaBinomial(at, mean, f.estimates.Dispersion*variance/at.Weight)
+	return newBetaBinomial(at, mean, f.estimates.Dispersion*variance/at.Weight)
+}
+
+func (f *binomial) Cumulative(at Prediction, y float64) (below, upTo float64) {
+	var buffer []float64
+	return stepAt(y*at.Weight, f.successes(at).listed(&buffer).upTo)
+}
+
+func (f *binomial) Draw(at Prediction, source *rand.Rand) float64 {
+	b := f.successes(at)
 	chance := b.p
 	if !f.KnowsScale() && b.gamma > 0 && b.n > 1 {
 		chance = distuv.Beta{Alpha: b.p / b.gamma, Beta: (1 - b.p) / b.gamma, Src: source}.Rand()

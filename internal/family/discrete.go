@@ -2,9 +2,11 @@ package family
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mathext"
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
@@ -22,9 +24,55 @@ func newCount(mean, variance, weight float64) count {
 	return c
 }
 
+// unbounded returns the negative binomial distribution with these moments, or the Poisson if there is no excess.
+func (c count) unbounded(buffer *[]float64) Distribution {
+	ratio := func(k float64) float64 { return (c.mean + k*c.excess) / ((k + 1) * (1 + c.excess)) }
+	return c.distribution(math.Inf(1), ratio, buffer)
+}
+
+// draw draws from that distribution: a Poisson count, whose rate has a gamma distribution if there is any excess.
+func (c count) draw(source *rand.Rand) float64 {
+	rate := c.mean
+	if c.excess > 0 {
+		rate = distuv.Gamma{Alpha: c.mean / c.excess, Beta: 1 / c.excess, Src: source}.Rand()
+	}
+	return drawPoisson(rate, source) / c.weight
+}
+
+func drawPoisson(rate float64, source *rand.Rand) float64 {
+	const mostRate = 1e12 // beyond which a count is its rate to six digits
+	if !(rate > 0 && rate < mostRate) {
+		return math.Round(rate)
+	}
+	return distuv.Poisson{Lambda: rate, Src: source}.Rand()
+}
+
+// cumulative returns the probabilities that such a count is below y, and up to y.
+func (c count) cumulative(y float64) (below, upTo float64) {
+	const leastExcess = 1e-4 // a smaller one moves no probability by more, and the beta function would be slow
+	return stepAt(y*c.weight, func(k float64) float64 {
+		switch {
+		case c.mean/(1+c.excess) > cubeRootShape:
+			return gammaCDF(gammaWith(c.mean, math.Sqrt(c.mean*(1+c.excess))), k+0.5)
+		case c.excess < leastExcess:
+			return 1 - gammaCDF(distuv.Gamma{Alpha: k + 1, Beta: 1}, c.mean)
+		}
+		return mathext.RegIncBeta(c.mean/c.excess, k+1, 1/(1+c.excess))
+	})
+}
+
+// stepAt returns the two ends of the step that the distribution function of a count takes at the count nearest y.
+func stepAt(y float64, upToCount func(k float64) float64) (below, upTo float64) {
+	k := math.Round(y)
+	if k > 0 {
+		below = upToCount(k - 1)
+	}
+	return below, upToCount(k)
+}
+
 // distribution lists the probabilities of a count that is at most last, given the ratio of each to the one
 // before. A count with too many likely values is taken as a rounded gamma variable instead.
-func (c count) distribution(last float64, ratio func(k float64) float64, buffer *[]float64) Distribution {
+func (c count) distribution(last float64, ratio func(k float64) float64, buffer *[]float64) discrete {
 	const (
 		deviations = 12    // the table reaches so far on each side of the mean,
 		tail       = 20    // and so many decay lengths more, for a small mean with a long tail
@@ -64,6 +112,13 @@ func (c count) distribution(last float64, ratio func(k float64) float64, buffer 
 	return listed{first: first, weight: c.weight, cumulative: cumulative}
 }
 
+// discrete is the distribution of a count over a weight.
+type discrete interface {
+	Distribution
+	// upTo returns the probability that the count itself is at most k.
+	upTo(k float64) float64
+}
+
 // listed is a distribution on first, first + 1, …, each over a weight.
 type listed struct {
 	first, weight float64
@@ -73,6 +128,13 @@ type listed struct {
 func (d listed) Quantile(l Probability) float64 {
 	k, _ := slices.BinarySearch(d.cumulative, l.P)
 	return (d.first + float64(k)) / d.weight
+}
+
+func (d listed) upTo(k float64) float64 {
+	if k < d.first {
+		return 0
+	}
+	return d.cumulative[int(min(k-d.first, float64(len(d.cumulative)-1)))]
 }
 
 // crps integrates over each step of the distribution function.
@@ -93,19 +155,12 @@ type roundedGamma struct {
 }
 
 func (d roundedGamma) Quantile(l Probability) float64 {
-	const leastShape = 100 // from which Wilson and Hilferty's cube is good to a small part of the SD, and far quicker
-	var x float64
-	if shape := d.gamma.Alpha; shape > leastShape {
-		root := 1 - 1/(9*shape) + distuv.UnitNormal.Quantile(l.P)/math.Sqrt(9*shape)
-		x = d.gamma.Mean() * root * root * root
-	} else {
-		x = d.gamma.Quantile(l.P)
-	}
-	return min(d.last, math.Round(x)) / d.weight
+	return min(d.last, math.Round(gammaQuantile(d.gamma, l.P))) / d.weight
 }
 
-// gammaWith returns the gamma distribution that has a mean and a standard deviation.
-func gammaWith(mean, sd float64) distuv.Gamma {
-	const leastShape = 1e-300 // gonum refuses 0
-	return distuv.Gamma{Alpha: max(leastShape, mean/sd*(mean/sd)), Beta: mean / sd / sd}
+func (d roundedGamma) upTo(k float64) float64 {
+	if k >= d.last {
+		return 1
+	}
+	return gammaCDF(d.gamma, k+0.5)
 }

@@ -22,11 +22,14 @@ import (
 
 // families offers each family, made from its options and estimates.
 var families = map[moran.Family]func(Estimates) Family{
-	moran.Gaussian:    newGaussian,
-	moran.LogGaussian: newLogGaussian,
-	moran.Poisson:     newPoisson,
-	moran.Binomial:    newBinomial,
-	moran.Gamma:       newGamma,
+	moran.Gaussian:         newGaussian,
+	moran.LogGaussian:      newLogGaussian,
+	moran.Poisson:          newPoisson,
+	moran.Binomial:         newBinomial,
+	moran.Gamma:            newGamma,
+	moran.NegativeBinomial: newNegativeBinomial,
+	moran.Tweedie:          newTweedie,
+	moran.Student:          newStudent,
 }
 
 // Family is the distribution of a response. A value never changes: to give it other estimates, use [With].
@@ -75,6 +78,7 @@ type Transformed interface {
 type Estimates struct {
 	moran.Response
 	Dispersion, Deviance float64
+	Shape                float64 // of a [Shaped] family
 	// These are for a warped response.
 	Warp     Warp
 	Marginal Affine
@@ -84,6 +88,15 @@ type Estimates struct {
 type estimated struct{ estimates Estimates }
 
 func (e *estimated) Estimates() Estimates { return e.estimates }
+
+// refuseOverdispersed is the check of a family that always estimates its spread.
+func (e *estimated) refuseOverdispersed() error {
+	if !e.estimates.Overdispersed {
+		return nil
+	}
+	return job.Refuse(moran.ErrMismatch, "Response.Overdispersed",
+		"a %v response always has a dispersion: unset Response.Overdispersed", e.estimates.Family)
+}
 
 // New returns the family of some estimates, or of options alone. It refuses options that contradict each other.
 func New(e Estimates) (Family, error) {
@@ -117,7 +130,7 @@ func With[F Family](f F, change func(*Estimates)) F {
 
 // Report returns the estimates as a user sees them.
 func (e Estimates) Report() moran.ResponseFit {
-	fit := moran.ResponseFit{Response: e.Response, Dispersion: e.Dispersion, Deviance: e.Deviance}
+	fit := moran.ResponseFit{Response: e.Response, Dispersion: e.Dispersion, Deviance: e.Deviance, Shape: e.Shape}
 	if e.BoxCox {
 		fit.Lambda = e.Warp.Theta[0]
 	}

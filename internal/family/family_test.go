@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/gomoran/moran"
@@ -68,7 +69,7 @@ func TestForecastsAgreeWithDraws(t *testing.T) {
 		return &Forecast{Family: f.(Nonlinear), Rows: []Prediction{{Eta: eta, SE: se, Exposure: exposure, Weight: 1}}, DF: 1e9}
 	}
 	counts := func(f moran.Family, eta, se, exposure float64) *Forecast {
-		return forecast(Estimates{Response: moran.Response{Family: f}}, eta, se, exposure)
+		return forecast(Estimates{Response: moran.Response{Family: f}, Shape: shapes[f]}, eta, se, exposure)
 	}
 	logarithm := Warp{BoxCox: true, Theta: []float64{0}, Unit: 1, In: Affine{Scale: 1}, Out: Affine{Scale: 1}}
 	lognormal := forecast(Estimates{Response: moran.Response{BoxCox: true}, Warp: logarithm}, 1, 0.5, 1)
@@ -76,6 +77,9 @@ func TestForecastsAgreeWithDraws(t *testing.T) {
 		counts(moran.Poisson, -1, 0, 1), counts(moran.Poisson, 3, 0.15, 2), counts(moran.Poisson, 0, 0.001, 1e7),
 		counts(moran.Binomial, 1, 0.8, 1), counts(moran.Binomial, -0.5, 0.4, 60), counts(moran.Binomial, 2, 0, 1000), lognormal,
 		counts(moran.Gamma, 1, 0, 1), counts(moran.Gamma, -3, 0.2, 5), counts(moran.Gamma, 0, 1, 1),
+		counts(moran.NegativeBinomial, 0, 0.3, 1), counts(moran.NegativeBinomial, 5, 0.1, 2),
+		counts(moran.Tweedie, -1, 0, 1), counts(moran.Tweedie, 1, 0.3, 1), counts(moran.Tweedie, 5, 0.1, 1),
+		counts(moran.Student, 2, 0, 1), counts(moran.Student, 2, 1, 1),
 	} {
 		draws := make([]float64, 100_000)
 		for i := range draws {
@@ -86,6 +90,8 @@ func TestForecastsAgreeWithDraws(t *testing.T) {
 			switch f.Family.Estimates().Family {
 			case moran.Poisson:
 				draws[i] = distuv.Poisson{Lambda: mean, Src: rng}.Rand()
+			case moran.NegativeBinomial, moran.Tweedie, moran.Student:
+				draws[i] = f.Family.Draw(p, rng)
 			case moran.Gamma:
 				draws[i] = mean * rng.ExpFloat64()
 			case moran.Binomial:
@@ -106,11 +112,49 @@ func TestForecastsAgreeWithDraws(t *testing.T) {
 	}
 }
 
+var shapes = map[moran.Family]float64{moran.NegativeBinomial: 1.7, moran.Tweedie: 1.3, moran.Student: 3.5}
+
+// A GLM's density, its distribution function and its draws are written apart, so each checks the others.
+func TestDensitiesDistributionFunctionsAndDrawsAgree(t *testing.T) {
+	const draws = 20_000
+	source := rand.New(rand.NewPCG(3, 3))
+	for kind, build := range families {
+		for _, eta := range []float64{-0.5, 1, 9} {
+			f, isGLM := build(Estimates{Response: moran.Response{Family: kind}, Dispersion: 1, Shape: shapes[kind]}).(GLM)
+			if !isGLM {
+				continue
+			}
+			p := Prediction{Eta: eta, Exposure: 4, Weight: 1}
+			sample := make([]float64, draws)
+			for i := range sample {
+				sample[i] = f.Draw(p, source)
+			}
+			slices.Sort(sample)
+			mean, variance := f.Moments(p)
+			for _, y := range []float64{sample[draws/20], sample[draws/2], sample[draws*9/10]} {
+				what := fmt.Sprintf("%v at η = %v, y = %v: ", kind, eta, y)
+				fewer, _ := slices.BinarySearch(sample, y)
+				below, upTo := f.Cumulative(p, y)
+				near(t, what+"the share below", below, float64(fewer)/draws, 0.012)
+				probability := upTo - below
+				if probability == 0 {
+					h := 1e-5 * math.Sqrt(variance)
+					above, _ := f.Cumulative(p, y+h)
+					probability = (above - below) / h
+				}
+				o := Observation{Y: y, Exposure: p.Exposure, Weight: 1}
+				near(t, what+"log density", f.Saturated(o)-f.Misfit(o, eta).Deviance/2, math.Log(probability), 2e-3)
+			}
+			near(t, kind.String()+" mean", (floats.Sum(sample)/draws-mean)/math.Sqrt(variance), 0, 0.03)
+		}
+	}
+}
+
 // Every GLM's working values must be the derivatives of its deviance.
 func TestWorkIsTheExpansionOfTheDeviance(t *testing.T) {
 	const h = 1e-4
 	for kind, build := range families {
-		f, isGLM := build(Estimates{Response: moran.Response{Family: kind}, Dispersion: 1}).(GLM)
+		f, isGLM := build(Estimates{Response: moran.Response{Family: kind}, Dispersion: 1, Shape: shapes[kind]}).(GLM)
 		if !isGLM {
 			continue
 		}
@@ -119,7 +163,11 @@ func TestWorkIsTheExpansionOfTheDeviance(t *testing.T) {
 			half := func(step float64) float64 { return f.Misfit(o, eta+step).Deviance / 2 }
 			w := f.Work(o, eta)
 			near(t, kind.String()+" score", w.Weight*(eta-w.Response), (half(h)-half(-h))/(2*h), 1e-6)
-			near(t, kind.String()+" weight", w.Weight, (half(h)-2*half(0)+half(-h))/(h*h), 1e-5)
+			curvature := w.Weight
+			if scored, ok := f.(Scored); ok {
+				curvature = scored.Curvature(o, eta)
+			}
+			near(t, kind.String()+" weight", curvature, (half(h)-2*half(0)+half(-h))/(h*h), 1e-5)
 			near(t, kind.String()+" skew", w.DLogWeight, math.Log(f.Work(o, eta+h).Weight/f.Work(o, eta-h).Weight)/(2*h), 1e-6)
 		}
 	}

@@ -17,8 +17,17 @@ type Prediction struct {
 	Exposure, Weight float64
 }
 
-// Probability is that of a quantile, with the same quantile of the t distribution that a predictor's error has.
-type Probability struct{ P, T float64 }
+// Probability is that of a quantile, with what all rows share of that quantile.
+type Probability struct {
+	P     float64
+	T     float64 // the quantile of the t distribution that a predictor's error has
+	Noise float64 // the quantile of the standard noise, if the family is additive
+}
+
+// additive is a family whose response is η plus a multiple of some standard noise.
+type additive interface {
+	noiseQuantile(p float64) float64
+}
 
 // Distribution is the distribution of one new observation.
 type Distribution interface {
@@ -76,6 +85,9 @@ func (f *Forecast) levels(p []float64) []Probability {
 	levels := make([]Probability, len(p))
 	for k := range p {
 		levels[k] = Probability{P: p[k], T: stat.TQuantile(p[k], f.DF)}
+		if sum, ok := f.Family.(additive); ok {
+			levels[k].Noise = sum.noiseQuantile(p[k])
+		}
 	}
 	return levels
 }

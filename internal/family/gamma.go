@@ -8,7 +8,6 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // gamma is a positive amount with mean μ = exposure × exp(η), and variance φμ²/w. Its shape is ν = w/φ:
@@ -19,13 +18,12 @@ type gamma struct{ estimated }
 func newGamma(e Estimates) Family { return &gamma{estimated{e}} }
 
 func (f *gamma) Check(d *moran.Data) error {
-	if f.estimates.Overdispersed {
-		return job.Refuse(moran.ErrMismatch, "Response.Overdispersed",
-			"a Gamma response always has a dispersion: unset Response.Overdispersed")
+	if err := f.refuseOverdispersed(); err != nil {
+		return err
 	}
 	return checkEach(d, func(o Observation) string {
 		if o.Y <= 0 {
-			return "a Gamma response must be above 0; leave such rows out, or model them apart"
+			return "a Gamma response must be above 0; for exact zeros, use the family Tweedie"
 		}
 		return ""
 	})
@@ -127,6 +125,12 @@ func (f *gamma) Distribution(p Prediction, _ *[]float64) Distribution {
 func (f *gamma) Draw(p Prediction, source *rand.Rand) float64 {
 	nu := p.Weight / f.estimates.Dispersion
 	return logLinkMean(p.Eta, p.Exposure) * distuv.Gamma{Alpha: nu, Beta: nu, Src: source}.Rand()
+}
+
+func (f *gamma) Cumulative(p Prediction, y float64) (below, upTo float64) {
+	nu := p.Weight / f.estimates.Dispersion
+	below = gammaCDF(distuv.Gamma{Alpha: nu, Beta: nu}, y/logLinkMean(p.Eta, p.Exposure))
+	return below, below
 }
 
 // trigamma and tetragamma are the variance and the third cumulant of the logarithm of a gamma variable.

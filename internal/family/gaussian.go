@@ -18,12 +18,15 @@ func newGaussian(e Estimates) Family {
 	return &gaussian{estimated{e}}
 }
 
-func (*gaussian) Check(d *moran.Data) error {
+func (*gaussian) Check(d *moran.Data) error { return refuseOffset(d, "is Gaussian") }
+
+// refuseOffset is the check of a family whose mean is η, and which has a description such as "is Gaussian".
+func refuseOffset(d *moran.Data, description string) error {
 	if len(d.Offset) == 0 {
 		return nil
 	}
 	return job.Refuse(moran.ErrUnsupported, "Offset",
-		"Data.Offset is an exposure for counts or amounts, and this model is Gaussian: unset it, and subtract any known part from Y")
+		"Data.Offset is an exposure for counts or amounts, and this model %s: unset it, and subtract any known part from Y", description)
 }
 
 func (*gaussian) KnowsScale() bool                          { return false }

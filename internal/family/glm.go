@@ -20,14 +20,21 @@ type GLM interface {
 	Misfit(o Observation, eta float64) Misfit
 	// Saturated returns the log density of an observation, if that were its mean.
 	Saturated(o Observation) float64
-	// NextDispersion returns the estimate of φ that follows from a step.
-	NextDispersion(e DispersionStats) float64
 	// WeighsByPrecision reports whether only the ratios of case weights matter. If not, a weight counts repeats.
 	WeighsByPrecision() bool
+	// Cumulative returns the probabilities of an observation below y, and of one up to y. It takes η as known.
+	Cumulative(p Prediction, y float64) (below, upTo float64)
+}
+
+// Dispersed is a GLM whose only parameter is φ. Every GLM is either this or [Shaped].
+type Dispersed interface {
+	GLM
+	// NextDispersion returns the estimate of φ that follows from a step.
+	NextDispersion(e DispersionStats) float64
 }
 
 // NonCanonical is a GLM whose curvature in η depends on y. The likelihood takes the observed curvature,
-// and standard errors take its expectation, with Pearson's estimate of φ.
+// and standard errors take its expectation, with Pearson's estimate of φ if the family is [Dispersed].
 type NonCanonical interface {
 	GLM
 	// ExpectedWork is Work with Fisher's weight, which is the mean of the working weight over y.

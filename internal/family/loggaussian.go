@@ -47,3 +47,7 @@ func (f *logGaussian) Distribution(p Prediction, buffer *[]float64) Distribution
 }
 
 func (f *logGaussian) Draw(p Prediction, source *rand.Rand) float64 { return f.counts.Draw(p, source) }
+
+func (f *logGaussian) Cumulative(p Prediction, y float64) (below, upTo float64) {
+	return f.counts.Cumulative(p, y)
+}

@@ -4,8 +4,6 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/gomoran/moran"
 )
 
@@ -56,22 +54,21 @@ func (f *poisson) Moments(p Prediction) (mean, variance float64) {
 // is too small for that.
 func (f *poisson) Distribution(p Prediction, buffer *[]float64) Distribution {
 	mean, variance := f.Moments(p)
-	c := newCount(mean, variance, p.Weight)
-	ratio := func(k float64) float64 { return (c.mean + k*c.excess) / ((k + 1) * (1 + c.excess)) }
-	return c.distribution(math.Inf(1), ratio, buffer)
+	return newCount(mean, variance, p.Weight).unbounded(buffer)
 }
 
-// Draw gives an overdispersed count a rate from a gamma distribution, which makes it negative binomial.
-func (f *poisson) Draw(p Prediction, source *rand.Rand) float64 {
-	const mostRate = 1e12 // beyond which a count is its rate to six digits
+// count returns the moments of a count whose η is known.
+func (f *poisson) count(p Prediction) count {
 	mean := logLinkMean(p.Eta, p.Exposure)
 	c := newCount(mean, f.estimates.Dispersion*mean/p.Weight, p.Weight)
-	rate := c.mean
-	if !f.KnowsScale() && c.excess > 0 {
-		rate = distuv.Gamma{Alpha: c.mean / c.excess, Beta: 1 / c.excess, Src: source}.Rand()
+	if f.KnowsScale() {
+		c.excess = 0 // and not its rounding
 	}
-	if !(rate > 0 && rate < mostRate) {
-		return math.Round(rate) / c.weight
-	}
-	return distuv.Poisson{Lambda: rate, Src: source}.Rand() / c.weight
+	return c
+}
+
+func (f *poisson) Draw(p Prediction, source *rand.Rand) float64 { return f.count(p).draw(source) }
+
+func (f *poisson) Cumulative(p Prediction, y float64) (below, upTo float64) {
+	return f.count(p).cumulative(y)
 }

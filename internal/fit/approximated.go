@@ -20,7 +20,7 @@ func (t *task) solveApproximated(counts family.Approximated, observed linear.Col
 	}
 	y := unscaled(observed, len(t.design.Columns))
 	products, err := t.sumWorking(y, noise.Unscaled(), func(rows design.Rows) (working, error) {
-		w := working{response: make([]float64, rows.N), weights: make([]float64, rows.N)}
+		w := newWorking(rows.N, 0)
 		for i := range rows.N {
 			own := counts.Approximate(rows.At(i), zeros[0])
 			w.response[i] = own.Response

@@ -27,6 +27,8 @@ type findings struct {
 
 	// priorSigma, unless it is 0, is the σ under which the variances were estimated, if errors take another.
 	priorSigma float64
+	// sigmaUnit, unless it is 0, is what σ is compared with, in place of the SD of the response.
+	sigmaUnit float64
 
 	warnings   []string
 	perfect    bool   // the driver knows that no noise is left
@@ -128,7 +130,7 @@ func (t *task) doubts(f *findings) (warnings []string) {
 	if !e.Exhaustive && slices.ContainsFunc(t.design.Terms.Priors(), func(p reml.Prior) bool { return p.Optional || p.Late }) {
 		warnings = append(warnings, "too many sets of terms score alike to rule them all out: the one kept is the best of those tried")
 	}
-	residual := f.stats.ResidSE / f.predictor.Y.Scale
+	residual := f.stats.ResidSE / cmp.Or(f.sigmaUnit, f.predictor.Y.Scale)
 	isPerfect := f.perfect || residual < perfect
 	for k, own := range t.design.Terms {
 		warning := own.AtCeiling()

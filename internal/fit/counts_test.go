@@ -31,15 +31,22 @@ var poisson, binomial = moran.Response{Family: moran.Poisson}, moran.Response{Fa
 
 var gamma = moran.Response{Family: moran.Gamma}
 
-// amounts draws a Gamma response of some shape, whose intercept and slope vary.
-func amounts(n int, shape float64) *moran.Data {
+// redrawn returns data whose intercept and slope vary, with a response that is drawn about each predictor.
+func redrawn(n int, draw func(eta, exposure float64, source *rand.Rand) float64) *moran.Data {
 	d := fixture.Counts(n, 2, 2, poisson)
 	rng := rand.New(rand.NewPCG(5, 5))
 	for i, x := range d.Coords.X {
 		eta := 2*fixture.Beta(0, x, d.Coords.Y[i]) + d.X[0].Values[i]*(2*fixture.Beta(1, x, d.Coords.Y[i])-1.5)
-		d.Y[i] = distuv.Gamma{Alpha: shape, Beta: shape / (d.Offset[i] * math.Exp(eta)), Src: rng}.Rand()
+		d.Y[i] = draw(eta, d.Offset[i], rng)
 	}
 	return d
+}
+
+// amounts draws a Gamma response of some shape.
+func amounts(n int, shape float64) *moran.Data {
+	return redrawn(n, func(eta, exposure float64, source *rand.Rand) float64 {
+		return distuv.Gamma{Alpha: shape, Beta: shape / (exposure * math.Exp(eta)), Src: source}.Rand()
+	})
 }
 
 func sids() *moran.Data {
@@ -129,6 +136,10 @@ func TestCountsAgreeWithMgcv(t *testing.T) {
 		"quasipoisson_REML": {sids(), svc.Options{Response: moran.Response{Family: moran.Poisson, Overdispersed: true}, Constant: []string{"growth"}}},
 		"Gamma_REML":        {amounts(500, 3), svc.Options{Response: gamma, KeepAll: true}},
 		"Gamma_ML":          {amounts(400, 0.7), svc.Options{Response: gamma, KeepAll: true, Method: moran.ML}},
+		"nb_REML":           {lumpy(500, 2), svc.Options{Response: negbin, KeepAll: true}},
+		"nb_ML":             {lumpy(400, 0.6), svc.Options{Response: negbin, KeepAll: true, Method: moran.ML}},
+		"tw_REML":           {showers(500, 1.4), svc.Options{Response: tweedie, KeepAll: true}},
+		"tw_ML":             {showers(400, 1.75), svc.Options{Response: tweedie, KeepAll: true, Method: moran.ML}},
 		"binomial_REML":     {trials, svc.Options{Response: binomial, KeepAll: true}},
 		"binomial_REML_220": {binary, svc.Options{Response: binomial, Constant: []string{"x1"}}},
 	} {
@@ -142,6 +153,7 @@ func TestCountsAgreeWithMgcv(t *testing.T) {
 			var want struct {
 				Coef, SE, Linear, LinearSE        []float64
 				LogLik, Deviance, Dispersion, EDF float64
+				Shape                             float64
 			}
 			fixture.Must(0, json.Unmarshal(fixture.Must(os.ReadFile(path)), &want))
 			for j, c := range m.Coefs() {
@@ -156,6 +168,7 @@ func TestCountsAgreeWithMgcv(t *testing.T) {
 			fixture.Relative(t, "EDF", m.Stats().EDF, want.EDF, 0.002)
 			fixture.Relative(t, "deviance", m.Response().Deviance, want.Deviance, 2e-4)
 			fixture.Relative(t, "dispersion", m.Response().Dispersion, want.Dispersion, 2e-4)
+			fixture.Near(t, "shape", m.Response().Shape, want.Shape, 2e-4*want.Shape)
 			if !c.Response.Overdispersed {
 				fixture.Near(t, "log-likelihood", m.Stats().LogLik, want.LogLik, 0.001)
 			}
@@ -239,7 +252,7 @@ func TestAwkwardCountsAreFitted(t *testing.T) {
 		},
 		"huge exposures": func(d *moran.Data) { floats.Scale(1e12, d.Offset) },
 	} {
-		for _, response := range []moran.Response{binomial, poisson, {Family: moran.Poisson, Overdispersed: true}, {Family: moran.LogGaussian}} {
+		for _, response := range []moran.Response{binomial, poisson, {Family: moran.Poisson, Overdispersed: true}, {Family: moran.LogGaussian}, negbin, tweedie} {
 			d := fixture.Counts(300, 2, 1, response)
 			change(d)
 			m := fixture.Must(svc.Fit(t.Context(), d, nil, &svc.Options{Response: response, Calibrated: true}))
@@ -251,7 +264,7 @@ func TestAwkwardCountsAreFitted(t *testing.T) {
 }
 
 func TestCountsFarBeyondTheDataHaveQuantiles(t *testing.T) {
-	for _, r := range []moran.Response{{Family: moran.Poisson}, {Family: moran.Binomial}, {Family: moran.LogGaussian}} {
+	for _, r := range []moran.Response{{Family: moran.Poisson}, {Family: moran.Binomial}, {Family: moran.LogGaussian}, negbin, tweedie} {
 		d := fixture.Counts(200, 2, 3, r)
 		m := fixture.Must(resf.Fit(t.Context(), d, nil, &resf.Options{Response: r}))
 		for i := range d.Y {

@@ -26,6 +26,15 @@ type working struct {
 	sides    [][]float64
 }
 
+// newWorking returns the problem of so many rows and side columns, all 0.
+func newWorking(rows, sides int) working {
+	w := working{response: make([]float64, rows), weights: make([]float64, rows)}
+	for range sides {
+		w.sides = append(w.sides, make([]float64, rows))
+	}
+	return w
+}
+
 // unscaled returns the scaling of a working response, which has none. It keeps the range of the observed one.
 func unscaled(observed linear.Column, columns int) design.Response {
 	return design.Response{

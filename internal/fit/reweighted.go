@@ -23,6 +23,7 @@ import (
 // iterate is where the steps have come to. Each step returns the next.
 type iterate struct {
 	family family.GLM // with its dispersion
+	shape  shape      // whose family is that of the next pass
 	// These estimates have the trend in their coefficients. The estimate is nil before the first step, and the
 	// one before is nil until the second.
 	estimate, before *reml.Estimate
@@ -32,8 +33,17 @@ type iterate struct {
 	// Once the steps are short they allow for the weights' share in log|P|, which needs the leverages.
 	corrected bool
 	drift     []float64 // the last step of the fixed coefficients
+	step      []float64 // that of all the coefficients, in standard errors
 
 	y design.Response // as the last pass took it
+}
+
+// nextFamily returns the family of the next pass.
+func (at *iterate) nextFamily() family.GLM {
+	if at.shape.family != nil {
+		return at.shape.family
+	}
+	return at.family
 }
 
 const (
@@ -48,6 +58,11 @@ const (
 // solveReweighted estimates the model of a GLM.
 func (t *task) solveReweighted(glm family.GLM, observed linear.Column) (*Solution, error) {
 	at := iterate{family: withDispersion(glm, t.caseWeights().Mean), y: unscaled(observed, len(t.design.Columns))}
+	if shaped, ok := glm.(family.Shaped); ok {
+		at.shape = newShape(shaped.Search(family.Affine{Centre: observed.Centre, Scale: observed.Scale}, t.caseWeights().Mean))
+		at.family = at.shape.family
+	}
+	unit := dispersionOf(at.family)
 	settings := t.settings()
 	problem, o, err := t.alternate(settings, func(from reml.Optimum) (problem *reml.Problem, o reml.Optimum, err error) {
 		at, problem, o, err = t.converge(at, settings, from)
@@ -68,7 +83,10 @@ func (t *task) solveReweighted(glm family.GLM, observed linear.Column) (*Solutio
 	f := findings{problem: problem, estimate: e, predictor: t.predictor(at.y, e), noise: t.caseWeights(), separation: separation}
 	glm = at.family
 	f.priorSigma = math.Sqrt(dispersionOf(glm))
-	f.perfect = dispersionOf(glm) <= family.LeastDispersion*f.noise.Mean
+	f.sigmaUnit = math.Sqrt(unit)
+	_, isDispersed := glm.(family.Dispersed)
+	f.perfect = at.shape.noiseless() || isDispersed && dispersionOf(glm) <= family.LeastDispersion*unit
+	f.warnings = at.shape.warnings()
 	misfit := func(o family.Observation, eta float64) residualSums {
 		return residualSums{Misfit: glm.Misfit(o, eta), saturated: glm.Saturated(o)}
 	}
@@ -119,13 +137,13 @@ func (t *task) laplace(e *reml.Estimate, sums residualSums, phi float64) float64
 func (t *task) converge(at iterate, settings reml.Settings, o reml.Optimum) (iterate, *reml.Problem, reml.Optimum, error) {
 	var problem *reml.Problem
 	for range t.spec.maxSteps() {
-		products, misfit, err := t.descend(&at)
+		products, sums, err := t.descend(&at)
 		if err != nil {
 			return at, nil, o, err
 		}
 		oldDispersion := dispersionOf(at.family)
-		if at.estimate != nil {
-			at.family = withDispersion(at.family, at.family.NextDispersion(t.dispersionStats(misfit, at.estimate)))
+		if dispersed, ok := at.family.(family.Dispersed); ok && at.estimate != nil {
+			at.family = withDispersion(at.family, dispersed.NextDispersion(t.dispersionStats(sums.Misfit, at.estimate)))
 		}
 		problem = t.workingProblem(products, dispersionOf(at.family))
 		problem.Corrected = at.corrected
@@ -134,6 +152,11 @@ func (t *task) converge(at iterate, settings reml.Settings, o reml.Optimum) (ite
 		var move float64
 		at, move, err = t.advance(at, problem, o)
 		move = max(move, movesPerLogDispersion*math.Abs(math.Log(problem.Variance/oldDispersion)))
+		if err == nil && at.shape.family != nil && at.before != nil {
+			var shapeMove float64
+			at.shape, shapeMove = at.shape.advance(sums.shape, t.sideProducts(products), o.Forms)
+			move = max(move, shapeMove)
+		}
 		if err != nil || at.corrected && move < convergedMove {
 			return at, problem, o, err
 		}
@@ -141,6 +164,18 @@ func (t *task) converge(at iterate, settings reml.Settings, o reml.Optimum) (ite
 	}
 	o.Converged = false
 	return at, problem, o, nil
+}
+
+// sides returns how many side columns a working problem has, from the size of its inner products.
+func (t *task) sides(products *gram.Products) int {
+	indicators := t.design.Levels - t.design.Absorbed
+	return products.G.Rows - (t.design.Terms.Size() - indicators) - len(t.design.Columns) - 1
+}
+
+// sideProducts returns the inner products of the side columns with each other.
+func (t *task) sideProducts(products *gram.Products) dense.Mat {
+	end := products.G.Rows - len(t.design.Columns) - 1
+	return products.G.Square(end-t.sides(products), end)
 }
 
 // dispersionStats returns what an estimate, and the misfit there, tell of the dispersion.
@@ -162,37 +197,38 @@ func (t *task) workingProblem(products *gram.Products, dispersion float64) *reml
 	// d may round to 0 where the steps are exact. With the variance known, a constant in it changes nothing.
 	const aboveRounding = 1e-9
 	products.AddSquares(dispersion + aboveRounding*products.Squares())
-	problem := t.problem(products, 1)
+	problem := t.problem(products, t.sides(products))
 	problem.Variance = dispersion
 	return problem
 }
 
 // descend sums the working problem at the estimate. It first halves the last step until that has lowered the
 // penalised deviance.
-func (t *task) descend(at *iterate) (*gram.Products, family.Misfit, error) {
+func (t *task) descend(at *iterate) (*gram.Products, passSums, error) {
 	const (
 		mostHalvings = 30 // which leave a billionth of the step
 		// A rise within these is the rounding of a sum over the rows.
 		relativeSlack = 1e-7
-		absoluteSlack = 1e-6
+		absoluteSlack = 1e-6 // times φ
 	)
 	for halvings := 0; ; halvings++ {
 		if at.estimate != nil {
 			at.y.Trend = slices.Clone(at.estimate.Coef[t.firstFixed(at.estimate):])
 		}
-		products, misfit, err := t.reweigh(at)
+		products, sums, err := t.reweigh(at)
 		if err != nil || at.estimate == nil {
-			return products, misfit, err
+			return products, sums, err
 		}
 		accepted := at.before == nil || halvings == mostHalvings
 		if !accepted {
-			now := misfit.Deviance + t.penalty(at.estimate, at.estimate)
+			now := sums.lastDeviance + t.penalty(at.estimate, at.estimate)
 			before := at.deviance + t.penalty(at.before, at.estimate)
-			accepted = now <= before*(1+relativeSlack)+absoluteSlack
+			accepted = now <= before*(1+relativeSlack)+absoluteSlack*dispersionOf(at.family)
 		}
 		if accepted {
-			at.deviance = misfit.Deviance
-			return products, misfit, nil
+			at.deviance = sums.Deviance
+			at.family = at.nextFamily()
+			return products, sums, nil
 		}
 		moveHalfway(at.estimate.Coef, at.before.Coef)
 		moveHalfway(at.estimate.Effects, at.before.Effects)
@@ -223,9 +259,20 @@ func (t *task) penalty(coefs, variances *reml.Estimate) (sum float64) {
 	return sum
 }
 
-// reweigh sums the working problem at the estimate, and returns the misfit there. Its side column is
-// s = Var(η) w′/w, and its response is the working one less s/2: see [reml.Problem.Corrected].
-func (t *task) reweigh(at *iterate) (*gram.Products, family.Misfit, error) {
+// passSums is what a pass sums, beside the inner products.
+type passSums struct {
+	family.Misfit
+	lastDeviance float64 // under the family with which the estimate was made
+	shape        shapeSums
+}
+
+func (s passSums) Plus(other passSums) passSums {
+	return passSums{Misfit: s.Misfit.Plus(other.Misfit), lastDeviance: s.lastDeviance + other.lastDeviance, shape: s.shape.Plus(other.shape)}
+}
+
+// reweigh sums the working problem at the estimate. Its first side column is s = Var(η) w′/w, and its response
+// is the working one less s/2: see [reml.Problem.Corrected]. The other side columns are those of the shape.
+func (t *task) reweigh(at *iterate) (*gram.Products, passSums, error) {
 	var predictor model.Predictor
 	var wanted model.Wanted
 	if at.estimate != nil {
@@ -234,27 +281,43 @@ func (t *task) reweigh(at *iterate) (*gram.Products, family.Misfit, error) {
 	if at.corrected {
 		wanted.Covariance = t.covariance(at.estimate, at.absorbed, math.Sqrt(dispersionOf(at.family)), at.leverage)
 	}
-	var misfit family.Misfit
+	glm := at.nextFamily()
+	parameters := len(at.shape.theta)
+	var total passSums
 	products, err := t.sumWorking(at.y, noise.Unscaled(), func(rows design.Rows) (working, error) {
 		values, err := t.workingPredictor(at, &predictor, rows, wanted)
 		if err != nil {
 			return working{}, err
 		}
-		side := make([]float64, rows.N)
-		w := working{response: make([]float64, rows.N), weights: make([]float64, rows.N), sides: [][]float64{side}}
-		misfit = addUp(t.Team, misfit, rows.N, func(i int) family.Misfit {
+		w := newWorking(rows.N, 1+parameters)
+		total = addUp(t.Team, total, rows.N, func(i int) (sums passSums) {
 			o := rows.At(i)
-			own := at.family.Work(o, values.Eta[i])
+			eta := values.Eta[i]
+			var variance float64
 			if at.corrected {
-				side[i] = values.SE[i] * values.SE[i] * own.DLogWeight
+				variance = values.SE[i] * values.SE[i]
 			}
-			w.response[i] = own.Response - side[i]/2
+			own := glm.Work(o, eta)
+			w.sides[0][i] = variance * own.DLogWeight
+			w.response[i] = own.Response - w.sides[0][i]/2
 			w.weights[i] = own.Weight
-			return at.family.Misfit(o, values.Eta[i])
+			sums.Misfit = glm.Misfit(o, eta)
+			sums.lastDeviance = sums.Deviance
+			if parameters == 0 || at.estimate == nil {
+				return sums
+			}
+
+			var sides [mostShapeParameters]float64
+			sums.lastDeviance = at.family.Misfit(o, eta).Deviance
+			sums.shape, sides = at.shape.derivatives(o, eta, variance, own.Weight)
+			for k, side := range w.sides[1:] {
+				side[i] = sides[k]
+			}
+			return sums
 		})
 		return w, nil
 	})
-	return products, misfit, err
+	return products, total, err
 }
 
 // workingPredictor returns η at some rows: from the estimate, or for the first step from the rows themselves.
@@ -296,10 +359,14 @@ func (t *task) advance(from iterate, problem *reml.Problem, o reml.Optimum) (to 
 		return to, math.Inf(1), nil
 	}
 
+	to.step = make([]float64, 0, len(e.Coef)+len(e.Effects))
 	measure := func(step, variance float64) {
+		var errors float64
 		if variance > 0 {
-			move = max(move, math.Abs(step)/math.Sqrt(variance*problem.Variance))
+			errors = step / math.Sqrt(variance*problem.Variance)
 		}
+		to.step = append(to.step, errors)
+		move = max(move, math.Abs(errors))
 	}
 	for j, c := range e.Coef {
 		measure(c-to.before.Coef[j], e.Cov.At(j, j))
@@ -307,8 +374,18 @@ func (t *task) advance(from iterate, problem *reml.Problem, o reml.Optimum) (to 
 	for g, effect := range e.Effects {
 		measure(effect-to.before.Effects[g], e.Shrink[g])
 	}
+	// Where the observed curvature is twice Fisher's, scoring swings to and fro.
+	if _, isScored := to.family.(family.Scored); isScored && swingsBack(to.step, from.step) {
+		moveHalfway(e.Coef, to.before.Coef)
+		moveHalfway(e.Effects, to.before.Effects)
+	}
 	to.before.Cov = dense.Mat{} // so that it can be freed
 	return to, move, t.Err()
+}
+
+// swingsBack reports whether a step undoes most of the last.
+func swingsBack(step, last []float64) bool {
+	return len(step) == len(last) && simd.Dot(step, last) < -simd.Dot(last, last)/2
 }
 
 // separation returns a warning if some fixed coefficients are running away, or else nothing. Such a
@@ -338,8 +415,8 @@ func (t *task) separation(at iterate) string {
 }
 
 // expectedInformation makes one more pass at the final predictor, with Fisher's weights. The estimate of
-// that problem has the same coefficients, and the covariance that standard errors take. The problem's variance
-// is Pearson's estimate of the dispersion.
+// that problem has the same coefficients, and the covariance that standard errors take. For a dispersed
+// family, the problem's variance is Pearson's estimate.
 func (t *task) expectedInformation(
 	f family.NonCanonical, p *model.Predictor, y design.Response, o reml.Optimum, misfit family.Misfit,
 ) (*reml.Problem, *reml.Estimate, error) {
@@ -348,11 +425,7 @@ func (t *task) expectedInformation(
 		if err != nil {
 			return working{}, err
 		}
-		w := working{
-			response: make([]float64, rows.N),
-			weights:  make([]float64, rows.N),
-			sides:    [][]float64{make([]float64, rows.N)},
-		}
+		w := newWorking(rows.N, 1)
 		for i, eta := range values.Eta {
 			own := f.ExpectedWork(rows.At(i), eta)
 			w.response[i] = own.Response
@@ -368,6 +441,8 @@ func (t *task) expectedInformation(
 	if err != nil {
 		return nil, nil, err
 	}
-	problem.Variance = t.dispersionStats(misfit, e).ByPearson()
+	if _, isDispersed := f.(family.Dispersed); isDispersed {
+		problem.Variance = t.dispersionStats(misfit, e).ByPearson()
+	}
 	return problem, e, nil
 }

@@ -36,6 +36,7 @@ func SaveModel(w io.Writer, kind string, m *model.Model, s *Selection) error {
 		Terms:      termRecords(&m.Design),
 		MeanWeight: m.Noise.Mean,
 		Response:   responseRecord(m.Family.Estimates(), m.Exposed),
+		Shape:      m.Family.Estimates().Shape,
 		Posterior:  posteriorRecord(m),
 		Results:    resultsRecord(&m.Results),
 	}
@@ -99,7 +100,7 @@ func modelOf(r v2.Model) model.Model {
 			Unseen:   sized(p.Unseen, len(d.Groups)),
 			Absorbed: absorbedOf(p.Absorbed, &d),
 		},
-		Family:  familyOf(r.Response),
+		Family:  familyOf(r.Response, r.Shape),
 		Exposed: r.Response.Exposed,
 		Noise:   noise.Weights{Mean: r.MeanWeight},
 		Results: resultsOf(r.Results, &d),

@@ -35,9 +35,9 @@ func responseRecord(e family.Estimates, exposed bool) v1.Response {
 	return r
 }
 
-func familyOf(r v1.Response) family.Family {
+func familyOf(r v1.Response, shape float64) family.Family {
 	response := moran.Response{Family: moran.Family(r.Family), Overdispersed: r.Overdispersed, BoxCox: r.BoxCox, Layers: r.Layers}
-	e := family.Estimates{Response: response, Dispersion: r.Dispersion, Deviance: r.Deviance}
+	e := family.Estimates{Response: response, Dispersion: r.Dispersion, Deviance: r.Deviance, Shape: shape}
 	if w := r.Warp; w != nil {
 		wire.Require(min(w.Unit, w.In.Scale, w.Out.Scale) > 0, "the warp is malformed")
 		e.Warp = family.Warp{BoxCox: r.BoxCox, Theta: w.Theta, Unit: w.Unit, Top: w.Top, In: affineOf(w.In), Out: affineOf(w.Out)}
@@ -45,6 +45,8 @@ func familyOf(r v1.Response) family.Family {
 	}
 	f, err := family.New(e)
 	wire.Require(err == nil && r.Dispersion >= 0, "the response is malformed")
+	shaped, isShaped := f.(family.Shaped)
+	wire.Require(!isShaped || shaped.HasValidShape() && r.Dispersion > 0, "the response is malformed")
 	sized(e.Warp.Theta, family.WarpParameters(response))
 	return f
 }

@@ -83,6 +83,7 @@ type Model struct {
 	Terms      []Term
 	MeanWeight float64
 	Response   v1.Response // whose family is a moran.Family
+	Shape      float64     // of the family, or 0
 	Posterior  v1.Posterior
 	ShortRange *v1.ShortRange // only from a file of version 1
 	Process    *Process
