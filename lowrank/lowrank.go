@@ -115,6 +115,9 @@ func fit(ctx context.Context, d *moran.Data, b *Basis, o Options, f form) (*Mode
 		return nil, err
 	}
 	m, e := p.model(d.Y, best, s.withoutProcess(best.X))
+	if err := m.check(d, b); err != nil {
+		return nil, err
+	}
 	if o.Bootstrap > 0 {
 		p.bootstrap(j, m, e)
 	}

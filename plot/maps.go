@@ -6,6 +6,7 @@ import (
 	"image/color"
 	"math"
 	"slices"
+	"strings"
 
 	gonum "gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg/draw"
@@ -25,7 +26,8 @@ type MapOptions struct {
 	MaxP float64
 	// Signed centres the colours on zero, even if all the values lie on one side of it.
 	Signed bool
-	// Min and Max, unless both are 0, are the ends of the scale. Values beyond get the ends' colours.
+	// Min and Max, unless both are 0, are the ends of the scale. Values beyond get the ends' colours. By
+	// default the scale leaves out outliers, which are magenta if high and black if low.
 	Min, Max float64
 	// LonLat says that polygons are in degrees. Points are in degrees if either this or Coords.LonLat is set.
 	LonLat bool
@@ -114,29 +116,32 @@ func (o MapOptions) figure(
 			colours[i] = scale.at(v)
 		}
 	}
-	note := ""
+	var notes []string
 	if hasP {
-		note = fmt.Sprint("Grey: p > ", o.MaxP)
+		notes = append(notes, fmt.Sprint("Grey: p > ", o.MaxP))
 	}
-	x0 := slices.Min(c.X)
-	x1 := slices.Max(c.X)
+	return newFigure(o.Options, "", strings.Join(append(notes, scale.notes(values)...), ". "), "", func(p *gonum.Plot, canvas draw.Canvas) {
+		drawMap(p, canvas, c, scale, shapes(func(i int) color.RGBA { return colours[i] }))
+	})
+}
+
+// drawMap draws some shapes within the extent of some coordinates, with equal axes and a colour bar.
+func drawMap(p *gonum.Plot, canvas draw.Canvas, c moran.Coords, scale colourScale, shapes layer) {
 	y0 := slices.Min(c.Y)
 	y1 := slices.Max(c.Y)
 	aspect := 1.0
 	if c.LonLat {
 		aspect = longitudeAspect(y0, y1)
 	}
-	return newFigure(o.Options, "", note, "", func(p *gonum.Plot, canvas draw.Canvas) {
-		left := draw.Crop(canvas, 0, -barRoom, 0, 0)
-		setRanges(p, x0, x1, y0, y1)
-		setAspect(p, left, aspect)
-		p.Add(shapes(func(i int) color.RGBA { return colours[i] }))
-		p.Draw(left)
-		bar := p.DataCanvas(left) // as high as the map
-		bar.Min.X = left.Max.X + barGap
-		bar.Max.X = canvas.Max.X
-		scale.drawBar(bar)
-	})
+	left := draw.Crop(canvas, 0, -barRoom, 0, 0)
+	setRanges(p, slices.Min(c.X), slices.Max(c.X), y0, y1)
+	setAspect(p, left, aspect)
+	p.Add(shapes)
+	p.Draw(left)
+	bar := p.DataCanvas(left) // as high as the map
+	bar.Min.X = left.Max.X + barGap
+	bar.Max.X = canvas.Max.X
+	scale.drawBar(bar)
 }
 
 // longitudeAspect returns the length of a degree of longitude, in degrees of latitude, midway between two latitudes.
@@ -146,26 +151,46 @@ func longitudeAspect(south, north float64) float64 {
 	return max(minAspect, math.Cos(middle))
 }
 
-// colourScale returns the scale from Min to Max, or if both are 0 the scale that spans the finite values.
+// colourScale returns the scale from Min to Max, or if both are 0 the scale that spans all the values but outliers.
 func (o MapOptions) colourScale(values []float64) (colourScale, error) {
 	const maxMagnitude = 1e100 // as for all data, and far from overflow
 	lo := o.Min
 	hi := o.Max
-	if lo == 0 && hi == 0 {
-		lo = math.Inf(1)
-		hi = math.Inf(-1)
-		for _, v := range values {
-			if isFinite(v) {
-				lo = min(lo, v)
-				hi = max(hi, v)
-			}
-		}
+	automatic := lo == 0 && hi == 0
+	if automatic {
+		lo, hi = rangeOfBulk(values)
 	}
 	if !(lo <= hi && max(-lo, hi) <= maxMagnitude) {
 		return colourScale{}, job.Refuse(moran.ErrRange, "values",
 			"the colours would run from %v to %v: give some values within ±1e100, and a Min below the Max", lo, hi)
 	}
-	return newColourScale(lo, hi, o.Signed), nil
+	scale := newColourScale(lo, hi, o.Signed)
+	scale.marks = automatic
+	return scale, nil
+}
+
+// rangeOfBulk returns the range of the finite values, less any that lie far beyond the middle 90 % of them.
+func rangeOfBulk(values []float64) (lo, hi float64) {
+	const (
+		tail = 20 // one part in so many lies beyond each end of the middle
+		// An outlier is further from the middle than this many times its width. For normal values that is 6.6 SDs from the mean.
+		widths = 1.5
+	)
+	sorted := slices.DeleteFunc(slices.Clone(values), func(v float64) bool { return !isFinite(v) })
+	if len(sorted) == 0 {
+		return math.Inf(1), math.Inf(-1)
+	}
+	slices.Sort(sorted)
+	last := len(sorted) - 1
+	beyond := min((last+tail/2)/tail, last/2)
+	lower := sorted[beyond]
+	upper := sorted[last-beyond]
+	if lower == upper { // the few other values are all that the map has to show
+		return sorted[0], sorted[last]
+	}
+	reach := widths * (upper - lower)
+	bulk := slices.DeleteFunc(sorted, func(v float64) bool { return v < lower-reach || v > upper+reach })
+	return bulk[0], bulk[len(bulk)-1]
 }
 
 func isFinite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }

@@ -1,7 +1,9 @@
 package plot
 
 import (
+	"fmt"
 	"image/color"
+	"slices"
 
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
@@ -13,6 +15,8 @@ var (
 	bandColour       = rgb(0xc6dbef) // light blue, for intervals
 	fitColour        = rgb(0xb2182b) // red, for a fitted line
 	guideColour      = rgb(0x666666) // dark grey, for reference lines and borders
+	highColour       = rgb(0xff00ff) // magenta, for outliers above a scale
+	lowColour        = rgb(0x000000) // black, for those below
 	maskedColour     = rgb(0xc4c4c4) // light grey, for values that are missing or not significant
 
 	// diverging runs from blue to red, after ColorBrewer's RdYlBu. Each half runs evenly in lightness.
@@ -33,6 +37,7 @@ func rgb(hex uint32) color.RGBA {
 type colourScale struct {
 	lo, hi float64
 	stops  []color.RGBA // evenly spaced, from lo to hi
+	marks  bool         // values out of range are outliers, with colours of their own
 }
 
 // newColourScale returns a diverging scale about zero if the range has both signs, or if signed is set.
@@ -47,8 +52,15 @@ func newColourScale(lo, hi float64, signed bool) colourScale {
 	return colourScale{lo: lo, hi: hi, stops: sequential}
 }
 
-// at returns the colour of a value, by interpolating between two stops. A value out of range gets the colour of an end.
+// at returns the colour of a value, by interpolating between two stops. A value out of range gets the colour of an end,
+// unless the scale marks it.
 func (s colourScale) at(v float64) color.RGBA {
+	switch {
+	case s.marks && v > s.hi:
+		return highColour
+	case s.marks && v < s.lo:
+		return lowColour
+	}
 	share := max(0, min(1, (v-s.lo)/(s.hi-s.lo)))
 	place := share * float64(len(s.stops)-1)
 	k := min(int(place), len(s.stops)-2)
@@ -59,6 +71,30 @@ func (s colourScale) at(v float64) color.RGBA {
 	below := s.stops[k]
 	above := s.stops[k+1]
 	return color.RGBA{R: mix(below.R, above.R), G: mix(below.G, above.G), B: mix(below.B, above.B), A: 255}
+}
+
+// notes returns a line for each colour of outliers that some values have.
+func (s colourScale) notes(values []float64) (notes []string) {
+	if !s.marks {
+		return nil
+	}
+	var high, low []float64
+	for _, v := range values {
+		switch {
+		case !isFinite(v):
+		case v > s.hi:
+			high = append(high, v)
+		case v < s.lo:
+			low = append(low, v)
+		}
+	}
+	if len(high) > 0 {
+		notes = append(notes, fmt.Sprintf("Magenta: %d above the scale, up to %.4g", len(high), slices.Max(high)))
+	}
+	if len(low) > 0 {
+		notes = append(notes, fmt.Sprintf("Black: %d below the scale, down to %.4g", len(low), slices.Min(low)))
+	}
+	return notes
 }
 
 // The layout of a colour bar, in points.

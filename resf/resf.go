@@ -45,6 +45,9 @@ type Options struct {
 	ChooseBasis bool
 	// Response makes Y skewed, a count or binary. Coefficients are then on the scale of the warp or link.
 	Response moran.Response
+	// Noise names the covariates in which the log variance of the noise is linear. The likelihood estimates their
+	// slopes with the rest. It serves a plain Gaussian response, without Fine.
+	Noise []string
 	// Time shapes the terms along Coords.Time.
 	Time moran.Time
 	// Penalty, BIC or AIC, chooses among those that NVC and Time leave to selection.
@@ -89,6 +92,7 @@ func (o Options) spec() fit.Spec {
 	return fit.Spec{
 		Terms:         term.Options{Space: term.Space{AllConstant: true}, Time: o.Time, NVC: o.NVC},
 		Response:      o.Response,
+		Noise:         o.Noise,
 		Method:        o.Method,
 		Penalty:       o.Penalty,
 		Calibrated:    o.Calibrated,

@@ -50,7 +50,8 @@ func agree(t *testing.T, what string, got, want fixture.Model, d *moran.Data) {
 	if len(d.Weight) > 0 {
 		a[0], b[0] = 0, 0 // without the rows, R² is weighted
 	}
-	if !floats.EqualApprox(a, b, 1e-8) || !slices.Equal(got.Warnings(), want.Warnings()) {
+	// Sums that were loaded hold no rows, so their residuals are not checked.
+	if !floats.EqualApprox(a, b, 1e-8) || !slices.Equal(fixture.NotOfResiduals(got.Warnings()), fixture.NotOfResiduals(want.Warnings())) {
 		t.Errorf("%s:\n%v\nwant\n%v", what, got, want)
 	}
 }
@@ -112,7 +113,11 @@ func TestEveryRouteGivesTheSameFit(t *testing.T) {
 		if !reflect.DeepEqual(fixture.Must(stream.Compress(t.Context(), d.Batches(5000), c.given, so)), whole) {
 			t.Error("the size of the batches changed the sums")
 		}
-		agree(t, name+", streamed", fixture.Must(svc.FitSums(t.Context(), whole, o)), want, d)
+		streamed := fixture.Must(svc.FitSums(t.Context(), whole, o))
+		agree(t, name+", streamed", streamed, want, d)
+		if !slices.Equal(streamed.Warnings(), want.Warnings()) {
+			t.Error(streamed.Warnings())
+		}
 		merged := inShards(t, fixture.Must(stream.NewPlan(c.given, so)), d, 300) // the last has one row
 		agree(t, name+", merged", fixture.Must(svc.FitSums(t.Context(), merged, o)), want, d)
 		other := &resf.Options{Method: moran.ML}

@@ -93,3 +93,24 @@ func ExampleModel_Simulate() {
 	fmt.Println("the 95 % interval holds the truth:", totals[25] < truth && truth < totals[974])
 	// Output: the 95 % interval holds the truth: true
 }
+
+// The log variance of the noise here has the slope 1 in age.
+func ExampleModel_Noise() {
+	source := rand.New(rand.NewPCG(1, 1))
+	d := &moran.Data{X: []moran.Column{{Name: "age"}}}
+	for range 1000 {
+		x := source.Float64()
+		age := source.NormFloat64()
+		d.Coords.X = append(d.Coords.X, x)
+		d.Coords.Y = append(d.Coords.Y, source.Float64())
+		d.X[0].Values = append(d.X[0].Values, age)
+		d.Y = append(d.Y, math.Sin(3*x)-age+math.Exp(age/2)*source.NormFloat64())
+	}
+	m, err := svc.Fit(context.Background(), d, nil, &svc.Options{Noise: []string{"age"}, Calibrated: true})
+	if err != nil {
+		log.Fatal(err)
+	}
+	slope := m.Noise()[0]
+	fmt.Printf("%s: %.1f ± %.2f, with %d varying slopes\n", slope.Name, slope.Estimate, slope.SE, len(m.Varying()))
+	// Output: age: 0.9 ± 0.05, with 0 varying slopes
+}

@@ -57,6 +57,10 @@ func (m *Model) Groups() []moran.GroupEffects { return m.core.Results.CopyGroups
 // Response returns what the fit found of the response's distribution.
 func (m *Model) Response() moran.ResponseFit { return m.core.Response() }
 
+// Noise returns the slopes of the log variance of the noise, in the covariates that the option Noise named. The
+// residual SE is then that of a row where those are at their means.
+func (m *Model) Noise() []moran.Coef { return slices.Clone(m.core.Results.Noise) }
+
 // Density returns the probability density of a Gaussian response, warped or not, at the given values of it, or at 101
 // across its range for nil.
 func (m *Model) Density(at []float64) (*moran.Density, error) { return m.core.Density(at) }
@@ -76,6 +80,13 @@ func (m *Model) Fitted() []float64 { return m.core.Fitted() }
 
 // Residuals returns Y less the fitted values.
 func (m *Model) Residuals() []float64 { return m.core.Residuals() }
+
+// QuantileResiduals returns a residual for each row of d, which are rows of the fit, with their Y. Under any family
+// they are about standard normal if the model holds. That of a count is drawn within the count's own probability, by
+// the Control's Seed.
+func (m *Model) QuantileResiduals(ctx context.Context, d *moran.Data, c *moran.Control) ([]float64, error) {
+	return m.core.QuantileResiduals(ctx, d, c)
+}
 
 // Predict predicts the rows of d, which needs coordinates and the model's
 // covariates and groups. They are matched by name; Y and extra ones are ignored.

@@ -24,15 +24,19 @@ var optionFlags = []rewording{
 	{"Time.Keep", "--time-keep"},
 	{"Time.Periods", "--period"},
 	{"Time.Rank", "--time-rank"},
+	{"Blocks", "--blocks"},
 	{"Bootstrap", "--bootstrap"},
 	{"Constant", "--constant"},
 	{"Draws", "--draws"},
 	{"Fine", "--fine"},
+	{"Folds", "--folds"},
 	{"Keep", "--keep"},
+	{"Level", "--level"},
 	{"MaxIterations", "--max-iterations"},
 	{"MaxMemory", "--max-memory"},
 	{"MaxP", "--max-p"},
 	{"MaxVIF", "--max-vif"},
+	{"Noise", "--noise"},
 	{"Permutations", "--permutations"},
 	{"Quantiles", "--quantiles"},
 	{"Ranks", "--ranks"},
@@ -43,6 +47,14 @@ var optionFlags = []rewording{
 	{"Threshold", "--threshold"},
 	{"Workers", "--workers"},
 }
+
+// A warning names its cure for both kinds of user, as in "use the family Student (--response student)".
+const namedFlag = `the (?:family \w+|option (?:Noise|Overdispersed)) \((--[^)]+)\)`
+
+var (
+	curePattern      = regexp.MustCompile(`(?:set|use) ` + namedFlag)
+	namedFlagPattern = regexp.MustCompile(namedFlag)
+)
 
 // advice holds the rewordings that are the same for every subcommand.
 var advice = []rewording{
@@ -133,6 +145,13 @@ var advice = []rewording{
 	{"fit the rows in memory, or a part of their region, with the option Fine (--fine)", "run with --fine and without --stream, on a part of the region if need be"},
 	{"unset it, or give no basis", "leave out either it or the graph"},
 	{"set the option Range", "pass --range"},
+	{"set the option ChooseBasis, or give a basis of higher rank (--rank); or use Fine (--fine)", "pass a higher --rank, or --fine"},
+	{"the option Noise", "--noise"},
+	{"unset it, and give any known precisions in Data.Weight", "leave it out, and pass any known precisions in --weight"},
+	{"cannot go with Fine, whose noise follows the place: unset one of them", "cannot go with --fine, whose noise follows the place: leave one out"},
+	{"add it to them, or choose", "add it to --x, or choose"},
+	{"the exact model of package sar (moran fit sar), or raise the basis's Rank (--rank)", "the exact model with moran fit sar, or raise --rank"},
+	{"in a model of package resf (moran fit resf)", "to moran fit resf"},
 	{"set a lower Rank", "pass a lower --rank"},
 	{"lower the rank", "pass a lower --rank"},
 	{"use a basis of lower rank", "pass a lower --rank"},
@@ -219,6 +238,8 @@ func (a *app) reword(message string) string {
 	message = strings.ReplaceAll(strings.TrimPrefix(message, "moran: "), ": moran: ", ": ")
 	message = strings.TrimSpace(lineBreakPattern.ReplaceAllString(message, " "))
 	message = indexPattern.ReplaceAllLiteralString(message, a.rowNumberNote())
+	message = curePattern.ReplaceAllString(message, "pass $1")
+	message = namedFlagPattern.ReplaceAllString(message, "$1")
 	if rest, found := strings.CutPrefix(message, "k is "); found {
 		message = "--knn is " + rest
 	}

@@ -19,7 +19,7 @@ import (
 // fit returns the command moran fit.
 func (a *app) fit() *cobra.Command {
 	return group("fit", "Fit a model, and print its summary",
-		a.fitESF(), a.fitRESF(), a.fitSVC(), a.fitQuantile(), a.fitLowRank(), a.fitSAR())
+		a.fitESF(a.fitCommand), a.fitRESF(a.fitCommand), a.fitSVC(a.fitCommand), a.fitQuantile(), a.fitLowRank(), a.fitSAR())
 }
 
 // fitting holds the flags that the models share.
@@ -31,7 +31,13 @@ type fitting struct {
 	json      bool
 	streamed  bool                   // --stream was given, or the file turned out to be too long to hold
 	given     func(flag string) bool // this reports whether a flag is on the command line
+
+	validated bool        // the command is moran validate, which saves nothing
+	held      *moran.Data // the rows to fit, in place of all those of the file
 }
+
+// A modelCommand makes the subcommand of one model, given the function that fits it.
+type modelCommand func(name, short, example string, fit func(*fitting) (model, error)) (*cobra.Command, *fitting)
 
 // fitCommand returns a subcommand that opens its file, calls fit, and writes the results.
 func (a *app) fitCommand(name, short, example string, fit func(*fitting) (model, error)) (*cobra.Command, *fitting) {
@@ -65,7 +71,7 @@ func (a *app) fitCommand(name, short, example string, fit func(*fitting) (model,
 
 // addBasisModelFlags adds the flags of the models on a basis of Moran eigenvectors.
 func (f *fitting) addBasisModelFlags(c *cobra.Command) {
-	if c.Name() != "quantile" && c.Name() != "quantiles" {
+	if c.Name() != "quantile" && c.Name() != "quantiles" && !f.validated {
 		c.Flags().StringVar(&f.save, "save", "", "save the model to this `file`, for moran predict")
 	}
 	if c.Name() != "esf" {
@@ -88,7 +94,7 @@ func (a *app) readWithBasis(f *fitting) (*moran.Data, *meigen.Basis, error) {
 		b, err := meigen.FromWeights(a.ctx, w, &f.basis)
 		return d, b, err
 	}
-	d, err := a.read(&f.input)
+	d, err := a.rowsToFit(f)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -97,6 +103,13 @@ func (a *app) readWithBasis(f *fitting) (*moran.Data, *meigen.Basis, error) {
 	}
 	b, err := meigen.New(a.ctx, d.Coords, &f.basis)
 	return d, b, err
+}
+
+func (a *app) rowsToFit(f *fitting) (*moran.Data, error) {
+	if f.held != nil {
+		return f.held, nil
+	}
+	return a.read(&f.input)
 }
 
 // shapesBasis reports whether any flag of the basis was given.
@@ -122,9 +135,9 @@ func (f *fitting) expandRanks(given map[string]int) map[string]int {
 	return ranks
 }
 
-func (a *app) fitESF() *cobra.Command {
+func (a *app) fitESF(newCommand modelCommand) *cobra.Command {
 	var o esf.Options
-	c, f := a.fitCommand("esf", "Least squares with selected Moran eigenvectors",
+	c, f := newCommand("esf", "Least squares with selected Moran eigenvectors",
 		"tracts.csv --y value --x crime,rooms --coords x,y --max-vif 10",
 		func(f *fitting) (model, error) {
 			d, b, err := a.readWithBasis(f)
@@ -148,9 +161,9 @@ func (a *app) fitESF() *cobra.Command {
 	return c
 }
 
-func (a *app) fitRESF() *cobra.Command {
+func (a *app) fitRESF(newCommand modelCommand) *cobra.Command {
 	var o resf.Options
-	c, f := a.fitCommand("resf", "Constant coefficients, with a spatial process and group effects",
+	c, f := newCommand("resf", "Constant coefficients, with a spatial process and group effects",
 		"tracts.csv --y value --x crime,rooms --group town --coords x,y --calibrated",
 		func(f *fitting) (_ model, err error) {
 			o.Response, o.Time, err = f.shape()
@@ -158,6 +171,7 @@ func (a *app) fitRESF() *cobra.Command {
 				return nil, err
 			}
 			o.Fine = f.fine
+			o.Noise = f.Covariates(f.noise...)
 			o.NVC = f.expandCurves(o.NVC)
 			o.Control = a.control()
 			fits := fitFuncs[resf.Options, *resf.Model]{fromRows: resf.Fit, fromSource: resf.FitSource, fromSums: resf.FitSums}
@@ -173,10 +187,10 @@ func (a *app) fitRESF() *cobra.Command {
 	return c
 }
 
-func (a *app) fitSVC() *cobra.Command {
+func (a *app) fitSVC(newCommand modelCommand) *cobra.Command {
 	var o svc.Options
-	c, f := a.fitCommand("svc", "Spatially varying coefficients",
-		"sales.csv --y log_price --x age,log_area,rooms --constant rooms --coords x,y --save m.moran",
+	c, f := newCommand("svc", "Spatially varying coefficients",
+		"sales.csv --y log_price --x age,log_area,rooms --constant rooms --coords x,y",
 		func(f *fitting) (_ model, err error) {
 			o.Response, o.Time, err = f.shape()
 			if err != nil {
@@ -186,6 +200,7 @@ func (a *app) fitSVC() *cobra.Command {
 			o.Keep = f.Covariates(o.Keep...)
 			o.Control = a.control()
 			o.Fine = f.fine
+			o.Noise = f.Covariates(f.noise...)
 			o.NVC = f.expandCurves(o.NVC)
 			o.Ranks = f.expandRanks(o.Ranks)
 			fits := fitFuncs[svc.Options, *svc.Model]{fromRows: svc.Fit, fromSource: svc.FitSource, fromSums: svc.FitSums}

@@ -55,7 +55,7 @@ type app struct {
 // root returns the command moran, with all its subcommands.
 func (a *app) root() *cobra.Command {
 	root := group("moran", "Spatial regression on a CSV, GeoJSON or Parquet file",
-		a.fit(), a.predict(), a.simulate(), a.weights(), a.test(), a.plot())
+		a.fit(), a.validate(), a.predict(), a.simulate(), a.weights(), a.test(), a.plot())
 	root.Example = `  moran fit svc sales.csv --y log_price --x age,log_area,rooms --constant rooms --coords x,y --save m.moran
   moran predict m.moran new.csv --coefs --out predictions.csv
   moran plot map predictions.csv --coords x,y --value b_age --p p_age --out age.png`

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -22,13 +23,14 @@ import (
 // plot returns the command moran plot.
 func (a *app) plot() *cobra.Command {
 	return group("plot", "Draw a map or a chart, as PNG, SVG or PDF",
-		a.plotMap(), a.plotCurve(), a.plotDensity(), a.plotQuantiles(), a.plotEigenvector(), a.plotScatter(), a.plotROC())
+		a.plotMap(), a.plotCurve(), a.plotDensity(), a.plotDiagnostics(), a.plotQuantiles(),
+		a.plotEigenvector(), a.plotScatter(), a.plotROC())
 }
 
-// plotCommand returns a subcommand that calls draw with its argument, and saves the figure. If in is not nil, the
+// plotCommand returns a subcommand that calls draw with its arguments, and saves the figure. If in is not nil, the
 // argument is first opened as a table.
 func (a *app) plotCommand(
-	use, short, example string, in *input, o *plot.Options, draw func(path string) (*plot.Figure, error),
+	use, short, example string, in *input, o *plot.Options, draw func(args []string) (*plot.Figure, error),
 ) *cobra.Command {
 	var out string
 	c := command(use, short, fmt.Sprint("moran plot ", strings.Fields(use)[0], " ", example), func(args []string) error {
@@ -47,7 +49,7 @@ func (a *app) plotCommand(
 		if err != nil {
 			return err
 		}
-		figure, err := draw(args[0])
+		figure, err := draw(args)
 		err = cmp.Or(err, a.ctx.Err())
 		if err != nil {
 			return err
@@ -68,7 +70,7 @@ func (a *app) plotMap() *cobra.Command {
 	var pColumn string
 	c := a.plotCommand("map FILE", "Map a column, at points or on polygons",
 		"predictions.csv --coords x,y --value b_age --p p_age --out age.png", &in, &o.Options,
-		func(string) (*plot.Figure, error) {
+		func([]string) (*plot.Figure, error) {
 			areas, err := in.file.Polygons(a.ctx)
 			if err != nil {
 				return nil, err
@@ -110,6 +112,9 @@ type (
 	curveModel interface {
 		Curve(string, []float64) (*moran.Curve, error)
 	}
+	residualModel interface {
+		QuantileResiduals(context.Context, *moran.Data, *moran.Control) ([]float64, error)
+	}
 	densityModel interface {
 		Density([]float64) (*moran.Density, error)
 	}
@@ -120,8 +125,8 @@ func (a *app) plotCurve() *cobra.Command {
 	var name string
 	c := a.plotCommand("curve MODEL", "Draw a coefficient along its own covariate",
 		"m.moran --covariate age --out age.svg", nil, &o,
-		func(path string) (*plot.Figure, error) {
-			m, _, err := a.load(path)
+		func(args []string) (*plot.Figure, error) {
+			m, _, err := a.load(args[0])
 			mixed, ok := m.(curveModel)
 			if !ok {
 				return nil, cmp.Or(err, errors.New("an esf model has no curves: fit resf or svc with --nvc"))
@@ -140,8 +145,8 @@ func (a *app) plotCurve() *cobra.Command {
 func (a *app) plotDensity() *cobra.Command {
 	var o plot.Options
 	return a.plotCommand("density MODEL", "Draw the fitted density of a warped response", "m.moran --out density.svg", nil, &o,
-		func(path string) (*plot.Figure, error) {
-			m, _, err := a.load(path)
+		func(args []string) (*plot.Figure, error) {
+			m, _, err := a.load(args[0])
 			mixed, ok := m.(densityModel)
 			if !ok {
 				return nil, cmp.Or(err, errors.New("an esf model has no density: fit resf or svc with --response"))
@@ -154,6 +159,46 @@ func (a *app) plotDensity() *cobra.Command {
 		})
 }
 
+func (a *app) plotDiagnostics() *cobra.Command {
+	var in input
+	var o plot.Options
+	var y string
+	c := a.plotCommand("diagnostics MODEL FILE", "Draw the quantile residuals of the rows that a model was fitted to",
+		"m.moran sales.csv --out residuals.png", nil, &o,
+		func(args []string) (*plot.Figure, error) {
+			m, fitted, err := a.load(args[0])
+			mixed, ok := m.(residualModel)
+			if !ok {
+				return nil, cmp.Or(err, errors.New("an esf model has no quantile residuals: fit resf or svc"))
+			}
+			if err := a.openNew(&in, args[1], fitted); err != nil {
+				return nil, err
+			}
+			in.Y = cmp.Or(y, fitted.Y)
+			if in.Y == "" {
+				return nil, errors.New("the model's file does not name its response: pass --y")
+			}
+			d, err := a.read(&in)
+			if err != nil {
+				return nil, err
+			}
+			control := a.control()
+			residuals, err := mixed.QuantileResiduals(a.ctx, d, &control)
+			if err != nil {
+				return nil, err
+			}
+			r, err := m.Predict(a.ctx, d, &predict.Options{Control: control})
+			if err != nil {
+				return nil, err
+			}
+			a.warnAll(m.Warnings())
+			return plot.Diagnostics(d, r.Mean, residuals, &o)
+		})
+	c.Flags().StringVar(&y, "y", "", "the `column` of the response (default that of the fit)")
+	in.addPlace(c.Flags())
+	return c
+}
+
 func (a *app) plotQuantiles() *cobra.Command {
 	var f fitting
 	var o plot.Options
@@ -161,7 +206,7 @@ func (a *app) plotQuantiles() *cobra.Command {
 	var name string
 	c := a.plotCommand("quantiles FILE", "Fit quantiles, and draw one coefficient against them",
 		"tracts.csv --y value --x crime,rooms --coords x,y --covariate rooms --bootstrap 200 --out rooms.pdf", &f.input, &o,
-		func(string) (*plot.Figure, error) {
+		func([]string) (*plot.Figure, error) {
 			models, err := a.fitQuantileModels(&f, fit)
 			if err != nil {
 				return nil, err
@@ -183,7 +228,7 @@ func (a *app) plotEigenvector() *cobra.Command {
 	var index int
 	c := a.plotCommand("eigenvector FILE", "Map a Moran eigenvector",
 		"sales.csv --coords x,y --index 3 --out e3.png", &f.input, &o.Options,
-		func(string) (*plot.Figure, error) {
+		func([]string) (*plot.Figure, error) {
 			d, b, err := a.readWithBasis(&f)
 			if err != nil {
 				return nil, err
@@ -201,7 +246,7 @@ func (a *app) plotScatter() *cobra.Command {
 	var o plot.Options
 	c := a.plotCommand("scatter FILE", "Draw a column against its spatial lag",
 		"areas.geojson --value crime --queen --out moran.png", &in, &o,
-		func(string) (*plot.Figure, error) {
+		func([]string) (*plot.Figure, error) {
 			d, w, err := a.readWithGraph(&in)
 			if err != nil {
 				return nil, err
@@ -221,7 +266,7 @@ func (a *app) plotROC() *cobra.Command {
 	var o plot.Options
 	var scores string
 	c := a.plotCommand("roc FILE", "Draw how well predictions tell 1 from 0", "predictions.csv --y nest --out roc.png", &in, &o,
-		func(string) (*plot.Figure, error) {
+		func([]string) (*plot.Figure, error) {
 			// The predictions are read as the weights, which are always numbers. A covariate could become dummies.
 			in.Weight = scores
 			d, err := in.file.Read(a.ctx, in.Columns)

@@ -84,6 +84,7 @@ type report struct {
 
 	Terms      []randomTerm      `json:"terms,omitzero"`
 	Response   *response         `json:"response,omitzero"`
+	Noise      []coef            `json:"noise,omitzero"`
 	Temporal   []string          `json:"temporal,omitzero"`
 	SpaceTime  []string          `json:"spacetime,omitzero"`
 	Varying    []string          `json:"varying,omitzero"`
@@ -143,6 +144,7 @@ func (a *app) newReport(name string, m model) report {
 		r.Converged = m.Convergence().Converged
 		r.NonSpatial = m.NonSpatial()
 		r.Response = newResponse(m.Response())
+		r.Noise = coefs(m.Noise())
 	case *svc.Model:
 		r.addTerms(m.Terms(), m.Groups())
 		r.Converged = m.Convergence().Converged
@@ -151,6 +153,7 @@ func (a *app) newReport(name string, m model) report {
 		r.Temporal = m.Temporal()
 		r.SpaceTime = m.SpaceTime()
 		r.Response = newResponse(m.Response())
+		r.Noise = coefs(m.Noise())
 	case *resf.QuantileModel:
 		r.addTerms(m.Terms(), m.Groups())
 		r.Converged = m.Convergence().Converged

@@ -15,6 +15,7 @@ import (
 type shaping struct {
 	response   moran.Response
 	layers     int
+	noise      []string
 	over, fine bool
 	time       moran.Time
 	periods    map[string]string
@@ -30,6 +31,7 @@ func (f *fitting) addShaping(flags *pflag.FlagSet) {
 	})
 	flags.IntVar(&f.layers, "layers", 0, "the `number` of sinh-arcsinh layers, for sal (default 1) or after boxcox")
 	flags.BoolVar(&f.over, "overdispersed", false, "estimate a dispersion, for poisson or binomial")
+	flags.StringSliceVar(&f.noise, "noise", nil, "covariate `columns` in which the log variance of the noise is linear")
 	flags.StringVar(&f.Offset, "offset", "", "the `column` of exposures, not their logarithms; or of trials, for binomial")
 	flags.StringSliceVar(&f.Time, "time", nil, "one or two `columns` of time: numbers, or dates such as 2024-03-01, which count days")
 	flags.StringToStringVar(&f.periods, "period", nil, "make an axis cyclic, as in month=12")

@@ -23,6 +23,9 @@ type fitFuncs[O, M any] struct {
 const streamRows = 1_500_000
 
 func (f *fitting) addStream(c *cobra.Command) {
+	if f.validated {
+		return
+	}
 	c.Flags().BoolVar(&f.streamed, "stream", false,
 		"read the file in passes, without holding it (default from about 1.5 million rows)")
 }
@@ -30,7 +33,7 @@ func (f *fitting) addStream(c *cobra.Command) {
 // fit fits a model to rows that it holds in memory, or streams if --stream was given or the file is long. For a
 // stream, terms says which terms the model can have.
 func (fits fitFuncs[O, M]) fit(a *app, f *fitting, o *O, response moran.Response, terms stream.Options) (m M, err error) {
-	needsRows := f.graphSources() > 0 || f.fine
+	needsRows := f.graphSources() > 0 || f.fine || f.validated
 	if needsRows && f.streamed {
 		return m, errors.New("--fine, and a basis on a graph, need the rows in memory: leave out --stream")
 	}
@@ -48,7 +51,7 @@ func (fits fitFuncs[O, M]) fit(a *app, f *fitting, o *O, response moran.Response
 }
 
 // fitStream fits a model in passes over the file. A Gaussian response needs only the sums of products that its
-// terms use. Any other response needs the rows again as the fit goes on.
+// terms use. Any other response, or a model of the noise, needs the rows again as the fit goes on.
 func (fits fitFuncs[O, M]) fitStream(a *app, f *fitting, o *O, response moran.Response, terms stream.Options) (m M, err error) {
 	src := f.file.Source(a.ctx, f.Columns)
 	for first, err := range src {
@@ -63,7 +66,7 @@ func (fits fitFuncs[O, M]) fitStream(a *app, f *fitting, o *O, response moran.Re
 		return m, err
 	}
 	f.basis.Control = a.control()
-	if !isPlainGaussian(response) {
+	if !isPlainGaussian(response) || len(f.noise) > 0 {
 		b, err := stream.Basis(a.ctx, src, &f.basis)
 		if err != nil {
 			return m, err

@@ -41,6 +41,7 @@ func Example() {
 	//
 	// Residual SE (calibrated) 0.1360, adjusted R² 0.9040, effective degrees of freedom 77.2
 	// Restricted log-likelihood 188.20, AIC -358.40, BIC -320.36
+	// Warning: the size of the noise follows "crim", "nox", "lstat", so doubt the standard errors, the intervals of new rows, and any finding that a coefficient varies: set the option Noise (--noise crim,nox,lstat)
 	//
 	// Towns that stand out:
 	// Boston Back Bay         0.294 ± 0.069

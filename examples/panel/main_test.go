@@ -43,6 +43,7 @@ func Example() {
 	//
 	// Residual SE (calibrated) 0.03481, adjusted R² 0.9989, effective degrees of freedom 64.9
 	// Restricted log-likelihood 1433.20, AIC -2846.40, BIC -2799.36
+	// Warning: the size of the noise follows "log_pcap", "log_pc", "log_emp", so doubt the standard errors, the intervals of new rows, and any finding that a coefficient varies: set the option Noise (--noise log_pcap,log_pc,log_emp)
 	//
 	// Year effects:
 	// 1970 -0.010 ± 0.008

@@ -26,6 +26,13 @@ func (f *binomial) Check(d *moran.Data) error {
 
 func (f *binomial) String() string { return f.describe("binomial, with a logit link") }
 
+// CanSpread is false for a single trial, whose variance is set by its chance.
+func (*binomial) CanSpread(o Observation) bool { return math.Round(o.Exposure*o.Weight) > 1 }
+
+func (*binomial) Looser() string {
+	return "estimate a dispersion with the option Overdispersed (--overdispersed)"
+}
+
 // chances returns the probabilities of success and of failure. The smaller keeps all its digits.
 func chances(eta float64) (p, q float64) {
 	odds := math.Exp(max(leastEta, -math.Abs(eta)))

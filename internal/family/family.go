@@ -68,6 +68,13 @@ type Nonlinear interface {
 	Draw(p Prediction, source *rand.Rand) float64
 }
 
+// Cumulated is a family that gives its own distribution function. Every family is either this or [Normal].
+type Cumulated interface {
+	Nonlinear
+	// Cumulative returns the probabilities of an observation below y, and of one up to y. It takes η as known.
+	Cumulative(p Prediction, y float64) (below, upTo float64)
+}
+
 // Transformed is a family whose transformation is estimated with the model.
 type Transformed interface {
 	Normal

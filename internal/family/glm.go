@@ -11,7 +11,7 @@ import (
 //
 // for a dispersion φ, and each step fits a working response with working weights.
 type GLM interface {
-	Nonlinear
+	Cumulated
 	// Start returns a predictor that is near the observation.
 	Start(o Observation) float64
 	// Work returns the second-order expansion of ℓ about a predictor.
@@ -22,8 +22,15 @@ type GLM interface {
 	Saturated(o Observation) float64
 	// WeighsByPrecision reports whether only the ratios of case weights matter. If not, a weight counts repeats.
 	WeighsByPrecision() bool
-	// Cumulative returns the probabilities of an observation below y, and of one up to y. It takes η as known.
-	Cumulative(p Prediction, y float64) (below, upTo float64)
+}
+
+// Rigid is a GLM whose variance follows from its mean, unless it is told to estimate a dispersion.
+type Rigid interface {
+	GLM
+	// CanSpread reports whether an observation could have more variance than that.
+	CanSpread(o Observation) bool
+	// Looser says which option gives it more.
+	Looser() string
 }
 
 // Dispersed is a GLM whose only parameter is φ. Every GLM is either this or [Shaped].
@@ -43,7 +50,7 @@ type NonCanonical interface {
 
 // Approximated is a family that is fitted in one step, as a weighted Gaussian response.
 type Approximated interface {
-	Nonlinear
+	Cumulated
 	// Approximate returns the response and the weight that stand for an observation, given the share of
 	// all rows that are 0.
 	Approximate(o Observation, zeros float64) Working

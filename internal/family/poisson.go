@@ -16,6 +16,9 @@ func (f *poisson) Check(d *moran.Data) error { return checkEach(d, f.fault) }
 
 func (f *poisson) String() string { return f.describe("Poisson, with a log link") }
 
+func (*poisson) CanSpread(Observation) bool { return true }
+func (*poisson) Looser() string             { return "use the family NegativeBinomial (--response negbin)" }
+
 func (*poisson) Start(o Observation) float64 {
 	const nudge = 0.1 // gives a count of 0 a logarithm
 	return math.Log((o.Y + nudge/max(1, o.Weight)) / o.Exposure)

@@ -43,8 +43,8 @@ func (f *tweedie) Search(y Affine, unit float64) Search {
 	logOdds := Parameter{
 		Least: -math.Log(mostOdds),
 		Most:  math.Log(mostOdds),
-		AtLeast: "the power is at its least, as the response lies on a lattice: doubt the dispersion, and with it all intervals; " +
-			"for counts, use the family NegativeBinomial (--response negbin)",
+		AtLeast: "the power is at its least, as the variance rises no faster than the mean, or the response lies on a lattice: " +
+			"doubt the dispersion, and with it all intervals; for counts, use the family NegativeBinomial (--response negbin)",
 	}
 	at := func(theta []float64) GLM {
 		return With(f, func(e *Estimates) {

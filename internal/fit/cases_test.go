@@ -49,7 +49,7 @@ func awkwardInputs(t *testing.T) map[string]awkward {
 		}},
 		"outlier":       {change: func(d *moran.Data) { d.Coords.X[0] = 1e4 }, warning: "outlier"},
 		"pure noise":    {change: func(d *moran.Data) { d.Y = noise }},
-		"wild weights":  {change: func(d *moran.Data) { d.Weight = floats.LogSpan(make([]float64, awkwardRows), 1e-6, 1e6) }},
+		"wild weights":  {change: func(d *moran.Data) { d.Weight = floats.LogSpan(make([]float64, awkwardRows), 1e-6, 1e6) }, warning: "case weights"},
 		"nearly linear": {change: nearly(1e-9, false)},
 		"linear":        {change: nearly(0, false), warning: "perfect"},
 		"nearly smooth": {change: nearly(1e-4, true), warning: "perfect"},

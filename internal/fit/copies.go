@@ -122,6 +122,7 @@ func (c *copies) solve(all basisSearch, first candidate, s Spec) (model.Model, e
 	spread := func(values []float64) []float64 { return picked(values, c.of) }
 	own := m.Training
 	t := &model.Training{Fitted: spread(own.Fitted), Residuals: spread(own.Residuals), Slopes: spread(own.Slopes), Workers: own.Workers}
+	t.Ones = first.Training.Ones
 	t.Rows = design.Rows{N: d.Len(), Places: m.Design.Frame.At(all.Team, places, d.Coords.Time)}
 	for _, x := range own.Rows.X {
 		t.Rows.X = append(t.Rows.X, spread(x))

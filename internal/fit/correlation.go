@@ -1,10 +1,10 @@
 package fit
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/diagnose"
 	"github.com/gomoran/moran/internal/family"
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/linear"
@@ -21,12 +21,21 @@ const (
 	setFine         = "set the option Fine (--fine)"
 	setFineInMemory = "fit the rows in memory, or a part of their region, with the option Fine (--fine)"
 	groupTheSites   = "no short-range part helped, so if many rows share each place, make that a group"
+	raiseTheRank    = "this response can have no short-range part, so give it a basis of higher rank (--rank), or make small areas a group (--group)"
+	chooseTheBasis  = "set the option ChooseBasis, or give a basis of higher rank (--rank); or use Fine (--fine) in place of the option Noise"
 )
 
-// canBeCorrelated reports whether a model has residuals in space that a short-range part could take.
+// correlationCure returns the cure for a fit in memory without the option Fine.
+func (s *Spec) correlationCure() string {
+	if len(s.Noise) > 0 {
+		return chooseTheBasis
+	}
+	return setFine
+}
+
+// canBeCorrelated reports whether a model has residuals in space.
 func canBeCorrelated(m *model.Model) bool {
-	_, isNormal := m.Family.(family.Normal)
-	return m.Design.Frame.Space.Graph == nil && isNormal && !slices.Contains(m.Results.Warnings, linear.Perfect)
+	return m.Design.Frame.Space.Graph == nil && !slices.Contains(m.Results.Warnings, linear.Perfect)
 }
 
 // withCorrelationWarning checks a model of rows in memory.
@@ -54,23 +63,21 @@ func withStreamedCorrelationWarning(j *job.Job, m model.Model, sample *moran.Dat
 		return model.Model{}, err
 	}
 	residuals := values.Eta
+	normal, isNormal := m.Family.(family.Normal)
+	if !isNormal {
+		residuals, _ = m.Link(m.Family.(family.Nonlinear), values).Means(j.Team, rows, values.Eta)
+	}
 	for i, y := range sample.Y {
-		z, _ := m.Family.(family.Normal).Transform(y)
-		residuals[i] = z - residuals[i]
+		if isNormal {
+			y, _ = normal.Transform(y)
+		}
+		residuals[i] = y - residuals[i]
 	}
 	return warnIfCorrelated(j.Team, m, rows.Places.Places().Points(j.Team), residuals, setFineInMemory), j.Err()
 }
 
 // warnIfCorrelated warns if the residuals of near neighbours are still clearly alike.
 func warnIfCorrelated(t parallel.Team, m model.Model, points geom.Points, residuals []float64, cure string) model.Model {
-	const (
-		leastCorrelation = 0.05 // a smaller one changes standard errors by under 5 %
-		leastZ           = 5    // which independent residuals all but never reach
-	)
 	correlation, z := noise.Correlation(t, points, residuals)
-	if !(correlation > leastCorrelation && z > leastZ) {
-		return m
-	}
-	return m.WithWarning(fmt.Sprintf("the residuals of neighbours are still correlated, by about %.2f, so the basis misses fine detail, "+
-		"and the intervals and tests are too bold: %s", correlation, cure))
+	return m.WithWarning(diagnose.Correlated(correlation, z, cure)...)
 }

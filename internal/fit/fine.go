@@ -42,7 +42,7 @@ func refine(search basisSearch, first candidate, s Spec) (model.Model, error) {
 		if err != nil {
 			return model.Model{}, err
 		}
-		return best.Model, nil
+		return withCorrelationWarning(search.Team, best.Model, raiseTheRank), nil
 	}
 
 	f := newFine(search.Job, search.data, s, first.Solution)
@@ -212,7 +212,7 @@ func (f *fine) complete(m model.Model, o model.Observed, parameters int) (model.
 	if err != nil {
 		return m, err
 	}
-	t := &model.Training{Rows: m.Training.Rows, Workers: m.Training.Workers, Fitted: values.Eta}
+	t := &model.Training{Rows: m.Training.Rows, Ones: m.Training.Ones, Workers: m.Training.Workers, Fitted: values.Eta}
 	for _, axis := range o.Times {
 		t.Rows.Times = append(t.Rows.Times, axis.Column)
 	}

@@ -3,16 +3,18 @@
 //	rows → tiles → inner products → variance parameters → model
 //
 // A fit first becomes a task, which never changes: a design, a family, and rows that can be read again.
-// One of four drivers then solves it, and hands what it found to conclude.go:
+// One of five drivers then solves it, and hands what it found to conclude.go:
 //
 //	gaussian.go      one pass, and then the likelihood
 //	approximated.go  the same, for a response that a Gaussian one stands for
+//	uneven.go        two passes for each step in the model of the noise
 //	warped.go        a pass for each trial of the warp
 //	reweighted.go    a pass for each step of reweighted least squares
 //
 // The rows come from memory (memory.go), or from a stream or its sums (stream.go). The search for a better
 // basis (basis.go) is built on whole fits, and the joint model with a short-range process (fine.go, joint.go) on the
 // Gaussian and warped drivers. Package esf chooses its own columns, and leastsquares.go makes a model of them.
+// Last, checks.go and correlation.go look at the residuals.
 package fit
 
 import (
@@ -33,6 +35,7 @@ import (
 type Spec struct {
 	Terms         term.Options
 	Response      moran.Response
+	Noise         []string // the covariates in which the log variance of the noise is linear
 	Method        moran.Method
 	Penalty       moran.Penalty
 	Calibrated    bool
@@ -64,6 +67,7 @@ func (s *Spec) family() (family.Family, error) {
 		job.OneOf("Penalty", s.Penalty, moran.BIC, moran.AIC),
 		job.NotNegative("MaxIterations", s.MaxIterations),
 		err,
+		s.checkNoise(),
 	)
 }
 
@@ -99,7 +103,10 @@ func Data(ctx context.Context, d *moran.Data, b *spatial.Basis, s Spec) (model.M
 			"option Fine needs distances, which a basis on a graph lacks: unset it, or give no basis")
 	case s.Fine:
 		m, err := solveFine(j, d, b, s)
-		return m, cmp.Or(err, j.Err())
+		if err != nil {
+			return model.Model{}, err
+		}
+		return checked(j, m, d)
 	case s.ChooseBasis:
 		best, err = chooseBasis(j, d, s)
 	default:
@@ -108,7 +115,7 @@ func Data(ctx context.Context, d *moran.Data, b *spatial.Basis, s Spec) (model.M
 	if err != nil {
 		return model.Model{}, err
 	}
-	return withCorrelationWarning(j.Team, best.Model, setFine), j.Err()
+	return checked(j, withCorrelationWarning(j.Team, best.Model, s.correlationCure()), d)
 }
 
 // solveOn fits the terms on one basis.

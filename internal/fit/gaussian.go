@@ -99,7 +99,7 @@ func (t *task) squares(residuals []float64, scale float64) (plain, weighted floa
 	for i, r := range residuals {
 		r /= scale
 		plain += r * r
-		weighted += r * r * t.noise.Precision(t.inMemory.Weight, i)
+		weighted += r * r * t.precision(*t.inMemory, i)
 	}
 	return plain, weighted
 }
@@ -108,8 +108,9 @@ func (t *task) squares(residuals []float64, scale float64) (plain, weighted floa
 func (t *task) variance(g dense.Mat, combination []float64) float64 {
 	n := float64(t.n)
 	products := dense.Mul(t.Team, dense.View(1, len(combination), combination), g).Data
-	sum := products[t.design.Terms.Size()] // its product with the intercept
-	return max(0, simd.Dot(combination, products)-sum*sum/n) / (n - 1)
+	intercept := t.design.Terms.Size()
+	sum := products[intercept]
+	return max(0, simd.Dot(combination, products)-sum*sum/g.At(intercept, intercept)) / (n - 1)
 }
 
 // varianceOfY returns the weighted variance of the standardised response, which is g's last column plus a trend.

@@ -39,6 +39,9 @@ func TestAwkwardInputFits(t *testing.T) {
 					if _, fixed := m.(direct); fixed && name == "nearly smooth" {
 						warning = "" // it has no variance that could reach a bound
 					}
+					if _, isESF := m.(direct); isESF && name == "wild weights" {
+						warning = "" // its residuals are not checked
+					}
 					if w := strings.Join(m.Warnings(), ";"); (w == "") != (warning == "") || !strings.Contains(m.String(), warning) {
 						t.Errorf("warnings %q, want %q", w, warning)
 					}

@@ -155,7 +155,7 @@ func (p *Prepared) read(rows design.Rows) error {
 	p.observed = p.outcomes[0].Column
 	p.inMemory = &rows
 	p.reread = func(visit func(design.Rows) error) error { return visit(rows) }
-	if _, isNonlinear := p.family.(family.Nonlinear); isNonlinear || p.spec.unsummed {
+	if _, isNonlinear := p.family.(family.Nonlinear); isNonlinear || p.spec.unsummed || len(p.spec.Noise) > 0 {
 		return p.Err() // its driver has its own responses to sum
 	}
 	p.products, err = d.Compress(p.Job, p.Stage("inner products", p.n), rows, regression)

@@ -107,5 +107,22 @@ func (t *task) newTraining(p *model.Predictor) *model.Training {
 		column := f.Label().Column
 		rows.X[column] = slices.Clone(t.inMemory.X[column])
 	}
-	return &model.Training{Rows: rows, Workers: t.spec.Control.Workers}
+	return &model.Training{Rows: rows, Ones: t.dummies(), Workers: t.spec.Control.Workers}
+}
+
+// dummies marks the rows at which each covariate is 1, if it is 0 at all the others.
+func (t *task) dummies() map[int][]bool {
+	ones := map[int][]bool{}
+	for column, c := range t.design.Columns {
+		x := t.inMemory.X[column]
+		if c.Min != 0 || c.Max != 1 || slices.ContainsFunc(x, func(v float64) bool { return v != 0 && v != 1 }) {
+			continue
+		}
+		marked := make([]bool, len(x))
+		for i, v := range x {
+			marked[i] = v == 1
+		}
+		ones[column] = marked
+	}
+	return ones
 }

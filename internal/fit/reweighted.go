@@ -127,10 +127,7 @@ func withDispersion(f family.GLM, dispersion float64) family.GLM {
 //	Σ Saturated - (deviance + penalty)/2φ - ½ log|P|,  plus (K/2) log 2πφ for REML
 func (t *task) laplace(e *reml.Estimate, sums residualSums, phi float64) float64 {
 	logLik := sums.saturated - (sums.Deviance+e.D-e.SSE)/(2*phi) - e.LogDet/2
-	if t.spec.Method == moran.REML {
-		logLik += float64(len(t.design.Columns)) / 2 * math.Log(2*math.Pi*phi)
-	}
-	return logLik
+	return logLik + float64(t.integrated())/2*math.Log(2*math.Pi*phi)
 }
 
 // converge takes steps, with the set of terms of an optimum, until nothing moves.
@@ -180,16 +177,13 @@ func (t *task) sideProducts(products *gram.Products) dense.Mat {
 
 // dispersionStats returns what an estimate, and the misfit there, tell of the dispersion.
 func (t *task) dispersionStats(misfit family.Misfit, e *reml.Estimate) family.DispersionStats {
-	stats := family.DispersionStats{
+	return family.DispersionStats{
+		Integrated: t.integrated(),
 		Misfit:     misfit,
 		ResidualDF: max(1, float64(t.n)-t.edf(e)),
 		Penalty:    t.penalty(e, e),
 		Unit:       t.caseWeights().Mean,
 	}
-	if t.spec.Method == moran.REML {
-		stats.Integrated = len(t.design.Columns)
-	}
-	return stats
 }
 
 // workingProblem returns the likelihood of a working response, whose variance is the dispersion.
@@ -340,12 +334,9 @@ func (t *task) advance(from iterate, problem *reml.Problem, o reml.Optimum) (to 
 	if err != nil {
 		return from, 0, err
 	}
-	cov := e.Cov
-	if t.spec.Method == moran.ML { // whose determinant lacks the fixed columns
-		cov, err = e.GivenFixed(t.Team, len(t.design.Columns))
-		if err != nil {
-			return from, 0, err
-		}
+	cov, err := t.leverageCovariance(e)
+	if err != nil {
+		return from, 0, err
 	}
 	fixed := e.Coef[t.firstFixed(e):]
 	to = from

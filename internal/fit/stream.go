@@ -36,6 +36,9 @@ func Sums(ctx context.Context, sums *streaming.Sums, s Spec) (model.Model, error
 		return model.Model{}, job.Refuse(moran.ErrUnsupported, "Response",
 			"sums serve only a plain Gaussian response, since others need the rows again: use FitSource")
 	}
+	if len(s.Noise) > 0 {
+		return model.Model{}, job.Refuse(moran.ErrUnsupported, "Noise", "option Noise needs the rows again, which sums lack: use FitSource")
+	}
 	if err := s.checkStreamable(); err != nil {
 		return model.Model{}, err
 	}
@@ -75,7 +78,11 @@ func fromSums(ctx context.Context, sums *streaming.Sums, s Spec, src *streaming.
 	if err != nil {
 		return model.Model{}, err
 	}
-	return withStreamedCorrelationWarning(j, solution.Model, sums.Clumps.Rows)
+	m, err := withStreamedCorrelationWarning(j, solution.Model, sums.Clumps.Rows)
+	if err != nil {
+		return model.Model{}, err
+	}
+	return checked(j, m, sums.Clumps.Rows)
 }
 
 // streamedTask checks a model against some sums, and lays out its terms.

@@ -7,6 +7,7 @@ import (
 	"github.com/gomoran/moran/internal/design"
 	"github.com/gomoran/moran/internal/family"
 	"github.com/gomoran/moran/internal/gram"
+	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/noise"
 	"github.com/gomoran/moran/internal/reml"
@@ -21,14 +22,15 @@ type task struct {
 	design   design.Design
 	family   family.Family // with no estimates
 	noise    noise.Weights
+	trend    noise.Trend
 	n        int
 	observed linear.Column // the response; it is set only for rows in memory
 	exposed  bool          // the rows have exposures
 	warnings []string      // of the bases and the terms
 
-	// correlated, unless it is nil, is a short-range process in the error. It has so many parameters.
+	// correlated, unless it is nil, is a short-range process in the error.
 	correlated      *design.Correlated
-	noiseParameters int
+	noiseParameters int // of that, or of the trend
 
 	// inMemory is nil for a stream.
 	inMemory *design.Rows
@@ -47,7 +49,14 @@ func (t *task) solve(y design.Outcome, products *gram.Products) (*Solution, erro
 	case family.Approximated:
 		return t.solveApproximated(f, y.Column)
 	}
-	return t.solveGaussian(y, products)
+	if len(t.spec.Noise) == 0 {
+		return t.solveGaussian(y, products)
+	}
+	trend, err := flatTrend(t.spec.Noise, t.design.Columns)
+	if err != nil {
+		return nil, err
+	}
+	return t.withTrend(trend).solveUneven(y)
 }
 
 // checkSize refuses a model that is too large for the memory, or for the rows.
@@ -57,7 +66,7 @@ func (t *task) checkSize(responses int) error {
 	}
 	// Layers can bend the response at single rows, so each of their parameters needs a row too.
 	layers := max(0, 4*t.spec.Response.Layers-1)
-	return linear.CheckRows(t.n, t.design.Parameters()+1+layers)
+	return linear.CheckRows(t.n, t.design.Parameters()+1+layers+len(t.spec.Noise))
 }
 
 // problem returns the likelihood of some inner products, which have so many side columns.
@@ -126,3 +135,19 @@ func (t *task) edf(e *reml.Estimate) float64 {
 
 // firstFixed returns the place of the intercept among an estimate's coefficients.
 func (t *task) firstFixed(e *reml.Estimate) int { return len(e.Coef) - len(t.design.Columns) }
+
+// integrated returns how many fixed coefficients the likelihood integrates out.
+func (t *task) integrated() int {
+	if t.spec.Method == moran.ML {
+		return 0
+	}
+	return len(t.design.Columns)
+}
+
+// leverageCovariance returns the covariance that the likelihood's determinant has, which for ML lacks the fixed columns.
+func (t *task) leverageCovariance(e *reml.Estimate) (dense.Mat, error) {
+	if t.spec.Method == moran.ML {
+		return e.GivenFixed(t.Team, len(t.design.Columns))
+	}
+	return e.Cov, nil
+}

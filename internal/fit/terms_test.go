@@ -216,6 +216,7 @@ func TestASkewedCurveIsNamed(t *testing.T) {
 		}
 		d.X[0].Values[0] += outlier
 		w := fixture.Must(resf.Fit(t.Context(), d, nil, &resf.Options{NVC: moran.NVC{KeepAll: true}})).Warnings()
+		w = fixture.NotOfResiduals(w) // a curve that cannot follow the data leaves odd residuals too
 		if len(w) != 1 || !strings.Contains(w[0], `"x1" has outliers, or is too skewed`) {
 			t.Errorf("with an outlier of %v: %q", outlier, w)
 		}

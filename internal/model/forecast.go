@@ -35,6 +35,7 @@ func (m *Model) forecastLinear(r *predict.Result, values *Values, rows design.Ro
 type Link struct {
 	Family family.Nonlinear
 	Noise  noise.Weights
+	Trend  noise.Trend
 	Sigma  float64 // the SD of the noise at the mean weight
 	// Shares, unless it is nil, multiplies the variance of the noise at each row.
 	Shares []float64
@@ -42,15 +43,16 @@ type Link struct {
 
 // Link returns the link of a model whose family is f, at the rows of some values.
 func (m *Model) Link(f family.Nonlinear, v *Values) Link {
-	return Link{Family: f, Noise: m.Noise, Sigma: m.Covariance.Sigma, Shares: v.Noise}
+	return Link{Family: f, Noise: m.Noise, Trend: m.Trend, Sigma: m.Covariance.Sigma, Shares: v.Noise}
 }
 
 // variance returns that of the noise at row i, over σ².
 func (l Link) variance(rows design.Rows, i int) float64 {
+	variance := l.Noise.Variance(rows.Weight, i) * l.Trend.Factor(rows.X, i)
 	if l.Shares == nil {
-		return l.Noise.Variance(rows.Weight, i)
+		return variance
 	}
-	return l.Shares[i] * l.Noise.Variance(rows.Weight, i)
+	return l.Shares[i] * variance
 }
 
 // at returns the prediction of row i, without its standard error.

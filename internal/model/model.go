@@ -25,7 +25,8 @@ type Model struct {
 	Family     family.Family
 	Exposed    bool // the fit had exposures, so predictions need them
 	Noise      noise.Weights
-	ShortRange ShortRange // or nil
+	Trend      noise.Trend // of the log variance of the noise
+	ShortRange ShortRange  // or nil
 
 	Results  Results
 	Training *Training // nil if it was loaded, or fitted to a stream
@@ -36,6 +37,7 @@ type Results struct {
 	Method      moran.Method
 	Calibrated  bool
 	Coefs       []moran.Coef
+	Noise       []moran.Coef // the slopes of the trend
 	Terms       []moran.Term
 	Groups      []moran.GroupEffects
 	Stats       moran.Stats
@@ -48,15 +50,17 @@ type Training struct {
 	Rows              design.Rows // with their places, and only the covariates that functions need
 	Fitted, Residuals []float64
 	Slopes            []float64 // dμ/dη, if the family is nonlinear
-	Workers           int       // the limit of the fit, which later work on its rows keeps to
+	// Ones marks the rows at which each dummy is 1, by its column. Only there does its coefficient act.
+	Ones    map[int][]bool
+	Workers int // the limit of the fit, which later work on its rows keeps to
 
 	summarise sync.Once
 	summary   string // of the local coefficients
 }
 
-// WithWarning returns the model with one more warning.
-func (m Model) WithWarning(warning string) Model {
-	m.Results.Warnings = append(slices.Clip(m.Results.Warnings), warning)
+// WithWarning returns the model with more warnings.
+func (m Model) WithWarning(warnings ...string) Model {
+	m.Results.Warnings = append(slices.Clip(m.Results.Warnings), warnings...)
 	return m
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/gomoran/moran/internal/report"
 	"github.com/gomoran/moran/internal/stat"
 	"github.com/gomoran/moran/internal/sys/job"
+	"github.com/gomoran/moran/predict"
 )
 
 // Summary returns the model as text, given its title and any tables of its own.
@@ -29,6 +30,9 @@ func (m *Model) Summary(title string, tables ...string) string {
 		statistic = "z"
 	}
 	b.WriteString(report.Tests("Coefficients", statistic, r.Coefs))
+	if len(r.Noise) > 0 {
+		b.WriteString(report.Tests("Log variance of the noise", "z", r.Noise))
+	}
 	b.WriteString(strings.Join(tables, ""))
 	stats := r.Stats
 	if _, isGLM := m.Family.(family.GLM); isGLM {
@@ -82,6 +86,9 @@ func (m *Model) summariseLocals() string {
 			addQuartiles(marginal, l.Name, c.marginal(l.Estimate, t.Rows.X[column], t.Slopes))
 		}
 		if c.Varies() {
+			if ones := t.Ones[column]; ones != nil {
+				l = predict.Local{Name: l.Name + " (where 1)", Estimate: at(l.Estimate, ones), P: at(l.P, ones), AdjustedP: at(l.AdjustedP, ones)}
+			}
 			addQuartiles(spread, l.Name, l.Estimate)
 			strong := countBelow(l.P, 0.01)
 			fair := countBelow(l.P, 0.05)
@@ -90,6 +97,16 @@ func (m *Model) summariseLocals() string {
 		}
 	}
 	return spread.String() + tests.String() + marginal.String()
+}
+
+// at returns the values of the marked rows.
+func at(values []float64, marked []bool) (some []float64) {
+	for i, v := range values {
+		if marked[i] {
+			some = append(some, v)
+		}
+	}
+	return some
 }
 
 func countBelow(p []float64, level float64) (count int) {

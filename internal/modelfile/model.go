@@ -40,6 +40,9 @@ func SaveModel(w io.Writer, kind string, m *model.Model, s *Selection) error {
 		Posterior:  posteriorRecord(m),
 		Results:    resultsRecord(&m.Results),
 	}
+	for k, slope := range m.Trend {
+		r.Noise = append(r.Noise, v2.NoiseSlope{Column: slope.Column, Test: coefRecord(m.Results.Noise[k])})
+	}
 	switch part := m.ShortRange.(type) {
 	case *model.Kriged:
 		r.ShortRange = krigedRecord(part)
@@ -104,6 +107,11 @@ func modelOf(r v2.Model) model.Model {
 		Exposed: r.Response.Exposed,
 		Noise:   noise.Weights{Mean: r.MeanWeight},
 		Results: resultsOf(r.Results, &d),
+	}
+	for _, slope := range r.Noise {
+		wire.Require(slope.Column > 0 && slope.Column < len(d.Columns), "the model of the noise is malformed")
+		m.Trend = append(m.Trend, noise.Slope{Column: slope.Column, Centre: d.Columns[slope.Column].Centre, Lambda: slope.Test.Estimate})
+		m.Results.Noise = append(m.Results.Noise, coefOf(slope.Test))
 	}
 	for column, local := range sized(p.Locals, len(d.Columns)) {
 		c, index := model.LayCoefficient(&d, column)

@@ -141,6 +141,19 @@ func (b *Basis) At(t parallel.Team, c moran.Coords) (Locations, error) {
 	return Locations{Basis: b, points: sites.Points, index: sites.Of}, nil
 }
 
+// Some returns the listed rows.
+func (r Locations) Some(rows []int) Locations {
+	index := make([]int32, len(rows))
+	for k, i := range rows {
+		index[k] = int32(i)
+		if r.index != nil {
+			index[k] = r.index[i]
+		}
+	}
+	r.index = index
+	return r
+}
+
 // Len returns the number of rows.
 func (r Locations) Len() int {
 	if r.index == nil {

@@ -3,8 +3,10 @@ package workload
 import (
 	"context"
 	"math"
+	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/fixture"
@@ -12,11 +14,34 @@ import (
 	"github.com/gomoran/moran/svc"
 )
 
-var binary = moran.Response{Family: moran.Binomial}
+var (
+	binary           = moran.Response{Family: moran.Binomial}
+	poisson          = moran.Response{Family: moran.Poisson}
+	negativeBinomial = moran.Response{Family: moran.NegativeBinomial}
+)
 
-// logistic times the basis, and a fit of a binary response with every coefficient varying.
-func logistic(ctx context.Context, d Input) (func() float64, error) {
-	return nil, fixture.Err(svc.Fit(ctx, d.Data, nil, &svc.Options{Response: binary, KeepAll: true}))
+// linked times the basis, and a fit of some response with every coefficient varying.
+func linked(response moran.Response) func(context.Context, Input) (func() float64, error) {
+	return func(ctx context.Context, d Input) (func() float64, error) {
+		return nil, fixture.Err(svc.Fit(ctx, d.Data, nil, &svc.Options{Response: response, KeepAll: true}))
+	}
+}
+
+// lumpyCounts prepares a million counts with three coefficients. Each rate has a hidden gamma factor, which makes
+// them negative binomial with θ = 2.
+func lumpyCounts() Input {
+	const theta = 2
+	d := fixture.Simulate(1_000_000, 3, 1)
+	source := rand.New(rand.NewPCG(2, 2))
+	for i, x := range d.Coords.X {
+		eta := fixture.Beta(0, x, d.Coords.Y[i])
+		for j, c := range d.X {
+			eta += c.Values[i] * (fixture.Beta(j+1, x, d.Coords.Y[i]) - 0.5)
+		}
+		rate := distuv.Gamma{Alpha: theta, Beta: theta / math.Exp(eta), Src: source}.Rand()
+		d.Y[i] = distuv.Poisson{Lambda: rate, Src: source}.Rand()
+	}
+	return Input{Data: d}
 }
 
 // inTime prepares a million rows at so many distinct times, with three covariates.

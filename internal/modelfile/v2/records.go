@@ -76,6 +76,12 @@ type Times struct {
 	Values []float64
 }
 
+// NoiseSlope is the effect of a fixed column on the log variance of the noise.
+type NoiseSlope struct {
+	Column int
+	Test   v1.Coef
+}
+
 // Model is a file of the kind resf, svc or esf.
 type Model struct {
 	Frame      Frame
@@ -84,6 +90,7 @@ type Model struct {
 	MeanWeight float64
 	Response   v1.Response // whose family is a moran.Family
 	Shape      float64     // of the family, or 0
+	Noise      []NoiseSlope
 	Posterior  v1.Posterior
 	ShortRange *v1.ShortRange // only from a file of version 1
 	Process    *Process
