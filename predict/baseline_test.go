@@ -27,7 +27,8 @@ func TestLeastSquaresIsTheTextbookLine(t *testing.T) {
 	mean, variance := stat.MeanVariance(x, nil)
 	var squares float64
 	for i, y := range d.Y {
-		squares += math.Pow(y-intercept-slope*x[i], 2)
+		residual := y - intercept - slope*x[i]
+		squares += residual * residual
 	}
 	for i := range x {
 		fixture.Near(t, "mean", r.Mean[i], intercept+slope*x[i], 1e-7)

@@ -46,8 +46,8 @@ func TestADummyIsSummarisedWhereItActs(t *testing.T) {
 
 func TestAMapMarksItsOutliers(t *testing.T) {
 	s := inCase(t, "one-colour")
-	for flags, want := range map[string]bool{"": true, " --min 1 --max 5000": false} {
-		s.quiet("plot map d.csv --coords x,y --value price --out m.svg" + flags)
+	for flags, want := range map[string]bool{"": true, "--min 1 --max 5000": false} {
+		s.quiet(strings.TrimSpace("plot map d.csv --coords x,y --value price --out m.svg " + flags))
 		figure := string(fixture.Must(os.ReadFile("m.svg")))
 		if strings.Contains(figure, "Magenta: 2 above the scale") != want || !strings.Contains(figure, ">4000<") {
 			t.Errorf("with %q, the scale or its note is wrong", flags)

@@ -81,9 +81,6 @@ func (a *app) runValidation(v validating, f *fitting, d *moran.Data, name string
 		}
 		return m.(predict.Model), nil
 	}
-	fitBaseline := func(ctx context.Context, train *moran.Data) (predict.Model, error) {
-		return predict.LeastSquares(ctx, train)
-	}
 
 	var results []validation
 	var text string
@@ -99,7 +96,7 @@ func (a *app) runValidation(v validating, f *fitting, d *moran.Data, name string
 		}
 		o := &predict.ValidationOptions{Folds: v.folds, Blocks: scheme.blocks, Level: v.level, Control: a.control()}
 		// Least squares goes first, since it finds bad options at once.
-		baseline, err := predict.CrossValidate(a.ctx, d, fitBaseline, o)
+		baseline, err := predict.CrossValidate(a.ctx, d, predict.LeastSquares, o)
 		if err != nil {
 			return err
 		}

@@ -7,6 +7,7 @@ package diagnose
 import (
 	"fmt"
 	"math"
+	"math/bits"
 	"slices"
 
 	"gonum.org/v1/gonum/stat/distuv"
@@ -40,9 +41,9 @@ func Sample(d *moran.Data) (rows []int) {
 	for i := range n {
 		var hash uint64
 		for _, key := range keys {
-			hash = spatial.Mix(hash + math.Float64bits(key[i]) + 1)
+			hash = bits.RotateLeft64(hash, 64/len(keys)) + math.Float64bits(key[i]) // each key's leading bits get their own place
 		}
-		if hash < limit {
+		if spatial.Mix(hash+1) < limit {
 			rows = append(rows, i)
 		}
 	}

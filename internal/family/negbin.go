@@ -10,9 +10,21 @@ import (
 
 // negativeBinomial is counts with mean μ = exposure × exp(η), and variance μ + μ²/θ. They are Poisson, at a
 // rate that has a gamma distribution of shape θ.
-type negativeBinomial struct{ estimated }
+type negativeBinomial struct {
+	estimated
+	peaks [tabledCounts]float64 // see logPeak
+}
 
-func newNegativeBinomial(e Estimates) Family { return &negativeBinomial{estimated{e}} }
+// tabledCounts is how many small counts have their logPeak in a table. It takes three gamma functions, and most counts are small.
+const tabledCounts = 128
+
+func newNegativeBinomial(e Estimates) Family {
+	f := &negativeBinomial{estimated: estimated{e}}
+	for y := 1; y < tabledCounts && e.Shape > 0; y++ {
+		f.peaks[y] = f.logPeak(float64(y))
+	}
+	return f
+}
 
 func (f *negativeBinomial) Check(d *moran.Data) error {
 	if err := f.refuseOverdispersed(); err != nil {
@@ -101,14 +113,17 @@ func logRatio(a, b, difference float64) float64 {
 	return math.Log(a / b)
 }
 
-// Saturated is Poisson's, and a rest that vanishes as θ grows.
-func (f *negativeBinomial) Saturated(o Observation) float64 {
-	if o.Y == 0 {
-		return 0
-	}
+// logPeak returns the log probability of a count above 0 at its own mean: Poisson's, and a rest that vanishes as θ grows.
+func (f *negativeBinomial) logPeak(y float64) float64 {
 	theta := f.estimates.Shape
-	rest := stirlingError(o.Y+theta) - stirlingError(theta) - math.Log1p(o.Y/theta)/2
-	return o.Weight * (logPoissonPeak(o.Y) + rest)
+	return logPoissonPeak(y) + stirlingError(y+theta) - stirlingError(theta) - math.Log1p(y/theta)/2
+}
+
+func (f *negativeBinomial) Saturated(o Observation) float64 {
+	if o.Y < tabledCounts && o.Y == math.Trunc(o.Y) {
+		return o.Weight * f.peaks[int(o.Y)]
+	}
+	return o.Weight * f.logPeak(o.Y)
 }
 
 func (*negativeBinomial) Mean(p Prediction) (mean, slope float64) {

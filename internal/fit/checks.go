@@ -26,7 +26,13 @@ func checked(j *job.Job, m model.Model, d *moran.Data) (model.Model, error) {
 	if err != nil {
 		return model.Model{}, err
 	}
-	residuals, err := m.ResidualsAt(j, rows)
+	// Leverages cost far more than the residuals. Their mean is EDF/n, and a small one sways no check.
+	const leastMeanLeverage = 0.02
+	var wanted model.Wanted
+	if stats := m.Results.Stats; m.ShortRange != nil || stats.EDF > leastMeanLeverage*float64(stats.N) {
+		wanted.Covariance = &m.Covariance
+	}
+	residuals, err := m.ResidualsAt(j, rows, wanted)
 	if err != nil {
 		return model.Model{}, err
 	}

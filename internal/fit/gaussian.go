@@ -99,7 +99,7 @@ func (t *task) squares(residuals []float64, scale float64) (plain, weighted floa
 	for i, r := range residuals {
 		r /= scale
 		plain += r * r
-		weighted += r * r * t.precision(*t.inMemory, i)
+		weighted += r * r * t.precision(t.inMemory, i)
 	}
 	return plain, weighted
 }

@@ -303,7 +303,7 @@ func (t *task) reweigh(at *iterate) (*gram.Products, passSums, error) {
 
 			var sides [mostShapeParameters]float64
 			sums.lastDeviance = at.family.Misfit(o, eta).Deviance
-			sums.shape, sides = at.shape.derivatives(o, eta, variance, own.Weight)
+			sums.shape, sides = at.shape.derivatives(o, eta, variance, own.Weight, sums.Deviance)
 			for k, side := range w.sides[1:] {
 				side[i] = sides[k]
 			}

@@ -87,8 +87,8 @@ func logDensity(f family.GLM, o family.Observation, eta float64) float64 {
 }
 
 // derivatives returns a row's share of the sums, and its value in each side column. The row has the working
-// weight w, and its η has some variance.
-func (s *shape) derivatives(o family.Observation, eta, variance, w float64) (sums shapeSums, sides [mostShapeParameters]float64) {
+// weight w and some deviance, and its η has some variance.
+func (s *shape) derivatives(o family.Observation, eta, variance, w, deviance float64) (sums shapeSums, sides [mostShapeParameters]float64) {
 	inEta := func(f family.GLM) (score, curvature float64) {
 		work := f.Work(o, eta)
 		score = work.Weight * (work.Response - eta)
@@ -98,7 +98,7 @@ func (s *shape) derivatives(o family.Observation, eta, variance, w float64) (sum
 		}
 		return score / dispersionOf(f), curvature / dispersionOf(f)
 	}
-	centre := logDensity(s.family, o, eta)
+	centre := s.family.Saturated(o) - deviance/(2*dispersionOf(s.family))
 	var rises float64
 	for k := range s.theta {
 		rise := logDensity(s.above[k], o, eta) - centre

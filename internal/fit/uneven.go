@@ -62,7 +62,7 @@ func (t task) withTrend(trend noise.Trend) *task {
 }
 
 // precision returns the weight of row i, over the mean case weight.
-func (t *task) precision(rows design.Rows, i int) float64 {
+func (t *task) precision(rows *design.Rows, i int) float64 {
 	return t.noise.Precision(rows.Weight, i) / t.trend.Factor(rows.X, i)
 }
 
@@ -114,7 +114,7 @@ func (t *task) weightedProblem(y design.Response) (*reml.Problem, error) {
 		w := working{response: rows.Y, weights: make([]float64, rows.N)}
 		t.Spans(rows.N, rowsPerSum, func(_, lo, hi int) {
 			for i := lo; i < hi; i++ {
-				w.weights[i] = t.precision(rows, i)
+				w.weights[i] = t.precision(&rows, i)
 			}
 		})
 		return w, nil
@@ -196,7 +196,7 @@ func (t *task) sumTrend(y design.Response, problem *reml.Problem, o reml.Optimum
 				for k, slope := range t.trend {
 					z[k+1] = (rows.X[slope.Column][i] - slope.Centre) / t.design.Columns[slope.Column].Scale
 				}
-				w := t.precision(rows, i)
+				w := t.precision(&rows, i)
 				residual := (rows.Y[i] - values.Eta[i]) / y.Scale
 				sums.add(z, w*residual*residual/variance, max(0, 1-w*values.SE[i]*values.SE[i]))
 			}

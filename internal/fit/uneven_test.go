@@ -138,8 +138,10 @@ func TestTheNoiseModelIsStreamedSavedAndCovers(t *testing.T) {
 		for i, a := range test.X[0].Values {
 			if side*a > 0.5 {
 				rows++
-				squares += math.Pow((test.Y[i]-r.Mean[i])/r.SE[i], 2)
-				drawnSquares += math.Pow((draws[i]-r.Mean[i])/r.SE[i], 2)
+				observed := (test.Y[i] - r.Mean[i]) / r.SE[i]
+				drawn := (draws[i] - r.Mean[i]) / r.SE[i]
+				squares += observed * observed
+				drawnSquares += drawn * drawn
 			}
 		}
 		fixture.Near(t, "the variance of standardised errors", squares/rows, 1, 0.17)

@@ -57,7 +57,7 @@ func (m *Model) QuantileResiduals(ctx context.Context, d *moran.Data, c *moran.C
 		return nil, err
 	}
 	rows.Y = d.Y
-	residuals, err := m.ResidualsAt(j, rows)
+	residuals, err := m.ResidualsAt(j, rows, Wanted{Covariance: &m.Covariance})
 	scores := make([]float64, len(residuals))
 	for i, r := range residuals {
 		scores[i] = r.Score
@@ -65,11 +65,14 @@ func (m *Model) QuantileResiduals(ctx context.Context, d *moran.Data, c *moran.C
 	return scores, err
 }
 
-// ResidualsAt describes some rows of the fit.
-func (m *Model) ResidualsAt(j *job.Job, rows design.Rows) ([]Residual, error) {
-	values, err := m.ValuesAt(j, "residuals", rows, Wanted{Covariance: &m.Covariance})
+// ResidualsAt describes some rows of the fit. Unless the covariance is wanted, their leverages count as 0.
+func (m *Model) ResidualsAt(j *job.Job, rows design.Rows, w Wanted) ([]Residual, error) {
+	values, err := m.ValuesAt(j, "residuals", rows, w)
 	if err != nil {
 		return nil, err
+	}
+	if values.SE == nil {
+		values.SE = make([]float64, rows.N)
 	}
 	link := m.Link(nil, values)
 	repeats := m.weightsAreRepeats(rows.Y)
