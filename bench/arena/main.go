@@ -42,14 +42,19 @@ func main() {
 }
 
 // score is how well some rows were predicted, and how long the fit and the predictions took.
-type score struct{ rmse, crps, coverage, seconds float64 }
+type score struct {
+	loss                    float64 // the RMSE, or the log loss of a binary response
+	crps, coverage, seconds float64
+}
 
 func (s score) String() string {
-	seconds := ""
-	if !math.IsNaN(s.seconds) {
-		seconds = fmt.Sprintf("%.1f", s.seconds)
+	cell := func(format string, v float64) string {
+		if math.IsNaN(v) {
+			return ""
+		}
+		return fmt.Sprintf(format, v)
 	}
-	return fmt.Sprintf("%#.4g | %#.4g | %.1f | %s", s.rmse, s.crps, 100*s.coverage, seconds)
+	return strings.Join([]string{cell("%#.4g", s.loss), cell("%#.4g", s.crps), cell("%.1f", 100*s.coverage), cell("%.1f", s.seconds)}, " | ")
 }
 
 // run prints a Markdown table.
@@ -58,7 +63,7 @@ func run(ctx context.Context, folder, pattern string, validate bool) error {
 	if err != nil {
 		return err
 	}
-	fmt.Println("| Set | By | RMSE | CRPS | % inside 95 % intervals | Seconds | % in each fifth, by predicted error |")
+	fmt.Println("| Set | By | RMSE, or log loss | CRPS | % inside 95 % intervals | Seconds | % in each fifth, by predicted error |")
 	fmt.Println("|---|---|--:|--:|--:|--:|---|")
 	for _, s := range sets {
 		if !match.MatchString(s.name) {
@@ -95,6 +100,9 @@ func (s set) report(ctx context.Context, label string, train, test *moran.Data) 
 	const varying = 2
 	start := time.Now()
 	options := &svc.Options{Fine: true, Calibrated: true, Constant: s.covariates[min(varying, len(s.covariates)):]}
+	if s.binary {
+		options.Response.Family = moran.Binomial
+	}
 	m, err := svc.Fit(ctx, train, nil, options)
 	if err != nil {
 		return err
@@ -103,13 +111,29 @@ func (s set) report(ctx context.Context, label string, train, test *moran.Data) 
 	if err != nil {
 		return err
 	}
-	own := score{seconds: time.Since(start).Seconds()}
+	own := score{crps: math.NaN(), coverage: math.NaN(), seconds: time.Since(start).Seconds()}
+	if s.binary {
+		own.loss = logLoss(r.Mean, test.Y)
+		fmt.Printf("| `%s` | %s | %v | |\n", s.name, label, own)
+		return nil
+	}
 	var failures [3]error
-	own.rmse, failures[0] = r.RMSE(test.Y)
+	own.loss, failures[0] = r.RMSE(test.Y)
 	own.crps, failures[1] = r.CRPS(test.Y)
 	own.coverage, failures[2] = r.Coverage(test.Y, level)
 	fmt.Printf("| `%s` | %s | %v | %s |\n", s.name, label, own, coverageByFifths(r, test.Y))
 	return errors.Join(failures[:]...)
+}
+
+// logLoss returns the mean of -log of the chance that was given to each outcome.
+func logLoss(chances, y []float64) (loss float64) {
+	for i, p := range chances {
+		if y[i] == 0 {
+			p = 1 - p
+		}
+		loss -= math.Log(p) / float64(len(y))
+	}
+	return loss
 }
 
 // level is that of the intervals.

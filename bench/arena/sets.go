@@ -19,12 +19,13 @@ type set struct {
 	name       string
 	covariates []string
 	degrees    bool
+	binary     bool // and so scored by its log loss
 	peers      []peer
 	// folds marks the training rows that fold k of a validation holds out. It may look at where the test rows lie.
 	folds func(train, test *moran.Data, k int) []bool
 }
 
-// peer is the recorded score of another tool. Its seconds are NaN if they were not recorded.
+// peer is the recorded score of another tool. What was not recorded is NaN.
 type peer struct {
 	name string
 	score
@@ -50,6 +51,13 @@ var sets = []set{
 		name:       "house",
 		covariates: []string{"age", "log_area", "log_lot", "rooms", "month"},
 		peers:      []peer{{"GPBoost", score{0.2669, 0.1362, 0.95, 92}}},
+		folds:      randomFifths,
+	},
+	{
+		name:       "hemlock",
+		covariates: []string{"tmin", "tmax", "summer_rain", "winter_rain", "evaporation", "deficit"},
+		binary:     true,
+		peers:      []peer{{"GPBoost", score{0.1937, math.NaN(), math.NaN(), 170}}},
 		folds:      randomFifths,
 	},
 }

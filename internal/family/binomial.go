@@ -26,6 +26,8 @@ func (f *binomial) Check(d *moran.Data) error {
 
 func (f *binomial) String() string { return f.describe("binomial, with a logit link") }
 
+func (*binomial) attenuates() {}
+
 // CanSpread is false for a single trial, whose variance is set by its chance.
 func (*binomial) CanSpread(o Observation) bool { return math.Round(o.Exposure*o.Weight) > 1 }
 
@@ -72,7 +74,7 @@ func (*binomial) Mean(at Prediction) (mean, slope float64) {
 }
 
 func (f *binomial) Moments(at Prediction) (mean, variance float64) {
-	mean, variance = linkedMoments(at, f.estimates.Dispersion, func(eta float64) (float64, float64) {
+	mean, variance = linkedMoments(f, at, f.estimates.Dispersion, func(eta float64) (float64, float64) {
 		p, q := chances(eta)
 		return at.Exposure * p, at.Exposure * p * q
 	})

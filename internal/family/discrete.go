@@ -48,17 +48,23 @@ func drawPoisson(rate float64, source *rand.Rand) float64 {
 }
 
 // cumulative returns the probabilities that such a count is below y, and up to y.
-func (c count) cumulative(y float64) (below, upTo float64) {
+func (c count) cumulative(y float64) (below, upTo float64) { return stepAt(y*c.weight, c.upTo) }
+
+// upTo returns the probability that the count itself is at most k.
+func (c count) upTo(k float64) float64 {
 	const leastExcess = 1e-4 // a smaller one moves no probability by more, and the beta function would be slow
-	return stepAt(y*c.weight, func(k float64) float64 {
-		switch {
-		case c.mean/(1+c.excess) > cubeRootShape:
-			return gammaCDF(gammaWith(c.mean, math.Sqrt(c.mean*(1+c.excess))), k+0.5)
-		case c.excess < leastExcess:
-			return 1 - gammaCDF(distuv.Gamma{Alpha: k + 1, Beta: 1}, c.mean)
-		}
-		return mathext.RegIncBeta(c.mean/c.excess, k+1, 1/(1+c.excess))
-	})
+	switch {
+	case c.mean/(1+c.excess) > cubeRootShape:
+		return gammaCDF(gammaWith(c.mean, math.Sqrt(c.mean*(1+c.excess))), k+0.5)
+	case c.excess < leastExcess:
+		return 1 - gammaCDF(distuv.Gamma{Alpha: k + 1, Beta: 1}, c.mean)
+	}
+	return mathext.RegIncBeta(c.mean/c.excess, k+1, 1/(1+c.excess))
+}
+
+// asPart is [divisible.part] for such a count.
+func (c count) asPart() (cdf func(y float64) float64, step float64) {
+	return func(y float64) float64 { return c.upTo(math.Round(y * c.weight)) }, 1 / c.weight
 }
 
 // stepAt returns the two ends of the step that the distribution function of a count takes at the count nearest y.

@@ -15,6 +15,8 @@ type Prediction struct {
 	Eta, SE          float64 // the predictor, and its standard error
 	NoiseSD          float64 // of a normal response about its predictor
 	Exposure, Weight float64
+	// Latent says that the error is mostly that of a latent process. It is then truly normal, and may be large.
+	Latent bool
 }
 
 // Probability is that of a quantile, with what all rows share of that quantile.
@@ -55,20 +57,66 @@ var normalRule = func() (rule [ruleSize]node) {
 	return rule
 }()
 
+// fineRule is the trapezoid rule for such a mean. It follows a logistic curve over an error of up to 10, where
+// [normalRule] is good only up to mostCoarseSE.
+var fineRule = func() (rule []node) {
+	const step, half = 0.1, 60
+	for k := -half; k <= half; k++ {
+		x := float64(k) * step
+		rule = append(rule, node{x, step * distuv.UnitNormal.Prob(x)})
+	}
+	return rule
+}()
+
+const mostCoarseSE = 2
+
+// errorOf returns the error of η that a forecast allows for, and a rule that suits it.
+func errorOf(f Family, p Prediction) (se float64, rule []node) {
+	// Such a family's mean is bounded, so no tail can run away with it.
+	if _, isAttenuated := f.(Attenuated); isAttenuated && p.Latent && p.SE > mostCoarseSE {
+		return p.SE, fineRule
+	}
+	return min(mostSE, p.SE), normalRule[:]
+}
+
 // averageOver returns the moments of y, given its moments at each value of a normal variable. The variance
 // is the mean of the variances, plus the variance of the means.
 func averageOver(centre, sd float64, at func(x float64) (mean, variance float64)) (mean, variance float64) {
-	var means [ruleSize]float64
-	for k, node := range normalRule {
+	return averageBy(normalRule[:], centre, sd, at)
+}
+
+// averageBy is [averageOver] by some rule.
+func averageBy(rule []node, centre, sd float64, at func(x float64) (mean, variance float64)) (mean, variance float64) {
+	means := make([]float64, 0, ruleSize)
+	for _, node := range rule {
 		own, ownVariance := at(centre + sd*node.x)
-		means[k] = own
+		means = append(means, own)
 		mean += node.weight * own
 		variance += node.weight * ownVariance
 	}
-	for k, node := range normalRule {
+	for k, node := range rule {
 		variance += node.weight * (means[k] - mean) * (means[k] - mean)
 	}
 	return mean, variance
+}
+
+// AveragedMean is [Nonlinear.Mean] averaged over the error of η. It also returns the SD that this error gives μ.
+func AveragedMean(f Nonlinear, p Prediction) (mean, slope, sd float64) {
+	se, rule := errorOf(f, p)
+	at := func(eta float64) (mean, slope float64) {
+		known := p
+		known.Eta = eta
+		return f.Mean(known)
+	}
+	mean, variance := averageBy(rule, p.Eta, se, func(eta float64) (float64, float64) {
+		mean, _ := at(eta)
+		return mean, 0
+	})
+	for _, node := range rule {
+		_, own := at(p.Eta + se*node.x)
+		slope += node.weight * own
+	}
+	return mean, slope, math.Sqrt(variance)
 }
 
 // Forecast is the distribution of a new observation at each of some rows.
@@ -80,6 +128,14 @@ type Forecast struct {
 
 // Len returns the number of rows.
 func (f *Forecast) Len() int { return len(f.Rows) }
+
+func (f *Forecast) distribution(row int, buffer *[]float64) Distribution {
+	p := f.Rows[row]
+	if _, ok := f.Family.(divisible); ok && p.Latent && p.SE > partSE {
+		return newMixture(f.Family, p)
+	}
+	return f.Family.Distribution(p, buffer)
+}
 
 func (f *Forecast) levels(p []float64) []Probability {
 	levels := make([]Probability, len(p))
@@ -103,7 +159,7 @@ func (f *Forecast) Quantiles(t parallel.Team, p []float64) [][]float64 {
 	t.Spans(f.Len(), rowsPerTask, func(_, lo, hi int) {
 		var buffer []float64
 		for i := lo; i < hi; i++ {
-			d := f.Family.Distribution(f.Rows[i], &buffer)
+			d := f.distribution(i, &buffer)
 			for k, level := range levels {
 				out[k][i] = d.Quantile(level)
 			}
@@ -127,7 +183,7 @@ func (f *Forecast) CRPS(y []float64) (sum float64) {
 	levels := f.levels(p)
 	var buffer []float64
 	for i, observed := range y {
-		d := f.Family.Distribution(f.Rows[i], &buffer)
+		d := f.distribution(i, &buffer)
 		if exact, ok := d.(scored); ok {
 			sum += exact.crps(observed)
 			continue

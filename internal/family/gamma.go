@@ -87,7 +87,7 @@ func (*gamma) Mean(p Prediction) (mean, slope float64) {
 }
 
 func (f *gamma) Moments(p Prediction) (mean, variance float64) {
-	return linkedMoments(p, f.estimates.Dispersion, func(eta float64) (float64, float64) {
+	return linkedMoments(f, p, f.estimates.Dispersion, func(eta float64) (float64, float64) {
 		mean := logLinkMean(eta, p.Exposure)
 		return mean, mean * mean
 	})

@@ -33,6 +33,12 @@ type Rigid interface {
 	Looser() string
 }
 
+// Attenuated is a GLM whose slopes shrink when some variation is left out of η. Under a log link only the intercept moves.
+type Attenuated interface {
+	GLM
+	attenuates()
+}
+
 // Dispersed is a GLM whose only parameter is φ. Every GLM is either this or [Shaped].
 type Dispersed interface {
 	GLM
@@ -117,8 +123,9 @@ func logLinkMean(eta, exposure float64) float64 {
 const mostSE = 3
 
 // linkedMoments returns the moments of a new observation, given its mean and its variance at φ = 1.
-func linkedMoments(p Prediction, dispersion float64, at func(eta float64) (mean, variance float64)) (mean, variance float64) {
-	return averageOver(p.Eta, min(mostSE, p.SE), func(eta float64) (float64, float64) {
+func linkedMoments(f Family, p Prediction, dispersion float64, at func(eta float64) (mean, variance float64)) (mean, variance float64) {
+	se, rule := errorOf(f, p)
+	return averageBy(rule, p.Eta, se, func(eta float64) (float64, float64) {
 		mean, variance := at(eta)
 		return mean, variance * dispersion / p.Weight
 	})

@@ -132,7 +132,7 @@ func (*negativeBinomial) Mean(p Prediction) (mean, slope float64) {
 }
 
 func (f *negativeBinomial) Moments(p Prediction) (mean, variance float64) {
-	return linkedMoments(p, 1, func(eta float64) (float64, float64) {
+	return linkedMoments(f, p, 1, func(eta float64) (float64, float64) {
 		mean := logLinkMean(eta, p.Exposure)
 		return mean, f.variance(mean)
 	})
@@ -142,6 +142,11 @@ func (f *negativeBinomial) Moments(p Prediction) (mean, variance float64) {
 func (f *negativeBinomial) Distribution(p Prediction, buffer *[]float64) Distribution {
 	mean, variance := f.Moments(p)
 	return newCount(mean, variance, p.Weight).unbounded(buffer)
+}
+
+func (f *negativeBinomial) part(p Prediction) (cdf func(y float64) float64, step float64) {
+	mean, variance := f.Moments(p)
+	return newCount(mean, variance, p.Weight).asPart()
 }
 
 func (f *negativeBinomial) Draw(p Prediction, source *rand.Rand) float64 {

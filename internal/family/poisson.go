@@ -47,7 +47,7 @@ func (*poisson) Mean(p Prediction) (mean, slope float64) {
 }
 
 func (f *poisson) Moments(p Prediction) (mean, variance float64) {
-	return linkedMoments(p, f.estimates.Dispersion, func(eta float64) (float64, float64) {
+	return linkedMoments(f, p, f.estimates.Dispersion, func(eta float64) (float64, float64) {
 		mean := logLinkMean(eta, p.Exposure)
 		return mean, mean
 	})
@@ -58,6 +58,11 @@ func (f *poisson) Moments(p Prediction) (mean, variance float64) {
 func (f *poisson) Distribution(p Prediction, buffer *[]float64) Distribution {
 	mean, variance := f.Moments(p)
 	return newCount(mean, variance, p.Weight).unbounded(buffer)
+}
+
+func (f *poisson) part(p Prediction) (cdf func(y float64) float64, step float64) {
+	mean, variance := f.Moments(p)
+	return newCount(mean, variance, p.Weight).asPart()
 }
 
 // count returns the moments of a count whose η is known.

@@ -26,6 +26,22 @@ type Search struct {
 	At func(theta []float64) GLM
 }
 
+// SearchOf is [Shaped.Search] for any GLM with a true density. If that is not shaped, it starts at f.
+func SearchOf(f GLM, y Affine, unit float64) Search {
+	if shaped, ok := f.(Shaped); ok {
+		return shaped.Search(y, unit)
+	}
+	if f.KnowsScale() {
+		return Search{At: func([]float64) GLM { return f }}
+	}
+	dispersion := logDispersion()
+	dispersion.Start = math.Log(f.Estimates().Dispersion / unit)
+	at := func(theta []float64) GLM {
+		return With(f, func(e *Estimates) { e.Dispersion = unit * math.Exp(theta[0]) })
+	}
+	return Search{Parameters: []Parameter{dispersion}, At: at}
+}
+
 // Parameter is the start and the bounds of one element of θ.
 type Parameter struct {
 	Start, Least, Most float64

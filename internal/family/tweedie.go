@@ -166,7 +166,7 @@ func (*tweedie) Mean(p Prediction) (mean, slope float64) {
 }
 
 func (f *tweedie) Moments(p Prediction) (mean, variance float64) {
-	return linkedMoments(p, f.estimates.Dispersion, func(eta float64) (float64, float64) {
+	return linkedMoments(f, p, f.estimates.Dispersion, func(eta float64) (float64, float64) {
 		mean := logLinkMean(eta, p.Exposure)
 		return mean, math.Pow(mean, f.estimates.Shape)
 	})
@@ -186,6 +186,11 @@ func (f *tweedie) Distribution(p Prediction, _ *[]float64) Distribution {
 	relativeVariance := max(leastVariance, positive*(1+variance/mean/mean)-1)
 	rest := mean / positive
 	return zeroOrGamma{positive: positive, rest: gammaWith(rest, rest*math.Sqrt(relativeVariance))}
+}
+
+func (f *tweedie) part(p Prediction) (cdf func(y float64) float64, step float64) {
+	d := f.Distribution(p, nil).(zeroOrGamma)
+	return func(y float64) float64 { return 1 - d.positive + d.positive*gammaCDF(d.rest, y) }, 0
 }
 
 // zeroOrGamma is a gamma variable with some probability, and otherwise 0.

@@ -6,7 +6,6 @@ import (
 	"math"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/family"
 	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/internal/spatial/frame"
 	"github.com/gomoran/moran/internal/sys/job"
@@ -169,11 +168,10 @@ func (s basisSearch) doubled(from candidate) (recipe spatial.Recipe, ranks map[s
 	n := s.data.Len()
 	// The likelihood holds four squares of its columns, and the pass one of the knots for each pair of surfaces.
 	bytes := 8 * (4*float64(columns)*float64(columns) + float64(d.Shape(0).Pairs())*float64(recipe.Rank)*float64(recipe.Rank))
-	_, isNormal := from.Family.(family.Normal)
 	switch {
 	case rowsPerColumn*max(columns, recipe.Rank) > n, sitesPerKnot*recipe.Rank > s.sites.Len(), bytes > memoryShare*s.Memory:
 		allowed = false
-	case from.spec.Fine && isNormal && rowsPerKnot*recipe.Rank > n:
+	case from.spec.Fine && canHaveProcess(from.Family) && rowsPerKnot*recipe.Rank > n:
 		allowed = false
 	}
 	return recipe, ranks, allowed

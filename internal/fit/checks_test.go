@@ -63,11 +63,11 @@ func TestFindingsSurviveRealNoise(t *testing.T) {
 	}
 	// within reports whether a count of draws is at most a share of them.
 	within := func(count int, share float64) bool {
-		limit := share * float64(draws)
-		if !*study {
-			limit += 2.5 * math.Sqrt(limit*(1-share))
+		if *study {
+			return float64(count) <= share*float64(draws)
 		}
-		return float64(count) <= limit
+		atLeast := distuv.Binomial{N: float64(draws), P: share}.Survival(float64(count) - 1)
+		return atLeast > distuv.UnitNormal.Survival(2.5)
 	}
 	places := fixture.Simulate(500, 1, 1).Coords
 	basis := fixture.Must(meigen.New(t.Context(), places, nil))

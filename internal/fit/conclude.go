@@ -21,6 +21,7 @@ type findings struct {
 	estimate  *reml.Estimate
 	predictor model.Predictor
 	family    family.Family // with its estimates
+	shape     []float64     // see [Solution]
 	noise     noise.Weights
 	stats     moran.Stats
 	training  *model.Training // nil unless the rows are in memory
@@ -34,6 +35,9 @@ type findings struct {
 	perfect    bool   // the driver knows that no noise is left
 	separation string // the warning, if some coefficients have no finite estimate
 }
+
+// separated is the reason that a fit gives, if some coefficients have no finite estimate.
+const separated = "the rows are separated"
 
 // parameters returns how many AIC and BIC count.
 func (t *task) parameters(f *findings) int {
@@ -55,7 +59,7 @@ func (t *task) conclude(f findings) (*Solution, error) {
 		Warnings:    slices.Concat(t.warnings, f.warnings, t.doubts(&f)),
 	}
 	if f.separation != "" {
-		results.Convergence.Reason = "the rows are separated"
+		results.Convergence.Reason = separated
 	}
 
 	// The errors of the fixed coefficients take the variance parameters as known. Calibration widens the others.
@@ -93,7 +97,7 @@ func (t *task) conclude(f findings) (*Solution, error) {
 		Results:      results,
 		Training:     f.training,
 	}
-	return &Solution{m, estimates}, t.Err()
+	return &Solution{Model: m, estimates: estimates, shape: f.shape}, t.Err()
 }
 
 // describe reports the kept terms: first those that make a coefficient vary, and then the groups in the data's order.

@@ -21,8 +21,10 @@ const (
 	setFine         = "set the option Fine (--fine)"
 	setFineInMemory = "fit the rows in memory, or a part of their region, with the option Fine (--fine)"
 	groupTheSites   = "no short-range part helped, so if many rows share each place, make that a group"
-	raiseTheRank    = "this response can have no short-range part, so give it a basis of higher rank (--rank), or make small areas a group (--group)"
-	chooseTheBasis  = "set the option ChooseBasis, or give a basis of higher rank (--rank); or use Fine (--fine) in place of the option Noise"
+	changeTheFamily = "this response can have no short-range part, so use a family that can, such as Poisson, NegativeBinomial or Binomial " +
+		"without Overdispersed; or give it a basis of higher rank (--rank), or make small areas a group (--group)"
+	mergeTheLevels = "with so many group levels this response can have no short-range part, so merge levels, or leave out a group that only names the sites"
+	chooseTheBasis = "set the option ChooseBasis, or give a basis of higher rank (--rank); or use Fine (--fine) in place of the option Noise"
 )
 
 // correlationCure returns the cure for a fit in memory without the option Fine.

@@ -35,17 +35,26 @@ func solveFine(j *job.Job, d *moran.Data, b *spatial.Basis, s Spec) (model.Model
 	return refine(search, first, s)
 }
 
+// canHaveProcess reports whether a family can: in its error if it is normal, and otherwise latent.
+func canHaveProcess(f family.Family) bool {
+	_, isNormal := f.(family.Normal)
+	return isNormal || family.HasConcaveDensity(f)
+}
+
 // refine goes on from the first fit, to a better basis or to a short-range process.
 func refine(search basisSearch, first candidate, s Spec) (model.Model, error) {
-	if _, isNormal := first.Family.(family.Normal); !isNormal || slices.Contains(first.Results.Warnings, linear.Perfect) {
+	if !canHaveProcess(first.Family) || slices.Contains(first.Results.Warnings, linear.Perfect) || first.isSeparated() {
 		best, err := search.complete(first)
 		if err != nil {
 			return model.Model{}, err
 		}
-		return withCorrelationWarning(search.Team, best.Model, raiseTheRank), nil
+		return withCorrelationWarning(search.Team, best.Model, changeTheFamily), nil
 	}
 
-	f := newFine(search.Job, search.data, s, first.Solution)
+	f, err := newFine(search.Job, search.data, s, first.Solution)
+	if err != nil {
+		return model.Model{}, err
+	}
 	trial, err := f.screen(first.Solution)
 	if err != nil {
 		return model.Model{}, err
@@ -75,9 +84,16 @@ func refine(search basisSearch, first candidate, s Spec) (model.Model, error) {
 // it returns that other.
 func (f *fine) better(search basisSearch, base, plain candidate, trial screening) (model.Model, error) {
 	f.first = arrangement{} // so that its memory is freed once the search has moved on
-	if trial.pays {
+	hasManyLevels := f.design.Levels > mostJointLevels
+	cure := groupTheSites
+	switch {
+	case trial.pays && f.isLatent && hasManyLevels:
+		cure = mergeTheLevels
+	case trial.pays:
 		solve := f.solveJoint
-		if f.design.Levels > mostJointLevels {
+		if f.isLatent {
+			solve = f.solveLatent
+		} else if hasManyLevels {
 			solve = f.solveApart
 			base = plain
 		}
@@ -90,7 +106,7 @@ func (f *fine) better(search basisSearch, base, plain candidate, trial screening
 	if err != nil {
 		return model.Model{}, err
 	}
-	return withCorrelationWarning(f.Team, best.Model, groupTheSites), nil
+	return withCorrelationWarning(f.Team, best.Model, cure), nil
 }
 
 // fine is the rows of a fit, as a short-range process needs them.
@@ -104,9 +120,12 @@ type fine struct {
 	// first is the readings of all those columns, in the layout of no anisotropy.
 	first  arrangement
 	places int // that differ, in space or time
+	// isLatent says that the family is a GLM. The screening then takes its working residuals and weights.
+	isLatent     bool
+	isAttenuated bool // see [family.Attenuated]
 }
 
-func newFine(j *job.Job, d *moran.Data, s Spec, first *Solution) *fine {
+func newFine(j *job.Job, d *moran.Data, s Spec, first *Solution) (*fine, error) {
 	f := &fine{Job: j, data: d, spec: s, design: first.Design}
 	o := &f.observed
 	o.Points = first.Training.Rows.Places.Places().Points(j.Team)
@@ -122,16 +141,44 @@ func newFine(j *job.Job, d *moran.Data, s Spec, first *Solution) *fine {
 			o.Times = append(o.Times, model.Times{Column: d.Coords.Time[k], Period: axis.Period})
 		}
 	}
+	if glm, isGLM := first.Family.(family.GLM); isGLM {
+		f.isLatent = true
+		_, f.isAttenuated = glm.(family.Attenuated)
+		return f, f.weighByInformation(glm, first)
+	}
 	if len(d.Weight) > 0 {
 		o.Weights = slices.Clone(d.Weight)
 		simd.Scale(o.Weights, 1/first.Noise.Mean)
 	}
-	return f
+	return f, nil
+}
+
+// weighByInformation gives each row the weight of Fisher's information about its η, in the fit of a GLM.
+func (f *fine) weighByInformation(glm family.GLM, s *Solution) error {
+	rows := f.rowsFor(&s.Model)
+	values, err := s.Evaluate(f.Job, "weights", rows, model.Wanted{})
+	if err != nil {
+		return err
+	}
+	work := glm.Work
+	if nonCanonical, ok := glm.(family.NonCanonical); ok {
+		work = nonCanonical.ExpectedWork
+	}
+	f.observed.Weights = make([]float64, rows.N)
+	for i, eta := range values.Eta {
+		f.observed.Weights[i] = work(rows.At(i), eta).Weight / dispersionOf(glm)
+	}
+	return nil
 }
 
 // price returns what the process must gain in log-likelihood, for so many parameters. A needless process costs a
 // fit little, and a missing one makes its tests too bold. So this is AIC's price, or BIC's for two parameters.
 func (f *fine) price(parameters int) float64 {
+	if f.isLatent {
+		// Binary rows show even a strong process faintly, and without it their slopes are too small as well. So it pays only
+		// AIC's price for its variance and range. Priors hold its shape.
+		return 2
+	}
 	return max(float64(parameters), 2*f.spec.price(f.data.Len()))
 }
 
@@ -163,7 +210,21 @@ func (f *fine) errorsOf(m *model.Model) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	return floats.SubTo(values.Eta, f.transformed(m), values.Eta), nil
+	return f.errorsAt(m, values.Eta), nil
+}
+
+// errorsAt overwrites a model's predictor with its errors. Those of a GLM are its working residuals.
+func (f *fine) errorsAt(m *model.Model, eta []float64) []float64 {
+	glm, isGLM := m.Family.(family.GLM)
+	if !isGLM {
+		return floats.SubTo(eta, f.transformed(m), eta)
+	}
+	rows := family.ObservationsOf(f.data)
+	for i, weight := range f.observed.Weights {
+		score, _ := family.Score(glm, rows.At(i), eta[i])
+		eta[i] = score / weight
+	}
+	return eta
 }
 
 // widenedErrors returns the errors of a fit, and those with a share of its surfaces given back.
@@ -172,7 +233,7 @@ func (f *fine) widenedErrors(s *Solution, share float64) (errors, widened []floa
 	if err != nil {
 		return nil, nil, err
 	}
-	errors = floats.SubTo(values.Eta, f.transformed(&s.Model), values.Eta)
+	errors = f.errorsAt(&s.Model, values.Eta)
 	return errors, floats.AddScaledTo(make([]float64, len(errors)), errors, share, values.OfSpace()), nil
 }
 
@@ -208,7 +269,7 @@ func (f *fine) complete(m model.Model, o model.Observed, parameters int) (model.
 	}
 	m = m.WithShortRange(process)
 
-	values, err := m.ValuesAt(f.Job, "fitted values", rows, model.Wanted{})
+	values, err := m.ValuesAt(f.Job, "fitted values", rows, m.ForMeans())
 	if err != nil {
 		return m, err
 	}

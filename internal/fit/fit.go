@@ -86,7 +86,10 @@ func (s *Spec) price(n int) float64 {
 type Solution struct {
 	model.Model
 	estimates []reml.TermEstimate // of the model's terms
+	shape     []float64           // the parameters of a shaped family, as its search has them
 }
+
+func (s *Solution) isSeparated() bool { return s.Results.Convergence.Reason == separated }
 
 // Data estimates a model from rows in memory. A nil basis means the default one on d's coordinates.
 func Data(ctx context.Context, d *moran.Data, b *spatial.Basis, s Spec) (model.Model, error) {

@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/design"
 	"github.com/gomoran/moran/internal/family"
@@ -69,26 +71,35 @@ func (f *fine) solveJoint(base *Solution, trial screening) (model.Model, float64
 		return model.Model{}, 0, err
 	}
 
-	m := solution.Model
-	m.Results.Convergence.Iterations += at.steps
-	if !at.converged && m.Results.Convergence.Converged {
-		m.Results.Convergence = linear.Convergence(false, m.Results.Convergence.Iterations)
-		m = m.WithWarning(linear.Unconverged)
-	}
+	m := withSearchOf(solution.Model, &at)
 	errors, err := f.errorsOf(&m)
 	if err != nil {
 		return m, 0, err
 	}
 	m = recentred(m, at.Process(at.theta), errors)
-	// The terms that the process has made needless are no longer paid for.
-	saved := f.spec.price(f.data.Len()) * float64(base.Design.Parameters()-m.Design.Parameters())
-	gain := m.Results.Stats.LogLik - base.Results.Stats.LogLik + saved - f.price(at.Len())
 	observed := f.observedIn(at.arrangement, errors)
 	m, err = f.complete(m, observed, at.parameters())
 	if f.spec.Calibrated {
-		m = withCalibratedLevels(m, solution.estimates, &observed)
+		m = withCalibratedLevels(m, solution.estimates, observed.Columns, stat.Mean(errors, nil))
 	}
-	return m, gain, err
+	return m, f.gainOver(base, &m, at.Len()), err
+}
+
+// withSearchOf adds to a model's results how the search for its process ended.
+func withSearchOf(m model.Model, at *jointFit) model.Model {
+	m.Results.Convergence.Iterations += at.steps
+	if !at.converged && m.Results.Convergence.Converged {
+		m.Results.Convergence = linear.Convergence(false, m.Results.Convergence.Iterations)
+		m = m.WithWarning(linear.Unconverged)
+	}
+	return m
+}
+
+// gainOver returns what a model gains over a fit in log-likelihood, less the price of a process of so many parameters.
+// The terms that the process has made needless are no longer paid for.
+func (f *fine) gainOver(base *Solution, m *model.Model, parameters int) float64 {
+	saved := f.spec.price(f.data.Len()) * float64(base.Design.Parameters()-m.Design.Parameters())
+	return m.Results.Stats.LogLik - base.Results.Stats.LogLik + saved - f.price(parameters)
 }
 
 // jointStart returns where the search starts. A fit without a process has given its surfaces all that they could
@@ -99,7 +110,7 @@ func (f *fine) jointStart(base *Solution, trial screening) (arrangement, error) 
 	a := trial.arrangement
 	if f.isCrowded(base) {
 		share = 1 // or the search may stay where the basis has it all
-	} else {
+	} else if !f.isLatent {
 		// There is room for a mid-range part. Only the joint likelihood can judge it, since the basis has taken much of it.
 		a.Parameters, a.theta = a.WithMidRange(a.theta)
 	}
@@ -250,6 +261,9 @@ func (s *jointSearch) fitTerms(at jointFit, maximize func(*reml.Problem) reml.Op
 	}
 	at.derivatives = optimize.Quadratic{}
 	at.problem = t.problem(withRounding(products), 0)
+	if at.IsLatent() {
+		at.problem.Variance = 1
+	}
 	at.optimum = maximize(at.problem)
 	at.estimate, err = at.problem.Estimate(t.Team, at.optimum)
 	if err != nil {

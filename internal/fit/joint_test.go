@@ -29,7 +29,7 @@ func TestTheJointGradientIsThatOfTheLikelihood(t *testing.T) {
 			spec := Spec{Method: method, Fine: true, Terms: term.Options{Space: term.Space{KeepAll: true}}}
 			j := fixture.Must(job.New(t.Context(), moran.Control{}))
 			base := fixture.Must(solveOn(j, d, nil, spec))
-			f := newFine(j, d, spec, base)
+			f := fixture.Must(newFine(j, d, spec, base))
 			s := fixture.Must(f.newJointSearch(base))
 			a := f.arrange(f.observed.Columns, nil, nil)
 			a.Parameters, a.theta = a.WithMidRange(a.Starts(2000)[0])

@@ -40,17 +40,17 @@ func recentred(m model.Model, p *vecchia.Process, errors []float64) model.Model 
 // broad patterns that may be the process's own, which leaves that too short a range. But a surface has mean 0, so
 // the level's error would be too small. It gets the prior variance of the broadest eigenvector too, as if the basis
 // had a constant one. The intercept also gets the square of the errors' mean, by which it differs from a plainer estimate.
-func withCalibratedLevels(m model.Model, estimates []reml.TermEstimate, o *model.Observed) model.Model {
+func withCalibratedLevels(m model.Model, estimates []reml.TermEstimate, columns []int, meanError float64) model.Model {
 	d := &m.Design
 	m.Results.Coefs = slices.Clone(m.Results.Coefs)
 	widen := func(column int, sd float64) {
 		c := &m.Results.Coefs[column]
 		*c = linear.Test(c.Name, c.Estimate, math.Hypot(c.SE, sd), model.DF(m.Family, m.Results.Stats))
 	}
-	widen(0, stat.Mean(o.Residuals, nil))
+	widen(0, meanError)
 	for _, t := range d.Fields {
 		column := t.Label().Column
-		if t.Block() != frame.SpaceBlock || !slices.Contains(o.Columns, column) {
+		if t.Block() != frame.SpaceBlock || !slices.Contains(columns, column) {
 			continue
 		}
 		broadest := m.Covariance.Sigma * math.Exp(estimates[d.Terms.Find(t.Label())].A) / d.Columns[column].RMS()

@@ -47,6 +47,9 @@ func (f *fine) arrange(columns []int, parameters *vecchia.Parameters, theta []fl
 			times = append(times, axis.Coordinates())
 		}
 		a.Parameters = vecchia.NewParameters(readings, times)
+		if f.isLatent {
+			a.Parameters = a.Latent(!f.isAttenuated)
+		}
 		a.theta = a.Starts(0)[0]
 	} else {
 		a.Parameters = *parameters
@@ -124,9 +127,9 @@ func (f *fine) relinked(a arrangement) arrangement {
 	return a.linked(f.Team, f.neighbors(a), a.Layout.Runs())
 }
 
-// rescaled returns an arrangement with the local scale of some residuals, if that earns its price.
+// rescaled returns an arrangement with the local scale of some residuals, if that earns its price. A latent process has none.
 func (f *fine) rescaled(a arrangement, errors []float64) arrangement {
-	if f.Err() != nil {
+	if f.isLatent || f.Err() != nil {
 		return a
 	}
 	a.scale = a.Process(a.theta).FitScale(f.Team, a.Runs, a.Layout.Read(f.Team, errors))

@@ -87,6 +87,7 @@ func (t *task) solveReweighted(glm family.GLM, observed linear.Column) (*Solutio
 	_, isDispersed := glm.(family.Dispersed)
 	f.perfect = at.shape.noiseless() || isDispersed && dispersionOf(glm) <= family.LeastDispersion*unit
 	f.warnings = at.shape.warnings()
+	f.shape = at.shape.theta
 	misfit := func(o family.Observation, eta float64) residualSums {
 		return residualSums{Misfit: glm.Misfit(o, eta), saturated: glm.Saturated(o)}
 	}

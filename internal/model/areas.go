@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/design"
 	"github.com/gomoran/moran/internal/linalg/dense"
@@ -51,6 +53,15 @@ func newPartition(t parallel.Team, names, labels []string, slopes []float64) par
 		}
 	}
 	return p
+}
+
+// areaSlopes returns how far each row's η counts in the error of an area, given dμ/dη. Under a latent process μ is far from
+// linear over that error. The ratio of the two SEs is then exact for one row, and errs on the wide side for more.
+func (m *Model) areaSlopes(r *predict.Result, slopes []float64) []float64 {
+	if !m.IsLatent() {
+		return slopes
+	}
+	return floats.DivTo(make([]float64, len(slopes)), r.MeanSE, r.LinearSE)
 }
 
 // areas averages the predictions r within each label. The error of an average is that of the average design row.

@@ -39,11 +39,26 @@ type Link struct {
 	Sigma  float64 // the SD of the noise at the mean weight
 	// Shares, unless it is nil, multiplies the variance of the noise at each row.
 	Shares []float64
+	// SEs, unless it is nil, is the error of η at each row, over which a mean is averaged.
+	SEs []float64
 }
 
 // Link returns the link of a model whose family is f, at the rows of some values.
 func (m *Model) Link(f family.Nonlinear, v *Values) Link {
-	return Link{Family: f, Noise: m.Noise, Trend: m.Trend, Sigma: m.Covariance.Sigma, Shares: v.Noise}
+	l := Link{Family: f, Noise: m.Noise, Trend: m.Trend, Sigma: m.Covariance.Sigma, Shares: v.Noise}
+	if m.IsLatent() {
+		l.SEs = v.SE
+	}
+	return l
+}
+
+// ForMeans returns what [Link.Means] needs of the values. What no row has seen of a latent process is a part of η's error
+// that no more rows elsewhere would shrink, so the mean response is averaged over it.
+func (m *Model) ForMeans() Wanted {
+	if m.IsLatent() {
+		return Wanted{Covariance: &m.Covariance}
+	}
+	return Wanted{}
 }
 
 // variance returns that of the noise at row i, over σ².
@@ -62,7 +77,7 @@ func (l Link) at(rows design.Rows, i int, eta float64) family.Prediction {
 		o.Weight = l.Noise.Mean
 	}
 	noiseSD := math.Sqrt(l.variance(rows, i)) * l.Sigma
-	return family.Prediction{Eta: eta, NoiseSD: noiseSD, Exposure: o.Exposure, Weight: o.Weight}
+	return family.Prediction{Eta: eta, NoiseSD: noiseSD, Exposure: o.Exposure, Weight: o.Weight, Latent: l.SEs != nil}
 }
 
 // meansPerTask is a fraction of a millisecond of work, even for a warp.
@@ -74,7 +89,13 @@ func (l Link) Means(t parallel.Team, rows design.Rows, eta []float64) (means, sl
 	slopes = make([]float64, rows.N)
 	t.Spans(rows.N, meansPerTask, func(_, lo, hi int) {
 		for i := lo; i < hi; i++ {
-			means[i], slopes[i] = l.Family.Mean(l.at(rows, i, eta[i]))
+			p := l.at(rows, i, eta[i])
+			if l.SEs == nil {
+				means[i], slopes[i] = l.Family.Mean(p)
+				continue
+			}
+			p.SE = l.SEs[i]
+			means[i], slopes[i], _ = family.AveragedMean(l.Family, p)
 		}
 	})
 	return means, slopes
@@ -101,6 +122,9 @@ func (m *Model) forecastNonlinear(
 			p := link.at(rows, i, values.Eta[i])
 			p.SE = values.SE[i]
 			forecast.Rows[i] = p
+			if p.Latent {
+				_, _, r.MeanSE[i] = family.AveragedMean(f, p)
+			}
 			_, variance := f.Moments(p)
 			r.SE[i] = math.Sqrt(variance)
 		}

@@ -137,7 +137,9 @@ func (m *Model) TermTables() string {
 		if last.MidShare > 0 {
 			midRange.Add("(Each term)", last.MidShare, last.MidRange)
 		}
-		shortRange.Add("(Noise)", m.ShortRange.noiseSD(m))
+		if !m.IsLatent() {
+			shortRange.Add("(Noise)", m.ShortRange.noiseSD(m))
+		}
 	}
 	return surfaces.String() + shortRange.String() + midRange.String() + timeRanges.String() +
 		times.String() + spaceTimes.String() + curves.String() + factors.String()

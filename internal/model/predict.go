@@ -22,7 +22,8 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, options *predict.Opt
 	if err != nil {
 		return nil, err
 	}
-	wanted := Wanted{Parts: true}
+	wanted := m.ForMeans()
+	wanted.Parts = true
 	if o.SE || len(o.Quantiles) > 0 {
 		wanted.Covariance = &m.Covariance
 	}
@@ -43,17 +44,16 @@ func (m *Model) Predict(ctx context.Context, d *moran.Data, options *predict.Opt
 	default:
 		m.forecastLinear(r, values, rows, o.Quantiles)
 	}
-	if !o.SE {
-		r.SE = nil
-		r.MeanSE = nil
-		r.LinearSE = nil
-	}
-
 	if o.Coefs || o.Parts {
 		r.Coefs, err = m.localsWithEffects(j, rows, slopes, o.Parts)
 	}
 	if len(o.Areas) > 0 && err == nil {
-		r.Areas, err = m.areas(j, rows, r, slopes, o.Areas)
+		r.Areas, err = m.areas(j, rows, r, m.areaSlopes(r, slopes), o.Areas)
+	}
+	if !o.SE {
+		r.SE = nil
+		r.MeanSE = nil
+		r.LinearSE = nil
 	}
 	err = cmp.Or(err, j.Err())
 	if err != nil {

@@ -26,7 +26,7 @@ type Observed struct {
 	Times     []Times
 	X         [][]float64 // for each fixed column; nil for the intercept
 	Levels    [][]int32   // for each group
-	Weights   []float64   // of mean 1, or nil
+	Weights   []float64   // of mean 1, or nil; under a GLM, the precisions of the errors
 	Residuals []float64   // the errors ε, on the scale of η
 
 	// Floor and Pulls are those of the local scale, with the pull of each row's place. Pulls is nil if there is none.
@@ -102,8 +102,12 @@ func NewProcess(t parallel.Team, d *design.Design, o Observed) *Process {
 }
 
 func newProcess(t parallel.Team, o Observed, s vecchia.Sample) *Process {
-	layout := vecchia.NewLayout(t, vecchia.NewReadings(t, s), o.Kernel.Metric)
-	p := &Process{Observed: o, predictor: vecchia.NewPredictor(layout, o.Kernel, o.Nearest)}
+	return ProcessOn(t, o, vecchia.NewLayout(t, vecchia.NewReadings(t, s), o.Kernel.Metric), design.Rows{})
+}
+
+// ProcessOn is [NewProcess] for a fit that already has the layout and the rows.
+func ProcessOn(t parallel.Team, o Observed, layout *vecchia.Layout, rows design.Rows) *Process {
+	p := &Process{Observed: o, rows: rows, predictor: vecchia.NewPredictor(layout, o.Kernel, o.Nearest)}
 	if t.Err() != nil {
 		return p
 	}

@@ -89,7 +89,14 @@ func (m *Model) ResidualsAt(j *job.Job, rows design.Rows, w Wanted) ([]Residual,
 			case family.Normal:
 				r.placeInNormal(f, p, values.SE[i])
 			case family.Cumulated:
-				r.placeIn(f, p, values.SE[i], uniform(j.Seed, i))
+				se := values.SE[i]
+				if m.IsLatent() {
+					// A latent process follows its rows too closely for a leverage to undo. But if the model is right, a
+					// draw from the posterior of η is as good as the true one.
+					p.Eta += se * distuv.UnitNormal.Quantile(uniform(^j.Seed, i))
+					se = 0
+				}
+				r.placeIn(f, p, se, uniform(j.Seed, i))
 			}
 			residuals[i] = r
 		}

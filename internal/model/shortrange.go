@@ -5,6 +5,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/design"
+	"github.com/gomoran/moran/internal/family"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/internal/sys/parallel"
@@ -43,6 +44,13 @@ func (m Model) WithShortRange(s ShortRange) Model {
 	others := slices.DeleteFunc(slices.Clone(m.Results.Terms), func(t moran.Term) bool { return t.Kind == shortRangeKind })
 	m.Results.Terms = slices.Concat(others, s.terms(&m))
 	return m
+}
+
+// IsLatent reports whether the model is a GLM with a short-range part. Its σ is then 1, whatever its dispersion, and the
+// part's rows are normal observations that stand for the real ones.
+func (m *Model) IsLatent() bool {
+	_, isGLM := m.Family.(family.GLM)
+	return isGLM && m.ShortRange != nil
 }
 
 // ofCoefficient returns the f for which fᵀw is the part's share of a column's coefficient.

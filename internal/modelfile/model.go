@@ -123,7 +123,11 @@ func modelOf(r v2.Model) model.Model {
 	case r.ShortRange != nil:
 		m = m.WithShortRange(krigedOf(r.ShortRange, &d))
 	case r.Process != nil:
-		m = m.WithShortRange(model.NewProcess(parallel.Team{}, &m.Design, observedOf(r.Process, &d)))
+		m.ShortRange = model.NewProcess(parallel.Team{}, &m.Design, observedOf(r.Process, &d))
+		if m.IsLatent() {
+			m.Covariance.Sigma = 1
+		}
+		m = m.WithShortRange(m.ShortRange)
 	}
 	return m
 }

@@ -30,14 +30,9 @@ func NewLayout(t parallel.Team, r *Readings, metric dense.Mat) *Layout {
 }
 
 func newLayout(t parallel.Team, r *Readings, c chart) *Layout {
-	const readingsPerTask = 1 << 14 // which take longer to copy than a thread takes to wake
-	l := &Layout{Readings: r, chart: c, ranked: dense.New(r.Len(), r.records.Cols)}
+	l := &Layout{Readings: r, chart: c}
 	l.tree = coarse.New(t, r.Len(), len(r.Points), func(i int) coarse.Point { return c.locate(r.records.Row(i)) })
-	t.Spans(r.Len(), readingsPerTask, func(_, lo, hi int) {
-		for rank := lo; rank < hi; rank++ {
-			copy(l.ranked.Row(rank), r.records.Row(int(l.tree.Order[rank])))
-		}
-	})
+	l.ranked = l.recordsByRank(t)
 	if r.Contrasts() == 0 {
 		return l
 	}
@@ -52,6 +47,24 @@ func newLayout(t parallel.Team, r *Readings, c chart) *Layout {
 		}
 	}
 	return l
+}
+
+func (l *Layout) recordsByRank(t parallel.Team) dense.Mat {
+	const readingsPerTask = 1 << 14 // which take longer to copy than a thread takes to wake
+	ranked := dense.New(l.Len(), l.records.Cols)
+	t.Spans(l.Len(), readingsPerTask, func(_, lo, hi int) {
+		for rank := lo; rank < hi; rank++ {
+			copy(ranked.Row(rank), l.records.Row(int(l.tree.Order[rank])))
+		}
+	})
+	return ranked
+}
+
+// Reweighted returns the layout of the same rows with other weights. Its order is the same, so runs serve both.
+func (l Layout) Reweighted(t parallel.Team, weights []float64) *Layout {
+	l.Readings = l.reweighted(weights)
+	l.ranked = l.recordsByRank(t)
+	return &l
 }
 
 // Members returns the reading of a rank as Σ shareᵢ rowᵢ, over all the rows at its place.

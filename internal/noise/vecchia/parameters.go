@@ -50,6 +50,8 @@ type Parameters struct {
 	places int
 	mid    bool  // whether there is a mid-range part
 	held   []int // the slopes whose variance stays at 0
+	// See [Parameters.Latent].
+	latent, shared bool
 }
 
 // NewParameters returns those of some readings, which have so many coordinates on each axis of time.
@@ -142,6 +144,13 @@ func (p Parameters) Bounds() (lo, hi []float64) {
 	for _, slope := range p.held {
 		hi[atSlopes+slope] = 0
 	}
+	if p.latent {
+		lo[atLogVariance] = math.Log(leastLatentVariance)
+		hi[atLogVariance] = math.Log(mostLatentVariance)
+	}
+	if p.shared {
+		lo[atSmoothness] = math.Log(leastSharedSmoothness)
+	}
 	return lo, hi
 }
 
@@ -166,6 +175,9 @@ func (p Parameters) Starts(knots int) (starts [][]float64) {
 		theta := make([]float64, p.Len())
 		theta[atSmoothness] = math.Log(0.5)
 		theta[atNugget] = ofVariance(nugget)
+		if p.latent {
+			theta[atLogVariance] = math.Log(latentStart)
+		}
 		for k := range p.slopes {
 			theta[atSlopes+k] = ofVariance(slopeVariance)
 		}
@@ -179,10 +191,15 @@ func (p Parameters) Starts(knots int) (starts [][]float64) {
 const shapePrecision = 4
 
 // LogPrior is that of the anisotropy. It holds still what the rows say little of: the metric across a transect, or
-// along the vertical in one region of the globe. It is too weak to move anything that they do tell.
+// along the vertical in one region of the globe. It is too weak to move anything that they do tell. A latent process has
+// two more priors.
 func (p Parameters) LogPrior(theta []float64) float64 {
 	shapes := theta[p.atRange()+1:][:p.shapes()]
-	return -shapePrecision * simd.Dot(shapes, shapes) / 2
+	logPrior := -shapePrecision * simd.Dot(shapes, shapes) / 2
+	if p.latent {
+		logPrior += latentPrior(theta, nil)
+	}
+	return logPrior
 }
 
 func (p Parameters) withPrior(theta []float64, q optimize.Quadratic) optimize.Quadratic {
@@ -190,6 +207,9 @@ func (p Parameters) withPrior(theta []float64, q optimize.Quadratic) optimize.Qu
 		i := p.atRange() + 1 + k
 		q.Gradient[i] -= shapePrecision * theta[i]
 		q.Hessian.Add(i, i, -shapePrecision)
+	}
+	if p.latent {
+		latentPrior(theta, &q)
 	}
 	return q
 }
@@ -245,7 +265,7 @@ func (p Parameters) Only(theta []float64, kept []bool) (Parameters, []float64) {
 	return p, append(fewer, rest...)
 }
 
-// Kernel returns the covariance at θ. Its variances sum to 1, so that σ is the SD of ε.
+// Kernel returns the covariance at θ. Unless it is latent, its variances sum to 1, so that σ is the SD of ε.
 func (p Parameters) Kernel(theta []float64) Kernel {
 	k := Kernel{
 		Metric:      p.metric(theta),
@@ -256,12 +276,17 @@ func (p Parameters) Kernel(theta []float64) Kernel {
 		odds := MidRange * midUnit * varianceAt(theta[p.atMid()])
 		k.MidShare = odds / (1 + odds)
 	}
-	k.Nugget = varianceAt(theta[atNugget]) * p.unshared(theta) * (1 - k.MidShare)
 	total := 1.0
 	for _, own := range theta[atSlopes:p.atRange()] {
 		k.Variances = append(k.Variances, varianceAt(own))
 		total += varianceAt(own)
 	}
+	if p.latent {
+		simd.Scale(k.Variances, math.Exp(theta[atLogVariance]))
+		k.Nugget = 1
+		return k
+	}
+	k.Nugget = varianceAt(theta[atNugget]) * p.unshared(theta) * (1 - k.MidShare)
 	k.Nugget += leastNugget * total
 	total += k.Nugget
 	simd.Scale(k.Variances, 1/total)

@@ -57,16 +57,7 @@ type span struct{ row, reading int32 }
 // NewReadings reduces some rows, which it keeps.
 func NewReadings(t parallel.Team, s Sample) *Readings {
 	n := s.Len()
-	r := &Readings{
-		Sample:     s,
-		records:    dense.Mat{Cols: len(s.Points) + len(s.X), Stride: len(s.Points) + len(s.X)},
-		rows:       s.sorted(t),
-		places:     make([]span, 0, n+1),
-		placeOf:    make([]int32, 0, n),
-		firstShare: make([]int, 0, n),
-		shares:     make([]float64, 0, n),
-	}
-	r.records.Data = make([]float64, 0, n*r.records.Cols)
+	r := emptyReadings(s, s.sorted(t))
 	var scratch dense.Arena
 	for lo := 0; lo < n; {
 		hi := lo + 1
@@ -74,11 +65,44 @@ func NewReadings(t parallel.Team, s Sample) *Readings {
 			hi++
 		}
 		r.places = append(r.places, span{int32(lo), int32(r.Len())})
-		r.reduce(r.rows[lo:hi], &scratch)
+		r.reduce(r.rows[lo:hi], &scratch, isIndependent)
 		lo = hi
 	}
 	r.places = append(r.places, span{int32(n), int32(r.Len())})
 	return r
+}
+
+func emptyReadings(s Sample, sorted []int32) *Readings {
+	n := s.Len()
+	width := len(s.Points) + len(s.X)
+	return &Readings{
+		Sample:     s,
+		records:    dense.Mat{Cols: width, Stride: width, Data: make([]float64, 0, n*width)},
+		rows:       sorted,
+		places:     make([]span, 0, n+1),
+		placeOf:    make([]int32, 0, n),
+		firstShare: make([]int, 0, n),
+		shares:     make([]float64, 0, n),
+	}
+}
+
+// reweighted returns the readings of the same rows with other weights. Each place has as many as before.
+func (r *Readings) reweighted(weights []float64) *Readings {
+	s := r.Sample
+	s.Weights = weights
+	next := emptyReadings(s, r.rows)
+	var scratch dense.Arena
+	for place := range int32(r.Places()) {
+		// A reading's first multiplier that is not 0 is the one that it was made for.
+		asBefore := func(k int, _ float64) bool {
+			reading := next.Len()
+			return reading < int(r.places[place+1].reading) && r.records.At(reading, len(r.Points)+k) != 0
+		}
+		next.places = append(next.places, r.places[place])
+		next.reduce(r.rowsAt(place), &scratch, asBefore)
+	}
+	next.places = r.places
+	return next
 }
 
 // compare orders two rows by their coordinates.
@@ -106,9 +130,15 @@ func (s Sample) sorted(t parallel.Team) []int32 {
 	return rows
 }
 
+// isIndependent reports whether a multiplier needs a reading, given the share of its length that the earlier ones leave.
+func isIndependent(_ int, left float64) bool {
+	const leastLeft = 1e-7 // with less, they span it but for rounding
+	return left > leastLeft
+}
+
 // reduce adds the readings of the rows at one place, by Gram and Schmidt's method.
-func (r *Readings) reduce(rows []int32, scratch *dense.Arena) {
-	const leastLeft = 1e-7 // of a multiplier's length; with less, the earlier ones span it but for rounding
+func (r *Readings) reduce(rows []int32, scratch *dense.Arena, needsReading func(multiplier int, left float64) bool) {
+	const leastLength = 1e-100 // keeps a reading finite if rounding has left nothing of its multiplier
 	scratch.Reset()
 	columns := scratch.New(len(r.X), len(rows))
 	lengths := scratch.New(1, len(r.X)).Data
@@ -123,9 +153,10 @@ func (r *Readings) reduce(rows []int32, scratch *dense.Arena) {
 	for k := 0; k < len(r.X) && found < len(rows); k++ {
 		q := columns.Row(k)
 		length := math.Sqrt(simd.Dot(q, q))
-		if !(length > leastLeft*lengths[k]) {
+		if !needsReading(k, length/lengths[k]) {
 			continue
 		}
+		length = max(length, leastLength)
 		simd.Scale(q, 1/length)
 		multipliers := r.add(rows, q)
 		multipliers[k] = length

@@ -67,14 +67,17 @@ func viewScoreSums(all []float64, size int) scoreSums {
 	}
 }
 
-// Evaluate returns the log-likelihood of some residuals, with σ² at its best for them, and its derivatives. All
-// include [Parameters.LogPrior].
+// Evaluate returns the log-likelihood of some residuals, and its derivatives. Unless the process is latent, σ² is at its
+// best for them. All include [Parameters.LogPrior].
 func (s *Scorer) Evaluate(t parallel.Team, theta []float64, r Residuals) optimize.Evaluation {
 	sums := s.sum(t, theta, r, Spread{})
 	variance := *sums.squares / *sums.count
 	at := optimize.Evaluation{
 		LogLik:    *sums.logDet - *sums.count/2*(1+math.Log(2*math.Pi*variance)) + s.LogPrior(theta),
-		Quadratic: s.withPrior(theta, sums.profile(variance)),
+		Quadratic: s.derivatives(theta, sums, variance),
+	}
+	if s.latent {
+		at.LogLik = *sums.logDet - (*sums.squares+*sums.count*math.Log(2*math.Pi))/2 + s.LogPrior(theta)
 	}
 	if math.IsNaN(at.LogLik) || math.IsInf(at.LogLik, 0) {
 		return optimize.Failed()
@@ -91,7 +94,14 @@ func (s *Scorer) Variance(t parallel.Team, theta []float64, r Residuals) float64
 // Derivatives returns those of a mixed model's likelihood and [Parameters.LogPrior], given its residuals, their
 // spread and its σ².
 func (s *Scorer) Derivatives(t parallel.Team, theta []float64, r Residuals, spread Spread, variance float64) optimize.Quadratic {
-	return s.withPrior(theta, s.sum(t, theta, r, spread).profile(variance))
+	return s.derivatives(theta, s.sum(t, theta, r, spread), variance)
+}
+
+func (s *Scorer) derivatives(theta []float64, sums scoreSums, variance float64) optimize.Quadratic {
+	if s.latent {
+		return s.withPrior(theta, sums.withKnownNoise())
+	}
+	return s.withPrior(theta, sums.profile(variance))
 }
 
 // Independent returns what [Scorer.Evaluate] gives as the log-likelihood if there is no process.
@@ -105,6 +115,9 @@ func (s *Scorer) Independent(r Residuals) float64 {
 	for rank, contrasts := range r.Contrasts {
 		count += contrasts
 		squares += r.Squares[rank]
+	}
+	if s.latent {
+		return -(squares + count*math.Log(2*math.Pi)) / 2
 	}
 	return -count / 2 * (1 + math.Log(2*math.Pi*squares/count))
 }

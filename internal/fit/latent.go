@@ -1,0 +1,230 @@
+package fit
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/gomoran/moran/internal/family"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/model"
+	"github.com/gomoran/moran/internal/noise/vecchia"
+	"github.com/gomoran/moran/internal/optimize"
+)
+
+// A GLM has its short-range process in η, where no row shows it directly. This file searches for the parameters of
+// that latent process, and for those of the family. Each trial takes a few sweeps of propagate.go, and each sweep one
+// trial of the Gaussian search in joint.go.
+
+// latentSearch is what every trial needs.
+type latentSearch struct {
+	*jointSearch
+	shapes family.Search
+}
+
+// solveLatent is [fine.solveJoint] for a GLM.
+func (f *fine) solveLatent(base *Solution, trial screening) (model.Model, float64, error) {
+	gaussian, err := f.newJointSearch(base)
+	if err != nil {
+		return model.Model{}, 0, err
+	}
+	observed := gaussian.task.observed
+	gaussian.y.Response = unscaled(observed, len(f.design.Columns))
+	y := family.Affine{Centre: observed.Centre, Scale: observed.Scale}
+	s := &latentSearch{gaussian, family.SearchOf(base.Family.(family.GLM), y, gaussian.task.caseWeights().Mean)}
+	at, err := s.start(base, trial)
+	if err == nil {
+		at, err = s.settle(at)
+	}
+	if f.isAttenuated && err == nil && at.converged {
+		at, err = s.withRidge(at)
+	}
+	if err != nil {
+		return model.Model{}, 0, err
+	}
+	m, err := s.conclude(at)
+	if err != nil {
+		return model.Model{}, 0, err
+	}
+	return m, f.gainOver(base, &m, at.Len()), nil
+}
+
+// start returns a trial that is yet to be swept. Its process is fitted to the working residuals of a fit that has none.
+func (s *latentSearch) start(base *Solution, trial screening) (at latentFit, err error) {
+	// Those residuals are far from normal, so they tell the variance only roughly.
+	const mostVariance = 2
+	a, err := s.jointStart(base, trial)
+	if err != nil {
+		return at, err
+	}
+	values, err := base.Evaluate(s.Job, "weights", s.rowsFor(&base.Model), model.Wanted{})
+	if err != nil {
+		return at, err
+	}
+	a.theta = vecchia.CapVariance(a.theta, mostVariance)
+	variance := a.Kernel(a.theta).Variances[0]
+	at.arrangement = a
+
+	at.shape = base.shape
+	for _, p := range s.shapes.Parameters[len(at.shape):] {
+		at.shape = append(at.shape, p.Start)
+	}
+	at.family = s.shapes.At(at.shape)
+	for _, eta := range values.Eta {
+		at.cavities = append(at.cavities, family.Belief{Mean: eta, Variance: variance})
+	}
+	_, at.next = s.tilt(at.family, at.cavities, at.cavities)
+	return at, s.Err()
+}
+
+// mismatchFor returns that at which sweeps end, in a search with some tolerance. It is far smaller, since the gradient's
+// error is of the order of its root.
+func mismatchFor(tolerance float64) float64 { return tolerance / 30 }
+
+// settle goes from the start to the maximum. Each turn chooses the terms, climbs roughly, and revises the arrangement.
+func (s *latentSearch) settle(at latentFit) (_ latentFit, err error) {
+	const mostTurns = 4 // two sets of terms may each be the better under the other's process
+	rough := max(roughTolerance, s.tolerance())
+	// The slopes can follow the size of the process, so this is finer than for a normal response.
+	final := max(0.1, s.tolerance()/5)
+	var terms []bool
+	for turn := 1; ; turn++ {
+		at, err = s.propagate(at, (*jointSearch).chooseTerms, mismatchFor(rough))
+		if err != nil {
+			return at, err
+		}
+		kept := make([]bool, len(at.estimate.Terms))
+		for k, own := range at.estimate.Terms {
+			kept[k] = own.Kept
+		}
+		if turn == mostTurns || slices.Equal(kept, terms) {
+			return s.climb(at, final)
+		}
+		terms = kept
+		at, err = s.climb(at, rough)
+		if err != nil || !at.converged {
+			return at, err
+		}
+		fewer, _ := s.withoutWeakParts(at.foreseen(), at.derivatives.Hessian, at.errors)
+		at.arrangement = s.relinked(fewer)
+	}
+}
+
+// point returns the parameters of the process, and then those of the family.
+func (at *latentFit) point() []float64 { return slices.Concat(at.theta, at.shape) }
+
+// logPosterior is what the search raises.
+func (at *latentFit) logPosterior() float64 { return at.logLik + at.LogPrior(at.theta) }
+
+// moveTo returns the trial at another point.
+func (s *latentSearch) moveTo(at latentFit, point []float64, tolerance float64) (latentFit, error) {
+	if slices.Equal(point, at.point()) && at.mismatch < mismatchFor(tolerance) {
+		return at, nil
+	}
+	point = slices.Clone(point)
+	theta, shape := point[:at.Len():at.Len()], point[at.Len():]
+	if !slices.Equal(shape, at.shape) {
+		at.shape = shape
+		at.family = s.shapes.At(shape)
+		_, at.next = s.tilt(at.family, at.cavities, at.cavities)
+	}
+	at.theta = theta
+	return s.propagate(at, (*jointSearch).refineTerms, mismatchFor(tolerance))
+}
+
+// differentiate returns the gradient at a trial's point, and roughly its curvature: the Gaussian model's information for
+// the process, and the products of the rows' scores for the family.
+func (s *latentSearch) differentiate(at *latentFit) (q optimize.Quadratic, err error) {
+	if at.derivatives.Gradient == nil {
+		at.derivatives, err = s.jointSearch.differentiate(&at.jointFit)
+	}
+	if err != nil {
+		return q, err
+	}
+	first := at.Len()
+	size := first + len(at.shape)
+	q = optimize.Quadratic{Gradient: slices.Clone(at.derivatives.Gradient), Hessian: dense.New(size, size)}
+	for k := range first {
+		copy(q.Hessian.Row(k), at.derivatives.Hessian.Row(k))
+	}
+	scores := s.shapeScores(at)
+	for k := range scores.Rows {
+		q.Gradient = append(q.Gradient, floats.Sum(scores.Row(k)))
+		for l := range scores.Rows {
+			q.Hessian.Set(first+k, first+l, -simd.Dot(scores.Row(k), scores.Row(l)))
+		}
+	}
+	return q, s.Err()
+}
+
+func (s *latentSearch) bounds(at *latentFit) (lo, hi []float64) {
+	lo, hi = at.Bounds()
+	for _, p := range s.shapes.Parameters {
+		lo = append(lo, p.Least)
+		hi = append(hi, p.Most)
+	}
+	return lo, hi
+}
+
+// climb finds the best point for a trial's terms.
+func (s *latentSearch) climb(from latentFit, tolerance float64) (best latentFit, err error) {
+	best = from
+	highest := math.Inf(-1)
+	evaluate := func(point []float64) optimize.Evaluation {
+		next := best
+		if err == nil {
+			next, err = s.moveTo(best, point, tolerance)
+		}
+		if err != nil {
+			return optimize.Failed()
+		}
+		here := optimize.Evaluation{LogLik: next.logPosterior()}
+		if !(here.LogLik > highest) {
+			return here
+		}
+		here.Quadratic, err = s.differentiate(&next)
+		if err != nil {
+			return optimize.Failed()
+		}
+		best = next
+		highest = here.LogLik
+		return here
+	}
+	lo, hi := s.bounds(&from)
+	top := optimize.FisherScoring(evaluate, from.point(), lo, hi, s.spec.maxSteps(), tolerance)
+	best.converged = top.Converged
+	best.steps += top.Iterations
+	return best, cmp.Or(err, s.Err())
+}
+
+// conclude makes the model of a settled trial.
+func (s *latentSearch) conclude(at latentFit) (model.Model, error) {
+	t := *at.task
+	t.noiseParameters = at.parameters()
+	f := findings{problem: at.problem, estimate: at.estimate, predictor: t.predictor(s.y.Response, at.estimate), noise: t.caseWeights()}
+	f.warnings = (&shape{Search: s.shapes, theta: at.shape}).warnings()
+	var misfit family.Misfit
+	for i, cavity := range at.cavities {
+		belief := withObservation(cavity, at.fitted.responses[i], at.fitted.precisions[i])
+		misfit = misfit.Plus(at.family.Misfit(t.inMemory.At(i), belief.Mean))
+	}
+	f.family = family.With(at.family, func(found *family.Estimates) { found.Deviance = misfit.Deviance })
+	f.training = t.newTraining(&f.predictor)
+	f.stats = t.nonlinearStats(&f, at.logLik, 1, residualSums{})
+	solution, err := t.conclude(f)
+	if err != nil {
+		return model.Model{}, err
+	}
+	m := withSearchOf(solution.Model, &at.jointFit)
+	m.Results.Stats.ResidSE = math.Sqrt(dispersionOf(at.family))
+	observed := s.observedIn(at.arrangement, at.errors)
+	observed.Weights = at.fitted.precisions
+	m, err = s.complete(m, observed, at.parameters())
+	if err == nil && s.spec.Calibrated {
+		m = withCalibratedLevels(m, solution.estimates, observed.Columns, 0)
+	}
+	return m, err
+}
