@@ -9,6 +9,7 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -69,6 +70,11 @@ func Correlated(correlation, z float64, cure string) []string {
 	if !(correlation > leastCorrelation && z > leastZ) {
 		return nil
 	}
-	return []string{fmt.Sprintf("the residuals of neighbours are still correlated, by about %.2f, so the basis misses fine detail, "+
+	return []string{fmt.Sprintf(stillCorrelated+", by about %.2f, so the basis misses fine detail, "+
 		"and the intervals and tests are too bold: %s", correlation, cure)}
 }
+
+const stillCorrelated = "the residuals of neighbours are still correlated"
+
+// IsCorrelated reports whether a warning is that of [Correlated].
+func IsCorrelated(warning string) bool { return strings.HasPrefix(warning, stillCorrelated) }

@@ -17,8 +17,8 @@ type divisible interface {
 	part(p Prediction) (cdf func(y float64) float64, step float64)
 }
 
-// partSE is the error of η in one part. At that, a gamma variable's central quantiles are within 2 % of the log-normal's.
-const partSE = 0.25
+// partSE is the error of η in one part. At that, matching its moments moves a 95 % interval by 3 % at most.
+const partSE = 0.125
 
 // mixture is a distribution on 0 and above.
 type mixture struct {
@@ -103,7 +103,7 @@ func (m *mixture) Quantile(l Probability) float64 {
 // crps integrates over each step of a small count, and above those over intervals that grow with their values.
 func (m *mixture) crps(y float64) float64 {
 	const (
-		growth  = 0.05 // a fifth of a part's width, which gives three digits
+		growth  = 0.05 // under half of a part's width, which gives three digits
 		settled = 1e-5 // of the probability, whose square adds nothing
 	)
 	var sum, lo float64

@@ -18,7 +18,7 @@ import (
 // file chooses those that apply, and their cures.
 
 // checked returns a model with the warnings of those checks. The data are its rows, or a sample of them, or nil.
-func checked(j *job.Job, m model.Model, d *moran.Data) (model.Model, error) {
+func (s *Spec) checked(j *job.Job, m model.Model, d *moran.Data) (model.Model, error) {
 	if d == nil || slices.Contains(m.Results.Warnings, linear.Perfect) || !m.Results.Convergence.Converged {
 		return m, j.Err()
 	}
@@ -39,7 +39,7 @@ func checked(j *job.Job, m model.Model, d *moran.Data) (model.Model, error) {
 	warnings := slices.Concat(checkDispersion(&m, rows, residuals), checkZeros(&m, rows, residuals))
 	// A wrong family shows in the spread too, where the cures for that would mislead.
 	if len(warnings) == 0 {
-		warnings = checkSpread(&m, d, residuals)
+		warnings = slices.Concat(s.checkScoresInSpace(j.Team, &m, rows, residuals), checkSpread(&m, d, residuals))
 	}
 	return m.WithWarning(warnings...), nil
 }

@@ -3,7 +3,11 @@ package fit
 import (
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/design"
 	"github.com/gomoran/moran/internal/diagnose"
 	"github.com/gomoran/moran/internal/family"
 	"github.com/gomoran/moran/internal/geom"
@@ -27,10 +31,20 @@ const (
 	chooseTheBasis = "set the option ChooseBasis, or give a basis of higher rank (--rank); or use Fine (--fine) in place of the option Noise"
 )
 
-// correlationCure returns the cure for a fit in memory without the option Fine.
-func (s *Spec) correlationCure() string {
-	if len(s.Noise) > 0 {
+// correlationCure returns the cure for a model that has no process.
+func (s *Spec) correlationCure(m *model.Model) string {
+	_, isGLM := m.Family.(family.GLM)
+	switch {
+	case !canHaveProcess(m.Family):
+		return changeTheFamily
+	case m.Training == nil:
+		return setFineInMemory
+	case len(s.Noise) > 0:
 		return chooseTheBasis
+	case isGLM && m.Design.Levels > mostJointLevels:
+		return mergeTheLevels
+	case s.Fine:
+		return groupTheSites
 	}
 	return setFine
 }
@@ -41,18 +55,18 @@ func canBeCorrelated(m *model.Model) bool {
 }
 
 // withCorrelationWarning checks a model of rows in memory.
-func withCorrelationWarning(t parallel.Team, m model.Model, cure string) model.Model {
+func (s *Spec) withCorrelationWarning(t parallel.Team, m model.Model) model.Model {
 	const sites = 50_000 // at which the least correlation has a z of 11
 	if !canBeCorrelated(&m) {
 		return m
 	}
 	places := m.Training.Rows.Places
 	points, residuals := places.Places().Pooled(t, places.Clumps(sites), m.Training.Residuals)
-	return warnIfCorrelated(t, m, points, residuals, cure)
+	return warnIfCorrelated(t, m, points, residuals, s.correlationCure(&m))
 }
 
 // withStreamedCorrelationWarning checks a model of a stream on a sample of its rows, which may be nil.
-func withStreamedCorrelationWarning(j *job.Job, m model.Model, sample *moran.Data) (model.Model, error) {
+func (s *Spec) withStreamedCorrelationWarning(j *job.Job, m model.Model, sample *moran.Data) (model.Model, error) {
 	if sample == nil || !canBeCorrelated(&m) {
 		return m, nil
 	}
@@ -75,11 +89,27 @@ func withStreamedCorrelationWarning(j *job.Job, m model.Model, sample *moran.Dat
 		}
 		residuals[i] = y - residuals[i]
 	}
-	return warnIfCorrelated(j.Team, m, rows.Places.Places().Points(j.Team), residuals, setFineInMemory), j.Err()
+	return warnIfCorrelated(j.Team, m, rows.Places.Places().Points(j.Team), residuals, s.correlationCure(&m)), j.Err()
 }
 
 // warnIfCorrelated warns if the residuals of near neighbours are still clearly alike.
 func warnIfCorrelated(t parallel.Team, m model.Model, points geom.Points, residuals []float64, cure string) model.Model {
 	correlation, z := noise.Correlation(t, points, residuals)
 	return m.WithWarning(diagnose.Correlated(correlation, z, cure)...)
+}
+
+// checkScoresInSpace tests the quantile residuals of some rows, unless the plain ones were already found to be
+// correlated. Among skewed counts or amounts, a few huge residuals can hide the correlation of all the others.
+func (s *Spec) checkScoresInSpace(t parallel.Team, m *model.Model, rows design.Rows, residuals []model.Residual) []string {
+	_, isNormal := m.Family.(family.Normal)
+	if isNormal || m.ShortRange != nil || !canBeCorrelated(m) || slices.ContainsFunc(m.Results.Warnings, diagnose.IsCorrelated) {
+		return nil
+	}
+	scores := make([]float64, len(residuals))
+	for i, r := range residuals {
+		scores[i] = r.Score
+	}
+	floats.AddConst(-stat.Mean(scores, nil), scores)
+	correlation, z := noise.Correlation(t, rows.Places.Places().Points(t), scores)
+	return diagnose.Correlated(correlation, z, s.correlationCure(m))
 }

@@ -41,14 +41,22 @@ func canHaveProcess(f family.Family) bool {
 	return isNormal || family.HasConcaveDensity(f)
 }
 
+// mayGetProcess reports whether a process is worth trying on a fit.
+func mayGetProcess(s *Solution) bool {
+	if _, isGLM := s.Family.(family.GLM); isGLM && s.Design.Levels > mostJointLevels {
+		return false // since it has no residuals to fit one to apart
+	}
+	return canHaveProcess(s.Family) && !slices.Contains(s.Results.Warnings, linear.Perfect) && s.Results.Convergence.Reason != separated
+}
+
 // refine goes on from the first fit, to a better basis or to a short-range process.
 func refine(search basisSearch, first candidate, s Spec) (model.Model, error) {
-	if !canHaveProcess(first.Family) || slices.Contains(first.Results.Warnings, linear.Perfect) || first.isSeparated() {
+	if !mayGetProcess(first.Solution) {
 		best, err := search.complete(first)
 		if err != nil {
 			return model.Model{}, err
 		}
-		return withCorrelationWarning(search.Team, best.Model, changeTheFamily), nil
+		return s.withCorrelationWarning(search.Team, best.Model), nil
 	}
 
 	f, err := newFine(search.Job, search.data, s, first.Solution)
@@ -84,16 +92,11 @@ func refine(search basisSearch, first candidate, s Spec) (model.Model, error) {
 // it returns that other.
 func (f *fine) better(search basisSearch, base, plain candidate, trial screening) (model.Model, error) {
 	f.first = arrangement{} // so that its memory is freed once the search has moved on
-	hasManyLevels := f.design.Levels > mostJointLevels
-	cure := groupTheSites
-	switch {
-	case trial.pays && f.isLatent && hasManyLevels:
-		cure = mergeTheLevels
-	case trial.pays:
+	if trial.pays {
 		solve := f.solveJoint
 		if f.isLatent {
 			solve = f.solveLatent
-		} else if hasManyLevels {
+		} else if f.design.Levels > mostJointLevels {
 			solve = f.solveApart
 			base = plain
 		}
@@ -106,7 +109,7 @@ func (f *fine) better(search basisSearch, base, plain candidate, trial screening
 	if err != nil {
 		return model.Model{}, err
 	}
-	return withCorrelationWarning(f.Team, best.Model, cure), nil
+	return f.spec.withCorrelationWarning(f.Team, best.Model), nil
 }
 
 // fine is the rows of a fit, as a short-range process needs them.

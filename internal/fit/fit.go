@@ -89,8 +89,6 @@ type Solution struct {
 	shape     []float64           // the parameters of a shaped family, as its search has them
 }
 
-func (s *Solution) isSeparated() bool { return s.Results.Convergence.Reason == separated }
-
 // Data estimates a model from rows in memory. A nil basis means the default one on d's coordinates.
 func Data(ctx context.Context, d *moran.Data, b *spatial.Basis, s Spec) (model.Model, error) {
 	j, err := job.New(ctx, s.Control)
@@ -109,7 +107,7 @@ func Data(ctx context.Context, d *moran.Data, b *spatial.Basis, s Spec) (model.M
 		if err != nil {
 			return model.Model{}, err
 		}
-		return checked(j, m, d)
+		return s.checked(j, m, d)
 	case s.ChooseBasis:
 		best, err = chooseBasis(j, d, s)
 	default:
@@ -118,7 +116,7 @@ func Data(ctx context.Context, d *moran.Data, b *spatial.Basis, s Spec) (model.M
 	if err != nil {
 		return model.Model{}, err
 	}
-	return checked(j, withCorrelationWarning(j.Team, best.Model, s.correlationCure()), d)
+	return s.checked(j, s.withCorrelationWarning(j.Team, best.Model), d)
 }
 
 // solveOn fits the terms on one basis.

@@ -57,7 +57,16 @@ func (f *fine) screenClumps(s *Solution, errors []float64) (mayPay bool, err err
 // isCrowded reports whether the basis of a fit reaches down to near the spacing of the places.
 func (f *fine) isCrowded(s *Solution) bool {
 	const leastPerVector = 25 // places, which then lie five times as close as the finest pattern's peaks
-	return f.places < leastPerVector*len(s.Design.Frame.Space.Values)
+	places := float64(f.places)
+	if f.isLatent {
+		// A row that tells little of its η counts for a share of a place.
+		var shares float64
+		for _, information := range f.observed.Weights {
+			shares += min(1, information)
+		}
+		places = min(places, shares)
+	}
+	return places < leastPerVector*float64(len(s.Design.Frame.Space.Values))
 }
 
 // only returns some of the rows, to be screened.

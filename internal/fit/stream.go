@@ -78,11 +78,11 @@ func fromSums(ctx context.Context, sums *streaming.Sums, s Spec, src *streaming.
 	if err != nil {
 		return model.Model{}, err
 	}
-	m, err := withStreamedCorrelationWarning(j, solution.Model, sums.Clumps.Rows)
+	m, err := s.withStreamedCorrelationWarning(j, solution.Model, sums.Clumps.Rows)
 	if err != nil {
 		return model.Model{}, err
 	}
-	return checked(j, m, sums.Clumps.Rows)
+	return s.checked(j, m, sums.Clumps.Rows)
 }
 
 // streamedTask checks a model against some sums, and lays out its terms.
