@@ -89,7 +89,7 @@ func (s *latentSearch) settle(at latentFit) (_ latentFit, err error) {
 	const mostTurns = 4 // two sets of terms may each be the better under the other's process
 	rough := max(roughTolerance, s.tolerance())
 	// The slopes can follow the size of the process, so this is finer than for a normal response.
-	final := max(0.1, s.tolerance()/5)
+	final := max(0.05, s.tolerance()/30)
 	var terms []bool
 	for turn := 1; ; turn++ {
 		at, err = s.propagate(at, (*jointSearch).chooseTerms, mismatchFor(rough))
@@ -194,7 +194,7 @@ func (s *latentSearch) climb(from latentFit, tolerance float64) (best latentFit,
 		return here
 	}
 	lo, hi := s.bounds(&from)
-	top := optimize.FisherScoring(evaluate, from.point(), lo, hi, s.spec.maxSteps(), tolerance)
+	top := optimize.LatentScoring(evaluate, from.point(), lo, hi, s.spec.maxSteps(), tolerance)
 	best.converged = top.Converged
 	best.steps += top.Iterations
 	return best, cmp.Or(err, s.Err())

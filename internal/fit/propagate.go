@@ -11,7 +11,7 @@ import (
 )
 
 // Under a GLM, each value of a short-range process is seen by few rows, which may be mere ones and zeros. Laplace's
-// approximation then finds too small a process, and so too small slopes. Expectation propagation does not (Minka, 2001).
+// approximation then finds too small a process, and so too small slopes. Expectation propagation does not.
 // It puts a normal observation z, of a known precision τ, in the place of each row, and sweeps until those settle:
 //
 //  1. Fit the joint Gaussian model to z, which gives a normal belief about each row's η.
