@@ -23,6 +23,9 @@ import (
 type latentSearch struct {
 	*jointSearch
 	shapes family.Search
+	trail  trail
+	// hessian, once it has been measured, takes the place of the Gaussian model's.
+	hessian dense.Mat
 }
 
 // solveLatent is [fine.solveJoint] for a GLM.
@@ -34,7 +37,7 @@ func (f *fine) solveLatent(base *Solution, trial screening) (model.Model, float6
 	observed := gaussian.task.observed
 	gaussian.y.Response = unscaled(observed, len(f.design.Columns))
 	y := family.Affine{Centre: observed.Centre, Scale: observed.Scale}
-	s := &latentSearch{gaussian, family.SearchOf(base.Family.(family.GLM), y, gaussian.task.caseWeights().Mean)}
+	s := &latentSearch{jointSearch: gaussian, shapes: family.SearchOf(base.Family.(family.GLM), y, gaussian.task.caseWeights().Mean)}
 	at, err := s.start(base, trial)
 	if err == nil {
 		at, err = s.settle(at)
@@ -80,19 +83,21 @@ func (s *latentSearch) start(base *Solution, trial screening) (at latentFit, err
 	return at, s.Err()
 }
 
-// mismatchFor returns that at which sweeps end, in a search with some tolerance. It is far smaller, since the gradient's
-// error is of the order of its root.
-func mismatchFor(tolerance float64) float64 { return tolerance / 30 }
+// accuracy is where a search ends, as a gain in log-likelihood, and where its sweeps do, as a mismatch.
+type accuracy struct{ gain, mismatch float64 }
+
+// accuracyOf returns that of a search for some gain. A sweep's log-likelihood is off by up to ten times its mismatch.
+func accuracyOf(gain float64) accuracy { return accuracy{gain: gain, mismatch: gain / 10} }
 
 // settle goes from the start to the maximum. Each turn chooses the terms, climbs roughly, and revises the arrangement.
 func (s *latentSearch) settle(at latentFit) (_ latentFit, err error) {
 	const mostTurns = 4 // two sets of terms may each be the better under the other's process
-	rough := max(roughTolerance, s.tolerance())
+	rough := accuracyOf(max(roughTolerance, s.tolerance()))
 	// The slopes can follow the size of the process, so this is finer than for a normal response.
-	final := max(0.05, s.tolerance()/30)
+	final := accuracyOf(max(0.1, s.tolerance()/5))
 	var terms []bool
 	for turn := 1; ; turn++ {
-		at, err = s.propagate(at, (*jointSearch).chooseTerms, mismatchFor(rough))
+		at, err = s.propagate(at, (*jointSearch).chooseTerms, rough.mismatch)
 		if err != nil {
 			return at, err
 		}
@@ -120,19 +125,26 @@ func (at *latentFit) point() []float64 { return slices.Concat(at.theta, at.shape
 func (at *latentFit) logPosterior() float64 { return at.logLik + at.LogPrior(at.theta) }
 
 // moveTo returns the trial at another point.
-func (s *latentSearch) moveTo(at latentFit, point []float64, tolerance float64) (latentFit, error) {
-	if slices.Equal(point, at.point()) && at.mismatch < mismatchFor(tolerance) {
+func (s *latentSearch) moveTo(at latentFit, point []float64, mismatch float64) (latentFit, error) {
+	if slices.Equal(point, at.point()) && at.mismatch < mismatch {
 		return at, nil
 	}
 	point = slices.Clone(point)
-	theta, shape := point[:at.Len():at.Len()], point[at.Len():]
-	if !slices.Equal(shape, at.shape) {
-		at.shape = shape
-		at.family = s.shapes.At(shape)
-		_, at.next = s.tilt(at.family, at.cavities, at.cavities)
+	from := at.waypoint()
+	at.theta = point[:at.Len():at.Len()]
+	at.shape = point[at.Len():]
+	at.family = s.shapes.At(at.shape)
+	cavities := s.trail.foretell(from, at.waypoint().sizes)
+	_, at.next = s.tilt(at.family, cavities, cavities)
+	return s.propagate(at, (*jointSearch).refineTerms, mismatch)
+}
+
+func (at *latentFit) waypoint() waypoint {
+	w := waypoint{cavities: at.cavities}
+	for _, k := range at.Sizes() {
+		w.sizes = append(w.sizes, at.theta[k])
 	}
-	at.theta = theta
-	return s.propagate(at, (*jointSearch).refineTerms, mismatchFor(tolerance))
+	return w
 }
 
 // differentiate returns the gradient at a trial's point, and roughly its curvature: the Gaussian model's information for
@@ -147,8 +159,12 @@ func (s *latentSearch) differentiate(at *latentFit) (q optimize.Quadratic, err e
 	first := at.Len()
 	size := first + len(at.shape)
 	q = optimize.Quadratic{Gradient: slices.Clone(at.derivatives.Gradient), Hessian: dense.New(size, size)}
+	hessian := at.derivatives.Hessian
+	if s.hessian.Rows > 0 {
+		hessian = s.hessian
+	}
 	for k := range first {
-		copy(q.Hessian.Row(k), at.derivatives.Hessian.Row(k))
+		copy(q.Hessian.Row(k), hessian.Row(k))
 	}
 	scores := s.shapeScores(at)
 	for k := range scores.Rows {
@@ -170,13 +186,13 @@ func (s *latentSearch) bounds(at *latentFit) (lo, hi []float64) {
 }
 
 // climb finds the best point for a trial's terms.
-func (s *latentSearch) climb(from latentFit, tolerance float64) (best latentFit, err error) {
+func (s *latentSearch) climb(from latentFit, within accuracy) (best latentFit, err error) {
 	best = from
 	highest := math.Inf(-1)
 	evaluate := func(point []float64) optimize.Evaluation {
 		next := best
 		if err == nil {
-			next, err = s.moveTo(best, point, tolerance)
+			next, err = s.moveTo(best, point, within.mismatch)
 		}
 		if err != nil {
 			return optimize.Failed()
@@ -194,7 +210,7 @@ func (s *latentSearch) climb(from latentFit, tolerance float64) (best latentFit,
 		return here
 	}
 	lo, hi := s.bounds(&from)
-	top := optimize.LatentScoring(evaluate, from.point(), lo, hi, s.spec.maxSteps(), tolerance)
+	top := optimize.FisherScoring(evaluate, from.point(), lo, hi, s.spec.maxSteps(), within.gain)
 	best.converged = top.Converged
 	best.steps += top.Iterations
 	return best, cmp.Or(err, s.Err())

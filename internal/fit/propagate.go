@@ -50,8 +50,12 @@ func (s *latentSearch) propagate(at latentFit, fit func(*jointSearch, jointFit) 
 	for range mostSweeps {
 		var err error
 		at, err = s.sweep(at, fit)
-		if err != nil || at.mismatch < mismatch {
+		if err != nil {
 			return at, err
+		}
+		if at.mismatch < mismatch {
+			s.trail = s.trail.with(at.waypoint())
+			break
 		}
 		if at.mismatch > before/2 {
 			share = max(leastShare, damping*share)

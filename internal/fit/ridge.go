@@ -9,30 +9,31 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // To binary rows, a larger and rougher process looks much like smaller coefficients. So the likelihood has a ridge, and
-// the slopes move along it. This file measures that ridge by a few trials near the top, and adds its share to the errors
-// of the fixed coefficients b:
+// the slopes move along it. This file measures that ridge by a few trials near the top, climbs the rest of it, and adds
+// its share to the errors of the fixed coefficients b:
 //
 //	Cov b += J H⁻¹ Jᵀ,   J = db/dθ,   H = -∂²ℓ/∂θ²
 //
-// The Gaussian model's information will not do for H. It holds the rows' stand-ins still, which makes it too large.
+// The Gaussian model's information will not do for H. It holds the rows' stand-ins still, which makes it up to
+// fifteen times too large, so that a search which trusts it stops short.
 
 // ridge is the neighbourhood of a trial. Its coordinates go along the axes of that information, in its standard errors.
 type ridge struct {
 	axes      dense.Mat // a row for each, in all the parameters
 	moves     dense.Mat // Jᵀ
 	curvature dense.Mat // H
-	gradient  []float64
 }
 
-// ridgeTolerance is that of the trials, in log-likelihood. Their gradients must be good enough to take differences of.
-const ridgeTolerance = 0.05
+// ridgeMismatch ends the sweeps of these trials. Their gradients must be good enough to take differences of.
+const ridgeMismatch = 0.001
 
-// withRidge returns a trial nearer the top of the ridge, whose covariance allows for that.
+// withRidge returns the trial at the top of the ridge, whose covariance allows for that.
 func (s *latentSearch) withRidge(at latentFit) (_ latentFit, err error) {
-	at, err = s.moveTo(at, at.point(), ridgeTolerance)
+	at, err = s.moveTo(at, at.point(), ridgeMismatch)
 	if err == nil {
 		_, err = s.differentiate(&at)
 	}
@@ -43,25 +44,28 @@ func (s *latentSearch) withRidge(at latentFit) (_ latentFit, err error) {
 	if err != nil {
 		return at, err
 	}
-	inverse := r.inverseCurvature()
-	const (
-		longestStep = 4    // twice the reach of the trials
-		leastGain   = 0.02 // in log-likelihood: a fifth of a standard error
-	)
-	step := dense.Mul(s.Team, dense.View(1, len(r.gradient), r.gradient), inverse)
-	if simd.Dot(step.Data, r.gradient)/2 > leastGain {
-		simd.Scale(step.Data, min(1, longestStep/floats.Norm(step.Data, 2)))
-		next, err := s.moveTo(at, s.along(&at, dense.Mul(s.Team, step, r.axes).Data), ridgeTolerance)
-		if err != nil {
-			return at, err
-		}
-		if next.logPosterior() > at.logPosterior() {
-			at = next
-		}
+	const leastGain = 0.025 // in log-likelihood: about a fifth of a standard error
+	s.hessian = r.amend(s.Team, at.derivatives.Hessian)
+	at, err = s.climb(at, accuracy{gain: leastGain, mismatch: ridgeMismatch})
+	if err != nil {
+		return at, err
 	}
 	first := at.task.firstFixed(at.estimate)
-	dense.AddMul(s.Team, at.estimate.Cov.Square(first, len(at.estimate.Coef)), 1, r.moves.T(), dense.Mul(s.Team, inverse, r.moves))
+	dense.AddMul(s.Team, at.estimate.Cov.Square(first, len(at.estimate.Coef)), 1, r.moves.T(), dense.Mul(s.Team, r.curvatureTo(-1), r.moves))
 	return at, nil
+}
+
+// amend returns the Gaussian model's Hessian, with the ridge's curvature along its axes. There it had a curvature of 1.
+func (r *ridge) amend(t parallel.Team, hessian dense.Mat) dense.Mat {
+	excess := r.curvatureTo(1)
+	duals := r.axes.Clone()
+	for k := range duals.Rows {
+		excess.Add(k, k, -1)
+		simd.Scale(duals.Row(k), 1/simd.Dot(duals.Row(k), duals.Row(k)))
+	}
+	amended := hessian.Clone()
+	dense.AddMul(t, amended, -1, duals.T(), dense.Mul(t, excess, duals))
+	return amended
 }
 
 // along returns a trial's point after a move, as far as the bounds allow.
@@ -87,13 +91,13 @@ func (s *latentSearch) measureRidge(at latentFit) (r ridge, err error) {
 	onAxes := func(gradient []float64) []float64 {
 		return dense.MulT(s.Team, dense.View(1, len(gradient), gradient), r.axes).Data
 	}
-	r.gradient = onAxes(at.derivatives.Gradient)
+	gradient := onAxes(at.derivatives.Gradient)
 	for k := range r.axes.Rows {
 		length := min(stride, longest/floats.Norm(r.axes.Row(k), 2))
-		length = s.awayFromBounds(&at, r.axes.Row(k), math.Copysign(length, r.gradient[k]))
+		length = s.awayFromBounds(&at, r.axes.Row(k), math.Copysign(length, gradient[k]))
 		move := slices.Clone(r.axes.Row(k))
 		simd.Scale(move, length)
-		near, err := s.moveTo(at, s.along(&at, move), ridgeTolerance)
+		near, err := s.moveTo(at, s.along(&at, move), ridgeMismatch)
 		if err != nil {
 			return r, err
 		}
@@ -103,7 +107,7 @@ func (s *latentSearch) measureRidge(at latentFit) (r ridge, err error) {
 		if err != nil {
 			return r, err
 		}
-		floats.SubTo(r.curvature.Row(k), r.gradient, onAxes(q.Gradient))
+		floats.SubTo(r.curvature.Row(k), gradient, onAxes(q.Gradient))
 		simd.Scale(r.curvature.Row(k), 1/length)
 	}
 	return r, nil
@@ -142,8 +146,8 @@ func axesOf(hessian dense.Mat, some []int) dense.Mat {
 	return axes
 }
 
-// inverseCurvature returns H⁻¹, for the nearest H that is symmetric and clearly positive.
-func (r *ridge) inverseCurvature() dense.Mat {
+// curvatureTo returns a power of the nearest H that is symmetric and clearly positive.
+func (r *ridge) curvatureTo(power float64) dense.Mat {
 	const leastCurvature = 0.1 // of the Gaussian model's. The differences cannot tell less from none.
 	size := r.curvature.Rows
 	symmetric := mat.NewSymDense(size, nil)
@@ -153,14 +157,14 @@ func (r *ridge) inverseCurvature() dense.Mat {
 		}
 	}
 	values, vectors := eigenpairs(symmetric)
-	inverse := dense.New(size, size)
+	raised := dense.New(size, size)
 	for k, value := range values {
 		vector := mat.Col(nil, k, vectors)
 		for i, v := range vector {
-			simd.AddScaled(inverse.Row(i), v/max(leastCurvature, value), vector)
+			simd.AddScaled(raised.Row(i), v*math.Pow(max(leastCurvature, value), power), vector)
 		}
 	}
-	return inverse
+	return raised
 }
 
 // eigenpairs returns those of a small matrix, in rising order. One that is not finite has none.

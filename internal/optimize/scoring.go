@@ -30,27 +30,15 @@ func Scoring(f func(x []float64) Evaluation, start, lo, hi []float64, maxIterati
 // FisherScoring is [Scoring] for evaluations that give Fisher's information, which is never far from the whole
 // curvature. So it starts with a longer step, does not stop at a bound, and limits what it learns.
 func FisherScoring(f func(x []float64) Evaluation, start, lo, hi []float64, maxIterations int, tolerance float64) Maximum {
-	const mostCancelled = 0.7 // which lets a step be three times that of plain scoring
-	return scoring{radius: 1, mostCancelled: mostCancelled, maxIterations: maxIterations, tolerance: tolerance}.climb(f, start, lo, hi)
-}
-
-// LatentScoring is [FisherScoring] for the information that there would be if some latent values were known. In
-// some directions that is many times the true curvature, so more of it may be unlearnt.
-func LatentScoring(f func(x []float64) Evaluation, start, lo, hi []float64, maxIterations int, tolerance float64) Maximum {
-	const mostCancelled = 0.97 // binary rows have been seen to keep a fifteenth
-	return scoring{radius: 1, mostCancelled: mostCancelled, maxIterations: maxIterations, tolerance: tolerance}.climb(f, start, lo, hi)
+	return scoring{radius: 1, fisher: true, maxIterations: maxIterations, tolerance: tolerance}.climb(f, start, lo, hi)
 }
 
 // scoring is how a search is steered.
 type scoring struct {
 	radius, tolerance float64
 	maxIterations     int
-	// mostCancelled is the share of Fisher's information that the rest of the Hessian may cancel. It is 0 if the
-	// evaluations give something else.
-	mostCancelled float64
+	fisher            bool
 }
-
-func (s scoring) isFisher() bool { return s.mostCancelled > 0 }
 
 func (s scoring) climb(f func(x []float64) Evaluation, start, lo, hi []float64) Maximum {
 	at := f(start)
@@ -58,8 +46,8 @@ func (s scoring) climb(f func(x []float64) Evaluation, start, lo, hi []float64) 
 	here := Maximum{X: slices.Clone(start), LogLik: at.LogLik}
 	radius := s.radius
 	for ; here.Iterations < s.maxIterations && !math.IsInf(here.LogLik, -1); here.Iterations++ {
-		if s.isFisher() {
-			s.temper(rest, at.Hessian)
+		if s.fisher {
+			temper(rest, at.Hessian)
 		}
 		q := Quadratic{Gradient: at.Gradient, Hessian: at.Hessian.Clone()}
 		simd.AddScaled(q.Hessian.Data, 1, rest.Data)
@@ -85,7 +73,7 @@ func (s scoring) climb(f func(x []float64) Evaluation, start, lo, hi []float64) 
 }
 
 func (s scoring) step(q Quadratic, from, lo, hi []float64, radius float64) ([]float64, Step) {
-	if s.isFisher() {
+	if s.fisher {
 		return q.Project(from, lo, hi, radius)
 	}
 	to := slices.Clone(from)
@@ -133,15 +121,16 @@ func learn(rest dense.Mat, move []float64, from, to Quadratic) {
 
 // temper shrinks the rest of the Hessian until it leaves a fair share of the known curvature in every direction.
 // An update can otherwise make some direction flat by accident, and the next step runs far along it.
-func (s scoring) temper(rest, known dense.Mat) {
+func temper(rest, known dense.Mat) {
 	const (
-		ridge      = 1e-6 // for a variable of which nothing is known
-		shrinking  = 0.7  // gentle, so that most of what was learnt is kept
-		mostTrials = 20   // which leave a thousandth
+		mostCancelled = 0.7  // which lets a step be three times that of plain scoring
+		ridge         = 1e-6 // for a variable of which nothing is known
+		shrinking     = 0.7  // gentle, so that most of what was learnt is kept
+		mostTrials    = 20   // which leave a thousandth
 	)
 	for range mostTrials {
 		margin := rest.Clone()
-		simd.AddScaled(margin.Data, s.mostCancelled, known.Data)
+		simd.AddScaled(margin.Data, mostCancelled, known.Data)
 		simd.Scale(margin.Data, -1)
 		for i := range margin.Rows {
 			margin.Add(i, i, ridge)
