@@ -54,6 +54,9 @@ func Tilt(f GLM, o Observation, prior Belief, start float64) Tilted {
 	logDensity := func(eta float64) float64 {
 		return -(f.Misfit(o, eta).Deviance/phi + (eta-prior.Mean)*(eta-prior.Mean)/prior.Variance) / 2
 	}
+	if own := f.Start(o); !(logDensity(start) > logDensity(own)) {
+		start = own // since the other may be too far off for its mean to be finite
+	}
 	peak, sd := findPeak(f, o, prior, start)
 	step := min(sd, longestStep)
 	top := logDensity(peak)

@@ -12,6 +12,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/meigen"
+	"github.com/gomoran/moran/resf"
 	"github.com/gomoran/moran/svc"
 )
 
@@ -160,6 +161,19 @@ func TestCorrelatedCountsAreWarnedOf(t *testing.T) {
 		t.Error(m.Warnings())
 	}
 	if m := fixture.Must(svc.FitSource(t.Context(), d.Batches(900), basis, o)); !warns(m.Warnings(), "still correlated") {
+		t.Error(m.Warnings())
+	}
+}
+
+// The plain residuals of these amounts show no correlation, since a few are huge.
+func TestCorrelationIsSeenBehindSkewedResiduals(t *testing.T) {
+	d, _ := withLatentField(1500, gamma, 0.7, 0.5, 2, 1)
+	for i := range 3 {
+		d.X[0].Values[i] += 9
+		d.Y[i] *= math.Exp(9)
+	}
+	m := fixture.Must(resf.Fit(t.Context(), d, lowRank(t, d, 10), &resf.Options{Response: gamma}))
+	if !warns(m.Warnings(), "still correlated") {
 		t.Error(m.Warnings())
 	}
 }

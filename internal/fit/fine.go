@@ -46,7 +46,9 @@ func mayGetProcess(s *Solution) bool {
 	if _, isGLM := s.Family.(family.GLM); isGLM && s.Design.Levels > mostJointLevels {
 		return false // since it has no residuals to fit one to apart
 	}
-	return canHaveProcess(s.Family) && !slices.Contains(s.Results.Warnings, linear.Perfect) && s.Results.Convergence.Reason != separated
+	// Huge counts can drive the variance of a surface to its ceiling, as a perfect fit does. They need a process the most.
+	isPerfect := slices.Contains(s.Results.Warnings, linear.Perfect) && !s.Family.KnowsScale()
+	return canHaveProcess(s.Family) && !isPerfect && s.Results.Convergence.Reason != separated
 }
 
 // refine goes on from the first fit, to a better basis or to a short-range process.
@@ -225,7 +227,9 @@ func (f *fine) errorsAt(m *model.Model, eta []float64) []float64 {
 	rows := family.ObservationsOf(f.data)
 	for i, weight := range f.observed.Weights {
 		score, _ := family.Score(glm, rows.At(i), eta[i])
-		eta[i] = score / weight
+		// A count of many times its mean has a residual far beyond the logarithm of that ratio, which it stands for.
+		const longest = 3
+		eta[i] = min(score, longest*(1+weight)) / weight
 	}
 	return eta
 }

@@ -102,19 +102,24 @@ func (f *fine) gainOver(base *Solution, m *model.Model, parameters int) float64 
 	return m.Results.Stats.LogLik - base.Results.Stats.LogLik + saved - f.price(parameters)
 }
 
-// jointStart returns where the search starts. A fit without a process has given its surfaces all that they could
-// take. A process that is fitted to what they leave has too short a range, and one that is given them whole has too
-// long a one.
-func (f *fine) jointStart(base *Solution, trial screening) (arrangement, error) {
-	share := 0.25 // of the surfaces, with which the search took the fewest passes on five sets of real data
-	a := trial.arrangement
+// surfaceShare returns how much of a fit's surfaces a process starts with. A fit without a process has given them all
+// that they could take. A process that is fitted to what they leave has too short a range, and one that is given them
+// whole has too long a one.
+func (f *fine) surfaceShare(base *Solution) float64 {
 	if f.isCrowded(base) {
-		share = 1 // or the search may stay where the basis has it all
-	} else if !f.isLatent {
+		return 1 // or the search may stay where the basis has it all
+	}
+	return 0.25 // with which the search took the fewest passes on five sets of real data
+}
+
+// jointStart returns where the search starts.
+func (f *fine) jointStart(base *Solution, trial screening) (arrangement, error) {
+	a := trial.arrangement
+	if !f.isCrowded(base) {
 		// There is room for a mid-range part. Only the joint likelihood can judge it, since the basis has taken much of it.
 		a.Parameters, a.theta = a.WithMidRange(a.theta)
 	}
-	errors, widened, err := f.widenedErrors(base, share)
+	errors, widened, err := f.widenedErrors(base, f.surfaceShare(base))
 	if err != nil {
 		return arrangement{}, err
 	}

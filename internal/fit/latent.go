@@ -11,7 +11,6 @@ import (
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/model"
-	"github.com/gomoran/moran/internal/noise/vecchia"
 	"github.com/gomoran/moran/internal/optimize"
 )
 
@@ -55,31 +54,46 @@ func (f *fine) solveLatent(base *Solution, trial screening) (model.Model, float6
 	return m, f.gainOver(base, &m, at.Len()), nil
 }
 
-// start returns a trial that is yet to be swept. Its process is fitted to the working residuals of a fit that has none.
+// start returns a trial that is yet to be swept. It gives the η of a fit with no process some doubt, and fits a process
+// to what the rows' stand-ins then differ by. The screening's working residuals are too far from normal for that.
 func (s *latentSearch) start(base *Solution, trial screening) (at latentFit, err error) {
-	// Those residuals are far from normal, so they tell the variance only roughly.
-	const mostVariance = 2
-	a, err := s.jointStart(base, trial)
+	const (
+		doubt = 1 // the variance of a strong process
+		// To follow a few huge counts, such a fit may send η far off elsewhere. It is trusted only this far from a row.
+		farthest = 5
+	)
+	values, err := base.Evaluate(s.Job, "weights", s.rowsFor(&base.Model), model.Wanted{Parts: true})
 	if err != nil {
 		return at, err
 	}
-	values, err := base.Evaluate(s.Job, "weights", s.rowsFor(&base.Model), model.Wanted{})
-	if err != nil {
-		return at, err
-	}
-	a.theta = vecchia.CapVariance(a.theta, mostVariance)
-	variance := a.Kernel(a.theta).Variances[0]
-	at.arrangement = a
-
 	at.shape = base.shape
 	for _, p := range s.shapes.Parameters[len(at.shape):] {
 		at.shape = append(at.shape, p.Start)
 	}
 	at.family = s.shapes.At(at.shape)
-	for _, eta := range values.Eta {
-		at.cavities = append(at.cavities, family.Belief{Mean: eta, Variance: variance})
+	for i, eta := range values.Eta {
+		own := at.family.Start(s.task.inMemory.At(i))
+		at.cavities = append(at.cavities, family.Belief{Mean: max(own-farthest, min(own+farthest, eta)), Variance: doubt})
 	}
 	_, at.next = s.tilt(at.family, at.cavities, at.cavities)
+	errors := values.OfSpace()
+	share := s.surfaceShare(base)
+	for i, surface := range errors {
+		errors[i] = at.next.responses[i] - at.cavities[i].Mean + share*max(-farthest, min(farthest, surface))
+	}
+
+	a := trial.arrangement
+	a.theta = a.Starts(0)[0]
+	a.Layout = a.Layout.Reweighted(s.Team, at.next.precisions)
+	a = s.relinked(a)
+	if err := s.Err(); err != nil {
+		return at, err
+	}
+	sampled := a
+	sampled.Runs = a.Runs.Sample(fitted)
+	sampled, _ = s.bestStart(sampled, a.Layout.Read(s.Team, errors))
+	a.theta = sampled.theta
+	at.arrangement = s.approach(a, errors, errors)
 	return at, s.Err()
 }
 
@@ -134,8 +148,7 @@ func (s *latentSearch) moveTo(at latentFit, point []float64, mismatch float64) (
 	at.theta = point[:at.Len():at.Len()]
 	at.shape = point[at.Len():]
 	at.family = s.shapes.At(at.shape)
-	cavities := s.trail.foretell(from, at.waypoint().sizes)
-	_, at.next = s.tilt(at.family, cavities, cavities)
+	_, at.next = s.tilt(at.family, s.trail.foretell(from, at.waypoint().sizes), at.beliefs)
 	return s.propagate(at, (*jointSearch).refineTerms, mismatch)
 }
 
@@ -223,8 +236,7 @@ func (s *latentSearch) conclude(at latentFit) (model.Model, error) {
 	f := findings{problem: at.problem, estimate: at.estimate, predictor: t.predictor(s.y.Response, at.estimate), noise: t.caseWeights()}
 	f.warnings = (&shape{Search: s.shapes, theta: at.shape}).warnings()
 	var misfit family.Misfit
-	for i, cavity := range at.cavities {
-		belief := withObservation(cavity, at.fitted.responses[i], at.fitted.precisions[i])
+	for i, belief := range at.beliefs {
 		misfit = misfit.Plus(at.family.Misfit(t.inMemory.At(i), belief.Mean))
 	}
 	f.family = family.With(at.family, func(found *family.Estimates) { found.Deviance = misfit.Deviance })

@@ -2,6 +2,7 @@ package fit_test
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -44,12 +45,18 @@ func withLatentField(n int, response moran.Response, sd, nu, spacings float64, s
 	floats.Add(x, fixture.Field(d.Coords, 0.5, 3*spacing, ^seed))
 	floats.Scale(math.Sqrt(0.5), x)
 	floats.AddScaledTo(eta, x, sd, eta)
+	drawResponse(d, response, eta, seed)
+	return d, eta
+}
+
+// drawResponse fills in Y, for any exposures that the rows have.
+func drawResponse(d *moran.Data, response moran.Response, eta []float64, seed uint64) {
 	f := fixture.Must(family.New(latentTruths[response])).(family.GLM)
 	source := rand.New(rand.NewPCG(seed, 6))
+	rows := family.ObservationsOf(d)
 	for i := range d.Y {
-		d.Y[i] = f.Draw(family.Prediction{Eta: eta[i], Exposure: 1, Weight: 1}, source)
+		d.Y[i] = f.Draw(family.Prediction{Eta: eta[i], Exposure: rows.At(i).Exposure, Weight: 1}, source)
 	}
-	return d, eta
 }
 
 // propagateDensely is the textbook algorithm, a row at a time. Only the first rows of the prior covariance have a density.
@@ -235,6 +242,10 @@ func TestEveryLatentFamilyPredictsAndIsSaved(t *testing.T) {
 	for response, truth := range latentTruths {
 		t.Run(response.Family.String(), func(t *testing.T) {
 			d, eta := withLatentField(1250, response, 1.3, 1.5, 3, 1)
+			if response == binomial { // so few binary rows leave the size of the process, and so that of z, uncertain by a third
+				d.Offset = slices.Repeat([]float64{5}, d.Len())
+				drawResponse(d, response, eta, 1)
+			}
 			train, test := fixture.Split(d, 5)
 			_, heldOut := fixture.Split(&moran.Data{Y: eta}, 5)
 			m := fixture.Must(svc.Fit(t.Context(), train, lowRank(t, train, 10), &svc.Options{Response: response, Fine: true, Calibrated: true}))
@@ -277,6 +288,64 @@ func TestEveryLatentFamilyPredictsAndIsSaved(t *testing.T) {
 	}
 }
 
+// Each change leaves the field in place, so the fit must find it, and the slope.
+func TestALatentProcessServesEveryKindOfData(t *testing.T) {
+	const n = 700
+	changes := map[string]func(d *moran.Data, o *svc.Options, eta []float64){
+		"ML": func(_ *moran.Data, o *svc.Options, _ []float64) { o.Method = moran.ML },
+		"weights": func(d *moran.Data, _ *svc.Options, _ []float64) {
+			d.Weight = floats.Span(make([]float64, n), 0.8, 1.2)
+		},
+		"exposures from 1 to a billion": func(d *moran.Data, _ *svc.Options, _ []float64) {
+			d.Offset = floats.LogSpan(make([]float64, n), 1, 1e9)
+			for i, exposure := range d.Offset {
+				d.Offset[i] = math.Round(exposure)
+			}
+		},
+		"rare events": func(_ *moran.Data, _ *svc.Options, eta []float64) { floats.AddConst(-3, eta) },
+		"a hundred rows at some sites": func(d *moran.Data, _ *svc.Options, eta []float64) {
+			for i := 2; i < 200; i++ {
+				d.Coords.X[i], d.Coords.Y[i] = d.Coords.X[i%2], d.Coords.Y[i%2]
+				eta[i] = eta[i%2] - d.X[0].Values[i%2] + d.X[0].Values[i]
+			}
+		},
+		"degrees and time": func(d *moran.Data, _ *svc.Options, _ []float64) {
+			d.Coords.LonLat = true
+			d.Coords.Time = []moran.Column{{Name: "day"}}
+			for i := range n {
+				d.Coords.Time[0].Values = append(d.Coords.Time[0].Values, float64(i%4))
+			}
+		},
+	}
+	for _, response := range []moran.Response{poisson, binomial} {
+		for name, change := range changes {
+			t.Run(fmt.Sprint(response.Family, ", ", name), func(t *testing.T) {
+				d, eta := withLatentField(n, response, 1.5, 1.5, 2, 2)
+				d.Offset = slices.Repeat([]float64{3}, n)
+				o := svc.Options{Response: response, Fine: true}
+				change(d, &o, eta)
+				drawResponse(d, response, eta, 2)
+				m := fixture.Must(svc.Fit(t.Context(), d, lowRank(t, d, 10), &o))
+				if len(shortRangeTerms(m.Terms())) != 1 || len(m.Warnings()) > 0 {
+					t.Fatal(m)
+				}
+				slope := m.Coefs()[1]
+				fixture.Near(t, "the slope", slope.Estimate, 1, min(0.3, 3*slope.SE))
+				fixture.Relative(t, "the fitted total", floats.Sum(m.Fitted()), floats.Sum(d.Y), 0.03)
+			})
+		}
+	}
+}
+
+// These counts run from 0 to hundreds of thousands, and a fit with no process sends η far down between them.
+func TestAWildFirstFitDoesNotMisleadTheSearch(t *testing.T) {
+	for _, seed := range []uint64{3, 4} {
+		d, _ := withLatentField(600, poisson, 3.5, 0.5, 3, seed)
+		slope := fixture.Must(resf.Fit(t.Context(), d, lowRank(t, d, 20), &resf.Options{Response: poisson, Fine: true})).Coefs()[1]
+		fixture.Near(t, "the slope", slope.Estimate, 1, min(0.4, 3*slope.SE))
+	}
+}
+
 func TestALatentFitIgnoresWorkersAndOrder(t *testing.T) {
 	d, _ := withLatentField(600, binomial, 2, 1, 3, 1)
 	slopeOf := func(d *moran.Data, workers int) moran.Coef {
@@ -294,6 +363,14 @@ func TestALatentFitIgnoresWorkersAndOrder(t *testing.T) {
 	got := slopeOf(fixture.Must(d.Subset(rand.New(rand.NewPCG(1, 1)).Perm(d.Len()))), 0)
 	fixture.Near(t, "the slope", got.Estimate, want.Estimate, 1e-4*want.SE)
 	fixture.Relative(t, "its SE", got.SE, want.SE, 1e-4)
+}
+
+func TestALatentFitCanBeCancelled(t *testing.T) {
+	d, _ := withLatentField(400, binomial, 2, 1, 3, 1)
+	b := lowRank(t, d, 10)
+	cancelAt(t, 4, func(ctx context.Context, c moran.Control) error {
+		return fixture.Err(resf.Fit(ctx, d, b, &resf.Options{Response: binomial, Fine: true, Control: c}))
+	})
 }
 
 func TestAFamilyWithNoLatentProcessSaysSo(t *testing.T) {

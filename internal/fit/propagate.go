@@ -31,6 +31,7 @@ type latentFit struct {
 	family family.GLM
 
 	fitted, next standIns // those of the Gaussian fit, and those that follow from it
+	beliefs      []family.Belief // of the Gaussian fit
 	cavities     []family.Belief
 	logLik       float64
 	// mismatch is how far the rows would still move the beliefs, as a sum of Kullback and Leibler's divergences.
@@ -87,17 +88,17 @@ func (s *latentSearch) sweep(at latentFit, fit func(*jointSearch, jointFit) (joi
 	if err != nil {
 		return at, err
 	}
-	beliefs, err := s.beliefs(&at)
+	at.beliefs, err = s.beliefs(&at)
 	if err != nil {
 		return at, err
 	}
-	at.cavities = make([]family.Belief, len(beliefs))
-	for i, belief := range beliefs {
+	at.cavities = make([]family.Belief, len(at.beliefs))
+	for i, belief := range at.beliefs {
 		at.cavities[i] = cavityOf(belief, at.fitted.responses[i], at.fitted.precisions[i])
 	}
 
 	var tilted []family.Tilted
-	tilted, at.next = s.tilt(at.family, at.cavities, beliefs)
+	tilted, at.next = s.tilt(at.family, at.cavities, at.beliefs)
 	at.logLik = at.optimum.LogLik
 	at.mismatch = 0
 	for i, t := range tilted {
@@ -179,7 +180,7 @@ func (s *latentSearch) shapeScores(at *latentFit) dense.Mat {
 		for _, step := range []float64{shapeStep, -shapeStep} {
 			near := slices.Clone(at.shape)
 			near[k] += step
-			tilted, _ := s.tilt(s.shapes.At(near), at.cavities, at.cavities)
+			tilted, _ := s.tilt(s.shapes.At(near), at.cavities, at.beliefs)
 			for i, t := range tilted {
 				scores.Add(k, i, t.LogMass/(2*step))
 			}

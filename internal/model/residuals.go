@@ -93,7 +93,7 @@ func (m *Model) ResidualsAt(j *job.Job, rows design.Rows, w Wanted) ([]Residual,
 				if m.IsLatent() {
 					// A latent process follows its rows too closely for a leverage to undo. But if the model is right, a
 					// draw from the posterior of η is as good as the true one.
-					p.Eta += se * distuv.UnitNormal.Quantile(uniform(^j.Seed, i))
+					p.Eta += unrounded(se, m.Family.(family.GLM), rows.At(i), p.Eta) * distuv.UnitNormal.Quantile(uniform(j.Seed, rows.N+i))
 					se = 0
 				}
 				r.placeIn(f, p, se, uniform(j.Seed, i))
@@ -102,6 +102,16 @@ func (m *Model) ResidualsAt(j *job.Job, rows design.Rows, w Wanted) ([]Residual,
 		}
 	})
 	return residuals, j.Err()
+}
+
+// unrounded returns the error of a latent η. A count of many millions fixes that more closely than kriging can resolve.
+func unrounded(se float64, f family.GLM, o family.Observation, eta float64) float64 {
+	const resolved = 1e-2 // several times the error that rounding gives the largest process
+	if se > resolved {
+		return se
+	}
+	_, curvature := family.Score(f, o, eta)
+	return min(se, 1/math.Sqrt(curvature))
 }
 
 // weightsAreRepeats reports whether a weight repeats its row. Otherwise the row is a mean, of that many counts or trials.

@@ -46,13 +46,6 @@ func (p Parameters) Latent(mayBeRough bool) Parameters {
 	return p
 }
 
-// CapVariance returns θ with no more than some variance in the intercept's latent process.
-func CapVariance(theta []float64, most float64) []float64 {
-	theta = slices.Clone(theta)
-	theta[atLogVariance] = min(theta[atLogVariance], math.Log(most))
-	return theta
-}
-
 // IsLatent reports whether the variance of the noise is known.
 func (p Parameters) IsLatent() bool { return p.latent }
 
