@@ -17,7 +17,8 @@ import (
 
 // Diagnostics draws a model's quantile residuals, which are standard normal if it holds. The panels show them against
 // normal quantiles, against the fitted values, and against the covariate along which their size changes most. If d has
-// coordinates, the last maps them. The fitted values and the residuals are those of the rows of d.
+// coordinates, the last maps them. The fitted values and the residuals are those of the rows of d. Under a short-range
+// process, give the predictor less that part for the fitted values, since it leans on each row's own noise.
 func Diagnostics(d *moran.Data, fitted, residuals []float64, o *Options) (*Figure, error) {
 	d = cmp.Or(d, &moran.Data{})
 	own := &moran.Data{Y: residuals, X: []moran.Column{{Name: "fitted", Values: fitted}}}

@@ -42,7 +42,7 @@ type Options struct {
 // asked for is nil.
 type Result struct {
 	// Mean is the prediction, on the scale of the response. For a plain Gaussian one it is the sum of
-	// the parts below.
+	// the parts below. Under a link and a short-range process, it is averaged over the error of Linear.
 	Mean []float64
 	// Linear is that sum for any other response: the warped value, the log rate or the log odds.
 	// LinearSE is its standard error.

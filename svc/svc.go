@@ -49,9 +49,9 @@ type Options struct {
 	// or not they also vary in space.
 	NVC moran.NVC
 	// Fine is for predictions and tests that must hold where neighbours share more than the basis can. If
-	// the data call for it, a Gaussian response gets a short-range Matérn process, in one likelihood with
-	// the terms. The model then holds the rows, and so does its file. Otherwise, and for other responses,
-	// it sets ChooseBasis unless there is a basis. Set Calibrated with it.
+	// the data call for it, the model gets a short-range Matérn process, in one likelihood with the terms.
+	// It then holds the rows, and so does its file. Otherwise, and for Student, LogGaussian and Overdispersed
+	// responses, it sets ChooseBasis unless there is a basis. Set Calibrated with it.
 	Fine bool
 	// ChooseBasis picks the kernel and its range, and doubles the rank while the likelihood says that
 	// it pays, within a sixteenth of MaxMemory. The basis must be nil.

@@ -126,6 +126,7 @@ var advice = []rewording{
 	},
 	{"set Data.Offset, to ones", "name their column in --offset, or one of ones"},
 	{"Data.Offset", "--offset"},
+	{"a proportion in Data.Weight", "a proportion in --weight"},
 	{"has Student's t noise: unset it", "has Student's t noise: leave it out"},
 	{"use the family Tweedie", "pass --response tweedie"},
 	{"unset Response.Overdispersed", "leave out --overdispersed"},

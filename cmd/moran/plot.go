@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/sys/fileio"
@@ -113,6 +114,7 @@ type (
 		Curve(string, []float64) (*moran.Curve, error)
 	}
 	residualModel interface {
+		predict.Model
 		QuantileResiduals(context.Context, *moran.Data, *moran.Control) ([]float64, error)
 	}
 	densityModel interface {
@@ -182,21 +184,36 @@ func (a *app) plotDiagnostics() *cobra.Command {
 			if err != nil {
 				return nil, err
 			}
-			control := a.control()
-			residuals, err := mixed.QuantileResiduals(a.ctx, d, &control)
-			if err != nil {
-				return nil, err
-			}
-			r, err := m.Predict(a.ctx, d, &predict.Options{Control: control})
-			if err != nil {
-				return nil, err
+			if n := m.Stats().N; d.Len() != n {
+				a.warn("the fit had %d rows, and %s has %d: the residuals of other rows than the fit's are too large", n, args[1], d.Len())
 			}
 			a.warnAll(m.Warnings())
-			return plot.Diagnostics(d, r.Mean, residuals, &o)
+			return a.drawDiagnostics(mixed, d, &o)
 		})
 	c.Flags().StringVar(&y, "y", "", "the `column` of the response (default that of the fit)")
 	in.addPlace(c.Flags())
 	return c
+}
+
+// drawDiagnostics draws a model's quantile residuals at the rows of its fit.
+func (a *app) drawDiagnostics(m residualModel, d *moran.Data, o *plot.Options) (*plot.Figure, error) {
+	control := a.control()
+	residuals, err := m.QuantileResiduals(a.ctx, d, &control)
+	if err != nil {
+		return nil, err
+	}
+	r, err := m.Predict(a.ctx, d, &predict.Options{Control: control})
+	if err != nil {
+		return nil, err
+	}
+	fitted := r.Mean
+	if r.ShortRange != nil { // which leans on each row's own noise, and so would show a trend in any model
+		if r.Linear != nil {
+			fitted = r.Linear
+		}
+		floats.Sub(fitted, r.ShortRange)
+	}
+	return plot.Diagnostics(d, fitted, residuals, o)
 }
 
 func (a *app) plotQuantiles() *cobra.Command {

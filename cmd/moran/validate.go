@@ -70,6 +70,9 @@ type validation struct {
 
 // runValidation scores the model and least squares on the same folds: random ones, and then blocks.
 func (a *app) runValidation(v validating, f *fitting, d *moran.Data, name string, fit func(*fitting) (model, error)) error {
+	if v.level == 0 { // which the library would take for its default
+		return errors.New("--level is 0: it must lie between 0 and 1, as 0.95 does")
+	}
 	var warnings []string // of the first fit that has any
 	fitModel := func(_ context.Context, train *moran.Data) (predict.Model, error) {
 		m, err := a.fitFold(f, train, fit)

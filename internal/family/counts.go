@@ -1,6 +1,9 @@
 package family
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // counted is what the Poisson and binomial families share: a dispersion of 1, or else Pearson's estimate.
 type counted struct{ estimated }
@@ -34,7 +37,7 @@ func (f *counted) fault(o Observation) string {
 	case o.Y < 0:
 		return negativeCount
 	case f.KnowsScale() && !isWhole(o.Y) && !isWhole(o.Y*o.Weight):
-		return "a count must be whole; give counts with Data.Offset, or set Response.Overdispersed"
+		return "a count must be whole; give counts with Data.Offset, or the trials of a proportion in Data.Weight, or set Response.Overdispersed"
 	}
 	return ""
 }
@@ -73,4 +76,11 @@ func xLog(x, y float64) float64 {
 func logPoissonPeak(x float64) float64 {
 	factorial, _ := math.Lgamma(x + 1)
 	return xLog(x, 1) - x - factorial
+}
+
+// WeightsAreRepeats reports whether a case weight repeats its row. Otherwise it is a precision, or the row is the mean of
+// that many counts or trials.
+func WeightsAreRepeats(f Family, y []float64) bool {
+	glm, isGLM := f.(GLM)
+	return isGLM && !glm.WeighsByPrecision() && !slices.ContainsFunc(y, func(v float64) bool { return v != math.Round(v) })
 }

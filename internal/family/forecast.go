@@ -60,23 +60,41 @@ var normalRule = func() (rule [ruleSize]node) {
 // fineRule is the trapezoid rule for such a mean. It follows a logistic curve over an error of up to 10, where
 // [normalRule] is good only up to mostCoarseSE.
 var fineRule = func() (rule []node) {
-	const step, half = 0.1, 60
+	const half = (2*mostLatentSE + fineMargin) / fineStep
 	for k := -half; k <= half; k++ {
-		x := float64(k) * step
-		rule = append(rule, node{x, step * distuv.UnitNormal.Prob(x)})
+		x := k * fineStep
+		rule = append(rule, node{x, fineStep * distuv.UnitNormal.Prob(x)})
 	}
 	return rule
 }()
 
-const mostCoarseSE = 2
+const (
+	mostCoarseSE = 2
+	fineStep     = 0.125
+	fineMargin   = 6 // SDs on either side of where the function times the density peaks
+)
 
 // errorOf returns the error of η that a forecast allows for, and a rule that suits it.
 func errorOf(f Family, p Prediction) (se float64, rule []node) {
-	// Such a family's mean is bounded, so no tail can run away with it.
-	if _, isAttenuated := f.(Attenuated); isAttenuated && p.Latent && p.SE > mostCoarseSE {
-		return p.SE, fineRule
+	se = p.cappedSE()
+	if !p.Latent || se <= mostCoarseSE {
+		return se, normalRule[:]
 	}
-	return min(mostSE, p.SE), normalRule[:]
+	reach := float64(fineMargin)
+	if _, isBounded := f.(Attenuated); !isBounded {
+		reach += 2 * se // where exp(2η) has its weight
+	}
+	middle := len(fineRule) / 2
+	half := int(reach / fineStep)
+	return se, fineRule[middle-half : middle+half+1]
+}
+
+// cappedSE returns the error of η that a forecast allows for.
+func (p Prediction) cappedSE() float64 {
+	if p.Latent {
+		return min(mostLatentSE, p.SE)
+	}
+	return min(mostSE, p.SE)
 }
 
 // averageOver returns the moments of y, given its moments at each value of a normal variable. The variance

@@ -37,11 +37,20 @@ func (f *gamma) String() string        { return f.describe("Gamma, with a log li
 func (*gamma) Start(o Observation) float64 { return math.Log(o.Y / o.Exposure) }
 
 // Work has the observed curvature y/μ as its weight.
-func (*gamma) Work(o Observation, eta float64) Working {
+func (f *gamma) Work(o Observation, eta float64) Working {
 	// A tiny ratio would give a huge working response. Raising its weight leaves the score as it is, and
 	// so the estimates, and hardly moves the determinant.
-	const leastCurvature = 1e-6
+	const (
+		leastCurvature = 1e-6
+		// Below this shape, so many ratios are tiny that a surface would be chosen to chase them. So the floor rises.
+		steadyShape  = 0.25
+		highestFloor = 0.1
+	)
 	ratio := o.Y / logLinkMean(eta, o.Exposure)
+	floor := highestFloor * (1 - f.shape(o)/steadyShape)
+	if ratio < floor {
+		return Working{Response: eta + (ratio-1)/floor, Weight: o.Weight * floor}
+	}
 	curvature := max(ratio, leastCurvature)
 	return Working{Response: eta + (ratio-1)/curvature, Weight: o.Weight * curvature, DLogWeight: -1}
 }
@@ -102,7 +111,7 @@ func (f *gamma) Distribution(p Prediction, _ *[]float64) Distribution {
 		halvings  = 40  // of the interval of log shapes, which leave ten digits
 	)
 	nu := min(mostShape, p.Weight/f.estimates.Dispersion)
-	se := min(mostSE, p.SE)
+	se := p.cappedSE()
 	variance := trigamma(nu) + se*se
 	skewness := tetragamma(nu) / math.Pow(variance, 1.5)
 

@@ -107,6 +107,16 @@ func (e DispersionStats) ByLikelihood() float64 {
 	return max(LeastDispersion*e.Unit, (e.Deviance+e.Penalty)/(e.DispersionDF-float64(e.Integrated)))
 }
 
+// ForFirstStep returns a row as the first step of a fit takes it, given the mean of the response. An amount can be 0, or all
+// but 0. At its own start it would have no weight, or drag that step so far down that the next could not be solved.
+func ForFirstStep(f GLM, o Observation, mean float64) Observation {
+	const leastShare = 1e-6 // of the mean
+	if f.WeighsByPrecision() && HasConcaveDensity(f) {
+		o.Y = max(o.Y, leastShare*mean)
+	}
+	return o
+}
+
 // These bounds on η keep a mean, its square and its inverse finite.
 const (
 	leastEta = -300
@@ -121,6 +131,9 @@ func logLinkMean(eta, exposure float64) float64 {
 // mostSE caps the error of η in a forecast. A larger one comes of separation or of a far covariate, where
 // the error is far from normal, and the mean of exp(η) would be set by its tail alone.
 const mostSE = 3
+
+// mostLatentSE is that cap under a latent process. It is the SD of the largest.
+const mostLatentSE = 10
 
 // linkedMoments returns the moments of a new observation, given its mean and its variance at φ = 1.
 func linkedMoments(f Family, p Prediction, dispersion float64, at func(eta float64) (mean, variance float64)) (mean, variance float64) {

@@ -37,7 +37,7 @@ func newMixture(f Nonlinear, p Prediction) *mixture {
 		margin    = 30           // in SDs of the last part, which may be very skewed
 		smallest  = 1e-6         // share of the first part's mean that is told from 0
 	)
-	se := min(mostSE, p.SE)
+	se := p.cappedSE()
 	sd := math.Sqrt(se*se - partSE*partSE)
 	half := math.Ceil(lastScore * sd / min(sd, spacing))
 	m := &mixture{}

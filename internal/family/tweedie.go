@@ -55,7 +55,6 @@ func (f *tweedie) Search(y Affine, unit float64) Search {
 	return Search{Parameters: []Parameter{logDispersion(), logOdds}, At: at}
 }
 
-// Start gives a 0 no weight to speak of in the first step, by giving it a tiny mean.
 func (*tweedie) Start(o Observation) float64 {
 	if o.Y == 0 {
 		return leastEta
@@ -178,7 +177,7 @@ func (f *tweedie) Distribution(p Prediction, _ *[]float64) Distribution {
 		leastPositive = 1e-100 // keeps the moments of the rest finite
 		leastVariance = 1e-12  // of the rest, over its squared mean
 	)
-	positive, _ := averageOver(p.Eta, min(mostSE, p.SE), func(eta float64) (float64, float64) {
+	positive, _ := averageOver(p.Eta, p.cappedSE(), func(eta float64) (float64, float64) {
 		return -math.Expm1(-f.compound(logLinkMean(eta, p.Exposure), p.Weight).events), 0
 	})
 	positive = max(leastPositive, min(1, positive))

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/internal/spatial/frame"
 	"github.com/gomoran/moran/internal/sys/job"
@@ -202,7 +203,7 @@ func (s basisSearch) try(best candidate, recipe spatial.Recipe, ranks map[string
 	next.spec.Terms.Space.Ranks = ranks
 	next.spec.warmStart = best.Solution
 	next.Solution, err = solveOn(s.Job, s.data, b, next.spec)
-	if errors.As(err, new(*moran.MemoryError)) {
+	if errors.As(err, new(*moran.MemoryError)) || errors.Is(err, dense.ErrNotPositive) { // a trial that fails costs nothing
 		return best, false, nil
 	}
 	if err != nil {

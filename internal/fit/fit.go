@@ -13,7 +13,8 @@
 //
 // The rows come from memory (memory.go), or from a stream or its sums (stream.go). The search for a better
 // basis (basis.go) is built on whole fits, and the joint model with a short-range process (fine.go, joint.go) on the
-// Gaussian and warped drivers. Package esf chooses its own columns, and leastsquares.go makes a model of them.
+// Gaussian and warped drivers. A GLM's process (latent.go, propagate.go) is built on that joint model. Package esf chooses
+// its own columns, and leastsquares.go makes a model of them.
 // Last, checks.go and correlation.go look at the residuals.
 package fit
 

@@ -11,6 +11,7 @@ import (
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/model"
+	"github.com/gomoran/moran/internal/noise/vecchia"
 	"github.com/gomoran/moran/internal/optimize"
 )
 
@@ -47,6 +48,7 @@ func (f *fine) solveLatent(base *Solution, trial screening) (model.Model, float6
 	if err != nil {
 		return model.Model{}, 0, err
 	}
+	at.converged = at.converged && at.mismatch < s.roughTolerance()
 	m, err := s.conclude(at)
 	if err != nil {
 		return model.Model{}, 0, err
@@ -59,7 +61,7 @@ func (f *fine) solveLatent(base *Solution, trial screening) (model.Model, float6
 func (s *latentSearch) start(base *Solution, trial screening) (at latentFit, err error) {
 	const (
 		doubt = 1 // the variance of a strong process
-		// To follow a few huge counts, such a fit may send η far off elsewhere. It is trusted only this far from a row.
+		// To follow a few huge counts, such a fit may send η far off elsewhere. It is trusted only this far below a row.
 		farthest = 5
 	)
 	values, err := base.Evaluate(s.Job, "weights", s.rowsFor(&base.Model), model.Wanted{Parts: true})
@@ -73,7 +75,7 @@ func (s *latentSearch) start(base *Solution, trial screening) (at latentFit, err
 	at.family = s.shapes.At(at.shape)
 	for i, eta := range values.Eta {
 		own := at.family.Start(s.task.inMemory.At(i))
-		at.cavities = append(at.cavities, family.Belief{Mean: max(own-farthest, min(own+farthest, eta)), Variance: doubt})
+		at.cavities = append(at.cavities, family.Belief{Mean: max(own-farthest, eta), Variance: doubt})
 	}
 	_, at.next = s.tilt(at.family, at.cavities, at.cavities)
 	errors := values.OfSpace()
@@ -103,10 +105,12 @@ type accuracy struct{ gain, mismatch float64 }
 // accuracyOf returns that of a search for some gain. A sweep's log-likelihood is off by up to ten times its mismatch.
 func accuracyOf(gain float64) accuracy { return accuracy{gain: gain, mismatch: gain / 10} }
 
+func (s *latentSearch) roughTolerance() float64 { return max(roughTolerance, s.tolerance()) }
+
 // settle goes from the start to the maximum. Each turn chooses the terms, climbs roughly, and revises the arrangement.
 func (s *latentSearch) settle(at latentFit) (_ latentFit, err error) {
 	const mostTurns = 4 // two sets of terms may each be the better under the other's process
-	rough := accuracyOf(max(roughTolerance, s.tolerance()))
+	rough := accuracyOf(s.roughTolerance())
 	// The slopes can follow the size of the process, so this is finer than for a normal response.
 	final := accuracyOf(max(0.1, s.tolerance()/5))
 	var terms []bool
@@ -229,12 +233,26 @@ func (s *latentSearch) climb(from latentFit, within accuracy) (best latentFit, e
 	return best, cmp.Or(err, s.Err())
 }
 
+// doubts returns the warnings about a settled trial's process.
+func (s *latentSearch) doubts(at *latentFit) (warnings []string) {
+	const leastRepeats = 1.5 // below which a weight is only a nudge
+	if family.WeightsAreRepeats(at.family, s.data.Y) && slices.ContainsFunc(s.data.Weight, func(w float64) bool { return w > leastRepeats }) {
+		warnings = append(warnings, "a case weight counts as so many observations at its row's place, all alike, which can make the short-range "+
+			"process and the coefficients far too large: if they are sampling weights, leave them out (--weight)")
+	}
+	if vecchia.IsAtCeiling(at.theta) {
+		warnings = append(warnings, "the short-range process is as large as it may be, so place alone all but settles each outcome, "+
+			"and the sizes of the coefficients mean little: look for rows that are copies of others")
+	}
+	return warnings
+}
+
 // conclude makes the model of a settled trial.
 func (s *latentSearch) conclude(at latentFit) (model.Model, error) {
 	t := *at.task
 	t.noiseParameters = at.parameters()
 	f := findings{problem: at.problem, estimate: at.estimate, predictor: t.predictor(s.y.Response, at.estimate), noise: t.caseWeights()}
-	f.warnings = (&shape{Search: s.shapes, theta: at.shape}).warnings()
+	f.warnings = slices.Concat((&shape{Search: s.shapes, theta: at.shape}).warnings(), s.doubts(&at))
 	var misfit family.Misfit
 	for i, belief := range at.beliefs {
 		misfit = misfit.Plus(at.family.Misfit(t.inMemory.At(i), belief.Mean))

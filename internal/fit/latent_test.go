@@ -341,8 +341,52 @@ func TestALatentProcessServesEveryKindOfData(t *testing.T) {
 func TestAWildFirstFitDoesNotMisleadTheSearch(t *testing.T) {
 	for _, seed := range []uint64{3, 4} {
 		d, _ := withLatentField(600, poisson, 3.5, 0.5, 3, seed)
-		slope := fixture.Must(resf.Fit(t.Context(), d, lowRank(t, d, 20), &resf.Options{Response: poisson, Fine: true})).Coefs()[1]
-		fixture.Near(t, "the slope", slope.Estimate, 1, min(0.4, 3*slope.SE))
+		m := fixture.Must(resf.Fit(t.Context(), d, lowRank(t, d, 20), &resf.Options{Response: poisson, Fine: true}))
+		fixture.Near(t, "the slope", m.Coefs()[1].Estimate, 1, min(0.4, 3*m.Coefs()[1].SE))
+
+		far := fixture.Must(d.Subset([]int{0}))
+		far.Coords.X[0] = 1.2
+		r := fixture.Must(m.Predict(t.Context(), far, &predict.Options{SE: true}))
+		fixture.Relative(t, "a mean whose η has an error of over 3", r.Mean[0], math.Exp(r.Linear[0]+max(9, r.LinearSE[0]*r.LinearSE[0])/2), 1e-6)
+	}
+}
+
+func TestWeightsThatRepeatBinaryRowsAreWarnedOf(t *testing.T) {
+	d, _ := withLatentField(400, binomial, 2, 0.5, 1, 1)
+	d.Weight = floats.Span(make([]float64, d.Len()), 50, 500)
+	m := fixture.Must(resf.Fit(t.Context(), d, lowRank(t, d, 10), &resf.Options{Response: binomial, Fine: true}))
+	if !warns(m.Warnings(), "sampling weights") || !warns(m.Warnings(), "as large as it may be") {
+		t.Error(m)
+	}
+}
+
+// A level with only zeros has no finite coefficient, and the search for a shape must not run on after it.
+func TestALevelOfZerosIsSeparatedInEveryFamily(t *testing.T) {
+	for _, response := range []moran.Response{poisson, negbin, tweedie} {
+		for seed := range uint64(4) {
+			d, _ := withLatentField(300, response, 0.5, 0.5, 3, seed)
+			dummy := make([]float64, d.Len())
+			floats.AddConst(1, dummy[:100])
+			clear(d.Y[:100])
+			d.X = append(d.X, moran.Column{Name: "none", Values: dummy})
+			m := fixture.Must(resf.Fit(t.Context(), d, lowRank(t, d, 10), &resf.Options{Response: response}))
+			if !warns(m.Warnings(), `separated by "none"`) {
+				t.Error(m)
+			}
+		}
+	}
+}
+
+// At a shape of 0.03, a third of the amounts are under 1e-16 of their mean.
+func TestAmountsThatAreAllButZeroAreFitted(t *testing.T) {
+	for seed := range uint64(3) {
+		d, eta := withLatentField(500, gamma, 1, 0.5, 3, seed)
+		source := rand.New(rand.NewPCG(seed, 1))
+		for i := range d.Y {
+			d.Y[i] = distuv.Gamma{Alpha: 0.03, Beta: 0.03 / math.Exp(eta[i]), Src: source}.Rand()
+		}
+		slope := fixture.Must(resf.Fit(t.Context(), d, lowRank(t, d, 30), &resf.Options{Response: gamma, Fine: true})).Coefs()[1]
+		fixture.Near(t, "the slope", slope.Estimate, 1, min(1, 4*slope.SE))
 	}
 }
 

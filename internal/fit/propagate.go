@@ -30,7 +30,7 @@ type latentFit struct {
 	shape  []float64 // the parameters of the family
 	family family.GLM
 
-	fitted, next standIns // those of the Gaussian fit, and those that follow from it
+	fitted, next standIns        // those of the Gaussian fit, and those that follow from it
 	beliefs      []family.Belief // of the Gaussian fit
 	cavities     []family.Belief
 	logLik       float64

@@ -35,7 +35,8 @@ type iterate struct {
 	drift     []float64 // the last step of the fixed coefficients
 	step      []float64 // that of all the coefficients, in standard errors
 
-	y design.Response // as the last pass took it
+	y    design.Response // as the last pass took it
+	mean float64         // of the response
 }
 
 // nextFamily returns the family of the next pass.
@@ -57,7 +58,7 @@ const (
 
 // solveReweighted estimates the model of a GLM.
 func (t *task) solveReweighted(glm family.GLM, observed linear.Column) (*Solution, error) {
-	at := iterate{family: withDispersion(glm, t.caseWeights().Mean), y: unscaled(observed, len(t.design.Columns))}
+	at := iterate{family: withDispersion(glm, t.caseWeights().Mean), y: unscaled(observed, len(t.design.Columns)), mean: observed.Centre}
 	if shaped, ok := glm.(family.Shaped); ok {
 		at.shape = newShape(shaped.Search(family.Affine{Centre: observed.Centre, Scale: observed.Scale}, t.caseWeights().Mean))
 		at.family = at.shape.family
@@ -150,12 +151,12 @@ func (t *task) converge(at iterate, settings reml.Settings, o reml.Optimum) (ite
 		var move float64
 		at, move, err = t.advance(at, problem, o)
 		move = max(move, movesPerLogDispersion*math.Abs(math.Log(problem.Variance/oldDispersion)))
-		if err == nil && at.shape.family != nil && at.before != nil {
+		if err == nil && at.shape.family != nil && at.before != nil && o.Forms.Rows > 0 {
 			var shapeMove float64
 			at.shape, shapeMove = at.shape.advance(sums.shape, t.sideProducts(products), o.Forms)
 			move = max(move, shapeMove)
 		}
-		if err != nil || at.corrected && move < convergedMove {
+		if err != nil || at.corrected && move < convergedMove || len(t.runaways(at, hopelessVariance)) > 0 {
 			return at, problem, o, err
 		}
 		at.corrected = at.corrected || move < shortMove
@@ -287,6 +288,9 @@ func (t *task) reweigh(at *iterate) (*gram.Products, passSums, error) {
 		w := newWorking(rows.N, 1+parameters)
 		total = addUp(t.Team, total, rows.N, func(i int) (sums passSums) {
 			o := rows.At(i)
+			if at.estimate == nil {
+				o = family.ForFirstStep(glm, o, at.mean)
+			}
 			eta := values.Eta[i]
 			var variance float64
 			if at.corrected {
@@ -323,7 +327,7 @@ func (t *task) workingPredictor(at *iterate, p *model.Predictor, rows design.Row
 	start := &model.Values{Eta: make([]float64, rows.N)}
 	t.Spans(rows.N, rowsPerSum, func(_, lo, hi int) {
 		for i := lo; i < hi; i++ {
-			start.Eta[i] = at.family.Start(rows.At(i))
+			start.Eta[i] = at.family.Start(family.ForFirstStep(at.family, rows.At(i), at.mean))
 		}
 	})
 	return start, t.Err()
@@ -380,22 +384,32 @@ func swingsBack(step, last []float64) bool {
 	return len(step) == len(last) && simd.Dot(step, last) < -simd.Dot(last, last)/2
 }
 
-// separation returns a warning if some fixed coefficients are running away, or else nothing. Such a
-// coefficient still takes steps, while its variance grows without bound.
-func (t *task) separation(at iterate) string {
-	const (
-		// These are for a standardised column. A coefficient that has converged moves by far less, and one with
-		// a standard error of 10 on the scale of the link says nothing.
-		leastStep     = 0.02
-		leastVariance = 100
-	)
-	var names []string
+// These are variances of the coefficient of a standardised column.
+const (
+	// uselessVariance is that of a standard error of 10 on the scale of the link, which says nothing.
+	uselessVariance = 100
+	// hopelessVariance ends a search whose shape would keep it going. A few more steps would leave its rows no weight at all.
+	hopelessVariance = 1e9
+)
+
+// runaways returns the fixed coefficients that still take steps, though their variance is above some limit.
+func (t *task) runaways(at iterate, variance float64) (names []string) {
+	const leastStep = 0.02 // a coefficient that has converged moves by far less
+	if _, isScored := at.family.(family.Scored); isScored {
+		return nil // no outcome is certain there, and η has the unit of the response
+	}
 	first := t.firstFixed(at.estimate)
 	for j, step := range at.drift {
-		if math.Abs(step) > leastStep && at.estimate.Cov.At(first+j, first+j) > leastVariance*dispersionOf(at.family) {
+		if math.Abs(step) > leastStep && at.estimate.Cov.At(first+j, first+j)*dispersionOf(at.family) > variance {
 			names = append(names, t.design.Columns[j].Name)
 		}
 	}
+	return names
+}
+
+// separation returns a warning if some fixed coefficients are running away, or else nothing.
+func (t *task) separation(at iterate) string {
+	names := t.runaways(at, uselessVariance)
 	if len(names) > 1 && names[0] == moran.Intercept {
 		names = names[1:] // it only follows the others
 	}

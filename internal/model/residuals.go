@@ -3,7 +3,6 @@ package model
 import (
 	"context"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -75,7 +74,7 @@ func (m *Model) ResidualsAt(j *job.Job, rows design.Rows, w Wanted) ([]Residual,
 		values.SE = make([]float64, rows.N)
 	}
 	link := m.Link(nil, values)
-	repeats := m.weightsAreRepeats(rows.Y)
+	repeats := family.WeightsAreRepeats(m.Family, rows.Y)
 	residuals := make([]Residual, rows.N)
 	j.Spans(rows.N, meansPerTask, func(_, lo, hi int) {
 		for i := lo; i < hi; i++ {
@@ -112,12 +111,6 @@ func unrounded(se float64, f family.GLM, o family.Observation, eta float64) floa
 	}
 	_, curvature := family.Score(f, o, eta)
 	return min(se, 1/math.Sqrt(curvature))
-}
-
-// weightsAreRepeats reports whether a weight repeats its row. Otherwise the row is a mean, of that many counts or trials.
-func (m *Model) weightsAreRepeats(y []float64) bool {
-	glm, isGLM := m.Family.(family.GLM)
-	return isGLM && !glm.WeighsByPrecision() && !slices.ContainsFunc(y, func(v float64) bool { return v != math.Round(v) })
 }
 
 func (r *Residual) placeInNormal(f family.Normal, p family.Prediction, se float64) {

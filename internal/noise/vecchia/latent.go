@@ -21,14 +21,16 @@ const (
 	mostLatentVariance  = 100
 )
 
-// To binary rows, a process that is rough and large looks like a smaller one under smaller coefficients. So two weak
-// priors hold a latent process still where the rows cannot tell.
+// To binary rows, a process that is rough and large looks like a smaller one under smaller coefficients. Rare events
+// hardly tell its range from none. So three weak priors hold a latent process still where the rows cannot tell.
 const (
 	// The prior of log ν is normal, about the exponential kernel. One SD is a factor of 2.
 	typicalSmoothness   = Exponential
 	smoothnessPrecision = 2
 	// The prior of the SD is exponential, with this mean. At that SD, the odds vary 400-fold within one of them on either side.
 	typicalSD = 3
+	// The prior of the log range is flat down to this share of the places' even spacing. Below, it falls as a standard normal density does.
+	leastTypicalRange = 0.5
 )
 
 // latentStart is the variance that a search starts from: that of a process which doubles a rate within one SD.
@@ -53,16 +55,27 @@ func (p Parameters) IsLatent() bool { return p.latent }
 func (p Parameters) Sizes() []int { return []int{atSmoothness, atLogVariance, p.atRange()} }
 
 // latentPrior returns the log density of those priors, up to a constant. It adds their derivatives to q, unless that is nil.
-func latentPrior(theta []float64, q *optimize.Quadratic) float64 {
+func (p Parameters) latentPrior(theta []float64, q *optimize.Quadratic) float64 {
 	offset := theta[atSmoothness] - math.Log(typicalSmoothness)
 	cost := math.Exp(theta[atLogVariance]/2) / typicalSD
+	shortfall := max(0, math.Log(leastTypicalRange*spacing(p.places))-theta[p.atRange()])
 	if q != nil {
 		q.Gradient[atSmoothness] -= smoothnessPrecision * offset
 		q.Hessian.Add(atSmoothness, atSmoothness, -smoothnessPrecision)
 		q.Gradient[atLogVariance] -= cost / 2
 		q.Hessian.Add(atLogVariance, atLogVariance, -cost/4)
 	}
-	return -smoothnessPrecision*offset*offset/2 - cost
+	if q != nil && shortfall > 0 {
+		q.Gradient[p.atRange()] += shortfall
+		q.Hessian.Add(p.atRange(), p.atRange(), -1)
+	}
+	return -smoothnessPrecision*offset*offset/2 - cost - shortfall*shortfall/2
+}
+
+// IsAtCeiling reports whether a latent process is as large as it may be.
+func IsAtCeiling(theta []float64) bool {
+	const near = 0.9 // since the search stops short of a bound where the likelihood is flat
+	return theta[atLogVariance] > math.Log(near*mostLatentVariance)
 }
 
 // withKnownNoise returns the derivatives in θ where σ is 1. A [tangent] holds the variance of the process still, and

@@ -192,12 +192,12 @@ const shapePrecision = 4
 
 // LogPrior is that of the anisotropy. It holds still what the rows say little of: the metric across a transect, or
 // along the vertical in one region of the globe. It is too weak to move anything that they do tell. A latent process has
-// two more priors.
+// three more priors.
 func (p Parameters) LogPrior(theta []float64) float64 {
 	shapes := theta[p.atRange()+1:][:p.shapes()]
 	logPrior := -shapePrecision * simd.Dot(shapes, shapes) / 2
 	if p.latent {
-		logPrior += latentPrior(theta, nil)
+		logPrior += p.latentPrior(theta, nil)
 	}
 	return logPrior
 }
@@ -209,7 +209,7 @@ func (p Parameters) withPrior(theta []float64, q optimize.Quadratic) optimize.Qu
 		q.Hessian.Add(i, i, -shapePrecision)
 	}
 	if p.latent {
-		latentPrior(theta, &q)
+		p.latentPrior(theta, &q)
 	}
 	return q
 }
