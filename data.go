@@ -34,8 +34,8 @@ type Coords struct {
 	LonLat bool     // X and Y are degrees of longitude and latitude
 	Site   []string // rows with one label share one location, their mean
 	Time   []Column // up to two time axes
-	// CRS names the reference system of X and Y, such as "EPSG:32617", if it is known. A basis and its
-	// models keep it, and refuse coordinates in another. Nothing is ever reprojected.
+	// CRS names the reference system of X and Y, such as "EPSG:32617", if it is known. One without a code may be given as
+	// well-known text. A basis and its models keep it, and refuse coordinates that have another code. Nothing is ever reprojected.
 	CRS string
 }
 

@@ -37,6 +37,10 @@ func (b *Basis) Range() float64 { return b.core().Range }
 // CRS returns the reference system of the coordinates that the basis was built on, or "" if they named none.
 func (b *Basis) CRS() string { return b.core().CRS }
 
+// Bounds returns the least x, the least y, the greatest x and the greatest y of the coordinates that the basis was built
+// on. For a stream they are those of a sample. They are all 0 for a basis on a graph, or from a file of format 1.
+func (b *Basis) Bounds() [4]float64 { return b.core().Bounds }
+
 // Warnings returns what the caller should know about the basis, such as an
 // outlier that sets the range. Models repeat them.
 func (b *Basis) Warnings() []string { return slices.Clone(b.core().Warnings) }

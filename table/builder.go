@@ -14,11 +14,13 @@ import (
 // builder appends a file's records to a [moran.Data].
 type builder struct {
 	moran.Data
-	file         *File
-	options      Columns
-	fields       []field // the response, if there is one, comes first
-	usesGeometry bool    // the coordinates come from the features' geometries
-	rows         int     // the rows that Data holds
+	file           *File
+	options        Columns
+	fields         []field // the response, if there is one, comes first
+	optionalFields int     // how many of the first may be missing in a complete row
+	formulas       []formula
+	usesGeometry   bool // the coordinates come from the features' geometries
+	rows           int  // the rows that Data holds
 
 	// These count all the records so far, including those that were dropped or handed on.
 	records        int
@@ -33,20 +35,33 @@ func (f *File) newBuilder(c Columns) (*builder, error) {
 	}
 	b := &builder{file: f, options: c}
 	b.Coords.LonLat = c.LonLat
-	if g, isGeoJSON := f.format.(*featureCollection); isGeoJSON && c.Coords[0] == "" {
-		b.usesGeometry = true
-		b.Coords.CRS = g.crsName()
+	b.usesGeometry = f.hasGeometry && c.Coords[0] == ""
+	if b.usesGeometry || c.Coords[0] != "" {
+		own := f.systemFor(&c)
+		b.Coords.CRS = own.name()
 	}
-	b.fields = []field{
-		{name: c.Y, numbers: &b.Y},
-		{name: c.Coords[0], numbers: &b.Coords.X},
-		{name: c.Coords[1], numbers: &b.Coords.Y},
-		{name: c.Weight, numbers: &b.Weight},
-		{name: c.Offset, numbers: &b.Offset},
-		{name: c.Site, labels: &b.Coords.Site},
+	if f.grid != nil && c.Missing == Refuse {
+		b.options.Missing = Drop
 	}
+	for _, part := range []field{{name: c.Y, numbers: &b.Y}, {name: c.Weight, numbers: &b.Weight}, {name: c.Offset, numbers: &b.Offset}} {
+		if part.name == "" || f.Has(part.name) {
+			b.fields = append(b.fields, part)
+		} else if err := b.addFormula(part.name, false, part.numbers); err != nil {
+			return nil, err
+		}
+		if part.numbers == &b.Y && part.name != "" && c.OptionalY {
+			b.optionalFields = len(b.fields)
+		}
+	}
+	b.fields = append(b.fields,
+		field{name: c.Coords[0], numbers: &b.Coords.X},
+		field{name: c.Coords[1], numbers: &b.Coords.Y},
+		field{name: c.Site, labels: &b.Coords.Site},
+	)
 	b.fields = slices.DeleteFunc(b.fields, func(f field) bool { return f.name == "" })
-	b.addCovariateFields()
+	if err := b.addCovariateFields(); err != nil {
+		return nil, err
+	}
 	b.Coords.Time = slices.Grow(b.Coords.Time, len(c.Time))[:len(c.Time)] // this stays nil if there are no times
 	for k, name := range c.Time {
 		b.Coords.Time[k].Name = name
@@ -72,7 +87,7 @@ func (f *File) newBuilder(c Columns) (*builder, error) {
 
 // addCovariateFields adds a field for each covariate. It makes all the columns of X first, since the fields
 // point into that slice.
-func (b *builder) addCovariateFields() {
+func (b *builder) addCovariateFields() error {
 	c := &b.options
 	for _, name := range c.X {
 		for _, own := range c.expand(name) {
@@ -81,17 +96,25 @@ func (b *builder) addCovariateFields() {
 	}
 	rest := b.X
 	for _, name := range c.X {
-		next := field{name: name, isCovariate: true}
-		width := len(c.expand(name))
-		if levels := c.Levels[name]; len(levels) > 0 {
-			next.dummies = rest[:width]
-			next.levels = numberLevels(levels)
-		} else {
-			next.numbers = &rest[0].Values
+		own := rest[:len(c.expand(name))]
+		rest = rest[len(own):]
+		_, isInteraction := c.interactions[name]
+		switch levels := c.Levels[name]; {
+		case len(levels) > 0:
+			b.fields = append(b.fields, field{name: name, isCovariate: true, dummies: own, levels: numberLevels(levels)})
+		case b.file.Has(name) && !isInteraction:
+			b.fields = append(b.fields, field{name: name, isCovariate: true, numbers: &own[0].Values})
+		default:
+			var outputs []*[]float64
+			for k := range own {
+				outputs = append(outputs, &own[k].Values)
+			}
+			if err := b.addFormula(name, true, outputs...); err != nil {
+				return err
+			}
 		}
-		b.fields = append(b.fields, next)
-		rest = rest[width:]
 	}
+	return nil
 }
 
 // columns returns the file's columns that the fields read. The result is never nil, which would ask a scan for all columns.
@@ -100,12 +123,15 @@ func (b *builder) columns() []int {
 	for _, f := range b.fields {
 		columns = append(columns, f.column)
 	}
+	if b.usesGeometry {
+		columns = b.file.withGeometry(columns)
+	}
 	slices.Sort(columns)
 	return slices.Compact(columns)
 }
 
-// read adds every record, and calls added after each, with whether the record was used. It refuses a CSV file
-// whose last row, and no other, is complete and has a label such as "Total".
+// read adds every record, and calls added after each, with whether the record was used. It refuses a CSV file or a
+// sheet whose last row, and no other, is complete and has a label such as "Total".
 func (b *builder) read(ctx context.Context, wanted []int, added func(r *record, used bool) error) error {
 	totalRows := 0
 	lastTotalLine := 0 // the line of the latest record if that has such a label, and otherwise 0
@@ -117,7 +143,7 @@ func (b *builder) read(ctx context.Context, wanted []int, added func(r *record, 
 		}
 		isComplete := b.incompleteRows == incompleteBefore
 		lastTotalLine = 0
-		if r.types == nil && isComplete && mayBeWord(r.cells[0]) && isAmong(r.cells[0], totalLabels) {
+		if b.file.isHandMade && isComplete && mayBeWord(r.cells[0]) && isAmong(r.cells[0], totalLabels) {
 			totalRows++
 			lastTotalLine = r.number
 		}
@@ -125,7 +151,7 @@ func (b *builder) read(ctx context.Context, wanted []int, added func(r *record, 
 	})
 	if err == nil && lastTotalLine > 0 && totalRows == 1 && b.records > 1 {
 		return job.Refuse(moran.ErrFormat, "file",
-			"%s: line %d looks like a row of totals: delete it, or change its first cell if it is data", b.file.name, lastTotalLine)
+			"%s: %s %d looks like a row of totals: delete it, or change its first cell if it is data", b.file.name, b.file.format.recordNoun(), lastTotalLine)
 	}
 	return err
 }
@@ -134,10 +160,14 @@ func (b *builder) read(ctx context.Context, wanted []int, added func(r *record, 
 func (b *builder) add(ctx context.Context, r *record) (used bool, err error) {
 	b.records++
 	var firstMissing *field
-	var unknownLevel error // this is forgiven in a row that is incomplete anyway
+	var unusable error // an unknown level, or a formula with no value. This is forgiven in a row that is incomplete anyway
 	for k := range b.fields {
 		f := &b.fields[k]
-		cell := r.cells[f.column]
+		if r.numbers != nil && f.numbers != nil && isFinite(r.numbers[f.column]) {
+			*f.numbers = append(*f.numbers, r.numbers[f.column])
+			continue
+		}
+		cell := r.cell(f.column)
 		if f.parsesDirectly {
 			if v, ok := f.parse(cell); ok {
 				*f.numbers = append(*f.numbers, v)
@@ -154,10 +184,15 @@ func (b *builder) add(ctx context.Context, r *record) (used bool, err error) {
 			if f.levels == nil {
 				return false, err
 			}
-			unknownLevel = err
-		case !present:
+			unusable = err
+		case !present && k >= b.optionalFields:
 			f.lacking++
 			firstMissing = cmp.Or(firstMissing, f)
+		}
+	}
+	for k := range b.formulas {
+		if problem := b.formulas[k].add(b.fields); problem != "" && unusable == nil {
+			unusable = b.refuse(r, moran.ErrRange, b.formulas[k].name, problem)
 		}
 	}
 	placed, err := b.addPlace(r)
@@ -166,8 +201,8 @@ func (b *builder) add(ctx context.Context, r *record) (used bool, err error) {
 		return false, err
 	case firstMissing != nil || !placed:
 		return b.handleIncomplete(r, firstMissing)
-	case unknownLevel != nil:
-		return false, unknownLevel
+	case unusable != nil:
+		return false, unusable
 	}
 	b.rows++
 	return true, nil
@@ -178,7 +213,7 @@ func (b *builder) addPlace(r *record) (placed bool, err error) {
 	if !b.usesGeometry {
 		return true, nil
 	}
-	x, y, err := r.place(b.Coords.LonLat)
+	x, y, err := b.file.placeOf(r, b.Coords.LonLat)
 	b.Coords.X = append(b.Coords.X, x)
 	b.Coords.Y = append(b.Coords.Y, y)
 	if math.IsNaN(x) {
@@ -233,6 +268,11 @@ func (b *builder) incomplete() Incomplete {
 func (b *builder) truncate(rows int) {
 	for k := range b.fields {
 		b.fields[k].truncate(rows)
+	}
+	for _, f := range b.formulas {
+		for _, output := range f.outputs {
+			*output = (*output)[:rows]
+		}
 	}
 	b.rows = rows
 	if b.usesGeometry {

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/crs"
 	"github.com/gomoran/moran/internal/sys/collate"
 	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/internal/sys/limit"
@@ -15,6 +16,10 @@ import (
 
 // Columns names the file's columns that make each part of [moran.Data]. A part whose name is left empty is not
 // read. Letter case does not matter, and the data get the names as they are spelt here.
+//
+// In Y, X, Weight and Offset, a name that no column has may be an expression, such as log(price), age^2 or
+// I(rooms+baths). Its functions are log, log1p, log2, log10, sqrt, exp and abs. In X it may also be an
+// interaction of numbers or categories, such as log(area):roof.
 type Columns struct {
 	// Y is the response. Words for true and false are 1 and 0 in it.
 	Y string
@@ -22,10 +27,14 @@ type Columns struct {
 	// levels but the first. Here and in Y, money loses its currency sign, 66% is 0.66, and a date counts days
 	// since 1970.
 	X []string
-	// Coords is the two coordinates. In GeoJSON the default is each feature's point or centroid.
+	// Coords is the two coordinates. The default is the file's own geometry: each feature's point or centre, or each
+	// pixel's centre.
 	Coords [2]string
-	// LonLat says that the coordinates are longitude and latitude, in degrees.
-	LonLat bool
+	// LonLat says that the coordinates are longitude and latitude, in degrees. [File.Resolve] sets it if the reference
+	// system says so, unless Planar is set.
+	LonLat, Planar bool
+	// CRS is the reference system of the coordinates, such as "EPSG:32617", where the file has none or a wrong one.
+	CRS string
 	// Site is the column of labels that says which rows share a place.
 	Site string
 	// Time is up to two axes of time. A date such as 2024-03-01, with or without a time of day, counts
@@ -40,8 +49,11 @@ type Columns struct {
 	// result, and prediction gets the fit's dummies. To make a category of a column of numbers, enter its name
 	// with no levels.
 	Levels map[string][]string
-	// Missing says what becomes of rows with an empty cell, or with NA, NaN or an infinity.
+	// Missing says what becomes of rows with an empty cell, or with NA, NaN or an infinity. A pixel with no data is
+	// never refused, but dropped.
 	Missing Missing
+	// OptionalY lets a complete row lack its response, which is then NaN.
+	OptionalY bool
 	// Decimal, if it is '.' or ',', is the decimal mark of every column, and the other mark sets off
 	// thousands. By default each column's cells show its mark.
 	Decimal rune
@@ -51,8 +63,9 @@ type Columns struct {
 	// formats that have nulls of their own.
 	NAIsLabel bool
 
-	resolved  bool                // Levels is complete, so no other covariate is a category
-	spellings map[string]spelling // how each covariate that is a number was written
+	resolved     bool                // Levels is complete, so no other covariate is a category
+	spellings    map[string]spelling // how each covariate that is a number was written
+	interactions map[string][]string // the factors of each covariate that has several
 }
 
 // Missing is what to do with a row that lacks a value.
@@ -74,43 +87,40 @@ const maxLevels = 200
 // Resolve returns c with the sorted levels of each category filled in. That takes a pass over the file, if there
 // are any levels to find. The methods that read the file call Resolve themselves.
 func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
+	f = f.orEmpty()
 	given := c.Levels
 	c.Levels = map[string][]string{}
+	if !c.resolved {
+		c.spellings = map[string]spelling{}
+		c.LonLat = c.LonLat || !c.Planar && f.systemFor(&c).isDegrees
+	}
+	variables, err := f.findInteractions(&c)
+	if err != nil {
+		return c, err
+	}
 	for name := range given {
-		if !slices.Contains(c.X, name) {
+		if !slices.Contains(variables, name) {
 			return c, job.Refuse(moran.ErrName, name, "%q is to be a category, but is not among the covariates: add it", name)
 		}
 	}
-	if !c.resolved {
-		c.spellings = map[string]spelling{}
-	}
 	var names []string // the categories whose levels are to be found
-	for _, name := range c.X {
-		column, err := f.orEmpty().find(name)
-		if err != nil {
-			return c, err
-		}
-		levels, isCategory := given[name]
-		if !isCategory && !c.resolved {
-			isCategory, err = f.holdsText(ctx, column)
-			if err != nil {
-				return c, err
-			}
-		}
+	for _, name := range variables {
+		levels, isDeclared := given[name]
+		isCategory, err := f.resolveVariable(ctx, &c, name, isDeclared)
 		switch {
+		case err != nil:
+			return c, err
 		case len(levels) > 0:
 			c.Levels[name] = slices.Clone(levels)
 		case isCategory:
 			names = append(names, name)
-		case !c.resolved:
-			c.spellings[name] = f.spellingOf(column, &c)
 		}
 	}
 	c.resolved = true
 	if len(names) == 0 {
 		return c, nil
 	}
-	found, err := f.findLevels(ctx, c, names, given)
+	found, err := f.findLevels(ctx, c, variables, names, given)
 	if err != nil {
 		return c, err
 	}
@@ -123,6 +133,57 @@ func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
 		}
 	}
 	return c, nil
+}
+
+// findInteractions splits the covariates that are interactions, and returns the factors of all the covariates, once each.
+func (f *File) findInteractions(c *Columns) (variables []string, err error) {
+	known := c.interactions
+	c.interactions = map[string][]string{}
+	isListed := map[string]bool{}
+	for _, name := range c.X {
+		factors, isKnown := known[name]
+		if !isKnown {
+			factors, err = f.split(name)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if len(factors) > 1 {
+			c.interactions[name] = factors
+		}
+		for _, factor := range factors {
+			if !isListed[factor] {
+				variables = append(variables, factor)
+			}
+			isListed[factor] = true
+		}
+	}
+	return variables, nil
+}
+
+// resolveVariable reports whether a column or an expression is a category. If not, it notes how its numbers are spelt.
+func (f *File) resolveVariable(ctx context.Context, c *Columns, name string, isDeclared bool) (isCategory bool, err error) {
+	if isDeclared {
+		_, err := f.find(name)
+		return true, err
+	}
+	e, err := f.parse(name)
+	if err != nil {
+		return false, err
+	}
+	for _, own := range e.Columns {
+		column, err := f.find(own)
+		if err == nil && !c.resolved && f.Has(name) {
+			isCategory, err = f.holdsText(ctx, column)
+		}
+		if err != nil || isCategory {
+			return isCategory, err
+		}
+		if !c.resolved {
+			c.spellings[own] = f.spellingOf(column, c)
+		}
+	}
+	return false, nil
 }
 
 // joinTruths merges levels such as "TRUE" and "True". It returns two levels if all are one word for true and one
@@ -147,17 +208,17 @@ func joinTruths(levels []string) []string {
 
 // holdsText reports whether a column holds words. If the first rows have only missing cells, the whole file decides.
 func (f *File) holdsText(ctx context.Context, column int) (bool, error) {
-	if f.kinds[column].form != unknown {
+	if f.kinds[column].form != unknown || f.grid != nil {
 		return f.kinds[column].text, nil
 	}
 	k, err := f.kindInWholeFile(ctx, column)
 	return k.text, err
 }
 
-// findLevels returns the set of labels of each of the named covariates. It reads the other columns too, so that
+// findLevels returns the set of labels of each of the named variables. It reads the other columns too, so that
 // a row that is dropped brings no level. A covariate that was not declared a category must hold no values.
 func (f *File) findLevels(
-	ctx context.Context, c Columns, names []string, declared map[string][]string,
+	ctx context.Context, c Columns, variables, names []string, declared map[string][]string,
 ) (found []map[string]bool, err error) {
 	isCategory := map[string]bool{}
 	for _, name := range names {
@@ -165,7 +226,7 @@ func (f *File) findLevels(
 		isCategory[name] = true
 	}
 	// The categories are read as the first groups, which gives their labels.
-	c.X = slices.DeleteFunc(slices.Clone(c.X), func(name string) bool { return isCategory[name] })
+	c.X = slices.DeleteFunc(slices.Clone(variables), func(name string) bool { return isCategory[name] })
 	c.Groups = slices.Concat(names, c.Groups)
 	return found, f.batches(ctx, c, nil, func(d *moran.Data) error {
 		for k, name := range names {
@@ -212,18 +273,6 @@ func (c *Columns) asSpeltInX(name string) string {
 	return name
 }
 
-// expand is [Columns.Covariates] for one name, as it is spelt in X.
-func (c *Columns) expand(name string) (names []string) {
-	levels := c.Levels[name]
-	if len(levels) == 0 {
-		return []string{name}
-	}
-	for _, level := range levels[1:] {
-		names = append(names, name+"="+level)
-	}
-	return names
-}
-
 func (c *Columns) validate() error {
 	if c.Decimal != 0 && c.Decimal != '.' && c.Decimal != ',' {
 		return job.Refuse(moran.ErrRange, "Decimal", "the decimal mark is %q: it must be '.' or ','", c.Decimal)
@@ -231,13 +280,12 @@ func (c *Columns) validate() error {
 	if (c.Coords[0] == "") != (c.Coords[1] == "") {
 		return job.Refuse(moran.ErrName, "Coords", "only one coordinate is named: name both")
 	}
+	if stated := systemOf(c.CRS); c.CRS != "" && !crs.IsCode(stated.code) && stated.wkt == "" && stated.projJSON == nil {
+		return job.Refuse(moran.ErrRange, "CRS", "option CRS is %.40q: give a code such as EPSG:32617, or well-known text", c.CRS)
+	}
 	width := 0
 	for _, name := range c.X {
-		if levels := len(c.Levels[name]); levels > 1 {
-			width += levels - 1
-		} else {
-			width++
-		}
+		width += c.width(name)
 	}
 	if width > limit.Columns {
 		return job.Refuse(moran.ErrRange, "X",

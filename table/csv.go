@@ -3,6 +3,7 @@ package table
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -22,7 +23,7 @@ type delimited struct {
 func (*delimited) recordNoun() string { return "line" }
 
 // scan visits the rows below the heading, but for those that are empty.
-func (d *delimited) scan(c contents, _ []int, visit func(*record) error) error {
+func (d *delimited) scan(_ context.Context, c contents, _ []int, visit func(*record) error) error {
 	text, err := encodings.Decode(c)
 	if err != nil {
 		return err
@@ -46,8 +47,8 @@ func (d *delimited) scan(c contents, _ []int, visit func(*record) error) error {
 		}
 		if len(t.cells) < d.width || !allEmpty(t.cells[d.width:]) {
 			return malformed("line %d has %d cells, but the table has %d columns: "+
-				"the file is cut short, the line is a note that must go, or a cell with %q needs quotes",
-				t.number, len(t.cells), d.width, d.delimiter)
+				"the file is cut short, the line is a note that must go, or a cell with %q needs quotes%s",
+				t.number, len(t.cells), d.width, d.delimiter, d.emptyCellAdvice())
 		}
 		if len(t.cells) > d.width {
 			firstSpareLine = cmp.Or(firstSpareLine, t.number)
@@ -64,6 +65,13 @@ func (d *delimited) scan(c contents, _ []int, visit func(*record) error) error {
 			return err
 		}
 	}
+}
+
+func (d *delimited) emptyCellAdvice() string {
+	if d.delimiter == aligned {
+		return "; between spaces, an empty cell must be written as NA"
+	}
+	return ""
 }
 
 func ignoreEOF(err error) error {

@@ -151,7 +151,7 @@ func TestWhatCannotBeReadIsRefusedByLine(t *testing.T) {
 		{"a,b\n1,2\n1,\"x\"y\n", moran.ErrFormat, []string{"line 3", "closing quote"}},
 		{"1,2\n3,4\n", moran.ErrFormat, []string{"header"}},
 		{" \n", moran.ErrFormat, []string{"empty"}},
-		{"PK\x03\x04", moran.ErrFormat, []string{"spreadsheet"}},
+		{"PK\x03\x04", moran.ErrFormat, []string{"zip file"}},
 		{"a,b\n", moran.ErrTooFew, []string{"no complete rows"}},
 		{"b,c\n1,2\n", moran.ErrName, []string{`no column "a"`, `"b"`, `"c"`}},
 		{"a,a\n1,2\n", moran.ErrName, []string{"more than one"}},

@@ -9,6 +9,8 @@ import (
 type evidence struct {
 	numbers, amounts, truths, dates int // counts of the cells that can be read
 	numerals, words, opaque         int // counts of the cells that cannot
+	shapes                          int // those among the words that are geometries
+	types                           cellTypes
 
 	points, commas           bool     // some cell makes sense only with this as its decimal mark
 	maybePoints, maybeCommas bool     // in some cell this mark could set off either decimals or thousands
@@ -21,11 +23,17 @@ type evidence struct {
 
 // add counts a cell, unless it is missing.
 func (e *evidence) add(cell []byte, t cellType) {
+	e.types.add(cell, t)
 	if t == opaqueCell {
 		e.opaque++
 		return
 	}
 	if isMissingNumber(cell) {
+		return
+	}
+	if t != numberCell && looksLikeShape(cell) {
+		e.words++
+		e.shapes++
 		return
 	}
 	isNumber := t == numberCell
@@ -136,10 +144,12 @@ func (e *evidence) kind(file fileEvidence) kind {
 		numeric:     e.numeric(),
 		quantity:    e.numeric() && e.amounts == 0 && !e.likeCode,
 		integers:    !e.punctuated,
+		shapes:      e.shapes > 0 && 2*e.shapes >= e.words+e.values()+e.truths,
 		typed:       file.delimiter == 0,
 		markGuessed: (e.maybePoints || e.maybeCommas) && !e.points && !e.commas,
 		mayBeLists:  e.commas && file.points && file.delimiter == ',',
 	}
+	k.stored = e.types.storage(&k)
 	if e.amounts >= e.numbers {
 		k.unit = e.unit
 	}

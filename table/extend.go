@@ -3,8 +3,10 @@ package table
 import (
 	"cmp"
 	"context"
+	"errors"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/sys/job"
@@ -16,7 +18,8 @@ import (
 // "input_" before its name.
 //
 // Cells keep their text, except that decimal commas become points. In a long file it takes one more pass to tell
-// which commas are decimal, or which columns can be numbers in GeoJSON.
+// which commas are decimal, or which columns can be numbers in the formats that have types. A GeoTIFF gets only the new
+// columns, as its bands. Its rows must be a raster's, or lie on a regular grid, and in that case they are all held in memory.
 func (f *File) Extend(
 	ctx context.Context, w io.Writer, format Format, c Columns, more func(*moran.Data) ([]moran.Column, error),
 ) error {
@@ -25,24 +28,19 @@ func (f *File) Extend(
 	if err != nil {
 		return err
 	}
-	s, err := newSink(w, format, f.HasGeometry() || c.Coords[0] != "")
-	if err != nil {
-		return err
-	}
 	if more == nil {
 		return job.Refuse(moran.ErrMissing, "more", "the function that gives more columns is nil")
 	}
-	e := extender{file: f, sink: s, more: more}
-	copier := newCopier(s, f, &c)
-	hold := func(r *record, used bool) (size int, err error) {
-		row, err := copier.prepare(ctx, r)
-		e.pending = append(e.pending, pendingRow{row, used})
-		return len(row.cells) + len(row.geometry), err
-	}
-	if err := f.batches(ctx, c, hold, e.writeBatch); err != nil {
+	s, err := newSink(ctx, w, format, newOrigin(f, &c))
+	if err != nil {
 		return err
 	}
-	if !s.started {
+	defer s.close()
+	e := extender{ctx: ctx, file: f, sink: s, more: more}
+	if err := f.batches(ctx, c, e.hold, e.writeBatch); err != nil {
+		return err
+	}
+	if !e.started {
 		return job.Refuse(moran.ErrTooFew, "File", "%s has no complete rows", f.name)
 	}
 	return s.finish()
@@ -50,10 +48,12 @@ func (f *File) Extend(
 
 // extender holds the state of [File.Extend] between batches.
 type extender struct {
+	ctx  context.Context
 	file *File
-	sink *sink
+	sink sink
 	more func(*moran.Data) ([]moran.Column, error)
 
+	started bool
 	pending []pendingRow
 	columns []moran.Column // the new columns of the last batch that had any rows
 	names   []string       // the names of the new columns, or nil until they are known
@@ -62,7 +62,22 @@ type extender struct {
 // pendingRow is a row of the input that waits for its new columns.
 type pendingRow struct {
 	preparedRow
-	used bool // it is in the batch's data, and was not dropped
+	used  bool // it is in the batch's data, and was not dropped
+	count int  // of the rows in a run that have nothing to copy, as the pixels of a GeoTIFF have not
+}
+
+// hold keeps what is copied of a record, and returns its size.
+func (e *extender) hold(r *record, used bool) (size int, err error) {
+	row, err := e.sink.prepare(e.ctx, r)
+	if input := new(moran.InputError); errors.As(err, &input) && !strings.HasPrefix(input.Message, e.file.name) {
+		err = e.file.withContents(func(contents) error { return input }) // which names the file
+	}
+	if last := len(e.pending) - 1; last >= 0 && row.size == 0 && e.pending[last].size == 0 && e.pending[last].used == used {
+		e.pending[last].count++
+	} else {
+		e.pending = append(e.pending, pendingRow{row, used, 1})
+	}
+	return row.size, err
 }
 
 // writeBatch gets the new columns for a batch, and writes all the pending rows.
@@ -80,24 +95,23 @@ func (e *extender) writeBatch(d *moran.Data) (err error) {
 			return err
 		}
 	}
-	if !e.sink.started {
-		var crs []byte
-		if g, isGeoJSON := e.file.format.(*featureCollection); isGeoJSON {
-			crs = g.crs
-		}
-		e.sink.writeHeader(e.file.names, e.columns, crs)
+	if !e.started {
+		e.started = true
+		err = e.sink.start(e.ctx, e.names)
 	}
 	next := 0
 	for _, row := range e.pending {
-		i := droppedRow
-		if row.used {
-			i = next
-			next++
+		for k := 0; k < row.count && err == nil; k++ {
+			i := droppedRow
+			if row.used {
+				i = next
+				next++
+			}
+			err = e.sink.write(row.preparedRow, d.Coords, e.columns, i)
 		}
-		e.sink.writeRow(row.preparedRow, d.Coords, e.columns, i)
 	}
 	e.pending = e.pending[:0]
-	return e.sink.err
+	return err
 }
 
 // checkNewColumns returns the names of a batch's new columns, which are never nil. It refuses columns that lack a

@@ -25,6 +25,8 @@ type field struct {
 	levels  map[string]int    // the index of each level of a category
 	dummies []moran.Column    // one for each of those levels but the first
 	known   map[string]string // the labels so far, so that each is stored once
+
+	latestLevel int // that of the latest cell, or -1 if it had none
 }
 
 // maxKnownLabels bounds the labels that a field remembers. A column with more has few repeats, so the map would
@@ -54,7 +56,7 @@ func (f *field) number(cell []byte, t cellType) (v float64, ok bool) {
 // settle surveys the whole file if a cell holds a value that the first rows have left open. It adopts the kind
 // that the survey finds, unless that would change a value that has been read.
 func (f *field) settle(ctx context.Context, file *File, cell []byte, t cellType) error {
-	if f.settled || f.numbers == nil || isMissingNumber(cell) {
+	if f.settled || f.numbers == nil || file.grid != nil || isMissingNumber(cell) {
 		return nil
 	}
 	if _, ok := f.number(cell, t); ok {
@@ -150,6 +152,10 @@ func (f *field) level(cell []byte) (level int, known bool) {
 // addDummies appends 1 to the dummy of the cell's level and 0 to the others, or NaN to all if the cell has no level.
 func (f *field) addDummies(cell []byte, t cellType) (present bool, problem string) {
 	level, present := f.level(cell)
+	f.latestLevel = level
+	if !present {
+		f.latestLevel = -1
+	}
 	if !present && !f.noLabel(cell, t) {
 		problem = f.explainLevel(cell)
 	}

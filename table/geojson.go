@@ -9,16 +9,14 @@ import (
 	"io"
 	"strings"
 
-	"github.com/gomoran/moran/internal/crs"
 	"github.com/gomoran/moran/internal/sys/encodings"
 	"github.com/gomoran/moran/internal/sys/limit"
 )
 
 // featureCollection is the layout of a GeoJSON file, whose columns are its features' properties.
 type featureCollection struct {
-	columnOf map[string]int  // the column of each property's name
-	repeated map[int]bool    // the columns that some feature names more than once
-	crs      json.RawMessage // the member "crs", as it was written
+	columnOf map[string]int // the column of each property's name
+	idColumn int            // that of the features' own ids, or -1
 }
 
 // feature is a GeoJSON feature, with its parts as they were written.
@@ -26,20 +24,25 @@ type feature struct {
 	ID, Geometry, Properties json.RawMessage
 	columns                  []int             // the columns for which it has a property
 	values                   []json.RawMessage // the value of each of those properties
+	filled                   []int             // those columns, and that of its id
 }
 
 func (*featureCollection) recordNoun() string { return "feature" }
 
 // startGeoJSON finds the columns of a GeoJSON file. It reads the whole file, since any feature may bring a new property.
 func (f *File) startGeoJSON(ctx context.Context, c contents) error {
-	g := &featureCollection{columnOf: map[string]int{}, repeated: map[int]bool{}}
+	g := &featureCollection{columnOf: map[string]int{}, idColumn: -1}
+	f.repeated = map[int]bool{}
 	f.format = g
 	var lastSeen []int // the number of the last feature that had each column
-	return walkFeatures(c, func(crs json.RawMessage) { g.crs = crs }, func(item *feature, number int) error {
+	hasIDs := false
+	f.hasGeometry = true
+	err := walkFeatures(c, func(member json.RawMessage) { f.system = systemOfGeoJSON(member) }, func(item *feature, number int) error {
 		if ctx.Err() != nil {
 			return outsideError{ctx.Err()}
 		}
 		f.rows = number
+		hasIDs = hasIDs || item.ID != nil
 		return eachMember(item.Properties, func(name []byte, _ json.RawMessage) error {
 			k, known := g.columnOf[string(name)]
 			if !known {
@@ -49,7 +52,7 @@ func (f *File) startGeoJSON(ctx context.Context, c contents) error {
 				lastSeen = append(lastSeen, 0)
 			}
 			if lastSeen[k] == number {
-				g.repeated[k] = true
+				f.repeated[k] = true
 			}
 			lastSeen[k] = number
 			if len(f.names) > limit.Columns {
@@ -58,14 +61,20 @@ func (f *File) startGeoJSON(ctx context.Context, c contents) error {
 			return nil
 		})
 	})
+	if hasIDs && !isAmong([]byte("id"), f.names) {
+		g.idColumn = len(f.names)
+		f.names = append(f.names, "id")
+	}
+	return err
 }
 
 // scan touches only the cells that a feature has, so its time does not grow with the columns.
-func (g *featureCollection) scan(c contents, _ []int, visit func(*record) error) error {
-	r := record{cells: make([][]byte, len(g.columnOf)), types: make([]cellType, len(g.columnOf))}
+func (g *featureCollection) scan(_ context.Context, c contents, _ []int, visit func(*record) error) error {
+	r := newTypedRecord(max(len(g.columnOf), g.idColumn+1))
 	return walkFeatures(c, func(json.RawMessage) {}, func(item *feature, number int) error {
 		r.number = number
 		r.feature = item
+		r.shape = item
 		err := eachMember(item.Properties, func(name []byte, value json.RawMessage) error {
 			if k, known := g.columnOf[string(name)]; known {
 				r.cells[k], r.types[k] = cellOf(value)
@@ -74,10 +83,15 @@ func (g *featureCollection) scan(c contents, _ []int, visit func(*record) error)
 			}
 			return nil
 		})
-		if err == nil {
-			err = visit(&r)
+		item.filled = item.columns
+		if g.idColumn >= 0 && item.ID != nil {
+			r.cells[g.idColumn], r.types[g.idColumn] = cellOf(item.ID)
+			item.filled = append(item.filled, g.idColumn)
 		}
-		for _, k := range item.columns {
+		if err == nil {
+			err = visit(r)
+		}
+		for _, k := range item.filled {
 			r.cells[k] = nil
 		}
 		return err
@@ -99,9 +113,9 @@ func cellOf(value json.RawMessage) ([]byte, cellType) {
 	return bytes.TrimSuffix(value, []byte(".0")), numberCell
 }
 
-// crsName returns the name of the coordinate reference system. GeoJSON has given that as a string, as an
-// object with a code, and as an object with a name or a link.
-func (g *featureCollection) crsName() string {
+// systemOfGeoJSON reads the member "crs". GeoJSON has given that as a string, as an object with a code, and as an object
+// with a name or a link.
+func systemOfGeoJSON(text json.RawMessage) system {
 	var member struct {
 		Type       string
 		Properties struct {
@@ -110,13 +124,15 @@ func (g *featureCollection) crsName() string {
 		}
 	}
 	var name string
-	if json.Unmarshal(g.crs, &name) == nil || json.Unmarshal(g.crs, &member) != nil {
-		return crs.Short(name)
+	if json.Unmarshal(text, &name) != nil && json.Unmarshal(text, &member) == nil {
+		name = cmp.Or(member.Properties.Name, member.Properties.Href)
 	}
 	if code := member.Properties.Code; code != "" {
-		return crs.Short(member.Type + ":" + code.String())
+		name = member.Type + ":" + code.String()
 	}
-	return crs.Short(cmp.Or(member.Properties.Name, member.Properties.Href))
+	s := systemOf(name)
+	s.geoJSONCRS = text
+	return s
 }
 
 // jsonNesting is the most levels that encoding/json reads.

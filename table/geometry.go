@@ -1,205 +1,180 @@
 package table
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"math"
 	"slices"
-	"strconv"
+
+	"github.com/twpayne/go-geom"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/weights"
 )
 
-// These are the coordinates of GeoJSON, as they are decoded. A null coordinate is nil.
-type (
-	jsonPosition = []*float64
-	jsonRing     = []jsonPosition
-	jsonPolygon  = []jsonRing
-)
+// shape is a record's geometry, as its file has it.
+type shape interface {
+	// decode returns the geometry, with any heights but no measures. It may be nil or empty.
+	decode() (geom.T, error)
+}
 
-// shape returns a feature's point, or its polygons, each with its outer ring first. It returns neither for a
-// feature without a geometry.
-func (f *feature) shape() (point []float64, parts []weights.Polygon, err error) {
-	var g struct {
-		Type        string
-		Coordinates json.RawMessage
-	}
-	if f.Geometry != nil {
-		if err := json.Unmarshal(f.Geometry, &g); err != nil {
-			return nil, nil, errors.New("it is not an object with a type and coordinates")
-		}
-	}
-	var position jsonPosition
-	var polygons []jsonPolygon
-	switch g.Type {
-	case "":
-		return nil, nil, nil
-	case "Point":
-		if isEmpty(g.Coordinates) {
-			return nil, nil, nil
-		}
-		err = json.Unmarshal(g.Coordinates, &position)
-	case "Polygon":
-		polygons = make([]jsonPolygon, 1)
-		err = json.Unmarshal(g.Coordinates, &polygons[0])
-	case "MultiPolygon":
-		err = json.Unmarshal(g.Coordinates, &polygons)
-	default:
-		return nil, nil, errors.New("it is a " + strconv.Quote(g.Type) + ", and not a point or a polygon")
+// HasGeometry reports whether the file gives each row a place, and so needs no columns of coordinates.
+func (f *File) HasGeometry() bool { return f.orEmpty().hasGeometry }
+
+// geometryOf returns that of a record, or nil if it has none or an empty one.
+func (f *File) geometryOf(r *record) (geom.T, error) {
+	g, err := r.shape.decode()
+	if err == nil && g != nil && !isFiniteGeometry(g) {
+		err = errors.New("a coordinate is not a finite number")
 	}
 	if err != nil {
-		return nil, nil, errors.New("its coordinates are not numbers, without quotes, in the brackets of a " + g.Type)
+		return nil, malformed("the geometry of %s %d cannot be used: %v", f.format.recordNoun(), r.number, err)
 	}
-	if g.Type == "Point" {
-		xy, err := toXY(position)
+	if g == nil || g.Empty() {
+		return nil, nil
+	}
+	return g, nil
+}
+
+func isFiniteGeometry(g geom.T) bool {
+	if collection, ok := g.(*geom.GeometryCollection); ok {
+		return !slices.ContainsFunc(collection.Geoms(), func(member geom.T) bool { return !isFiniteGeometry(member) })
+	}
+	flat := g.FlatCoords()
+	for at := 0; at < len(flat); at += g.Stride() {
+		if !isFinite(flat[at]) || !isFinite(flat[at+1]) {
+			return false
+		}
+	}
+	return true
+}
+
+// placeOf returns the point or the centre of a record's geometry, or NaNs if it has none.
+func (f *File) placeOf(r *record, lonLat bool) (x, y float64, err error) {
+	if centre, isPixel := r.shape.(*pixel); isPixel {
+		return centre.x, centre.y, nil
+	}
+	g, err := f.geometryOf(r)
+	if point, isPoint := g.(*geom.Point); isPoint {
+		return point.X(), point.Y(), nil
+	}
+	x, y = piecesOf(g).centre(lonLat)
+	return x, y, err
+}
+
+// eachGeometry visits that of each record, which may be nil. The visitor may return [errStopScan].
+func (f *File) eachGeometry(ctx context.Context, visit func(r *record, g geom.T) error) error {
+	if !f.HasGeometry() {
+		return f.checkOpens()
+	}
+	err := f.scan(ctx, f.withGeometry([]int{}), func(r *record) error {
+		g, err := f.geometryOf(r)
 		if err != nil {
-			return nil, nil, err
+			return err
 		}
-		return xy[:], nil, nil
+		return visit(r, g)
+	})
+	if errors.Is(err, errStopScan) {
+		return nil
 	}
-	parts, err = toPolygons(polygons)
-	return nil, parts, err
+	return err
 }
 
-// toXY returns the first two coordinates of a position, and ignores any height.
-func toXY(p jsonPosition) ([2]float64, error) {
-	if len(p) < 2 || p[0] == nil || p[1] == nil {
-		return [2]float64{}, errors.New("a position lacks a coordinate")
+// withGeometry adds to some columns any that holds the geometry.
+func (f *File) withGeometry(columns []int) []int {
+	if f.geometryColumn == nil {
+		return columns
 	}
-	return [2]float64{*p[0], *p[1]}, nil
+	return append(columns, *f.geometryColumn)
 }
 
-func toPolygons(polygons []jsonPolygon) (parts []weights.Polygon, err error) {
-	for _, polygon := range polygons {
-		part := make(weights.Polygon, len(polygon))
-		for k, ring := range polygon {
-			for _, position := range ring {
-				xy, err := toXY(position)
-				if err != nil {
-					return nil, err
-				}
-				part[k] = append(part[k], xy)
-			}
+// examineGeometry looks for a column of geometries, and compares the first few with the file's reference system. Some
+// programs call any coordinates degrees, unless they are told otherwise.
+func (f *File) examineGeometry(ctx context.Context) error {
+	if err := f.findGeometryColumn(); err != nil || !f.hasGeometry || f.geometryColumn == nil && !f.system.isDegrees {
+		return err
+	}
+	const most = 100
+	seen := 0
+	err := f.eachGeometry(ctx, func(r *record, g geom.T) error {
+		if cell, isCell := r.shape.(*shapeCell); isCell && g != nil && !f.system.isKnown() {
+			f.system = system{}.withCode(cell.code())
 		}
-		parts = append(parts, part)
-	}
-	return parts, nil
-}
-
-// isEmpty reports whether a geometry's coordinates are null, or brackets with nothing in them.
-func isEmpty(coordinates json.RawMessage) bool {
-	onlyBrackets := len(coordinates) > 0 && len(bytes.Trim(coordinates, "[] \t\n")) == 0
-	return string(coordinates) == "null" || onlyBrackets
-}
-
-// place returns the point or the centroid of a record's geometry, or NaNs if it has none.
-func (r *record) place(lonLat bool) (x, y float64, err error) {
-	point, parts, err := r.feature.shape()
-	if err != nil {
-		return 0, 0, malformed("the geometry of feature %d cannot be used: %v", r.number, err)
-	}
-	if point != nil {
-		return point[0], point[1], nil
-	}
-	x, y = centroid(parts, lonLat)
-	return x, y, nil
-}
-
-// centroid returns the centre of mass of some polygons. It returns their first vertex if they have no area, and
-// NaNs if they have no vertex. Moments are taken about that vertex, so that large coordinates do not cancel.
-func centroid(parts []weights.Polygon, lonLat bool) (x, y float64) {
-	var origin *[2]float64
-	var totalArea, totalX, totalY float64
-	for _, part := range parts {
-		for k, ring := range part {
-			if origin == nil && len(ring) > 0 {
-				origin = &ring[0]
-			}
-			area, momentX, momentY := moments(ring, origin, lonLat)
-			// An outer ring adds and a hole takes away, whichever way round they are written.
-			isOuter := k == 0
-			isClockwise := area < 0
-			if isOuter == isClockwise {
-				area = -area
-				momentX = -momentX
-				momentY = -momentY
-			}
-			totalArea += area
-			totalX += momentX
-			totalY += momentY
+		x, y := piecesOf(g).centre(false)
+		if f.system.isDegrees && (math.Abs(x) > 360 || math.Abs(y) > 90) {
+			f.system = system{}
+			f.warnings = append(f.warnings, f.name+" says that its coordinates are degrees, but they are too large for that: they are taken as planar")
 		}
-	}
-	if origin == nil {
-		return math.NaN(), math.NaN()
-	}
-	if totalArea == 0 {
-		return origin[0], origin[1]
-	}
-	return origin[0] + totalX/totalArea, origin[1] + totalY/totalArea
-}
-
-// moments returns a ring's signed area and its first moments about the origin, by the shoelace formula. With a
-// sum over the edges from a to b, and a×b = aₓbᵧ - aᵧbₓ,
-//
-//	area = Σ a×b / 2,  x = Σ (a×b)(aₓ + bₓ) / 6,  y = Σ (a×b)(aᵧ + bᵧ) / 6
-//
-// In degrees, a difference of longitudes is taken the short way round the globe.
-func moments(ring [][2]float64, origin *[2]float64, lonLat bool) (area, x, y float64) {
-	fromOrigin := func(p [2]float64) (float64, float64) {
-		if lonLat {
-			return math.Remainder(p[0]-origin[0], 360), p[1] - origin[1]
-		}
-		return p[0] - origin[0], p[1] - origin[1]
-	}
-	for i, p := range ring {
-		ax, ay := fromOrigin(p)
-		bx, by := fromOrigin(ring[(i+1)%len(ring)])
-		cross := ax*by - ay*bx
-		area += cross / 2
-		x += cross * (ax + bx) / 6
-		y += cross * (ay + by) / 6
-	}
-	return area, x, y
-}
-
-// Polygons returns the polygon of each feature of a GeoJSON file, with the rings of all its parts, or nil if the
-// file has no polygons. A feature without a geometry has a nil polygon.
-func (f *File) Polygons(ctx context.Context) (areas []weights.Polygon, err error) {
-	var firstPoint, firstArea int // the numbers of the first such features, or 0
-	err = f.scan(ctx, nil, func(r *record) error {
-		if r.feature == nil {
+		seen++
+		if seen == most {
 			return errStopScan
-		}
-		point, parts, err := r.feature.shape()
-		if err != nil {
-			return malformed("the geometry of feature %d cannot be used: %v", r.number, err)
-		}
-		var area weights.Polygon
-		for _, part := range parts {
-			area = append(area, slices.DeleteFunc(part, func(ring [][2]float64) bool { return len(ring) == 0 })...)
-		}
-		areas = append(areas, area)
-		if point != nil {
-			firstPoint = cmp.Or(firstPoint, r.number)
-		} else if area != nil {
-			firstArea = cmp.Or(firstArea, r.number)
-		}
-		if firstPoint > 0 && firstArea > 0 {
-			return job.Refuse(moran.ErrMismatch, "geometry",
-				"feature %d is an area, but feature %d is a point: keep one kind", firstArea, firstPoint)
 		}
 		return nil
 	})
-	switch {
-	case err != nil && !errors.Is(err, errStopScan):
-		return nil, err
-	case firstArea == 0:
+	if errors.Is(err, moran.ErrFormat) {
+		return nil // a bad geometry is refused only if it is used
+	}
+	return err
+}
+
+// Bounds returns the least x, the least y, the greatest x and the greatest y of the rows: of the coordinates that c names, or
+// else of the whole of each geometry.
+func (f *File) Bounds(ctx context.Context, c Columns) (box [4]float64, err error) {
+	box = emptyBox()
+	if c.Coords[0] == "" {
+		err = f.eachGeometry(ctx, func(_ *record, g geom.T) error {
+			piecesOf(g).each(func(vertex [2]float64) { widen(&box, vertex) })
+			return nil
+		})
+	} else {
+		places := Columns{Coords: c.Coords, Decimal: c.Decimal, Missing: Drop}
+		err = f.batches(ctx, places, nil, func(d *moran.Data) error {
+			for i, x := range d.Coords.X {
+				widen(&box, [2]float64{x, d.Coords.Y[i]})
+			}
+			return nil
+		})
+	}
+	if err == nil && box == emptyBox() {
+		err = job.Refuse(moran.ErrTooFew, "Coords", "%s has no coordinates: name their columns", f.name)
+	}
+	return box, err
+}
+
+func emptyBox() [4]float64 { return [4]float64{math.Inf(1), math.Inf(1), math.Inf(-1), math.Inf(-1)} }
+
+func widen(box *[4]float64, p [2]float64) {
+	*box = [4]float64{min(box[0], p[0]), min(box[1], p[1]), max(box[2], p[0]), max(box[3], p[1])}
+}
+
+// Polygons returns the polygon of each row, with the rings of all its parts, or nil if the file has no polygons. A row
+// without a geometry has a nil polygon.
+func (f *File) Polygons(ctx context.Context) (areas []weights.Polygon, err error) {
+	if rows, _ := f.Raster(); rows > 0 {
 		return nil, nil
+	}
+	var firstOther, firstArea int // the numbers of the first such records, or 0
+	err = f.eachGeometry(ctx, func(r *record, g geom.T) error {
+		var area weights.Polygon
+		for _, part := range piecesOf(g).polygons {
+			area = append(area, slices.DeleteFunc(part, func(ring [][2]float64) bool { return len(ring) == 0 })...)
+		}
+		areas = append(areas, area)
+		if area != nil {
+			firstArea = cmp.Or(firstArea, r.number)
+		} else if g != nil {
+			firstOther = cmp.Or(firstOther, r.number)
+		}
+		if firstOther > 0 && firstArea > 0 {
+			return job.Refuse(moran.ErrMismatch, "geometry",
+				"%s %d is an area, but %[1]s %[3]d is a point or a line: keep one kind", f.format.recordNoun(), firstArea, firstOther)
+		}
+		return nil
+	})
+	if err != nil || firstArea == 0 {
+		return nil, err
 	}
 	return areas, nil
 }

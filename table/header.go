@@ -2,6 +2,7 @@ package table
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -43,7 +44,7 @@ func readHead(text io.Reader) (head []byte, err error) {
 // from size, which is about the bytes of the file's text.
 func (f *File) startDelimited(head []byte, size float64) error {
 	if bytes.IndexByte(head, 0) >= 0 {
-		return malformed("it is not text: save it as CSV, GeoJSON or Parquet")
+		return malformed("it is not text: save it as CSV, xlsx, Parquet, GeoPackage or GeoTIFF")
 	}
 	f.rows = int(size / float64(len(head)) * float64(bytes.Count(head, []byte("\n"))))
 	var best *heading
@@ -58,24 +59,58 @@ func (f *File) startDelimited(head []byte, size float64) error {
 			h.delimiter = delimiter
 		}
 	}
+	if best == nil || best.width == 1 {
+		best = cmp.Or(findAlignedHeading(head), best)
+	} else if h := findAlignedHeading(head); h != nil && h.headerLine < best.lines[0] { // so that the other is a row of its data
+		best = h
+	}
 	switch {
 	case tooWide != nil && (best == nil || best.width == 1):
 		return tooWide
 	case best == nil:
 		return malformed("no line is a header: the table needs a first row with the names of its columns")
 	}
-	chosen := best.namingRow()
 	f.format = &best.delimited
-	f.names = best.names[chosen]
+	f.delimiter = best.delimiter
+	f.isHandMade = true
+	f.adoptHeading(best)
+	return nil
+}
+
+// findAlignedHeading returns the heading of a table whose columns are parted by spaces, or nil. Some name in it must stand
+// above numbers, and not every line may be one value, as a date with its time is.
+func findAlignedHeading(head []byte) *heading {
+	records, _ := firstRecords(head, aligned) // a line that is too wide is no part of a heading
+	h := findHeading(records)
+	if h == nil || h.width == 1 {
+		return nil
+	}
+	below := slices.DeleteFunc(records, func(r record) bool { return r.number <= h.headerLine })
+	named, _ := countAboveValues(h.names[h.namingRow()], below)
+	hasSeveral := func(r record) bool {
+		var e evidence
+		e.add(bytes.Join(r.cells, []byte{aligned}), untyped)
+		return e.numbers+e.amounts+e.dates == 0
+	}
+	if named == 0 || !slices.ContainsFunc(below, hasSeveral) {
+		return nil
+	}
+	h.delimiter = aligned
+	return h
+}
+
+// adoptHeading names the columns.
+func (f *File) adoptHeading(h *heading) {
+	chosen := h.namingRow()
+	f.names = h.names[chosen]
 	f.nameIndexes = []nameIndex{newNameIndex(f.names)}
-	for k, names := range best.names {
+	for k, names := range h.names {
 		if k != chosen {
 			f.nameIndexes = append(f.nameIndexes, newNameIndex(names))
 			f.warnings = append(f.warnings,
-				fmt.Sprintf("line %d of %s was taken for units or headings, and not for data", best.lines[k], f.name))
+				fmt.Sprintf("%s %d of %s was taken for units or headings, and not for data", f.format.recordNoun(), h.lines[k], f.name))
 		}
 	}
-	return nil
 }
 
 // firstRecords returns the first records that are not empty, and passes over lines that make no sense as CSV.

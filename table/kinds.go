@@ -28,13 +28,15 @@ type kind struct {
 	unit   string   // the currency or the percent sign of its amounts
 	orders orderSet // the orders in which all of its dates exist
 
-	text        bool // no cell is like a value, so as a covariate the column is a category
-	numeric     bool // every cell is a number or an amount
-	quantity    bool // every cell is a plain number, and loses nothing by being written as one
-	integers    bool // no number has more than digits and a minus
-	typed       bool // the file's format says which cells are numbers
-	markGuessed bool // none of the column's own cells shows whether the mark in a cell such as 1.234 is decimal
-	mayBeLists  bool // it has commas, in a comma-separated file whose other numbers have points, so 1,2 may be a list
+	text        bool    // no cell is like a value, so as a covariate the column is a category
+	numeric     bool    // every cell is a number or an amount
+	quantity    bool    // every cell is a plain number, and loses nothing by being written as one
+	integers    bool    // no number has more than digits and a minus
+	shapes      bool    // most cells are geometries
+	stored      storage // the type that holds every cell, in a format that has types
+	typed       bool    // the file's format says which cells are numbers
+	markGuessed bool    // none of the column's own cells shows whether the mark in a cell such as 1.234 is decimal
+	mayBeLists  bool    // it has commas, in a comma-separated file whose other numbers have points, so 1,2 may be a list
 }
 
 // value reads a cell as a number, a boolean or a date, according to the column's form.
@@ -101,17 +103,14 @@ func (f *File) survey(ctx context.Context, maxRows int) (kinds []kind, rows int,
 			f.checkQuotes(r)
 		}
 		for k := range r.columns() {
-			columns[k].add(r.cells[k], r.typeOf(k))
+			columns[k].add(r.cell(k), r.typeOf(k))
 		}
 		return nil
 	})
 	if err != nil && !errors.Is(err, errStopScan) {
 		return nil, 0, err
 	}
-	file := fileEvidence{complete: err == nil}
-	if d, isText := f.format.(*delimited); isText {
-		file.delimiter = d.delimiter
-	}
+	file := fileEvidence{complete: err == nil, delimiter: f.delimiter}
 	for _, e := range columns {
 		if e.numeric() {
 			file.points = file.points || e.points

@@ -66,20 +66,23 @@ func (f *File) lookUp(name string) (column int, found bool) {
 	return column, column >= 0 && name == unnamed
 }
 
-// listedNames is how many of a wide table's names a message shows.
-const listedNames = 100
-
 // find is like [File.lookUp], but refuses a name that no column has, or that several have.
 func (f *File) find(name string) (int, error) {
 	column, found := f.lookUp(name)
-	g, isGeoJSON := f.format.(*featureCollection)
 	switch {
 	case !found:
-		names := slices.DeleteFunc(f.Names(), func(name string) bool { return name == "" })
-		return 0, job.Refuse(moran.ErrName, name,
-			"%s has no column %q: it has %s", f.name, name, linear.ListSome(names, listedNames))
-	case column == repeated, isGeoJSON && g.repeated[column]:
+		return 0, f.errNoColumn(name)
+	case column == repeated, f.repeated[column]:
 		return 0, job.Refuse(moran.ErrName, name, "%s has more than one column named %q: rename one", f.name, name)
 	}
 	return column, nil
+}
+
+func (f *File) errNoColumn(name string) error {
+	return job.Refuse(moran.ErrName, name, "%s has no column %q: it has %s", f.name, name, f.listNames())
+}
+
+func (f *File) listNames() string {
+	const most = 100 // of a wide table's names
+	return linear.ListSome(slices.DeleteFunc(f.Names(), func(name string) bool { return name == "" }), most)
 }

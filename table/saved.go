@@ -9,7 +9,7 @@ import (
 	"github.com/gomoran/moran/internal/modelfile/v2"
 )
 
-// Save writes the columns, but for Missing, Decimal, DateOrder and NAIsLabel, which belong to one file.
+// Save writes the columns, but for Missing, OptionalY, Planar, CRS, Decimal, DateOrder and NAIsLabel, which belong to one file.
 // They may follow a model in its file, as they do in one that the command saved.
 func (c Columns) Save(w io.Writer) error {
 	r := v2.Columns{Columns: v1.Columns{
@@ -24,6 +24,9 @@ func (c Columns) Save(w io.Writer) error {
 		s := c.spellings[name]
 		r.Spellings = append(r.Spellings, v2.Spelling{Name: name, Unit: s.unit, DecimalComma: s.decimalComma})
 	}
+	for _, name := range slices.Sorted(maps.Keys(c.interactions)) {
+		r.Interactions = append(r.Interactions, v2.Interaction{Name: name, Factors: c.interactions[name]})
+	}
 	return v2.Save(w, v2.KindColumns, r)
 }
 
@@ -37,13 +40,16 @@ func LoadColumns(from io.Reader) (Columns, error) {
 		Y: r.Y, Coords: [2]string{r.East, r.North}, Site: r.Site, Weight: r.Weight, Offset: r.Offset,
 		LonLat: r.LonLat, resolved: r.Resolved,
 		X: r.X, Groups: r.Groups, Time: r.Time,
-		Levels: map[string][]string{}, spellings: map[string]spelling{},
+		Levels: map[string][]string{}, spellings: map[string]spelling{}, interactions: map[string][]string{},
 	}
 	for _, category := range r.Levels {
 		c.Levels[category.Name] = category.Levels
 	}
 	for _, s := range r.Spellings {
 		c.spellings[s.Name] = spelling{unit: s.Unit, decimalComma: s.DecimalComma}
+	}
+	for _, interaction := range r.Interactions {
+		c.interactions[interaction.Name] = interaction.Factors
 	}
 	return c, nil
 }

@@ -35,6 +35,9 @@ func (t *tokenizer) next() error {
 		return err
 	}
 	t.lineBreaks = 0
+	if t.delimiter == aligned {
+		return t.splitAligned(line)
+	}
 	if bytes.IndexByte(line, '"') >= 0 {
 		err := t.unquote(line)
 		t.lineBreaks = t.lines.Number - t.number
@@ -134,11 +137,45 @@ func (t *tokenizer) unquote(line []byte) (err error) {
 		t.unquoted = append(t.unquoted, cell...)
 		t.ends = append(t.ends, len(t.unquoted))
 	}
+	t.cutUnquoted()
+	return nil
+}
+
+func (t *tokenizer) cutUnquoted() {
 	start := 0
 	for _, end := range t.ends {
 		t.cells = append(t.cells, trimCell(t.unquoted[start:end]))
 		start = end
 	}
+}
+
+// aligned is the delimiter of a table whose cells are parted by any run of spaces and tabs.
+const aligned = ' '
+
+// splitAligned reads a record of such a table.
+func (t *tokenizer) splitAligned(line []byte) (err error) {
+	const blanks = " \t"
+	t.unquoted = t.unquoted[:0]
+	t.ends = t.ends[:0]
+	for line = bytes.TrimLeft(line, blanks); len(line) > 0; line = bytes.TrimLeft(line, blanks) {
+		if len(t.ends) == limit.Columns {
+			return t.tooWide()
+		}
+		if line[0] == '"' {
+			line, err = t.readQuoted(line[1:])
+		}
+		if err != nil {
+			return err
+		}
+		end := bytes.IndexAny(line, blanks)
+		if end < 0 {
+			end = len(line)
+		}
+		t.unquoted = append(t.unquoted, line[:end]...)
+		t.ends = append(t.ends, len(t.unquoted))
+		line = line[end:]
+	}
+	t.cutUnquoted()
 	return nil
 }
 

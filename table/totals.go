@@ -17,15 +17,19 @@ func mayBeWord(cell []byte) bool { return len(cell) > 0 && cell[0] > '9' }
 // checkSums refuses a first or last row that holds the sums of the other rows, whatever its label. The row must
 // hold the sum in the response, and in one more column.
 func (b *builder) checkSums() error {
+	if b.options.Y == "" {
+		return nil
+	}
+	response := b.fields[0] // or the first column in its expression
 	for _, row := range []int{b.rows - 1, 0} {
-		if !isSum(b.Y, row) {
+		if !isSum(*response.numbers, row) {
 			continue
 		}
-		for _, f := range b.fields[1:] { // the first is the response
-			if f.numbers != nil && isSum(*f.numbers, row) {
+		for _, f := range b.fields {
+			if f.numbers != nil && f.column != response.column && isSum(*f.numbers, row) {
 				return job.Refuse(moran.ErrFormat, "file",
 					"%s: row %d looks like a row of totals, since it holds the sums of %q and %q: delete it",
-					b.file.name, row+1, b.fields[0].name, f.name)
+					b.file.name, row+1, response.name, f.name)
 			}
 		}
 	}

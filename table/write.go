@@ -10,10 +10,10 @@ import (
 	"strings"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/crs"
 	"github.com/gomoran/moran/internal/sys/fileio"
 	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/predict"
+	"github.com/gomoran/moran/table/internal/raw"
 )
 
 // Format is a kind of file to write.
@@ -25,18 +25,29 @@ const (
 	CSV Format = iota
 	// GeoJSON has the input's own geometry if it has any, and otherwise points.
 	GeoJSON
+	// GeoPackage and GeoParquet have that geometry too, or none if the rows have no coordinates. Their columns have types.
+	GeoPackage
+	GeoParquet
+	// GeoTIFF has a band of floats for each column, and NaN for no data. Its rows must lie on a regular grid.
+	GeoTIFF
 )
 
-// FormatOf returns the format that a path's extension stands for: CSV for .csv, .txt or no extension, and GeoJSON
-// for .geojson or .json.
+// FormatOf returns the format that a path's extension stands for: CSV for .csv, .txt or no extension, GeoJSON
+// for .geojson or .json, GeoPackage for .gpkg, GeoParquet for .parquet, and GeoTIFF for .tif or .tiff.
 func FormatOf(path string) (Format, error) {
 	switch strings.ToLower(filepath.Ext(path)) {
 	case "", ".csv", ".txt":
 		return CSV, nil
 	case ".geojson", ".json":
 		return GeoJSON, nil
+	case ".gpkg":
+		return GeoPackage, nil
+	case ".parquet", ".geoparquet":
+		return GeoParquet, nil
+	case ".tif", ".tiff":
+		return GeoTIFF, nil
 	}
-	return 0, job.Refuse(moran.ErrUnsupported, "path", "cannot write %s: name a .csv or a .geojson file", path)
+	return 0, job.Refuse(moran.ErrUnsupported, "path", "cannot write %s: name a .csv, .geojson, .gpkg, .parquet or .tif file", path)
 }
 
 // WriteFile calls fill to write a file, in the format of the path's extension. The file appears whole, or not at all.
@@ -96,7 +107,8 @@ func Results(r *predict.Result, quantiles ...float64) (columns []moran.Column) {
 	return columns
 }
 
-// Write writes a table of some columns, after any site labels and coordinates that c has. GeoJSON needs the coordinates.
+// Write writes a table of some columns, after any site labels and coordinates that c has. GeoJSON and
+// GeoTIFF need the coordinates.
 func Write(w io.Writer, format Format, c moran.Coords, columns []moran.Column) error {
 	d := &moran.Data{X: columns, Coords: moran.Coords{X: c.X, Y: c.Y, Site: c.Site}}
 	if _, err := d.Subset(nil); err != nil { // this checks that the lengths agree
@@ -105,25 +117,38 @@ func Write(w io.Writer, format Format, c moran.Coords, columns []moran.Column) e
 	if format == CSV && len(c.X) > 0 {
 		columns = slices.Concat([]moran.Column{{Name: "x", Values: c.X}, {Name: "y", Values: c.Y}}, columns)
 	}
-	s, err := newSink(w, format, len(c.X) > 0)
+	ctx := context.Background()
+	s, err := newSink(ctx, w, format, originOfLabels(c))
 	if err != nil {
 		return err
 	}
-	var inputNames []string
-	if len(c.Site) > 0 {
-		inputNames = []string{"site"}
+	defer s.close()
+	var names []string
+	for _, column := range columns {
+		names = append(names, column.Name)
 	}
-	var crsMember []byte
-	if c.CRS != "" && format == GeoJSON {
-		crsMember = fmt.Appendf(nil, `{"type":"name","properties":{"name":%s}}`, s.appendText(nil, []byte(crs.URN(c.CRS))))
-	}
-	s.writeHeader(inputNames, columns, crsMember)
-	for i := range d.Len() {
-		var row preparedRow
+	err = s.start(ctx, names)
+	r := newTypedRecord(min(1, len(c.Site)))
+	for i := 0; i < d.Len() && err == nil; i++ {
 		if len(c.Site) > 0 {
-			row.cells = append(s.appendText(nil, []byte(c.Site[i])), cellEnd)
+			r.set(0, raw.Cell{Text: []byte(c.Site[i]), Type: textCell})
 		}
-		s.writeRow(row, c, columns, i)
+		row, _ := s.prepare(ctx, r) // a label cannot fail
+		err = s.write(row, c, columns, i)
+	}
+	if err != nil {
+		return err
 	}
 	return s.finish()
+}
+
+// originOfLabels returns a stand-in for a file, whose only column holds any labels of some sites.
+func originOfLabels(c moran.Coords) origin {
+	f := new(File)
+	if len(c.Site) > 0 {
+		f.names = []string{"site"}
+		f.kinds = []kind{{typed: true}}
+		f.fullSurvey.kinds = f.kinds
+	}
+	return origin{file: f, options: &Columns{CRS: c.CRS, LonLat: c.LonLat}, isPlaced: len(c.X) > 0}
 }

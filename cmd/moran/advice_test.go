@@ -11,7 +11,7 @@ import (
 var goWords = regexp.MustCompile(`\b(Coords|Data|Control|Response|Options|weights|meigen|table)\.[A-Z]|\b[A-Z][a-z]+[A-Z][A-Za-z]*\b|\boptions? [A-Z]|\bpackage \w|"[XY]"`)
 
 // properNames are those that goWords would take for Go's.
-var properNames = strings.NewReplacer("GeoJSON", "", "GeoDa", "", "MiB", "", "NaN", "")
+var properNames = strings.NewReplacer("GeoJSON", "", "GeoPackage", "", "GeoTIFF", "", "GeoDa", "", "MiB", "", "NaN", "")
 
 func TestAdviceWorksWhenFollowed(t *testing.T) {
 	s := newShell(t)
@@ -37,6 +37,11 @@ func TestAdviceWorksWhenFollowed(t *testing.T) {
 	// A line draws the advice. To follow it, the line loses some words and gains others.
 	for _, c := range []struct{ line, advice, loses, gains string }{
 		{na, "pass --drop-incomplete", "", "--drop-incomplete"},
+		{"fit resf @formats/layers.zip --y crime", "name one in --layer", "", "--layer columbus"},
+		{"fit resf @formats/columbus.parquet --y crime --sheet 1", "leave out --sheet", "--sheet 1", ""},
+		{"fit resf @formats/columbus.csv --y crime --out o.tif", "name a .gpkg file in --out", "--out o.tif", "--out o.gpkg"},
+		{"fit resf @formats/strips.tif --y log(band1)", "use log1p", "--y log(band1)", "--y log1p(band1)"},
+		{own + "--x x*y", "write a:b", "x*y", "x:y"},
 		{na, "pass --na-is-label", "", "--na-is-label"},
 		{own + "--x when", "pass --date-order dmy, mdy or ymd", "", "--date-order mdy"},
 		{own + "--x amount", "pass --decimal . or --decimal ,", "", "--decimal ."},

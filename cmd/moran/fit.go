@@ -28,6 +28,7 @@ type fitting struct {
 	shaping
 	basis     meigen.Options
 	out, save string
+	page      string // the path of --report
 	json      bool
 	streamed  bool                   // --stream was given, or the file turned out to be too long to hold
 	given     func(flag string) bool // this reports whether a flag is on the command line
@@ -43,11 +44,14 @@ type modelCommand func(name, short, example string, fit func(*fitting) (model, e
 func (a *app) fitCommand(name, short, example string, fit func(*fitting) (model, error)) (*cobra.Command, *fitting) {
 	f := new(fitting)
 	c := command(name+" FILE", short, "moran fit "+name+" "+example, func(args []string) error {
-		if err := cmp.Or(a.checkOutput(f.save, args[0], f.graph), a.checkTableOutput(f.out, args[0], f.graph)); err != nil {
+		if err := cmp.Or(a.checkOutput(f.save, args[0], f.graph), a.checkTableOutput(f.out, args[0], f.graph), a.checkPageOutput(f.page, args[0], f.graph)); err != nil {
 			return err
 		}
 		if samePath(f.save, f.out) {
 			return errors.New("--save and --out name the same file: give each its own")
+		}
+		if samePath(f.save, f.page) {
+			return errors.New("--save and --report name the same file: give each its own")
 		}
 		if err := a.open(&f.input, args[0]); err != nil {
 			return err
@@ -56,15 +60,19 @@ func (a *app) fitCommand(name, short, example string, fit func(*fitting) (model,
 		if err != nil {
 			return err
 		}
-		return a.writeResults(f, name, m)
+		if err := a.writeResults(f, name, m); err != nil || f.page == "" {
+			return err
+		}
+		return a.writePage(f, args[0], m)
 	})
 	f.given = c.Flags().Changed
 	f.addVariables(c.Flags())
 	c.Flags().BoolVar(&f.json, "json", false, "print the results as JSON")
+	c.Flags().StringVar(&f.page, "report", "", "write the summary, the warnings, maps and diagnostics to this .html `file`")
 	require(c, "y")
 	if name != "quantile" {
 		c.Flags().StringVar(&f.out, "out", "",
-			"write the rows, with their fitted values and any local coefficients, to this CSV or GeoJSON `file`")
+			"write the rows, with their fitted values and any local coefficients, to this `file`: "+tableExtensions)
 	}
 	return c, f
 }

@@ -12,11 +12,13 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/table"
+	"github.com/gomoran/moran/weights"
 )
 
 // input is a file, and the flags that say how to read it.
 type input struct {
 	table.Columns
+	choice             table.OpenOptions
 	coords, categories []string
 	drop               bool
 	graphFlags
@@ -25,19 +27,26 @@ type input struct {
 	dropped  bool  // some of the file's rows are left out
 	rowsRead int   // the rows that reading with Columns gives, before a graph leaves any out
 	kept     []int // the indices of those rows that a graph has kept, or nil
+
+	// These are what a fit in memory was given, for its report.
+	rows      *moran.Data
+	neighbors *weights.Matrix
 }
 
 // addPlace adds the flags that say where each row lies, and those of [input.addCells].
 func (in *input) addPlace(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&in.coords, "coords", nil,
-		"the two `columns` of coordinates, such as x,y (default a GeoJSON file's geometry)")
-	flags.BoolVar(&in.LonLat, "lonlat", false, "the coordinates are degrees of longitude and latitude")
+		"the two `columns` of coordinates, such as x,y (default the file's geometry)")
+	flags.BoolVar(&in.LonLat, "lonlat", false, "the coordinates are degrees of longitude and latitude (default as the reference system says)")
+	flags.StringVar(&in.CRS, "crs", "", "the coordinates' reference `system`, such as EPSG:32617, if the file has none")
 	flags.StringVar(&in.Site, "site", "", "the `column` of site labels, or of the graph's ids")
 	in.addCells(flags)
 }
 
 // addCells adds the flags that say what a file leaves unclear.
 func (in *input) addCells(flags *pflag.FlagSet) {
+	flags.StringVar(&in.choice.Layer, "layer", "", "the `name` of the one to read, in a GeoPackage or a zip file")
+	flags.StringVar(&in.choice.Sheet, "sheet", "", "the `name` or number of the one to read, in a workbook (default the first)")
 	flags.BoolVar(&in.drop, "drop-incomplete", false, "leave out rows that lack a value")
 	flags.BoolVar(&in.NAIsLabel, "na-is-label", false, "in CSV, NA is a label like any other, and not a missing one")
 	choose(flags, &in.Decimal, "decimal", "the decimal mark, where the file leaves it unclear", map[string]rune{".": '.', ",": ','})
@@ -47,8 +56,8 @@ func (in *input) addCells(flags *pflag.FlagSet) {
 
 // addVariables adds the flags that name the response and the covariates, and those of [input.addPlace].
 func (in *input) addVariables(flags *pflag.FlagSet) {
-	flags.StringVar(&in.Y, "y", "", "the `column` of the response")
-	flags.StringSliceVar(&in.X, "x", nil, "the `columns` of the covariates; text becomes dummies")
+	flags.StringVar(&in.Y, "y", "", "the `column` of the response, or an expression such as log(price)")
+	flags.StringSliceVar(&in.X, "x", nil, "the `columns` of the covariates, or expressions such as log(area), age^2 and age:roof; text becomes dummies")
 	flags.StringSliceVar(&in.categories, "category", nil, "covariate `columns` that get dummies, though they hold numbers or dates")
 	in.addPlace(flags)
 }
@@ -63,24 +72,29 @@ func (a *app) open(in *input, path string) (err error) {
 		return err
 	}
 	copy(in.Coords[:], in.coords)
-	if in.drop {
-		in.Missing = table.Drop
-	}
+	in.Planar = a.command != nil && a.command.Flags().Changed("lonlat") && !in.LonLat
 	if in.Levels == nil {
 		in.Levels = map[string][]string{}
 	}
 	for _, name := range in.categories {
 		in.Levels[name] = nil
 	}
-	in.file, err = table.Open(a.ctx, path)
+	in.file, err = table.OpenWith(a.ctx, path, &in.choice)
 	if err != nil {
 		return err
 	}
-	for _, warning := range in.file.Warnings() {
-		a.warn("%s", warning)
+	in.drop = in.drop || in.isRaster() // whose pixels with no data are no mistake
+	if in.drop {
+		in.Missing = table.Drop
 	}
+	a.warnAll(in.file.Warnings())
 	in.Columns, err = in.file.Resolve(a.ctx, in.Columns)
 	return err
+}
+
+func (in *input) isRaster() bool {
+	rows, _ := in.file.Raster()
+	return rows > 0
 }
 
 // read returns the input's rows, and warns of any that are dropped and of doubtful coordinates or times.
@@ -89,8 +103,12 @@ func (a *app) read(in *input) (*moran.Data, error) {
 	if err != nil {
 		return nil, err
 	}
+	in.rows = d
 	a.checkDegrees(d.Coords)
 	a.checkTimes(d.Coords)
+	if in.isRaster() && d.Len() == in.file.Rows() {
+		return d, nil // which saves a pass
+	}
 	return d, a.reportIncomplete(in, "dropped")
 }
 
@@ -138,7 +156,7 @@ func (a *app) naHint(in *input, n table.Incomplete) string {
 
 // checkDegrees warns of coordinates that are taken as planar, but could all be degrees.
 func (a *app) checkDegrees(c moran.Coords) {
-	if len(c.X) == 0 || c.LonLat {
+	if len(c.X) == 0 || c.LonLat || c.CRS != "" || a.input.Planar {
 		return
 	}
 	within := func(x []float64, limit float64) bool {

@@ -1,4 +1,4 @@
-// Command moran fits spatial regressions to a CSV, GeoJSON or Parquet file, predicts from them, and
+// Command moran fits spatial regressions to a table, a layer or a raster, predicts from them, and
 // draws them. It only parses flags, and calls the library. Run it with --help.
 package main
 
@@ -41,6 +41,7 @@ func main() {
 // app is one run of the command.
 type app struct {
 	ctx      context.Context
+	args     []string
 	out, err io.Writer
 	controlFlags
 	bar *progressBar
@@ -54,7 +55,7 @@ type app struct {
 
 // root returns the command moran, with all its subcommands.
 func (a *app) root() *cobra.Command {
-	root := group("moran", "Spatial regression on a CSV, GeoJSON or Parquet file",
+	root := group("moran", "Spatial regression on CSV, xlsx, Parquet, GeoJSON, shapefile, GeoPackage and GeoTIFF files",
 		a.fit(), a.validate(), a.predict(), a.simulate(), a.weights(), a.test(), a.plot())
 	root.Example = `  moran fit svc sales.csv --y log_price --x age,log_area,rooms --constant rooms --coords x,y --save m.moran
   moran predict m.moran new.csv --coefs --out predictions.csv
@@ -74,7 +75,7 @@ func (a *app) root() *cobra.Command {
 
 // run runs a command line, and returns the exit status.
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
-	a := &app{ctx: ctx, out: stdout, err: stderr, bar: newProgressBar(stderr)}
+	a := &app{ctx: ctx, args: args, out: stdout, err: stderr, bar: newProgressBar(stderr)}
 	root := a.root()
 	root.SetArgs(append([]string{}, args...)) // given nil, cobra would read os.Args
 	root.SetOut(stdout)
@@ -120,7 +121,7 @@ func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 }
 
 // command returns a subcommand that calls do. It takes the arguments that its usage line names, as in
-// "predict MODEL FILE".
+// "predict MODEL [FILE]", where the last may be left out.
 func command(use, short, example string, do func(args []string) error) *cobra.Command {
 	wanted := strings.Fields(use)[1:]
 	c := &cobra.Command{
@@ -128,6 +129,9 @@ func command(use, short, example string, do func(args []string) error) *cobra.Co
 		Short:   short,
 		Example: "  " + example,
 		RunE: func(c *cobra.Command, args []string) error {
+			if len(args) == len(wanted)-1 && strings.HasSuffix(use, "]") {
+				args = append(args, "")
+			}
 			if len(args) != len(wanted) {
 				return fmt.Errorf("%s takes %s, but was given %q: see %[1]s --help",
 					c.CommandPath(), strings.Join(wanted, " and "), args)

@@ -42,8 +42,8 @@ func (g *graphFlags) addGraph(flags *pflag.FlagSet, standardize bool) {
 	flags.IntVar(&g.knn, "knn", 0, "link each site to its `k` nearest")
 	flags.Float64Var(&g.band, "band", 0, "link sites within this `distance`, in km for degrees")
 	flags.BoolVar(&g.delaunay, "delaunay", false, "link sites by their triangulation")
-	flags.BoolVar(&g.queen, "queen", false, "link polygons that touch")
-	flags.BoolVar(&g.rook, "rook", false, "link polygons that share a side")
+	flags.BoolVar(&g.queen, "queen", false, "link polygons or pixels that touch")
+	flags.BoolVar(&g.rook, "rook", false, "link polygons or pixels that share a side")
 	flags.Float64Var(&g.snap, "snap", 0, "the `gap` between polygons that still counts as touching")
 	choose(flags, &g.islands, "islands", "what to do with sites that have no neighbours, where link joins each to its nearest",
 		map[string]islandPolicy{"keep": keepIslands, "drop": dropIslands, "link": linkIslands})
@@ -73,6 +73,8 @@ func (a *app) readWithGraph(in *input) (d *moran.Data, w *weights.Matrix, err er
 		err = errors.New("--graph-weights is for the file of --graph: leave it out")
 	case in.graph != "":
 		d, w, err = a.readWithGraphFile(in)
+	case (in.queen || in.rook) && in.isRaster():
+		d, w, err = a.readWithGrid(in)
 	case in.queen || in.rook:
 		d, w, err = a.readWithContiguity(in)
 	default:
@@ -87,6 +89,8 @@ func (a *app) readWithGraph(in *input) (d *moran.Data, w *weights.Matrix, err er
 	if in.standardize {
 		w = w.RowStandardized()
 	}
+	in.rows = d
+	in.neighbors = w
 	return d, w, a.ctx.Err()
 }
 
@@ -135,6 +139,35 @@ func (a *app) keepComplete(in *input, d *moran.Data, w *weights.Matrix) (*moran.
 	return complete.Data, complete.Graph, nil
 }
 
+// readWithGrid returns the pixels of a raster that have data, and the graph that --queen or --rook builds on them.
+func (a *app) readWithGrid(in *input) (*moran.Data, *weights.Matrix, error) {
+	const sides, sidesAndCorners = 4, 8
+	if in.Site != "" || in.snap != 0 {
+		return nil, nil, errors.New("each pixel is a site, and touches the next: leave out --site and --snap")
+	}
+	in.Missing = table.Keep
+	d, err := in.file.Read(a.ctx, in.Columns)
+	if err != nil {
+		return nil, nil, err
+	}
+	in.rowsRead = d.Len()
+	neighbors := sides
+	if in.queen {
+		neighbors = sidesAndCorners
+	}
+	rows, columns := in.file.Raster()
+	w, err := weights.GridContext(a.ctx, rows, columns, neighbors, a.buildOptions())
+	if err != nil || !errors.Is(d.Validate(), moran.ErrMissing) {
+		return d, w, err
+	}
+	d, w, err = a.keepComplete(in, d, w)
+	if err == nil {
+		in.dropped = true
+		a.warn("dropped %d of %d pixels, which have no data", in.rowsRead-d.Len(), in.rowsRead)
+	}
+	return d, w, err
+}
+
 // readWithContiguity returns the rows, and the graph that --queen or --rook builds on their polygons.
 func (a *app) readWithContiguity(in *input) (*moran.Data, *weights.Matrix, error) {
 	areas, err := in.file.Polygons(a.ctx)
@@ -143,7 +176,7 @@ func (a *app) readWithContiguity(in *input) (*moran.Data, *weights.Matrix, error
 	}
 	if areas == nil {
 		return nil, nil, errors.New(
-			"--queen and --rook need a GeoJSON file of polygons: for points, use --knn, --band or --delaunay")
+			"--queen and --rook need a file of polygons or a raster: for points, use --knn, --band or --delaunay")
 	}
 	d, err := a.readAll(in)
 	if err != nil {

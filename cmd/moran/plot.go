@@ -19,6 +19,7 @@ import (
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/resf"
 	"github.com/gomoran/moran/table"
+	"github.com/gomoran/moran/weights"
 )
 
 // plot returns the command moran plot.
@@ -72,11 +73,15 @@ func (a *app) plotMap() *cobra.Command {
 	c := a.plotCommand("map FILE", "Map a column, at points or on polygons",
 		"predictions.csv --coords x,y --value b_age --p p_age --out age.png", &in, &o.Options,
 		func([]string) (*plot.Figure, error) {
-			areas, err := in.file.Polygons(a.ctx)
+			var areas []weights.Polygon
+			var err error
+			if len(in.coords) == 0 {
+				areas, err = in.file.Polygons(a.ctx)
+			}
 			if err != nil {
 				return nil, err
 			}
-			onAreas := areas != nil && len(in.coords) == 0
+			onAreas := areas != nil
 			in.Site = ""
 			// A table can only be read into the parts of moran.Data, so the p-values are read as the weights.
 			in.Weight = pColumn

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -66,17 +67,20 @@ func (a *app) load(path string) (m predictor, c table.Columns, err error) {
 
 // newRows holds the flags of a command that applies a saved model to a file.
 type newRows struct {
-	in          input
+	in input
+	gridFlags
 	out, offset string
 	times       []string
+	response    string // that of the fit
 }
 
 func (f *newRows) add(flags *pflag.FlagSet) {
-	flags.StringVar(&f.out, "out", "", "the CSV or GeoJSON `file` to write (default CSV on the standard output)")
+	flags.StringVar(&f.out, "out", "", "the "+tableExtensions+" `file` to write (default CSV on the standard output)")
 	flags.StringVar(&f.offset, "offset", "", "the `column` of exposures or trials (default that of the fit)")
 	flags.StringSliceVar(&f.times, "time", nil, "the `columns` of time, for a model that a program saved")
 	f.in.addPlace(flags)
 	flags.Lookup("coords").Usage = "the two `columns` of coordinates (default those of the fit)"
+	f.addGrid(flags)
 }
 
 // predictFlags holds the flags of moran predict.
@@ -88,11 +92,14 @@ type predictFlags struct {
 // predict returns the command moran predict.
 func (a *app) predict() *cobra.Command {
 	var f predictFlags
-	c := command("predict MODEL FILE", "Predict a file's rows from a saved model",
+	c := command("predict MODEL [FILE]", "Predict a file's rows, or a grid, from a saved model",
 		"moran predict m.moran new.csv --out predictions.csv\n"+
-			"  moran predict m.moran grid.geojson --se --quantiles 0.025,0.975 --coefs --out map.geojson",
+			"  moran predict m.moran grid.geojson --se --quantiles 0.025,0.975 --coefs --out map.geojson\n"+
+			"  moran predict m.moran clouded.tif --se --out filled.tif\n"+
+			"  moran predict m.moran --cell 100 --at age=30,roof=tile --out map.tif",
 		func(args []string) error { return a.runPredict(&f, args[0], args[1]) })
-	c.Long = c.Short + ".\n\nThe output has the file's own columns, and then the prediction \"pred\" with its parts."
+	c.Long = c.Short + ".\n\nThe output has the file's own columns, and then the prediction \"pred\" with its parts.\n" +
+		"A GeoTIFF has only the new ones. For a raster that has the response, \"filled\" is that, with predictions in its gaps."
 	c.Flags().BoolVar(&f.options.SE, "se", false, "add the standard errors of a new observation, and of the mean")
 	c.Flags().Float64SliceVar(&f.options.Quantiles, "quantiles", nil, "add these `quantiles` of a new observation")
 	c.Flags().BoolVar(&f.options.Coefs, "coefs", false, "add each local coefficient, with its standard error and p-value")
@@ -106,13 +113,21 @@ func (a *app) runPredict(f *predictFlags, modelPath, tablePath string) error {
 	if err != nil {
 		return err
 	}
+	if f.in.isRaster() && f.response != "" {
+		a.readResponseIfAny(&f.in, f.response)
+	}
 	var totals warningTotals
 	err = a.extend(&f.in, f.out, func(d *moran.Data) ([]moran.Column, error) {
 		if totals.rows == 0 {
 			a.checkTimes(d.Coords)
 		}
-		columns, warnings, err := a.predictions(m, d, f.options)
+		covariates := *d
+		covariates.Y = nil
+		columns, warnings, err := a.predictions(m, &covariates, f.options)
 		totals.add(warnings, d.Len())
+		if err == nil && f.in.Y != "" {
+			columns = slices.Insert(columns, 1, moran.Column{Name: "filled", Values: filled(d.Y, columns[0].Values)})
+		}
 		return columns, err
 	})
 	if err != nil {
@@ -122,8 +137,36 @@ func (a *app) runPredict(f *predictFlags, modelPath, tablePath string) error {
 	return nil
 }
 
-// openModelAndRows loads a saved model, and opens the file that it is to be applied to.
+// readResponseIfAny makes the input give the response where it has one, unless it lacks those columns.
+func (a *app) readResponseIfAny(in *input, response string) {
+	with := in.Columns
+	with.Y = response
+	with.OptionalY = true
+	for _, err := range in.file.Source(a.ctx, with) {
+		if !errors.Is(err, moran.ErrName) {
+			in.Columns = with
+		}
+		break
+	}
+}
+
+// filled returns the observed values, with predictions in place of those that are NaN.
+func filled(observed, predicted []float64) []float64 {
+	values := slices.Clone(observed)
+	for i, v := range values {
+		if math.IsNaN(v) {
+			values[i] = predicted[i]
+		}
+	}
+	return values
+}
+
+// openModelAndRows loads a saved model, and opens the file or the grid that it is to be applied to.
 func (a *app) openModelAndRows(f *newRows, modelPath, tablePath string) (predictor, error) {
+	isGrid, err := f.isAsked(a.command.Flags().Changed, tablePath != "")
+	if err != nil {
+		return nil, err
+	}
 	m, fitted, err := a.load(modelPath)
 	err = cmp.Or(err, a.checkTableOutput(f.out, modelPath, tablePath))
 	if err != nil {
@@ -133,6 +176,10 @@ func (a *app) openModelAndRows(f *newRows, modelPath, tablePath string) (predict
 	if len(f.times) > 0 {
 		fitted.Time = f.times
 	}
+	if isGrid {
+		return m, a.openGrid(f, m, fitted, tablePath)
+	}
+	f.response = fitted.Y
 	if err := a.openNew(&f.in, tablePath, fitted); err != nil {
 		return nil, err
 	}
@@ -143,16 +190,23 @@ func (a *app) openModelAndRows(f *newRows, modelPath, tablePath string) (predict
 	return m, nil
 }
 
-// openNew opens a file of new rows, which has the columns of a fit unless flags name others.
-func (a *app) openNew(in *input, path string, fitted table.Columns) error {
+// adopt takes the columns of a fit, but for its response, and keeps what the flags say of this file.
+func (in *input) adopt(fitted table.Columns) {
 	given := in.Columns
 	in.Columns = fitted
 	in.Y = ""
 	in.Site = cmp.Or(given.Site, fitted.Site)
 	in.LonLat = given.LonLat || fitted.LonLat
+	in.CRS = given.CRS
 	in.Decimal = given.Decimal
 	in.DateOrder = given.DateOrder
 	in.NAIsLabel = given.NAIsLabel
+}
+
+// openNew opens a file of new rows, which has the columns of a fit unless flags name others.
+func (a *app) openNew(in *input, path string, fitted table.Columns) error {
+	given := in.Columns
+	in.adopt(fitted)
 	if err := a.open(in, path); err != nil {
 		return err
 	}

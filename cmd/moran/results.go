@@ -144,6 +144,9 @@ func (in *input) padDropped(values []float64) []float64 {
 	return all
 }
 
+// tableExtensions lists those of the files that --out can name.
+const tableExtensions = ".csv, .geojson, .gpkg, .parquet or .tif"
+
 // checkTableOutput is like [app.checkOutput], and also refuses a path whose extension is not that of a table.
 func (a *app) checkTableOutput(path string, inputs ...string) error {
 	if err := a.checkOutput(path, inputs...); err != nil || path == "" {
@@ -173,6 +176,9 @@ func (a *app) extend(in *input, path string, more func(*moran.Data) ([]moran.Col
 	format, err := table.FormatOf(path)
 	if err != nil {
 		return err
+	}
+	if format != table.CSV && in.file.Loses(format, in.Columns) {
+		a.warn("%s cannot describe the reference system as a GIS needs: pass its well-known text in --crs, or write the input's own format", path)
 	}
 	return fileio.WriteAtomically(a.ctx, path, func(w io.Writer) error { return fill(w, format) })
 }

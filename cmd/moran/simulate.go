@@ -33,7 +33,7 @@ const leastForInterval = 40
 // simulate returns the command moran simulate.
 func (a *app) simulate() *cobra.Command {
 	var f simulateFlags
-	c := command("simulate MODEL FILE", "Draw a file's rows jointly from a saved model",
+	c := command("simulate MODEL [FILE]", "Draw a file's rows jointly from a saved model",
 		"moran simulate m.moran grid.csv --draws 20 --of surface --out draws.csv\n"+
 			"  moran simulate m.moran grid.csv --draws 1000 --above 30 --out chances.csv\n"+
 			"  moran simulate m.moran sales.csv --draws 1000 --by district",

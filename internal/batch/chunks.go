@@ -110,6 +110,15 @@ func extend(chunk, d *moran.Data, lo, hi int) {
 	appendRows(toLabels, labels, lo, hi)
 }
 
+// Append adds the rows of a batch to some data with the same columns, and returns them. They may be nil at first.
+func Append(to, d *moran.Data) *moran.Data {
+	if to == nil {
+		to = headerOf(d).Data()
+	}
+	extend(to, d, 0, d.Len())
+	return to
+}
+
 func appendRows[T any](to, from []*[]T, lo, hi int) {
 	for k, x := range from {
 		if len(*x) > 0 {

@@ -46,9 +46,29 @@ func Short(name string) string {
 	return name
 }
 
-// Differ reports whether two systems are both named, and are not the same.
+// IsCode reports whether a name has an authority's code.
+func IsCode(name string) bool { return registered.MatchString(name) }
+
+// IsDefinition reports whether a name is a whole definition, in well-known text or in JSON.
+func IsDefinition(name string) bool { return strings.ContainsAny(name, "[{") }
+
+// IsComparable reports whether a system can be told from others. One with a definition but no code has too many spellings.
+func IsComparable(name string) bool { return name != "" && !IsDefinition(name) }
+
+// labelled matches the name that a definition gives its system.
+var labelled = regexp.MustCompile(`(?:\[|"name":)\s*"([^"]*)"`)
+
+// Label returns a system's name, for a message.
+func Label(name string) string {
+	if parts := labelled.FindStringSubmatch(name); parts != nil {
+		return parts[1]
+	}
+	return Short(name)
+}
+
+// Differ reports whether two systems are known not to be the same.
 func Differ(a, b string) bool {
-	return a != b && a != "" && b != "" && Short(a) != Short(b)
+	return a != b && IsComparable(a) && IsComparable(b) && Short(a) != Short(b)
 }
 
 // URN returns a system's name in the form that GeoJSON uses, such as urn:ogc:def:crs:EPSG::32617.

@@ -199,6 +199,7 @@ func (s basisSearch) try(best candidate, recipe spatial.Recipe, ranks map[string
 		return best, false, err
 	}
 	b.CRS = best.basis().CRS
+	b.Bounds = best.basis().Bounds
 	next := candidate{recipe: recipe, spec: best.spec}
 	next.spec.Terms.Space.Ranks = ranks
 	next.spec.warmStart = best.Solution

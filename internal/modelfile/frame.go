@@ -42,6 +42,7 @@ func basisRecord(b *spatial.Basis) (r v2.Basis) {
 	r.Min = b.Extent.Min
 	r.Max = b.Extent.Max
 	r.CRS = b.CRS
+	r.Bounds = b.Bounds
 	return r
 }
 
@@ -92,6 +93,7 @@ func basisOf(r v2.Basis) *spatial.Basis {
 		Warnings: r.Warnings,
 		Extent:   geom.Box{Min: r.Min, Max: r.Max},
 		CRS:      r.CRS,
+		Bounds:   r.Bounds,
 	}
 }
 

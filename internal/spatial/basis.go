@@ -35,8 +35,9 @@ type Basis struct {
 	AtSites  dense.Mat // sites × L, if the vectors are stored
 	Deferred bool      // tiles hold k(s) - Mean, and the caller applies Map once, to sums over rows
 	Warnings []string
-	Extent   geom.Box // around the sites that it was built on
-	CRS      string   // their reference system, if it is known
+	Extent   geom.Box   // around the sites that it was built on
+	CRS      string     // their reference system, if it is known
+	Bounds   [4]float64 // of their coordinates as they were given: the least x and y, and the greatest
 }
 
 // Width returns the number of rows in a tile.

@@ -82,6 +82,11 @@ func (r *Recipe) Build(j *job.Job, c moran.Coords, method func(*Builder) error) 
 		return nil, err
 	}
 	b.CRS = crs.Short(c.CRS)
+	box := b.Extent
+	if c.LonLat {
+		box = geom.Points{c.X, c.Y}.Bounds()
+	}
+	b.Bounds = [4]float64{box.Min[0], box.Min[1], box.Max[0], box.Max[1]}
 	return b, nil
 }
 

@@ -60,9 +60,17 @@ func (b *Basis) CheckSystem(c moran.Coords) error {
 	}
 	near := b.Extent.Grow(b.Margin())
 	projected := !b.Sites.LonLat && !near.Meets(&degrees)
-	if c.CRS == "" && projected && degrees.Join(geom.Points{c.X, c.Y}.Bounds()) == degrees {
+	if !(crs.IsComparable(c.CRS) && crs.IsComparable(b.CRS)) && projected && degrees.Join(geom.Points{c.X, c.Y}.Bounds()) == degrees {
 		return job.Refuse(moran.ErrMismatch, "Coords.CRS",
-			"the coordinates look like degrees, but the fit's were in the reference system %s: reproject them to %[1]s", b.CRS)
+			"the coordinates look like degrees, but the fit's were in the reference system %s: reproject them to %[1]s", crs.Label(b.CRS))
 	}
 	return nil
+}
+
+// asFitted returns coordinates as planar, if a file's reference system calls them degrees and the basis took such degrees for planar.
+func (b *Basis) asFitted(c moran.Coords) moran.Coords {
+	if c.CRS != "" && !b.Sites.LonLat && degrees.Join(b.Extent) == degrees {
+		c.LonLat = false
+	}
+	return c
 }

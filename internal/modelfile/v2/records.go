@@ -15,6 +15,7 @@ type Basis struct {
 	v1.Basis
 	Min, Max [3]float64 // the box around the sites
 	CRS      string
+	Bounds   [4]float64 // of the coordinates as they were given, or zeros
 }
 
 // Frame is the bases of space and time.
@@ -128,7 +129,14 @@ type Sums struct {
 // Columns is a file of the kind columns.
 type Columns struct {
 	v1.Columns
-	Spellings []Spelling
+	Spellings    []Spelling
+	Interactions []Interaction
+}
+
+// Interaction is a covariate that is the product of some columns, categories or expressions.
+type Interaction struct {
+	Name    string
+	Factors []string
 }
 
 // Spelling is how the numbers of a covariate were written.

@@ -1,6 +1,10 @@
 package parquet
 
-import "github.com/gomoran/moran/internal/sys/limit"
+import (
+	"cmp"
+
+	"github.com/gomoran/moran/internal/sys/limit"
+)
 
 // The format's parquet.thrift numbers the fields of each structure. Here and in a page's header, the comment
 // beside a field's number gives the name that parquet.thrift has for it.
@@ -34,7 +38,7 @@ type chunk struct {
 }
 
 // readFooter reads the structure FileMetaData.
-func readFooter(in *input) (schema []element, groups []rowGroup) {
+func readFooter(in *input) (schema []element, groups []rowGroup, geo string) {
 	hasGroups := false
 	footer := value{in: in, kind: thriftStruct}
 	footer.fields(func(number int64, field *value) {
@@ -49,12 +53,27 @@ func readFooter(in *input) (schema []element, groups []rowGroup) {
 		case 4: // row_groups
 			hasGroups = true
 			field.items(func(item *value) { groups = append(groups, readRowGroup(item)) })
+		case 5: // key_value_metadata
+			field.items(func(item *value) { geo = cmp.Or(geo, readValueOf(item, "geo")) })
 		case 8: // encryption_algorithm
 			require(false, "it is encrypted")
 		}
 	})
 	require(len(schema) > 0 && hasGroups && in.left == 0, "its footer is damaged")
-	return schema, groups
+	return schema, groups, geo
+}
+
+// readValueOf reads the structure KeyValue, and returns the value if it has some key.
+func readValueOf(v *value, key string) (text string) {
+	isWanted := false
+	v.fields(func(number int64, field *value) {
+		if number == 1 { // key
+			isWanted = field.text() == key
+		} else if isWanted {
+			text = field.text()
+		}
+	})
+	return text
 }
 
 // elementsPerColumn bounds the nodes of a schema by the limit on columns. It allows for the nodes above the
@@ -102,6 +121,8 @@ func readLogical(v *value) (a *annotation) {
 			switch {
 			case a.logical == logicalDecimal && number == 1: // scale
 				a.scale = field.integer()
+			case a.IsGeometry() && number == 1: // crs
+				a.CRS = field.text()
 			case a.logical == logicalInteger && number == 2: // isSigned
 				a.unsigned = !field.truth()
 			case (a.logical == logicalTime || a.logical == logicalTimestamp) && number == 2: // unit
@@ -172,6 +193,9 @@ type Column struct {
 	maxLevel uint64 // the definition level of a value that is not null: how many nodes on its path may be null
 	valueType
 }
+
+// KeepBytes makes all of a column's values [Opaque], even those that could be text.
+func (c *Column) KeepBytes() { c.logical = logicalOther }
 
 // flatten returns the columns of a schema, and counts all of its leaves. The names count against the budget,
 // since each repeats the names of the structures around it.

@@ -19,7 +19,9 @@ type File struct {
 	// Columns holds the columns that have one value for each row. Columns in lists and maps are left out.
 	Columns []Column
 	// Rows is the number of rows in all the row groups.
-	Rows   int64
+	Rows int64
+	// Geo is the JSON with which GeoParquet describes its geometries, or nothing.
+	Geo    string
 	groups []rowGroup
 }
 
@@ -91,7 +93,7 @@ func Open(r *io.SectionReader) (f *File, err error) {
 	start := end - int64(binary.LittleEndian.Uint32(trailer))
 	require(start >= int64(len(magic)), "its footer is longer than the file")
 
-	schema, groups := readFooter(newInput(io.NewSectionReader(r, 0, end), start))
+	schema, groups, geo := readFooter(newInput(io.NewSectionReader(r, 0, end), start))
 	columns, leaves := flatten(schema, newBudget(r.Size()))
 	rows := int64(0)
 	for _, g := range groups {
@@ -101,7 +103,7 @@ func Open(r *io.SectionReader) (f *File, err error) {
 		}
 		rows += g.rows
 	}
-	return &File{Columns: columns, Rows: rows, groups: groups}, nil
+	return &File{Columns: columns, Rows: rows, Geo: geo, groups: groups}, nil
 }
 
 // Scan visits each row of the file, with a cell for each of the wanted columns. Each row overwrites the last.

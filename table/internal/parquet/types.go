@@ -47,6 +47,8 @@ const (
 	logicalJSON      logical = 12
 	logicalUUID      logical = 14
 	logicalFloat16   logical = 15
+	logicalGeometry  logical = 17
+	logicalGeography logical = 18
 	logicalOther     logical = -1
 )
 
@@ -56,6 +58,13 @@ type annotation struct {
 	scale     int64 // a decimal's digits after the point
 	perSecond int64 // a time's ticks in a second, or 0 if its unit is unknown
 	unsigned  bool
+	// CRS is the reference system of a geometry. Nothing stands for longitude and latitude.
+	CRS string
+}
+
+// IsGeometry reports whether the values are geometries in well-known binary.
+func (a annotation) IsGeometry() bool {
+	return a.logical == logicalGeometry || a.logical == logicalGeography
 }
 
 // These are the numbers that parquet.thrift gives to the units of time.
