@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/sys/hugepages"
 	"github.com/gomoran/moran/internal/sys/job"
 )
 
@@ -262,6 +263,19 @@ func (b *builder) incomplete() Incomplete {
 		n.Columns = append(n.Columns, Gap{"geometry", b.unplacedRows})
 	}
 	return n
+}
+
+// reserve makes room for so many rows, before any is read. Growing a column as they come takes longer than reading it.
+func (b *builder) reserve(rows int) {
+	columns := []*[]float64{&b.Coords.X, &b.Coords.Y}
+	for _, f := range b.fields {
+		if f.numbers != nil {
+			columns = append(columns, f.numbers)
+		}
+	}
+	for _, column := range columns {
+		*column = hugepages.Make[float64](rows)[:0]
+	}
 }
 
 // truncate keeps only the first rows of the data.

@@ -65,3 +65,33 @@ func ExampleWrite() {
 	// {"type":"Feature","geometry":{"type":"Point","coordinates":[2.35,48.86]},"properties":{"site":"075","pred":12.5}}
 	// ]}
 }
+
+func ExampleGrid() {
+	ctx := context.Background()
+	grid, err := table.Grid(ctx, table.GridOptions{Bounds: [4]float64{0, 0, 200, 100}, Cell: 100, Values: map[string]string{"age": "30"}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	cells, err := grid.Read(ctx, table.Columns{X: []string{"age^2"}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(cells.Coords.X, cells.Coords.Y, cells.X)
+	// Output:
+	// [50 150] [50 50] [{age^2 [900 900]}]
+}
+
+func ExampleOpenWith() {
+	ctx := context.Background()
+	file, err := table.OpenWith(ctx, "../testdata/formats/layers.gpkg", &table.OpenOptions{Layer: "degrees"})
+	if err != nil {
+		log.Fatal(err)
+	}
+	data, err := file.Read(ctx, table.Columns{Y: "log(crime)"})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("%.2f in %s, degrees: %v\n", data.Y, data.Coords.CRS, data.Coords.LonLat)
+	// Output:
+	// [2.76 2.93 3.42] in EPSG:4269, degrees: true
+}

@@ -37,7 +37,7 @@ func (f *File) Extend(
 	}
 	defer s.close()
 	e := extender{ctx: ctx, file: f, sink: s, more: more}
-	if err := f.batches(ctx, c, e.hold, e.writeBatch); err != nil {
+	if err := f.batches(ctx, c, &e, e.writeBatch); err != nil {
 		return err
 	}
 	if !e.started {
@@ -64,6 +64,11 @@ type pendingRow struct {
 	preparedRow
 	used  bool // it is in the batch's data, and was not dropped
 	count int  // of the rows in a run that have nothing to copy, as the pixels of a GeoTIFF have not
+}
+
+func (e *extender) wantsCells() bool {
+	_, isRaster := e.sink.(*rasterSink)
+	return !isRaster
 }
 
 // hold keeps what is copied of a record, and returns its size.

@@ -20,6 +20,9 @@ func (f *File) Read(ctx context.Context, c Columns) (*moran.Data, error) {
 	if err != nil {
 		return nil, err
 	}
+	if f.grid != nil && c.Missing == Keep { // so that the number of rows is known
+		b.reserve(f.rows)
+	}
 	if err := b.read(ctx, b.columns(), func(*record, bool) error { return nil }); err != nil {
 		return nil, err
 	}
@@ -65,23 +68,28 @@ const (
 	batchBytes = 32 << 20
 )
 
-// batches calls use with the rows of each run of records. If keep is not nil, it is first shown all the cells
-// of each record, and returns how many bytes of them it has kept.
-func (f *File) batches(
-	ctx context.Context, c Columns, keep func(r *record, used bool) (int, error), use func(*moran.Data) error,
-) error {
+// keeper is shown each record before its batch is used.
+type keeper interface {
+	// wantsCells reports whether it needs those of every column.
+	wantsCells() bool
+	// hold returns how many bytes of the record it has kept.
+	hold(r *record, used bool) (size int, err error)
+}
+
+// batches calls use with the rows of each run of records. The keeper may be nil.
+func (f *File) batches(ctx context.Context, c Columns, keep keeper, use func(*moran.Data) error) error {
 	b, err := f.newBuilder(c)
 	if err != nil {
 		return err
 	}
 	var wanted []int
-	if keep == nil {
+	if keep == nil || !keep.wantsCells() {
 		wanted = b.columns()
 	}
 	records, keptBytes := 0, 0
 	err = b.read(ctx, wanted, func(r *record, used bool) error {
 		if keep != nil {
-			size, err := keep(r, used)
+			size, err := keep.hold(r, used)
 			if err != nil {
 				return outsideError{err}
 			}

@@ -121,6 +121,11 @@ func (a *app) writeHeldRows(f *fitting, m model, withLocal bool) error {
 
 // extendWith is [app.extend] with columns that are already whole. Each batch takes its rows off the front of them.
 func (a *app) extendWith(in *input, path string, columns []moran.Column) error {
+	if in.isRaster() && in.Missing == table.Keep { // then every pixel is a row, and no band need be read to tell
+		bare := *in
+		bare.Columns = table.Columns{LonLat: in.LonLat, Planar: in.Planar, CRS: in.CRS}
+		in = &bare
+	}
 	return a.extend(in, path, func(d *moran.Data) (next []moran.Column, _ error) {
 		for k, c := range columns {
 			n := min(d.Len(), len(c.Values))

@@ -7,6 +7,7 @@ import (
 	"context"
 	"flag"
 	"fmt"
+	"io"
 	"log"
 	"math"
 	"path/filepath"
@@ -23,7 +24,7 @@ import (
 )
 
 func main() {
-	path := flag.String("data", "testdata/boston.csv", "the tracts, as in the repository's testdata")
+	path := flag.String("data", "testdata/boston_tracts.zip", "the tracts, as in the repository's testdata")
 	folder := flag.String("out", ".", "where to draw")
 	flag.Parse()
 	run(context.Background(), *path, *folder)
@@ -42,13 +43,11 @@ func must[T any](v T, err error) T {
 
 func run(ctx context.Context, path, folder string) {
 	file := must(table.Open(ctx, path))
-	data := must(file.Read(ctx, table.Columns{
-		Y:      "log_value",
-		X:      []string{"rooms", "lstat", "crim", "nox"},
-		Coords: [2]string{"x", "y"},
-	}))
+	data := must(file.Read(ctx, table.Columns{Y: "log(cmedv)", X: []string{"rm", "lstat", "crim", "nox"}}))
+	tracts := must(file.Polygons(ctx))
+	fmt.Printf("%d tracts in %s, degrees: %v\n", data.Len(), data.Coords.CRS, data.Coords.LonLat)
 
-	graph := must(weights.KNN(data.Coords, 6)).RowStandardized()
+	graph := must(weights.Queen(tracts, nil)).RowStandardized()
 	test := must(weights.Diagnose(ctx, data, graph, nil)).Moran
 	fmt.Printf("Moran's I %.2f, z %.1f\n", test.I, test.Z)
 
@@ -67,11 +66,18 @@ func run(ctx context.Context, path, folder string) {
 	fmt.Printf("%v vary; BIC %.0f against %.0f\n", model.Varying(), model.Stats().BIC, filtered.Stats().BIC)
 
 	rooms := must(model.Local(ctx))[1]
-	figure = must(plot.Points(data.Coords, rooms.Estimate, &plot.MapOptions{
+	figure = must(plot.Areas(tracts, rooms.Estimate, &plot.MapOptions{
 		Options: plot.Options{Title: "Effect of a room on log value"},
 		P:       rooms.P,
+		LonLat:  true,
 	}))
 	check(figure.Save(filepath.Join(folder, "rooms.png")))
+	check(table.WriteFile(filepath.Join(folder, "rooms.gpkg"), func(w io.Writer, format table.Format) error {
+		return file.Extend(ctx, w, format, table.Columns{X: []string{"rm", "lstat", "crim", "nox"}}, func(rows *moran.Data) ([]moran.Column, error) {
+			result, err := model.Predict(ctx, rows, &predict.Options{Coefs: true})
+			return table.Results(result), err
+		})
+	}))
 
 	for _, fine := range []bool{false, true} {
 		options.Fine = fine
@@ -95,9 +101,9 @@ func run(ctx context.Context, path, folder string) {
 	draws := must(model.Simulate(ctx, must(data.Subset([]int{0, 1, 2})), &predict.DrawOptions{Draws: 1000}))
 	above := 0
 	for _, logValues := range draws.Observed {
-		if slices.Min(logValues) > math.Log(20) {
+		if slices.Min(logValues) > math.Log(16) {
 			above++
 		}
 	}
-	fmt.Printf("all three are above 20 in %.1f of the draws\n", float64(above)/1000)
+	fmt.Printf("all three are above 16 in %.1f of the draws\n", float64(above)/1000)
 }
