@@ -84,7 +84,7 @@ func FuzzExpression(f *testing.F) {
 	for _, text := range []string{"log(price/area):roof", "I(`pop-2020`*-area^2)", "addr:city:zone"} {
 		f.Add(text)
 	}
-	f.Fuzz(func(t *testing.T, text string) {
+	f.Fuzz(func(_ *testing.T, text string) {
 		if d, err := read(homes, table.Columns{X: []string{text}}); err == nil {
 			for _, x := range d.X {
 				fixture.Must(0, (&moran.Data{Y: x.Values}).Validate())

@@ -14,7 +14,7 @@ import (
 type geoParquetWriter struct {
 	out    io.Writer
 	schema schema
-	writer *parquet.Writer
+	writer *parquet.GenericWriter[any] // which is given whole rows
 	row    parquet.Row
 	held   int // bytes, roughly
 }
@@ -69,7 +69,7 @@ func (w *geoParquetWriter) start(_ context.Context, s schema) error {
 		nodes = append(nodes, parquet.Encoded(parquet.Leaf(parquet.ByteArrayType), &parquet.Plain))
 		options = append(options, parquet.KeyValueMetadata("geo", describeGeometry(s)), parquet.SkipPageBounds(s.geometry))
 	}
-	w.writer = parquet.NewWriter(w.out, append(options, parquet.NewSchema("schema", newOrderedGroup(names, nodes)))...)
+	w.writer = parquet.NewGenericWriter[any](w.out, append(options, parquet.NewSchema("schema", newOrderedGroup(names, nodes)))...)
 	return nil
 }
 

@@ -6,6 +6,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"math"
 	"os"
 	"path/filepath"
@@ -46,7 +47,7 @@ func archive(files map[string][]byte) []byte {
 	var out bytes.Buffer
 	w := zip.NewWriter(&out)
 	for name, data := range files {
-		fixture.Must(fixture.Must(w.Create(name)).Write(data))
+		fixture.Must(fixture.Must(w.CreateHeader(&zip.FileHeader{Name: name})).Write(data))
 	}
 	fixture.Must(0, w.Close())
 	return out.Bytes()
@@ -308,8 +309,9 @@ func FuzzBinary(f *testing.F) {
 		f.Add(fixture.Bytes("formats/" + name))
 	}
 	f.Add([]byte(awkwardSheet))
+	seed := seedShapefile()
 	f.Fuzz(func(t *testing.T, data []byte) {
-		shp, dbf := seedShapefile(), seedShapefile()
+		shp, dbf := maps.Clone(seed), maps.Clone(seed)
 		shp["d.shp"] = data
 		dbf["d.dbf"] = data
 		for _, file := range [][]byte{data, archive(shp), archive(dbf), workbook(string(data))} {

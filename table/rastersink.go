@@ -44,12 +44,13 @@ func (s *rasterSink) writeHeader(g geotiff.Grid, own system) error {
 }
 
 func (s *rasterSink) write(_ preparedRow, c moran.Coords, columns []moran.Column, i int) error {
-	if s.file.grid != nil {
+	switch {
+	case s.file.grid != nil:
 		s.values = s.values[:0]
-	} else if hasPlace(c, i) {
+	case hasPlace(c, i):
 		s.x = append(s.x, c.X[i])
 		s.y = append(s.y, c.Y[i])
-	} else {
+	default:
 		return nil
 	}
 	for _, column := range columns {

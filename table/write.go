@@ -25,8 +25,9 @@ const (
 	CSV Format = iota
 	// GeoJSON has the input's own geometry if it has any, and otherwise points.
 	GeoJSON
-	// GeoPackage and GeoParquet have that geometry too, or none if the rows have no coordinates. Their columns have types.
+	// GeoPackage has that geometry too, or none if the rows have no coordinates. Its columns have types.
 	GeoPackage
+	// GeoParquet holds the same as GeoPackage.
 	GeoParquet
 	// GeoTIFF has a band of floats for each column, and NaN for no data. Its rows must lie on a regular grid.
 	GeoTIFF

@@ -196,16 +196,11 @@ func (il *illustrator) maps() []figure {
 	return figures
 }
 
-func (il *illustrator) terms() []moran.Term {
-	if m, ok := il.m.(interface{ Terms() []moran.Term }); ok {
-		return m.Terms()
-	}
-	return nil
-}
-
+// variesInSpace reports whether a coefficient has a surface or a process. Only those have a Moran coefficient or a range, but no axis.
 func (il *illustrator) variesInSpace(name string) bool {
-	return slices.ContainsFunc(il.terms(), func(t moran.Term) bool {
-		return t.Name == name && t.SD > 0 && slices.Contains([]moran.TermKind{moran.Spatial, moran.ShortRange, moran.SpaceTime}, t.Kind)
+	m, hasTerms := il.m.(interface{ Terms() []moran.Term })
+	return hasTerms && slices.ContainsFunc(m.Terms(), func(t moran.Term) bool {
+		return t.Name == name && t.SD > 0 && t.Axis == "" && (t.Moran != 0 || t.Range > 0)
 	})
 }
 

@@ -143,12 +143,13 @@ func TestWithEveryNeighbourTheLatentModelIsTheDenseOne(t *testing.T) {
 		correlation := reportedCorrelation(short[0], all.Coords)
 		// solveDensely takes the SD of the process and the dispersion times some factors. Its last row is the slope.
 		solveDensely := func(sdTimes, dispersionTimes float64) ([]float64, *mat.SymDense, float64) {
+			sd := sdTimes * short[0].SD
 			prior := mat.NewSymDense(total+1, nil)
 			prior.SetSym(total, total, flat)
 			for i := range total {
 				prior.SetSym(i, total, flat*x[i])
 				for j := range i + 1 {
-					c := flat*(1+x[i]*x[j]) + surface.At(i, j) + math.Pow(sdTimes*short[0].SD, 2)*correlation(i, j)
+					c := flat*(1+x[i]*x[j]) + surface.At(i, j) + sd*sd*correlation(i, j)
 					if i%3 == j%3 {
 						c += m.Terms()[1].SD * m.Terms()[1].SD
 					}

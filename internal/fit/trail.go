@@ -69,7 +69,8 @@ func (t trail) shares(from, to []float64) []float64 {
 	products := mat.NewVecDense(len(t), nil)
 	for k := range t {
 		squared := normal.At(k, k)
-		normal.Set(k, k, squared+math.Pow(bend*squared+blur, 2))
+		doubt := bend*squared + blur
+		normal.Set(k, k, squared+doubt*doubt)
 		products.SetVec(k, simd.Dot(moves.RawRowView(k), move))
 	}
 	var shares mat.VecDense

@@ -60,7 +60,8 @@ func (b *Basis) CheckSystem(c moran.Coords) error {
 	}
 	near := b.Extent.Grow(b.Margin())
 	projected := !b.Sites.LonLat && !near.Meets(&degrees)
-	if !(crs.IsComparable(c.CRS) && crs.IsComparable(b.CRS)) && projected && degrees.Join(geom.Points{c.X, c.Y}.Bounds()) == degrees {
+	wereCompared := crs.IsComparable(c.CRS) && crs.IsComparable(b.CRS)
+	if !wereCompared && projected && degrees.Join(geom.Points{c.X, c.Y}.Bounds()) == degrees {
 		return job.Refuse(moran.ErrMismatch, "Coords.CRS",
 			"the coordinates look like degrees, but the fit's were in the reference system %s: reproject them to %[1]s", crs.Label(b.CRS))
 	}

@@ -49,3 +49,25 @@ func TestAHugeImageIsABigTIFF(t *testing.T) {
 		t.Error("its last strip does not reach its end")
 	}
 }
+
+// FuzzScan checks that no file panics, and that each row is whole.
+func FuzzScan(f *testing.F) {
+	for _, name := range []string{"strips", "lzw", "deflate", "planes", "big", "sparse", "masked", "alpha"} {
+		f.Add(fixture.Bytes("formats/" + name + ".tif"))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		file := io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))
+		image, err := geotiff.Open(file)
+		if err != nil || image.Rows*image.Columns > 100_000 {
+			return
+		}
+		geotiff.Header(image.Grid, image.Keys, []string{image.Keys.Code() + image.Keys.Definition()})
+		last := len(image.Bands) - 1
+		_ = image.Scan(file, []int{last}, func(_ int, bands [][]float64) error {
+			if len(bands[last]) != image.Columns {
+				t.Errorf("a row has %d of %d pixels", len(bands[last]), image.Columns)
+			}
+			return nil
+		})
+	})
+}

@@ -116,7 +116,7 @@ func (t *Table) Cell(dst []byte, column int) raw.Cell {
 	case f.kind == 'C':
 		return raw.Cell{Text: bytes.TrimSpace(t.text.decode(dst, text)), Type: raw.Text}
 	case f.kind == 'N', f.kind == 'F':
-		return raw.Cell{Text: appendNumber(dst, text), Type: raw.Number}
+		return t.numberCell(dst, text)
 	case f.kind == 'D':
 		return raw.Cell{Text: appendDate(dst, text), Type: raw.Text}
 	case f.kind == 'L':
@@ -127,6 +127,15 @@ func (t *Table) Cell(dst []byte, column int) raw.Cell {
 		return raw.Cell{Text: encodings.AppendNumber(dst, math.Float64frombits(binary.LittleEndian.Uint64(stored))), Type: raw.Number}
 	}
 	return raw.Cell{Text: hex.AppendEncode(dst, stored), Type: raw.Opaque}
+}
+
+// numberCell returns text if a field of numbers holds something else.
+func (t *Table) numberCell(dst, text []byte) raw.Cell {
+	number := appendNumber(dst, text)
+	if _, err := strconv.ParseFloat(string(number), 64); err != nil && len(number) > 0 {
+		return raw.Cell{Text: t.text.decode(dst, text), Type: raw.Text}
+	}
+	return raw.Cell{Text: number, Type: raw.Number}
 }
 
 // appendNumber leaves out the zeros that pad the decimals, so that the label 7 matches that of other files. Stars are a null.

@@ -72,11 +72,11 @@ func largestFirst(rings []*ring) (largest, rest []*ring) {
 	return rings[:1:1], rings[1:]
 }
 
-// ownerAmong returns the smallest ring that holds a hole, or nil.
-func (hole *ring) ownerAmong(layout geom.Layout, outers []*ring) (owner *ring) {
+// ownerAmong returns the smallest ring that holds this one, or nil.
+func (r *ring) ownerAmong(layout geom.Layout, outers []*ring) (owner *ring) {
 	for _, outer := range outers {
 		isSmaller := owner == nil || math.Abs(outer.area) < math.Abs(owner.area)
-		if isSmaller && outer.holds(layout, hole) {
+		if isSmaller && outer.holds(layout, r) {
 			owner = outer
 		}
 	}
@@ -84,15 +84,15 @@ func (hole *ring) ownerAmong(layout geom.Layout, outers []*ring) (owner *ring) {
 }
 
 // holds reports whether a hole lies in a ring. Rings do not cross, though they may touch, so two vertices will tell.
-func (outer *ring) holds(layout geom.Layout, hole *ring) bool {
+func (r *ring) holds(layout geom.Layout, hole *ring) bool {
 	for axis := range 2 {
-		if hole.box.Min(axis) < outer.box.Min(axis) || hole.box.Max(axis) > outer.box.Max(axis) {
+		if hole.box.Min(axis) < r.box.Min(axis) || hole.box.Max(axis) > r.box.Max(axis) {
 			return false
 		}
 	}
 	stride := layout.Stride()
 	middle := len(hole.flat) / stride / 2 * stride
-	return outer.has(stride, hole.flat[0], hole.flat[1]) || outer.has(stride, hole.flat[middle], hole.flat[middle+1])
+	return r.has(stride, hole.flat[0], hole.flat[1]) || r.has(stride, hole.flat[middle], hole.flat[middle+1])
 }
 
 // has reports whether a point lies in a ring, by the number of sides that a ray to its east crosses.

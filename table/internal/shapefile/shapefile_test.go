@@ -3,6 +3,7 @@ package shapefile_test
 import (
 	"bytes"
 	"fmt"
+	"testing"
 
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/table/internal/shapefile"
@@ -18,4 +19,19 @@ func ExampleNewTable() {
 	// Output:
 	// town is Łódź
 	// town is £ódŸ
+}
+
+// FuzzShapes checks that no .shp file panics.
+func FuzzShapes(f *testing.F) {
+	f.Add(fixture.Bytes("formats/seed.shp"))
+	f.Fuzz(func(_ *testing.T, file []byte) {
+		shapes, err := shapefile.NewShapes(bytes.NewReader(file), int64(len(file)))
+		for err == nil && shapes.More() {
+			var record []byte
+			record, err = shapes.Next()
+			if g, _ := shapefile.Decode(record); g != nil {
+				g.Bounds()
+			}
+		}
+	})
 }
