@@ -174,3 +174,15 @@ func TestTheSavedRecordsDependOnNoWorkingType(t *testing.T) {
 		}
 	}
 }
+
+func TestAProgramOfModelsLinksNoFormats(t *testing.T) {
+	listed, err := exec.Command("go", "list", "-deps", "./esf", "./resf", "./svc", "./lowrank", "./sar", "./stream", "./weights").Output()
+	if err != nil || !strings.Contains(string(listed), "gonum") {
+		t.Fatalf("%v: %s", err, listed)
+	}
+	for _, heavy := range []string{"moran/table", "moran/plot", "sqlite", "parquet", "go-geom", "x/text", "x/image", "archive/zip"} {
+		if strings.Contains(string(listed), heavy) {
+			t.Errorf("the models import %s", heavy)
+		}
+	}
+}

@@ -39,7 +39,7 @@ func (f *File) newBuilder(c Columns) (*builder, error) {
 	b.usesGeometry = f.hasGeometry && c.Coords[0] == ""
 	if b.usesGeometry || c.Coords[0] != "" {
 		own := f.systemFor(&c)
-		b.Coords.CRS = own.name()
+		b.Coords.CRS = own.text()
 	}
 	if f.grid != nil && c.Missing == Refuse {
 		b.options.Missing = Drop

@@ -280,7 +280,7 @@ func (c *Columns) validate() error {
 	if (c.Coords[0] == "") != (c.Coords[1] == "") {
 		return job.Refuse(moran.ErrName, "Coords", "only one coordinate is named: name both")
 	}
-	if stated := systemOf(c.CRS); c.CRS != "" && !crs.IsCode(stated.code) && stated.wkt == "" && stated.projJSON == nil {
+	if stated := systemOf(c.CRS); c.CRS != "" && !crs.IsCode(stated.code) && stated.wkt == "" && stated.projJSON == nil && !stated.keys.IsKnown() {
 		return job.Refuse(moran.ErrRange, "CRS", "option CRS is %.40q: give a code such as EPSG:32617, or well-known text", c.CRS)
 	}
 	width := 0

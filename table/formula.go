@@ -34,6 +34,8 @@ func (f *File) split(text string) ([]string, error) {
 
 func (f *File) explainFault(text string, fault expr.Fault) error {
 	switch {
+	case slices.Contains([]string{"factor", "as.factor", "C"}, fault.Function):
+		return job.Refuse(moran.ErrName, text, "%s has no column %q: name the column alone, and make it a category", f.name, text)
 	case fault.Function != "":
 		return job.Refuse(moran.ErrName, text, "%s has no column %q, and %q is none of the functions %s", f.name, text, fault.Function, expr.Functions)
 	case fault.Operator != 0:

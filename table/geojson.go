@@ -179,7 +179,7 @@ func walkFeatures(c contents, foundCRS func(json.RawMessage), visit func(*featur
 		return explainJSONError(err, count)
 	}
 	if !hasFeatures || d.More() {
-		return malformed("it is JSON, but not one GeoJSON FeatureCollection")
+		return malformed("it is JSON, but not one GeoJSON FeatureCollection: save it as that, or as GeoPackage")
 	}
 	return nil
 }

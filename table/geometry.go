@@ -61,6 +61,9 @@ func (f *File) placeOf(r *record, lonLat bool) (x, y float64, err error) {
 		return point.X(), point.Y(), nil
 	}
 	x, y = piecesOf(g).centre(lonLat)
+	if lonLat && x < -180 { // as a geometry across the date line can give
+		x += 360
+	}
 	return x, y, err
 }
 
@@ -123,6 +126,12 @@ func (f *File) examineGeometry(ctx context.Context) error {
 // else of the whole of each geometry.
 func (f *File) Bounds(ctx context.Context, c Columns) (box [4]float64, err error) {
 	box = emptyBox()
+	if g := f.orEmpty().grid; g != nil && c.Coords[0] == "" {
+		for _, corner := range g.Corners() {
+			widen(&box, corner)
+		}
+		return box, nil
+	}
 	if c.Coords[0] == "" {
 		err = f.eachGeometry(ctx, func(_ *record, g geom.T) error {
 			piecesOf(g).each(func(vertex [2]float64) { widen(&box, vertex) })

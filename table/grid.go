@@ -14,8 +14,8 @@ import (
 
 // GridOptions describes a raster of square cells, on which to predict.
 type GridOptions struct {
-	// Bounds is what the cells must cover: the least x, the least y, the greatest x and the greatest y. Their edges lie on
-	// multiples of their size.
+	// Bounds is what the cells must cover: the least x, the least y, the greatest x and the greatest y. They start
+	// at its north-west corner.
 	Bounds [4]float64
 	// Cell is that size, in the unit of the coordinates.
 	Cell float64
@@ -34,10 +34,8 @@ func Grid(ctx context.Context, o GridOptions) (*File, error) {
 		return nil, job.Refuse(moran.ErrRange, "Cell", "option Cell is %v: it must be above 0", o.Cell)
 	}
 	const slack = 1e-9 // cells, so that a bound on an edge does not add a cell by rounding
-	west := math.Floor(o.Bounds[0]/o.Cell + slack)
-	south := math.Floor(o.Bounds[1]/o.Cell + slack)
-	columns := max(1, math.Ceil(o.Bounds[2]/o.Cell-slack)-west)
-	rows := max(1, math.Ceil(o.Bounds[3]/o.Cell-slack)-south)
+	columns := max(1, math.Ceil((o.Bounds[2]-o.Bounds[0])/o.Cell-slack))
+	rows := max(1, math.Ceil((o.Bounds[3]-o.Bounds[1])/o.Cell-slack))
 	switch {
 	case !(o.Bounds[0] <= o.Bounds[2] && o.Bounds[1] <= o.Bounds[3]):
 		return nil, job.Refuse(moran.ErrRange, "Bounds", "option Bounds is %v: give the least x and y, and then the greatest", o.Bounds)
@@ -46,7 +44,7 @@ func Grid(ctx context.Context, o GridOptions) (*File, error) {
 	}
 	l := lattice{Grid: &geotiff.Grid{
 		Columns: int(columns), Rows: int(rows),
-		Origin: [2]float64{west * o.Cell, (south + rows) * o.Cell}, Across: [2]float64{o.Cell, 0}, Down: [2]float64{0, -o.Cell},
+		Origin: [2]float64{o.Bounds[0], o.Bounds[3]}, Across: [2]float64{o.Cell, 0}, Down: [2]float64{0, -o.Cell},
 	}}
 	f := &File{name: "the grid", open: fromMemory(nil), names: slices.Sorted(maps.Keys(o.Values)), system: systemOf(o.CRS)}
 	for _, name := range f.names {

@@ -306,6 +306,9 @@ func isHeader(names []string, below []record) bool {
 // isSubheading reports whether a later row belongs to the heading. It does if it has only words above the
 // columns of numbers, though years may be among them, or the 1 that is the unit of a ratio.
 func isSubheading(names []string, below []record) bool {
+	if slices.ContainsFunc(names, func(name string) bool { return name != "" && looksLikeShape([]byte(name)) }) {
+		return false
+	}
 	words, values := countAboveValues(names, below)
 	return words > 0 && (values == 0 || arePeriods(names))
 }

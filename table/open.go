@@ -177,6 +177,9 @@ func (f *File) startText(ctx context.Context, c contents, isGzipped bool) error 
 	if bytes.HasPrefix(bytes.TrimSpace(start), []byte("{")) {
 		return f.startGeoJSON(ctx, c)
 	}
+	if bytes.HasPrefix(start, []byte("<?xml")) {
+		return malformed("it is XML, such as KML or GML: save it as GeoPackage or GeoJSON")
+	}
 	head, err := readHead(buffered)
 	if err != nil {
 		return err
@@ -202,8 +205,8 @@ func (f *File) beside(extension string) string {
 	return ""
 }
 
-// mostNoteBytes is how much is read of a short text beside a file, such as a .prj. The longest have a few thousand.
-const mostNoteBytes = 1 << 16
+// mostNoteBytes is how much is read of a short text beside a file, such as a .prj. One with histograms of many bands is the longest.
+const mostNoteBytes = 16 << 20
 
 // noteBeside returns the text of a short file beside this one, or nothing.
 func (f *File) noteBeside(extension string) (string, error) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"path/filepath"
 
 	"github.com/twpayne/go-geom"
 
@@ -31,11 +32,24 @@ func (f *File) startRaster(c contents) error {
 	if err != nil {
 		return err
 	}
+	sidecar, err := f.noteBeside(filepath.Ext(f.path) + ".aux.xml")
+	if err != nil {
+		return err
+	}
+	amended, err := image.Amend(sidecar)
+	if err != nil {
+		return err
+	}
+	if mask := f.beside(filepath.Ext(f.path) + ".msk"); mask != "" {
+		f.warnings = append(f.warnings, mask+" is not read, so the pixels that it hides count as data: give them a no-data value")
+	}
 	f.format = raster{image}
 	f.setGrid(&image.Grid)
 	switch {
 	case !image.IsPlaced:
 		f.warnings = append(f.warnings, f.name+" has no place on a map, so its coordinates count its columns and rows")
+	case amended != "":
+		f.system = systemOf(amended)
 	case image.Keys.IsKnown():
 		f.system = systemOfKeys(image.Keys)
 	default:

@@ -75,6 +75,18 @@ func TestRastersAreWrittenInPlace(t *testing.T) {
 	same(t, []bool{sinusoidal.Loses(table.GeoTIFF, table.Columns{}), sinusoidal.Loses(table.GeoPackage, table.Columns{}), again.Loses(table.GeoPackage, table.Columns{})}, []bool{false, true, true})
 }
 
+func TestWhatLiesBesideARasterIsRead(t *testing.T) {
+	sameText(t, *fixture.Must(sample(t, "sidecar.tif", nil).Read(t.Context(), table.Columns{Y: "band1", X: []string{"band2"}})), *pixels())
+}
+
+// A model keeps the system of its coordinates, and a grid takes it from there.
+func TestAGeoTIFFsOwnSystemPassesThroughCoords(t *testing.T) {
+	system := fixture.Must(sample(t, "sinusoidal.tif", nil).Read(t.Context(), table.Columns{})).Coords.CRS
+	grid := fixture.Must(table.Grid(t.Context(), table.GridOptions{Cell: 1, CRS: system, Values: map[string]string{"v": "1"}}))
+	again := fixture.Must(read(string(written(t, grid, table.GeoTIFF, table.Columns{Y: "v"})), table.Columns{}))
+	same(t, []bool{again.Coords.CRS == system, strings.Contains(system, "6371007.181")}, []bool{true, true})
+}
+
 func TestOnlyAGridMakesARaster(t *testing.T) {
 	write := func(x, y []float64) (*table.File, error) {
 		var out bytes.Buffer
@@ -92,7 +104,7 @@ func TestOnlyAGridMakesARaster(t *testing.T) {
 }
 
 func TestAGridCoversItsBounds(t *testing.T) {
-	o := table.GridOptions{Bounds: [4]float64{-0.05, 0.3, 0.2, 0.45}, Cell: 0.1, CRS: "EPSG:4326", Values: map[string]string{"age": "30"}}
+	o := table.GridOptions{Bounds: [4]float64{-0.1, 0.35, 0.2, 0.5}, Cell: 0.1, CRS: "EPSG:4326", Values: map[string]string{"age": "30"}}
 	f := fixture.Must(table.Grid(t.Context(), o))
 	d := fixture.Must(f.Read(t.Context(), table.Columns{Y: "age^2"}))
 	same(t, d.Y, slices.Repeat([]float64{900}, 6))

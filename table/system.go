@@ -22,8 +22,16 @@ type system struct {
 	isDegrees  bool
 }
 
-// name returns the system as [moran.Coords] has it.
+// name returns the system as any GIS reads it, or nothing.
 func (s *system) name() string { return cmp.Or(s.code, s.wkt, string(s.projJSON)) }
+
+// text returns the system as [moran.Coords] has it.
+func (s *system) text() string {
+	if s.name() == "" && s.keys.IsKnown() {
+		return s.keys.String()
+	}
+	return s.name()
+}
 
 func (s *system) label() string { return crs.Label(cmp.Or(s.wkt, s.name())) }
 
@@ -35,7 +43,9 @@ var wgs84 = system{code: "EPSG:4326", isDegrees: true}
 // systemOf reads a code, well-known text or PROJJSON.
 func systemOf(text string) system {
 	text = strings.Trim(text, " \t\r\n\x00\ufeff")
-	switch {
+	switch keys := geotiff.ParseKeys(text); {
+	case keys.IsKnown():
+		return systemOfKeys(keys)
 	case strings.Contains(strings.ToLower(crs.Label(text)), "undefined"): // as GDAL names the lack of one
 		return system{}
 	case strings.HasPrefix(text, "{"):

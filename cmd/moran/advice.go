@@ -78,6 +78,7 @@ var advice = []rewording{
 	{"needs coordinates: give them, or write CSV", "needs coordinates: pass --coords, or name a .csv file in --out"},
 	{"has no coordinates: name their columns", "has no coordinates: name their columns in --coords"},
 	{"write a GeoPackage, or predict on a grid", "name a .gpkg file in --out, or run moran predict with --cell"},
+	{"name the column alone, and make it a category", "name the column alone, and in --category too"},
 	{"unset option Layer", "leave out --layer"},
 	{"unset option Sheet", "leave out --sheet"},
 	{"to leave a row out, use Data.Subset", "to leave a row out, empty that cell and pass --drop-incomplete"},

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -53,6 +54,7 @@ func (a *app) openGrid(f *newRows, m predictor, fitted table.Columns, path strin
 	if err != nil {
 		return err
 	}
+	a.checkGrid(in.file, o.Bounds, m.Basis().Bounds())
 	a.input = in
 	in.adopt(fitted)
 	in.Coords = [2]string{}
@@ -84,14 +86,37 @@ func (a *app) boundsOfGrid(f *newRows, m predictor, fitted table.Columns, path s
 	case path == "" && m.Basis().Bounds() == [4]float64{}:
 		return [4]float64{}, errors.New("the model's file is too old to say where its rows lay: pass --bounds")
 	case path == "":
-		return m.Basis().Bounds(), nil
+		return snapped(m.Basis().Bounds(), f.cell), nil
 	}
 	cover := f.in
 	if err := a.open(&cover, path); err != nil {
 		return [4]float64{}, err
 	}
-	if cover.Coords[0] == "" && !cover.file.HasGeometry() {
+	if cover.Coords[0] == "" && (cover.file.Has(fitted.Coords[0]) || !cover.file.HasGeometry()) {
 		cover.Coords = fitted.Coords
 	}
-	return cover.file.Bounds(a.ctx, cover.Columns)
+	bounds, err := cover.file.Bounds(a.ctx, cover.Columns)
+	if cover.isRaster() { // whose pixels the cells should line up with
+		return bounds, err
+	}
+	return snapped(bounds, f.cell), err
+}
+
+// snapped moves the north-west corner of some bounds out to a multiple of a cell's size.
+func snapped(bounds [4]float64, cell float64) [4]float64 {
+	bounds[0] = min(bounds[0], cell*math.Floor(bounds[0]/cell))
+	bounds[3] = max(bounds[3], cell*math.Ceil(bounds[3]/cell))
+	return bounds
+}
+
+// checkGrid warns of a slip in the unit before the work starts, since that may be long.
+func (a *app) checkGrid(grid *table.File, bounds, fitted [4]float64) {
+	const manyCells = 20_000_000 // which take minutes, and fill a gigabyte
+	if rows, columns := grid.Raster(); grid.Rows() > manyCells {
+		a.warn("the grid has %d rows of %d cells: if that is more than you meant, interrupt this and pass a larger --cell", rows, columns)
+	}
+	isApart := bounds[0] > fitted[2] || bounds[1] > fitted[3] || bounds[2] < fitted[0] || bounds[3] < fitted[1]
+	if isApart && fitted != [4]float64{} {
+		a.warn("the grid covers %v, and the rows of the fit lay in %v: check that both have one unit", bounds, fitted)
+	}
 }

@@ -313,6 +313,6 @@ func TestTheManualsCommandsRun(t *testing.T) {
 	}
 	s := newShell(t)
 	for _, line := range lines {
-		s.run(strings.ReplaceAll(strings.TrimPrefix(line, "    moran "), "testdata/", "@"))
+		s.run(strings.NewReplacer("testdata/", "@", "'", "").Replace(strings.TrimPrefix(line, "    moran ")))
 	}
 }

@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")"
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-rm -f ./*.{shp,shx,dbf,prj,cpg,zip,gpkg,xlsx,parquet,csv,tif,tfw}
+rm -f ./*.{shp,shx,dbf,prj,cpg,zip,gpkg,xlsx,parquet,csv,tif,tfw,xml}
 
 # The seed has awkward cells and shapes. Columbus has enough rows for a fit.
 ogr2ogr seed.shp seed.geojson -lco ENCODING=CP1250
@@ -46,6 +46,7 @@ raster masked -ot Byte -mask mask,1 -a_nodata none -co COMPRESS=DEFLATE --config
 raster alpha -ot Byte -b 1 -b mask -a_nodata none -co ALPHA=YES -co COMPRESS=DEFLATE
 raster scaled -ot Int16 -scale 0 100 -100 100 -a_scale 0.5 -a_offset 50 -a_nodata 255 -co COMPRESS=DEFLATE
 raster overviews -ot UInt16 -of COG -co BLOCKSIZE=128 -co OVERVIEW_COUNT=2
+raster sidecar -ot Int16 -scale 0 100 -100 100 -a_scale 0.5 -a_offset 50 -a_nodata 255 -co PROFILE=BASELINE -co COMPRESS=DEFLATE
 raster world -ot Byte -co PROFILE=BASELINE -co TFW=YES -co COMPRESS=DEFLATE --config GDAL_PAM_ENABLED NO
 raster sinusoidal -ot Byte -a_srs '+proj=sinu +R=6371007.181' -co COMPRESS=DEFLATE
 raster degrees -ot Byte -a_srs EPSG:4326 -a_ullr 10 50 13.7 47.7 -co COMPRESS=DEFLATE

@@ -1,6 +1,7 @@
 package geotiff
 
 import (
+	"encoding/json"
 	"math"
 	"slices"
 	"strconv"
@@ -17,9 +18,20 @@ type Grid struct {
 
 // Centre returns that of a pixel.
 func (g *Grid) Centre(column, row int) (x, y float64) {
-	i := float64(column) + 0.5
-	j := float64(row) + 0.5
+	return g.at(float64(column)+0.5, float64(row)+0.5)
+}
+
+func (g *Grid) at(i, j float64) (x, y float64) {
 	return g.Origin[0] + i*g.Across[0] + j*g.Down[0], g.Origin[1] + i*g.Across[1] + j*g.Down[1]
+}
+
+// Corners returns the four of the whole grid.
+func (g *Grid) Corners() (corners [][2]float64) {
+	for _, at := range [][2]int{{0, 0}, {g.Columns, 0}, {0, g.Rows}, {g.Columns, g.Rows}} {
+		x, y := g.at(float64(at[0]), float64(at[1]))
+		corners = append(corners, [2]float64{x, y})
+	}
+	return corners
 }
 
 // fromCentres takes a grid whose origin is the centre of its first pixel.
@@ -60,22 +72,6 @@ func readGrid(d directory, keys Keys) (g Grid, isPlaced bool) {
 		g = g.fromCentres()
 	}
 	return g, true
-}
-
-// PlaceByWorldFile takes the place of an image from the six numbers of a .tfw file, if they are valid.
-func (m *Image) PlaceByWorldFile(text string) {
-	var v []float64
-	for _, word := range strings.Fields(text) {
-		v = append(v, numberOr(word, math.NaN()))
-	}
-	if len(v) != 6 {
-		return
-	}
-	g := Grid{m.Columns, m.Rows, [2]float64{v[4], v[5]}, [2]float64{v[0], v[1]}, [2]float64{v[2], v[3]}}
-	if g.isValid() {
-		m.Grid = g.fromCentres()
-		m.IsPlaced = true
-	}
 }
 
 // Keys is a reference system, as GeoTIFF describes one. After a header, the directory has four numbers for each key: its
@@ -177,6 +173,31 @@ func NewKeys(code, definition string, isDegrees bool) Keys {
 		k.directory = append(k.directory, key[:]...)
 	}
 	return k
+}
+
+// keysPrefix starts the text of some keys. It has the form of well-known text, so that it passes for a definition.
+const keysPrefix = `GEOKEYS["a GeoTIFF's own system",`
+
+type keysRecord struct {
+	Directory []uint16
+	Numbers   []float64
+	Text      string
+}
+
+// String returns the keys as text, in which a model can keep them.
+func (k Keys) String() string {
+	text, _ := json.Marshal(keysRecord{k.directory, k.numbers, k.text}) // if a number is not finite, they are not read back
+	return keysPrefix + string(text) + "]"
+}
+
+// ParseKeys undoes [Keys.String]. Any other text gives no system.
+func ParseKeys(text string) Keys {
+	var r keysRecord
+	inside, hasPrefix := strings.CutPrefix(strings.TrimSuffix(text, "]"), keysPrefix)
+	if !hasPrefix || json.Unmarshal([]byte(inside), &r) != nil {
+		return Keys{}
+	}
+	return Keys{r.Directory, r.Numbers, r.Text}
 }
 
 // ofAreas returns the keys for a grid whose origin is a corner, as a [Grid]'s is.
