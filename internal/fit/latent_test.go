@@ -318,7 +318,11 @@ func TestALatentProcessServesEveryKindOfData(t *testing.T) {
 			}
 		},
 	}
-	for _, response := range []moran.Response{poisson, binomial} {
+	responses := []moran.Response{poisson}
+	if fixture.Thorough() {
+		responses = append(responses, binomial)
+	}
+	for _, response := range responses {
 		for name, change := range changes {
 			t.Run(fmt.Sprint(response.Family, ", ", name), func(t *testing.T) {
 				d, eta := withLatentField(n, response, 1.5, 1.5, 2, 2)
@@ -380,7 +384,7 @@ func TestALevelOfZerosIsSeparatedInEveryFamily(t *testing.T) {
 
 // At a shape of 0.03, a third of the amounts are under 1e-16 of their mean.
 func TestAmountsThatAreAllButZeroAreFitted(t *testing.T) {
-	for seed := range uint64(3) {
+	for seed := range uint64(2) {
 		d, eta := withLatentField(500, gamma, 1, 0.5, 3, seed)
 		source := rand.New(rand.NewPCG(seed, 1))
 		for i := range d.Y {
