@@ -75,7 +75,7 @@ func (e *extender) wantsCells() bool {
 func (e *extender) hold(r *record, used bool) (size int, err error) {
 	row, err := e.sink.prepare(e.ctx, r)
 	if input := new(moran.InputError); errors.As(err, &input) && !strings.HasPrefix(input.Message, e.file.name) {
-		err = e.file.withContents(func(contents) error { return input }) // which names the file
+		err = e.file.named(input)
 	}
 	if last := len(e.pending) - 1; last >= 0 && row.size == 0 && e.pending[last].size == 0 && e.pending[last].used == used {
 		e.pending[last].count++

@@ -84,11 +84,16 @@ func (f *File) withContents(use func(contents) error) error {
 	case errors.As(err, &outside):
 		return outside.error
 	case errors.As(err, &input):
-		named := *input
-		named.Message = f.name + ": " + input.Message
-		return &named
+		return f.named(input)
 	}
 	return fmt.Errorf("moran: cannot read %s: %w", f.name, err)
+}
+
+// named returns an error with the file's name before its message.
+func (f *File) named(input *moran.InputError) error {
+	named := *input
+	named.Message = f.name + ": " + input.Message
+	return &named
 }
 
 // checkOpens returns an error if the File was not made by [Open] or [Parse], or can no longer be opened.

@@ -54,7 +54,7 @@ func withDatabase(ctx context.Context, c contents, use func(*sqlite3.Conn) error
 	case errors.As(err, new(outsideError)):
 		return err
 	case errors.Is(err, sqlite3.TOOBIG):
-		return limit.Error(fmt.Sprintf("a feature is larger than the limit of %d MiB: simplify its geometry", limit.Feature>>20))
+		return errLargeFeature
 	case errors.As(err, new(*sqlite3.Error)), errors.As(err, new(sqlite3.ErrorCode)), errors.As(err, new(sqlite3.ExtendedErrorCode)):
 		return malformed("it is a database that is damaged, or is no GeoPackage (%v): save it again as one", err)
 	}

@@ -116,7 +116,6 @@ func (w *geoParquetWriter) add(v parquet.Value) {
 }
 
 func parquetValue(v value, stored storage) parquet.Value {
-	const secondsPerDay = 86_400
 	switch {
 	case v.isNull:
 		return parquet.NullValue()

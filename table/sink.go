@@ -81,9 +81,13 @@ func newOrigin(f *File, c *Columns) origin {
 	return o
 }
 
+// hasOtherCoords reports whether the coordinates come from columns, though the file's own geometry is written. What the
+// options say of those coordinates then says nothing of that geometry.
+func (o *origin) hasOtherCoords() bool { return o.file.hasGeometry && o.options.Coords[0] != "" }
+
 // statedSystem returns that of the geometries which are written, as far as the file or the user has stated it.
 func (o *origin) statedSystem() system {
-	if o.file.hasGeometry && o.options.Coords[0] != "" {
+	if o.hasOtherCoords() {
 		return o.file.system
 	}
 	return o.file.systemFor(o.options)
@@ -91,7 +95,7 @@ func (o *origin) statedSystem() system {
 
 // system is [origin.statedSystem], for a format that does not take degrees for granted.
 func (o *origin) system() system {
-	if o.file.hasGeometry && o.options.Coords[0] != "" {
+	if o.hasOtherCoords() {
 		return o.file.system
 	}
 	return o.orDegrees(o.statedSystem())

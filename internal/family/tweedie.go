@@ -55,6 +55,7 @@ func (f *tweedie) Search(y Affine, unit float64) Search {
 	return Search{Parameters: []Parameter{logDispersion(), logOdds}, At: at}
 }
 
+// Start gives a 0 the least mean that there is, since its logarithm is not finite.
 func (*tweedie) Start(o Observation) float64 {
 	if o.Y == 0 {
 		return leastEta

@@ -33,7 +33,6 @@ const (
 
 // correlationCure returns the cure for a model that has no process.
 func (s *Spec) correlationCure(m *model.Model) string {
-	_, isGLM := m.Family.(family.GLM)
 	switch {
 	case !canHaveProcess(m.Family):
 		return changeTheFamily
@@ -41,7 +40,7 @@ func (s *Spec) correlationCure(m *model.Model) string {
 		return setFineInMemory
 	case len(s.Noise) > 0:
 		return chooseTheBasis
-	case isGLM && m.Design.Levels > mostJointLevels:
+	case hasTooManyLevels(m):
 		return mergeTheLevels
 	case s.Fine:
 		return groupTheSites

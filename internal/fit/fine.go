@@ -41,10 +41,17 @@ func canHaveProcess(f family.Family) bool {
 	return isNormal || family.HasConcaveDensity(f)
 }
 
+// hasTooManyLevels reports whether a model is a GLM with more group levels than a joint model has. A normal response then
+// gets a process that is fitted to its residuals, but a GLM has none that would serve.
+func hasTooManyLevels(m *model.Model) bool {
+	_, isGLM := m.Family.(family.GLM)
+	return isGLM && m.Design.Levels > mostJointLevels
+}
+
 // mayGetProcess reports whether a process is worth trying on a fit.
 func mayGetProcess(s *Solution) bool {
-	if _, isGLM := s.Family.(family.GLM); isGLM && s.Design.Levels > mostJointLevels {
-		return false // since it has no residuals to fit one to apart
+	if hasTooManyLevels(&s.Model) {
+		return false
 	}
 	// Huge counts can drive the variance of a surface to its ceiling, as a perfect fit does. They need a process the most.
 	isPerfect := slices.Contains(s.Results.Warnings, linear.Perfect) && !s.Family.KnowsScale()
