@@ -1,17 +1,13 @@
 package workload
 
 import (
-	"bytes"
 	"context"
-	"io"
 	"math"
-	"slices"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/lowrank"
 	"github.com/gomoran/moran/sar"
-	"github.com/gomoran/moran/table"
 	"github.com/gomoran/moran/weights"
 )
 
@@ -59,37 +55,5 @@ func raster(side int) Input {
 // exactLag times the exact lag model with its standard errors and effects. It is scored by the error of ρ.
 func exactLag(ctx context.Context, d Input) (func() float64, error) {
 	m, err := sar.FitLag(ctx, d.Data, d.Graph, nil)
-	return func() float64 { return math.Abs(m.Rho().Estimate - trueRho) }, err
-}
-
-// asGeoTIFF makes a file of a square raster, whose first band is the response.
-func asGeoTIFF(d Input) Input {
-	var file bytes.Buffer
-	centres := fixture.Grid(int(math.Sqrt(float64(d.Len()))), 30)
-	fixture.Must(0, table.Write(&file, table.GeoTIFF, centres, slices.Concat([]moran.Column{{Name: "y", Values: d.Y}}, d.X)))
-	return Input{File: file.Bytes()}
-}
-
-// exactLagOnFile is [exactLag] from a GeoTIFF to one of the residuals, with the building of the graph.
-func exactLagOnFile(ctx context.Context, d Input) (func() float64, error) {
-	f, err := table.Parse(ctx, "raster", d.File)
-	if err != nil {
-		return nil, err
-	}
-	pixels, err := f.Read(ctx, table.Columns{Y: "y", X: f.Names()[1:], Missing: table.Keep})
-	if err != nil {
-		return nil, err
-	}
-	rows, columns := f.Raster()
-	m, err := sar.FitLag(ctx, pixels, fixture.Must(weights.Grid(rows, columns, 4)).RowStandardized(), nil)
-	if err != nil {
-		return nil, err
-	}
-	residuals := m.Residuals()
-	err = f.Extend(ctx, io.Discard, table.GeoTIFF, table.Columns{}, func(batch *moran.Data) ([]moran.Column, error) {
-		next := residuals[:batch.Len()]
-		residuals = residuals[batch.Len():]
-		return []moran.Column{{Name: "residual", Values: next}}, nil
-	})
 	return func() float64 { return math.Abs(m.Rho().Estimate - trueRho) }, err
 }

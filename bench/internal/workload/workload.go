@@ -42,7 +42,6 @@ type Input struct {
 	Basis  *meigen.Basis
 	Graph  *weights.Matrix
 	Source moran.Source // a stream, for a job that does not hold its rows
-	File   []byte       // for a job that reads its rows
 }
 
 // BaselineGFLOPS is the speed of OpenBLAS's matrix product on the machine where spmoran was timed.
@@ -82,7 +81,6 @@ func All() []Workload {
 		},
 		{Name: "sar_160k", Prepare: func() Input { return raster(400) }, Run: exactLag, Peer: Spatialreg},
 		{Name: "sar_1m", Prepare: func() Input { return raster(1000) }, Run: exactLag, Peer: Spatialreg},
-		{Name: "sar_tiff_1m", Prepare: func() Input { return asGeoTIFF(raster(1000)) }, Run: exactLagOnFile},
 		{Name: "sar_knn_200k", Prepare: func() Input { return withLagProcess(fixture.Simulate(200_000, 6, 1)) }, Run: exactLag},
 	}
 }
