@@ -34,6 +34,18 @@ type Effect struct {
 	Direct, Indirect, Total Interval
 }
 
+// SiteEffect is the impact of a covariate at each site of a spatial autoregression. The means over the sites of Direct
+// and Indirect are those of [Effect], and Emitted has the same mean as Indirect.
+type SiteEffect struct {
+	Name string
+	// Direct is the change in a site's response when its own covariate rises by 1.
+	Direct []float64
+	// Indirect is the change in a site's response when the covariate rises by 1 at every other site.
+	Indirect []float64
+	// Emitted is the sum of the changes at the other sites when a site's own covariate rises by 1.
+	Emitted []float64
+}
+
 // ChiSquared is a test whose statistic has a χ² distribution under its null.
 type ChiSquared struct {
 	Statistic float64

@@ -10,6 +10,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/graph"
+	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/sys/job"
@@ -36,7 +37,9 @@ const (
 
 // Basis is the leading eigenpairs of a graph. Any number of fits can share it.
 type Basis struct {
-	w        graph.Graph // symmetric, and scaled to a largest eigenvalue of 1
+	source   graph.Graph // as it was given
+	largest  float64     // eigenvalue of its symmetric form
+	w        graph.Graph // that form, scaled to a largest eigenvalue of 1
 	values   []float64
 	vectors  dense.Mat // one in each row
 	warnings []string
@@ -72,11 +75,16 @@ func NewBasis(ctx context.Context, w *weights.Matrix, o *BasisOptions) (*Basis, 
 		s.Values = s.Values[:s.Whole]
 		s.Vectors = s.Vectors.RowSlice(0, s.Whole)
 	}
-	largest := s.Values[0]
-	simd.Scale(s.Values, 1/largest)
-	s.Values[0] = 1 // exactly, whatever the rounding
-	scaled := graph.Graph{Matrix: a.Map(func(_, _ int, v float64) float64 { return v / largest }), IDs: g.IDs}
-	return &Basis{w: scaled, values: s.Values, vectors: s.Vectors, warnings: slices.Concat(g.Warnings(), s.Warning())}, nil
+	b := &Basis{source: g, largest: s.Values[0], values: s.Values, vectors: s.Vectors, warnings: slices.Concat(g.Warnings(), s.Warning())}
+	simd.Scale(b.values, 1/b.largest)
+	b.values[0] = 1 // exactly, whatever the rounding
+	b.setWeights(a)
+	return b, nil
+}
+
+// setWeights gives the basis its W, from the symmetric form of its source.
+func (b *Basis) setWeights(symmetric *csr.Matrix) {
+	b.w = graph.Graph{Matrix: symmetric.Map(func(_, _ int, v float64) float64 { return v / b.largest }), IDs: b.source.IDs}
 }
 
 // orEmpty returns the basis, or an empty basis for nil.

@@ -51,7 +51,7 @@ func (p *problem) bootstrap(j *job.Job, m *Model, truth estimate) {
 	source := p.sourceOf(truth.b)
 	simd.Scale(source, -1/sigma)
 
-	draws := dense.New(firstEffectRow+effectsPerCovariate*len(m.effects), p.Bootstrap)
+	draws := dense.New(firstEffectRow+effectsPerCovariate*len(m.fit.Effects), p.Bootstrap)
 	solvers := parallel.NewScratch(j.Team, p.newSolver)
 	var unconverged atomic.Int64
 	j.Each(p.Bootstrap, func(worker, i int) {
@@ -70,7 +70,7 @@ func (p *problem) bootstrap(j *job.Job, m *Model, truth estimate) {
 		draws.Set(sdRow, i, e.tau*p.Y.Scale*sigma*p.sigma(e.SSE, e.D, p.Calibrated))
 		impacts := p.impacts(e.b, e.Cov)
 		multipliers := p.multipliers(e.rho)
-		for k := range m.effects {
+		for k := range m.fit.Effects {
 			first, _, _ := effectRows(k)
 			for part, effect := range impacts.At(multipliers, k) {
 				draws.Set(first+part, i, effect)
@@ -79,7 +79,7 @@ func (p *problem) bootstrap(j *job.Job, m *Model, truth estimate) {
 		advance(1)
 	})
 	if count := unconverged.Load(); count > 0 {
-		m.warnings = append(m.warnings,
+		m.fit.Warnings = append(m.fit.Warnings,
 			fmt.Sprintf("%d of the %d replicates did not converge: raise MaxIterations", count, p.Bootstrap))
 	}
 	m.setIntervals(j.Team, draws)
@@ -101,27 +101,27 @@ func (s *solver) drawResponse(x, source []float64, root reml.Root, rng *rand.Ran
 func (m *Model) setIntervals(t parallel.Team, draws dense.Mat) {
 	interval := func(row int, estimate float64) moran.Interval {
 		out := moran.Interval{Estimate: estimate}
-		out.Lower, out.Upper, out.P = stat.NewSample(t, draws.Row(row)).Percentile(m.level)
+		out.Lower, out.Upper, out.P = stat.NewSample(t, draws.Row(row)).Percentile(m.fit.Level)
 		return out
 	}
-	rho := interval(rhoRow, m.rho.Estimate)
-	lambda := interval(lambdaRow, m.lambda.Estimate)
+	rho := interval(rhoRow, m.fit.Rho.Estimate)
+	lambda := interval(lambdaRow, m.fit.Lambda.Estimate)
 	sd := interval(sdRow, m.term.SD)
 	// A parameter that only shapes the process can be no surer than the process is.
 	lambda.P = max(lambda.P, m.processP)
-	if len(m.effects) == 0 {
+	if len(m.fit.Effects) == 0 {
 		rho.P = max(rho.P, m.processP)
 	}
 	m.boot = &Bootstrap{
 		Replicates: draws.Cols,
-		Level:      m.level,
+		Level:      m.fit.Level,
 		Rho:        rho,
 		Lambda:     lambda,
 		SD:         moran.Limits{Estimate: sd.Estimate, Lower: sd.Lower, Upper: sd.Upper},
 	}
-	for k, e := range m.effects {
+	for k, e := range m.fit.Effects {
 		direct, indirect, total := effectRows(k)
-		m.effects[k] = moran.Effect{
+		m.fit.Effects[k] = moran.Effect{
 			Name:     e.Name,
 			Direct:   interval(direct, e.Direct.Estimate),
 			Indirect: interval(indirect, e.Indirect.Estimate),

@@ -12,15 +12,15 @@ import (
 
 // check adds a warning for each assumption that the residuals of some data refute.
 func (m *Model) check(d *moran.Data, b *Basis) error {
-	if slices.Contains(m.warnings, linear.Perfect) {
+	if slices.Contains(m.fit.Warnings, linear.Perfect) {
 		return nil
 	}
-	correlation, z := neighborCorrelation(b.w.Matrix, m.residuals)
-	m.warnings = append(m.warnings, diagnose.Correlated(correlation, z,
+	correlation, z := neighborCorrelation(b.w.Matrix, m.fit.Residuals)
+	m.fit.Warnings = append(m.fit.Warnings, diagnose.Correlated(correlation, z,
 		"doubt the dependence and the effects too, and fit the exact model of package sar (moran fit sar), or raise the basis's Rank (--rank)")...)
 
 	// The residuals take the place of the response, so that they are sampled with their covariates.
-	some := &moran.Data{Y: m.residuals, X: d.X}
+	some := &moran.Data{Y: m.fit.Residuals, X: d.X}
 	sample := diagnose.Sample(d)
 	var err error
 	if sample != nil {
@@ -30,15 +30,15 @@ func (m *Model) check(d *moran.Data, b *Basis) error {
 		return err
 	}
 	if zeros := diagnose.ZerosOfContinuous(d.Y); len(zeros) > 0 {
-		m.warnings = append(m.warnings, zeros[0]+inResf)
+		m.fit.Warnings = append(m.fit.Warnings, zeros[0]+inResf)
 		return nil
 	}
 	spread := diagnose.Spread{Covariates: some.X, Partial: sample != nil}
 	for _, r := range some.Y {
-		spread.Residuals = append(spread.Residuals, r/m.stats.ResidSE)
+		spread.Residuals = append(spread.Residuals, r/m.fit.Stats.ResidSE)
 	}
 	uneven := spread.Uneven()
-	m.warnings = slices.Concat(m.warnings,
+	m.fit.Warnings = slices.Concat(m.fit.Warnings,
 		diagnose.UnevenWarning(uneven, "transform Y, or set the option Noise (--noise)"+inResf),
 		spread.Evened(uneven).HeavyTails("transform Y, or use the family Student (--response student)"+inResf))
 	return nil

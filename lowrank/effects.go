@@ -1,12 +1,19 @@
 package lowrank
 
 import (
+	"cmp"
+	"context"
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/autoreg"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // multipliers returns the mean diagonal and the mean row sum of S and of SW. Those of SW lose nothing more
@@ -29,12 +36,7 @@ func (p *problem) multipliers(rho float64) linear.Multipliers {
 
 // impacts turns standardised coefficients, and their covariance, into the form that the effects need.
 func (p *problem) impacts(b []float64, cov dense.Mat) linear.Impacts {
-	impacts := linear.Impacts{Covariates: p.Columns[1:]}
-	if p.hasLags {
-		covariates := len(b) / 2 // b is the intercept, the covariates, and as many lags
-		impacts.Covariates = p.Columns[1 : 1+covariates]
-		impacts.FirstLag = 1 + covariates
-	}
+	impacts := autoreg.Impacts(p.Columns, p.covariates)
 	impacts.Coef, impacts.Cov = p.Unscale(b, cov)
 	return impacts
 }
@@ -51,4 +53,35 @@ func (p *problem) effects(e estimate, sigma float64, u uncertainty) []moran.Effe
 	}
 	z := linear.Deviate(p.Level)
 	return impacts.Intervals(p.multipliers(e.rho), [2]linear.Limit{limitAt(-z), limitAt(z)}, p.Level)
+}
+
+// SiteEffects returns the effects of each covariate at each site, in the order of the graph. They are parts of the
+// matrix S(βI + θW), which is symmetric, so a site emits what it receives. They have no intervals.
+func (m *Model) SiteEffects(ctx context.Context, c *moran.Control) ([]moran.SiteEffect, error) {
+	_, err := job.New(ctx, job.Options(c))
+	if err := cmp.Or(err, m.fit.CheckFitted()); err != nil {
+		return nil, err
+	}
+	b := m.basis
+	rho := m.fit.Rho.Estimate
+	ones := slices.Repeat([]float64{1}, b.w.Len())
+	own := autoreg.Reach{Diagonal: ones, RowSum: slices.Clone(ones)}
+	lagged := autoreg.Reach{Diagonal: make([]float64, len(ones)), RowSum: b.w.RowSums()}
+	squares := make([]float64, len(ones))
+	for j, value := range b.values {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		vector := b.vectors.Row(j)
+		spill := rho * value / (1 - rho*value)
+		sum := floats.Sum(vector)
+		simd.Mul(squares, vector, vector)
+		simd.AddScaled(own.Diagonal, spill, squares)
+		simd.AddScaled(own.RowSum, spill*sum, vector)
+		simd.AddScaled(lagged.Diagonal, value*spill, squares)
+		simd.AddScaled(lagged.RowSum, value*spill*sum, vector)
+	}
+	own.ColumnSum = own.RowSum
+	lagged.ColumnSum = lagged.RowSum
+	return m.fit.SiteEffects(own, lagged), nil
 }

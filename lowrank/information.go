@@ -58,7 +58,7 @@ func (p *problem) uncertainty(e estimate, sigma float64) uncertainty {
 	info.Add(logSigmaIndex, logSigmaIndex, 2*float64(max(0, p.n-rank-k)))
 	info.Add(rhoIndex, rhoIndex, unexplained/(sigma*sigma))
 
-	estimated := []bool{logSigmaIndex: true, logTauIndex: e.tau > 0, rhoIndex: p.hasRho, lambdaIndex: p.hasLambda}
+	estimated := []bool{logSigmaIndex: true, logTauIndex: e.tau > 0, rhoIndex: p.HasRho, lambdaIndex: p.HasLambda}
 	return uncertainty{
 		rhoVariance:    marginalVariance(info, estimated, rhoIndex),
 		lambdaVariance: marginalVariance(info, estimated, lambdaIndex),

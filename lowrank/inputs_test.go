@@ -51,7 +51,9 @@ func TestAwkwardInputFits(t *testing.T) {
 				change(d)
 				m, err := fit(t.Context(), d, b, &lowrank.Options{Bootstrap: 10})
 				if graph == "complete" && form == "durbin" && len(d.X) > 0 {
-					fixture.Refused(t, err, moran.ErrCollinear, "lag.x1")
+					if err != nil || !strings.Contains(m.String(), `left out ("lag.x1"`) {
+						t.Errorf("%s on %s, %s: %v\n%v", form, graph, name, err, m)
+					}
 					continue
 				}
 				if err != nil || !m.Convergence().Converged || math.IsNaN(floats.Sum(numbers(m))*0) ||

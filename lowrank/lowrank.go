@@ -22,10 +22,9 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/internal/graph"
+	"github.com/gomoran/moran/internal/autoreg"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/sys/job"
 )
@@ -45,6 +44,8 @@ type Options struct {
 	Level float64
 	// MaxIterations limits the Newton steps from each start. The default is 200.
 	MaxIterations int
+	// Lagged names the covariates whose lags join the model. By default the Durbin model lags them all, and the others none.
+	Lagged []string
 
 	moran.Control
 }
@@ -55,35 +56,32 @@ const (
 )
 
 // form says which of the models is fitted.
-type form struct {
-	title             string
-	hasRho, hasLambda bool
-	hasLags           bool // whether WX joins the covariates
-}
+type form struct{ autoreg.Form }
 
 // FitLag estimates the low rank lag model (LSLM), which has λ = 0. The rows of d are the
 // sites of the basis's graph, in order, and need no coordinates.
 func FitLag(ctx context.Context, d *moran.Data, b *Basis, o *Options) (*Model, error) {
-	return fit(ctx, d, b, job.Options(o), form{title: "lag", hasRho: true})
+	return fit(ctx, d, b, job.Options(o), autoreg.Form{HasRho: true})
 }
 
 // FitError estimates the low rank error model (LSEM), in which ρ = 0 and nothing spills over.
 func FitError(ctx context.Context, d *moran.Data, b *Basis, o *Options) (*Model, error) {
-	return fit(ctx, d, b, job.Options(o), form{title: "error", hasLambda: true})
+	return fit(ctx, d, b, job.Options(o), autoreg.Form{HasLambda: true})
 }
 
 // FitDurbin estimates the low rank Durbin model (LSDM), which adds the covariates' lags WX to the
-// lag model. The lags' coefficients follow the others, with names such as "lag.income".
+// lag model. The lags' coefficients follow the others, with names such as "lag.income". A lag that is
+// collinear with the other columns is left out, with a warning.
 func FitDurbin(ctx context.Context, d *moran.Data, b *Basis, o *Options) (*Model, error) {
-	return fit(ctx, d, b, job.Options(o), form{title: "Durbin", hasRho: true, hasLags: true})
+	return fit(ctx, d, b, job.Options(o), autoreg.Form{HasRho: true, HasLags: true})
 }
 
 // FitSAC estimates the low rank model with both ρ and λ (LSAC).
 func FitSAC(ctx context.Context, d *moran.Data, b *Basis, o *Options) (*Model, error) {
-	return fit(ctx, d, b, job.Options(o), form{title: "lag and error", hasRho: true, hasLambda: true})
+	return fit(ctx, d, b, job.Options(o), autoreg.Form{HasRho: true, HasLambda: true})
 }
 
-func fit(ctx context.Context, d *moran.Data, b *Basis, o Options, f form) (*Model, error) {
+func fit(ctx context.Context, d *moran.Data, b *Basis, o Options, asked autoreg.Form) (*Model, error) {
 	o.Level = cmp.Or(o.Level, defaultLevel)
 	o.MaxIterations = cmp.Or(o.MaxIterations, defaultMaxIterations)
 	j, err := job.New(ctx, o.Control)
@@ -93,15 +91,14 @@ func fit(ctx context.Context, d *moran.Data, b *Basis, o Options, f form) (*Mode
 	if err := o.validate(j, d, b); err != nil {
 		return nil, err
 	}
-	x := d.X
-	if f.hasLags {
-		lags, err := graph.Lags(b.w.Matrix, x)
-		if err != nil {
-			return nil, err
-		}
-		x = slices.Concat(x, lags)
+	var f form
+	var lagged []moran.Column
+	f.Form, lagged, err = asked.Choose(d.X, o.Lagged)
+	if err != nil {
+		return nil, err
 	}
-	r, err := linear.Regress(j.Team, d.Y, x)
+	lags := autoreg.Lags(b.w.Matrix, lagged)
+	r, err := linear.RegressWith(j.Team, d.Y, d.X, lags)
 	if err != nil {
 		return nil, err
 	}
@@ -109,12 +106,15 @@ func fit(ctx context.Context, d *moran.Data, b *Basis, o Options, f form) (*Mode
 		return nil, err
 	}
 	p := newProblem(j, r, b, f, o)
+	p.covariates = len(d.X)
 	s := p.newSolver()
 	best := s.search(j)
 	if err := j.Err(); err != nil {
 		return nil, err
 	}
-	m, e := p.model(d.Y, best, s.withoutProcess(best.X))
+	m, e := p.model(d, best, s.withoutProcess(best.X))
+	m.posterior = p.posterior(e, lagged)
+	m.fit.Warnings = append(m.fit.Warnings, autoreg.LeftOut(lags, r.Columns)...)
 	if err := m.check(d, b); err != nil {
 		return nil, err
 	}
@@ -155,12 +155,6 @@ func (o *Options) validate(j *job.Job, d *moran.Data, b *Basis) error {
 
 // parameters returns the number of parameters, as AIC and BIC count it, given the number of fixed columns.
 func (f form) parameters(columns int) int {
-	count := columns + 2 // σ and τ
-	if f.hasRho {
-		count++
-	}
-	if f.hasLambda {
-		count++
-	}
-	return count
+	const variances = 2 // σ and τ
+	return columns + variances + f.Parameters()
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/autoreg"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/optimize"
@@ -17,50 +18,49 @@ const perfectSigma = 1e-10
 
 // model returns the fit at the maximum of the likelihood, and its estimate for the standardised response.
 // The null is the maximum without a spatial process.
-func (p *problem) model(y []float64, best, null optimize.Maximum) (*Model, estimate) {
+func (p *problem) model(d *moran.Data, best, null optimize.Maximum) (*Model, estimate) {
 	e := p.newSolver().estimate(best.X)
 	simd.AddScaled(e.b, 1, p.trend)
-	m := &Model{
-		form:        p.form,
-		method:      p.Method,
-		calibrated:  p.Calibrated,
-		level:       p.Level,
-		basis:       p.basis.String(),
-		convergence: linear.Convergence(best.Converged, best.Iterations),
+	m := &Model{method: p.Method, calibrated: p.Calibrated, basis: p.basis}
+	m.fit = autoreg.Fit{
+		Form:        p.Form,
+		Covariates:  p.Columns[1 : 1+p.covariates],
+		Level:       p.Level,
+		Convergence: linear.Convergence(best.Converged, best.Iterations),
+		Sites:       autoreg.NewSites(p.basis.source, d.Coords),
+		Y:           slices.Clone(d.Y),
 	}
 	residuals := p.residuals(e)
 	sse := simd.Dot(residuals, residuals) + float64(p.n)*linear.RoundingVariance
 	simd.Scale(residuals, p.Y.Scale)
-	m.residuals = residuals
-	m.fitted = slices.Clone(y)
-	simd.AddScaled(m.fitted, -1, residuals)
+	m.fit.Residuals = residuals
 
 	sigma := p.sigma(sse, e.D, p.Calibrated)
-	m.stats = p.stats(e, sse, sigma)
-	m.term = moran.Term{Name: moran.Intercept, SD: e.tau * m.stats.ResidSE, EDF: e.Terms[0].EDF, Moran: p.scaledMoran(e.gamma)}
+	m.fit.Stats = p.stats(e, sse, sigma)
+	m.term = moran.Term{Name: moran.Intercept, SD: e.tau * m.fit.Stats.ResidSE, EDF: e.Terms[0].EDF, Moran: p.scaledMoran(e.gamma)}
 
-	df := max(1, float64(p.n)-m.stats.EDF)
+	df := max(1, float64(p.n)-m.fit.Stats.EDF)
 	b, cov := p.Unscale(e.b, e.Cov)
 	for j, c := range p.Columns {
-		m.coefs = append(m.coefs, linear.Test(c.Name, b[j], sigma*math.Sqrt(cov.At(j, j)), df))
+		m.fit.Coefs = append(m.fit.Coefs, linear.Test(c.Name, b[j], sigma*math.Sqrt(cov.At(j, j)), df))
 	}
 	calibratedSigma := p.calibratedSigma(sse, e.D)
 	u := p.uncertainty(e, calibratedSigma)
-	m.effects = p.effects(e, calibratedSigma, u)
-	m.rho = linear.Test("rho", e.rho, math.Sqrt(u.rhoVariance), df)
-	m.lambda = linear.Test("lambda", e.lambda, math.Sqrt(u.lambdaVariance), df)
+	m.fit.Effects = p.effects(e, calibratedSigma, u)
+	m.fit.Rho = linear.Test("rho", e.rho, math.Sqrt(u.rhoVariance), df)
+	m.fit.Lambda = linear.Test("lambda", e.lambda, math.Sqrt(u.lambdaVariance), df)
 
 	// A parameter that only shapes the process can be no surer than the process is. λ is always such a
 	// parameter, and so is ρ if there are no covariates.
 	const processDF = 2 // τ, and the parameter that shapes the process
 	m.processP = linear.ChiSquared(max(0, 2*(best.LogLik-null.LogLik)), processDF).P
-	m.lambda.P = max(m.lambda.P, m.processP)
+	m.fit.Lambda.P = max(m.fit.Lambda.P, m.processP)
 	if len(p.Columns) == 1 {
-		m.rho.P = max(m.rho.P, m.processP)
+		m.fit.Rho.P = max(m.fit.Rho.P, m.processP)
 	}
 
 	perfect := sigma < perfectSigma || best.X[0] >= math.Log(maxSignal)
-	m.warnings = slices.Concat(p.basis.warnings, m.fitWarnings(perfect))
+	m.fit.Warnings = slices.Concat(p.basis.warnings, m.fitWarnings(perfect))
 	return m, e
 }
 
@@ -88,13 +88,13 @@ func (p *problem) scaledMoran(gamma []float64) (coefficient float64) {
 // fitWarnings returns the reasons to doubt the fit, other than those that the basis gives.
 func (m *Model) fitWarnings(perfect bool) (warnings []string) {
 	const rounding = 1e-9 // an estimate so close to its bound is at the bound
-	if !m.convergence.Converged {
+	if !m.fit.Convergence.Converged {
 		warnings = append(warnings, linear.Unconverged)
 	}
 	if perfect {
 		return append(warnings, linear.Perfect)
 	}
-	for _, c := range m.spatialParameters() {
+	for _, c := range m.fit.SpatialParameters() {
 		if c.SE == 0 {
 			warnings = append(warnings, fmt.Sprintf("the data say nothing of %s, so it has no standard error", c.Name))
 		} else if math.Abs(c.Estimate) > maxDependence-rounding {

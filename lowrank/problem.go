@@ -22,8 +22,9 @@ type problem struct {
 	form
 	Options
 	*linear.Regression
-	basis *Basis
-	n     int
+	basis      *Basis
+	n          int
+	covariates int // which follow the intercept, and come before any lags
 
 	// These have a row for each fixed column, and a last row for the response.
 	along   dense.Mat // Eᵀx at ρ = 0

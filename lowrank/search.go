@@ -62,10 +62,10 @@ func (p *problem) newSolver() *solver {
 // pack returns the solver's parameters x. It leaves out ρ or λ if the model lacks it.
 func (f form) pack(signal, rho, lambda float64) []float64 {
 	x := []float64{signal}
-	if f.hasRho {
+	if f.HasRho {
 		x = append(x, -math.Log1p(-rho))
 	}
-	if f.hasLambda {
+	if f.HasLambda {
 		x = append(x, -math.Log1p(-lambda))
 	}
 	return x
@@ -73,10 +73,10 @@ func (f form) pack(signal, rho, lambda float64) []float64 {
 
 // unpack returns ρ and λ at the solver's parameters x. A parameter that the model lacks is 0.
 func (f form) unpack(x []float64) (rho, lambda float64) {
-	if f.hasRho {
+	if f.HasRho {
 		rho = -math.Expm1(-x[1])
 	}
-	if f.hasLambda {
+	if f.HasLambda {
 		lambda = -math.Expm1(-x[len(x)-1])
 	}
 	return rho, lambda
@@ -93,7 +93,7 @@ func (s *solver) moveTo(x []float64) []float64 {
 		s.spill[j] = rho * value * (1 - lambda*value) * gain // saves a second division
 	}
 	s.engine.Along.Copy(s.along)
-	if s.hasRho {
+	if s.HasRho {
 		for k := 1; k < s.along.Rows; k++ { // row 0 is the intercept, which does not spill over
 			simd.AddMul(s.engine.Along.Row(k), s.spill, s.source.Row(k))
 		}
@@ -115,11 +115,11 @@ const minImprovement = 1e-6
 // search climbs from each point of a grid in ρ and λ, and returns the highest of the local maxima.
 func (s *solver) search(j *job.Job) optimize.Maximum {
 	rhos := []float64{0}
-	if s.hasRho {
+	if s.HasRho {
 		rhos = rhoStarts
 	}
 	lambdas := []float64{0}
-	if s.hasLambda {
+	if s.HasLambda {
 		lambdas = lambdaStarts
 	}
 	starts := len(rhos) * len(lambdas)

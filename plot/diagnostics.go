@@ -133,9 +133,11 @@ func spreadPanel(name string, x, residuals []float64) panel {
 
 func mapPanel(coords moran.Coords, residuals []float64) panel {
 	const end = 3 // of the colours: one normal residual in 400 lies beyond it
-	coords = moran.Coords{X: slices.Clone(coords.X), Y: slices.Clone(coords.Y), LonLat: coords.LonLat}
+	dots := dotsAt(coords, coords.LonLat)
 	scale := newColourScale(-end, end, true)
-	return func(p *gonum.Plot, c draw.Canvas) {
-		drawMap(p, c, coords, scale, dotLayer(coords.X, coords.Y, func(i int) color.RGBA { return scale.at(residuals[i]) }))
+	colours := make([]color.RGBA, len(residuals))
+	for i, r := range residuals {
+		colours[i] = scale.at(r)
 	}
+	return func(p *gonum.Plot, c draw.Canvas) { scale.drawBar(dots.draw(p, c, colours, barRoom)) }
 }

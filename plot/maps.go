@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	gonum "gonum.org/v1/plot"
+	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/gomoran/moran"
@@ -38,16 +39,30 @@ const defaultMaxP = 0.05
 // Points maps a value at each location, with equal axes and a colour bar.
 func Points(c moran.Coords, values []float64, o *MapOptions) (*Figure, error) {
 	options := job.Options(o)
-	c = moran.Coords{X: slices.Clone(c.X), Y: slices.Clone(c.Y), LonLat: c.LonLat || options.LonLat}
-	dots := func(colour func(int) color.RGBA) layer { return dotLayer(c.X, c.Y, colour) }
-	return options.figure(c, len(c.X), values, dots)
+	return options.figure(dotsAt(c, options.LonLat), values)
 }
 
 // Areas maps a value for each polygon, with equal axes and a colour bar.
 func Areas(polygons []weights.Polygon, values []float64, o *MapOptions) (*Figure, error) {
 	options := job.Options(o)
+	return options.figure(areasOf(polygons, options.LonLat), values)
+}
+
+// shapes is the places of a map.
+type shapes struct {
+	extent moran.Coords // all their points
+	count  int
+	layer  func(colour func(int) color.RGBA) layer
+}
+
+func dotsAt(c moran.Coords, lonLat bool) shapes {
+	c = moran.Coords{X: slices.Clone(c.X), Y: slices.Clone(c.Y), LonLat: c.LonLat || lonLat}
+	return shapes{extent: c, count: len(c.X), layer: func(colour func(int) color.RGBA) layer { return dotLayer(c.X, c.Y, colour) }}
+}
+
+func areasOf(polygons []weights.Polygon, lonLat bool) shapes {
 	copies := make([]weights.Polygon, len(polygons))
-	corners := moran.Coords{LonLat: options.LonLat}
+	corners := moran.Coords{LonLat: lonLat}
 	for i, polygon := range polygons {
 		for _, ring := range polygon {
 			copies[i] = append(copies[i], slices.Clone(ring))
@@ -57,8 +72,14 @@ func Areas(polygons []weights.Polygon, values []float64, o *MapOptions) (*Figure
 			}
 		}
 	}
-	areas := func(colour func(int) color.RGBA) layer { return areaLayer(copies, colour) }
-	return options.figure(corners, len(copies), values, areas)
+	return shapes{extent: corners, count: len(copies), layer: func(colour func(int) color.RGBA) layer { return areaLayer(copies, colour) }}
+}
+
+func (s shapes) check() error {
+	if len(s.extent.X) == 0 {
+		return job.Refuse(moran.ErrTooFew, "Coords", "there is nothing to map: give coordinates or polygons")
+	}
+	return (&moran.Data{Coords: s.extent}).Validate()
 }
 
 // Eigenvector maps one eigenvector of a basis at the given locations. The index counts from 0.
@@ -88,18 +109,13 @@ func Eigenvector(b *meigen.Basis, c moran.Coords, index int, o *MapOptions) (*Fi
 	return Points(c, values, &options)
 }
 
-// figure returns a map of count shapes, with a value for each. The coordinates give its extent, and the function
-// shapes draws them in the given colours.
-func (o MapOptions) figure(
-	c moran.Coords, count int, values []float64, shapes func(colour func(int) color.RGBA) layer,
-) (*Figure, error) {
+// figure returns a map of some shapes, with a value for each.
+func (o MapOptions) figure(s shapes, values []float64) (*Figure, error) {
 	o.MaxP = cmp.Or(o.MaxP, defaultMaxP)
-	if len(c.X) == 0 {
-		return nil, job.Refuse(moran.ErrTooFew, "Coords", "there is nothing to map: give coordinates or polygons")
-	}
-	if err := cmp.Or((&moran.Data{Coords: c}).Validate(), job.Share("MaxP", o.MaxP)); err != nil {
+	if err := cmp.Or(s.check(), job.Share("MaxP", o.MaxP)); err != nil {
 		return nil, err
 	}
+	count := s.count
 	hasP := len(o.P) > 0
 	if len(values) != count || (hasP && len(o.P) != count) {
 		return nil, job.Refuse(moran.ErrLength, "values",
@@ -121,27 +137,28 @@ func (o MapOptions) figure(
 		notes = append(notes, fmt.Sprint("Grey: p > ", o.MaxP))
 	}
 	return newFigure(o.Options, "", strings.Join(append(notes, scale.notes(values)...), ". "), "", func(p *gonum.Plot, canvas draw.Canvas) {
-		drawMap(p, canvas, c, scale, shapes(func(i int) color.RGBA { return colours[i] }))
+		scale.drawBar(s.draw(p, canvas, colours, barRoom))
 	})
 }
 
-// drawMap draws some shapes within the extent of some coordinates, with equal axes and a colour bar.
-func drawMap(p *gonum.Plot, canvas draw.Canvas, c moran.Coords, scale colourScale, shapes layer) {
+// draw draws the shapes in some colours, with equal axes. It keeps so much room free on the right, and returns that.
+func (s shapes) draw(p *gonum.Plot, canvas draw.Canvas, colours []color.RGBA, room vg.Length) draw.Canvas {
+	c := s.extent
 	y0 := slices.Min(c.Y)
 	y1 := slices.Max(c.Y)
 	aspect := 1.0
 	if c.LonLat {
 		aspect = longitudeAspect(y0, y1)
 	}
-	left := draw.Crop(canvas, 0, -barRoom, 0, 0)
+	left := draw.Crop(canvas, 0, -room, 0, 0)
 	setRanges(p, slices.Min(c.X), slices.Max(c.X), y0, y1)
 	setAspect(p, left, aspect)
-	p.Add(shapes)
+	p.Add(s.layer(func(i int) color.RGBA { return colours[i] }))
 	p.Draw(left)
 	bar := p.DataCanvas(left) // as high as the map
 	bar.Min.X = left.Max.X + barGap
 	bar.Max.X = canvas.Max.X
-	scale.drawBar(bar)
+	return bar
 }
 
 // longitudeAspect returns the length of a degree of longitude, in degrees of latitude, midway between two latitudes.

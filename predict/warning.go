@@ -15,12 +15,16 @@ const (
 	FarValue
 	// UnseenLevel is a row with a group label that the fit did not have.
 	UnseenLevel
+	// Unlinked is a row that has no neighbour among the fitted sites of a graph.
+	Unlinked
+	// MovedSite is a row that has the label of a fitted site of a graph, but lies elsewhere.
+	MovedSite
 )
 
 // Warning counts the rows of a [Result] whose predictions are in doubt for the same reason.
 type Warning struct {
 	Doubt Doubt
-	Name  string // of the covariate, group or axis of time; empty for FarPlace
+	Name  string // of the covariate, group or axis of time; empty for a doubt of the place
 	Rows  int    // how many rows have the doubt
 	First int    // the index of the first such row
 	// Message says what those rows have, and what to check.

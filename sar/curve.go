@@ -44,10 +44,10 @@ var (
 )
 
 // nearestSamples returns the samples of a stencil about ρ, the nearest first.
-func (s *search) nearestSamples(rho float64, st stencil) (chosen []sample) {
-	gap := st.gap * s.localScale(rho)
+func (d *determinant) nearestSamples(rho float64, st stencil) (chosen []sample) {
+	gap := st.gap * d.localScale(rho)
 	byDistance := func(a, b sample) int { return cmp.Compare(math.Abs(a.rho-rho), math.Abs(b.rho-rho)) }
-	for _, p := range slices.SortedStableFunc(slices.Values(s.samples), byDistance) {
+	for _, p := range slices.SortedStableFunc(slices.Values(d.samples), byDistance) {
 		if len(chosen) < st.size && !anyWithin(chosen, p.rho, gap) {
 			chosen = append(chosen, p)
 		}

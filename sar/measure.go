@@ -4,166 +4,213 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/autoreg"
 	"github.com/gomoran/moran/internal/graph"
-	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/noise"
 )
 
-// model completes the fit at the estimate of ρ, with its statistics, standard errors and effects.
-func (s *search) model(d *moran.Data, g graph.Graph, rho float64) (*Model, error) {
-	r := s.regression
-	logDet := s.interpolatedLogDet(rho)
-	b, cov, residuals := s.sse.fit(rho)
-	moments := s.moments(residuals, logDet)
-	if err := s.Err(); err != nil {
+// model completes the fit at the maximum, with its statistics, standard errors and effects.
+func (p *problem) model(d *moran.Data, g graph.Graph, top maximum) (*Model, error) {
+	e := p.newEstimate(top)
+	if err := p.Err(); err != nil {
 		return nil, err
 	}
-	sse := simd.Dot(residuals, residuals) + s.n*linear.RoundingVariance
-	sigma2 := sse / s.n
-	simd.Scale(cov.Data, sigma2)
-	logLik := s.logLik(rho, logDet.value)
-
+	u := e.expectedUncertainty()
+	var robustWarnings []string
+	if p.options.Robust && e.sigma2 >= perfectVariance {
+		u, robustWarnings = e.robustUncertainty(u)
+	}
 	m := &Model{
-		form:            s.form,
-		solver:          s.Solver,
-		level:           s.Level,
-		likelihoodRatio: linear.ChiSquared(max(0, 2*(logLik-s.logLik(0, 0))), 1),
-		stats:           s.stats(logLik, sse),
-		convergence:     linear.Convergence(s.converged, s.steps),
-		factorizations:  s.factorizations,
-		ids:             g.IDs,
-		y:               slices.Clone(d.Y),
-		residuals:       residuals,
+		solver:         p.options.Solver,
+		isRobust:       p.options.Robust,
+		factorizations: top.work.factorizations,
+		breuschPagan:   e.breuschPagan(),
+		meanWeight:     noise.WeightsOf(d.Weight).Mean,
+		rootWeights:    p.rootWeights,
+		panel:          p.panel,
 	}
-	simd.Scale(m.residuals, r.Y.Scale)
-
-	impacts := s.impacts(len(d.X), rho, b, cov)
-	var rhoVariance float64
-	rhoVariance, impacts.Slope = s.rhoVariance(moments, cov, sigma2)
-	for j, c := range r.Columns {
-		// The variance of a coefficient is its variance given ρ, plus what it inherits from ρ.
-		variance := impacts.Cov.At(j, j) + impacts.Slope[j]*impacts.Slope[j]*rhoVariance
-		m.coefs = append(m.coefs, linear.Test(c.Name, impacts.Coef[j], math.Sqrt(variance), linear.Normal))
+	m.panel.rows = nil
+	m.fit = autoreg.Fit{
+		Form:        p.Form,
+		Level:       p.options.Level,
+		Convergence: linear.Convergence(top.work.converged, top.work.steps),
+		Sites:       autoreg.NewSites(g, p.panel.coordsOfUnits(d.Coords)),
+		Y:           slices.Clone(d.Y),
 	}
-	m.parameter = linear.Test(s.form.parameterName(), rho/s.unit, math.Sqrt(rhoVariance)/s.unit, linear.Normal)
-	m.effects = s.effects(impacts, moments, rho, rhoVariance)
-	m.warnings = slices.Concat(
+	m.fit.Warnings = slices.Concat(
 		g.Warnings(),
 		g.DiagonalWarning("so a spatial lag includes the site's own value"),
-		s.warnings(rho, sigma2),
+		p.warnings, top.doubts, e.fitWarnings(u), robustWarnings,
 	)
-	m.firstLag = impacts.FirstLag
-	m.trend = m.trendOf(len(d.Y), d.X)
+	m.fit.Stats, m.likelihoodRatio = e.stats()
+	e.setCoefs(&m.fit, u)
+	simd.Scale(e.errors, p.regression.Y.Scale)
+	m.fit.Residuals = p.panel.restore(e.errors)
+
+	trend := m.fit.TrendOf(len(p.y), p.x)
+	if p.panel.effects == CrossSection {
+		m.trend = trend
+	} else {
+		// The fixed effects are the means of y - ρWy less the trend.
+		rest := slices.Clone(p.y)
+		simd.AddScaled(rest, -m.fit.Rho.Estimate, autoreg.Lag(g.Matrix, p.y))
+		simd.AddScaled(rest, -1, trendOn(g, trend))
+		m.unitEffects, m.periodEffects = p.panel.removeEffects(rest)
+	}
+	if err := p.Err(); err != nil {
+		return nil, err
+	}
 	return m, nil
 }
 
-// interpolatedLogDet returns log|I - ρW| and its derivatives, from the samples nearest to ρ.
-func (s *search) interpolatedLogDet(rho float64) derivatives {
-	logDet := s.curveThrough(s.nearestSamples(rho, slopeStencil)).logDet(rho)
-	logDet.second = s.curveThrough(s.nearestSamples(rho, curvatureStencil)).logDet(rho).second
-	return logDet
-}
-
-// stats returns the measures of fit in the caller's units, given ℓ and SSE for the standardised response.
-func (s *search) stats(logLik, sse float64) moran.Stats {
-	r := s.regression
-	n := len(r.Residuals)
-	parameters := len(r.Columns) + otherParameters
-	stats := linear.Stats(n, logLik+r.Jacobian(r.Y, n, moran.ML), parameters)
-	stats.ResidSE = r.Y.Scale * math.Sqrt(sse/s.n)
-	stats.AdjR2 = linear.AdjR2(n, sse, parameters)
-	stats.EDF = float64(len(r.Columns) + 1) // the coefficients and ρ
-	return stats
-}
-
-// impacts returns the coefficients and their covariance given ρ, in the caller's units. It leaves Slope unset.
-func (s *search) impacts(covariates int, rho float64, b []float64, cov dense.Mat) linear.Impacts {
-	r := s.regression
-	impacts := linear.Impacts{Covariates: r.Columns[1 : 1+covariates]}
-	if s.form == durbinForm {
-		impacts.FirstLag = len(r.Columns) - covariates
+// stats returns the measures of fit in the caller's units, and the test against no dependence.
+func (e *estimate) stats() (moran.Stats, moran.ChiSquared) {
+	r := e.regression
+	logLik := e.gaussianLogLik(e.sse)
+	for _, d := range e.spatial() {
+		logLik += e.jacobian(d.value, d.logDet).value
 	}
-	impacts.Coef, impacts.Cov = r.Unscale(b, cov)
-	if s.form != errorForm {
-		impacts.Coef[0] -= rho * r.Y.Centre // y's centre was taken out of Wy too
+	ratio := moran.ChiSquared{P: 1}
+	if e.Parameters() > 0 {
+		independent, _ := e.leastSquaresAt(0).at(0)
+		ratio = linear.ChiSquared(max(0, 2*(logLik-e.gaussianLogLik(independent))), e.Parameters())
+	}
+	for _, root := range e.rootWeights {
+		logLik += math.Log(root)
+	}
+	n := int(e.n)
+	rows := len(e.errors)
+	stats := linear.Stats(n, logLik+r.Jacobian(r.Y, n, moran.ML), e.parameters())
+	stats.N = rows
+	stats.ResidSE = r.Y.Scale * math.Sqrt(e.sigma2)
+	stats.AdjR2 = linear.AdjR2(n, simd.Dot(e.errors, e.errors)*e.n/float64(rows), e.parameters())
+	stats.EDF = float64(rows - n + e.coefficients() + e.Parameters()) // with the fixed effects
+	return stats, ratio
+}
+
+// parameterNames returns the names of whichever of ρ and λ the model has.
+func (e *estimate) parameterNames() (names []string) {
+	if e.HasRho {
+		names = append(names, "rho")
+	}
+	if e.HasLambda {
+		names = append(names, "lambda")
+	}
+	return names
+}
+
+// setCoefs gives a fit its coefficients, its spatial parameters and its effects.
+func (e *estimate) setCoefs(f *autoreg.Fit, u uncertainty) {
+	f.Rho = moran.Coef{Name: "rho", P: 1}
+	f.Lambda = moran.Coef{Name: "lambda", P: 1}
+	test := func(name string, d dependence, variance float64) moran.Coef {
+		return linear.Test(name, d.value/e.unit, math.Sqrt(variance)/e.unit, linear.Normal)
+	}
+	rhoVariance := 0.0
+	if e.HasRho {
+		rhoVariance = u.variances[0]
+		f.Rho = test("rho", e.rho, rhoVariance)
+	}
+	if e.HasLambda {
+		f.Lambda = test("lambda", e.lambda, u.variances[len(u.variances)-1])
+	}
+	impacts := e.impacts(u)
+	for j, c := range e.regression.Columns {
+		// The variance of a coefficient is its variance given ρ, plus what it inherits from ρ.
+		variance := impacts.Cov.At(j, j) + impacts.Slope[j]*impacts.Slope[j]*rhoVariance
+		f.Coefs = append(f.Coefs, linear.Test(c.Name, impacts.Coef[j], math.Sqrt(max(0, variance)), e.df()))
+	}
+	f.Effects = e.effects(impacts, rhoVariance)
+	f.Covariates = impacts.Covariates
+	if e.panel.hasEffects() { // the ranges of the covariates as they were given, and not of their deviations
+		f.Covariates, _ = linear.NewColumns(len(e.y), e.x)
+		f.Covariates = f.Covariates[1:]
+	}
+}
+
+// impacts returns the coefficients, their covariance given ρ and their slopes in ρ, in the caller's units.
+func (e *estimate) impacts(u uncertainty) linear.Impacts {
+	r := e.regression
+	b := slices.Clone(r.Trend)
+	simd.AddScaled(b, 1, e.contrast[:len(b)])
+	slopes := slices.Clone(u.slopes)
+	if e.HasRho { // the contrast has only the residuals of Wy
+		simd.AddScaled(b, -e.rho.value, e.lagCoefs)
+		simd.AddScaled(slopes, -1, e.lagCoefs)
+	}
+	impacts := autoreg.Impacts(r.Columns, len(e.x))
+	impacts.Coef, impacts.Cov = r.Unscale(b, u.cov)
+	impacts.Slope, _ = r.Unscale(slopes, u.cov)
+	// y's centre was taken out of Wy too. Unscale has added it once to the intercept, and to the intercept's slope.
+	impacts.Coef[0] -= e.rho.value * r.Y.Centre
+	impacts.Slope[0] -= 2 * r.Y.Centre
+	if e.Parameters() == 0 {
+		impacts.DF = e.df()
 	}
 	return impacts
 }
 
-// rhoVariance returns the variance of ρ, and the slope of each coefficient in ρ, in the caller's units.
-// The variance is the inverse of the expected information that is left once b and σ are estimated,
-//
-//	tr G² + tr GᵀG - 2(tr G)²/n + ‖MGXb‖²/σ²
-//
-// where M takes residuals on X. The mean of the error model does not depend on λ, so that model lacks the last
-// term, and its slopes are 0. If the data say nothing of ρ, the variance is given as 0.
-func (s *search) rhoVariance(m moments, cov dense.Mat, sigma2 float64) (variance float64, slopes []float64) {
-	const rounding = 1e-12 // information below this share of tr GᵀG is only the error of the subtraction
-	r := s.regression
-	t := m.traces
-	information := t.gg + t.gtg - 2*t.g*t.g/s.n
-	slopes = make([]float64, len(r.Columns))
-	if lag, ok := s.sse.(*lagSSE); ok {
-		// GXb is Wy - Gε, and the regression of Wy on X is at hand.
-		residuals := slices.Clone(lag.lagResiduals)
-		simd.AddScaled(residuals, -1, m.gResiduals)
-		coefs := r.Remove(residuals)
-		simd.AddScaled(coefs, 1, lag.lagCoefs)
-		slopes, _ = r.Unscale(coefs, cov)
-		simd.Scale(slopes, -1)
-		information += simd.Dot(residuals, residuals) / sigma2
-	}
-	if information > rounding*t.gtg {
-		variance = 1 / information
-	}
-	return variance, slopes
-}
-
 // effects returns the direct, indirect and total effects, with intervals that allow for the variance of ρ.
-func (s *search) effects(impacts linear.Impacts, m moments, rho, rhoVariance float64) []moran.Effect {
+func (e *estimate) effects(impacts linear.Impacts, rhoVariance float64) []moran.Effect {
 	// The effects are infinite at an end of ρ's range, so a confidence limit goes at most this share of the way there.
 	const maxShare = 0.9
+	level := e.options.Level
+	n := float64(e.panel.units)
+	if !e.HasRho {
+		trace, _ := powerTraces(e.w.Matrix)
+		m := linear.Multipliers{
+			Own:    linear.Reach{Direct: 1, Total: 1},
+			Lagged: linear.Reach{Direct: e.unit * trace / n, Total: e.unit * floats.Sum(e.w.Value) / n},
+		}
+		return impacts.Intervals(m, [2]linear.Limit{{Multipliers: m}, {Multipliers: m}}, level)
+	}
+	rho := e.rho.value
 	// The multipliers come from (I - ρW)⁻¹ = I + ρG. The mean of G's diagonal is tr G/n, and its mean row sum 1ᵀG1/n.
 	multipliers := func(at float64) linear.Multipliers {
-		if s.form == errorForm {
-			return linear.Multipliers{Own: linear.Reach{Direct: 1, Total: 1}}
-		}
-		direct := m.traces.extrapolate(at-rho) / s.n
-		total := m.ones.extrapolate(at-s.factoredAt) / s.n
+		direct := e.moments.traces.extrapolate(at-rho) / n
+		total := e.moments.ones.extrapolate(at-e.rho.factoredAt) / n
 		return linear.Multipliers{
 			Own:    linear.Reach{Direct: 1 + at*direct, Total: 1 + at*total},
-			Lagged: linear.Reach{Direct: s.unit * direct, Total: s.unit * total},
+			Lagged: linear.Reach{Direct: e.unit * direct, Total: e.unit * total},
 		}
 	}
-	halfWidth := linear.Deviate(s.Level) * math.Sqrt(rhoVariance)
+	halfWidth := linear.Deviate(level) * math.Sqrt(rhoVariance)
 	limitToward := func(end float64) linear.Limit {
 		step := math.Copysign(min(halfWidth, maxShare*math.Abs(end-rho)), end-rho)
 		return linear.Limit{Step: step, Multipliers: multipliers(rho + step)}
 	}
-	return impacts.Intervals(multipliers(rho), [2]linear.Limit{limitToward(s.lo), limitToward(s.hi)}, s.Level)
+	return impacts.Intervals(multipliers(rho), [2]linear.Limit{limitToward(e.rho.lo), limitToward(e.rho.hi)}, level)
 }
 
 // perfectVariance is the σ² of a standardised response below which a fit counts as perfect: its residuals
 // are then ten digits smaller than the response.
 const perfectVariance = 1e-20
 
-// warnings returns the reasons to doubt the estimate, other than those that the graph gives.
-func (s *search) warnings(rho, sigma2 float64) (warnings []string) {
-	if s.Solver == FirstStep {
+// fitWarnings returns the reasons to doubt the estimate, other than those that the graph gives.
+func (e *estimate) fitWarnings(u uncertainty) (warnings []string) {
+	if e.options.Solver == FirstStep && e.Parameters() > 0 {
 		warnings = append(warnings,
 			"this is an approximation, not the maximum likelihood: the solver FirstStep overstates the dependence")
 	}
-	if !s.converged {
+	if !e.work.converged {
 		warnings = append(warnings, linear.Unconverged)
 	}
-	if sigma2 < perfectVariance {
+	if e.sigma2 < perfectVariance {
 		warnings = append(warnings, linear.Perfect)
 	}
-	if max(rho/s.lo, rho/s.hi) > warningLimit {
+	isAtEnd := func(d dependence) bool { return max(d.value/d.lo, d.value/d.hi) > warningLimit }
+	if slices.ContainsFunc(e.spatial(), isAtEnd) {
 		warnings = append(warnings,
 			"the spatial parameter is at the very end of its range, so standard errors and effects mean little")
+	}
+	if e.HasRho && e.HasLambda && slices.Contains(u.variances, 0) {
+		warnings = append(warnings,
+			"the data cannot tell rho from lambda, so the standard errors take them as known: fit the lag or the error model")
 	}
 	return warnings
 }

@@ -6,7 +6,7 @@ import "math"
 // log-determinant, to a thousandth. Two close samples may then settle ρ to 1e-6.
 const largeGraph = 50_000
 
-func (s *search) isLarge() bool { return s.n >= largeGraph }
+func (d *determinant) isLarge() bool { return d.w.Len() >= largeGraph }
 
 // When the default search ends.
 const (
@@ -39,7 +39,8 @@ func (s *search) northstar() float64 {
 		scale := s.localScale(rho)
 		samples := s.nearestSamples(rho, slopeStencil)
 		next := s.localMaximum(s.curveThrough(samples), rho)
-		settled := s.isSettled(samples, rho, next)
+		rough := s.localMaximum(s.curveThrough(samples[:len(samples)-1]), rho)
+		settled := s.isSettled(samples, rho, next, rough)
 		if (settled && s.hasFactorNear(next)) || scale < finalScale*s.hi {
 			return next
 		}
@@ -56,24 +57,24 @@ func (s *search) northstar() float64 {
 }
 
 // isSettled reports whether another sample would leave next nearly where it is. Here next is the maximum,
-// reached from ρ, of the curve through the samples.
-func (s *search) isSettled(samples []sample, rho, next float64) bool {
+// reached from ρ, of the curve through the samples, and rough is that of the curve without the furthest.
+func (d *determinant) isSettled(samples []sample, rho, next, rough float64) bool {
 	// The furthest sample moved the maximum by some amount. Each term of an interpolation is smaller than the
 	// last by about its distance over the local scale, so one more sample would move it by that share of the amount.
 	const safety = 3 // overstates that share, at the risk of a needless factorisation
-	scale := s.localScale(rho)
+	scale := d.localScale(rho)
 	furthest := len(samples) - 1
-	move := math.Abs(next - s.localMaximum(s.curveThrough(samples[:furthest]), rho))
+	move := math.Abs(next - rough)
 	share := min(1, safety*math.Abs(samples[furthest].rho-next)/scale)
 	estimatedError := move * share
 
 	switch {
 	case len(samples) >= 3 && estimatedError < tolerance*scale:
 		return true // three samples fix the curvature
-	case len(samples) >= 2 && s.isLarge() && estimatedError < largeGraphTolerance*scale:
+	case len(samples) >= 2 && d.isLarge() && estimatedError < largeGraphTolerance*scale:
 		return true // the spectrum's estimate supplies the curvature
 	default:
-		return scale < settledScale*s.hi
+		return scale < settledScale*d.hi
 	}
 }
 
@@ -83,19 +84,17 @@ func (s *search) isSettled(samples []sample, rho, next float64) bool {
 func (s *search) sampleAroundEstimate() float64 {
 	for s.err == nil {
 		lo, hi := s.bracket()
-		if s.form == errorForm {
-			// The squared errors of this model may have several minima, so the bracket is not sure.
+		if s.p.HasLambda || s.p.panel.hasPeriodEffects() {
+			// The bracket is not sure: the squared errors may have several minima in λ, and period effects pull away from 0.
 			lo = s.lo
 			hi = s.hi
 		}
 		estimate := s.curveThrough(nil)
 		rho := s.globalMaximum(estimate, lo, hi)
 		rho = max(interiorLimit*s.lo, min(interiorLimit*s.hi, rho))
-		// The sample further from 0 goes first, since it is the one that may fail. On a large graph the other
-		// may be the last of the search, so its factor is stored.
-		outward := math.Copysign(s.firstSpacing(estimate, rho), rho)
-		keepInner := s.isLarge()
-		if s.trySample(rho+outward, discardFactor) && s.trySample(rho-outward, keepInner) {
+		h := minSpacing * s.localScale(rho)
+		information := (s.score(estimate, rho-h) - s.score(estimate, rho+h)) / (2 * h)
+		if s.sampleAround(rho, information) {
 			return rho
 		}
 		if !s.takeStep() {
@@ -105,25 +104,27 @@ func (s *search) sampleAroundEstimate() float64 {
 	return 0
 }
 
-// firstSpacing returns how far the first two samples lie from the estimated maximum ρ: half a standard error,
-// within limits.
-func (s *search) firstSpacing(estimate curve, rho float64) float64 {
-	// The limits are shares of the local scale.
-	const (
-		minSpacing        = 1e-4 // the gap of curvatureStencil; also the step of the difference that gives ℓ″
-		maxSpacing        = 0.2  // keeps both samples well inside the range
-		largeGraphSpacing = 3e-4 // keeps the stored factor within largeGraphReach of the estimate
-	)
+// The limits of the first two samples' distance from the estimated maximum, as shares of the local scale.
+const (
+	minSpacing        = 1e-4 // the gap of curvatureStencil; also the step of the difference that gives ℓ″
+	maxSpacing        = 0.2  // keeps both samples well inside the range
+	largeGraphSpacing = 3e-4 // keeps the stored factor within largeGraphReach of the estimate
+)
+
+// sampleAround takes a sample on either side of ρ, at half a standard error within limits. It reports whether both succeeded.
+func (d *determinant) sampleAround(rho, information float64) bool {
 	const minInformation = 1e-9 // keeps the standard error finite where ℓ is flat or convex
-	scale := s.localScale(rho)
-	h := minSpacing * scale
-	information := (s.score(estimate, rho-h) - s.score(estimate, rho+h)) / (2 * h)
+	scale := d.localScale(rho)
 	halfSE := 0.5 / math.Sqrt(max(information, minInformation))
-	spacing := max(h, min(maxSpacing*scale, halfSE))
-	if s.isLarge() {
-		return min(spacing, largeGraphSpacing*scale)
+	spacing := max(minSpacing*scale, min(maxSpacing*scale, halfSE))
+	if d.isLarge() {
+		spacing = min(spacing, largeGraphSpacing*scale)
 	}
-	return spacing
+	// The sample further from 0 goes first, since it is the one that may fail. On a large graph the other
+	// may be the last of the search, so its factor is stored.
+	outward := math.Copysign(spacing, rho)
+	keepInner := d.isLarge()
+	return d.trySample(rho+outward, discardFactor) && d.trySample(rho-outward, keepInner)
 }
 
 // bestSample returns the ρ of the sample with the highest ℓ, and that ℓ. With no samples they are 0 and -Inf.
@@ -143,7 +144,7 @@ func (s *search) bestSample() (rho, highest float64) {
 func (s *search) sampledBracket() (lo, best, hi float64) {
 	const rounding = 1e-13 // the relative error that is allowed for in ℓ, a sum of n terms
 	best, highest := s.bestSample()
-	tied := highest - rounding*(s.n+math.Abs(highest))
+	tied := highest - rounding*(s.p.n+math.Abs(highest))
 	lo = s.lo
 	hi = s.hi
 	for _, p := range s.samples {

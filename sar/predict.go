@@ -8,215 +8,209 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/autoreg"
 	"github.com/gomoran/moran/internal/graph"
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
-	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/sys/job"
-	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/weights"
 )
 
-// trend is the part of the model that the covariates give, before any graph is applied.
-type trend struct {
-	xb     []float64
-	xTheta []float64 // nil unless the model has lags
-}
-
-// trendOf returns the trend of n rows with the given covariates, which are in the model's order.
-func (m *Model) trendOf(n int, x []moran.Column) trend {
-	hasLags := m.firstLag > 0
-	hasLaggedIntercept := m.firstLag > 1+len(x)
-	t := trend{xb: slices.Repeat([]float64{m.coefs[0].Estimate}, n)}
-	if hasLaggedIntercept {
-		t.xTheta = slices.Repeat([]float64{m.coefs[m.firstLag-1].Estimate}, n)
-	} else if hasLags {
-		t.xTheta = make([]float64, n)
+// trendOn returns Xb + WXθ, for the graph W.
+func trendOn(g graph.Graph, t autoreg.Trend) []float64 {
+	if t.XTheta == nil {
+		return slices.Clone(t.XB)
 	}
-	for k, c := range x {
-		simd.AddScaled(t.xb, m.coefs[1+k].Estimate, c.Values)
-		if hasLags {
-			simd.AddScaled(t.xTheta, m.coefs[m.firstLag+k].Estimate, c.Values)
-		}
-	}
-	return t
-}
-
-// on returns Xb + WXθ, for the graph W.
-func (t trend) on(g graph.Graph) []float64 {
-	sum := make([]float64, g.Len())
-	if t.xTheta != nil {
-		g.MulVec(sum, t.xTheta)
-	}
-	simd.AddScaled(sum, 1, t.xb)
+	sum := autoreg.Lag(g.Matrix, t.XTheta)
+	simd.AddScaled(sum, 1, t.XB)
 	return sum
 }
 
-// ReducedForm predicts every site of a graph from the covariates alone. That may be the fitted
-// graph, to ask what other covariates would bring, or one of another region. The rows of d are
-// its sites, and columns are matched by name.
+// ReducedForm predicts every site of a graph from the covariates alone. That may be the fitted graph, for which nil
+// stands, to ask what other covariates would bring; or one of another region. The rows of d are its sites, and
+// columns are matched by name. On the fitted graph, rows with Site labels may come in any order.
 //
 // The result's Trend is Xb, with WXθ if the model has lags. Its Mean is (I - ρW)⁻¹ times the
 // Trend, and Spatial is Mean less Trend. Of the options, SE and Quantiles apply. They take the
 // parameters as known, so there is no MeanSE.
+//
+// A model of a panel takes only nil, and rows for all its units in any periods. Their Trend has the fixed effects, where
+// a new period has the mean effect.
 func (m *Model) ReducedForm(ctx context.Context, d *moran.Data, w *weights.Matrix, o *predict.Options) (*predict.Result, error) {
-	return m.predict(ctx, d, w, job.Options(o), 0)
+	if w == nil {
+		return m.predictFittedSites(ctx, d, job.Options(o))
+	}
+	return m.predictOn(ctx, d, w, job.Options(o), 0)
 }
 
-// Predict predicts new sites by their conditional means, given the fitted rows' responses: the
-// best linear prediction. The graph has the fitted sites first, in their order, and then the rows
-// of d. Build it as the fitted graph was built. The result is as for [Model.ReducedForm].
+// Predict predicts new sites, given the fitted rows' responses. The result is as for [Model.ReducedForm].
+//
+// With a nil graph, each row is linked to the fitted sites alone, by the rule that built their graph. Its mean is its
+// trend plus ρ times the lag of y and λ times the lag of u, and its standard error is σ. A row that is a fitted site, by
+// its label or else by its very place, keeps that site's neighbours. So does a site that was cut from the graph before the
+// fit, as by [weights.DropIncomplete]. A model of a panel gives its ReducedForm.
+//
+// Otherwise the graph has the fitted sites first, in their order, and then the rows of d. Build it as the fitted
+// graph was built. The means are then the best linear predictions, which also use the links from the fitted sites to the
+// new ones, and those among the new.
 func (m *Model) Predict(ctx context.Context, d *moran.Data, w *weights.Matrix, o *predict.Options) (*predict.Result, error) {
-	return m.predict(ctx, d, w, job.Options(o), len(m.y))
+	switch {
+	case w != nil:
+		return m.predictOn(ctx, d, w, job.Options(o), len(m.fit.Y))
+	case m.panel.effects != CrossSection:
+		return m.predictFittedSites(ctx, d, job.Options(o))
+	default:
+		return m.predictLinked(ctx, d, job.Options(o))
+	}
 }
 
-// predict takes the first sites of the graph, as many as observed, to be the fitted sites. It predicts the others.
-func (m *Model) predict(
-	ctx context.Context, d *moran.Data, w *weights.Matrix, o predict.Options, observed int,
-) (*predict.Result, error) {
+// Predictor returns the model as [predict.CrossValidate] needs it, which is [Model.Predict] with a nil graph.
+func (m *Model) Predictor() predict.Model { return predictor{m} }
+
+type predictor struct{ m *Model }
+
+func (p predictor) Predict(ctx context.Context, d *moran.Data, o *predict.Options) (*predict.Result, error) {
+	return p.m.Predict(ctx, d, nil, o)
+}
+
+// start returns the job of a prediction, and what it uses of the rows.
+func (m *Model) start(ctx context.Context, d *moran.Data, o predict.Options) (*job.Job, *moran.Data, error) {
 	j, err := job.New(ctx, o.Control)
+	used, matchErr := m.fit.Match(d, o)
+	if err := cmp.Or(err, matchErr); err != nil {
+		return nil, nil, err
+	}
+	if m.rootWeights == nil {
+		used.Weight = nil
+	}
+	return j, used, nil
+}
+
+// rootWeightsOf returns the roots of the case weights of so many new rows. A row without one has the mean weight.
+func (m *Model) rootWeightsOf(d *moran.Data, rows int) []float64 {
+	roots := slices.Repeat([]float64{1}, rows)
+	for i, weight := range d.Weight {
+		roots[i] = math.Sqrt(weight / m.meanWeight)
+	}
+	return roots
+}
+
+// predictOn takes the first sites of the graph, as many as observed, to be the fitted sites. It predicts the others.
+func (m *Model) predictOn(ctx context.Context, d *moran.Data, w *weights.Matrix, o predict.Options, observed int) (*predict.Result, error) {
+	j, used, err := m.start(ctx, d, o)
 	g, graphErr := graph.Of(w)
-	err = cmp.Or(err, graphErr, checkOptions(o))
-	if err != nil {
+	if err := cmp.Or(err, graphErr); err != nil {
 		return nil, err
 	}
-	x, err := m.match(d, g, observed)
-	if err != nil {
+	if m.panel.effects != CrossSection {
+		return nil, job.Refuse(moran.ErrUnsupported, "Matrix", "a model of a panel predicts only its own units: give nil for the graph")
+	}
+	used.Coords = moran.Coords{Site: d.Coords.Site}
+	if err := cmp.Or(used.Validate(), m.checkGraph(used, d.Len(), g, observed)); err != nil {
 		return nil, err
 	}
-	t := m.trendOf(g.Len()-observed, x)
+	rows := g.Len() - observed
+	t := m.fit.TrendOf(rows, used.X)
+	roots := m.rootWeightsOf(used, rows)
 	if observed > 0 {
-		t = trend{xb: slices.Concat(m.trend.xb, t.xb), xTheta: slices.Concat(m.trend.xTheta, t.xTheta)}
+		t = autoreg.Trend{XB: slices.Concat(m.trend.XB, t.XB), XTheta: slices.Concat(m.trend.XTheta, t.XTheta)}
+		ofFitted := slices.Repeat([]float64{1}, observed)
+		copy(ofFitted, m.rootWeights)
+		roots = slices.Concat(ofFitted, roots)
 	}
-	fullTrend := t.on(g)
+	trend := trendOn(g, t)
 	withSE := o.SE || len(o.Quantiles) > 0
-	r := &predict.Result{Trend: slices.Clone(fullTrend[observed:])}
+	r := &predict.Result{Trend: slices.Clone(trend[observed:])}
 	if observed > 0 || withSE {
-		r.Mean, r.SE, err = m.conditional(j, g, fullTrend, observed, withSE)
+		r.Mean, r.SE, err = m.conditional(j, g, trend, roots, observed, withSE)
 	}
 	if observed == 0 && err == nil {
-		r.Mean, err = m.reducedMean(j, g, fullTrend)
+		r.Mean, err = m.reducedMean(j, g, trend)
 	}
-	if errors.Is(err, dense.ErrNotPositive) {
-		return nil, job.Refuse(moran.ErrMismatch, "Matrix",
-			"%s is %.4g, which is beyond the range that this graph allows: scale its weights as those of the fit were",
-			m.parameter.Name, m.parameter.Estimate)
-	}
-	err = cmp.Or(err, j.Err())
-	if err != nil {
+	if err := cmp.Or(m.explain(err), j.Err()); err != nil {
 		return nil, err
 	}
-	r.Spatial = slices.Clone(r.Mean)
-	simd.AddScaled(r.Spatial, -1, r.Trend)
-	for _, tau := range o.Quantiles {
-		deviate := -math.Sqrt2 * math.Erfcinv(2*tau) // the quantile τ of the standard normal distribution
-		quantile := slices.Clone(r.Mean)
-		simd.AddScaled(quantile, deviate, r.SE)
-		r.Quantiles = append(r.Quantiles, quantile)
-	}
-	if !o.SE {
-		r.SE = nil
-	}
+	m.fit.Finish(r, used.X, o)
 	return r, nil
 }
 
-// checkOptions refuses the options of a prediction that these models cannot honour.
-func checkOptions(o predict.Options) error {
-	if o.Coefs || o.Parts || o.SpatialOnly || len(o.Areas) > 0 {
-		return job.Refuse(moran.ErrUnsupported, "Options",
-			"a spatial autoregression has only the options SE and Quantiles: unset the others")
+// explain returns the error of a factorisation in the caller's terms.
+func (m *Model) explain(err error) error {
+	if !errors.Is(err, dense.ErrNotPositive) || m.fit.Parameters() == 0 {
+		return err
 	}
-	return job.Probabilities("Quantiles", o.Quantiles...)
+	c := m.fit.SpatialParameters()[0]
+	return job.Refuse(moran.ErrMismatch, "Matrix",
+		"%s is %.4g, which is beyond the range that this graph allows: scale its weights as those of the fit were", c.Name, c.Estimate)
 }
 
-// match finds the model's covariates in d, and checks the graph against the rows.
-func (m *Model) match(d *moran.Data, g graph.Graph, observed int) ([]moran.Column, error) {
-	if m.coefs == nil {
-		return nil, job.Refuse(moran.ErrTooFew, "Model", "the model was never fitted: get one from FitLag, FitDurbin or FitError")
-	}
-	if d == nil {
-		return nil, d.Validate()
-	}
-	names := linear.Names(m.effects, func(e moran.Effect) string { return e.Name })
-	x, err := linear.Named(d.X, names, "column", "add it", func(c moran.Column) string { return c.Name })
-	used := moran.Data{X: x, Coords: moran.Coords{Site: d.Coords.Site}}
-	err = cmp.Or(err, used.Validate())
-	if err != nil {
-		return nil, err
-	}
+// checkGraph checks a graph against the new rows, of which the caller gave so many.
+func (m *Model) checkGraph(used *moran.Data, given int, g graph.Graph, observed int) error {
 	// A model with no covariates needs no columns, and the graph then says how many rows there are.
-	rows := cmp.Or(used.Len(), d.Len(), max(1, g.Len()-observed))
+	rows := cmp.Or(used.Len(), given, max(1, g.Len()-observed))
 	if observed+rows != g.Len() {
 		if observed == 0 {
-			return nil, g.CheckLen(rows)
+			return g.CheckLen(rows)
 		}
-		return nil, job.Refuse(moran.ErrLength, "Matrix", "the graph has %d sites, for %d fitted rows and %d new ones: "+
+		return job.Refuse(moran.ErrLength, "Matrix", "the graph has %d sites, for %d fitted rows and %d new ones: "+
 			"give one graph over both, the fitted first; or use ReducedForm", g.Len(), observed, rows)
 	}
+	var err error
 	if g.IDs != nil && observed > 0 {
-		err = g.CheckLabels(m.ids, 0)
+		err = g.CheckLabels(m.fit.Sites.Graph.IDs, 0)
 	}
-	return x, cmp.Or(err, g.CheckLabels(d.Coords.Site, observed))
+	return cmp.Or(err, g.CheckLabels(used.Coords.Site, observed))
 }
 
-// reducedMean returns the mean of y given the covariates alone. That is (I - ρW)⁻¹ times the trend, or in the
-// error model the trend itself.
-func (m *Model) reducedMean(j *job.Job, g graph.Graph, trend []float64) (mean []float64, err error) {
-	if m.form == errorForm {
-		return slices.Clone(trend), nil
+// reducedMean returns the mean of y given the covariates alone, which is (I - ρW)⁻¹ times the trend of each period.
+func (m *Model) reducedMean(j *job.Job, g graph.Graph, trend []float64) ([]float64, error) {
+	mean := slices.Clone(trend)
+	if !m.fit.HasRho {
+		return mean, nil
 	}
-	sys := newSystem(g.Matrix)
-	sys.factor, err = analyze(j, sys.similar, sys.matrix)
+	sys, err := factorAt(j, g.Matrix, m.fit.Rho.Estimate)
 	if err != nil {
 		return nil, err
 	}
-	if _, err := sys.factor.Compute(1, -m.parameter.Estimate, keepFactor); err != nil {
-		return nil, err
-	}
-	return solveOne(sys.solve, trend), nil
+	solveEach(j.Team, sys.solve, g.Len(), mean)
+	return mean, nil
 }
 
-// solveOne applies a solver of strips to the single right-hand side b.
-func solveOne(solve func(t parallel.Team, x, scratch csr.Strip), b []float64) []float64 {
-	x := make(csr.Strip, len(b))
-	for i, v := range b {
-		x[i][0] = v
-	}
-	solve(parallel.Team{}, x, make(csr.Strip, len(b)))
-	return column(x, 0)
-}
-
-// gramEntryBytes is the memory that is allowed for an entry of BᵀB: twice its index and value, since the
+// gramEntryBytes is the memory that is allowed for an entry of a sparse product: twice its index and value, since the
 // matrix is copied as it grows.
 const gramEntryBytes = 24
 
 // conditional returns the means and standard errors of the new sites' responses, given the observed responses.
-// The means are the values that make ‖ε‖ smallest. With B for the new sites' columns of A = I - ρW,
-// and ε₀ for the errors when the new responses equal their trend,
+// The means are the values that make the weighted ‖ε‖ smallest. With B for the new sites' columns of the
+// weighted filter (I - λW)(I - ρW), and ε₀ for the weighted errors when the new responses equal their trend,
 //
 //	mean = trend - (BᵀB)⁻¹Bᵀε₀,  covariance = σ²(BᵀB)⁻¹
-func (m *Model) conditional(
-	j *job.Job, g graph.Graph, trend []float64, observed int, withSE bool,
-) (mean, se []float64, err error) {
-	a := g.Shifted(1, -m.parameter.Estimate)
-	y := slices.Concat(m.y[:observed], trend[observed:])
-	eps := make([]float64, g.Len())
-	if m.form == errorForm { // ε = A(y - trend)
-		simd.AddScaled(y, -1, trend)
-		a.MulVec(eps, y)
-	} else { // ε = Ay - trend
-		a.MulVec(eps, y)
-		simd.AddScaled(eps, -1, trend)
-	}
-	gradient := make([]float64, g.Len()) // Aᵀε₀, which ends in Bᵀε₀
-	a.T().MulVec(gradient, eps)
+func (m *Model) conditional(j *job.Job, g graph.Graph, trend, rootWeights []float64, observed int, withSE bool) (mean, se []float64, err error) {
+	const work, cure = "predicting on this graph", "use fewer neighbours"
+	rho, lambda := m.fit.Rho.Estimate, m.fit.Lambda.Estimate
+	y := slices.Concat(m.fit.Y[:observed], trend[observed:])
+	eps := slices.Clone(y)
+	simd.AddScaled(eps, -rho, autoreg.Lag(g.Matrix, y))
+	simd.AddScaled(eps, -1, trend)
+	simd.AddScaled(eps, -lambda, autoreg.Lag(g.Matrix, eps))
+	simd.Mul(eps, eps, rootWeights)
 
-	if err := j.Afford(gramEntryBytes*a.GramBound(observed), "predicting on this graph", "use fewer neighbours"); err != nil {
+	filter := g.Shifted(1, -rho-lambda) // if either is 0
+	if m.fit.HasRho && m.fit.HasLambda {
+		if err := j.Afford(gramEntryBytes*filter.GramBound(0), work, cure); err != nil {
+			return nil, nil, err
+		}
+		filter = g.Shifted(1, -lambda).Mul(j.Team, g.Shifted(1, -rho))
+	}
+	filter = filter.Map(func(i, _ int, v float64) float64 { return rootWeights[i] * v })
+	gradient := autoreg.Lag(filter.T(), eps)[observed:] // Bᵀε₀
+
+	if err := j.Afford(gramEntryBytes*filter.GramBound(observed), work, cure); err != nil {
 		return nil, nil, err
 	}
-	gram := a.Gram(j.Team, observed)
+	gram := filter.Gram(j.Team, observed)
 	factor, err := analyze(j, gram, func() (*csr.Matrix, bool) { return gram, true })
 	if err != nil {
 		return nil, nil, err
@@ -224,14 +218,15 @@ func (m *Model) conditional(
 	if _, err := factor.Compute(0, 1, keepFactor); err != nil {
 		return nil, nil, err
 	}
+	solveEach(j.Team, factor.Solve, len(gradient), gradient)
 	mean = slices.Clone(trend[observed:])
-	simd.AddScaled(mean, -1, solveOne(factor.Solve, gradient[observed:]))
+	simd.AddScaled(mean, -1, gradient)
 	if !withSE {
 		return mean, nil, nil
 	}
 	se = make([]float64, len(mean))
 	for i, variance := range factor.InverseDiagonal() {
-		se[i] = m.stats.ResidSE * math.Sqrt(variance)
+		se[i] = m.fit.Stats.ResidSE * math.Sqrt(variance)
 	}
 	return mean, se, nil
 }

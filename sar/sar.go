@@ -1,31 +1,32 @@
-// Package sar fits the classical spatial autoregressions by exact maximum likelihood:
+// Package sar fits the classical spatial autoregressions by exact maximum likelihood. Each has some parts of
 //
-//	lag     y = ρWy + Xb + ε
-//	Durbin  y = ρWy + Xb + WXθ + ε
-//	error   y = Xb + u,  u = λWu + ε
+//	y = ρWy + Xb + WXθ + u,  u = λWu + ε,  εᵢ ~ N(0, σ²)
 //
-// with εᵢ ~ N(0, σ²). W is used as given, so row-standardise it first if you want that.
+// The lag model has ρ, the error model λ, and the SAC model both. The Durbin, Durbin error and SLX
+// models add θ to the lag model, the error model and least squares. Each can be fitted to a panel too.
+//
+// W is used as given, so row-standardise it first if you want that.
 // It may be asymmetric, and may have islands. Nothing of size n × n is formed, unless
 // you ask for the solver [Eigenvalues].
 //
-// The search is from Celik, Kazar, Shekhar, Boley and Lilja (2007), on the NORTHSTAR
-// method. The package covers lagsarlm, errorsarlm and impacts of the R package spatialreg.
+// The search is from Celik, Kazar, Shekhar, Boley and Lilja (2007), on the NORTHSTAR method, and the panels from
+// Lee and Yu (2010). The package covers lagsarlm, errorsarlm, sacsarlm, lmSLX and impacts of the R package spatialreg.
 package sar
 
 import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/autoreg"
 	"github.com/gomoran/moran/internal/graph"
-	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/weights"
 )
 
-// Solver is a way to find ρ or λ. All but FirstStep reach the same maximum.
+// Solver is a way to find ρ or λ. All but FirstStep reach the same maximum. The SAC model
+// has only Northstar and Eigenvalues.
 type Solver int
 
 const (
@@ -55,7 +56,7 @@ func (s Solver) String() string {
 	return solverNames[s]
 }
 
-// Options holds the settings of [FitLag], [FitDurbin] and [FitError].
+// Options holds the settings of all the models.
 type Options struct {
 	// Solver is the way to find ρ or λ. The default is [Northstar].
 	Solver Solver
@@ -64,6 +65,15 @@ type Options struct {
 	// MaxIterations limits the steps of the search. The default is 200.
 	MaxIterations int
 
+	// Lagged names the covariates whose lags join the model. By default the Durbin, Durbin error and SLX
+	// models lag them all, and the others none.
+	Lagged []string
+	// Robust gives standard errors and intervals that hold though the noise differs in size among the
+	// sites, and in a panel though a unit's errors are correlated over time. It changes no estimate.
+	Robust bool
+	// Panel says that the rows are units in several periods, and which fixed effects they have.
+	Panel Panel
+
 	moran.Control
 }
 
@@ -71,38 +81,6 @@ const (
 	defaultLevel         = 0.95
 	defaultMaxIterations = 200
 )
-
-// form says which of the three models is fitted.
-type form int
-
-const (
-	lagForm form = iota
-	durbinForm
-	errorForm
-)
-
-// title returns the name of the model in a summary.
-func (f form) title() string {
-	switch f {
-	case lagForm:
-		return "lag"
-	case durbinForm:
-		return "Durbin"
-	default:
-		return "error"
-	}
-}
-
-// parameterName returns the name of the model's spatial parameter.
-func (f form) parameterName() string {
-	if f == errorForm {
-		return "lambda"
-	}
-	return "rho"
-}
-
-// otherParameters counts the parameters beside the coefficients: σ, and ρ or λ.
-const otherParameters = 2
 
 // Exact traces for the standard errors take solves for every site, and each solve reads the whole
 // factor. Beyond either of these limits, the traces are estimated instead.
@@ -114,84 +92,68 @@ const (
 // FitLag estimates the lag model, y = ρWy + Xb + ε. The rows of d are the graph's sites, in
 // order, and need no coordinates.
 func FitLag(ctx context.Context, d *moran.Data, w *weights.Matrix, o *Options) (*Model, error) {
-	return fit(ctx, d, w, job.Options(o), lagForm, maxExactTraceSites)
+	return fit(ctx, d, w, job.Options(o), autoreg.Form{HasRho: true}, maxExactTraceSites)
 }
 
 // FitDurbin estimates the Durbin model, y = ρWy + Xb + WXθ + ε. The lags' coefficients follow the
 // others, with names such as "lag.income". If W's rows differ in their sums, and are not
-// standardised, the intercept has a lag too, which comes before the other lags.
+// standardised, the intercept has a lag too, which comes before the other lags. A lag that is
+// collinear with the other columns is left out, with a warning.
 func FitDurbin(ctx context.Context, d *moran.Data, w *weights.Matrix, o *Options) (*Model, error) {
-	return fit(ctx, d, w, job.Options(o), durbinForm, maxExactTraceSites)
+	return fit(ctx, d, w, job.Options(o), autoreg.Form{HasRho: true, HasLags: true}, maxExactTraceSites)
 }
 
-// FitError estimates the error model, y = Xb + u with u = λWu + ε.
+// FitError estimates the error model, y = Xb + u with u = λWu + ε. With case weights, εᵢ has the variance σ²/wᵢ.
 func FitError(ctx context.Context, d *moran.Data, w *weights.Matrix, o *Options) (*Model, error) {
-	return fit(ctx, d, w, job.Options(o), errorForm, maxExactTraceSites)
+	return fit(ctx, d, w, job.Options(o), autoreg.Form{HasLambda: true}, maxExactTraceSites)
+}
+
+// FitSDEM estimates the Durbin error model, which is that of [FitError] with the lags of [FitDurbin].
+func FitSDEM(ctx context.Context, d *moran.Data, w *weights.Matrix, o *Options) (*Model, error) {
+	return fit(ctx, d, w, job.Options(o), autoreg.Form{HasLambda: true, HasLags: true}, maxExactTraceSites)
+}
+
+// FitSLX estimates y = Xb + WXθ + ε by least squares, with any case weights. The lags are those of [FitDurbin].
+// Its σ̂² is SSE/(n - K), and its tests are by t.
+func FitSLX(ctx context.Context, d *moran.Data, w *weights.Matrix, o *Options) (*Model, error) {
+	return fit(ctx, d, w, job.Options(o), autoreg.Form{HasLags: true}, maxExactTraceSites)
+}
+
+// FitSAC estimates the model with both a lag and an error process, y = ρWy + Xb + u with u = λWu + ε.
+// Only the covariates tell ρ from λ, so the likelihood often has two maxima. It returns the higher.
+func FitSAC(ctx context.Context, d *moran.Data, w *weights.Matrix, o *Options) (*Model, error) {
+	return fit(ctx, d, w, job.Options(o), autoreg.Form{HasRho: true, HasLambda: true}, maxExactTraceSites)
 }
 
 // fit estimates any of the models. The traces of a graph with more than exactSites sites are estimated.
-func fit(ctx context.Context, d *moran.Data, w *weights.Matrix, o Options, f form, exactSites int) (*Model, error) {
+func fit(ctx context.Context, d *moran.Data, w *weights.Matrix, o Options, f autoreg.Form, exactSites int) (*Model, error) {
 	o.Level = cmp.Or(o.Level, defaultLevel)
 	o.MaxIterations = cmp.Or(o.MaxIterations, defaultMaxIterations)
 	j, err := job.New(ctx, o.Control)
 	g, graphErr := graph.Of(w)
-	err = cmp.Or(err, o.validate(), linear.CheckPlain(d), graphErr)
+	err = cmp.Or(err, o.validate(f), checkData(d, f, o.Panel), graphErr)
 	if err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(g.CheckRows(d), g.CheckLinked()); err != nil {
-		return nil, err
-	}
-	x := d.X
-	if f == durbinForm {
-		x, err = withLags(g, x)
-		if err != nil {
-			return nil, err
-		}
-	}
-	r, err := linear.Regress(j.Team, d.Y, x)
+	p, err := newProblem(j, d, g, f, o)
 	if err != nil {
 		return nil, err
 	}
-	if err := linear.CheckRows(len(d.Y), len(r.Columns)+otherParameters); err != nil {
-		return nil, err
-	}
-	s, err := newSearch(j, g, r, f, o)
+	top, err := p.maximize(exactSites)
 	if err != nil {
 		return nil, err
 	}
-	s.exactTraces = g.Len() <= exactSites && s.n*s.factor.Stored() <= maxExactTraceWork
-	rho, err := s.run()
-	if err != nil {
-		return nil, err
-	}
-	return s.model(d, g, rho)
+	return p.model(d, g, top)
 }
 
-func (o *Options) validate() error {
+func (o *Options) validate(f autoreg.Form) error {
+	if f.HasRho && f.HasLambda && o.Solver != Northstar && o.Solver != Eigenvalues {
+		return job.Refuse(moran.ErrUnsupported, "Solver", "the solver %v finds one parameter, and this model has two: use the default", o.Solver)
+	}
 	return cmp.Or(
 		job.OneOf("Solver", o.Solver, Northstar, GoldenSection, PlainSearch, Eigenvalues, FirstStep),
+		job.OneOf("Panel", o.Panel, CrossSection, UnitEffects, PeriodEffects, TwoWayEffects, Pooled),
 		job.Probabilities("Level", o.Level),
 		job.NotNegative("MaxIterations", o.MaxIterations),
 	)
-}
-
-// withLags returns the columns [X WX] of the Durbin model. The lag of the intercept is the row sums
-// of W. It is left out if those are constant, since it would repeat the intercept, or standardised.
-func withLags(g graph.Graph, x []moran.Column) ([]moran.Column, error) {
-	const rounding = 1e-12 // row sums that differ by this share of their size are equal
-	sums := g.RowSums()
-	sumsDiffer := slices.Max(sums)-slices.Min(sums) > rounding*slices.Max(sums)
-	lagged := x
-	if sumsDiffer && !isStandardized(g) {
-		intercept := moran.Column{Name: moran.Intercept, Values: slices.Repeat([]float64{1}, g.Len())}
-		lagged = slices.Concat([]moran.Column{intercept}, x)
-	}
-	lags, err := graph.Lags(g.Matrix, lagged)
-	return slices.Concat(x, lags), err
-}
-
-// isStandardized reports whether every row of W sums to 1, or to 0 as an island's row does.
-func isStandardized(g graph.Graph) bool {
-	return !slices.ContainsFunc(g.Excess(), func(excess float64) bool { return excess != 0 && excess != -1 })
 }

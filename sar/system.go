@@ -3,6 +3,7 @@ package sar
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linalg/frontal"
@@ -89,6 +90,35 @@ func analyze(j *job.Job, pattern *csr.Matrix, matrix func() (a *csr.Matrix, symm
 	return plan.NewFactor(j.Team), j.Err()
 }
 
+// transposed returns the system of Wᵀ, for solves at the last ρ that was factored. Since Wᵀ = RSR⁻¹, it has the inverse scaling.
+func (sys *system) transposed() *system {
+	out := &system{w: sys.w.T(), factor: sys.factor.Transposed()}
+	for _, r := range sys.scaling {
+		out.scaling = append(out.scaling, 1/r)
+	}
+	return out
+}
+
+// lagAndSolve sets dst = Gx, for G = (I - ρW)⁻¹W. The scratch strip may be x itself.
+func (sys *system) lagAndSolve(t parallel.Team, dst, x, scratch csr.Strip) {
+	sys.w.Step(dst, x, 1, 0, 0)
+	sys.solve(t, dst, scratch)
+}
+
+// diagonalOfG returns that of G = (I - ρW)⁻¹W, given the last ρ that was factored. It comes from (I - ρW)⁻¹ = I + ρG.
+func (sys *system) diagonalOfG(rho float64) []float64 {
+	const nearZero = 1e-8 // below this, dividing by ρ loses more digits than taking W for G does
+	diagonal := sys.factor.InverseDiagonal()
+	for i, v := range diagonal {
+		if math.Abs(rho) < nearZero {
+			diagonal[i] = sys.w.At(i, i)
+		} else {
+			diagonal[i] = (v - 1) / rho
+		}
+	}
+	return diagonal
+}
+
 // solve sets x ← (I - ρW)⁻¹x = R⁻¹(I - ρS)⁻¹Rx, at the last ρ that was factored.
 func (sys *system) solve(t parallel.Team, x, scratch csr.Strip) {
 	const rowsPerTask = 1 << 14 // scaling a row is so cheap that only many repay the cost of a task
@@ -107,4 +137,30 @@ func (sys *system) solve(t parallel.Team, x, scratch csr.Strip) {
 	scale(false)
 	sys.factor.Solve(t, x, scratch)
 	scale(true)
+}
+
+// factorAt returns the system of a graph, factored at ρ.
+func factorAt(j *job.Job, w *csr.Matrix, rho float64) (sys *system, err error) {
+	sys = newSystem(w)
+	sys.factor, err = analyze(j, sys.similar, sys.matrix)
+	if err != nil {
+		return nil, err
+	}
+	_, err = sys.factor.Compute(1, -rho, keepFactor)
+	return sys, err
+}
+
+// solveEach applies a solver of strips to each run of n values, in place.
+func solveEach(t parallel.Team, solve func(t parallel.Team, x, scratch csr.Strip), n int, values []float64) {
+	x := csr.NewStrip(n)
+	scratch := csr.NewStrip(n)
+	for some := range slices.Chunk(values, csr.Width*n) {
+		for at, v := range some {
+			x[at%n][at/n] = v
+		}
+		solve(t, x, scratch)
+		for at := range some {
+			some[at] = x[at%n][at/n]
+		}
+	}
 }

@@ -58,31 +58,33 @@ const (
 	maxExtraStrips = 31
 )
 
-// moments finds the traces of a small graph exactly, and estimates the traces of a large one.
-// It takes log|I - ρW| with its derivatives, at the estimate of ρ.
-func (s *search) moments(residuals []float64, logDet derivatives) (m moments) {
-	n := len(residuals)
-	probes := n
-	if !s.exactTraces {
-		probes = (1+min(maxExtraStrips, probeWork/n))*csr.Width - firstProbeColumn
+// probes returns how many probes there are, if they share their strips with so many other vectors.
+func (d dependence) probes(others int) int {
+	if d.exactTraces {
+		return d.w.Len()
 	}
+	return (1+min(maxExtraStrips, probeWork/d.w.Len()))*csr.Width - others
+}
+
+// moments finds the traces of a small graph exactly, and estimates the traces of a large one.
+func (d dependence) moments(residuals []float64) (m moments) {
+	n := len(residuals)
+	probes := d.probes(firstProbeColumn)
 	columns := firstProbeColumn + probes
 	strips := (columns + csr.Width - 1) / csr.Width
 	forms := make([][csr.Width]quadraticForms, strips)
-	advance := s.Stage("standard errors", strips)
-	inner := s.Limit(s.Size() / strips) // workers that have no strip help with the solves
-	workspaces := parallel.NewScratch(s.Team, func() *traceWorkspace { return newTraceWorkspace(inner, n) })
-	s.Each(strips, func(worker, strip int) {
+	advance := d.Stage("standard errors", strips)
+	inner := d.Limit(d.Size() / strips) // workers that have no strip help with the solves
+	workspaces := parallel.NewScratch(d.Team, func() *traceWorkspace { return newTraceWorkspace(inner, n) })
+	d.Each(strips, func(worker, strip int) {
 		w := workspaces.Of(worker)
 		// The solves take z as their scratch space, and it is filled again afterwards. A fourth strip
 		// would add a third to each worker's memory.
 		scratch := w.z
-		s.fillStrip(w.z, strip, residuals)
-		s.w.Step(w.gz, w.z, 1, 0, 0)
-		s.solve(inner, w.gz, scratch)
-		s.w.Step(w.ggz, w.gz, 1, 0, 0)
-		s.solve(inner, w.ggz, scratch)
-		s.fillStrip(w.z, strip, residuals)
+		d.fillStrip(w.z, strip, residuals)
+		d.lagAndSolve(inner, w.gz, w.z, scratch)
+		d.lagAndSolve(inner, w.ggz, w.gz, scratch)
+		d.fillStrip(w.z, strip, residuals)
 		forms[strip] = w.forms()
 		advance(1)
 		if strip == 0 {
@@ -92,8 +94,8 @@ func (s *search) moments(residuals []float64, logDet derivatives) (m moments) {
 	for k := firstProbeColumn; k < columns; k++ {
 		m.traces = m.traces.plus(forms[k/csr.Width][k%csr.Width])
 	}
-	if !s.exactTraces {
-		m.traces = estimateTraces(m.traces, probes, logDet)
+	if !d.exactTraces {
+		m.traces = estimateTraces(m.traces, probes, d.logDet)
 	}
 	m.ones = forms[0][onesColumn]
 	return m
@@ -109,21 +111,25 @@ func estimateTraces(sums quadraticForms, probes int, logDet derivatives) quadrat
 }
 
 // fillStrip sets z to one strip of the list of vectors.
-func (s *search) fillStrip(z csr.Strip, strip int, residuals []float64) {
-	clear(z)
-	firstProbe := strip*csr.Width - firstProbeColumn // negative in strip 0, which starts with ε and 1
-	if s.exactTraces {
-		for i := max(0, firstProbe); i < min(len(z), firstProbe+csr.Width); i++ {
-			z[i][i-firstProbe] = 1
-		}
-	} else {
-		fillSigns(z, rand.NewPCG(s.Seed, uint64(firstProbe)))
-	}
+func (d dependence) fillStrip(z csr.Strip, strip int, residuals []float64) {
+	d.fillProbes(z, strip*csr.Width-firstProbeColumn) // which is negative in strip 0, since that starts with ε and 1
 	if strip == 0 {
 		for i, residual := range residuals {
 			z[i][residualsColumn] = residual
 			z[i][onesColumn] = 1
 		}
+	}
+}
+
+// fillProbes sets z to the probes from the first on.
+func (d dependence) fillProbes(z csr.Strip, first int) {
+	if !d.exactTraces {
+		fillSigns(z, rand.NewPCG(d.Seed, uint64(first)))
+		return
+	}
+	clear(z)
+	for i := max(0, first); i < min(len(z), first+csr.Width); i++ {
+		z[i][i-first] = 1
 	}
 }
 

@@ -3,6 +3,7 @@ package sar
 import (
 	"testing"
 
+	"github.com/gomoran/moran/internal/autoreg"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/weights"
 )
@@ -21,13 +22,13 @@ func TestEstimatedTracesAreClose(t *testing.T) {
 		for _, rho := range []float64{0.95, -0.5}[:fixture.Repeats(2)] {
 			w = w.RowStandardized()
 			fixture.Autoregress(d, w, rho, 1)
-			got := fixture.Must(fit(t.Context(), d, w, Options{}, lagForm, 0))
-			want := fixture.Must(fit(t.Context(), d, w, Options{}, lagForm, 5000))
+			got := fixture.Must(fit(t.Context(), d, w, Options{}, autoreg.Form{HasRho: true}, 0))
+			want := fixture.Must(fit(t.Context(), d, w, Options{}, autoreg.Form{HasRho: true}, 5000))
 			t.Logf("%s at %v: the SE is off by %.3f %%", name, rho, 100*(got.Rho().SE/want.Rho().SE-1))
 			fixture.Near(t, name+": ρ", got.Rho().Estimate, want.Rho().Estimate, 1e-7)
 			fixture.Relative(t, name+": its SE", got.Rho().SE, want.Rho().SE, 0.003)
-			fixture.Relative(t, name+": direct effect", got.effects[0].Direct.Estimate, want.effects[0].Direct.Estimate, 1e-6)
-			fixture.Relative(t, name+": total effect", got.effects[0].Total.Estimate, want.effects[0].Total.Estimate, 1e-6)
+			fixture.Relative(t, name+": direct effect", got.Effects()[0].Direct.Estimate, want.Effects()[0].Direct.Estimate, 1e-6)
+			fixture.Relative(t, name+": total effect", got.Effects()[0].Total.Estimate, want.Effects()[0].Total.Estimate, 1e-6)
 			if got.factorizations > 8 {
 				t.Errorf("%s: %d factorisations", name, got.factorizations)
 			}

@@ -24,6 +24,7 @@ func DistanceBandContext(ctx context.Context, c moran.Coords, radius float64, o 
 	if err != nil {
 		return nil, err
 	}
+	l.rule.Radius = radius
 	locs, err := l.locations()
 	if err != nil {
 		return nil, err

@@ -33,7 +33,7 @@ func coincidenceWarning[Place comparable](a *csr.Matrix, places []Place) string 
 	}
 	return fmt.Sprintf("%d of the graph's %d links have length 0, and %d of its %d sites have such a link: "+
 		"if the rows repeat their places, as in a panel, then each is linked to itself and the dependence is overstated; "+
-		"keep one row for each place, or give a place's rows one Site label and use package resf",
+		"keep one row for each place, or give a place's rows one Site label and use package resf, or sar with the option Panel",
 		links, len(a.Index), sites, len(places))
 }
 

@@ -42,6 +42,7 @@ func DropIncomplete(d *moran.Data, w *Matrix) (*Complete, error) {
 	if err != nil {
 		return nil, err
 	}
+	c.Graph = c.Graph.withPlacesOfWhole(d.Coords, c.Kept)
 	oldIslands := w.Islands()
 	for _, site := range c.Graph.Islands() {
 		if _, wasIsland := slices.BinarySearch(oldIslands, origins[site]); !wasIsland {
@@ -79,4 +80,22 @@ func (w *Matrix) keepRows(n int, rows []int, labels []string) (*Matrix, error) {
 		return kept, nil
 	}
 	return kept.WithIDs(labels)
+}
+
+// withPlacesOfWhole returns a graph that knows where the sites lie that were cut from it, if the rows are the sites of
+// the whole graph in order. The kept rows are its own.
+func (w *Matrix) withPlacesOfWhole(c moran.Coords, kept []int) *Matrix {
+	g := w.core()
+	if g.Whole == nil || len(c.X) != g.Whole.Len() || !slices.Equal(ints(g.Whole.Kept), kept) {
+		return w
+	}
+	whole := *g.Whole
+	whole.Coords = moran.Coords{X: slices.Clone(c.X), Y: slices.Clone(c.Y)}
+	if len(c.Site) > 0 {
+		whole.IDs = slices.Clone(c.Site)
+	}
+	g.Whole = &whole
+	out := w.derive(g)
+	out.standardized = w.standardized
+	return out
 }

@@ -29,6 +29,7 @@ func DelaunayContext(ctx context.Context, c moran.Coords, o *BuildOptions) (*Mat
 	if err != nil {
 		return nil, err
 	}
+	l.rule.Delaunay = true
 	slack := 0.0
 	if c.LonLat {
 		// This projection keeps circles, and so it keeps the triangulation.

@@ -53,6 +53,7 @@ func DropIslands(d *moran.Data, w *Matrix) (*Complete, error) {
 	if err != nil {
 		return nil, err
 	}
+	out.Graph = out.Graph.withPlacesOfWhole(d.Coords, kept)
 	// In a graph that is not symmetric, a site may have had only islands for its neighbours.
 	out.NewIslands = out.Graph.Islands()
 	return out, nil

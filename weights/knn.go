@@ -27,6 +27,7 @@ func KNNContext(ctx context.Context, c moran.Coords, k int, o *BuildOptions) (*M
 	if err != nil {
 		return nil, err
 	}
+	l.rule.Nearest = k
 	n := l.points.Len()
 	if k < 1 || k >= n {
 		return nil, job.Refuse(moran.ErrRange, "k", "k is %d: it must lie in [1, %d], since there are %d sites", k, n-1, n)

@@ -27,6 +27,7 @@ type layout struct {
 	points geom.Points
 	siteOf []int32  // the site of each point, or nil if point i is site i
 	ids    []string // the Site labels, or nil
+	rule   graph.Rule
 }
 
 func newLayout(ctx context.Context, c moran.Coords, o *BuildOptions) (l layout, err error) {
@@ -182,5 +183,5 @@ func (l layout) matrix(locs locations, a *csr.Matrix) (*Matrix, error) {
 		return nil, err
 	}
 	doubts := graph.Doubts{Coincident: locs.coincidenceWarning(a)}
-	return fromGraph(graph.Graph{Matrix: a, IDs: l.ids, Doubts: doubts}), nil
+	return fromGraph(graph.Graph{Matrix: a, IDs: l.ids, Doubts: doubts, Rule: l.rule}), nil
 }

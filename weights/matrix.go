@@ -162,25 +162,23 @@ func graphFor(w *Matrix, x []float64) (graph.Graph, error) {
 // RowStandardized returns the graph with each row scaled to sum to 1. An island's
 // row stays 0.
 func (w *Matrix) RowStandardized() *Matrix {
-	g := w.core()
-	sums := g.RowSums()
-	g.Matrix = g.Map(func(i, _ int, v float64) float64 { return v / sums[i] })
-	out := w.derive(g)
+	out := w.derive(w.core().Reweighted(func(a *csr.Matrix) *csr.Matrix {
+		sums := a.RowSums()
+		return a.Map(func(i, _ int, v float64) float64 { return v / sums[i] })
+	}))
 	out.standardized = true
 	return out
 }
 
 // Symmetrized returns the graph (W + Wᵀ)/2. Follow it by [Matrix.Binary] for weights of 1.
 func (w *Matrix) Symmetrized() *Matrix {
-	g := w.core()
-	g.Matrix = g.Symmetrized()
-	return w.derive(g)
+	return w.derive(w.core().Reweighted((*csr.Matrix).Symmetrized))
 }
 
 // Binary returns a graph with the same links, each with weight 1.
 func (w *Matrix) Binary() *Matrix {
-	g := w.core()
-	g.Matrix = g.Map(func(int, int, float64) float64 { return 1 })
+	one := func(int, int, float64) float64 { return 1 }
+	g := w.core().Reweighted(func(a *csr.Matrix) *csr.Matrix { return a.Map(one) })
 	g.Distances = "" // it no longer matters whether the weights were distances
 	return w.derive(g)
 }

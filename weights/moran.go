@@ -143,22 +143,11 @@ func Moran(ctx context.Context, x []float64, w *Matrix, o *TestOptions) (*MoranT
 	if err != nil {
 		return nil, err
 	}
-	g, err := graphFor(w, x)
-	err = cmp.Or(err, g.CheckLinked())
-	if err != nil {
-		return nil, err
-	}
-	const minSites = 4 // the variance under randomisation divides by n - 3
-	if len(x) < minSites {
-		return nil, job.Refuse(moran.ErrTooFew, "x", "there are %d sites: the test needs at least 4", len(x))
-	}
-	c, err := linear.NewColumn("x", x)
+	g, z, err := standardized(w, x)
 	if err != nil {
 		return nil, err
 	}
 	// With z standardised and the weights U scaled to sum to 1, I is just zᵀUz.
-	z := make([]float64, len(x))
-	simd.Affine(z, x, c.Centre, 1/c.Scale)
 	u := scaleToUnitSum(g.Undirected())
 	t := &MoranTest{I: quadraticForm(u, z), Permutations: options.Permutations, warnings: warningsOf(g)}
 	mean, normalSquare, randomizedSquare := nullMoments(u, z)
@@ -170,6 +159,23 @@ func Moran(ctx context.Context, x []float64, w *Matrix, o *TestOptions) (*MoranT
 		return nil, err
 	}
 	return t, nil
+}
+
+// standardized returns the graph of a test, and its variable with mean 0 and mean square 1.
+func standardized(w *Matrix, x []float64) (g graph.Graph, z []float64, err error) {
+	const minSites = 4 // the variance under randomisation divides by n - 3
+	g, err = graphFor(w, x)
+	err = cmp.Or(err, g.CheckLinked())
+	if err != nil {
+		return g, nil, err
+	}
+	if len(x) < minSites {
+		return g, nil, job.Refuse(moran.ErrTooFew, "x", "there are %d sites: the test needs at least 4", len(x))
+	}
+	c, err := linear.NewColumn("x", x)
+	z = make([]float64, len(x))
+	simd.Affine(z, x, c.Centre, 1/c.Scale)
+	return g, z, err
 }
 
 // nullMoments returns the mean of I under no autocorrelation, and the mean of I² under normality and under

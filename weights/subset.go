@@ -10,14 +10,7 @@ import (
 )
 
 // IDs returns the name of each site. Sites that were given no names are numbered from "1".
-func (w *Matrix) IDs() []string {
-	g := w.core()
-	ids := make([]string, g.Len())
-	for site := range ids {
-		ids[site] = g.ID(site)
-	}
-	return ids
-}
+func (w *Matrix) IDs() []string { return w.core().AllIDs() }
 
 // WithIDs returns the graph with the given ids for its sites, in their order, and with no key.
 func (w *Matrix) WithIDs(ids []string) (*Matrix, error) {
@@ -57,7 +50,8 @@ func checkLabels(ids []string) error {
 }
 
 // Subset returns the graph among the given sites, in that order and with their ids.
-// A graph from [Matrix.RowStandardized] is standardised again.
+// A graph from [Matrix.RowStandardized] is standardised again. The result remembers the links of the
+// other sites, so that a model which is fitted on it can predict them.
 func (w *Matrix) Subset(sites []int) (*Matrix, error) {
 	g, err := graph.Of(w)
 	if err != nil {
@@ -67,19 +61,15 @@ func (w *Matrix) Subset(sites []int) (*Matrix, error) {
 		return nil, job.Refuse(moran.ErrTooFew, "sites", "the subset has no sites")
 	}
 	list := make([]int32, len(sites))
-	ids := make([]string, len(sites))
 	seen := make([]bool, g.Len())
 	for k, site := range sites {
 		if site < 0 || site >= g.Len() || seen[site] {
 			return nil, job.Refuse(moran.ErrRange, "sites", "site index %d is repeated, or outside [0, %d)", site, g.Len())
 		}
 		list[k] = int32(site)
-		ids[k] = g.ID(site)
 		seen[site] = true
 	}
-	g.Matrix = g.Pick(list)
-	g.IDs = ids
-	out := w.derive(g)
+	out := w.derive(g.Among(list))
 	if w.standardized {
 		out = out.RowStandardized()
 	}

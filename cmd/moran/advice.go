@@ -31,9 +31,11 @@ var optionFlags = []rewording{
 	{"CRS", "--crs"},
 	{"Constant", "--constant"},
 	{"Draws", "--draws"},
+	{"FalseDiscoveries", "--fdr"},
 	{"Fine", "--fine"},
 	{"Folds", "--folds"},
 	{"Keep", "--keep"},
+	{"Lagged", "--lagged"},
 	{"Layer", "--layer"},
 	{"Level", "--level"},
 	{"MaxIterations", "--max-iterations"},
@@ -54,7 +56,7 @@ var optionFlags = []rewording{
 }
 
 // A warning names its cure for both kinds of user, as in "use the family Student (--response student)".
-const namedFlag = `the (?:family \w+|option (?:Noise|Overdispersed)) \((--[^)]+)\)`
+const namedFlag = `the (?:family \w+|option (?:Noise|Overdispersed|Robust)) \((--[^)]+)\)`
 
 var (
 	curePattern      = regexp.MustCompile(`(?:set|use) ` + namedFlag)
@@ -102,8 +104,8 @@ var advice = []rewording{
 		"name another column in --site, or leave that out if the rows are in the graph's order",
 	},
 	{
-		"give a place's rows one Site label and use package resf",
-		"run moran fit resf or svc with the column of the places in --site",
+		"give a place's rows one Site label and use package resf, or sar with the option Panel",
+		"run moran fit resf or svc with the column of the places in --site, or moran fit sar with that and --time",
 	},
 	{"give the rows at one location one Site label, or use KNN", "name the column of the places in --site, or use --knn"},
 	{"use a smaller radius, or KNN", "use a smaller --band, or --knn"},
@@ -125,6 +127,21 @@ var advice = []rewording{
 	},
 	{"unset options Kernel, Range and Knots", "leave out --kernel and --range"},
 	{"use fewer neighbours, or package lowrank", "use fewer neighbours, or moran fit lowrank"},
+	{"raise the option Permutations", "raise --permutations"},
+	{"set Coords.Site, and one axis in Coords.Time", "name one column in --site, and one in --time"},
+	{"unset Data.Weight, and", "leave out --weight, and"},
+	{
+		"standardise the graph and link or drop any islands, or else take unit effects and give the periods dummies",
+		"pass --standardize and --islands link, or else pass --fixed-effects unit and name the periods in --x and --category",
+	},
+	{"or choose other effects", "or choose other --fixed-effects"},
+	{"fit a cross-section", "leave out --time"},
+	{
+		"fit on a part of a graph that has the row too, as weights.DropIncomplete makes one, and give the rows their Site labels",
+		"fit with --site and a --graph that has the new rows too; or put them in the fit's file with an empty response, and pass --drop-incomplete; " +
+			"or, for all the sites of a sar model, pass --reduced-form",
+	},
+	{"only the options SE and Quantiles: unset the others", "no local coefficients: leave out --coefs"},
 
 	// Models.
 	{
@@ -189,7 +206,7 @@ func (a *app) contextualAdvice() []rewording {
 	}
 	rows := "name the column of the graph's ids in --site"
 	if in.Site != "" {
-		rows = "keep one row for each site, or run moran fit resf or svc, which take several"
+		rows = "keep one row for each site, or run moran fit resf or svc, which take several; for a panel, run moran fit sar with --time"
 	}
 	response := strconv.Quote(in.Y)
 	rewordings := []rewording{

@@ -13,6 +13,7 @@ type testReport struct {
 	Normal       zTest                 `json:"normal,omitzero"`
 	PermutationP float64               `json:"permutation_p,omitzero"`
 	Multipliers  map[string]chiSquared `json:"multipliers,omitzero"`
+	Clusters     map[string]int        `json:"clusters,omitzero"`
 	Warnings     []string              `json:"warnings"`
 }
 
@@ -20,11 +21,16 @@ type testReport struct {
 func (a *app) test() *cobra.Command {
 	var in input
 	var o weights.TestOptions
+	var local localFlags
 	var asJSON bool
 	c := command("test FILE", "Test a variable, or a regression's residuals, for spatial autocorrelation",
 		"moran test areas.geojson --y crime --queen --permutations 999\n"+
+			"  moran test areas.geojson --y crime --queen --local --out local.gpkg --map clusters.png\n"+
 			"  moran test areas.csv --y crime --x income,value --graph areas.gal",
 		func(args []string) error {
+			if err := a.checkLocal(&local, &in, args[0]); err != nil {
+				return err
+			}
 			if err := a.open(&in, args[0]); err != nil {
 				return err
 			}
@@ -37,7 +43,14 @@ func (a *app) test() *cobra.Command {
 			if len(d.X) > 0 {
 				runTest = a.testResiduals
 			}
+			permutations := o.Permutations
+			if local.isAsked {
+				o.Permutations = 0 // those of the whole map would take far longer than the local ones
+			}
 			r, summary, err := runTest(d, w, &o)
+			if err == nil && local.isAsked {
+				summary, err = a.addLocalTests(&r, summary, &local, &in, permutations)
+			}
 			if err != nil {
 				return err
 			}
@@ -48,6 +61,7 @@ func (a *app) test() *cobra.Command {
 		})
 	in.addVariables(c.Flags())
 	in.addGraph(c.Flags(), true)
+	local.addLocal(c.Flags())
 	c.Flags().IntVar(&o.Permutations, "permutations", 0, "shuffle a variable so many times, such as 999")
 	choose(c.Flags(), &o.Alternative, "alternative", "the autocorrelation to look for",
 		map[string]weights.Alternative{"greater": weights.Greater, "less": weights.Less, "two-sided": weights.TwoSided})

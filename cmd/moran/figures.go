@@ -51,8 +51,8 @@ func (a *app) drawSections(f *fitting, m model) ([]section, error) {
 	} else if varying, ok := m.(localModel); ok {
 		il.locals, err = varying.Local(a.ctx)
 	}
-	if err == nil && f.Coords[0] == "" && !f.streamed {
-		err = il.findAreas()
+	if err == nil && !f.streamed {
+		il.areas, il.areaOf, err = a.findAreas(&f.input, il.d)
 	}
 	if err != nil {
 		return nil, err
@@ -92,28 +92,32 @@ func (il *illustrator) sampleStream() error {
 	return nil
 }
 
-// findAreas matches the rows to the file's polygons by their centres, since any rows may have been dropped.
-func (il *illustrator) findAreas() error {
-	areas, err := il.f.file.Polygons(il.ctx)
-	if err != nil || areas == nil {
-		return il.ctx.Err() // a mixture of areas and points is drawn as points
+// findAreas returns the file's polygons, and the one of each row. It matches them by their centres, since any rows may have
+// been dropped. It returns nil if the rows are points, or a mixture of areas and points.
+func (a *app) findAreas(in *input, d *moran.Data) (areas []weights.Polygon, areaOf []int, err error) {
+	if in.Coords[0] != "" {
+		return nil, nil, nil
 	}
-	all, err := il.f.file.Read(il.ctx, table.Columns{LonLat: il.f.LonLat, Planar: !il.f.LonLat, Missing: table.Keep})
+	polygons, err := in.file.Polygons(a.ctx)
+	if err != nil || polygons == nil {
+		return nil, nil, a.ctx.Err()
+	}
+	all, err := in.file.Read(a.ctx, table.Columns{LonLat: in.LonLat, Planar: !in.LonLat, Missing: table.Keep})
 	if err != nil {
-		return err
+		return nil, nil, err
 	}
 	placeOf := map[[2]float64]int{}
-	for record, area := range areas {
+	for record, area := range polygons {
 		centre := [2]float64{all.Coords.X[record], all.Coords.Y[record]}
 		if _, isSeen := placeOf[centre]; !isSeen && area != nil {
-			placeOf[centre] = len(il.areas)
-			il.areas = append(il.areas, area)
+			placeOf[centre] = len(areas)
+			areas = append(areas, area)
 		}
 	}
-	for i, x := range il.d.Coords.X {
-		il.areaOf = append(il.areaOf, placeOf[[2]float64{x, il.d.Coords.Y[i]}])
+	for i, x := range d.Coords.X {
+		areaOf = append(areaOf, placeOf[[2]float64{x, d.Coords.Y[i]}])
 	}
-	return nil
+	return areas, areaOf, nil
 }
 
 // byArea returns the mean of each area's rows, or NaN where it has none.

@@ -8,10 +8,8 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/esf"
-	"github.com/gomoran/moran/lowrank"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/resf"
-	"github.com/gomoran/moran/sar"
 	"github.com/gomoran/moran/stream"
 	"github.com/gomoran/moran/svc"
 )
@@ -19,13 +17,15 @@ import (
 // fit returns the command moran fit.
 func (a *app) fit() *cobra.Command {
 	return group("fit", "Fit a model, and print its summary",
-		a.fitESF(a.fitCommand), a.fitRESF(a.fitCommand), a.fitSVC(a.fitCommand), a.fitQuantile(), a.fitLowRank(), a.fitSAR())
+		a.fitESF(a.fitCommand), a.fitRESF(a.fitCommand), a.fitSVC(a.fitCommand), a.fitQuantile(),
+		a.fitLowRank(a.fitCommand), a.fitSAR(a.fitCommand))
 }
 
 // fitting holds the flags that the models share.
 type fitting struct {
 	input
 	shaping
+	autoregressing
 	basis     meigen.Options
 	out, save string
 	page      string // the path of --report
@@ -258,74 +258,5 @@ func (a *app) fitQuantile() *cobra.Command {
 		})
 	addQuantile(c, &o)
 	f.addBasisModelFlags(c)
-	return c
-}
-
-func (a *app) fitLowRank() *cobra.Command {
-	var o lowrank.Options
-	var basis lowrank.BasisOptions
-	form := "lag"
-	c, f := a.fitCommand("lowrank", "Low rank lag and error models on a graph, for noisy data",
-		"areas.geojson --y crime --x income --queen --bootstrap 200",
-		func(f *fitting) (model, error) {
-			d, w, err := a.readWithGraph(&f.input)
-			if err != nil {
-				return nil, err
-			}
-			basis.Control = a.control()
-			o.Control = a.control()
-			b, err := lowrank.NewBasis(a.ctx, w, &basis)
-			if err != nil {
-				return nil, err
-			}
-			switch form {
-			case "error":
-				return lowrank.FitError(a.ctx, d, b, &o)
-			case "durbin":
-				return lowrank.FitDurbin(a.ctx, d, b, &o)
-			case "sac":
-				return lowrank.FitSAC(a.ctx, d, b, &o)
-			default:
-				return lowrank.FitLag(a.ctx, d, b, &o)
-			}
-		})
-	choose(c.Flags(), &form, "form", "the model", map[string]string{
-		"lag":    "lag",
-		"error":  "error",
-		"durbin": "durbin",
-		"sac":    "sac",
-	})
-	c.Flags().IntVar(&o.Bootstrap, "bootstrap", 0, "`replicates` for the intervals, such as 200")
-	c.Flags().IntVar(&basis.Rank, "rank", 0, "the most eigenvectors (default 200)")
-	c.Flags().Float64Var(&basis.Threshold, "threshold", 0, "the least eigenvalue (default 0.25)")
-	addMethod(c.Flags(), &o.Method, &o.Calibrated)
-	addIterations(c.Flags(), &o.MaxIterations)
-	f.addGraph(c.Flags(), false)
-	return c
-}
-
-func (a *app) fitSAR() *cobra.Command {
-	var o sar.Options
-	form := "lag"
-	c, f := a.fitCommand("sar", "Exact lag, Durbin and error models on a graph",
-		"counties.csv --y turnout --x college,income --graph counties.gal --form durbin",
-		func(f *fitting) (model, error) {
-			d, w, err := a.readWithGraph(&f.input)
-			if err != nil {
-				return nil, err
-			}
-			o.Control = a.control()
-			switch form {
-			case "error":
-				return sar.FitError(a.ctx, d, w, &o)
-			case "durbin":
-				return sar.FitDurbin(a.ctx, d, w, &o)
-			default:
-				return sar.FitLag(a.ctx, d, w, &o)
-			}
-		})
-	choose(c.Flags(), &form, "form", "the model", map[string]string{"lag": "lag", "error": "error", "durbin": "durbin"})
-	addIterations(c.Flags(), &o.MaxIterations)
-	f.addGraph(c.Flags(), true)
 	return c
 }

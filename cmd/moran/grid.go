@@ -43,7 +43,7 @@ func (g *gridFlags) isAsked(given func(string) bool, hasFile bool) (bool, error)
 }
 
 // openGrid makes a grid the input. It covers any file at the path, unless --bounds is given.
-func (a *app) openGrid(f *newRows, m predictor, fitted table.Columns, path string) (err error) {
+func (a *app) openGrid(f *newRows, m basisModel, fitted table.Columns, path string) (err error) {
 	in := &f.in
 	o := table.GridOptions{Cell: f.cell, Values: f.values, CRS: cmp.Or(in.CRS, m.Basis().CRS())}
 	o.Bounds, err = a.boundsOfGrid(f, m, fitted, path)
@@ -77,7 +77,7 @@ func (in *input) needs() []string {
 	return slices.DeleteFunc(slices.Concat(in.X, in.Groups, in.Time, []string{in.Offset}), func(name string) bool { return name == "" })
 }
 
-func (a *app) boundsOfGrid(f *newRows, m predictor, fitted table.Columns, path string) ([4]float64, error) {
+func (a *app) boundsOfGrid(f *newRows, m basisModel, fitted table.Columns, path string) ([4]float64, error) {
 	switch {
 	case m.Basis().Range() == 0:
 		return [4]float64{}, errors.New("a model on a graph has no values between its sites: fit it without the graph, or leave out --cell")

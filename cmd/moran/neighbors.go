@@ -101,15 +101,19 @@ func (a *app) readWithPointGraph(in *input) (d *moran.Data, w *weights.Matrix, e
 		return nil, nil, err
 	}
 	in.rowsRead = d.Len()
+	w, err = a.pointGraph(in, d.Coords)
+	return d, w, err
+}
+
+func (a *app) pointGraph(in *input, c moran.Coords) (*weights.Matrix, error) {
 	switch {
 	case in.knn != 0:
-		w, err = weights.KNNContext(a.ctx, d.Coords, in.knn, a.buildOptions())
+		return weights.KNNContext(a.ctx, c, in.knn, a.buildOptions())
 	case in.band != 0:
-		w, err = weights.DistanceBandContext(a.ctx, d.Coords, in.band, a.buildOptions())
+		return weights.DistanceBandContext(a.ctx, c, in.band, a.buildOptions())
 	default:
-		w, err = weights.DelaunayContext(a.ctx, d.Coords, a.buildOptions())
+		return weights.DelaunayContext(a.ctx, c, a.buildOptions())
 	}
-	return d, w, err
 }
 
 // readAll returns every row, for a graph that covers them all, complete or not.

@@ -40,11 +40,8 @@ func (a *app) plotCommand(
 		if in != nil {
 			inputs = append(inputs, in.graph)
 		}
-		err := a.checkOutput(out, inputs...)
-		format := plot.Format(strings.ToLower(strings.TrimPrefix(filepath.Ext(out), ".")))
-		if !slices.Contains([]plot.Format{plot.PNG, plot.SVG, plot.PDF}, format) {
-			err = errors.New("--out must name a .png, .svg or .pdf file")
-		}
+		format, err := pictureFormat("--out", out)
+		err = cmp.Or(err, a.checkOutput(out, inputs...))
 		if err == nil && in != nil {
 			err = a.open(in, args[0])
 		}
@@ -64,6 +61,15 @@ func (a *app) plotCommand(
 	c.Flags().Float64Var(&o.Height, "height", 0, "in `inches` (default 5)")
 	require(c, "out")
 	return c
+}
+
+// pictureFormat returns the format of the path that some flag names.
+func pictureFormat(flag, path string) (plot.Format, error) {
+	format := plot.Format(strings.ToLower(strings.TrimPrefix(filepath.Ext(path), ".")))
+	if !slices.Contains([]plot.Format{plot.PNG, plot.SVG, plot.PDF}, format) {
+		return format, fmt.Errorf("%s must name a .png, .svg or .pdf file", flag)
+	}
+	return format, nil
 }
 
 func (a *app) plotMap() *cobra.Command {
@@ -136,7 +142,7 @@ func (a *app) plotCurve() *cobra.Command {
 			m, _, err := a.load(args[0])
 			mixed, ok := m.(curveModel)
 			if !ok {
-				return nil, cmp.Or(err, errors.New("an esf model has no curves: fit resf or svc with --nvc"))
+				return nil, cmp.Or(err, errors.New("this kind of model has no curves: fit resf or svc with --nvc"))
 			}
 			curve, err := mixed.Curve(name, nil)
 			if err != nil {
@@ -156,7 +162,7 @@ func (a *app) plotDensity() *cobra.Command {
 			m, _, err := a.load(args[0])
 			mixed, ok := m.(densityModel)
 			if !ok {
-				return nil, cmp.Or(err, errors.New("an esf model has no density: fit resf or svc with --response"))
+				return nil, cmp.Or(err, errors.New("this kind of model has no density: fit resf or svc with --response"))
 			}
 			density, err := mixed.Density(nil)
 			if err != nil {
@@ -176,7 +182,7 @@ func (a *app) plotDiagnostics() *cobra.Command {
 			m, fitted, err := a.load(args[0])
 			mixed, ok := m.(residualModel)
 			if !ok {
-				return nil, cmp.Or(err, errors.New("an esf model has no quantile residuals: fit resf or svc"))
+				return nil, cmp.Or(err, errors.New("this kind of model has no quantile residuals: fit resf or svc"))
 			}
 			if err := a.openNew(&in, args[1], fitted); err != nil {
 				return nil, err

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"slices"
 	"strings"
@@ -15,9 +16,11 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/esf"
 	"github.com/gomoran/moran/internal/sys/fileio"
+	"github.com/gomoran/moran/lowrank"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/resf"
+	"github.com/gomoran/moran/sar"
 	"github.com/gomoran/moran/svc"
 	"github.com/gomoran/moran/table"
 )
@@ -26,8 +29,25 @@ import (
 type predictor interface {
 	model
 	predict.Model
+}
+
+// basisModel is a model on a basis of Moran eigenvectors.
+type basisModel interface {
+	predictor
 	predict.Simulator
 	Basis() *meigen.Basis
+}
+
+// loaders holds a function for each kind of saved model.
+var loaders = []func(io.Reader) (predictor, error){
+	func(r io.Reader) (predictor, error) { return svc.Load(r) },
+	func(r io.Reader) (predictor, error) { return resf.Load(r) },
+	func(r io.Reader) (predictor, error) { return lowrank.Load(r) },
+	func(r io.Reader) (predictor, error) {
+		m, err := sar.Load(r)
+		return exactModel{m}, err
+	},
+	func(r io.Reader) (predictor, error) { return esf.Load(r) },
 }
 
 // load returns a saved model and the columns of its fit. For one that a program saved without them,
@@ -38,13 +58,11 @@ func (a *app) load(path string) (m predictor, c table.Columns, err error) {
 		return nil, c, err
 	}
 	r := bytes.NewReader(data)
-	m, err = svc.Load(r)
-	if errors.Is(err, moran.ErrMismatch) {
+	for _, load := range loaders {
 		r.Reset(data)
-		m, err = resf.Load(r)
-		if errors.Is(err, moran.ErrMismatch) {
-			r.Reset(data)
-			m, err = esf.Load(r)
+		m, err = load(r)
+		if !errors.Is(err, moran.ErrMismatch) {
+			break
 		}
 	}
 	if err == nil && r.Len() > 0 {
@@ -52,6 +70,9 @@ func (a *app) load(path string) (m predictor, c table.Columns, err error) {
 	} else if err == nil {
 		for _, coef := range m.Coefs()[1:] {
 			c.X = append(c.X, coef.Name)
+		}
+		if onGraph, ok := m.(interface{ Effects() []moran.Effect }); ok {
+			c.X = c.X[:len(onGraph.Effects())] // the rest are lags
 		}
 		if mixed, ok := m.(interface{ Groups() []moran.GroupEffects }); ok {
 			for _, g := range mixed.Groups() {
@@ -86,7 +107,8 @@ func (f *newRows) add(flags *pflag.FlagSet) {
 // predictFlags holds the flags of moran predict.
 type predictFlags struct {
 	newRows
-	options predict.Options
+	options   predict.Options
+	isReduced bool
 }
 
 // predict returns the command moran predict.
@@ -103,6 +125,7 @@ func (a *app) predict() *cobra.Command {
 	c.Flags().BoolVar(&f.options.SE, "se", false, "add the standard errors of a new observation, and of the mean")
 	c.Flags().Float64SliceVar(&f.options.Quantiles, "quantiles", nil, "add these `quantiles` of a new observation")
 	c.Flags().BoolVar(&f.options.Coefs, "coefs", false, "add each local coefficient, with its standard error and p-value")
+	c.Flags().BoolVar(&f.isReduced, "reduced-form", false, "predict all the sites of a sar model from their covariates alone, to see what a change would bring")
 	f.add(c.Flags())
 	return c
 }
@@ -112,6 +135,13 @@ func (a *app) runPredict(f *predictFlags, modelPath, tablePath string) error {
 	m, err := a.openModelAndRows(&f.newRows, modelPath, tablePath)
 	if err != nil {
 		return err
+	}
+	exact, isExact := m.(exactModel)
+	switch {
+	case isExact && (f.isReduced || exact.Panel() != sar.CrossSection):
+		return a.predictTogether(f, reducedForm(exact))
+	case f.isReduced:
+		return errors.New("--reduced-form is for a model of moran fit sar: leave it out")
 	}
 	if f.in.isRaster() && f.response != "" {
 		a.readResponseIfAny(&f.in, f.response)
@@ -135,6 +165,22 @@ func (a *app) runPredict(f *predictFlags, modelPath, tablePath string) error {
 	}
 	a.reportDoubts(totals.warnings)
 	return nil
+}
+
+// predictTogether is for a model in which each row's prediction depends on all the others, so that it cannot take them in batches.
+func (a *app) predictTogether(f *predictFlags, m predict.Model) error {
+	d, err := f.in.file.Read(a.ctx, f.in.Columns)
+	if err != nil {
+		return err
+	}
+	columns, warnings, err := a.predictions(m, d, f.options)
+	if err == nil {
+		err = a.extendWith(&f.in, f.out, columns)
+	}
+	if err == nil {
+		a.reportDoubts(warnings)
+	}
+	return err
 }
 
 // readResponseIfAny makes the input give the response where it has one, unless it lacks those columns.
@@ -176,14 +222,18 @@ func (a *app) openModelAndRows(f *newRows, modelPath, tablePath string) (predict
 	if len(f.times) > 0 {
 		fitted.Time = f.times
 	}
+	onBasis, hasBasis := m.(basisModel)
+	if isGrid && !hasBasis {
+		return nil, errors.New("a model of sar or lowrank predicts the rows of a file: name one, and leave out --cell")
+	}
 	if isGrid {
-		return m, a.openGrid(f, m, fitted, tablePath)
+		return m, a.openGrid(f, onBasis, fitted, tablePath)
 	}
 	f.response = fitted.Y
 	if err := a.openNew(&f.in, tablePath, fitted); err != nil {
 		return nil, err
 	}
-	if fitted.Site == "" && f.in.Site != "" && m.Basis().Range() == 0 { // a basis on a graph has no range
+	if fitted.Site == "" && f.in.Site != "" && (!hasBasis || onBasis.Basis().Range() == 0) { // a basis on a graph has no range
 		a.warn("the fit had no --site, so unless a graph's file named its sites, %q must hold the numbers of the fit's rows: "+
 			"if it holds ids, fit again with --site", f.in.Site)
 	}

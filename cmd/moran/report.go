@@ -7,7 +7,6 @@ import (
 	"github.com/gomoran/moran/esf"
 	"github.com/gomoran/moran/lowrank"
 	"github.com/gomoran/moran/resf"
-	"github.com/gomoran/moran/sar"
 	"github.com/gomoran/moran/svc"
 )
 
@@ -92,12 +91,13 @@ type report struct {
 	Selected   []int             `json:"selected,omitzero"`
 	Groups     map[string][]coef `json:"groups,omitempty"`
 
-	Rho       coef       `json:"rho,omitzero"`
-	Lambda    coef       `json:"lambda,omitzero"`
-	Ratio     chiSquared `json:"likelihood_ratio,omitzero"`
-	Effects   []effect   `json:"effects,omitzero"`
-	Intervals []interval `json:"intervals,omitzero"`
-	Quantiles []report   `json:"quantiles,omitzero"`
+	Rho          coef       `json:"rho,omitzero"`
+	Lambda       coef       `json:"lambda,omitzero"`
+	Ratio        chiSquared `json:"likelihood_ratio,omitzero"`
+	BreuschPagan chiSquared `json:"breusch_pagan,omitzero"`
+	Effects      []effect   `json:"effects,omitzero"`
+	Intervals    []interval `json:"intervals,omitzero"`
+	Quantiles    []report   `json:"quantiles,omitzero"`
 }
 
 func coefs(all []moran.Coef) (out []coef) {
@@ -166,9 +166,10 @@ func (a *app) newReport(name string, m model) report {
 	case *lowrank.Model:
 		r.addTerms(m.Terms(), nil)
 		r.addProcess(m.Rho(), m.Lambda(), m.Effects(), m.Convergence())
-	case *sar.Model:
+	case exactModel:
 		r.addProcess(m.Rho(), m.Lambda(), m.Effects(), m.Convergence())
-		r.Ratio = chiSquared(m.LikelihoodRatio())
+		r.Ratio = ifTested(m.LikelihoodRatio())
+		r.BreuschPagan = ifTested(m.BreuschPagan())
 	}
 	return r
 }
@@ -206,4 +207,12 @@ func (r *report) addProcess(rho, lambda moran.Coef, effects []moran.Effect, c mo
 			Total:    interval(e.Total),
 		})
 	}
+}
+
+// ifTested returns a test, or the zero value, which the JSON leaves out, if the model has no such test.
+func ifTested(t moran.ChiSquared) chiSquared {
+	if t.DF == 0 {
+		return chiSquared{}
+	}
+	return chiSquared(t)
 }

@@ -113,6 +113,13 @@ func (a *app) writeHeldRows(f *fitting, m model, withLocal bool) error {
 		}
 		columns = append(columns, table.Results(&predict.Result{Coefs: locals})...)
 	}
+	if onGraph, ok := m.(autoregression); ok {
+		more, err := a.siteColumns(f, onGraph)
+		if err != nil {
+			return err
+		}
+		columns = append(columns, more...)
+	}
 	for k := range columns {
 		columns[k].Values = f.padDropped(columns[k].Values)
 	}

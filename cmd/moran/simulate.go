@@ -65,9 +65,10 @@ func (a *app) runSimulate(f *simulateFlags, modelPath, tablePath string) error {
 	case hasTotals && f.draws > 0 && f.draws < leastForInterval:
 		return fmt.Errorf("--draws is %d, but an interval needs at least %d: give 1000, say", f.draws, leastForInterval)
 	}
-	m, err := a.openModelAndRows(&f.newRows, modelPath, tablePath)
-	if err != nil {
-		return err
+	loaded, err := a.openModelAndRows(&f.newRows, modelPath, tablePath)
+	m, canDraw := loaded.(basisModel)
+	if err != nil || !canDraw {
+		return cmp.Or(err, errors.New("a model of sar or lowrank has no joint draws: fit resf or svc, or run moran predict with --quantiles"))
 	}
 	columns := f.in.Columns
 	if f.by != "" && !slices.Contains(columns.Groups, f.by) {
@@ -110,7 +111,7 @@ func (a *app) runSimulate(f *simulateFlags, modelPath, tablePath string) error {
 }
 
 // draw returns the draws that the flags ask for, and warns of doubtful rows.
-func (a *app) draw(f *simulateFlags, m predictor, d *moran.Data) ([][]float64, error) {
+func (a *app) draw(f *simulateFlags, m basisModel, d *moran.Data) ([][]float64, error) {
 	var names []string
 	for _, c := range m.Coefs() {
 		names = append(names, c.Name)

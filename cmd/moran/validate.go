@@ -16,7 +16,8 @@ import (
 // validate returns the command moran validate. Its models have the flags that they have in moran fit.
 func (a *app) validate() *cobra.Command {
 	return group("validate", "Cross-validate a model, beside least squares",
-		a.fitESF(a.validateCommand), a.fitRESF(a.validateCommand), a.fitSVC(a.validateCommand))
+		a.fitESF(a.validateCommand), a.fitRESF(a.validateCommand), a.fitSVC(a.validateCommand),
+		a.fitLowRank(a.validateCommand), a.fitSAR(a.validateCommand))
 }
 
 // validating holds the flags of moran validate.
@@ -34,17 +35,17 @@ func (a *app) validateCommand(name, short, example string, fit func(*fitting) (m
 	f := &fitting{validated: true}
 	var v validating
 	c := command(name+" FILE", short, "moran validate "+name+" "+example, func(args []string) error {
-		if f.graphSources() > 0 {
+		if f.graphSources() > 0 && !f.isOnGraph {
 			return errors.New("a basis on a graph has no values at rows that are held out: validate with --coords")
 		}
 		if err := a.open(&f.input, args[0]); err != nil {
 			return err
 		}
-		d, err := a.read(&f.input)
+		d, err := a.rowsToValidate(f)
 		if err != nil {
 			return err
 		}
-		if !f.given("blocks") {
+		if !f.given("blocks") && (len(d.Coords.X) > 0 || !f.isOnGraph) {
 			v.blocks = defaultBlocksPerFold * v.folds
 		}
 		return a.runValidation(v, f, d, name, fit)
@@ -59,6 +60,41 @@ func (a *app) validateCommand(name, short, example string, fit func(*fitting) (m
 	return c, f
 }
 
+// rowsToValidate reads the rows. On a graph each gets the label of its site, by which a fold finds it.
+func (a *app) rowsToValidate(f *fitting) (*moran.Data, error) {
+	if !f.isOnGraph {
+		return a.read(&f.input)
+	}
+	d, w, err := a.readWithGraph(&f.input)
+	if err == nil && len(d.Coords.Site) == 0 {
+		d.Coords.Site = w.IDs()
+	}
+	return d, err
+}
+
+// scheme is a way to hold rows out.
+type scheme struct {
+	name, title string
+	blocks      int
+	by          []string
+}
+
+// schemes returns random folds and then any blocks. A panel must stay whole, so it has folds of periods instead.
+func (v validating) schemes(f *fitting, d *moran.Data) []scheme {
+	if f.isOnGraph && len(d.Coords.Time) > 0 {
+		var periods []string
+		for _, time := range d.Coords.Time[0].Values {
+			periods = append(periods, fmt.Sprint(time))
+		}
+		return []scheme{{name: "periods", title: "Periods held out whole", by: periods}}
+	}
+	schemes := []scheme{{name: "random", title: "Rows held out at random"}}
+	if v.blocks != 0 {
+		schemes = append(schemes, scheme{name: "blocks", title: fmt.Sprintf("%d regions held out whole", v.blocks), blocks: v.blocks})
+	}
+	return schemes
+}
+
 // validation is one line of the results, as --json prints it.
 type validation struct {
 	Folds    string  `json:"folds"`
@@ -68,7 +104,7 @@ type validation struct {
 	Coverage float64 `json:"coverage"`
 }
 
-// runValidation scores the model and least squares on the same folds: random ones, and then blocks.
+// runValidation scores the model and least squares on the same folds.
 func (a *app) runValidation(v validating, f *fitting, d *moran.Data, name string, fit func(*fitting) (model, error)) error {
 	if v.level == 0 { // which the library would take for its default
 		return errors.New("--level is 0: it must lie between 0 and 1, as 0.95 does")
@@ -87,17 +123,8 @@ func (a *app) runValidation(v validating, f *fitting, d *moran.Data, name string
 
 	var results []validation
 	var text string
-	for _, scheme := range []struct {
-		name, title string
-		blocks      int
-	}{
-		{"random", "Rows held out at random", 0},
-		{"blocks", fmt.Sprintf("%d regions held out whole", v.blocks), v.blocks},
-	} {
-		if len(results) > 0 && v.blocks == 0 {
-			break
-		}
-		o := &predict.ValidationOptions{Folds: v.folds, Blocks: scheme.blocks, Level: v.level, Control: a.control()}
+	for _, scheme := range v.schemes(f, d) {
+		o := &predict.ValidationOptions{Folds: v.folds, Blocks: scheme.blocks, By: scheme.by, Level: v.level, Control: a.control()}
 		// Least squares goes first, since it finds bad options at once.
 		baseline, err := predict.CrossValidate(a.ctx, d, predict.LeastSquares, o)
 		if err != nil {

@@ -18,6 +18,8 @@ type Graph struct {
 	*csr.Matrix
 	IDs []string // nil for sites known only by their order
 	Doubts
+	Rule  Rule
+	Whole *Whole // nil unless the graph was cut from a larger one
 }
 
 // Of returns the graph that a public type, such as weights.Matrix, holds. It refuses nil and the
@@ -36,6 +38,15 @@ func (g Graph) ID(site int) string {
 		return strconv.Itoa(site + 1)
 	}
 	return g.IDs[site]
+}
+
+// AllIDs returns the id of each site.
+func (g Graph) AllIDs() []string {
+	ids := make([]string, g.Len())
+	for site := range ids {
+		ids[site] = g.ID(site)
+	}
+	return ids
 }
 
 // Sites returns a map from each id to the index of its site.

@@ -2,11 +2,8 @@ package graph
 
 import (
 	"math"
-	"slices"
 
-	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linalg/csr"
-	"github.com/gomoran/moran/internal/sys/job"
 )
 
 // Undirected returns (W + Wᵀ)/2 with no diagonal.
@@ -28,19 +25,4 @@ func (g Graph) Excess() []float64 {
 		}
 	}
 	return excess
-}
-
-// Lags returns W times each covariate, named "lag." followed by the covariate's name.
-// It refuses a covariate that already has such a name.
-func Lags(w *csr.Matrix, x []moran.Column) (lags []moran.Column, err error) {
-	for _, c := range x {
-		lag := moran.Column{Name: "lag." + c.Name, Values: make([]float64, w.Len())}
-		if slices.ContainsFunc(x, func(c moran.Column) bool { return c.Name == lag.Name }) {
-			return nil, job.Refuse(moran.ErrName, lag.Name,
-				"%q is the name of the model's own lag of %q: rename or remove it", lag.Name, c.Name)
-		}
-		w.MulVec(lag.Values, c.Values)
-		lags = append(lags, lag)
-	}
-	return lags, nil
 }

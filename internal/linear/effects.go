@@ -5,6 +5,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/stat"
 )
 
 // Reach is the means of a matrix's diagonal, and of its row sums.
@@ -20,10 +21,11 @@ type Multipliers struct{ Own, Lagged Reach }
 // Impacts is coefficients in the caller's units, as their effects need them.
 type Impacts struct {
 	Covariates Columns // they follow the intercept
-	FirstLag   int     // where their lags start, or 0 if they have none
+	Lags       []int   // the index in Coef of each one's lag, or 0 if it has none
 	Coef       []float64
 	Cov        dense.Mat // given ρ
 	Slope      []float64 // how Coef moves with ρ
+	DF         float64   // of the estimates' t distribution, or 0 for the normal
 }
 
 // At returns the direct, indirect and total effect of covariate k.
@@ -32,8 +34,8 @@ func (i Impacts) At(m Multipliers, k int) [3]float64 { return i.apply(m, k, i.Co
 func (i Impacts) apply(m Multipliers, k int, coef []float64) (out [3]float64) {
 	for part, own := range m.Own.parts() {
 		out[part] = own * coef[1+k]
-		if i.FirstLag > 0 {
-			out[part] += m.Lagged.parts()[part] * coef[i.FirstLag+k]
+		if i.Lags[k] > 0 {
+			out[part] += m.Lagged.parts()[part] * coef[i.Lags[k]]
 		}
 	}
 	return out
@@ -42,10 +44,10 @@ func (i Impacts) apply(m Multipliers, k int, coef []float64) (out [3]float64) {
 // variances returns those of the effects of covariate k, given ρ.
 func (i Impacts) variances(m Multipliers, k int) (out [3]float64) {
 	withOwn := i.apply(m, k, i.Cov.Row(1+k))
-	withLag := i.apply(m, k, i.Cov.Row(i.FirstLag+k))
+	withLag := i.apply(m, k, i.Cov.Row(i.Lags[k]))
 	for part, own := range m.Own.parts() {
 		out[part] = own * withOwn[part]
-		if i.FirstLag > 0 {
+		if i.Lags[k] > 0 {
 			out[part] += m.Lagged.parts()[part] * withLag[part]
 		}
 	}
@@ -65,6 +67,11 @@ func Deviate(level float64) float64 { return math.Sqrt2 * math.Erfinv(level) }
 // squares, the move that a limit of ρ makes and the error of the coefficients given ρ.
 func (i Impacts) Intervals(m Multipliers, limits [2]Limit, level float64) (effects []moran.Effect) {
 	z := Deviate(level)
+	df := Normal
+	if i.DF > 0 {
+		df = i.DF
+		z = stat.TQuantile((1+level)/2, df)
+	}
 	for k, c := range i.Covariates {
 		var parts [3]moran.Interval
 		for part, estimate := range i.At(m, k) {
@@ -85,7 +92,7 @@ func (i Impacts) Intervals(m Multipliers, limits [2]Limit, level float64) (effec
 				Estimate: estimate,
 				Lower:    estimate - down,
 				Upper:    estimate + up,
-				P:        Test("", estimate, towardZero/z, Normal).P,
+				P:        Test("", estimate, towardZero/z, df).P,
 			}
 		}
 		effects = append(effects, moran.Effect{Name: c.Name, Direct: parts[0], Indirect: parts[1], Total: parts[2]})

@@ -15,25 +15,38 @@ import (
 )
 
 // Factor returns the Cholesky factor of the columns' inner products, which are the
-// leading part of g. It grows a column at a time, so that it can name the first
-// that the earlier ones explain.
+// leading part of g. It names the first column that the earlier ones explain.
 func (cs Columns) Factor(g dense.Mat) (dense.Cholesky, error) {
+	l, _, err := cs.factor(g, len(cs))
+	return l, err
+}
+
+// factor grows a Cholesky factor a column at a time. It refuses a column that the earlier ones explain, if it is among
+// so many that are required, and otherwise passes over it. It returns the columns that it kept.
+func (cs Columns) factor(g dense.Mat, required int) (l dense.Cholesky, kept []int, err error) {
 	const explained = 1e-11 // with less of its squares left, a coefficient would keep under five digits
-	l := dense.Cholesky{Mat: g.Square(0, len(cs)).Clone()}
-	for k := range cs {
+	l.Mat = dense.New(len(cs), len(cs))
+	for j := range cs {
+		k := len(kept)
 		row := l.Row(k)[:k]
-		l.Leading(k).Forward(row)
-		left := g.At(k, k) - simd.Dot(row, row)
-		if left <= explained*g.At(k, k) {
-			l.Leading(k).Backward(row)
-			return l, cs.collinear(k, row)
+		for i, earlier := range kept {
+			row[i] = g.At(j, earlier)
 		}
-		l.Set(k, k, math.Sqrt(left))
-		for i, v := range row {
-			l.Set(i, k, v)
+		l.Leading(k).Forward(row)
+		left := g.At(j, j) - simd.Dot(row, row)
+		switch {
+		case left > explained*g.At(j, j):
+			l.Set(k, k, math.Sqrt(left))
+			for i, v := range row {
+				l.Set(i, k, v)
+			}
+			kept = append(kept, j)
+		case j < required:
+			l.Leading(k).Backward(row)
+			return l, nil, cs.collinear(k, row)
 		}
 	}
-	return l, nil
+	return l.Leading(len(kept)), kept, nil
 }
 
 func (cs Columns) collinear(k int, on []float64) error {
@@ -57,13 +70,27 @@ type Regression struct {
 }
 
 // Regress fits y on an intercept and the covariates.
-func Regress(t parallel.Team, y []float64, x []moran.Column) (r *Regression, err error) {
+func Regress(t parallel.Team, y []float64, x []moran.Column) (*Regression, error) {
+	return RegressWith(t, y, x, nil)
+}
+
+// RegressWith is [Regress] with some more columns, each of which is left out if the earlier ones explain it.
+func RegressWith(t parallel.Team, y []float64, x, optional []moran.Column) (r *Regression, err error) {
 	r = new(Regression)
 	r.Columns, err = NewColumns(len(y), x)
 	if err != nil {
 		return nil, err
 	}
+	required := len(r.Columns)
+	x = slices.Clone(x)
+	for _, column := range optional {
+		if c := Measure(column.Name, column.Values); !c.constant() {
+			r.Columns = append(r.Columns, c)
+			x = append(x, column)
+		}
+	}
 	r.Y, err = NewColumn("Y", y)
+	err = cmp.Or(r.Columns.Check(len(y)), err)
 	if err != nil {
 		return nil, err
 	}
@@ -73,11 +100,18 @@ func Regress(t parallel.Team, y []float64, x []moran.Column) (r *Regression, err
 	for j, c := range r.Columns[1:] {
 		simd.Affine(r.X.Row(j+1), x[j].Values, c.Centre, 1/c.Scale)
 	}
-	r.Gram, err = r.Factor(dense.MulT(t, r.X, r.X))
+	var kept []int
+	r.Gram, kept, err = r.factor(dense.MulT(t, r.X, r.X), required)
 	err = cmp.Or(t.Err(), err)
 	if err != nil {
 		return nil, err
 	}
+	for k, j := range kept {
+		r.Columns[k] = r.Columns[j]
+		copy(r.X.Row(k), r.X.Row(j))
+	}
+	r.Columns = r.Columns[:len(kept)]
+	r.X = r.X.RowSlice(0, len(kept))
 	simd.Affine(r.Residuals, y, r.Y.Centre, 1/r.Y.Scale)
 	r.Trend = r.Remove(r.Residuals)
 	return r, nil

@@ -7,6 +7,8 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/design"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/internal/term"
 	"github.com/gomoran/moran/predict"
 )
@@ -23,8 +25,7 @@ func (m *Model) doubts(d *moran.Data, rows design.Rows) []predict.Warning {
 	}
 	if !rows.Bare {
 		for j, c := range m.Design.Columns[1:] {
-			given := moran.Column{Name: c.Name, Values: rows.X[j+1]}
-			warnings = append(warnings, farValues(predict.FarValue, given, c.Min, c.Max, c.Max-c.Min))
+			warnings = append(warnings, FarCovariate(c, rows.X[j+1]))
 		}
 		for k, l := range m.Design.Groups {
 			given := slices.IndexFunc(d.Groups, func(g moran.Factor) bool { return g.Name == l.Name })
@@ -38,9 +39,13 @@ func (m *Model) doubts(d *moran.Data, rows design.Rows) []predict.Warning {
 func farPlaces(rows design.Rows) predict.Warning {
 	w := predict.Warning{Doubt: predict.FarPlace}
 	w.Rows, w.First = rows.Places.Places().Far()
-	w.Message = "coordinates far outside the fitted data, where predictions and their errors mean little: " +
-		"check the order of the two coordinates, their unit and their reference system"
+	w.Message = spatial.FarMessage
 	return w
+}
+
+// FarCovariate counts the values that lie outside a covariate's fitted range, by more than the length of that range.
+func FarCovariate(c linear.Column, values []float64) predict.Warning {
+	return farValues(predict.FarValue, moran.Column{Name: c.Name, Values: values}, c.Min, c.Max, c.Max-c.Min)
 }
 
 // farValues counts the values that lie outside [lo, hi] by more than a margin.

@@ -59,15 +59,11 @@ func coefOf(r v1.Coef) moran.Coef {
 	return moran.Coef{Name: r.Name, Estimate: r.Estimate, SE: r.SE, T: r.T, P: r.P}
 }
 
-func resultsRecord(from *model.Results) v1.Results {
-	s := from.Stats
-	r := v1.Results{Coefs: convertAll(from.Coefs, coefRecord)}
-	r.Summary = v1.Summary{
-		Method:     int(from.Method),
-		Calibrated: from.Calibrated,
-		Converged:  from.Convergence.Converged,
-		Iterations: from.Convergence.Iterations,
-		Reason:     from.Convergence.Reason,
+func summaryRecord(s moran.Stats, c moran.Convergence, warnings []string) v1.Summary {
+	return v1.Summary{
+		Converged:  c.Converged,
+		Iterations: c.Iterations,
+		Reason:     c.Reason,
 		N:          s.N,
 		ResidSE:    s.ResidSE,
 		AdjR2:      s.AdjR2,
@@ -75,8 +71,20 @@ func resultsRecord(from *model.Results) v1.Results {
 		AIC:        s.AIC,
 		BIC:        s.BIC,
 		EDF:        s.EDF,
-		Warnings:   from.Warnings,
+		Warnings:   warnings,
 	}
+}
+
+func summaryOf(r v1.Summary) (moran.Stats, moran.Convergence) {
+	return moran.Stats{N: r.N, ResidSE: r.ResidSE, AdjR2: r.AdjR2, LogLik: r.LogLik, AIC: r.AIC, BIC: r.BIC, EDF: r.EDF},
+		moran.Convergence{Converged: r.Converged, Reason: r.Reason, Iterations: r.Iterations}
+}
+
+func resultsRecord(from *model.Results) v1.Results {
+	r := v1.Results{Coefs: convertAll(from.Coefs, coefRecord)}
+	r.Summary = summaryRecord(from.Stats, from.Convergence, from.Warnings)
+	r.Method = int(from.Method)
+	r.Calibrated = from.Calibrated
 	for _, g := range from.Groups {
 		r.Groups = append(r.Groups, v1.Group{Name: g.Name, Levels: convertAll(g.Levels, coefRecord)})
 	}
@@ -93,13 +101,12 @@ func resultsOf(r v1.Results, d *design.Design) model.Results {
 	wire.Require(r.Method <= int(moran.ML), "the method is unknown")
 	wire.Require(r.EDF >= 0, "the degrees of freedom are negative")
 	out := model.Results{
-		Method:      moran.Method(r.Method),
-		Calibrated:  r.Calibrated,
-		Coefs:       convertAll(sized(r.Coefs, len(d.Columns)), coefOf),
-		Stats:       moran.Stats{N: r.N, ResidSE: r.ResidSE, AdjR2: r.AdjR2, LogLik: r.LogLik, AIC: r.AIC, BIC: r.BIC, EDF: r.EDF},
-		Convergence: moran.Convergence{Converged: r.Converged, Reason: r.Reason, Iterations: r.Iterations},
-		Warnings:    r.Warnings,
+		Method:     moran.Method(r.Method),
+		Calibrated: r.Calibrated,
+		Coefs:      convertAll(sized(r.Coefs, len(d.Columns)), coefOf),
+		Warnings:   r.Warnings,
 	}
+	out.Stats, out.Convergence = summaryOf(r.Summary)
 	for _, g := range sized(r.Groups, len(d.Groups)) {
 		out.Groups = append(out.Groups, moran.GroupEffects{Name: g.Name, Levels: convertAll(g.Levels, coefOf)})
 	}

@@ -13,6 +13,10 @@ import (
 // held out at random, and a grid with a margin, stay well within it. Swapped axes and other units do not.
 const farShare = 0.25
 
+// FarMessage says what the rows have that [Locations.Far] counts.
+const FarMessage = "coordinates far outside the fitted data, where predictions and their errors mean little: " +
+	"check the order of the two coordinates, their unit and their reference system"
+
 // Margin returns how far outside the extent a point may lie before it counts as far.
 func (b *Basis) Margin() float64 {
 	return farShare * math.Sqrt(b.Extent.Min.SquaredDistance(&b.Extent.Max))
@@ -74,4 +78,17 @@ func (b *Basis) asFitted(c moran.Coords) moran.Coords {
 		c.LonLat = false
 	}
 	return c
+}
+
+// Adopt returns new coordinates as the basis takes them, and refuses those of another system or kind.
+func (b *Basis) Adopt(c moran.Coords) (moran.Coords, error) {
+	if err := b.CheckSystem(c); err != nil {
+		return c, err
+	}
+	c = b.asFitted(c)
+	if len(c.X) > 0 && c.LonLat != b.Sites.LonLat {
+		return c, job.Refuse(moran.ErrMismatch, "Coords.LonLat",
+			"Coords.LonLat is %t but the basis was built with %t: give coordinates of the same kind", c.LonLat, b.Sites.LonLat)
+	}
+	return c, nil
 }

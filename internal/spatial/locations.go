@@ -118,13 +118,9 @@ func (b *Basis) At(t parallel.Team, c moran.Coords) (Locations, error) {
 	if b.Graph != nil {
 		return b.onGraph(c.Site)
 	}
-	if err := b.CheckSystem(c); err != nil {
+	c, err := b.Adopt(c)
+	if err != nil {
 		return Locations{}, err
-	}
-	c = b.asFitted(c)
-	if len(c.X) > 0 && c.LonLat != b.Sites.LonLat {
-		return Locations{}, job.Refuse(moran.ErrMismatch, "Coords.LonLat",
-			"Coords.LonLat is %t but the basis was built with %t: give coordinates of the same kind", c.LonLat, b.Sites.LonLat)
 	}
 	if len(c.Site) == 0 {
 		points, err := Locate(c)

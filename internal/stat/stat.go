@@ -114,3 +114,17 @@ func AdjustBY(t parallel.Team, sorter *radix.Sorter, dst, p []float64) {
 		}
 	}
 }
+
+// AdjustBH returns the p-values adjusted by Benjamini and Hochberg (1995), which control the false discovery rate of tests
+// that are independent or positively dependent:
+//
+//	adjusted₍ᵢ₎ = min over j ≥ i of min(1, p₍ⱼ₎ n/j)
+func AdjustBH(t parallel.Team, p []float64) []float64 {
+	adjusted := make([]float64, len(p))
+	least := 1.0
+	for j, i := range slices.Backward(new(radix.Sorter).Ascending(t, p)) {
+		least = min(least, p[i]*float64(len(p))/float64(j+1))
+		adjusted[i] = least
+	}
+	return adjusted
+}

@@ -77,20 +77,25 @@ func (a *Matrix) GramBound(first int) (sum float64) {
 }
 
 // Gram returns the Gram matrix BᵀB, where B is the columns of A from first on.
-func (a *Matrix) Gram(t parallel.Team, first int) *Matrix {
-	transpose := a.T()
+func (a *Matrix) Gram(t parallel.Team, first int) *Matrix { return a.T().trailingProduct(t, a, first) }
+
+// Mul returns the product AB.
+func (a *Matrix) Mul(t parallel.Team, b *Matrix) *Matrix { return a.trailingProduct(t, b, 0) }
+
+// trailingProduct returns the rows and columns of a product from first on.
+func (a *Matrix) trailingProduct(t parallel.Team, right *Matrix, first int) *Matrix {
 	b := New(a.Len()-first, 0)
 	sums := make([]float64, a.Len())
 	seen := make([]bool, a.Len())
 	var touched []int32 // the columns that are seen
-	// Row c of BᵀB is the sum of the rows of B, each times its element in column c.
+	// Row c of the product is the sum of the right matrix's rows, each times its element in row c of A.
 	for c := first; c < a.Len(); c++ {
-		rows, columnValues := transpose.Row(c)
+		rows, multiples := a.Row(c)
 		for k := 0; k < len(rows) && t.Err() == nil; k++ {
-			others, rowValues := a.Row(int(rows[k]))
+			others, rowValues := right.Row(int(rows[k]))
 			for l, j := range others {
 				if int(j) >= first {
-					sums[j] += columnValues[k] * rowValues[l]
+					sums[j] += multiples[k] * rowValues[l]
 					if !seen[j] {
 						seen[j] = true
 						touched = append(touched, j)

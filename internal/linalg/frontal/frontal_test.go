@@ -95,7 +95,13 @@ func TestFactorsAreTheDenseOnes(t *testing.T) {
 		if !floats.EqualApprox(back.RawMatrix().Data, b, 1e-10) {
 			t.Fatal("the solution is wrong")
 		}
-		if symmetric && inverse.Inverse(want) == nil {
+		copy(x.Flat(), b)
+		f.Transposed().Solve(parallel.Team{}, x, make(csr.Strip, n))
+		back.Mul(want.T(), mat.NewDense(n, csr.Width, x.Flat()))
+		if !floats.EqualApprox(back.RawMatrix().Data, b, 1e-10) {
+			t.Fatal("the solution with the transpose is wrong")
+		}
+		if inverse.Inverse(want) == nil {
 			for i, v := range f.InverseDiagonal() {
 				if math.Abs(v/inverse.At(i, i)-1) > 1e-10 {
 					t.Fatalf("element %d of the inverse is %v, want %v", i, v, inverse.At(i, i))

@@ -130,3 +130,23 @@ func (f *Factor) backward(s int32, x, buffer csr.Strip) csr.Strip {
 	copy(x1, buffer)
 	return buffer
 }
+
+// Transposed returns a factor that solves with the transpose of the last matrix that was kept. It serves only for that.
+func (f *Factor) Transposed() *Factor {
+	if f.Symmetric {
+		return f
+	}
+	out := *f
+	out.panels = make([][]float64, len(f.panels))
+	f.team.Spans(len(f.panels), frontsPerSolveCheck, func(_, lo, hi int) {
+		for s := int32(lo); s < int32(hi); s++ {
+			out.panels[s] = make([]float64, len(f.panels[s]))
+			pivots, upper, lower := f.panel(s)
+			newPivots, newUpper, newLower := out.panel(s)
+			newPivots.CopyT(pivots.Mat)
+			newUpper.Copy(lower)
+			newLower.Copy(upper)
+		}
+	})
+	return &out
+}

@@ -8,7 +8,7 @@ import (
 )
 
 // Save writes a record as a file of some kind.
-func Save[T Model | Plan | Survey | Sums | Columns](w io.Writer, kind string, record T) error {
+func Save[T Model | Plan | Survey | Sums | Columns | SAR | LowRank](w io.Writer, kind string, record T) error {
 	return wire.File{Kind: kind, Version: Version, Contents: wire.Encode(record)}.Write(w)
 }
 

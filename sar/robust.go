@@ -1,0 +1,158 @@
+package sar
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/sys/parallel"
+)
+
+// robustUncertainty returns the sandwich A⁻¹BA⁻¹, where A is the observed information and B the mean square of the
+// scores if each unit's errors have a covariance of their own. The score of b is linear in the errors. That of ρ or λ adds
+//
+//	εᵀ(G - ḡI)ε/σ²,  for the mean ḡ of G's diagonal
+//
+// The part off the diagonal has mean 0. The part on it does not, if the noise is larger where Gᵢᵢ is. That biases the
+// estimates, so its square goes into B, and the errors are then root mean square errors.
+//
+// It also returns any warnings. If ℓ is not curved at the estimate, it returns the given uncertainty.
+func (e *estimate) robustUncertainty(expected uncertainty) (uncertainty, []string) {
+	k := e.filtered.X.Rows
+	information := e.expand(e.rho.value, e.lambda.value, e.rho.logDet, e.lambda.logDet).information
+	size := information.Rows
+	scores := e.linearScoreProducts(size)
+	if e.panel.hasEffects() {
+		// The residuals of each unit or period sum to 0, so they say nothing of the error of the overall mean.
+		scores.Set(0, 0, max(scores.At(0, 0), information.At(0, 0)))
+	}
+	factor, err := dense.Factor(parallel.Team{}, information)
+	if err != nil {
+		return expected, []string{"the likelihood is not curved at the estimate, so the standard errors are the usual ones, and not robust"}
+	}
+	inverse := dense.New(size, size)
+	factor.Inverse(parallel.Team{}, inverse)
+	means := make([]float64, size)
+	if size > k {
+		e.addQuadraticScores(scores.Square(k, size), means[k:])
+	}
+	bias := times(inverse, means)
+	cov := dense.Mul(parallel.Team{}, dense.Mul(parallel.Team{}, inverse, scores), inverse)
+
+	var warnings []string
+	for a, name := range e.parameterNames() {
+		if ratio := math.Abs(bias[k+a]) / math.Sqrt(cov.At(k+a, k+a)); ratio > 1 {
+			warnings = append(warnings, fmt.Sprintf("the size of the noise follows the shape of the graph, which biases %s by about %+.2g: "+
+				"the robust errors allow for that, but it is better to even out the noise, as by transforming the response", name, bias[k+a]/e.unit))
+		}
+	}
+	for i, b := range bias {
+		simd.AddScaled(cov.Row(i), b, bias)
+	}
+
+	u := uncertainty{slopes: make([]float64, k), cov: cov.Square(0, k).Clone()}
+	for a := k; a < size; a++ {
+		u.variances = append(u.variances, cov.At(a, a))
+	}
+	if e.HasRho && u.variances[0] > 0 {
+		simd.AddScaled(u.slopes, 1/u.variances[0], cov.Row(k)[:k])
+		for j, slope := range u.slopes {
+			simd.AddScaled(u.cov.Row(j), -slope, cov.Row(k)[:k])
+		}
+	}
+	return u, warnings
+}
+
+// linearScoreProducts returns the sum over the units of ssᵀ, where s is the linear part of a unit's scores. Each residual
+// is divided by 1 less its leverage, as in MacKinnon and White's HC3, since a fit draws near to the rows that weigh most.
+func (e *estimate) linearScoreProducts(size int) dense.Mat {
+	const leastRest = 1e-4 // of a leverage of 1, where the residual is 0 but for rounding
+	x := e.filtered.X
+	orthonormal := x.Clone()
+	e.filtered.Gram.ForwardMat(e.Team, orthonormal)
+	leverages := make([]float64, x.Cols)
+	for j := range x.Rows {
+		simd.AddMul(leverages, orthonormal.Row(j), orthonormal.Row(j))
+	}
+	scaled := make([]float64, x.Cols)
+	for i, h := range leverages {
+		scaled[i] = e.whitened[i] / max(leastRest, 1-h) / (e.sse / e.n)
+	}
+
+	n := e.panel.units
+	scores := dense.New(size, n)
+	add := func(j int, column []float64) {
+		for first := 0; first < len(column); first += n {
+			simd.AddMul(scores.Row(j), column[first:][:n], scaled[first:][:n])
+		}
+	}
+	for j := range x.Rows {
+		add(j, x.Row(j))
+	}
+	if e.HasRho {
+		add(x.Rows, e.drift)
+	}
+	return dense.MulT(e.Team, scores, scores)
+}
+
+// addQuadraticScores adds to a matrix the covariance of the quadratic scores off the diagonal, and sets their means from the diagonal.
+func (e *estimate) addQuadraticScores(products dense.Mat, means []float64) {
+	n := e.panel.units
+	weighted := slices.Clone(e.whitened)
+	e.weigh(weighted)
+	simd.Scale(weighted, 1/e.sigma2)
+	squares := make([]float64, n) // of each unit, over σ²
+	for first := 0; first < len(weighted); first += n {
+		simd.AddMul(squares, weighted[first:][:n], e.errors[first:][:n])
+	}
+	floats.AddConst(-floats.Sum(squares)/float64(n), squares)
+	var diagonals [][]float64
+	for a, d := range e.spatial() {
+		diagonals = append(diagonals, d.diagonalOfG(d.factoredAt))
+		means[a] = simd.Dot(diagonals[a], squares)
+	}
+	offDiagonal := e.symmetricProducts(weighted, e.errors, diagonals)
+	for a := range means {
+		simd.AddScaled(products.Row(a), 1, offDiagonal.Row(a))
+	}
+}
+
+// breuschPagan returns Koenker's form of the test: n times the R² of the squared errors on the filtered covariates. A
+// panel has none, since a unit's squared errors are not independent.
+func (e *estimate) breuschPagan() moran.ChiSquared {
+	none := moran.ChiSquared{P: 1}
+	x := e.filtered.X.RowSlice(1, e.filtered.X.Rows)
+	if x.Rows == 0 || e.panel.effects != CrossSection || e.sigma2 < perfectVariance {
+		return none
+	}
+	squares := make([]float64, x.Cols)
+	simd.Mul(squares, e.whitened, e.whitened)
+	floats.AddConst(-floats.Sum(squares)/e.n, squares)
+	total := simd.Dot(squares, squares)
+
+	factor := dense.Cholesky{Mat: e.regression.Gram.Square(1, 1+x.Rows)} // serves for columns that are centred
+	if e.filtered != e.regression {
+		gram := dense.MulT(e.Team, x, x)
+		sums := times(x, slices.Repeat([]float64{1}, x.Cols))
+		for j, sum := range sums {
+			simd.AddScaled(gram.Row(j), -sum/e.n, sums)
+		}
+		var err error
+		factor, err = dense.Factor(parallel.Team{}, gram)
+		if err != nil {
+			return none
+		}
+	}
+	explained := times(x, squares)
+	factor.Forward(explained)
+	if total == 0 {
+		return none
+	}
+	return linear.ChiSquared(e.n*simd.Dot(explained, explained)/total, x.Rows)
+}
