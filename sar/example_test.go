@@ -43,6 +43,8 @@ func ExampleFitLag() {
 	// Output:
 	// Spatial lag model, by ML, on 10000 rows
 	// Solver: Northstar, with 3 factorisations
+	// W: row-standardised
+	// Residuals: ε = y - ρWy - Xb
 	//
 	// Coefficients:
 	//              Estimate        SE      z        p
@@ -53,6 +55,10 @@ func ExampleFitLag() {
 	// Against no dependence:
 	//                     χ²        p
 	// Likelihood ratio  4124  < 2e-16
+	//
+	// Against even noise:
+	//                   χ²      p
+	// Breusch-Pagan  1.973  0.160
 	//
 	// Direct effects, with 95 % intervals:
 	//       Estimate  Lower  Upper        p

@@ -6,7 +6,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"reflect"
-	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -48,17 +47,14 @@ func TestAwkwardInputFits(t *testing.T) {
 	all["complete"] = fixture.Must(weights.KNN(coords, n-1))
 	for graph, w := range all {
 		for name, change := range fixture.Awkward() {
-			for form, fit := range forms {
+			for form, fit := range allForms {
 				d := fixture.Simulate(n, 3, 2)
 				change(d)
 				m, err := fit(t.Context(), d, w, nil)
-				if form == "durbin" && errors.Is(err, moran.ErrCollinear) && slices.Contains([]string{"star", "one link", "complete"}, graph) {
-					continue
-				}
 				if err != nil || !m.Convergence().Converged || math.IsNaN(floats.Sum(numbers(m))*0) {
 					t.Fatalf("%s on %s, %s: %v\n%v", form, graph, name, err, m)
 				}
-				if graph == "complete" { // its likelihood has no maximum
+				if graph == "complete" && form != "slx" { // its likelihood has no maximum
 					if len(m.Warnings()) == 0 {
 						t.Errorf("%s, %s:\n%v", form, name, m)
 					}
@@ -88,7 +84,7 @@ func TestOrderUnitsAndWorkersChangeNothing(t *testing.T) {
 		if name == "triangles" || name == "nearest" {
 			floats.AddConst(1e9, other.Y) // with other weights, this would change the model
 		}
-		for form, fit := range forms {
+		for form, fit := range allForms {
 			m := fixture.Must(fit(t.Context(), d, w, &sar.Options{Control: moran.Control{Workers: 1}}))
 			got := fixture.Must(fit(t.Context(), other, moved, nil))
 			if !floats.EqualApprox(numbers(got), numbers(m), 1e-6) || math.Abs(got.Residuals()[7]-m.Residuals()[order[7]]) > 1e-7 {

@@ -22,9 +22,16 @@ func TestPredictionsAreTheGaussianOnes(t *testing.T) {
 		rows[i] = i
 	}
 	for name, graph := range graphs(n) {
-		for form, fit := range forms {
+		for form, fit := range allForms {
 			all := draw(graph, 0.5, 2)
 			w := graph.CSR().ToDense()
+			roots := slices.Repeat([]float64{1}, n)
+			if form == "sdem" {
+				all.Weight = caseWeights(n)
+				for i, weight := range all.Weight {
+					roots[i] = math.Sqrt(floats.Sum(all.Weight[:old]) / old / weight)
+				}
+			}
 			m := fixture.Must(fit(t.Context(), fixture.Must(all.Subset(rows[:old])), fixture.Must(graph.Subset(rows[:old])), nil))
 			trend := make([]float64, n)
 			for name, x := range map[string][]float64{moran.Intercept: slices.Repeat([]float64{1}, n), "x1": all.X[0].Values, "x2": all.X[1].Values} {
@@ -38,7 +45,8 @@ func TestPredictionsAreTheGaussianOnes(t *testing.T) {
 				}
 			}
 			mean := solve(shifted(w, 1, -m.Rho().Estimate), mat.NewDense(n, 1, trend)).RawMatrix().Data
-			root := solve(shifted(w, 1, -parameter(m).Estimate), shifted(w, m.Stats().ResidSE, 0))
+			floats.Scale(m.Stats().ResidSE, roots)
+			root := solve(shifted(w, 1, -m.Rho().Estimate), solve(shifted(w, 1, -m.Lambda().Estimate), mat.NewDiagDense(n, roots)))
 			var cov mat.Dense
 			cov.Mul(root, root.T())
 			gain := solve(cov.Slice(0, old, 0, old), cov.Slice(0, old, old, n))

@@ -25,7 +25,7 @@ import (
 // It also returns any warnings. If ℓ is not curved at the estimate, it returns the given uncertainty.
 func (e *estimate) robustUncertainty(expected uncertainty) (uncertainty, []string) {
 	k := e.filtered.X.Rows
-	information := e.expand(e.rho.value, e.lambda.value, e.rho.logDet, e.lambda.logDet).information
+	information := e.expand(e.rho.value, e.lambda.value, e.curvedLogDet(e.rho), e.curvedLogDet(e.lambda)).information
 	size := information.Rows
 	scores := e.linearScoreProducts(size)
 	if e.panel.hasEffects() {
@@ -67,6 +67,20 @@ func (e *estimate) robustUncertainty(expected uncertainty) (uncertainty, []strin
 		}
 	}
 	return u, warnings
+}
+
+// curvedLogDet returns log|I - ρW| with its derivatives. The samples of a small graph lie far apart, so the second is then
+// taken from the exact trace.
+func (e *estimate) curvedLogDet(d dependence) derivatives {
+	logDet := d.logDet
+	switch {
+	case d.determinant == nil || !d.exactTraces:
+	case d == e.spatial()[0]:
+		logDet.second = -e.moments.traces.gg
+	default:
+		logDet.second = -d.moments(e.errors[:e.panel.units]).traces.gg
+	}
+	return logDet
 }
 
 // linearScoreProducts returns the sum over the units of ssᵀ, where s is the linear part of a unit's scores. Each residual

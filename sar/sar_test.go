@@ -22,6 +22,10 @@ type fitFunc func(context.Context, *moran.Data, *weights.Matrix, *sar.Options) (
 
 var forms = map[string]fitFunc{"lag": sar.FitLag, "error": sar.FitError, "durbin": sar.FitDurbin}
 
+var allForms = map[string]fitFunc{
+	"lag": sar.FitLag, "error": sar.FitError, "durbin": sar.FitDurbin, "sac": sar.FitSAC, "slx": sar.FitSLX, "sdem": sar.FitSDEM,
+}
+
 func parameter(m *sar.Model) moran.Coef {
 	return moran.Coef{Estimate: m.Rho().Estimate + m.Lambda().Estimate, SE: m.Rho().SE + m.Lambda().SE}
 }

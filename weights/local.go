@@ -178,8 +178,9 @@ func (t *LocalTest) classify(j *job.Job, z, lags []float64, tested []int) {
 			floored++
 		}
 	}
-	// By chance alone, about leastP of the sites are at the floor. Two SDs more than that is a sign of something real.
-	if expected := leastP * float64(len(tested)); float64(floored) > expected+2*math.Sqrt(expected) {
+	// By chance alone, about leastP of the sites are at the floor. They come in clumps, so only several times that is a sign.
+	const clumping = 3
+	if expected := leastP * float64(len(tested)); float64(floored) > 1+clumping*expected {
 		t.warnings = append(t.warnings, fmt.Sprintf("%d sites have the least p-value that %d permutations can give, "+
 			"and that is too large to survive the adjustment: raise the option Permutations tenfold", floored, t.Permutations))
 	}

@@ -3,7 +3,7 @@
 //
 //	go run ./bench/compare [-run regexp] [-count n] [-peers regexp]
 //
-// OpenBLAS, mgcv and spatialreg run through Rscript, if it is installed. spmoran's times are
+// OpenBLAS, mgcv, spatialreg and spdep run through Rscript, if it is installed. spmoran's times are
 // a recorded baseline, scaled by OpenBLAS's speed here.
 package main
 

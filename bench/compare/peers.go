@@ -22,12 +22,17 @@ var (
 	productScript string
 	//go:embed bam.R
 	bamScript string
-	//go:embed lagsarlm.R
-	lagScript string
+	//go:embed grid.R
+	gridScript string
 )
 
 // runPeer holds the function that times each peer on a workload's rows.
-var runPeer = map[workload.Peer]func(*moran.Data) (measurement, error){workload.Bam: bam, workload.Spatialreg: lagsarlm}
+var runPeer = map[workload.Peer]func(*moran.Data) (measurement, error){
+	workload.Bam:        bam,
+	workload.Spatialreg: onGrid(workload.Spatialreg),
+	workload.Sacsarlm:   onGrid(workload.Sacsarlm),
+	workload.LocalMoran: onGrid(workload.LocalMoran),
+}
 
 // runR runs a script in a new folder, beside a file "data" of the given doubles.
 func runR(script string, data []float64, args ...string) (m measurement, err error) {
@@ -73,11 +78,13 @@ func bam(d *moran.Data) (measurement, error) {
 	return runR(bamScript, data, fmt.Sprint(len(d.Y)), fmt.Sprint(len(d.X)+1), fmt.Sprint(runtime.GOMAXPROCS(0)))
 }
 
-// lagsarlm times spatialreg's lagsarlm on the rows of a square raster.
-func lagsarlm(d *moran.Data) (measurement, error) {
-	data := slices.Clone(d.Y)
-	for _, x := range d.X {
-		data = append(data, x.Values...)
+// onGrid returns the function that times a peer of spatialreg or spdep on the rows of a square raster.
+func onGrid(peer workload.Peer) func(*moran.Data) (measurement, error) {
+	return func(d *moran.Data) (measurement, error) {
+		data := slices.Clone(d.Y)
+		for _, x := range d.X {
+			data = append(data, x.Values...)
+		}
+		return runR(gridScript, data, fmt.Sprint(len(d.Y)), fmt.Sprint(len(d.X)), string(peer))
 	}
-	return runR(lagScript, data, fmt.Sprint(len(d.Y)), fmt.Sprint(len(d.X)))
 }

@@ -30,10 +30,12 @@ type Job func(context.Context, Input) (rmse func() float64, err error)
 // Peer is the name of an R function against which a workload is timed.
 type Peer string
 
-// These are the peers, which come from the R packages mgcv and spatialreg.
+// These are the peers, which come from the R packages mgcv, spatialreg and spdep.
 const (
 	Bam        Peer = "bam"
 	Spatialreg Peer = "lagsarlm"
+	Sacsarlm   Peer = "sacsarlm"
+	LocalMoran Peer = "localmoran_perm"
 )
 
 // Input holds a job's rows, and their basis or graph if building that is not part of the job.
@@ -81,6 +83,10 @@ func All() []Workload {
 		},
 		{Name: "sar_160k", Prepare: func() Input { return raster(400) }, Run: exactLag, Peer: Spatialreg},
 		{Name: "sar_1m", Prepare: func() Input { return raster(1000) }, Run: exactLag, Peer: Spatialreg},
+		{Name: "sac_160k", Prepare: func() Input { return withErrorProcess(raster(400)) }, Run: exactSAC, Peer: Sacsarlm},
+		{Name: "robust_1m", Prepare: func() Input { return raster(1000) }, Run: robustLag},
+		{Name: "panel_1m", Prepare: func() Input { return panel(10) }, Run: twoWayPanel},
+		{Name: "local_100k", Prepare: func() Input { return raster(sideOf100k) }, Run: localTests, Peer: LocalMoran},
 		{Name: "sar_knn_200k", Prepare: func() Input { return withLagProcess(fixture.Simulate(200_000, 6, 1)) }, Run: exactLag},
 	}
 }
