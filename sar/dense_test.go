@@ -219,15 +219,16 @@ func (o denseModel) robustErrors(at [2]float64, steps []float64) []float64 {
 	sigma2 := inner(e, e) / o.n()
 	a, q := o.scores(at, b)
 	square := func(i int) float64 { return e.At(i, 0) * e.At(i, 0) }
+	inflated := func(i int) float64 { return square(i) / math.Pow(1-hat.At(i, i), 2) }
 	meat := mat.NewDense(size, size, nil)
 	meat.Apply(func(r, s int, _ float64) (sum float64) {
 		var meanR, meanS float64
 		for i := range n {
-			sum += a[r].At(i, 0) * a[s].At(i, 0) * square(i) / math.Pow(1-hat.At(i, i), 2)
+			sum += a[r].At(i, 0) * a[s].At(i, 0) * inflated(i)
 			meanR += q[r].At(i, i) * (square(i) - sigma2)
 			meanS += q[s].At(i, i) * (square(i) - sigma2)
 			for j := range i {
-				sum += (q[r].At(i, j) + q[r].At(j, i)) * (q[s].At(i, j) + q[s].At(j, i)) * square(i) * square(j)
+				sum += (q[r].At(i, j) + q[r].At(j, i)) * (q[s].At(i, j) + q[s].At(j, i)) * inflated(i) * inflated(j)
 			}
 		}
 		return (sum + meanR*meanS) / (sigma2 * sigma2)

@@ -43,13 +43,14 @@ func (p *problem) maximizeJointly(d *determinant) (maximum, error) {
 			peaks[k] = s.refine(start)
 		}
 	}
-	sortPeaks(peaks)
+	peaks = s.withMirror(peaks)
 	best := peaks[0]
 	top.rho = s.determinants[0].settleAt(best.at[0])
 	top.lambda = s.determinants[1].settleAt(best.at[1])
 
 	const indistinct = 1.92 // in log-likelihood: a test at 5 % could not prefer the higher
-	if len(peaks) > 1 && best.logLik-peaks[1].logLik < indistinct && !s.isSame(best, peaks[1]) {
+	peaks = slices.CompactFunc(peaks, s.isSame)
+	if len(peaks) > 1 && best.logLik-peaks[1].logLik < indistinct {
 		top.doubts = []string{fmt.Sprintf("the likelihood has another maximum, only %.2f lower, where rho is %.3g and lambda %.3g: "+
 			"the data hardly tell the two apart, so doubt the effects, and compare the lag and the error models",
 			max(0, best.logLik-peaks[1].logLik), peaks[1].at[0]/p.unit, peaks[1].at[1]/p.unit)}
@@ -86,15 +87,42 @@ func (s *jointSearch) estimatedPeaks() (peaks []peak) {
 		}
 	}
 	sortPeaks(peaks)
-	// The estimate comes from a few random vectors, so its error grows as the root of the number of sites. The margin is
-	// several times that error. A third peak is rarer than a second, and each costs some factorisations.
-	const (
-		leastMargin, marginPerRoot = 5, 0.2
-		mostPeaks                  = 3
-	)
-	margin := float64(s.p.panel.freePeriods()) * (leastMargin + marginPerRoot*math.Sqrt(float64(d.w.Len())))
-	lowest := peaks[0].logLik - margin
+	const mostPeaks = 3 // a third is rarer than a second, and each costs some factorisations
+	lowest := peaks[0].logLik - s.margin()
 	return slices.DeleteFunc(peaks[:min(len(peaks), mostPeaks)], func(top peak) bool { return top.logLik < lowest })
+}
+
+// margin returns how far below the highest peak another may seem to lie, and yet be worth a closer look. The spectrum's estimate
+// comes from a few random vectors, so its error grows as the root of the number of sites. This is several times that error.
+func (s *jointSearch) margin() float64 {
+	const least, perRoot = 5, 0.2
+	return float64(s.p.panel.freePeriods()) * (least + perRoot*math.Sqrt(float64(s.p.w.Len())))
+}
+
+// withMirror returns some exact peaks, the highest first, with any that lies near the highest's mirror image. Weak covariates make a
+// ridge from (ρ, λ) to (λ, ρ), whose second peak is so slight that the grid or the estimate may hide it.
+func (s *jointSearch) withMirror(peaks []peak) []peak {
+	sortPeaks(peaks)
+	best := peaks[0]
+	mirror := [2]float64{best.at[1], best.at[0]}
+	var curves [2]curve // each from the other parameter's samples
+	for k, at := range mirror {
+		other := s.determinants[1-k]
+		curves[k] = other.curveThrough(other.nearestSamples(at, slopeStencil))
+	}
+	if s.evaluate(curves, mirror[:]).LogLik < best.logLik-s.margin() {
+		return peaks
+	}
+	top := s.climb(curves, mirror)
+	if slices.ContainsFunc(peaks, func(known peak) bool { return s.isSame(top, known) }) {
+		return peaks
+	}
+	if s.p.options.Solver != Eigenvalues {
+		top = s.refine(top)
+	}
+	peaks = append(peaks, top)
+	sortPeaks(peaks)
+	return peaks
 }
 
 // gridPeaks returns the points of a grid at which ℓ is as high as at any next to them. There is at least one.
@@ -219,7 +247,14 @@ func (s *jointSearch) isSettled(k int, samples []sample, curves [2]curve, top pe
 	d := s.determinants[k]
 	curves[k] = d.curveThrough(samples[:len(samples)-1])
 	rough := s.climb(curves, top.at)
-	// A parameter that is held at an end of its range does not move, so it must also lie among its samples.
-	isNear := anyWithin(samples, top.at[k], largeGraphReach*d.localScale(top.at[k]))
+	// Along a ridge a small error in the slope moves the peak far, and a parameter that is held at an end of its range does
+	// not move at all. So it must also have two samples close by, or one where the spectrum's estimate supplies the curvature.
+	needed := 2
+	if d.isLarge() {
+		needed = 1
+	}
+	reach := largeGraphReach * d.localScale(top.at[k])
+	isFar := func(p sample) bool { return math.Abs(p.rho-top.at[k]) >= reach }
+	isNear := len(samples) >= needed && !slices.ContainsFunc(samples[:needed], isFar)
 	return isNear && d.isSettled(samples, top.at[k], top.at[k], rough.at[k])
 }

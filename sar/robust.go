@@ -27,7 +27,8 @@ func (e *estimate) robustUncertainty(expected uncertainty) (uncertainty, []strin
 	k := e.filtered.X.Rows
 	information := e.expand(e.rho.value, e.lambda.value, e.curvedLogDet(e.rho), e.curvedLogDet(e.lambda)).information
 	size := information.Rows
-	scores := e.linearScoreProducts(size)
+	inflated := e.inflatedErrors()
+	scores := e.linearScoreProducts(size, inflated)
 	if e.panel.hasEffects() {
 		// The residuals of each unit or period sum to 0, so they say nothing of the error of the overall mean.
 		scores.Set(0, 0, max(scores.At(0, 0), information.At(0, 0)))
@@ -40,7 +41,7 @@ func (e *estimate) robustUncertainty(expected uncertainty) (uncertainty, []strin
 	factor.Inverse(parallel.Team{}, inverse)
 	means := make([]float64, size)
 	if size > k {
-		e.addQuadraticScores(scores.Square(k, size), means[k:])
+		e.addQuadraticScores(scores.Square(k, size), means[k:], inflated)
 	}
 	bias := times(inverse, means)
 	cov := dense.Mul(parallel.Team{}, dense.Mul(parallel.Team{}, inverse, scores), inverse)
@@ -83,9 +84,9 @@ func (e *estimate) curvedLogDet(d dependence) derivatives {
 	return logDet
 }
 
-// linearScoreProducts returns the sum over the units of ssᵀ, where s is the linear part of a unit's scores. Each residual
-// is divided by 1 less its leverage, as in MacKinnon and White's HC3, since a fit draws near to the rows that weigh most.
-func (e *estimate) linearScoreProducts(size int) dense.Mat {
+// inflatedErrors returns each residual over 1 less its leverage, as in MacKinnon and White's HC3, since a fit draws near to
+// the rows that weigh most.
+func (e *estimate) inflatedErrors() []float64 {
 	const leastRest = 1e-4 // of a leverage of 1, where the residual is 0 but for rounding
 	x := e.filtered.X
 	orthonormal := x.Clone()
@@ -94,11 +95,19 @@ func (e *estimate) linearScoreProducts(size int) dense.Mat {
 	for j := range x.Rows {
 		simd.AddMul(leverages, orthonormal.Row(j), orthonormal.Row(j))
 	}
-	scaled := make([]float64, x.Cols)
+	inflated := slices.Clone(e.errors)
 	for i, h := range leverages {
-		scaled[i] = e.whitened[i] / max(leastRest, 1-h) / (e.sse / e.n)
+		inflated[i] /= max(leastRest, 1-h)
 	}
+	return inflated
+}
 
+// linearScoreProducts returns the sum over the units of ssᵀ, where s is the linear part of a unit's scores.
+func (e *estimate) linearScoreProducts(size int, errors []float64) dense.Mat {
+	x := e.filtered.X
+	scaled := slices.Clone(errors)
+	e.weigh(scaled)
+	simd.Scale(scaled, e.n/e.sse)
 	n := e.panel.units
 	scores := dense.New(size, n)
 	add := func(j int, column []float64) {
@@ -116,22 +125,25 @@ func (e *estimate) linearScoreProducts(size int) dense.Mat {
 }
 
 // addQuadraticScores adds to a matrix the covariance of the quadratic scores off the diagonal, and sets their means from the diagonal.
-func (e *estimate) addQuadraticScores(products dense.Mat, means []float64) {
+func (e *estimate) addQuadraticScores(products dense.Mat, means, errors []float64) {
 	n := e.panel.units
-	weighted := slices.Clone(e.whitened)
-	e.weigh(weighted)
-	simd.Scale(weighted, 1/e.sigma2)
 	squares := make([]float64, n) // of each unit, over σ²
-	for first := 0; first < len(weighted); first += n {
-		simd.AddMul(squares, weighted[first:][:n], e.errors[first:][:n])
+	for period := range slices.Chunk(e.whitened, n) {
+		simd.AddMul(squares, period, period)
 	}
+	simd.Scale(squares, 1/e.sigma2)
 	floats.AddConst(-floats.Sum(squares)/float64(n), squares)
 	var diagonals [][]float64
 	for a, d := range e.spatial() {
 		diagonals = append(diagonals, d.diagonalOfG(d.factoredAt))
 		means[a] = simd.Dot(diagonals[a], squares)
 	}
-	offDiagonal := e.symmetricProducts(weighted, e.errors, diagonals)
+	// The score is εᵀΩ⁻¹Gε/σ², for the case weights Ω⁻¹, which are their roots twice over.
+	weighted := slices.Clone(errors)
+	e.weigh(weighted)
+	e.weigh(weighted)
+	simd.Scale(weighted, 1/e.sigma2)
+	offDiagonal := e.symmetricProducts(weighted, errors, diagonals)
 	for a := range means {
 		simd.AddScaled(products.Row(a), 1, offDiagonal.Row(a))
 	}

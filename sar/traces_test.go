@@ -46,3 +46,27 @@ func TestTwoFactorisationsSettleALargeGrid(t *testing.T) {
 	fixture.Relative(t, "its SE", got.Rho().SE, want.Rho().SE, 0.003)
 	fixture.Near(t, "factorisations", float64(got.factorizations), 2, 0)
 }
+
+// These models estimate all of their traces.
+func TestEstimatedProductsAreClose(t *testing.T) {
+	d := fixture.Simulate(4225, 2, 1)
+	w := fixture.Must(weights.KNN(d.Coords, 6)).RowStandardized()
+	sac := autoreg.Form{HasRho: true, HasLambda: true}
+	for k, c := range []struct {
+		rho     float64
+		form    autoreg.Form
+		options Options
+	}{
+		{0.95, autoreg.Form{HasLambda: true}, Options{Robust: true}},
+		{0.95, sac, Options{}},
+		{-0.5, sac, Options{Robust: true}},
+	}[:fixture.Repeats(3)] {
+		fixture.Autoregress(d, w, c.rho, 1)
+		got := fixture.Must(fit(t.Context(), d, w, c.options, c.form, 0))
+		want := fixture.Must(fit(t.Context(), d, w, c.options, c.form, 5000))
+		t.Logf("case %d: the SE is off by %.3f %%", k, 100*(got.Lambda().SE/want.Lambda().SE-1))
+		fixture.Near(t, "λ", got.Lambda().Estimate, want.Lambda().Estimate, 1e-6)
+		fixture.Relative(t, "its SE", got.Lambda().SE, want.Lambda().SE, 0.01)
+		fixture.Relative(t, "the SE of ρ", got.Rho().SE, want.Rho().SE, 0.01)
+	}
+}

@@ -100,3 +100,25 @@ func ExampleRead() {
 	// code
 	// [0 2] [0.5 0.25]
 }
+
+func ExampleLocal() {
+	// One corner of a raster is warmer than the rest.
+	w, err := weights.Grid(20, 20, 8)
+	if err != nil {
+		log.Fatal(err)
+	}
+	rng := rand.New(rand.NewPCG(1, 2))
+	heat := make([]float64, w.Len())
+	for cell := range heat {
+		heat[cell] = rng.NormFloat64()
+		if cell/20 < 6 && cell%20 < 6 {
+			heat[cell] += 4
+		}
+	}
+	tests, err := weights.Local(context.Background(), heat, w.RowStandardized(), nil)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("%v, with G* = %.1f; %v\n", tests.Clusters[42], tests.GStar[42], tests.Clusters[399])
+	// Output: High-High, with G* = 7.2; Not significant
+}
