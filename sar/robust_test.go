@@ -107,23 +107,24 @@ func TestRobustIntervalsCover(t *testing.T) {
 		{form: "sdem", lambda: 0.5, theta: 0.5, units: 300, periods: 1},
 		{form: "sdem", lambda: 0.5, theta: 0.5, units: 100, periods: 5, panel: sar.TwoWayEffects},
 	}
-	draws := 500
+	draws, margin := 1000, 3.0
 	if !fixture.Thorough() {
 		models = models[:2]
-		draws = 120
+		draws, margin = 120, 6
 	}
 	for _, u := range models {
-		label := fmt.Sprint(u.form, ", ", u.panel)
-		robust := u.coverage(t, draws, true)
-		usual := u.coverage(t, draws, false)
-		t.Logf("%s: robust %s, usual %s", label, percentages(robust), percentages(usual))
-		margin := 3 * math.Sqrt(500/float64(draws))
-		for name, rate := range robust {
-			fixture.Near(t, label+": coverage of "+name, rate, 95, margin+1e-9)
-		}
-		if usual["x1"] > 95-margin {
-			t.Errorf("%s: the usual interval covers %.1f %%, so the noise is too even for a test", label, usual["x1"])
-		}
+		t.Run(fmt.Sprint(u.form, " ", u.panel), func(t *testing.T) {
+			t.Parallel()
+			robust := u.coverage(t, draws, true)
+			usual := u.coverage(t, draws, false)
+			t.Logf("robust %s, usual %s", percentages(robust), percentages(usual))
+			for name, rate := range robust {
+				fixture.Near(t, "coverage of "+name, rate, 95, margin)
+			}
+			if usual["x1"] > 95-margin {
+				t.Errorf("the usual interval covers %.1f %%, so the noise is too even for a test", usual["x1"])
+			}
+		})
 	}
 }
 
