@@ -19,6 +19,8 @@ const (
 	Unlinked
 	// MovedSite is a row that has the label of a fitted site of a graph, but lies elsewhere.
 	MovedSite
+	// SharedPlace is a row without a label at the very place of several fitted sites of a graph, one of which it may be.
+	SharedPlace
 )
 
 // Warning counts the rows of a [Result] whose predictions are in doubt for the same reason.

@@ -53,7 +53,7 @@ func (p *problem) maximizeJointly(d *determinant) (maximum, error) {
 	if len(peaks) > 1 && best.logLik-peaks[1].logLik < indistinct {
 		top.doubts = []string{fmt.Sprintf("the likelihood has another maximum, only %.2f lower, where rho is %.3g and lambda %.3g: "+
 			"the data hardly tell the two apart, so doubt the effects, and compare the lag and the error models",
-			max(0, best.logLik-peaks[1].logLik), peaks[1].at[0]/p.unit, peaks[1].at[1]/p.unit)}
+			max(0, best.logLik-peaks[1].logLik), peaks[1].at[0]/p.scale, peaks[1].at[1]/p.scale)}
 	}
 	return top, cmp.Or(d.err, p.Err())
 }

@@ -151,6 +151,12 @@ func TestDoubtfulLinksAreWarnedOf(t *testing.T) {
 	if r.SE[2] <= r.SE[0] {
 		t.Error("the error of a row without neighbours is no wider:", r.SE)
 	}
+	d.Coords = moran.Coords{X: d.Coords.X, Y: d.Coords.Y}
+	d.Coords.X[5], d.Coords.Y[5] = d.Coords.X[4], d.Coords.Y[4]
+	twins := fixture.Must(sar.FitLag(t.Context(), d, fixture.Must(weights.KNN(d.Coords, 4)), nil))
+	if w := fixture.Must(twins.Predict(t.Context(), d, nil, nil)).Warnings; len(w) != 1 || w[0].Doubt != predict.SharedPlace || w[0].Rows != 2 {
+		t.Error(w)
+	}
 	rows.Coords.LonLat = true
 	fixture.Refused(t, fixture.Err(m.Predict(t.Context(), rows, nil, nil)), moran.ErrMismatch, "LonLat")
 }

@@ -45,6 +45,7 @@ func (p *problem) model(d *moran.Data, g graph.Graph, top maximum) (*Model, erro
 	m.fit.Warnings = slices.Concat(
 		g.Warnings(),
 		g.DiagonalWarning("so a spatial lag includes the site's own value"),
+		p.panel.movedWarning(d.Coords, g),
 		p.warnings, top.doubts, e.fitWarnings(u), robustWarnings,
 	)
 	m.fit.Stats, m.likelihoodRatio = e.stats()
@@ -109,7 +110,7 @@ func (e *estimate) setCoefs(f *autoreg.Fit, u uncertainty) {
 	f.Rho = moran.Coef{Name: "rho", P: 1}
 	f.Lambda = moran.Coef{Name: "lambda", P: 1}
 	test := func(name string, d dependence, variance float64) moran.Coef {
-		return linear.Test(name, d.value/e.unit, math.Sqrt(variance)/e.unit, linear.Normal)
+		return linear.Test(name, d.value/e.scale, math.Sqrt(variance)/e.scale, linear.Normal)
 	}
 	rhoVariance := 0.0
 	if e.HasRho {
@@ -165,7 +166,7 @@ func (e *estimate) effects(impacts linear.Impacts, rhoVariance float64) []moran.
 		trace, _ := powerTraces(e.w.Matrix)
 		m := linear.Multipliers{
 			Own:    linear.Reach{Direct: 1, Total: 1},
-			Lagged: linear.Reach{Direct: e.unit * trace / n, Total: e.unit * floats.Sum(e.w.Value) / n},
+			Lagged: linear.Reach{Direct: e.scale * trace / n, Total: e.scale * floats.Sum(e.w.Value) / n},
 		}
 		return impacts.Intervals(m, [2]linear.Limit{{Multipliers: m}, {Multipliers: m}}, level)
 	}
@@ -176,7 +177,7 @@ func (e *estimate) effects(impacts linear.Impacts, rhoVariance float64) []moran.
 		total := e.moments.ones.extrapolate(at-e.rho.factoredAt) / n
 		return linear.Multipliers{
 			Own:    linear.Reach{Direct: 1 + at*direct, Total: 1 + at*total},
-			Lagged: linear.Reach{Direct: e.unit * direct, Total: e.unit * total},
+			Lagged: linear.Reach{Direct: e.scale * direct, Total: e.scale * total},
 		}
 	}
 	halfWidth := linear.Deviate(level) * math.Sqrt(rhoVariance)

@@ -15,7 +15,8 @@ import (
 // Panel says whether the rows are a panel, and which fixed effects it has.
 //
 // A panel has one row for each unit in each period, in any order. Coords.Site names each row's unit, which is a
-// site of the graph, and Coords.Time has one axis, whose values are the periods. Fixed effects are taken out by
+// site of the graph, and Coords.Time has one axis, whose values are the periods. If the graph has no ids,
+// every period must list the units in its order. Fixed effects are taken out by
 // the transformation of Lee and Yu (2010), which removes the bias that estimating them would leave in σ², ρ and λ.
 type Panel int
 
@@ -126,24 +127,46 @@ func layOut(c moran.Coords, g graph.Graph, effects Panel) (panel, error) {
 	}
 	const cure = "a panel needs one row for each unit in each period"
 	if cells := p.units * len(p.periods); cells > 2*len(times) { // which also keeps the next slice small
-		return p, job.Refuse(moran.ErrLength, p.axis, "there are %d units and %d values of %q, but only %d rows: %s",
-			p.units, len(p.periods), p.axis, len(times), cure)
+		return p, job.Refuse(moran.ErrLength, p.axis, "the graph's %d units, times the values of %q, make %d rows, but the data have %d: %s",
+			p.units, p.axis, cells, len(times), cure)
 	}
 	const vacant = -1
 	p.rows = slices.Repeat([]int32{vacant}, p.units*len(p.periods))
 	for row, time := range times {
 		place := periodOf[time]*p.units + int(unitOf[row])
 		if earlier := p.rows[place]; earlier != vacant {
-			return p, job.Refuse(moran.ErrMismatch, p.axis, "rows %d and %d are both unit %q where %q is %v: %s",
-				earlier+1, row+1, c.Site[row], p.axis, time, cure)
+			return p, job.Refuse(moran.ErrMismatch, p.axis, "rows %d and %d are both unit %q, with the same %q: %s",
+				earlier+1, row+1, c.Site[row], p.axis, cure)
 		}
 		p.rows[place] = int32(row)
 	}
 	if place := slices.Index(p.rows, vacant); place >= 0 {
-		return p, job.Refuse(moran.ErrMissing, p.axis, "unit %q has no row where %q is %v: %s, so leave out that unit or that period",
-			ids[place%p.units], p.axis, p.periods[place/p.units], cure)
+		return p, job.Refuse(moran.ErrMissing, p.axis, "unit %q has no row with the %q of row %d: %s, so leave out that unit or that period",
+			ids[place%p.units], p.axis, 1+slices.Index(times, p.periods[place/p.units]), cure)
+	}
+	if g.Ignores(c.Site) {
+		for period := range slices.Chunk(p.rows, p.units) {
+			if !slices.IsSorted(period) {
+				return p, job.Refuse(moran.ErrMismatch, "Coords.Site",
+					"the graph has no ids, and the periods list the units in different orders: name its sites with WithIDs")
+			}
+		}
 	}
 	return p, nil
+}
+
+// movedWarning returns a warning if some unit of a graph of points has other coordinates in other periods.
+func (p panel) movedWarning(c moran.Coords, g graph.Graph) []string {
+	if len(c.X) == 0 || !g.Rule.Exists() {
+		return nil
+	}
+	for place, row := range p.rows {
+		if first := p.rows[place%p.units]; c.X[row] != c.X[first] || c.Y[row] != c.Y[first] {
+			return []string{fmt.Sprintf("unit %q has other coordinates in row %d than in row %d, and the graph takes the mean of its rows: "+
+				"check them, unless the units move", c.Site[row], row+1, first+1)}
+		}
+	}
+	return nil
 }
 
 // findUnits returns the site of each label, and the label of each site. If the labels mean nothing to the graph, its

@@ -125,13 +125,21 @@ func TestABadPanelIsRefused(t *testing.T) {
 		spoil(d)
 		fixture.Refused(t, fixture.Err(sar.FitError(t.Context(), d, w, &sar.Options{Panel: sar.UnitEffects})), kind, words...)
 	}
-	check(func(d *moran.Data) { d.Coords.Time[0].Values[states] = 1970 }, moran.ErrMismatch, "rows 1 and 49", "ALABAMA", "1970")
-	check(func(d *moran.Data) { d.Coords.Time[0].Values[states] = 1999 }, moran.ErrMissing, "ALABAMA", "1971")
-	check(func(d *moran.Data) { d.Coords.Time[0].Values = d.Y }, moran.ErrLength, "48 units", "144 rows")
+	check(func(d *moran.Data) { d.Coords.Time[0].Values[states] = 1970 }, moran.ErrMismatch, "rows 1 and 49", "ALABAMA")
+	check(func(d *moran.Data) { d.Coords.Time[0].Values[states] = 1999 }, moran.ErrMissing, "ALABAMA", `"year" of row 50`)
+	check(func(d *moran.Data) { d.Coords.Time[0].Values = d.Y }, moran.ErrLength, "48 units", "have 144")
 	check(func(d *moran.Data) { d.Coords.Site[5] = "ATLANTIS" }, moran.ErrName, "ATLANTIS")
 	check(func(d *moran.Data) { d.Coords.Site = nil }, moran.ErrMissing, "Coords.Site")
 	check(func(d *moran.Data) { d.X[1].Values = d.Coords.X }, moran.ErrCollinear, `"log_emp" is wholly explained`)
 	check(func(d *moran.Data) { d.Weight = slices.Repeat([]float64{1}, d.Len()) }, moran.ErrUnsupported, "Weight")
+	d, named := produc(3)
+	shuffled := fixture.Must(d.Subset(rand.New(rand.NewPCG(1, 1)).Perm(d.Len())))
+	unnamed := fixture.Must(weights.Grid(6, 8, 4))
+	fixture.Refused(t, fixture.Err(sar.FitLag(t.Context(), shuffled, unnamed, &sar.Options{Panel: sar.Pooled})), moran.ErrMismatch, "WithIDs")
+	d.Coords.X[states+1]++
+	if m := fixture.Must(sar.FitLag(t.Context(), d, named, &sar.Options{Panel: sar.Pooled})); len(m.Warnings()) != 1 {
+		t.Error("a unit has moved:", m.Warnings())
+	}
 	one, w := produc(1)
 	fixture.Refused(t, fixture.Err(sar.FitLag(t.Context(), one, w, &sar.Options{Panel: sar.UnitEffects})), moran.ErrTooFew, "two periods")
 	fixture.Refused(t, fixture.Err(sar.FitLag(t.Context(), one, w, nil)), moran.ErrUnsupported, "Panel")

@@ -23,9 +23,9 @@ type problem struct {
 	regression *linear.Regression // of y on X and its lags
 	warnings   []string
 
-	// W is divided by its largest row sum, the unit, and ρ and λ are multiplied by that unit.
-	w    graph.Graph
-	unit float64
+	// W is divided by its largest row sum, the scale, and ρ and λ are multiplied by that.
+	w     graph.Graph
+	scale float64
 
 	panel       panel
 	y           []float64      // as it was given, but in the panel's order
@@ -57,7 +57,7 @@ func checkData(d *moran.Data, f autoreg.Form, effects Panel) error {
 }
 
 func newProblem(j *job.Job, d *moran.Data, g graph.Graph, f autoreg.Form, o Options) (*problem, error) {
-	p := &problem{Job: j, options: o, w: g, unit: 1}
+	p := &problem{Job: j, options: o, w: g, scale: 1}
 	var err error
 	p.panel, err = newPanel(d, g, o.Panel)
 	err = cmp.Or(err, g.CheckLinked())
@@ -66,8 +66,8 @@ func newProblem(j *job.Job, d *moran.Data, g graph.Graph, f autoreg.Form, o Opti
 	}
 	p.n = float64(p.panel.freeUnits() * p.panel.freePeriods())
 	if !g.IsStandardized() {
-		p.unit = slices.Max(g.RowSums())
-		p.w.Matrix = g.Map(func(_, _ int, v float64) float64 { return v / p.unit })
+		p.scale = slices.Max(g.RowSums())
+		p.w.Matrix = g.Map(func(_, _ int, v float64) float64 { return v / p.scale })
 	}
 	if p.panel.hasPeriodEffects() && slices.Min(p.w.Excess()) != 0 {
 		return nil, job.Refuse(moran.ErrUnsupported, "Panel", "period effects need weights whose rows all have one sum: "+

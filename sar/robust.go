@@ -25,9 +25,10 @@ import (
 // It also returns any warnings. If ℓ is not curved at the estimate, it returns the given uncertainty.
 func (e *estimate) robustUncertainty(expected uncertainty) (uncertainty, []string) {
 	k := e.filtered.X.Rows
-	information := e.expand(e.rho.value, e.lambda.value, e.curvedLogDet(e.rho), e.curvedLogDet(e.lambda)).information
+	ofRho, ofLambda := e.curvedLogDets()
+	information := e.expand(e.rho.value, e.lambda.value, ofRho, ofLambda).information
 	size := information.Rows
-	inflated := e.inflatedErrors()
+	inflated, support := e.influence()
 	scores := e.linearScoreProducts(size, inflated)
 	if e.panel.hasEffects() {
 		// The residuals of each unit or period sum to 0, so they say nothing of the error of the overall mean.
@@ -50,7 +51,7 @@ func (e *estimate) robustUncertainty(expected uncertainty) (uncertainty, []strin
 	for a, name := range e.parameterNames() {
 		if ratio := math.Abs(bias[k+a]) / math.Sqrt(cov.At(k+a, k+a)); ratio > 1 {
 			warnings = append(warnings, fmt.Sprintf("the size of the noise follows the shape of the graph, which biases %s by about %+.2g: "+
-				"the robust errors allow for that, but it is better to even out the noise, as by transforming the response", name, bias[k+a]/e.unit))
+				"the robust errors allow for that, but it is better to even out the noise, as by transforming the response", name, bias[k+a]/e.scale))
 		}
 	}
 	for i, b := range bias {
@@ -67,39 +68,76 @@ func (e *estimate) robustUncertainty(expected uncertainty) (uncertainty, []strin
 			simd.AddScaled(u.cov.Row(j), -slope, cov.Row(k)[:k])
 		}
 	}
-	return u, warnings
+	return u, append(warnings, e.guard(u, expected, support)...)
 }
 
-// curvedLogDet returns log|I - ρW| with its derivatives. The samples of a small graph lie far apart, so the second is then
-// taken from the exact trace.
-func (e *estimate) curvedLogDet(d dependence) derivatives {
-	logDet := d.logDet
-	switch {
-	case d.determinant == nil || !d.exactTraces:
-	case d == e.spatial()[0]:
-		logDet.second = -e.moments.traces.gg
-	default:
-		logDet.second = -d.moments(e.errors[:e.panel.units]).traces.gg
+// curvedLogDets returns log|I - ρW| and log|I - λW| with their derivatives. The samples of a small graph lie far apart, so the
+// second derivatives are then taken from the exact traces.
+func (e *estimate) curvedLogDets() (ofRho, ofLambda derivatives) {
+	ofRho, ofLambda = e.rho.logDet, e.lambda.logDet
+	if e.HasRho && e.rho.exactTraces {
+		ofRho.second = -e.moments.traces.gg
 	}
-	return logDet
+	if e.HasLambda && e.lambda.exactTraces {
+		own := e.moments
+		if e.HasRho { // then those are of ρ
+			own = e.lambda.moments(e.errors[:e.panel.units])
+		}
+		ofLambda.second = -own.traces.gg
+	}
+	return ofRho, ofLambda
 }
 
-// inflatedErrors returns each residual over 1 less its leverage, as in MacKinnon and White's HC3, since a fit draws near to
-// the rows that weigh most.
-func (e *estimate) inflatedErrors() []float64 {
+// influence returns each residual over 1 less its leverage, as in MacKinnon and White's HC3, since a fit draws near to the rows
+// that weigh most. It also returns how many units each coefficient rests on, which is (Σc)²/Σc² for their shares c of its variance.
+func (e *estimate) influence() (inflated, support []float64) {
 	const leastRest = 1e-4 // of a leverage of 1, where the residual is 0 but for rounding
-	x := e.filtered.X
-	orthonormal := x.Clone()
-	e.filtered.Gram.ForwardMat(e.Team, orthonormal)
+	x := e.filtered.X.Clone()
+	e.filtered.Gram.ForwardMat(e.Team, x) // which makes its rows orthonormal
 	leverages := make([]float64, x.Cols)
 	for j := range x.Rows {
-		simd.AddMul(leverages, orthonormal.Row(j), orthonormal.Row(j))
+		simd.AddMul(leverages, x.Row(j), x.Row(j))
 	}
-	inflated := slices.Clone(e.errors)
+	inflated = slices.Clone(e.errors)
 	for i, h := range leverages {
 		inflated[i] /= max(leastRest, 1-h)
 	}
-	return inflated
+
+	e.filtered.Gram.BackwardMat(e.Team, x) // which makes row j the weights that coefficient j gives the errors
+	shares := make([]float64, e.panel.units)
+	for j := range x.Rows {
+		clear(shares)
+		for period := range slices.Chunk(x.Row(j), len(shares)) {
+			simd.AddMul(shares, period, period)
+		}
+		support = append(support, math.Pow(floats.Sum(shares), 2)/simd.Dot(shares, shares))
+	}
+	return inflated, support
+}
+
+// guard keeps the usual variance, if it is the larger, of each coefficient that rests on too few units for their residuals to tell
+// of their noise. A dummy of one row has a residual of 0. It returns any warnings.
+func (e *estimate) guard(robust, usual uncertainty, support []float64) (warnings []string) {
+	const (
+		leastSupport = 5  // a variance from fewer residuals is under half of the truth more than one time in five
+		leastUnits   = 20 // with fewer, Student's t is 7 % wider than the normal
+		listed       = 5
+	)
+	var names []string
+	for j := 1; j < len(support); j++ {
+		if support[j] < leastSupport {
+			robust.cov.Set(j, j, max(robust.cov.At(j, j), usual.cov.At(j, j)))
+			names = append(names, e.regression.Columns[j].Name)
+		}
+	}
+	if len(names) > 0 {
+		warnings = append(warnings, fmt.Sprintf("some coefficients rest on fewer than %d sites, which is too few for a robust error (%s): "+
+			"each has the larger of that and the usual one, and neither is sure", leastSupport, linear.ListSome(names, listed)))
+	}
+	if e.panel.units < leastUnits {
+		warnings = append(warnings, fmt.Sprintf("robust errors need some dozens of sites, and there are %d: they are likely to be too small", e.panel.units))
+	}
+	return warnings
 }
 
 // linearScoreProducts returns the sum over the units of ssᵀ, where s is the linear part of a unit's scores.

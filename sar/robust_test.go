@@ -159,3 +159,16 @@ func TestRobustErrorsAllowForBias(t *testing.T) {
 		t.Errorf("the usual estimate is %+v, and the robust fit\n%v", usual, m)
 	}
 }
+
+func TestADummyOfOneRowKeepsItsUsualError(t *testing.T) {
+	w := fixture.Must(weights.Grid(10, 10, 4)).RowStandardized()
+	d := draw(w, 0.5, 1)
+	clear(d.X[1].Values)
+	d.X[1].Values[33] = 1
+	usual := fixture.Must(sar.FitLag(t.Context(), d, w, nil))
+	m := fixture.Must(sar.FitLag(t.Context(), d, w, &sar.Options{Robust: true}))
+	fixture.Relative(t, "its SE", m.Coefs()[2].SE, usual.Coefs()[2].SE, 0.02)
+	if len(m.Warnings()) != 1 || !strings.Contains(m.Warnings()[0], `robust error ("x2")`) {
+		t.Error(m.Warnings())
+	}
+}

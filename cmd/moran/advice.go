@@ -137,10 +137,11 @@ var advice = []rewording{
 	{"or choose other effects", "or choose other --fixed-effects"},
 	{"fit a cross-section", "leave out --time"},
 	{
-		"fit on a part of a graph that has the row too, as weights.DropIncomplete makes one, and give the rows their Site labels",
-		"fit with --site and a --graph that has the new rows too; or put them in the fit's file with an empty response, and pass --drop-incomplete; " +
-			"or, for all the sites of a sar model, pass --reduced-form",
+		"fit on a part of a graph that has the row too, as weights.DropIncomplete makes one",
+		"fit with --site and a --graph that has the new rows too; or put them in the fit's file with an empty response, and pass --drop-incomplete",
 	},
+	{"give the fit and the new rows the same Site labels", "name a column of ids in --site, both for the fit and for this file"},
+	{"give the rows of the fit labels", "fit with a column of ids in --site"},
 	{"only the options SE and Quantiles: unset the others", "no local coefficients: leave out --coefs"},
 
 	// Models.
@@ -219,6 +220,9 @@ func (a *app) contextualAdvice() []rewording {
 		{`explain "Y" exactly`, "explain " + response + " exactly"},
 		{" of Y is", " of " + response + " is"},
 		{"where Y has", "where it has"},
+	}
+	if len(in.Time) > 0 { // then the labels cannot be left out
+		rewordings = append(rewordings, rewording{"or name the graph's sites with WithIDs", "or name the column that has its ids in --site"})
 	}
 	return append(rewordings, a.lonLatAdvice(in)...)
 }

@@ -147,7 +147,7 @@ func (a *app) fitSAR(newCommand modelCommand) *cobra.Command {
 			o.Control = a.control()
 			o.Lagged = lagged
 			m, err := fits[form](a.ctx, d, w, &o)
-			return exactModel{m}, err
+			return exactModel{Model: m, form: form, isRobust: o.Robust}, err
 		})
 	choose(c.Flags(), &form, "form", "the model", namesOf(fits))
 	c.Flags().BoolVar(&o.Robust, "robust", false, "give standard errors that hold under uneven noise, and in a panel under errors that persist")
@@ -160,7 +160,12 @@ func (a *app) fitSAR(newCommand modelCommand) *cobra.Command {
 }
 
 // exactModel is a model of package sar that predicts as the others do.
-type exactModel struct{ *sar.Model }
+type exactModel struct {
+	*sar.Model
+	// These are the flags of a fit, for its report.
+	form     string
+	isRobust bool
+}
 
 func (m exactModel) Predict(ctx context.Context, d *moran.Data, o *predict.Options) (*predict.Result, error) {
 	return m.Model.Predict(ctx, d, nil, o)

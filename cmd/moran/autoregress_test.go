@@ -89,7 +89,7 @@ func TestAPanelIsFittedSavedAndValidated(t *testing.T) {
 
 func TestAreasWithoutAResponseAreFilledIn(t *testing.T) {
 	s := newShell(t)
-	text := string(fixture.Must(os.ReadFile(s.data+"/columbus.geojson")))
+	text := string(fixture.Must(os.ReadFile(s.data + "/columbus.geojson")))
 	if !strings.Contains(text, "15.72598") {
 		t.Fatal("the first area has another response")
 	}

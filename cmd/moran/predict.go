@@ -45,7 +45,7 @@ var loaders = []func(io.Reader) (predictor, error){
 	func(r io.Reader) (predictor, error) { return lowrank.Load(r) },
 	func(r io.Reader) (predictor, error) {
 		m, err := sar.Load(r)
-		return exactModel{m}, err
+		return exactModel{Model: m}, err
 	},
 	func(r io.Reader) (predictor, error) { return esf.Load(r) },
 }
@@ -139,7 +139,7 @@ func (a *app) runPredict(f *predictFlags, modelPath, tablePath string) error {
 	exact, isExact := m.(exactModel)
 	switch {
 	case isExact && (f.isReduced || exact.Panel() != sar.CrossSection):
-		return a.predictTogether(f, reducedForm(exact))
+		return a.predictTogether(f, reducedForm{exact.Model})
 	case f.isReduced:
 		return errors.New("--reduced-form is for a model of moran fit sar: leave it out")
 	}
@@ -172,6 +172,9 @@ func (a *app) predictTogether(f *predictFlags, m predict.Model) error {
 	d, err := f.in.file.Read(a.ctx, f.in.Columns)
 	if err != nil {
 		return err
+	}
+	if len(d.Coords.Site) == 0 && len(d.Coords.X) == 0 {
+		a.warn("the rows have no labels or places, so they are taken to be in the order of the fit: to be sure, pass --site to both")
 	}
 	columns, warnings, err := a.predictions(m, d, f.options)
 	if err == nil {

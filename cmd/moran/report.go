@@ -7,6 +7,7 @@ import (
 	"github.com/gomoran/moran/esf"
 	"github.com/gomoran/moran/lowrank"
 	"github.com/gomoran/moran/resf"
+	"github.com/gomoran/moran/sar"
 	"github.com/gomoran/moran/svc"
 )
 
@@ -91,6 +92,9 @@ type report struct {
 	Selected   []int             `json:"selected,omitzero"`
 	Groups     map[string][]coef `json:"groups,omitempty"`
 
+	Form         string     `json:"form,omitzero"`
+	Robust       bool       `json:"robust,omitzero"`
+	FixedEffects string     `json:"fixed_effects,omitzero"`
 	Rho          coef       `json:"rho,omitzero"`
 	Lambda       coef       `json:"lambda,omitzero"`
 	Ratio        chiSquared `json:"likelihood_ratio,omitzero"`
@@ -169,6 +173,9 @@ func (a *app) newReport(name string, m model) report {
 	case exactModel:
 		r.addProcess(m.Rho(), m.Lambda(), m.Effects(), m.Convergence())
 		r.Ratio = ifTested(m.LikelihoodRatio())
+		r.Form = m.form
+		r.Robust = m.isRobust
+		r.FixedEffects = choice[sar.Panel]{new(m.Panel()), fixedEffects}.String()
 		r.BreuschPagan = ifTested(m.BreuschPagan())
 	}
 	return r

@@ -65,6 +65,9 @@ func (a *app) rowsToValidate(f *fitting) (*moran.Data, error) {
 	if !f.isOnGraph {
 		return a.read(&f.input)
 	}
+	if len(f.Time) > 0 && len(f.Levels[f.Time[0]]) > 0 {
+		return nil, errors.New("a period that is held out has no dummy to predict it by: take the periods out of --category")
+	}
 	d, w, err := a.readWithGraph(&f.input)
 	if err == nil && len(d.Coords.Site) == 0 {
 		d.Coords.Site = w.IDs()

@@ -68,7 +68,7 @@ func LeftOut(lags []moran.Column, columns linear.Columns) []string {
 		return nil
 	}
 	return []string{fmt.Sprintf("some lags are collinear with the other columns, and were left out (%s): "+
-		"the data cannot tell their covariates' direct effects from their indirect ones, so read only the totals",
+		"their coefficients are taken as 0, which the data cannot check, so doubt the effects of the covariates that they are collinear with",
 		linear.ListSome(names, listed))}
 }
 

@@ -80,9 +80,9 @@ func (s *Sites) Link(j *job.Job, d *moran.Data) ([]Link, []predict.Warning, erro
 		}
 	})
 	if row := slices.Index(isStranger, true); row >= 0 {
-		return nil, nil, s.refuseStranger(row)
+		return nil, nil, s.refuseStranger(c, row)
 	}
-	return links, index.doubts(points, links), j.Err()
+	return links, index.doubts(c, points, links), j.Err()
 }
 
 // locate returns the points of some new rows, or nil if they or the fit have no coordinates.
@@ -98,21 +98,25 @@ func (index *siteIndex) locate(c moran.Coords) (geom.Points, error) {
 }
 
 // refuseStranger returns the error for a row that nothing links to the fitted sites.
-func (s *Sites) refuseStranger(row int) error {
-	why := "the graph has no rule for a new point: fit on a part of a graph that has the row too, as weights.DropIncomplete makes one, " +
-		"and give the rows their Site labels"
+func (s *Sites) refuseStranger(c moran.Coords, row int) error {
+	canTell := s.index.fitted.usesLabels(c) || s.index.points != nil && len(c.X) > 0
+	var why string
 	switch {
 	case s.index.tree != nil:
-		why = "it has no coordinates: set Coords.X and Coords.Y"
+		why = "has no coordinates to link it by: set Coords.X and Coords.Y"
+	case !canTell:
+		why = "cannot be found among the sites of the fit, by a label or a place: give the fit and the new rows the same Site labels"
 	case s.Graph.Rule.Exists():
-		why = "the fit had no coordinates to link it by: fit again with them"
+		why = "is not a site of the fit, which had no coordinates to link it by: fit again with them"
+	default:
+		why = "is not a site of the fit, and the graph has no rule for a new point: " +
+			"fit on a part of a graph that has the row too, as weights.DropIncomplete makes one"
 	}
-	return &moran.InputError{Kind: moran.ErrMismatch, Name: "Coords", Row: row,
-		Message: fmt.Sprintf("row %d is not a site of the fit, and %s", row+1, why)}
+	return &moran.InputError{Kind: moran.ErrMismatch, Name: "Coords", Row: row, Message: fmt.Sprintf("row %d %s", row+1, why)}
 }
 
 // doubts returns the warnings for some links.
-func (index *siteIndex) doubts(points geom.Points, links []Link) (warnings []predict.Warning) {
+func (index *siteIndex) doubts(c moran.Coords, points geom.Points, links []Link) (warnings []predict.Warning) {
 	warn := func(doubt predict.Doubt, message string, applies func(row int) bool) {
 		w := predict.Warning{Doubt: doubt, Message: message}
 		for row := range slices.Backward(links) {
@@ -135,15 +139,13 @@ func (index *siteIndex) doubts(points geom.Points, links []Link) (warnings []pre
 		p := points.At(row)
 		return index.basis.Extent.SquaredDistance(&p) > margin*margin
 	})
-	const movedShare = 1e-3 // of the margin; rounded coordinates move less
 	warn(predict.MovedSite, "the label of a fitted site but another place, and the neighbours of that site: if it is new, give it a new label",
 		func(row int) bool {
-			if links[row].Site == none {
-				return false
-			}
-			p, fitted := points.At(row), index.points.At(int(links[row].Site))
-			return math.Sqrt(p.SquaredDistance(&fitted)) > movedShare*margin
+			return links[row].Site != none && index.isAway(points.At(row), int(links[row].Site))
 		})
+	warn(predict.SharedPlace, "the very place of several fitted sites, and those for neighbours: if it is one of them, its own response leaks in, "+
+		"so give the rows of the fit labels",
+		func(row int) bool { return index.fitted.find(c, row) == several })
 	return warnings
 }
 
@@ -156,12 +158,12 @@ type linker struct {
 
 // knownSite returns the link of a row that is a site of the fitted graph, or of the one that it was cut from.
 func (l *linker) knownSite(c moran.Coords, row int) (link Link, isKnown bool) {
-	if site := l.fitted.find(c, row); site != none {
+	if site := l.fitted.find(c, row); site >= 0 {
 		return l.LinkOf(int(site)), true
 	}
 	link.Site = none
 	original := l.whole.find(c, row)
-	if original == none {
+	if original < 0 {
 		return link, false
 	}
 	neighbors, weights := l.Graph.Whole.Row(int(original))

@@ -33,15 +33,27 @@ func NewSites(g graph.Graph, c moran.Coords) *Sites {
 	return &Sites{Graph: g, Coords: moran.Coords{X: slices.Clone(c.X), Y: slices.Clone(c.Y), LonLat: c.LonLat, CRS: crs.Short(c.CRS)}}
 }
 
-// CheckOrder refuses rows that lie at the places of the sites, but in another order. There must be one for each site.
+// CheckOrder refuses rows that do not lie at the places of the sites, in their order. There must be one for each site.
 func (s *Sites) CheckOrder(c moran.Coords) error {
-	c.Site = nil
-	for row := range c.X {
-		if site := s.indexed().fitted.find(c, row); site != none && int(site) != row {
-			return job.Refuse(moran.ErrMismatch, "Coords", "row %d lies where the fit had row %d: put the rows in the order of the fit", row+1, site+1)
+	index := s.indexed()
+	points, err := index.locate(c)
+	if err != nil || points == nil {
+		return err
+	}
+	for row := range points.Len() {
+		if index.isAway(points.At(row), row) {
+			return job.Refuse(moran.ErrMismatch, "Coords",
+				"row %d does not lie where that row of the fit did: give the sites of the fit, in its order", row+1)
 		}
 	}
 	return nil
+}
+
+// isAway reports whether a point lies further from a fitted site than rounded coordinates would.
+func (index *siteIndex) isAway(p geom.Point, site int) bool {
+	const roundingShare = 1e-3 // of the margin, which is a quarter of the map's diagonal
+	fitted := index.points.At(site)
+	return math.Sqrt(p.SquaredDistance(&fitted)) > roundingShare*index.basis.Margin()
 }
 
 // These stand in for the index of a site.
@@ -72,19 +84,21 @@ func newRegister(ids []string, c moran.Coords) register {
 	return r
 }
 
-// find returns the site that a row is, or none. Labels decide if both have them. Otherwise it is the one site in the row's very place.
+// find returns the site that a row is, or none, or several. Labels decide if both have them. Otherwise it is the site in the row's very place.
 func (r register) find(c moran.Coords, row int) int32 {
 	site, isKnown := int32(none), false
-	if len(c.Site) > 0 && len(r.byLabel) > 0 {
+	if r.usesLabels(c) {
 		site, isKnown = r.byLabel[c.Site[row]]
 	} else if len(c.X) > 0 {
 		site, isKnown = r.byPlace[[2]float64{c.X[row], c.Y[row]}]
 	}
-	if !isKnown || site == several {
+	if !isKnown {
 		return none
 	}
 	return site
 }
+
+func (r register) usesLabels(c moran.Coords) bool { return len(c.Site) > 0 && len(r.byLabel) > 0 }
 
 // siteIndex holds what the linking of new rows needs to know of the sites.
 type siteIndex struct {
