@@ -82,10 +82,15 @@ type Control struct {
 	// from any goroutine. It should return quickly. If it panics, the workers
 	// stop, and the panic goes on in the goroutine that started the job.
 	Progress func(Progress) `json:"-"`
+	// Finish, once it is closed, ends a search for the maximum likelihood. The fit is then completed from the
+	// best model so far, which is marked as not converged. Give it the Done of a context with a timeout, to limit a
+	// search. Cancelling the fit's own context returns no model.
+	Finish <-chan struct{} `json:"-"`
 }
 
 // Progress tells how far one stage of a computation has come.
 type Progress struct {
 	Stage       string // for display, such as "inner products"
 	Done, Total int    // Total is 0 when it is not known in advance
+	Term        string // the term that a search is trying, such as "age (spatial)", or empty
 }

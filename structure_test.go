@@ -157,7 +157,8 @@ func TestTheEngineImportsOnlyTheVocabulary(t *testing.T) {
 	for _, paths := range imports("./internal/...") {
 		for _, path := range paths[1:] {
 			isPublic := !strings.Contains(path, "/internal/") && path != "moran" && path != "moran/predict"
-			if isPublic && !strings.HasPrefix(paths[0], "moran/internal/fixture") {
+			isEngine := !strings.HasPrefix(paths[0], "moran/internal/fixture") && paths[0] != "moran/internal/cli"
+			if isPublic && isEngine {
 				t.Errorf("%s imports %s", paths[0], path)
 			}
 		}

@@ -15,6 +15,8 @@ import (
 	"testing"
 
 	"github.com/apache/beam/sdks/v2/go/pkg/beam"
+	"github.com/apache/beam/sdks/v2/go/pkg/beam/core/runtime/graphx"
+	pipepb "github.com/apache/beam/sdks/v2/go/pkg/beam/model/pipeline_v1"
 	"github.com/apache/beam/sdks/v2/go/pkg/beam/register"
 	"github.com/apache/beam/sdks/v2/go/pkg/beam/runners/prism"
 
@@ -27,6 +29,7 @@ import (
 	"github.com/gomoran/moran/resf"
 	"github.com/gomoran/moran/stream"
 	"github.com/gomoran/moran/svc"
+	"github.com/gomoran/moran/table"
 )
 
 func TestMain(m *testing.M) {
@@ -147,3 +150,73 @@ func ExampleCompress() {
 }
 
 func TestTheAPIIsKept(t *testing.T) { apicheck.Check(t, "api.txt", fixture.Must(apicheck.Of("./..."))) }
+
+type unregistered struct{ jsonFiles }
+
+func TestWhatWouldFailOnAWorkerIsRefusedAtOnce(t *testing.T) {
+	_, s := beam.NewPipelineWithRoot()
+	files := beam.Create(s, "a")
+	plan := fixture.Must(stream.NewPlan(nil, nil))
+	for _, err := range []error{
+		fixture.Err(moranbeam.Compress(s, files, unregistered{}, plan)),
+		fixture.Err(moranbeam.Predict(s, files, &unregistered{}, beam.Create(s, []byte{}), nil)),
+	} {
+		if err == nil || !strings.Contains(err.Error(), "beam.RegisterType(reflect.TypeFor[moranbeam_test.unregistered]())") {
+			t.Error(err)
+		}
+	}
+	fixture.Must(moranbeam.Compress(s, files, &jsonFiles{}, plan))
+	fixture.Refused(t, fixture.Err(moranbeam.CompressWith(t.Context(), s, files, jsonFiles{}, plan, &moranbeam.Options{Workers: -1})), moran.ErrRange)
+}
+
+func TestALargePlanIsNotInTheGraph(t *testing.T) {
+	d := fixture.Boston("rooms")
+	folder := t.TempDir()
+	t.Setenv("TMPDIR", t.TempDir())
+	b := fixture.Must(meigen.Nystrom(t.Context(), d.Coords, nil))
+	plan := fixture.Must(stream.NewPlan(b, &stream.Options{AllConstant: true}))
+	var saved bytes.Buffer
+	fixture.Must(0, plan.Save(&saved))
+
+	p, s := beam.NewPipelineWithRoot()
+	sums := fixture.Must(moranbeam.Compress(s, beam.CreateList(s, shard(folder, d)), jsonFiles{folder}, plan))
+	beam.ParDo0(s, &writeFn{filepath.Join(folder, "model")}, moranbeam.FitRESF(s, sums, nil))
+	edges, _, err := p.Build()
+	graph := fixture.Must(graphx.Marshal(fixture.Must(edges, err), &graphx.Options{Environment: new(pipepb.Environment)}))
+	if size := len(graph.String()); size > saved.Len()/2 {
+		t.Errorf("the graph has %d bytes, and the plan %d", size, saved.Len())
+	}
+	fixture.Must(prism.Execute(t.Context(), p))
+	got := fixture.Must(resf.Load(bytes.NewReader(fixture.Must(os.ReadFile(filepath.Join(folder, "model"))))))
+	fixture.Relative(t, "slope", got.Coefs()[1].Estimate, fixture.Must(resf.Fit(t.Context(), d, b, nil)).Coefs()[1].Estimate, 1e-8)
+}
+
+func TestMemoryCanBeLimited(t *testing.T) {
+	folder := t.TempDir()
+	p, s := beam.NewPipelineWithRoot()
+	files := beam.CreateList(s, shard(folder, fixture.Boston("rooms")))
+	plan := fixture.Must(stream.NewPlan(nil, nil))
+	fixture.Must(moranbeam.CompressWith(t.Context(), s, files, jsonFiles{folder}, plan, &moranbeam.Options{MaxMemory: 1000}))
+	if _, err := prism.Execute(t.Context(), p); err == nil || !strings.Contains(err.Error(), "over the limit") {
+		t.Error(err)
+	}
+}
+
+func ExampleFiles() {
+	ctx := context.Background()
+	folder := fixture.Must(os.MkdirTemp("", "model"))
+	defer func() { _ = os.RemoveAll(folder) }()
+	saved := filepath.Join(folder, "model")
+
+	// The one file that matches is cut into pieces of 10 kB, which the workers share.
+	open := moranbeam.Tables{Columns: table.Columns{Y: "log_value", X: []string{"rooms"}, Coords: [2]string{"x", "y"}}}
+	plan := fixture.Must(stream.NewPlan(nil, &stream.Options{AllConstant: true}))
+	p, s := beam.NewPipelineWithRoot()
+	files := fixture.Must(moranbeam.Files(ctx, s, "../testdata/bost*.csv", open, 10_000))
+	sums := fixture.Must(moranbeam.CompressWith(ctx, s, files, open, plan, &moranbeam.Options{Workers: 1}))
+	beam.ParDo0(s, &writeFn{saved}, moranbeam.FitRESF(s, sums, nil))
+	fixture.Must(prism.Execute(ctx, p))
+
+	fmt.Println(fixture.Must(resf.Load(bytes.NewReader(fixture.Must(os.ReadFile(saved))))).Stats().N, "rows")
+	// Output: 506 rows
+}

@@ -1,10 +1,11 @@
 // Package moranbeam runs the fits and predictions of packages resf and svc on a cluster, as Apache
 // Beam transforms over a collection of file names.
 //
-//	files → Compress → sums → FitRESF or FitSVC → model → Predict
+//	Files → Compress → sums → FitRESF or FitSVC → model → Predict
 //
-// Each file is read by one worker, so cut the data into at least as many files as there are
-// workers. The sums and the model are collections of one []byte, which holds the library's saved
+// The program in cmd/moran-beam is such a pipeline, with the flags of the command moran.
+//
+// Each name is read by one worker, and [Files] cuts large files into pieces. The sums and the model are collections of one []byte, which holds the library's saved
 // form: write it to a file, and stream.LoadSums, resf.Load or svc.Load will read it.
 //
 // All the mathematics is in package stream. This is a module of its own, so that other programs
@@ -15,16 +16,16 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"reflect"
 
 	"github.com/apache/beam/sdks/v2/go/pkg/beam"
 	"github.com/apache/beam/sdks/v2/go/pkg/beam/register"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/beam/internal/store"
+	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/stream"
 )
 
@@ -33,60 +34,66 @@ func init() {
 	register.DoFn3x2[context.Context, string, []byte, []byte, error](&passFn{})
 	register.Function2x2(mergeSurveys)
 	register.Function2x2(mergeSums)
-	register.Function2x2(nextPlan)
+	register.DoFn2x2[context.Context, []byte, []byte, error](&nextFn{})
 	register.Function1x2(verify)
 }
 
-// Opener gives the rows of a file. It travels to the workers as JSON, so its type must be a struct
-// that was registered with beam.RegisterType.
-type Opener interface {
-	Open(ctx context.Context, file string) moran.Source
+// Options steers [CompressWith].
+type Options struct {
+	// Workers and MaxMemory limit the work on each file, as in moran.Control. A machine works on several at
+	// once, so that 1 worker is often best. The options of a fit and of a prediction have their own.
+	Workers   int
+	MaxMemory int64
+	// Staging is a folder that the workers can read. A plan that holds a basis is left there, since it is too large for the
+	// pipeline's graph. The default is Beam's --temp_location or --staging_location, or else the temporary folder if the
+	// workers run on this machine. With none of those, the plan does go in the graph.
+	Staging string
 }
 
-// encodedOpener is an [Opener] in the form in which it travels to the workers.
-type encodedOpener struct {
-	Type beam.EncodedType
-	JSON []byte
+// limits is the part of the options that travels.
+type limits struct {
+	Workers   int
+	MaxMemory int64
 }
 
-func encodeOpener(open Opener) (encodedOpener, error) {
-	if open == nil {
-		return encodedOpener{}, errors.New("moran: the Opener is nil")
-	}
-	data, err := json.Marshal(open)
-	return encodedOpener{beam.EncodedType{T: reflect.TypeOf(open)}, data}, err
-}
-
-// open decodes the Opener on a worker, and opens a file with it.
-func (p encodedOpener) open(ctx context.Context, file string) (moran.Source, error) {
-	value := reflect.New(p.Type.T)
-	if err := json.Unmarshal(p.JSON, value.Interface()); err != nil {
-		return nil, err
-	}
-	return value.Elem().Interface().(Opener).Open(ctx, file), nil
+func (l limits) control() *moran.Control {
+	return &moran.Control{Workers: l.Workers, MaxMemory: l.MaxMemory}
 }
 
 // Compress makes the passes that a plan needs over a collection of file names, and returns the sums of
 // all their rows. The plan may come from stream.NewPlan, or be the plan of other sums with which these are
 // to be merged. The pipeline fails if a file cannot be read, or changes between its passes.
 func Compress(s beam.Scope, files beam.PCollection, open Opener, plan *stream.Plan) (beam.PCollection, error) {
+	return CompressWith(context.Background(), s, files, open, plan, nil)
+}
+
+// CompressWith is like [Compress], with options. The context is for staging the plan.
+func CompressWith(
+	ctx context.Context, s beam.Scope, files beam.PCollection, open Opener, plan *stream.Plan, options *Options,
+) (beam.PCollection, error) {
+	o := job.Options(options)
+	most := limits{o.Workers, o.MaxMemory}
 	opener, err := encodeOpener(open)
-	savedPlan, planErr := save(plan, nil)
-	if err := cmp.Or(err, planErr); err != nil {
+	_, limitsErr := job.New(ctx, *most.control())
+	if err := cmp.Or(err, limitsErr); err != nil {
+		return beam.PCollection{}, err
+	}
+	first, err := stagePlan(ctx, plan, o.Staging)
+	if err != nil {
 		return beam.PCollection{}, err
 	}
 	s = s.Scope("moran.Compress")
 	files = beam.Reshuffle(s, files)
-	currentPlan := beam.Create(s, savedPlan)
+	currentPlan := beam.ParDo(s, first, beam.Impulse(s))
 	// pass returns the part that each file gives in the current plan's next pass.
 	pass := func() beam.PCollection {
 		empty := beam.Create(s, []byte{}) // this gives the combiner something to emit even if there are no files
-		parts := beam.ParDo(s, &passFn{opener}, files, beam.SideInput{Input: currentPlan})
+		parts := beam.ParDo(s, &passFn{opener, most}, files, beam.SideInput{Input: currentPlan})
 		return beam.Flatten(s, empty, parts)
 	}
 	for range plan.Surveys() {
 		survey := beam.Combine(s, mergeSurveys, pass())
-		currentPlan = beam.ParDo(s, nextPlan, survey)
+		currentPlan = beam.ParDo(s, &nextFn{most}, survey)
 	}
 	sums := beam.Combine(s, mergeSums, pass())
 	if plan.Surveys() > 0 {
@@ -114,20 +121,28 @@ func load[T any](data []byte, read func(io.Reader) (*T, error)) (*T, error) {
 }
 
 // passFn makes the plan's next pass over one file.
-type passFn struct{ Opener encodedOpener }
+type passFn struct {
+	Opener encodedOpener
+	Limits limits
+}
 
 // ProcessElement returns the file's survey if the plan needs one, and otherwise the file's sums.
 func (f *passFn) ProcessElement(ctx context.Context, file string, savedPlan []byte) (part []byte, err error) {
 	plan, err := load(savedPlan, stream.LoadPlan)
-	src, openErr := f.Opener.open(ctx, file)
-	if err := cmp.Or(err, openErr); err != nil {
-		return nil, inFile(err, file)
+	if err != nil {
+		return nil, err
 	}
-	if plan.Surveys() > 0 {
-		part, err = save(plan.Survey(ctx, src, nil))
-	} else {
-		part, err = save(plan.Compress(ctx, src, nil))
-	}
+	err = store.Retry(ctx, func() error {
+		src, err := f.Opener.open(ctx, file)
+		switch {
+		case err != nil:
+		case plan.Surveys() > 0:
+			part, err = save(plan.Survey(ctx, src, f.Limits.control()))
+		default:
+			part, err = save(plan.Compress(ctx, src, f.Limits.control()))
+		}
+		return err
+	})
 	return part, inFile(err, file)
 }
 
@@ -163,13 +178,15 @@ func merge[T any, P mergeable[T]](a, b []byte, read func(io.Reader) (*T, error))
 func mergeSurveys(a, b []byte) ([]byte, error) { return merge(a, b, stream.LoadSurvey) }
 func mergeSums(a, b []byte) ([]byte, error)    { return merge(a, b, stream.LoadSums) }
 
-// nextPlan turns the merged survey of all the files into the plan of the next pass.
-func nextPlan(ctx context.Context, saved []byte) ([]byte, error) {
+// nextFn turns the merged survey of all the files into the plan of the next pass.
+type nextFn struct{ Limits limits }
+
+func (f *nextFn) ProcessElement(ctx context.Context, saved []byte) ([]byte, error) {
 	survey, err := load(saved, stream.LoadSurvey)
 	if err != nil {
 		return nil, err
 	}
-	return save(survey.Next(ctx, nil))
+	return save(survey.Next(ctx, f.Limits.control()))
 }
 
 // verify passes on the merged sums, and fails if they are not of the rows that were surveyed.

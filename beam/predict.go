@@ -1,7 +1,6 @@
 package moranbeam
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -12,10 +11,8 @@ import (
 	"github.com/apache/beam/sdks/v2/go/pkg/beam/register"
 
 	"github.com/gomoran/moran"
-	"github.com/gomoran/moran/esf"
+	"github.com/gomoran/moran/beam/internal/store"
 	"github.com/gomoran/moran/predict"
-	"github.com/gomoran/moran/resf"
-	"github.com/gomoran/moran/svc"
 )
 
 func init() {
@@ -27,14 +24,14 @@ func init() {
 // Prediction is the prediction for one row of a file. What was not asked for is 0, or empty.
 type Prediction struct {
 	File           string
-	Row            int64     // the row's index in its file, from 0
+	Row            int64     // the row's index in its file or piece, from 0
 	Mean, SE       float64   // the predicted mean, and the standard error of a new observation
 	Quantiles      []float64 // the quantiles of a new observation, in the order of the options
 	Coefs, CoefSEs []float64 // the local coefficients and their standard errors, in the model's order
 }
 
 // Predict returns a [Prediction] for every row of the files, by a saved model of esf, resf or svc.
-// Of the options, SE, Quantiles and Coefs apply. The warnings of each batch go to the worker's log.
+// Of the options, SE, Quantiles, Coefs and the limits apply. The warnings of each batch go to the worker's log.
 func Predict(
 	s beam.Scope, files beam.PCollection, open Opener, model beam.PCollection, o *predict.Options,
 ) (beam.PCollection, error) {
@@ -56,20 +53,8 @@ type predictFn struct {
 	Options []byte
 }
 
-// loadModel reads a saved model of svc, resf or esf. Each package refuses another's model as a mismatch.
-func loadModel(saved []byte) (m predict.Model, err error) {
-	m, err = svc.Load(bytes.NewReader(saved))
-	if errors.Is(err, moran.ErrMismatch) {
-		m, err = resf.Load(bytes.NewReader(saved))
-	}
-	if errors.Is(err, moran.ErrMismatch) {
-		m, err = esf.Load(bytes.NewReader(saved))
-	}
-	return m, err
-}
-
 func (f *predictFn) ProcessElement(ctx context.Context, file string, savedModel []byte, emit func(Prediction)) error {
-	model, err := loadModel(savedModel)
+	model, _, err := store.LoadModel(savedModel)
 	src, openErr := f.Opener.open(ctx, file)
 	o, optionsErr := fromJSON[predict.Options](f.Options)
 	if err := cmp.Or(err, openErr, optionsErr); err != nil {

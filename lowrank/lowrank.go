@@ -113,6 +113,9 @@ func fit(ctx context.Context, d *moran.Data, b *Basis, o Options, asked autoreg.
 		return nil, err
 	}
 	m, e := p.model(d, best, s.withoutProcess(best.X))
+	if !best.Converged && j.IsFinishing() {
+		m.fit.Convergence, m.fit.Warnings = linear.Interrupt(m.fit.Convergence, m.fit.Warnings)
+	}
 	m.posterior = p.posterior(e, lagged)
 	m.fit.Warnings = append(m.fit.Warnings, autoreg.LeftOut(lags, r.Columns)...)
 	if err := m.check(d, b); err != nil {

@@ -135,6 +135,10 @@ func (s *solver) search(j *job.Job) optimize.Maximum {
 			best = local
 		}
 		advance(1)
+		if i+1 < starts && j.IsFinishing() {
+			best.Converged = false
+			break
+		}
 	}
 	best.Iterations = iterations
 	return best

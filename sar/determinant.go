@@ -168,7 +168,7 @@ func (d *determinant) trySample(rho float64, keep bool) bool {
 
 // takeStep counts one more step and returns true, unless the search has failed or has used up its steps.
 func (e *effort) takeStep() bool {
-	if e.steps == e.maxSteps || e.err != nil {
+	if e.steps == e.maxSteps || e.err != nil || e.IsFinishing() {
 		e.converged = false
 		return false
 	}

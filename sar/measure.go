@@ -48,6 +48,9 @@ func (p *problem) model(d *moran.Data, g graph.Graph, top maximum) (*Model, erro
 		p.panel.movedWarning(d.Coords, g),
 		p.warnings, top.doubts, e.fitWarnings(u), robustWarnings,
 	)
+	if !top.work.converged && p.IsFinishing() {
+		m.fit.Convergence, m.fit.Warnings = linear.Interrupt(m.fit.Convergence, m.fit.Warnings)
+	}
 	m.fit.Stats, m.likelihoodRatio = e.stats()
 	e.setCoefs(&m.fit, u)
 	simd.Scale(e.errors, p.regression.Y.Scale)

@@ -136,7 +136,7 @@ func (b *builder) columns() []int {
 func (b *builder) read(ctx context.Context, wanted []int, added func(r *record, used bool) error) error {
 	totalRows := 0
 	lastTotalLine := 0 // the line of the latest record if that has such a label, and otherwise 0
-	err := b.file.scan(ctx, wanted, func(r *record) error {
+	err := b.file.scanOnly(ctx, b.file.piece, wanted, func(r *record) error {
 		incompleteBefore := b.incompleteRows
 		used, err := b.add(ctx, r)
 		if err != nil {

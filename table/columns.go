@@ -84,9 +84,28 @@ const (
 // column with more labels is better fitted as a group.
 const maxLevels = 200
 
+func errTooManyLevels(name string) error {
+	return job.Refuse(moran.ErrRange, name, "%q has more than %d different labels, too many for dummies: make it a group", name, maxLevels)
+}
+
 // Resolve returns c with the sorted levels of each category filled in. That takes a pass over the file, if there
 // are any levels to find. The methods that read the file call Resolve themselves.
 func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
+	c, found, err := f.resolve(ctx, c)
+	if err != nil {
+		return c, err
+	}
+	for _, name := range found {
+		if len(c.Levels[name]) < 2 {
+			return c, job.Refuse(moran.ErrCollinear, name,
+				"%q is constant, at %q: remove it, or check the data", name, c.Levels[name])
+		}
+	}
+	return c, nil
+}
+
+// resolve also returns the names of the categories whose levels it had to find.
+func (f *File) resolve(ctx context.Context, c Columns) (_ Columns, names []string, _ error) {
 	f = f.orEmpty()
 	given := c.Levels
 	c.Levels = map[string][]string{}
@@ -96,20 +115,19 @@ func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
 	}
 	variables, err := f.findInteractions(&c)
 	if err != nil {
-		return c, err
+		return c, nil, err
 	}
 	for name := range given {
 		if !slices.Contains(variables, name) {
-			return c, job.Refuse(moran.ErrName, name, "%q is to be a category, but is not among the covariates: add it", name)
+			return c, nil, job.Refuse(moran.ErrName, name, "%q is to be a category, but is not among the covariates: add it", name)
 		}
 	}
-	var names []string // the categories whose levels are to be found
 	for _, name := range variables {
 		levels, isDeclared := given[name]
 		isCategory, err := f.resolveVariable(ctx, &c, name, isDeclared)
 		switch {
 		case err != nil:
-			return c, err
+			return c, nil, err
 		case len(levels) > 0:
 			c.Levels[name] = slices.Clone(levels)
 		case isCategory:
@@ -118,21 +136,17 @@ func (f *File) Resolve(ctx context.Context, c Columns) (Columns, error) {
 	}
 	c.resolved = true
 	if len(names) == 0 {
-		return c, nil
+		return c, nil, nil
 	}
 	found, err := f.findLevels(ctx, c, variables, names, given)
 	if err != nil {
-		return c, err
+		return c, nil, err
 	}
 	for k, name := range names {
 		sorted := collate.Labels(slices.Collect(maps.Keys(found[k])))
 		c.Levels[name] = joinTruths(sorted)
-		if len(c.Levels[name]) < 2 {
-			return c, job.Refuse(moran.ErrCollinear, name,
-				"%q is constant, at %q: remove it, or check the data", name, c.Levels[name])
-		}
 	}
-	return c, nil
+	return c, names, nil
 }
 
 // findInteractions splits the covariates that are interactions, and returns the factors of all the covariates, once each.
@@ -243,8 +257,7 @@ func (f *File) findLevels(
 				found[k][label] = true
 			}
 			if len(found[k]) > maxLevels {
-				return job.Refuse(moran.ErrRange, name,
-					"%q has more than %d different labels, too many for dummies: make it a group", name, maxLevels)
+				return errTooManyLevels(name)
 			}
 		}
 		return nil

@@ -28,7 +28,10 @@ func (d *delimited) scan(_ context.Context, c contents, _ []int, visit func(*rec
 	if err != nil {
 		return err
 	}
-	t := newTokenizer(text, d.delimiter)
+	return d.visitRows(newTokenizer(text, d.delimiter), visit)
+}
+
+func (d *delimited) visitRows(t *tokenizer, visit func(*record) error) error {
 	for t.lines.Number < d.headerLine-1 { // a title need not be valid CSV
 		if _, err := t.lines.Next(); err != nil {
 			return ignoreEOF(err)

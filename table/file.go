@@ -31,7 +31,8 @@ type File struct {
 	name   string
 	open   func() (contents, error)
 	format format
-	rows   int // an estimate, for a long CSV file or sheet
+	rows   int   // an estimate, for a long CSV file or sheet
+	piece  Piece // whose rows are read. How cells are written is judged from the whole file all the same.
 
 	path       string // for the files beside it, unless it is in memory
 	delimiter  byte   // 0 unless it is CSV
@@ -107,6 +108,11 @@ type outsideError struct{ error }
 
 // scan visits every record. It may leave empty the cells of columns that are not wanted; nil wants all columns.
 func (f *File) scan(ctx context.Context, wanted []int, visit func(*record) error) error {
+	return f.scanOnly(ctx, Piece{}, wanted, visit)
+}
+
+// scanOnly is like scan, for one piece.
+func (f *File) scanOnly(ctx context.Context, p Piece, wanted []int, visit func(*record) error) error {
 	if wanted == nil {
 		wanted = make([]int, len(f.orEmpty().names))
 		for k := range wanted {
@@ -115,7 +121,7 @@ func (f *File) scan(ctx context.Context, wanted []int, visit func(*record) error
 	}
 	var inCell shapeCell
 	return f.withContents(func(c contents) error {
-		return f.format.scan(ctx, c, wanted, func(r *record) error {
+		return f.scanPiece(ctx, c, p, wanted, func(r *record) error {
 			if ctx.Err() != nil {
 				return outsideError{ctx.Err()}
 			}

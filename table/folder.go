@@ -60,6 +60,7 @@ func openFolder(ctx context.Context, root string, o OpenOptions) (*File, error) 
 	if err := f.refuseUnused(o); err != nil {
 		return nil, err
 	}
+	f.piece = o.Piece
 	if len(others) > 0 {
 		f.warnings = append(f.warnings, fmt.Sprintf("%s also holds %s, which are not read as parts of the table", root, linear.List(others)))
 	}

@@ -27,6 +27,8 @@ type OpenOptions struct {
 	Layer string
 	// Sheet names one of a workbook, or gives its number from 1. The default is the first that is not hidden.
 	Sheet string
+	// Piece, from [File.Split], limits the rows that are read. [File.Rows] still counts them all.
+	Piece Piece
 }
 
 // Open reads the start of a file, to learn its format and its columns. The path may also be a folder of parts. A pipe can
@@ -92,6 +94,7 @@ func (f *File) start(ctx context.Context, o OpenOptions) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
+	f.piece = o.Piece
 	return f.examine(ctx)
 }
 

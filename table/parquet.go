@@ -86,7 +86,13 @@ var parquetTypes = [...]cellType{
 }
 
 func (p columnar) scan(_ context.Context, c contents, wanted []int, visit func(*record) error) error {
+	return p.visitRows(c, 0, wanted, visit)
+}
+
+// visitRows numbers the rows as if so many came before them.
+func (p columnar) visitRows(c contents, before int, wanted []int, visit func(*record) error) error {
 	r := newTypedRecord(len(p.Columns))
+	r.number = before
 	return p.Scan(c.SectionReader, wanted, func(cells []parquet.Cell) error {
 		r.number++
 		for k, column := range wanted {

@@ -29,11 +29,9 @@ func (f *File) Differences(c Columns) (warnings []string) {
 		}
 		fitted := c.spellings[name]
 		own := f.spellingOf(column, &c)
-		otherCurrency := own.unit != fitted.unit && own.unit != "" && fitted.unit != ""
-		onlyOneIsPercent := (own.unit == percent) != (fitted.unit == percent)
 		pointsAreGuessed := !own.decimalComma && f.kinds[column].markGuessed && c.Decimal == 0
 		switch {
-		case otherCurrency || onlyOneIsPercent:
+		case own.hasOtherScale(fitted):
 			warnings = append(warnings, fmt.Sprintf(
 				"%q has %s in %s, but had %s in the fit: check that they are on one scale, where 52%% is 0.52",
 				name, own.describe(), f.name, fitted.describe()))
@@ -44,6 +42,12 @@ func (f *File) Differences(c Columns) (warnings []string) {
 		}
 	}
 	return warnings
+}
+
+func (s spelling) hasOtherScale(other spelling) bool {
+	otherCurrency := s.unit != other.unit && s.unit != "" && other.unit != ""
+	onlyOneIsPercent := (s.unit == percent) != (other.unit == percent)
+	return otherCurrency || onlyOneIsPercent
 }
 
 func (s spelling) describe() string {

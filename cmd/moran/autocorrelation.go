@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/cli"
 	"github.com/gomoran/moran/weights"
 )
 
@@ -59,11 +60,11 @@ func (a *app) test() *cobra.Command {
 			}
 			return a.print(a.rewordSummary(summary))
 		})
-	in.addVariables(c.Flags())
+	in.AddVariables(c.Flags())
 	in.addGraph(c.Flags(), true)
 	local.addLocal(c.Flags())
 	c.Flags().IntVar(&o.Permutations, "permutations", 0, "shuffle a variable so many times, such as 999")
-	choose(c.Flags(), &o.Alternative, "alternative", "the autocorrelation to look for",
+	cli.Choose(c.Flags(), &o.Alternative, "alternative", "the autocorrelation to look for",
 		map[string]weights.Alternative{"greater": weights.Greater, "less": weights.Less, "two-sided": weights.TwoSided})
 	c.Flags().BoolVar(&asJSON, "json", false, "print the results as JSON")
 	require(c, "y")

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/cli"
 	"github.com/gomoran/moran/lowrank"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/sar"
@@ -102,12 +103,12 @@ func (a *app) fitLowRank(newCommand modelCommand) *cobra.Command {
 			}
 			return fits[form](a.ctx, d, b, &o)
 		})
-	choose(c.Flags(), &form, "form", "the model", namesOf(fits))
+	cli.Choose(c.Flags(), &form, "form", "the model", namesOf(fits))
 	c.Flags().IntVar(&o.Bootstrap, "bootstrap", 0, "`replicates` for the intervals, such as 200")
 	c.Flags().IntVar(&basis.Rank, "rank", 0, "the most eigenvectors (default 200)")
 	c.Flags().Float64Var(&basis.Threshold, "threshold", 0, "the least eigenvalue (default 0.25)")
-	addMethod(c.Flags(), &o.Method, &o.Calibrated)
-	addIterations(c.Flags(), &o.MaxIterations)
+	cli.AddMethod(c.Flags(), &o.Method, &o.Calibrated)
+	cli.AddIterations(c.Flags(), &o.MaxIterations)
 	f.addAutoregressionFlags(c, false)
 	return c
 }
@@ -149,12 +150,12 @@ func (a *app) fitSAR(newCommand modelCommand) *cobra.Command {
 			m, err := fits[form](a.ctx, d, w, &o)
 			return exactModel{Model: m, form: form, isRobust: o.Robust}, err
 		})
-	choose(c.Flags(), &form, "form", "the model", namesOf(fits))
+	cli.Choose(c.Flags(), &form, "form", "the model", namesOf(fits))
 	c.Flags().BoolVar(&o.Robust, "robust", false, "give standard errors that hold under uneven noise, and in a panel under errors that persist")
 	c.Flags().StringVar(&f.Weight, "weight", "", "the `column` of case weights, for the forms error, sdem and slx")
 	c.Flags().StringSliceVar(&f.Time, "time", nil, "the `column` of a panel's periods, as numbers or dates; its units are in --site")
-	choose(c.Flags(), &effects, "fixed-effects", "those of a panel", fixedEffects)
-	addIterations(c.Flags(), &o.MaxIterations)
+	cli.Choose(c.Flags(), &effects, "fixed-effects", "those of a panel", fixedEffects)
+	cli.AddIterations(c.Flags(), &o.MaxIterations)
 	f.addAutoregressionFlags(c, true)
 	return c
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/esf"
+	"github.com/gomoran/moran/internal/cli"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/resf"
 	"github.com/gomoran/moran/stream"
@@ -56,7 +57,13 @@ func (a *app) fitCommand(name, short, example string, fit func(*fitting) (model,
 		if err := a.open(&f.input, args[0]); err != nil {
 			return err
 		}
-		m, err := fit(f)
+		var m model
+		var err error
+		if name == "resf" || name == "svc" {
+			m, err = a.interruption.during(func() (model, error) { return fit(f) })
+		} else {
+			m, err = fit(f)
+		}
 		if err != nil {
 			return err
 		}
@@ -66,7 +73,7 @@ func (a *app) fitCommand(name, short, example string, fit func(*fitting) (model,
 		return a.writePage(f, args[0], m)
 	})
 	f.given = c.Flags().Changed
-	f.addVariables(c.Flags())
+	f.AddVariables(c.Flags())
 	c.Flags().BoolVar(&f.json, "json", false, "print the results as JSON")
 	c.Flags().StringVar(&f.page, "report", "", "write the summary, the warnings, maps and diagnostics to this .html `file`")
 	require(c, "y")
@@ -86,7 +93,7 @@ func (f *fitting) addBasisModelFlags(c *cobra.Command) {
 		c.Flags().StringSliceVar(&f.Groups, "group", nil, "`columns` whose labels each get a random intercept")
 	}
 	c.Flags().StringVar(&f.Weight, "weight", "", "the `column` of case weights")
-	addBasis(c.Flags(), &f.basis)
+	cli.AddBasis(c.Flags(), &f.basis)
 	f.addGraph(c.Flags(), false)
 }
 
@@ -125,24 +132,6 @@ func (f *fitting) shapesBasis() bool {
 	return f.given("rank") || f.given("kernel") || f.given("range") || f.given("threshold")
 }
 
-// expandCurves gives the covariates in o the names that they have in the data, where a category is its dummies.
-func (f *fitting) expandCurves(o moran.NVC) moran.NVC {
-	o.Select = f.Covariates(o.Select...)
-	o.Keep = f.Covariates(o.Keep...)
-	return o
-}
-
-// expandRanks gives the covariates in --ranks the names that they have in the data.
-func (f *fitting) expandRanks(given map[string]int) map[string]int {
-	ranks := map[string]int{}
-	for column, rank := range given {
-		for _, name := range f.Covariates(column) {
-			ranks[name] = rank
-		}
-	}
-	return ranks
-}
-
 func (a *app) fitESF(newCommand modelCommand) *cobra.Command {
 	var o esf.Options
 	c, f := newCommand("esf", "Least squares with selected Moran eigenvectors",
@@ -155,7 +144,7 @@ func (a *app) fitESF(newCommand modelCommand) *cobra.Command {
 			o.Control = a.control()
 			return esf.Fit(a.ctx, d, b, &o)
 		})
-	choose(c.Flags(), &o.Criterion, "criterion", "what selects eigenvectors", map[string]esf.Criterion{
+	cli.Choose(c.Flags(), &o.Criterion, "criterion", "what selects eigenvectors", map[string]esf.Criterion{
 		"r2":        esf.AdjR2,
 		"aic":       esf.AIC,
 		"bic":       esf.BIC,
@@ -180,16 +169,16 @@ func (a *app) fitRESF(newCommand modelCommand) *cobra.Command {
 			}
 			o.Fine = f.fine
 			o.Noise = f.Covariates(f.noise...)
-			o.NVC = f.expandCurves(o.NVC)
+			o.NVC = cli.ExpandCurves(f.Columns, o.NVC)
 			o.Control = a.control()
 			fits := fitFuncs[resf.Options, *resf.Model]{fromRows: resf.Fit, fromSource: resf.FitSource, fromSums: resf.FitSums}
 			terms := stream.Options{AllConstant: true, NVC: o.NVC, Time: o.Time}
 			return fits.fit(a, f, &o, o.Response, terms)
 		})
 	f.addShaping(c.Flags())
-	addCurves(c.Flags(), &o.NVC, &o.Penalty)
-	addMethod(c.Flags(), &o.Method, &o.Calibrated)
-	addIterations(c.Flags(), &o.MaxIterations)
+	cli.AddCurves(c.Flags(), &o.NVC, &o.Penalty)
+	cli.AddMethod(c.Flags(), &o.Method, &o.Calibrated)
+	cli.AddIterations(c.Flags(), &o.MaxIterations)
 	f.addStream(c)
 	f.addBasisModelFlags(c)
 	return c
@@ -204,25 +193,20 @@ func (a *app) fitSVC(newCommand modelCommand) *cobra.Command {
 			if err != nil {
 				return nil, err
 			}
-			o.Constant = f.Covariates(o.Constant...)
-			o.Keep = f.Covariates(o.Keep...)
+			cli.ExpandVarying(f.Columns, &o)
 			o.Control = a.control()
 			o.Fine = f.fine
 			o.Noise = f.Covariates(f.noise...)
-			o.NVC = f.expandCurves(o.NVC)
-			o.Ranks = f.expandRanks(o.Ranks)
+			o.NVC = cli.ExpandCurves(f.Columns, o.NVC)
 			fits := fitFuncs[svc.Options, *svc.Model]{fromRows: svc.Fit, fromSource: svc.FitSource, fromSums: svc.FitSums}
 			terms := stream.Options{Constant: o.Constant, NVC: o.NVC, Time: o.Time}
 			return fits.fit(a, f, &o, o.Response, terms)
 		})
-	c.Flags().StringSliceVar(&o.Constant, "constant", nil, "covariate `columns` whose coefficients may not vary")
-	c.Flags().StringSliceVar(&o.Keep, "keep", nil, "covariate `columns` whose coefficients vary in any case")
-	c.Flags().StringToIntVar(&o.Ranks, "ranks", nil, "limit some surfaces' eigenvectors, as in age=50")
-	c.Flags().BoolVar(&o.KeepAll, "keep-all", false, "let all the others vary, with no selection")
+	cli.AddVarying(c.Flags(), &o)
 	f.addShaping(c.Flags())
-	addCurves(c.Flags(), &o.NVC, &o.Penalty)
-	addMethod(c.Flags(), &o.Method, &o.Calibrated)
-	addIterations(c.Flags(), &o.MaxIterations)
+	cli.AddCurves(c.Flags(), &o.NVC, &o.Penalty)
+	cli.AddMethod(c.Flags(), &o.Method, &o.Calibrated)
+	cli.AddIterations(c.Flags(), &o.MaxIterations)
 	f.addStream(c)
 	f.addBasisModelFlags(c)
 	return c
@@ -231,8 +215,8 @@ func (a *app) fitSVC(newCommand modelCommand) *cobra.Command {
 func addQuantile(c *cobra.Command, o *resf.QuantileOptions) {
 	c.Flags().Float64SliceVar(&o.Taus, "tau", nil, "the `quantiles`, each in (0, 1) (default 0.1, 0.2, ..., 0.9)")
 	c.Flags().IntVar(&o.Bootstrap, "bootstrap", 0, "`replicates` for the intervals, such as 200")
-	addMethod(c.Flags(), &o.Method, &o.Calibrated)
-	addIterations(c.Flags(), &o.MaxIterations)
+	cli.AddMethod(c.Flags(), &o.Method, &o.Calibrated)
+	cli.AddIterations(c.Flags(), &o.MaxIterations)
 }
 
 // fitQuantileModels reads the rows, and fits a model for each quantile.

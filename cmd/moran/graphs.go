@@ -22,7 +22,7 @@ func (a *app) weights() *cobra.Command {
 		func(args []string) error { return a.runWeights(&in, args[0], out) })
 	c.Flags().StringVar(&out, "out", "", "the .gal or .gwt `file` to write")
 	in.addGraph(c.Flags(), false)
-	in.addPlace(c.Flags())
+	in.AddPlace(c.Flags())
 	return c
 }
 

@@ -56,7 +56,7 @@ func (a *app) openGrid(f *newRows, m basisModel, fitted table.Columns, path stri
 	}
 	a.checkGrid(in.file, o.Bounds, m.Basis().Bounds())
 	a.input = in
-	in.adopt(fitted)
+	in.Adopt(fitted)
 	in.Coords = [2]string{}
 	in.Site = ""
 	if !in.file.Has(in.Weight) {

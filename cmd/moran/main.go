@@ -8,43 +8,27 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/signal"
 	"runtime/debug"
 	"strings"
-	"syscall"
-	"time"
 
 	"github.com/spf13/cobra"
+
+	"github.com/gomoran/moran/internal/cli"
 )
 
-// gracePeriod is how long a job has to end by itself after a signal, before the process exits anyway. A job cannot
-// end while it waits to write to a full pipe, say; but any file that it was writing is removed at once. The period
-// is short enough for the command to end within half a second.
-const gracePeriod = 300 * time.Millisecond
-
-// statusInterrupted is the exit status after a signal. It is what shells report for Ctrl-C: 128 + SIGINT.
-const statusInterrupted = 130
-
 func main() {
-	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
-	if !signal.Ignored(syscall.SIGHUP) { // nohup ignores it, and to catch it would undo that
-		signals = append(signals, syscall.SIGHUP)
-	}
-	ctx, _ := signal.NotifyContext(context.Background(), signals...) // the signals stay caught until the process exits
-	context.AfterFunc(ctx, func() {
-		time.Sleep(gracePeriod)
-		os.Exit(statusInterrupted)
-	})
-	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
+	i := newInterruption()
+	os.Exit(runWith(i.listen(os.Stderr), i, os.Args[1:], os.Stdout, os.Stderr))
 }
 
 // app is one run of the command.
 type app struct {
-	ctx      context.Context
-	args     []string
-	out, err io.Writer
-	controlFlags
-	bar *progressBar
+	ctx          context.Context
+	args         []string
+	out, err     io.Writer
+	limits       cli.Limits
+	bar          *progressBar
+	interruption *interruption
 
 	// The wording of messages depends on the subcommand that is running, and on the file that it has opened.
 	command *cobra.Command
@@ -69,13 +53,17 @@ func (a *app) root() *cobra.Command {
 	root.SetFlagErrorFunc(func(c *cobra.Command, err error) error {
 		return fmt.Errorf("%w: see %s --help", err, c.CommandPath())
 	})
-	a.addControl(root.PersistentFlags())
+	a.limits.Add(root.PersistentFlags())
 	return root
 }
 
 // run runs a command line, and returns the exit status.
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
-	a := &app{ctx: ctx, args: args, out: stdout, err: stderr, bar: newProgressBar(stderr)}
+	return runWith(ctx, newInterruption(), args, stdout, stderr)
+}
+
+func runWith(ctx context.Context, i *interruption, args []string, stdout, stderr io.Writer) int {
+	a := &app{ctx: ctx, interruption: i, args: args, out: stdout, err: stderr, bar: newProgressBar(stderr)}
 	root := a.root()
 	root.SetArgs(append([]string{}, args...)) // given nil, cobra would read os.Args
 	root.SetOut(stdout)
@@ -85,6 +73,8 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	err := root.Execute()
 	a.bar.clear()
 	switch {
+	case err == nil && i.wasAsked(): // the model is written, but a script must not take it for a finished one
+		return statusInterrupted
 	case err == nil:
 		return 0
 	case errors.Is(err, context.Canceled), ctx.Err() != nil:

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/cli"
 	"github.com/gomoran/moran/table"
 	"github.com/gomoran/moran/weights"
 )
@@ -37,7 +38,7 @@ const (
 func (g *graphFlags) addGraph(flags *pflag.FlagSet, standardize bool) {
 	flags.StringVar(&g.graph, "graph", "", "read neighbours from this GAL, GWT or KWT `file`; "+
 		"its ids are those of --site, or else of the column that its header names")
-	choose(flags, &g.weighting, "graph-weights", "what a GWT file's values give, where inverse takes them for distances",
+	cli.Choose(flags, &g.weighting, "graph-weights", "what a GWT file's values give, where inverse takes them for distances",
 		map[string]weights.Weighting{"binary": weights.Links, "inverse": weights.InverseDistance, "file": weights.AsWritten})
 	flags.IntVar(&g.knn, "knn", 0, "link each site to its `k` nearest")
 	flags.Float64Var(&g.band, "band", 0, "link sites within this `distance`, in km for degrees")
@@ -45,7 +46,7 @@ func (g *graphFlags) addGraph(flags *pflag.FlagSet, standardize bool) {
 	flags.BoolVar(&g.queen, "queen", false, "link polygons or pixels that touch")
 	flags.BoolVar(&g.rook, "rook", false, "link polygons or pixels that share a side")
 	flags.Float64Var(&g.snap, "snap", 0, "the `gap` between polygons that still counts as touching")
-	choose(flags, &g.islands, "islands", "what to do with sites that have no neighbours, where link joins each to its nearest",
+	cli.Choose(flags, &g.islands, "islands", "what to do with sites that have no neighbours, where link joins each to its nearest",
 		map[string]islandPolicy{"keep": keepIslands, "drop": dropIslands, "link": linkIslands})
 	flags.BoolVar(&g.standardize, "standardize", standardize, "scale each site's weights to sum to 1")
 }
@@ -118,7 +119,7 @@ func (a *app) pointGraph(in *input, c moran.Coords) (*weights.Matrix, error) {
 
 // readAll returns every row, for a graph that covers them all, complete or not.
 func (a *app) readAll(in *input) (*moran.Data, error) {
-	if in.drop {
+	if in.Drops {
 		in.Missing = table.Keep
 	}
 	d, err := in.file.Read(a.ctx, in.Columns)
@@ -126,7 +127,7 @@ func (a *app) readAll(in *input) (*moran.Data, error) {
 		return nil, err
 	}
 	in.rowsRead = d.Len()
-	a.checkTimes(d.Coords)
+	a.warnAll(cli.DoubtsOfTimes(d.Coords))
 	return d, a.reportIncomplete(in, "dropped")
 }
 
@@ -214,7 +215,7 @@ func (a *app) markMissingPolygons(in *input, d *moran.Data, areas []weights.Poly
 		if area != nil || math.IsNaN(d.Coords.X[row]) {
 			continue
 		}
-		if !in.drop {
+		if !in.Drops {
 			return fmt.Errorf("feature %d has no geometry: give it one, or pass --drop-incomplete", row+1)
 		}
 		d.Coords.X[row] = math.NaN()

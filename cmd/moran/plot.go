@@ -14,6 +14,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/cli"
 	"github.com/gomoran/moran/internal/sys/fileio"
 	"github.com/gomoran/moran/plot"
 	"github.com/gomoran/moran/predict"
@@ -81,7 +82,7 @@ func (a *app) plotMap() *cobra.Command {
 		func([]string) (*plot.Figure, error) {
 			var areas []weights.Polygon
 			var err error
-			if len(in.coords) == 0 {
+			if len(in.CoordNames) == 0 {
 				areas, err = in.file.Polygons(a.ctx)
 			}
 			if err != nil {
@@ -92,9 +93,9 @@ func (a *app) plotMap() *cobra.Command {
 			// A table can only be read into the parts of moran.Data, so the p-values are read as the weights.
 			in.Weight = pColumn
 			// A place without a value is kept, and drawn in grey. On areas it must be, since each polygon needs its row.
-			if onAreas || !in.drop {
+			if onAreas || !in.Drops {
 				in.Missing = table.Keep
-				in.drop = false
+				in.Drops = false
 			}
 			d, err := a.read(&in)
 			if err != nil {
@@ -114,7 +115,7 @@ func (a *app) plotMap() *cobra.Command {
 	c.Flags().BoolVar(&o.Signed, "signed", false, "centre the colours on zero, even if all values have one sign")
 	c.Flags().Float64Var(&o.Min, "min", 0, "the low end of the colours; give --max too")
 	c.Flags().Float64Var(&o.Max, "max", 0, "the high end of the colours")
-	in.addPlace(c.Flags())
+	in.AddPlace(c.Flags())
 	require(c, "value")
 	return c
 }
@@ -202,7 +203,7 @@ func (a *app) plotDiagnostics() *cobra.Command {
 			return a.drawDiagnostics(mixed, d, &o)
 		})
 	c.Flags().StringVar(&y, "y", "", "the `column` of the response (default that of the fit)")
-	in.addPlace(c.Flags())
+	in.AddPlace(c.Flags())
 	return c
 }
 
@@ -243,7 +244,7 @@ func (a *app) plotQuantiles() *cobra.Command {
 			return plot.Quantiles(models, name, &o)
 		})
 	c.Flags().StringVar(&name, "covariate", "", "the `name` of the one to draw")
-	f.addVariables(c.Flags())
+	f.AddVariables(c.Flags())
 	addQuantile(c, &fit)
 	f.addBasisModelFlags(c)
 	require(c, "y", "covariate")
@@ -264,8 +265,8 @@ func (a *app) plotEigenvector() *cobra.Command {
 			return plot.Eigenvector(b, d.Coords, index, &o)
 		})
 	c.Flags().IntVar(&index, "index", 0, "which one, from 0 for the broadest")
-	f.addPlace(c.Flags())
-	addBasis(c.Flags(), &f.basis)
+	f.AddPlace(c.Flags())
+	cli.AddBasis(c.Flags(), &f.basis)
 	return c
 }
 
@@ -284,7 +285,7 @@ func (a *app) plotScatter() *cobra.Command {
 		})
 	c.Flags().StringVar(&in.Y, "value", "", "the `column` to draw")
 	in.addGraph(c.Flags(), true)
-	in.addPlace(c.Flags())
+	in.AddPlace(c.Flags())
 	require(c, "value")
 	return c
 }
@@ -313,7 +314,7 @@ func (a *app) plotROC() *cobra.Command {
 		})
 	c.Flags().StringVar(&in.Y, "y", "", "the `column` of 0s and 1s")
 	c.Flags().StringVar(&scores, "pred", "pred", "the `column` of predictions")
-	in.addCells(c.Flags())
+	in.AddCells(c.Flags())
 	require(c, "y")
 	return c
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/esf"
+	"github.com/gomoran/moran/internal/cli"
 	"github.com/gomoran/moran/internal/sys/fileio"
 	"github.com/gomoran/moran/lowrank"
 	"github.com/gomoran/moran/meigen"
@@ -99,7 +100,7 @@ func (f *newRows) add(flags *pflag.FlagSet) {
 	flags.StringVar(&f.out, "out", "", "the "+tableExtensions+" `file` to write (default CSV on the standard output)")
 	flags.StringVar(&f.offset, "offset", "", "the `column` of exposures or trials (default that of the fit)")
 	flags.StringSliceVar(&f.times, "time", nil, "the `columns` of time, for a model that a program saved")
-	f.in.addPlace(flags)
+	f.in.AddPlace(flags)
 	flags.Lookup("coords").Usage = "the two `columns` of coordinates (default those of the fit)"
 	f.addGrid(flags)
 }
@@ -122,9 +123,7 @@ func (a *app) predict() *cobra.Command {
 		func(args []string) error { return a.runPredict(&f, args[0], args[1]) })
 	c.Long = c.Short + ".\n\nThe output has the file's own columns, and then the prediction \"pred\" with its parts.\n" +
 		"A GeoTIFF has only the new ones. For a raster that has the response, \"filled\" is that, with predictions in its gaps."
-	c.Flags().BoolVar(&f.options.SE, "se", false, "add the standard errors of a new observation, and of the mean")
-	c.Flags().Float64SliceVar(&f.options.Quantiles, "quantiles", nil, "add these `quantiles` of a new observation")
-	c.Flags().BoolVar(&f.options.Coefs, "coefs", false, "add each local coefficient, with its standard error and p-value")
+	cli.AddPrediction(c.Flags(), &f.options)
 	c.Flags().BoolVar(&f.isReduced, "reduced-form", false, "predict all the sites of a sar model from their covariates alone, to see what a change would bring")
 	f.add(c.Flags())
 	return c
@@ -149,7 +148,7 @@ func (a *app) runPredict(f *predictFlags, modelPath, tablePath string) error {
 	var totals warningTotals
 	err = a.extend(&f.in, f.out, func(d *moran.Data) ([]moran.Column, error) {
 		if totals.rows == 0 {
-			a.checkTimes(d.Coords)
+			a.warnAll(cli.DoubtsOfTimes(d.Coords))
 		}
 		covariates := *d
 		covariates.Y = nil
@@ -243,23 +242,10 @@ func (a *app) openModelAndRows(f *newRows, modelPath, tablePath string) (predict
 	return m, nil
 }
 
-// adopt takes the columns of a fit, but for its response, and keeps what the flags say of this file.
-func (in *input) adopt(fitted table.Columns) {
-	given := in.Columns
-	in.Columns = fitted
-	in.Y = ""
-	in.Site = cmp.Or(given.Site, fitted.Site)
-	in.LonLat = given.LonLat || fitted.LonLat
-	in.CRS = given.CRS
-	in.Decimal = given.Decimal
-	in.DateOrder = given.DateOrder
-	in.NAIsLabel = given.NAIsLabel
-}
-
 // openNew opens a file of new rows, which has the columns of a fit unless flags name others.
 func (a *app) openNew(in *input, path string, fitted table.Columns) error {
 	given := in.Columns
-	in.adopt(fitted)
+	in.Adopt(fitted)
 	if err := a.open(in, path); err != nil {
 		return err
 	}
@@ -272,7 +258,7 @@ func (a *app) openNew(in *input, path string, fitted table.Columns) error {
 		in.Site = ""
 	}
 	lacksCoords := in.Coords[0] != "" && !in.file.Has(in.Coords[0]) && !in.file.Has(in.Coords[1])
-	if lacksCoords && len(in.coords) == 0 && in.file.HasGeometry() {
+	if lacksCoords && len(in.CoordNames) == 0 && in.file.HasGeometry() {
 		in.Coords = [2]string{}
 		a.warn("%s lacks the fit's coordinate columns, so its geometry is used: check that it has their unit", path)
 	}

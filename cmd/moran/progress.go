@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"io"
 	"os"
+	"strings"
 	"time"
+	"unicode"
 
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
@@ -16,6 +18,7 @@ import (
 type progressBar struct {
 	terminal io.Writer
 	stage    *progressbar.ProgressBar
+	term     string // that was last shown
 }
 
 const (
@@ -37,7 +40,7 @@ func (b *progressBar) show(p moran.Progress) {
 	if b == nil {
 		return
 	}
-	if b.stage == nil || p.Done == 0 {
+	if b.stage == nil || p.Done == 0 && p.Term == "" {
 		b.clear()
 		b.stage = progressbar.NewOptions(
 			cmp.Or(p.Total, unknownTotal),
@@ -50,6 +53,10 @@ func (b *progressBar) show(p moran.Progress) {
 			progressbar.OptionSetRenderBlankState(true),
 		)
 	}
+	if p.Term != b.term && p.Term != "" {
+		b.stage.Describe(p.Stage + ", trying " + printable(p.Term))
+	}
+	b.term = p.Term
 	_ = b.stage.Set(p.Done) // a terminal that has gone is no reason to stop
 }
 
@@ -59,4 +66,14 @@ func (b *progressBar) clear() {
 		_ = b.stage.Clear()
 		b.stage = nil
 	}
+}
+
+// printable returns a name without the characters that would steer a terminal.
+func printable(name string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsPrint(r) {
+			return r
+		}
+		return -1
+	}, name)
 }

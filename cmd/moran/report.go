@@ -5,9 +5,9 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/esf"
+	"github.com/gomoran/moran/internal/cli"
 	"github.com/gomoran/moran/lowrank"
 	"github.com/gomoran/moran/resf"
-	"github.com/gomoran/moran/sar"
 	"github.com/gomoran/moran/svc"
 )
 
@@ -175,7 +175,7 @@ func (a *app) newReport(name string, m model) report {
 		r.Ratio = ifTested(m.LikelihoodRatio())
 		r.Form = m.form
 		r.Robust = m.isRobust
-		r.FixedEffects = choice[sar.Panel]{new(m.Panel()), fixedEffects}.String()
+		r.FixedEffects = cli.NameOf(m.Panel(), fixedEffects)
 		r.BreuschPagan = ifTested(m.BreuschPagan())
 	}
 	return r

@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/gomoran/moran"
+	"github.com/gomoran/moran/internal/cli"
 	"github.com/gomoran/moran/internal/sys/fileio"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/table"
@@ -42,7 +43,7 @@ func (a *app) simulate() *cobra.Command {
 		"allow. The same --seed gives the same draws. With --total or --by it has a row for each total instead."
 	flags := c.Flags()
 	flags.IntVar(&f.draws, "draws", 0, "how many to make (default 100, or 1000 for totals and chances)")
-	choose(flags, &f.surface, "of", "what to draw", map[string]bool{"observations": false, "surface": true})
+	cli.Choose(flags, &f.surface, "of", "what to draw", map[string]bool{"observations": false, "surface": true})
 	flags.StringVar(&f.coef, "coef", "", "draw the local coefficient of this `covariate`, or of intercept, instead")
 	flags.Float64Var(&f.above, "above", 0, "give the chance of exceeding this `limit`, in place of the draws")
 	flags.BoolVar(&f.total, "total", false, "give the total of all the rows, with its 95 % interval")
@@ -78,7 +79,7 @@ func (a *app) runSimulate(f *simulateFlags, modelPath, tablePath string) error {
 	if err != nil {
 		return err
 	}
-	a.checkTimes(d.Coords)
+	a.warnAll(cli.DoubtsOfTimes(d.Coords))
 	if hasLimit || hasTotals {
 		const forTails = 1000 // of which 25 lie beyond each end of an interval
 		f.draws = cmp.Or(f.draws, forTails)

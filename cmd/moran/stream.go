@@ -58,8 +58,7 @@ func (fits fitFuncs[O, M]) fitStream(a *app, f *fitting, o *O, response moran.Re
 		if err != nil {
 			return m, err
 		}
-		a.checkDegrees(first.Coords)
-		a.checkTimes(first.Coords)
+		a.checkCoords(first.Coords)
 		break // only the first batch is checked
 	}
 	if err := a.reportIncomplete(&f.input, "dropped"); err != nil {

@@ -51,7 +51,7 @@ func (a *app) validateCommand(name, short, example string, fit func(*fitting) (m
 		return a.runValidation(v, f, d, name, fit)
 	})
 	f.given = c.Flags().Changed
-	f.addVariables(c.Flags())
+	f.AddVariables(c.Flags())
 	c.Flags().IntVar(&v.folds, "folds", 5, "the `number` of fits in each validation")
 	c.Flags().IntVar(&v.blocks, "blocks", 0, "the `number` of regions to hold out whole, or 0 for none (default 4 for each fold)")
 	c.Flags().Float64Var(&v.level, "level", 0.95, "the nominal coverage of the intervals")

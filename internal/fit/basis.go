@@ -74,6 +74,11 @@ func (s basisSearch) calibrate(best candidate) (*Solution, error) {
 		return best.Solution, nil
 	}
 	best.spec.Calibrated = true
+	// The same search is made again. It must not end early, with less than it found the first time.
+	if s.IsFinishing() {
+		best.spec.warmStart = best.Solution
+	}
+	best.spec.mustComplete = true
 	return solveOn(s.Job, s.data, best.basis(), best.spec)
 }
 
@@ -191,7 +196,7 @@ func (s basisSearch) tryRanges(best candidate) (_ candidate, err error) {
 // try returns the fit on another basis if that raises the likelihood by more than BIC asks of two parameters.
 // Otherwise it returns the best so far.
 func (s basisSearch) try(best candidate, recipe spatial.Recipe, ranks map[string]int) (_ candidate, better bool, err error) {
-	if s.given {
+	if s.given || s.IsFinishing() {
 		return best, false, nil
 	}
 	b, err := recipe.BuildOn(s.Job, s.sites, (*spatial.Builder).Either)

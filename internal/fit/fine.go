@@ -60,7 +60,7 @@ func mayGetProcess(s *Solution) bool {
 
 // refine goes on from the first fit, to a better basis or to a short-range process.
 func refine(search basisSearch, first candidate, s Spec) (model.Model, error) {
-	if !mayGetProcess(first.Solution) {
+	if !mayGetProcess(first.Solution) || search.IsFinishing() {
 		best, err := search.complete(first)
 		if err != nil {
 			return model.Model{}, err
@@ -101,7 +101,7 @@ func refine(search basisSearch, first candidate, s Spec) (model.Model, error) {
 // it returns that other.
 func (f *fine) better(search basisSearch, base, plain candidate, trial screening) (model.Model, error) {
 	f.first = arrangement{} // so that its memory is freed once the search has moved on
-	if trial.pays {
+	if trial.pays && !f.IsFinishing() {
 		solve := f.solveJoint
 		if f.isLatent {
 			solve = f.solveLatent

@@ -25,6 +25,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/family"
+	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/model"
 	"github.com/gomoran/moran/internal/reml"
 	"github.com/gomoran/moran/internal/spatial"
@@ -56,6 +57,8 @@ type Spec struct {
 	// warmStart, if it is not nil, is a fit of a similar model. This one takes the terms that it selected, and
 	// starts from its variance parameters.
 	warmStart *Solution
+	// mustComplete makes a search deaf to Control.Finish.
+	mustComplete bool
 	// unsummed leaves the inner products to a driver that whitens the rows in its own way.
 	unsummed bool
 }
@@ -108,7 +111,7 @@ func Data(ctx context.Context, d *moran.Data, b *spatial.Basis, s Spec) (model.M
 		if err != nil {
 			return model.Model{}, err
 		}
-		return s.checked(j, m, d)
+		return s.checked(j, s.withInterruption(j, m), d)
 	case s.ChooseBasis:
 		best, err = chooseBasis(j, d, s)
 	default:
@@ -117,7 +120,16 @@ func Data(ctx context.Context, d *moran.Data, b *spatial.Basis, s Spec) (model.M
 	if err != nil {
 		return model.Model{}, err
 	}
-	return s.checked(j, s.withCorrelationWarning(j.Team, best.Model), d)
+	return s.checked(j, s.withInterruption(j, s.withCorrelationWarning(j.Team, best.Model)), d)
+}
+
+// withInterruption marks a model whose search the caller cut short. A search for a basis or a process may have lost trials
+// though its last fit converged.
+func (s *Spec) withInterruption(j *job.Job, m model.Model) model.Model {
+	if r := &m.Results; j.IsFinishing() && (!r.Convergence.Converged || s.Fine || s.ChooseBasis) {
+		r.Convergence, r.Warnings = linear.Interrupt(r.Convergence, r.Warnings)
+	}
+	return m
 }
 
 // solveOn fits the terms on one basis.

@@ -145,6 +145,7 @@ func (f *fine) newJointSearch(base *Solution) (*jointSearch, error) {
 	)
 	*p.inMemory = p.design.WithBases(f.Team, *p.inMemory, min(mostStored, memoryShare*f.Memory))
 	s := &jointSearch{fine: f, task: &p.task, y: p.outcomes[0], settings: p.settings()}
+	s.settings.IsFinishing = nil // each trial needs its terms; the climb in θ is what ends early
 	if _, isWarped := base.Family.(family.Transformed); isWarped {
 		s.y = s.outcomeOf(&base.Model)
 	}
@@ -313,6 +314,9 @@ func (s *jointSearch) climb(from jointFit, tolerance float64) (best jointFit, er
 	evaluate := func(theta []float64) optimize.Evaluation {
 		next := best
 		next.theta = slices.Clone(theta)
+		if s.IsFinishing() && !slices.Equal(theta, best.theta) {
+			return optimize.Failed()
+		}
 		if err == nil && !slices.Equal(theta, best.theta) {
 			next, err = s.refineTerms(next)
 		}
@@ -335,7 +339,7 @@ func (s *jointSearch) climb(from jointFit, tolerance float64) (best jointFit, er
 	}
 	lo, hi := from.Bounds()
 	top := optimize.FisherScoring(evaluate, from.theta, lo, hi, s.spec.maxSteps(), tolerance)
-	best.converged = top.Converged
+	best.converged = top.Converged && !s.IsFinishing()
 	best.steps += top.Iterations
 	return best, cmp.Or(err, s.Err())
 }

@@ -207,6 +207,9 @@ func (s *latentSearch) climb(from latentFit, within accuracy) (best latentFit, e
 	best = from
 	highest := math.Inf(-1)
 	evaluate := func(point []float64) optimize.Evaluation {
+		if s.IsFinishing() && !math.IsInf(highest, -1) {
+			return optimize.Failed()
+		}
 		next := best
 		if err == nil {
 			next, err = s.moveTo(best, point, within.mismatch)
@@ -228,7 +231,7 @@ func (s *latentSearch) climb(from latentFit, within accuracy) (best latentFit, e
 	}
 	lo, hi := s.bounds(&from)
 	top := optimize.FisherScoring(evaluate, from.point(), lo, hi, s.spec.maxSteps(), within.gain)
-	best.converged = top.Converged
+	best.converged = top.Converged && !s.IsFinishing()
 	best.steps += top.Iterations
 	return best, cmp.Or(err, s.Err())
 }

@@ -68,7 +68,11 @@ func prepare(j *job.Job, d *moran.Data, b *spatial.Basis, s Spec, responses []mo
 	}
 	p.design = l.design
 	p.warnings = l.warnings
-	if err := p.checkSize(len(responses)); err != nil {
+	least := &p.task
+	if p.isShortlisted() {
+		least = p.only(required(p.design.Terms))
+	}
+	if err := least.checkSize(len(responses)); err != nil {
 		return nil, err
 	}
 	return p, p.read(p.design.Rows(j.Team, d, l.places))
@@ -155,14 +159,31 @@ func (p *Prepared) read(rows design.Rows) error {
 	p.observed = p.outcomes[0].Column
 	p.inMemory = &rows
 	p.reread = func(visit func(design.Rows) error) error { return visit(rows) }
-	if _, isNonlinear := p.family.(family.Nonlinear); isNonlinear || p.spec.unsummed || len(p.spec.Noise) > 0 {
+	if !p.isPlain() {
 		return p.Err() // its driver has its own responses to sum
+	}
+	if p.isShortlisted() {
+		list, err := p.shortlist(rows, regression)
+		if err != nil {
+			return err
+		}
+		p.task = *p.only(list)
 	}
 	p.products, err = d.Compress(p.Job, p.Stage("inner products", p.n), rows, regression)
 	if err == nil && len(p.outcomes) == 1 {
 		p.products = withRounding(p.products)
 	}
 	return err
+}
+
+// isPlain reports whether the response is fitted as it is, from one set of inner products.
+func (p *Prepared) isPlain() bool {
+	_, isNonlinear := p.family.(family.Nonlinear)
+	return !isNonlinear && !p.spec.unsummed && len(p.spec.Noise) == 0
+}
+
+func (p *Prepared) isShortlisted() bool {
+	return p.isPlain() && len(p.outcomes) == 1 && p.spec.warmStart == nil && needsShortlist(p.design.Terms)
 }
 
 // productsOf returns the inner products of response k alone.

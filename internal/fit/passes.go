@@ -131,6 +131,7 @@ func (t *task) alternate(settings reml.Settings, climb climber) (*reml.Problem, 
 		settled := !(start.Score > o.Score+leastGain)
 		if settled || turn == mostTurns {
 			o.Exhaustive = settled && start.Exhaustive
+			o.Converged = !t.IsFinishing()
 			o.Iterations = start.Iterations
 			return problem, o, t.Err()
 		}

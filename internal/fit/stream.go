@@ -82,7 +82,7 @@ func fromSums(ctx context.Context, sums *streaming.Sums, s Spec, src *streaming.
 	if err != nil {
 		return model.Model{}, err
 	}
-	return s.checked(j, m, sums.Clumps.Rows)
+	return s.checked(j, s.withInterruption(j, m), sums.Clumps.Rows)
 }
 
 // streamedTask checks a model against some sums, and lays out its terms.

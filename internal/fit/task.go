@@ -32,6 +32,10 @@ type task struct {
 	correlated      *design.Correlated
 	noiseParameters int // of that, or of the trend
 
+	// winners, unless it is nil, has the parameters of the terms that were chosen from a shortlist.
+	winners    map[term.Label]reml.Param
+	isCutShort bool // the caller ended that choice early
+
 	// inMemory is nil for a stream.
 	inMemory *design.Rows
 	// reread passes over the rows once more, some at a time. It is nil if there are only sums.
@@ -79,6 +83,11 @@ func (t *task) problem(products *gram.Products, sides int) *reml.Problem {
 			priors[k].Start = &start.estimates[start.Design.Terms.Find(own.Label())].Relative
 		}
 	}
+	for k, own := range t.design.Terms {
+		if start, hasWon := t.winners[own.Label()]; hasWon {
+			priors[k].Start = &start
+		}
+	}
 	if sides > 0 {
 		priors = append(priors, reml.Sides(sides))
 	}
@@ -87,12 +96,27 @@ func (t *task) problem(products *gram.Products, sides int) *reml.Problem {
 
 // settings announces the search, and returns how it is steered.
 func (t *task) settings() reml.Settings {
-	advance := t.Stage("likelihood", 0)
-	return reml.Settings{Price: t.spec.price(t.n), MaxIterations: t.spec.MaxIterations, Step: func() { advance(1) }}
+	advance, trying := t.SearchStage("likelihood", 0)
+	settings := reml.Settings{Price: t.spec.price(t.n), MaxIterations: t.spec.MaxIterations, Step: func() { advance(1) }}
+	settings.Trying = func(k int) {
+		if k < len(t.design.Terms) { // the last may be the side columns
+			trying(t.design.Terms[k].Label().String())
+		}
+	}
+	// A fit from a warm start is short, and would be worse than its start if it were cut off.
+	if t.spec.warmStart == nil && !t.spec.mustComplete {
+		settings.IsFinishing = t.IsFinishing
+	}
+	return settings
 }
 
 // maximize returns the optimum of a problem whose response and weights stay as they are.
 func (t *task) maximize(problem *reml.Problem) reml.Optimum {
+	if t.winners != nil {
+		o := problem.Resume(t.Team, t.settings())
+		o.Converged = o.Converged && !t.isCutShort
+		return o
+	}
 	if t.spec.warmStart != nil {
 		return problem.Refine(t.Team, t.settings(), reml.Optimum{})
 	}

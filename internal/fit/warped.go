@@ -163,7 +163,7 @@ func (s warpSearch) climb(from trial, steps int) (best trial, err error) {
 	best = trial{warp: from.warp, optimum: from.optimum}
 	highest := math.Inf(-1)
 	evaluate := func(theta []float64) optimize.Evaluation {
-		if err != nil {
+		if err != nil || s.IsFinishing() && best.problem != nil {
 			return optimize.Failed()
 		}
 		warp := best.warp
@@ -183,7 +183,7 @@ func (s warpSearch) climb(from trial, steps int) (best trial, err error) {
 		err = job.Refuse(moran.ErrRange, "Y",
 			`"Y" runs from %v to %v, too widely to be warped: take its logarithm first`, s.observed.Min, s.observed.Max)
 	}
-	best.optimum.Converged = best.optimum.Converged && top.Converged
+	best.optimum.Converged = best.optimum.Converged && top.Converged && !s.IsFinishing()
 	return best, cmp.Or(err, s.Err())
 }
 

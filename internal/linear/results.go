@@ -2,6 +2,7 @@ package linear
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -13,6 +14,7 @@ import (
 const (
 	Perfect     = "the fit is essentially perfect, so its variances, standard errors and likelihood mean little"
 	Unconverged = "the fit did not converge, and holds the best estimate that it reached: raise MaxIterations"
+	Interrupted = "the search was interrupted, so the fit did not converge: it holds the best model so far, which may lack terms"
 )
 
 // Convergence describes how a search ended.
@@ -21,6 +23,12 @@ func Convergence(converged bool, iterations int) moran.Convergence {
 		return moran.Convergence{Converged: true, Reason: "no step improves the likelihood", Iterations: iterations}
 	}
 	return moran.Convergence{Reason: "the iteration limit was reached", Iterations: iterations}
+}
+
+// Interrupt returns how a search ended that the caller cut short, and its warnings, given those that it would have otherwise.
+func Interrupt(c moran.Convergence, warnings []string) (moran.Convergence, []string) {
+	warnings = slices.DeleteFunc(slices.Clone(warnings), func(w string) bool { return w == Unconverged })
+	return moran.Convergence{Reason: "the search was interrupted", Iterations: c.Iterations}, append(warnings, Interrupted)
 }
 
 // Normal is so many degrees of freedom that t is normal.

@@ -12,6 +12,11 @@ import (
 // For REML, X goes too. The absorbed factor is always held. The result lasts until the solver conditions or
 // inverts again.
 func (s *solver) condition(at []Param, terms ...int) (*Problem, error) {
+	return s.conditionLeading(at, s.G.Rows, terms)
+}
+
+// conditionLeading is [solver.condition] for at most so many leading columns of each listed term. Its others are held too.
+func (s *solver) conditionLeading(at []Param, most int, terms []int) (*Problem, error) {
 	s.absorb(at)
 	reduced := *s.Problem
 	reduced.terms = nil
@@ -19,9 +24,11 @@ func (s *solver) condition(at []Param, terms ...int) (*Problem, error) {
 
 	var columns selection
 	for k, param := range at {
-		if !slices.Contains(terms, k) {
-			columns.addLive(s.Problem, k, param)
+		first := 0
+		if slices.Contains(terms, k) {
+			first = most
 		}
+		columns.addLive(s.Problem, k, param, first)
 	}
 	y := s.G.Rows - 1
 	penalised := len(columns.index)
@@ -32,6 +39,7 @@ func (s *solver) condition(at []Param, terms ...int) (*Problem, error) {
 	held := len(columns.index)
 	for _, k := range terms {
 		t := s.terms[k]
+		t.Decay = t.Decay[:min(most, len(t.Decay))]
 		columns.add(t.start, t.start+len(t.Decay))
 		t.start = len(columns.index) - len(t.Decay) - held
 		reduced.terms = append(reduced.terms, t)
@@ -52,12 +60,15 @@ func (s *solver) condition(at []Param, terms ...int) (*Problem, error) {
 
 // eachAlone visits the problem in each listed term alone, or nil if that has none. A visit may change its term
 // in at, for those that follow. Holding half of the terms once serves all of the other half, so that the
-// whole sweep costs under three factorisations.
-func (s *solver) eachAlone(at []Param, terms []int, visit func(k int, alone *Problem)) {
+// whole sweep costs under three factorisations. It ends early once halted says so.
+func (s *solver) eachAlone(at []Param, terms []int, halted func() bool, visit func(k int, alone *Problem)) {
 	if len(terms) == 0 {
 		return
 	}
 	for some := range slices.Chunk(terms, (len(terms)+1)/2) {
+		if halted() {
+			return
+		}
 		reduced, err := s.condition(at, some...)
 		if err != nil || len(some) == 1 {
 			for _, k := range some {
@@ -71,7 +82,7 @@ func (s *solver) eachAlone(at []Param, terms []int, visit func(k int, alone *Pro
 			own[i] = at[k]
 			places[i] = i
 		}
-		reduced.solverOn(s.team, s.inner.Of(0)).eachAlone(own, places, func(i int, alone *Problem) {
+		reduced.solverOn(s.team, s.inner.Of(0)).eachAlone(own, places, halted, func(i int, alone *Problem) {
 			visit(some[i], alone)
 			own[i] = at[some[i]]
 		})

@@ -20,6 +20,10 @@ type Settings struct {
 	MaxIterations int
 	// Step, if not nil, is called at each Newton step, from any worker.
 	Step func()
+	// Trying, if not nil, is called with each term that is about to be scanned, added or dropped.
+	Trying func(term int)
+	// IsFinishing, if not nil, says when to end the search with the best point so far, which has then not converged.
+	IsFinishing func() bool
 }
 
 // Estimate is a solved problem.
@@ -37,7 +41,7 @@ type Estimate struct {
 	Effects, Shrink []float64
 
 	Converged  bool
-	Exhaustive bool // no other set of optional terms can be better
+	Exhaustive bool // the search for a better set of terms ran to its end
 	Iterations int
 }
 
@@ -68,6 +72,11 @@ type Optimum struct {
 // Keeps reports whether term k is in the set.
 func (o Optimum) Keeps(k int) bool { return o.kept[k] }
 
+// Relative returns the parameters of term k, as [Prior.Start] takes them.
+func (o Optimum) Relative(k int) Param {
+	return Param{o.at[k].A - o.problem.terms[k].unit, o.at[k].Alpha}
+}
+
 // Only returns the optimum as a start for a problem that has just the terms which it keeps.
 func (o Optimum) Only() Optimum {
 	fewer := Optimum{LogLik: o.LogLik, Score: o.Score, Converged: o.Converged, Exhaustive: o.Exhaustive, Iterations: o.Iterations}
@@ -95,23 +104,35 @@ func (p *Problem) Search(t parallel.Team, settings Settings) Optimum {
 	return s.optimum(p, best, exhaustive)
 }
 
-// Refine climbs from the optimum of a similar problem. Given the zero value, it places all but the late terms.
+// Refine climbs from the optimum of a similar problem. Given the zero value, it places the terms with which a search starts.
 func (p *Problem) Refine(t parallel.Team, settings Settings, from Optimum) Optimum {
 	s := p.newSearch(t, settings)
 	start := candidate{point{at: from.at, converged: true}, from.kept}
 	if from.at == nil {
-		start.at = slices.Repeat([]Param{off}, len(s.terms))
-		start.kept = s.early()
-		for k, t := range s.terms {
-			if t.Start != nil {
-				start.at[k] = Param{t.unit + t.Start.A, t.Start.Alpha}
-			}
-		}
+		start = p.started()
+		start.kept = p.first()
 		start.point = s.ascend(start.at, start.kept)
 		from.Exhaustive = true
 	}
 	s.iterations += from.Iterations
 	return s.optimum(p, start, from.Exhaustive)
+}
+
+// Resume climbs from the starts of the terms, all of which it keeps.
+func (p *Problem) Resume(t parallel.Team, settings Settings) Optimum {
+	return p.newSearch(t, settings).optimum(p, p.started(), true)
+}
+
+// started returns the set of the terms that have a start, at that start.
+func (p *Problem) started() candidate {
+	set := candidate{point{at: slices.Repeat([]Param{off}, len(p.terms)), converged: true}, make([]bool, len(p.terms))}
+	for k, t := range p.terms {
+		if t.Start != nil {
+			set.at[k] = Param{t.unit + t.Start.A, t.Start.Alpha}
+			set.kept[k] = true
+		}
+	}
+	return set
 }
 
 func (s *search) optimum(p *Problem, best candidate, exhaustive bool) Optimum {

@@ -147,7 +147,7 @@ func TestASweepFollowsItsOwnChanges(t *testing.T) {
 		}
 		joint := s.newSolver(parallel.Team{})
 		at = slices.Clone(at)
-		s.eachAlone(at, terms, func(k int, alone *Problem) {
+		s.eachAlone(at, terms, func() bool { return false }, func(k int, alone *Problem) {
 			at[k].A -= 0.5
 			visited = append(visited, k)
 			fixture.Near(t, "ℓ alone", fixture.Must(alone.newSolver(parallel.Team{}).profile(at[k:k+1])), fixture.Must(joint.profile(at)), 1e-7)

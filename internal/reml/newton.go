@@ -37,7 +37,7 @@ func (s *search) climbPast(start []Param, known point) point {
 func (s *search) climbUnless(start []Param, tolerance float64, known point) point {
 	here := s.try(start)
 	radius := 2.0 // a factor of e² in v, which suits the coarse grid that starts come from
-	for steps := 0; steps < s.MaxIterations && !math.IsInf(here.logLik, -1) && s.team.Err() == nil; steps++ {
+	for steps := 0; steps < s.MaxIterations && !math.IsInf(here.logLik, -1) && !s.halted(); steps++ {
 		s.iterations++
 		s.Step()
 		m := s.derivatives().localModel
@@ -48,7 +48,7 @@ func (s *search) climbUnless(start []Param, tolerance float64, known point) poin
 				continue
 			}
 		}
-		for s.team.Err() == nil {
+		for !s.halted() {
 			at, step := s.propose(m, here.at, radius)
 			if known.converged && here.logLik < known.logLik && s.alike(at, known.at) {
 				return known

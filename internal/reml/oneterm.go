@@ -11,6 +11,7 @@ import (
 // peaksOfTerm is the one-term step: it holds the other terms, and returns the local
 // maxima of ℓ in term k, best first. Off is always among them.
 func (s *search) peaksOfTerm(at []Param, k int) (peaks []peak) {
+	peaks = peaksOf(math.Inf(-1), nil) // which stands if the search has halted
 	one := make([]bool, len(s.terms))
 	one[k] = true
 	s.peaksOfEach(at, one, func(_ int, found []peak) { peaks = found })
@@ -27,7 +28,8 @@ func (s *search) peaksOfEach(at []Param, marked []bool, visit func(k int, peaks 
 			terms = append(terms, k)
 		}
 	}
-	s.eachAlone(at, terms, func(k int, alone *Problem) {
+	s.eachAlone(at, terms, s.halted, func(k int, alone *Problem) {
+		s.Trying(k)
 		switch {
 		case alone == nil:
 			visit(k, peaksOf(math.Inf(-1), nil))

@@ -148,13 +148,13 @@ func (s *selection) add(lo, hi int) {
 	}
 }
 
-// addLive appends the columns of a term that can move ℓ by more than a negligible gain.
+// addLive appends the columns of a term, from the first on, that can move ℓ by more than a negligible gain.
 // Leaving out the others saves work, and keeps subnormal numbers out of P.
-func (s *selection) addLive(p *Problem, k int, at Param) {
+func (s *selection) addLive(p *Problem, k int, at Param, first int) {
 	t := &p.terms[k]
 	floor := t.unit + math.Log(negligibleGain/p.m)/2
 	for j, decay := range t.Decay {
-		if theta := at.A + at.Alpha*decay; theta > floor {
+		if theta := at.A + at.Alpha*decay; theta > floor && j >= first {
 			s.index = append(s.index, t.start+j)
 			s.v = append(s.v, math.Exp(theta))
 		}

@@ -23,36 +23,56 @@ var shares = [...][2]Param{
 
 const (
 	leastLikeness = 0.05 // terms that are less alike are nearly orthogonal, and cannot trade a pattern
+	rivalLikeness = 0.25 // terms that are more alike can trade enough of one to change which of them pay
+	twinLikeness  = 0.5  // terms that are more alike can take each other's place
+	mostTwins     = 4    // pairs that are made to change places on all their columns, each at the cost of a climb
 	rivalsPerTerm = 3    // keeps the number of pairs tried linear in the number of terms
 )
 
-// rivals returns the pairs of kept terms that are most alike. Likeness is the RV coefficient,
-// ‖Gₖₗ‖² / (‖Gₖₖ‖ ‖Gₗₗ‖).
-func (p *Problem) rivals(kept []bool) (pairs [][2]int) {
-	squares := func(k, l int) float64 {
-		a := &p.terms[k]
-		b := &p.terms[l]
-		sum := 0.0
-		for j := range a.Decay {
-			row := p.G.Row(a.start + j)[b.start:][:len(b.Decay)]
-			sum += simd.Dot(row, row)
-		}
+// likeness returns the RV coefficient of two terms, ‖Gₖₗ‖² / (‖Gₖₖ‖ ‖Gₗₗ‖). It is NaN for a term without columns.
+func (s *search) likeness(k, l int) float64 {
+	return s.blockSquares(k, l) / math.Sqrt(s.blockSquares(k, k)) / math.Sqrt(s.blockSquares(l, l))
+}
+
+// blockSquares returns ‖Gₖₗ‖², which it computes once.
+func (s *search) blockSquares(k, l int) float64 {
+	pair := [2]int{max(k, l), min(k, l)}
+	sum, isKnown := s.squares[pair]
+	if isKnown {
 		return sum
 	}
-	own := make([]float64, len(p.terms))
-	likeness := map[[2]int]float64{}
-	for k := range p.terms {
-		own[k] = math.Sqrt(squares(k, k))
+	a := &s.terms[pair[0]]
+	b := &s.terms[pair[1]]
+	for j := range a.Decay {
+		row := s.G.Row(a.start + j)[b.start:][:len(b.Decay)]
+		sum += simd.Dot(row, row)
+	}
+	s.squares[pair] = sum
+	return sum
+}
+
+// rivals returns the pairs of kept terms that are most alike.
+func (s *search) rivals(kept []bool, least float64) (pairs [][2]int) {
+	for k := range s.terms {
 		for l := range k {
-			pair := [2]int{l, k}
-			likeness[pair] = squares(k, l) / (own[k] * own[l])
-			if kept[k] && kept[l] && likeness[pair] > leastLikeness {
-				pairs = append(pairs, pair)
+			if kept[k] && kept[l] && s.likeness(k, l) > least {
+				pairs = append(pairs, [2]int{l, k})
 			}
 		}
 	}
-	slices.SortStableFunc(pairs, func(a, b [2]int) int { return cmp.Compare(likeness[b], likeness[a]) })
-	return pairs[:min(len(pairs), rivalsPerTerm*len(p.terms))]
+	slices.SortStableFunc(pairs, func(a, b [2]int) int { return cmp.Compare(s.likeness(b[0], b[1]), s.likeness(a[0], a[1])) })
+	return pairs[:min(len(pairs), rivalsPerTerm*len(s.terms))]
+}
+
+// rivalsOf returns the few kept terms that are most like term k.
+func (s *search) rivalsOf(k int, kept []bool, least float64) (rivals []int) {
+	for l := range s.terms {
+		if l != k && kept[l] && s.likeness(k, l) > least {
+			rivals = append(rivals, l)
+		}
+	}
+	slices.SortStableFunc(rivals, func(a, b int) int { return cmp.Compare(s.likeness(k, b), s.likeness(k, a)) })
+	return rivals[:min(len(rivals), rivalsPerTerm)]
 }
 
 // allBroad returns a start from which three or more rivals can cancel.
@@ -68,31 +88,60 @@ func (p *Problem) allBroad(best point, rivals [][2]int) []Param {
 
 // otherShares holds the other terms, and returns the maxima that a pair reaches
 // from each of the shares, and from changing places.
-func (s *search) otherShares(best point, pair [2]int, kept []bool) []point {
+func (s *search) otherShares(best point, pair [2]int, kept []bool, shares [][2]Param) []point {
+	k, l := pair[0], pair[1]
+	// A term that was useless before may not be so now: it starts weak, not off.
+	others := slices.Clone(best.at)
+	for j, p := range others {
+		if kept[j] && !p.On() {
+			others[j] = s.weak(j)
+		}
+	}
+	swapped := [2]Param{s.moved(best.at[l], l, k), s.moved(best.at[k], k, l)}
+	starts := s.climbPair(best, pair, shares, swapped)
+	for i, start := range starts {
+		at := slices.Clone(others)
+		at[k], at[l] = start.at[k], start.at[l]
+		starts[i].at = at
+	}
+	return starts
+}
+
+// entries returns the maxima that term k, which is off, reaches with a rival l.
+func (s *search) entries(best point, k, l int, alone Param) []point {
+	if !alone.On() {
+		alone = s.weak(k)
+	}
+	inPlace := s.moved(best.at[l], l, k)
+	best.converged = false
+	return s.climbPair(best, [2]int{k, l}, nil, [2]Param{alone, best.at[l]}, [2]Param{inPlace, off}, [2]Param{inPlace, s.weak(l)})
+}
+
+// weak returns parameters at which a term has a little variance at every scale.
+func (p *Problem) weak(k int) Param { return Param{p.terms[k].unit, 1} }
+
+// moved returns the parameters of one term, as another would have them.
+func (p *Problem) moved(at Param, from, to int) Param {
+	return Param{at.A - p.terms[from].unit + p.terms[to].unit, at.Alpha}
+}
+
+// climbPair holds all terms but two, and returns the maxima that those reach from some starts, and from each of the shares.
+func (s *search) climbPair(best point, pair [2]int, shares [][2]Param, from ...[2]Param) []point {
 	k, l := pair[0], pair[1]
 	reduced, err := s.condition(best.at, k, l)
 	if err != nil {
 		return nil
 	}
-	unitK := s.terms[k].unit
-	unitL := s.terms[l].unit
-	from := append(shares[:len(shares):len(shares)],
-		[2]Param{{best.at[l].A - unitL, best.at[l].Alpha}, {best.at[k].A - unitK, best.at[k].Alpha}})
-
-	// A term that was useless before may not be so now: it starts weak, not off.
-	others := slices.Clone(best.at)
-	for j, p := range others {
-		if kept[j] && !p.On() {
-			others[j] = Param{s.terms[j].unit, 1}
-		}
+	for _, share := range shares {
+		from = append(from, [2]Param{{share[0].A + s.terms[k].unit, share[0].Alpha}, {share[1].A + s.terms[l].unit, share[1].Alpha}})
 	}
 	starts := make([]point, len(from))
 	steps := make([]int, len(from))
 	known := point{at: []Param{best.at[k], best.at[l]}, logLik: best.logLik, converged: best.converged}
 	s.team.Each(len(from), func(worker, i int) {
 		inner := search{solver: reduced.solverOn(s.team.Solo(), s.inner.Of(worker)), Settings: s.Settings}
-		top := inner.climbPast([]Param{{from[i][0].A + unitK, from[i][0].Alpha}, {from[i][1].A + unitL, from[i][1].Alpha}}, known)
-		at := slices.Clone(others)
+		top := inner.climbPast(from[i][:], known)
+		at := slices.Clone(best.at)
 		at[k], at[l] = top.at[0], top.at[1]
 		starts[i] = point{at: at, logLik: top.logLik}
 		steps[i] = inner.iterations

@@ -2,6 +2,7 @@ package reml
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 
@@ -30,7 +31,11 @@ type search struct {
 	*solver
 	Settings
 	iterations int
-	arenas     []dense.Arena // for scans
+	// These save doing again what was done last.
+	explored, swept visited
+	peaks           [][]peak
+	squares         map[[2]int]float64 // of the blocks of G between terms
+	arenas          []dense.Arena      // for scans
 }
 
 func (p *Problem) newSearch(t parallel.Team, settings Settings) *search {
@@ -38,11 +43,13 @@ func (p *Problem) newSearch(t parallel.Team, settings Settings) *search {
 	if settings.Step == nil {
 		settings.Step = func() {}
 	}
-	return &search{solver: p.newSolver(t), Settings: settings, arenas: make([]dense.Arena, t.Size())}
+	if settings.Trying == nil {
+		settings.Trying = func(int) {}
+	}
+	return &search{solver: p.newSolver(t), Settings: settings, squares: map[[2]int]float64{}, arenas: make([]dense.Arena, t.Size())}
 }
 
-// ascend places each kept term in turn at its best, and then climbs jointly. Variances are relative to σ², and
-// what later terms add to ℓ takes about that over m from log σ. So the earlier ones are raised to match.
+// ascend places each kept term in turn at its best, and then climbs jointly.
 func (s *search) ascend(start []Param, kept []bool) point {
 	at := slices.Clone(start)
 	placed := make([]float64, len(start))
@@ -52,41 +59,85 @@ func (s *search) ascend(start []Param, kept []bool) point {
 		placed[k] = peaks[0].logLik
 		last = peaks[0].logLik
 	})
+	s.raise(at, placed, last)
+	return s.climb(at, coarseTolerance)
+}
+
+// raise matches each term to the last ℓ, given the ℓ at which it was placed. Variances are relative to σ², and
+// what later terms add to ℓ takes about that over m from log σ.
+func (s *search) raise(at []Param, placed []float64, last float64) {
 	for k, t := range s.terms {
-		if rise := (last - placed[k]) / s.m; kept[k] && s.Variance == 0 && rise > 0 && at[k].A+rise < t.ceiling() {
+		if rise := (last - placed[k]) / s.m; s.Variance == 0 && rise > 0 && at[k].A+rise < t.ceiling() {
 			at[k].A += rise
 		}
 	}
-	return s.climb(at, coarseTolerance)
 }
+
+// halted reports whether the search must end.
+func (s *search) halted() bool { return s.team.Err() != nil || s.IsFinishing != nil && s.IsFinishing() }
 
 // A move proposes other starts, given the best point so far.
 type move func(best point) []point
 
-// explore climbs from the starts that the moves propose, until a whole round of
-// them leads no higher.
+// explore climbs from other starts, until a whole round of them leads no higher.
 func (s *search) explore(best point, kept []bool) point {
-	moves := []move{func(best point) []point { return s.otherPeaks(best, kept) }}
-	rivals := s.rivals(kept)
-	for _, pair := range rivals {
-		moves = append(moves, func(best point) []point { return s.otherShares(best, pair, kept) })
+	if key := (visited{best.logLik, fmt.Sprint(kept)}); key == s.explored {
+		return best
 	}
-	if len(rivals) > 1 && best.converged {
-		if next := s.climbPast(s.allBroad(best, rivals), best); next.logLik > best.logLik+distinctGain {
-			best = next
+	moves := []move{func(best point) []point { return s.otherPeaks(best, kept) }}
+	if !s.isWide(kept) {
+		moves = append(moves, s.sharingMoves(kept)...)
+	} else if rivals := s.rivals(kept, rivalLikeness); len(rivals) > 0 {
+		moves = append(moves, func(best point) []point { return s.broadMaxima(best, kept) })
+		twins := s.rivals(kept, twinLikeness)
+		for _, pair := range twins[:min(len(twins), mostTwins)] {
+			moves = append(moves, func(best point) []point { return s.otherShares(best, pair, kept, nil) })
 		}
 	}
-	var tried []float64 // starts are known by their ℓ
-	idle := 0           // moves since the last that led higher
-	for i := 0; idle < len(moves) && best.converged && s.team.Err() == nil; i++ {
+	best = s.exploreBy(best, moves, func(point) {})
+	s.explored = visited{best.logLik, fmt.Sprint(kept)}
+	return best
+}
+
+// visited names a maximum of a set of terms.
+type visited struct {
+	logLik float64
+	kept   string
+}
+
+// sharingMoves returns the moves that give the kept terms other shares of a pattern.
+func (s *search) sharingMoves(kept []bool) (moves []move) {
+	rivals := s.rivals(kept, leastLikeness)
+	if len(rivals) > 1 {
+		isTried := false
+		moves = append(moves, func(best point) []point {
+			if isTried {
+				return nil
+			}
+			isTried = true
+			return []point{s.climbPast(s.allBroad(best, rivals), best)}
+		})
+	}
+	for _, pair := range rivals {
+		moves = append(moves, func(best point) []point { return s.otherShares(best, pair, kept, shares[:]) })
+	}
+	return moves
+}
+
+// exploreBy climbs from the starts that some moves propose, until a whole round of them leads no higher. It reports each
+// maximum that it reaches.
+func (s *search) exploreBy(best point, moves []move, report func(point)) point {
+	var tried seen
+	idle := 0 // moves since the last that led higher
+	for i := 0; idle < len(moves) && best.converged && !s.halted(); i++ {
 		idle++
 		for _, start := range moves[i%len(moves)](best) {
-			seen := func(logLik float64) bool { return math.Abs(logLik-start.logLik) < distinctGain }
-			if start.logLik < best.logLik-maxDeficit || seen(best.logLik) || slices.ContainsFunc(tried, seen) {
+			if start.logLik < best.logLik-maxDeficit || math.Abs(start.logLik-best.logLik) < distinctGain || !tried.isNew(start.logLik) {
 				continue
 			}
-			tried = append(tried, start.logLik)
-			if next := s.climbPast(start.at, best); next.logLik > best.logLik+distinctGain {
+			next := s.climbPast(start.at, best)
+			report(next)
+			if next.logLik > best.logLik+distinctGain {
 				best = next
 				idle = 0
 			}
@@ -95,15 +146,25 @@ func (s *search) explore(best point, kept []bool) point {
 	return best
 }
 
+// sweep returns the peaks of each kept term, with the others held. It remembers the last.
+func (s *search) sweep(set candidate) [][]peak {
+	if key := (visited{set.logLik, fmt.Sprint(set.kept)}); key != s.swept {
+		s.swept = key
+		s.peaks = make([][]peak, len(s.terms))
+		s.peaksOfEach(set.at, set.kept, func(k int, peaks []peak) { s.peaks[k] = peaks })
+	}
+	return s.peaks
+}
+
 // otherPeaks moves each kept term to each of its other local maxima.
 func (s *search) otherPeaks(best point, kept []bool) (starts []point) {
-	s.peaksOfEach(best.at, kept, func(k int, peaks []peak) {
+	for k, peaks := range s.sweep(candidate{best, kept}) {
 		for _, p := range peaks {
 			if p.logLik > best.logLik || !s.terms[k].near(p.Param, best.at[k]) {
 				starts = append(starts, point{at: best.with(k, p.Param), logLik: p.logLik})
 			}
 		}
-	})
+	}
 	return starts
 }
 

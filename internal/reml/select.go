@@ -23,9 +23,12 @@ type selector struct {
 	budget int // the fits left for the proof
 }
 
-// choose returns the best set, and whether it was shown to be the best.
+// choose returns the best set, and whether the search for it ran to its end. A small problem gets a proof, and a large one is grown.
 func (s *search) choose() (candidate, bool) {
-	all := s.early()
+	all := s.first()
+	if !s.isSmall() {
+		return s.grow(candidate{s.ascend(slices.Repeat([]Param{off}, len(s.terms)), all), all}), true
+	}
 	full := candidate{s.explore(s.ascend(slices.Repeat([]Param{off}, len(s.terms)), all), all), all}
 	c := selector{search: s, best: full, fits: map[string]candidate{}, budget: math.MaxInt}
 
@@ -37,13 +40,13 @@ func (s *search) choose() (candidate, bool) {
 	c.budget = baseFits + fitsPerTerm*len(strongestFirst)
 	c.branch(full, strongestFirst)
 	exhaustive := c.budget > 0
-	for c.addLate() {
+	for c.addLate(&c.best) {
 		c.eliminate()
 	}
 	return c.best, exhaustive
 }
 
-// early marks the terms with which a search starts.
+// early marks the terms that are tried before the late ones.
 func (p *Problem) early() []bool {
 	kept := make([]bool, len(p.terms))
 	for k, t := range p.terms {
@@ -52,7 +55,40 @@ func (p *Problem) early() []bool {
 	return kept
 }
 
+// isSmall reports whether a proof is cheap. It may have to fit a good part of all the sets, each with most of the columns.
+func (p *Problem) isSmall() bool {
+	const (
+		mostOptional = 8   // which make 256 sets
+		mostColumns  = 600 // at which a Newton step takes some 10 ms
+	)
+	optional := 0
+	columns := 0
+	for _, t := range p.terms {
+		if t.Late {
+			continue
+		}
+		columns += len(t.Decay)
+		if t.Optional {
+			optional++
+		}
+	}
+	return optional <= mostOptional && columns <= mostColumns
+}
+
+// first marks the terms with which a search starts: all the early ones of a small problem, and otherwise those that must stay.
+func (p *Problem) first() []bool {
+	kept := p.early()
+	if !p.isSmall() {
+		for k, t := range p.terms {
+			kept[k] = kept[k] && !t.Optional
+		}
+	}
+	return kept
+}
+
 func (s *search) price(k int) float64 { return s.Price * float64(s.terms[k].Parameters()) }
+
+func (s *search) scoreOf(set candidate) float64 { return s.score(set.logLik, set.kept) }
 
 func (s *search) score(logLik float64, kept []bool) float64 {
 	for k := range s.terms {
@@ -74,22 +110,22 @@ func (c *selector) eliminate() []int {
 
 // addLate adds a late term that improves the score, the most promising first, and reports whether there
 // was one. With the others held it shows only part of its gain, so a part is enough for a trial.
-func (c *selector) addLate() bool {
+func (s *search) addLate(best *candidate) bool {
 	var trials []candidate
-	for k, t := range c.terms {
-		if !t.Late || c.best.kept[k] || c.team.Err() != nil {
+	for k, t := range s.terms {
+		if !t.Late || best.kept[k] || s.halted() {
 			continue
 		}
-		if top := c.peaksOfTerm(c.best.at, k)[0]; top.On() && top.logLik > c.best.logLik+c.price(k)/2 {
-			trials = append(trials, candidate{point{at: c.best.with(k, top.Param), logLik: top.logLik}, slices.Clone(c.best.kept)})
+		if top := s.peaksOfTerm(best.at, k)[0]; top.On() && top.logLik > best.logLik+s.price(k)/2 {
+			trials = append(trials, candidate{point{at: best.with(k, top.Param), logLik: top.logLik}, slices.Clone(best.kept)})
 			trials[len(trials)-1].kept[k] = true
 		}
 	}
 	slices.SortStableFunc(trials, func(a, b candidate) int { return cmp.Compare(b.logLik, a.logLik) })
 	for _, trial := range trials {
-		trial.point = c.climb(trial.at, coarseTolerance)
-		if c.score(trial.logLik, trial.kept) > c.score(c.best.logLik, c.best.kept)+distinctGain {
-			c.best = candidate{c.explore(trial.point, trial.kept), trial.kept}
+		trial.point = s.climb(trial.at, coarseTolerance)
+		if s.score(trial.logLik, trial.kept) > s.score(best.logLik, best.kept)+distinctGain {
+			*best = candidate{s.explore(trial.point, trial.kept), trial.kept}
 			return true
 		}
 	}
@@ -97,13 +133,13 @@ func (c *selector) addLate() bool {
 }
 
 // rank orders the optional terms by how much ℓ falls when each is switched off.
-func (c *selector) rank(full candidate) []int {
+func (s *search) rank(full candidate) []int {
 	var optional []int
-	without := make([]float64, len(c.terms))
-	for k, t := range c.terms {
+	without := make([]float64, len(s.terms))
+	for k, t := range s.terms {
 		if (t.Optional || t.Late) && full.kept[k] {
 			optional = append(optional, k)
-			without[k] = c.try(full.with(k, off)).logLik
+			without[k] = s.try(full.with(k, off)).logLik
 		}
 	}
 	slices.SortStableFunc(optional, func(j, k int) int { return cmp.Compare(without[j], without[k]) })
@@ -119,7 +155,7 @@ func (c *selector) branch(parent candidate, free []int) {
 			least[later] = false
 		}
 		needed := c.score(c.best.logLik, c.best.kept) - c.score(0, least)
-		if parent.logLik <= needed || c.budget <= 0 || c.team.Err() != nil {
+		if parent.logLik <= needed || c.budget <= 0 || c.halted() {
 			return
 		}
 		c.branch(c.without(parent, k, needed), free[i+1:])
@@ -136,6 +172,7 @@ func (c *selector) without(parent candidate, k int, needed float64) candidate {
 		return known
 	}
 	if parent.at[k].On() {
+		c.Trying(k)
 		c.budget--
 		child.point = c.ascend(parent.with(k, off), child.kept)
 		if child.logLik > needed-maxDeficit {

@@ -67,7 +67,7 @@ func (s *solver) profile(at []Param) (float64, error) {
 	s.selection = selection{s.index[:0], s.v[:0]}
 	s.ends = s.ends[:0]
 	for k, param := range at {
-		s.addLive(s.Problem, k, param)
+		s.addLive(s.Problem, k, param, 0)
 		s.ends = append(s.ends, len(s.index))
 	}
 	s.random = len(s.index)

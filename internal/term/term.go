@@ -84,6 +84,9 @@ type Label struct {
 	Axis   string // of time, if it has one
 }
 
+// String returns the label for display, such as "age (spatial)".
+func (l Label) String() string { return l.Name + " (" + l.Kind.String() + ")" }
+
 // Fitted is what a fit has found of one term.
 type Fitted struct {
 	reml.TermEstimate

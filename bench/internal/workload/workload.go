@@ -4,6 +4,7 @@ package workload
 import (
 	"context"
 	"fmt"
+	"os"
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/fixture"
@@ -47,37 +48,44 @@ type Input struct {
 }
 
 // BaselineGFLOPS is the speed of OpenBLAS's matrix product on the machine where spmoran was timed.
-const BaselineGFLOPS = 46
+const BaselineGFLOPS = 125
 
-// All returns every workload, but for those of [Growth].
+// onSlowerCPU takes to that machine the two times that were recorded where OpenBLAS reached 46 GFLOP/s.
+const onSlowerCPU = 46.0 / BaselineGFLOPS
+
+// All returns every workload whose data are at hand, but for those of [Growth].
 func All() []Workload {
-	return []Workload{
-		{Name: "exact_5k", Spmoran: 58.6, Prepare: exactPoints, Run: exactBasis},
-		{Name: "resf_500k", Spmoran: 86.8, Prepare: simulated(500_000, 3), Run: fitAndPredictRESF},
-		{Name: "svc_house", Spmoran: 42.8, Prepare: func() Input { return Input{Data: fixture.House()} }, Run: houses(false)},
+	all := []Workload{
+		{Name: "exact_5k", Spmoran: 22.6, Prepare: exactPoints, Run: exactBasis},
+		{Name: "resf_500k", Spmoran: 29.1, Prepare: simulated(500_000, 3), Run: fitAndPredictRESF},
+		{Name: "svc_house", Spmoran: 14.2, Prepare: func() Input { return Input{Data: fixture.House()} }, Run: houses(false)},
 		{Name: "fine_house", Prepare: func() Input { return Input{Data: fixture.House()} }, Run: houses(true)},
-		{Name: "svc_100k", Spmoran: 170, Prepare: simulated(100_000, 8), Run: surfaces(false), Peer: Bam},
+		{Name: "svc_wide10", Spmoran: 81, Prepare: wide(10), Run: selection(false)},
+		{Name: "svc_wide20", Prepare: wide(20), Run: selection(false)},
+		{Name: "svc_wide100", Prepare: wide(100), Run: selection(false)},
+		{Name: "svc_100k", Spmoran: 64.4, Prepare: simulated(100_000, 8), Run: surfaces(false), Peer: Bam},
 		{Name: "fine_100k", Prepare: simulated(100_000, 8), Run: surfaces(true)},
-		{Name: "svc_1m", Spmoran: 487, Prepare: simulated(1_000_000, 7), Run: surfaces(false), Peer: Bam},
+		{Name: "svc_1m", Spmoran: 221, Prepare: simulated(1_000_000, 7), Run: surfaces(false), Peer: Bam},
 		{Name: "fine_1m", Prepare: simulated(1_000_000, 7), Run: surfaces(true)},
 		{Name: "field_100k", Prepare: withField(100_000), Run: kriging},
 		{Name: "field_1m", Prepare: withField(1_000_000), Run: kriging},
 		{Name: "svc_10m", Prepare: simulated(10_000_000, 7), Run: fitOnly},
 		{Name: "stream_1m", Prepare: generated(1_000_000), Run: streamed},
 		{Name: "stream_10m", Prepare: generated(10_000_000), Run: streamed},
+		{Name: "stream_100m", Prepare: generated(100_000_000), Run: streamed},
 		{Name: "spacetime_1m", Prepare: inTime(100), Run: spaceTime},
 		{Name: "timestamps_1m", Prepare: inTime(1e9), Run: spaceTime},
 		{Name: "binary_1m", Prepare: func() Input { return Input{Data: fixture.Counts(1_000_000, 3, 1, binary)} }, Run: linked(binary)},
 		{Name: "poisson_1m", Prepare: lumpyCounts, Run: linked(poisson)},
 		{Name: "negbin_1m", Prepare: lumpyCounts, Run: linked(negativeBinomial)},
 		{Name: "groups_1m", Prepare: manyGroups, Run: multilevel},
-		{Name: "esf_step", Spmoran: 14.5, Prepare: boston, Run: stepwise},
-		{Name: "quantile_boot", Spmoran: 191, Prepare: boston, Run: quantiles},
+		{Name: "esf_step", Spmoran: 5.1, Prepare: boston, Run: stepwise},
+		{Name: "quantile_boot", Spmoran: 191 * onSlowerCPU, Prepare: boston, Run: quantiles},
 		{Name: "knn_1m", Prepare: simulated(1_000_000, 1), Run: nearestNeighbours},
 		{Name: "delaunay_1m", Prepare: simulated(1_000_000, 1), Run: triangulation},
 		{
 			Name:    "lowrank_40k",
-			Spmoran: 544,
+			Spmoran: 544 * onSlowerCPU,
 			Prepare: func() Input { return withLagProcess(fixture.Simulate(40_000, 3, 1)) },
 			Run:     lowRankLag,
 		},
@@ -89,6 +97,13 @@ func All() []Workload {
 		{Name: "local_100k", Prepare: func() Input { return raster(sideOf100k) }, Run: localTests, Peer: LocalMoran},
 		{Name: "sar_knn_200k", Prepare: func() Input { return withLagProcess(fixture.Simulate(200_000, 6, 1)) }, Run: exactLag},
 	}
+	if os.Getenv(ArenaVariable) != "" {
+		all = append(all,
+			Workload{Name: "svc_king", Prepare: king, Run: selection(false)},
+			Workload{Name: "snvc_king", Prepare: king, Run: selection(true)},
+		)
+	}
+	return all
 }
 
 // Growth returns variations on one fit of varying coefficients. Each changes one of the rows n, the coefficients K

@@ -46,6 +46,15 @@ func Decode(r io.Reader) (io.Reader, error) {
 	return d, nil
 }
 
+// HasPlainLines reports whether a file that starts with head can be cut after any byte "\n", and its lines counted by those.
+func HasPlainLines(head []byte) bool {
+	loneReturns := bytes.Count(bytes.TrimSuffix(head, []byte("\r")), []byte("\r")) - bytes.Count(head, []byte("\r\n"))
+	return !bytes.HasPrefix(head, []byte(gzipMagic)) && utf16Order(head) == nil && loneReturns == 0
+}
+
+// DecodePlain is [Decode] for any run of the lines of such a file.
+func DecodePlain(r io.Reader) io.Reader { return &decoder{in: bufio.NewReaderSize(r, readBuffer)} }
+
 // utf16Order returns the byte order of text that starts with head, or nil if it is not UTF-16. UTF-16 shows
 // by its byte-order mark, or else by the zero byte in a first character that is Latin.
 func utf16Order(head []byte) binary.ByteOrder {

@@ -11,7 +11,8 @@ import (
 
 // Lines reads decoded text one line at a time.
 type Lines struct {
-	Number int // the number of the last line that was returned, counted from 1
+	Number int   // the number of the last line that was returned, counted from 1
+	Offset int64 // the bytes up to the end of that line
 	in     *bufio.Reader
 	long   []byte // a line that the buffer cannot hold
 }
@@ -19,7 +20,7 @@ type Lines struct {
 // lineBuffer is the size of the buffer, in bytes. A line that fits in it is returned without being copied.
 const lineBuffer = 1 << 18
 
-// NewLines returns a reader of the lines of some text, which must come from [Decode].
+// NewLines returns a reader of the lines of some text, which must come from [Decode] or have plain lines.
 func NewLines(plain io.Reader) *Lines { return &Lines{in: bufio.NewReaderSize(plain, lineBuffer)} }
 
 // endOfFile is the byte with which DOS marked the end of a text file.
@@ -32,6 +33,7 @@ func (l *Lines) Next() ([]byte, error) {
 	if errors.Is(err, bufio.ErrBufferFull) {
 		line, err = l.finishLongLine(line)
 	}
+	l.Offset += int64(len(line))
 	switch {
 	case len(line) > limit.Line:
 		return nil, limit.TooLong(l.Number + 1)

@@ -27,6 +27,7 @@ type Job struct {
 	Seed     uint64
 	Memory   float64 // the limit, in bytes
 	progress func(moran.Progress)
+	finish   <-chan struct{}
 }
 
 // New returns the job that c describes. It fails if c is invalid, or if ctx is already done.
@@ -39,6 +40,7 @@ func New(ctx context.Context, c moran.Control) (*Job, error) {
 		Seed:     c.Seed,
 		Memory:   float64(cmp.Or(c.MaxMemory, DefaultMemory)),
 		progress: c.Progress,
+		finish:   c.Finish,
 	}
 	return j, j.Err()
 }
@@ -46,17 +48,36 @@ func New(ctx context.Context, c moran.Control) (*Job, error) {
 // Stage reports the start of a stage that has total units of work, or 0 if that is unknown. Any worker
 // may call the returned function, with the number of units that it has just finished.
 func (j *Job) Stage(name string, total int) (advance func(units int)) {
+	advance, _ = j.SearchStage(name, total)
+	return advance
+}
+
+// SearchStage is [Job.Stage] with one more function, which names the term that is being tried.
+func (j *Job) SearchStage(name string, total int) (advance func(units int), trying func(term string)) {
 	if j.progress == nil {
-		return func(int) {}
+		return func(int) {}, func(string) {}
 	}
 	var mu sync.Mutex
 	p := moran.Progress{Stage: name, Total: total}
 	j.progress(p)
-	return func(units int) {
+	report := func(change func()) {
 		mu.Lock()
 		defer mu.Unlock()
-		p.Done += units
+		change()
 		j.progress(p)
+	}
+	advance = func(units int) { report(func() { p.Done += units }) }
+	trying = func(term string) { report(func() { p.Term = term }) }
+	return advance, trying
+}
+
+// IsFinishing reports whether the caller has asked for the best model so far.
+func (j *Job) IsFinishing() bool {
+	select {
+	case <-j.finish:
+		return true
+	default:
+		return false
 	}
 }
 

@@ -106,6 +106,23 @@ func Open(r *io.SectionReader) (f *File, err error) {
 	return &File{Columns: columns, Rows: rows, Geo: geo, groups: groups}, nil
 }
 
+// GroupRows returns the number of rows in each row group.
+func (f *File) GroupRows() (rows []int) {
+	for _, g := range f.groups {
+		rows = append(rows, int(g.rows))
+	}
+	return rows
+}
+
+// Groups returns the layout of the row groups from lo up to hi alone.
+func (f *File) Groups(lo, hi int) *File {
+	some := &File{Columns: f.Columns, Geo: f.Geo, groups: f.groups[lo:hi]}
+	for _, g := range some.groups {
+		some.Rows += g.rows
+	}
+	return some
+}
+
 // Scan visits each row of the file, with a cell for each of the wanted columns. Each row overwrites the last.
 func (f *File) Scan(r *io.SectionReader, wanted []int, visit func([]Cell) error) (err error) {
 	defer catch(&err)
