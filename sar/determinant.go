@@ -30,9 +30,10 @@ type determinant struct {
 	system
 	*spectrum
 	exactTraces bool // whether the standard errors use exact traces, and not estimates
+	mayExpand   bool // whether they need only products with G, which a series may give
 
 	samples    []sample
-	factoredAt float64 // the ρ whose factor is stored for solves, or NaN
+	factoredAt float64 // the ρ at which G can be applied, by a stored factor or a series; or NaN
 }
 
 // newDeterminant analyses the problem's graph, and sums its squares meanwhile. The traces of a graph with more than
@@ -61,6 +62,8 @@ func (p *problem) newDeterminant(e *effort, exactSites int) (*determinant, error
 	d.system = *sharedSystem()
 	d.factor = factor
 	d.exactTraces = p.w.Len() <= exactSites && float64(p.w.Len())*factor.Stored() <= maxExactTraceWork
+	needsSolves := p.Parameters() > 1 || p.options.Robust || p.rootWeights != nil || p.panel.effects != CrossSection
+	d.mayExpand = d.isLarge() && d.isSymmetric() && !d.exactTraces && !needsSolves
 	if p.options.Solver == Eigenvalues {
 		d.spectrum, err = exactSpectrum(p.Job, &d.system, d.spectrum)
 	}
@@ -105,6 +108,9 @@ func (d *determinant) storeFactor(rho float64) float64 {
 		}
 		retreat *= growth
 	}
+	if d.expands(rho) {
+		d.factoredAt = rho
+	}
 	return rho
 }
 
@@ -116,8 +122,11 @@ const (
 	largeGraphReach     = 1e-3
 )
 
-// hasFactorNear reports whether the stored factor can stand for the factor at ρ.
+// hasFactorNear reports whether the stored factor, or a series, can stand for the factor at ρ.
 func (d *determinant) hasFactorNear(rho float64) bool {
+	if d.expands(rho) {
+		return true
+	}
 	reach := estimatedTraceReach
 	if d.exactTraces {
 		reach = exactTraceReach
@@ -139,6 +148,7 @@ func (d *determinant) exactLogDet(rho float64, keep bool) float64 {
 	if d.err != nil {
 		return math.Inf(-1)
 	}
+	keep = keep && !d.expands(rho)
 	logDet, err := d.factor.Compute(1, -rho, keep)
 	d.factorizations++
 	d.factoredAt = math.NaN()

@@ -78,12 +78,14 @@ func (d dependence) moments(residuals []float64) (m moments) {
 	workspaces := parallel.NewScratch(d.Team, func() *traceWorkspace { return newTraceWorkspace(inner, n) })
 	d.Each(strips, func(worker, strip int) {
 		w := workspaces.Of(worker)
-		// The solves take z as their scratch space, and it is filled again afterwards. A fourth strip
-		// would add a third to each worker's memory.
-		scratch := w.z
 		d.fillStrip(w.z, strip, residuals)
-		d.lagAndSolve(inner, w.gz, w.z, scratch)
-		d.lagAndSolve(inner, w.ggz, w.gz, scratch)
+		if d.expands(d.value) {
+			w.expand(inner, d.w, d.value)
+		} else {
+			// The solves take z as their scratch space. A fourth strip would add a third to each worker's memory.
+			d.lagAndSolve(inner, w.gz, w.z, w.z)
+			d.lagAndSolve(inner, w.ggz, w.gz, w.z)
+		}
 		d.fillStrip(w.z, strip, residuals)
 		forms[strip] = w.forms()
 		advance(1)

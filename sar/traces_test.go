@@ -1,10 +1,17 @@
 package sar
 
 import (
+	"math"
+	"math/rand/v2"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/autoreg"
 	"github.com/gomoran/moran/internal/fixture"
+	"github.com/gomoran/moran/internal/graph"
+	"github.com/gomoran/moran/internal/sys/job"
 	"github.com/gomoran/moran/weights"
 )
 
@@ -68,5 +75,22 @@ func TestEstimatedProductsAreClose(t *testing.T) {
 		fixture.Near(t, "λ", got.Lambda().Estimate, want.Lambda().Estimate, 1e-6)
 		fixture.Relative(t, "its SE", got.Lambda().SE, want.Lambda().SE, 0.01)
 		fixture.Relative(t, "the SE of ρ", got.Rho().SE, want.Rho().SE, 0.01)
+	}
+}
+
+func TestTheSeriesIsTheSolve(t *testing.T) {
+	w := fixture.Must(graph.Of(fixture.Must(weights.Grid(50, 41, 8)).RowStandardized())).Matrix
+	j := fixture.Must(job.New(t.Context(), moran.Control{}))
+	for _, rho := range []float64{-mostExpanded, 0, 0.3, mostExpanded} {
+		got := newTraceWorkspace(j.Team, w.Len())
+		want := newTraceWorkspace(j.Team, w.Len())
+		fillSigns(got.z, rand.NewPCG(1, 1))
+		copy(want.z, got.z)
+		got.expand(j.Team, w, rho)
+		sys := fixture.Must(factorAt(j, w, rho))
+		sys.lagAndSolve(j.Team, want.gz, want.z, want.z)
+		sys.lagAndSolve(j.Team, want.ggz, want.gz, want.z)
+		fixture.Near(t, "Gz", floats.Distance(got.gz.Flat(), want.gz.Flat(), math.Inf(1)), 0, 1e-8)
+		fixture.Near(t, "G²z", floats.Distance(got.ggz.Flat(), want.ggz.Flat(), math.Inf(1)), 0, 1e-8)
 	}
 }

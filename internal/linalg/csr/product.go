@@ -132,5 +132,10 @@ func (a *Matrix) Step(y, x Strip, scale, shift, keep float64) {
 	simd.Recur(y, x, a.Start, a.Index, a.Value, scale, shift, keep)
 }
 
+// StepRows is [Matrix.Step] without a shift, for the rows from lo up to hi.
+func (a *Matrix) StepRows(y, x Strip, lo, hi int, scale, keep float64) {
+	simd.Recur(y[lo:hi], x, a.Start[lo:hi+1], a.Index, a.Value, scale, 0, keep)
+}
+
 // NewStrip returns a strip of n rows of zeros.
 func NewStrip(n int) Strip { return hugepages.Make[[Width]float64](n) }

@@ -135,14 +135,14 @@ func Rotate(x, cs []float64) {
 // RecurWidth is the length of the rows that [Recur] works on: one cache line.
 const RecurWidth = 8
 
-// Recur sets y ← scale (A - shift I) x - keep y, the step of a three-term recurrence. Row i of the
-// square matrix A is at [start[i], start[i+1]) of index and value.
+// Recur sets y ← scale (A - shift I) x - keep y, the step of a three-term recurrence. Row i of
+// A is at [start[i], start[i+1]) of index and value. A has a column for each row of x, and no more rows than columns.
 func Recur(y, x [][RecurWidth]float64, start []int, index []int32, value []float64, scale, shift, keep float64) {
 	n := len(y)
-	x = x[:n]
+	x = x[:max(n, len(x))]
 	index = index[:start[n]]
 	value = value[:start[n]]
-	if !avx() || len(index) == 0 {
+	if !avx() || n == 0 || len(index) == 0 {
 		recurGo(y, x, start, index, value, scale, shift, keep)
 		return
 	}
@@ -150,7 +150,7 @@ func Recur(y, x [][RecurWidth]float64, start []int, index []int32, value []float
 	if Active() == AVX512 {
 		kernel = recurAVX512
 	}
-	rowsLeft := kernel(n, &y[0][0], &x[0][0], &start[0], &index[0], &value[0], scale, shift, keep)
+	rowsLeft := kernel(n, len(x), &y[0][0], &x[0][0], &start[0], &index[0], &value[0], scale, shift, keep)
 	if rowsLeft > 0 {
 		panic("simd: column out of range")
 	}

@@ -53,7 +53,7 @@ func addSquaredDiffAVX2(n int, dst *float64, x *float64, centre float64)
 func updateAndMultiplyAVX2(n int, a *float64, v *float64, w *float64, x *float64, y *float64, vi float64, wi float64, xi float64) float64
 
 //go:noescape
-func recurAVX2(n int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
+func recurAVX2(n int, columns int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
 
 //go:noescape
 func expNegAVX2(n int, x *float64, scale float64)
@@ -110,7 +110,7 @@ func addSquaredDiffAVX512(n int, dst *float64, x *float64, centre float64)
 func updateAndMultiplyAVX512(n int, a *float64, v *float64, w *float64, x *float64, y *float64, vi float64, wi float64, xi float64) float64
 
 //go:noescape
-func recurAVX512(n int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
+func recurAVX512(n int, columns int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
 
 //go:noescape
 func expNegAVX512(n int, x *float64, scale float64)

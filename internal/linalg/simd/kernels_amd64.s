@@ -2286,57 +2286,57 @@ after1:
 	MOVSD        X0, ret+72(FP)
 	RET
 
-// func recurAVX2(n int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
+// func recurAVX2(n int, columns int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
 // Requires: AVX, FMA3
-TEXT ·recurAVX2(SB), NOSPLIT, $0-80
+TEXT ·recurAVX2(SB), NOSPLIT, $0-88
 	MOVQ         n+0(FP), AX
-	MOVQ         y+8(FP), CX
-	MOVQ         x+16(FP), DX
-	MOVQ         start+24(FP), BX
-	MOVQ         index+32(FP), SI
-	MOVQ         value+40(FP), DI
-	VBROADCASTSD scale+48(FP), Y2
-	VBROADCASTSD shift+56(FP), Y3
-	VBROADCASTSD keep+64(FP), Y4
-	MOVQ         AX, R8
-	MOVQ         DX, R9
-	MOVQ         (BX), R10
-	CMPQ         R8, $+1
+	MOVQ         columns+8(FP), CX
+	MOVQ         y+16(FP), DX
+	MOVQ         x+24(FP), BX
+	MOVQ         start+32(FP), SI
+	MOVQ         index+40(FP), DI
+	MOVQ         value+48(FP), R8
+	VBROADCASTSD scale+56(FP), Y2
+	VBROADCASTSD shift+64(FP), Y3
+	VBROADCASTSD keep+72(FP), Y4
+	MOVQ         BX, R9
+	MOVQ         (SI), R10
+	CMPQ         AX, $+1
 	JL           after1
 
 by1:
-	ADDQ   $+8, BX
+	ADDQ   $+8, SI
 	VMULPD (R9), Y3, Y0
 	VMULPD 32(R9), Y3, Y1
 	JMP    more
 
 element:
-	MOVLQSX      (SI)(R10*4), R11
-	CMPQ         R11, AX
+	MOVLQSX      (DI)(R10*4), R11
+	CMPQ         R11, CX
 	JAE          after1
 	SHLQ         $0x06, R11
-	VBROADCASTSD (DI)(R10*8), Y5
-	VFNMADD231PD (DX)(R11*1), Y5, Y0
-	VFNMADD231PD 32(DX)(R11*1), Y5, Y1
+	VBROADCASTSD (R8)(R10*8), Y5
+	VFNMADD231PD (BX)(R11*1), Y5, Y0
+	VFNMADD231PD 32(BX)(R11*1), Y5, Y1
 	INCQ         R10
 
 more:
-	CMPQ         R10, (BX)
+	CMPQ         R10, (SI)
 	JL           element
-	VMULPD       (CX), Y4, Y5
+	VMULPD       (DX), Y4, Y5
 	VFNMSUB213PD Y5, Y2, Y0
-	VMOVUPD      Y0, (CX)
-	VMULPD       32(CX), Y4, Y5
+	VMOVUPD      Y0, (DX)
+	VMULPD       32(DX), Y4, Y5
 	VFNMSUB213PD Y5, Y2, Y1
-	VMOVUPD      Y1, 32(CX)
-	ADDQ         $+64, CX
+	VMOVUPD      Y1, 32(DX)
+	ADDQ         $+64, DX
 	ADDQ         $+64, R9
-	SUBQ         $+1, R8
-	CMPQ         R8, $+1
+	SUBQ         $+1, AX
+	CMPQ         AX, $+1
 	JGE          by1
 
 after1:
-	MOVQ R8, ret+72(FP)
+	MOVQ AX, ret+80(FP)
 	VZEROUPPER
 	RET
 
@@ -6563,52 +6563,52 @@ done:
 	MOVSD         X0, ret+72(FP)
 	RET
 
-// func recurAVX512(n int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
+// func recurAVX512(n int, columns int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
 // Requires: AVX, AVX512F
-TEXT ·recurAVX512(SB), NOSPLIT, $0-80
+TEXT ·recurAVX512(SB), NOSPLIT, $0-88
 	MOVQ         n+0(FP), AX
-	MOVQ         y+8(FP), CX
-	MOVQ         x+16(FP), DX
-	MOVQ         start+24(FP), BX
-	MOVQ         index+32(FP), SI
-	MOVQ         value+40(FP), DI
-	VBROADCASTSD scale+48(FP), Z2
-	VBROADCASTSD shift+56(FP), Z3
-	VBROADCASTSD keep+64(FP), Z4
-	MOVQ         AX, R8
-	MOVQ         DX, R9
-	MOVQ         (BX), R10
-	CMPQ         R8, $+1
+	MOVQ         columns+8(FP), CX
+	MOVQ         y+16(FP), DX
+	MOVQ         x+24(FP), BX
+	MOVQ         start+32(FP), SI
+	MOVQ         index+40(FP), DI
+	MOVQ         value+48(FP), R8
+	VBROADCASTSD scale+56(FP), Z2
+	VBROADCASTSD shift+64(FP), Z3
+	VBROADCASTSD keep+72(FP), Z4
+	MOVQ         BX, R9
+	MOVQ         (SI), R10
+	CMPQ         AX, $+1
 	JL           after1
 
 by1:
-	ADDQ   $+8, BX
+	ADDQ   $+8, SI
 	VMULPD (R9), Z3, Z0
 	JMP    more
 
 element:
-	MOVLQSX      (SI)(R10*4), R11
-	CMPQ         R11, AX
+	MOVLQSX      (DI)(R10*4), R11
+	CMPQ         R11, CX
 	JAE          after1
 	SHLQ         $0x06, R11
-	VBROADCASTSD (DI)(R10*8), Z5
-	VFNMADD231PD (DX)(R11*1), Z5, Z0
+	VBROADCASTSD (R8)(R10*8), Z5
+	VFNMADD231PD (BX)(R11*1), Z5, Z0
 	INCQ         R10
 
 more:
-	CMPQ         R10, (BX)
+	CMPQ         R10, (SI)
 	JL           element
-	VMULPD       (CX), Z4, Z5
+	VMULPD       (DX), Z4, Z5
 	VFNMSUB213PD Z5, Z2, Z0
-	VMOVUPD      Z0, (CX)
-	ADDQ         $+64, CX
+	VMOVUPD      Z0, (DX)
+	ADDQ         $+64, DX
 	ADDQ         $+64, R9
-	SUBQ         $+1, R8
-	CMPQ         R8, $+1
+	SUBQ         $+1, AX
+	CMPQ         AX, $+1
 	JGE          by1
 
 after1:
-	MOVQ R8, ret+72(FP)
+	MOVQ AX, ret+80(FP)
 	VZEROUPPER
 	RET
 

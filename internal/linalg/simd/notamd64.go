@@ -9,7 +9,7 @@ var (
 	tileAVX2, tileAVX512     func(k int, alpha float64, a *float64, lda int, b, c *float64, ldc, ahead int)
 	edgeAVX2, edgeAVX512     func(k int, alpha float64, a *float64, lda int, b, c *float64, ldc, shape int, mask *int64)
 	spreadAVX2, spreadAVX512 func(n int, dst *float64, ldd int, src *float64, lds int)
-	recurAVX2, recurAVX512   func(n int, y, x *float64, start *int, index *int32, value *float64, scale, shift, keep float64) int
+	recurAVX2, recurAVX512   func(n, columns int, y, x *float64, start *int, index *int32, value *float64, scale, shift, keep float64) int
 
 	expNegAVX2, expNegAVX512                 func(n int, x *float64, scale float64)
 	expNegSqrtAVX2, expNegSqrtAVX512         func(n int, x *float64, scale float64)

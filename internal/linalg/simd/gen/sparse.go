@@ -7,21 +7,21 @@ import (
 )
 
 // recur emits the kernel for y = scale (A - shift I) x - keep y, for n ≥ 1 compressed rows of A and
-// rows of eight values in x and y. The kernel stops at a column that is not below n, and
+// rows of eight values in x and y. The kernel stops at a column that x lacks, and
 // returns the number of rows that it has not finished.
 func (s isa) recur() {
 	const (
 		width        = 8 // the values in a row of x or y, as in simd.RecurWidth
 		rowBytesLog2 = 6 // Such a row takes 64 bytes.
 	)
-	function("recur"+s.name, "(n int, y, x *float64, start *int, index *int32, value *float64, scale, shift, keep float64) int")
-	n := argument("n")
+	function("recur"+s.name, "(n, columns int, y, x *float64, start *int, index *int32, value *float64, scale, shift, keep float64) int")
+	rowsLeft := argument("n")
+	columns := argument("columns")
 	y := argument("y")
 	x := argument("x")
 	start := argument("start")
 	index := argument("index")
 	value := argument("value")
-	rowsLeft := build.GP64()
 	own := build.GP64()
 	k := build.GP64()
 	j := build.GP64()
@@ -37,7 +37,6 @@ func (s isa) recur() {
 	broadcast("scale", scale)
 	broadcast("shift", shift)
 	broadcast("keep", keep)
-	build.MOVQ(n, rowsLeft)
 	build.MOVQ(x, own)
 	build.MOVQ(at(start, 0), k)
 	loop(rowsLeft, 1, func() {
@@ -47,7 +46,7 @@ func (s isa) recur() {
 		build.JMP(operand.LabelRef("more"))
 		build.Label("element")
 		build.MOVLQSX(at(index, 0).Idx(k, 4), j)
-		build.CMPQ(j, n)
+		build.CMPQ(j, columns)
 		build.JAE(operand.LabelRef("after1")) // This leaves the loop over rows.
 		build.SHLQ(operand.U8(rowBytesLog2), j)
 		build.VBROADCASTSD(at(value, 0).Idx(k, 8), element)
