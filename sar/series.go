@@ -46,23 +46,24 @@ func (w *traceWorkspace) expand(t parallel.Team, weights *csr.Matrix, rho float6
 	for math.Abs(first[terms-1])+math.Abs(second[terms-1]) < seriesError*second[0] {
 		terms--
 	}
-	// T₁ = W T₀, and then Tₖ = 2W Tₖ₋₁ - Tₖ₋₂ takes the place of Tₖ₋₂.
-	last := w.z
-	next := csr.NewStrip(len(last))
-	for k := 1; k < terms && t.Err() == nil; k++ {
-		t.Spans(len(last), rowsPerTask, func(_, lo, hi int) {
-			gz := w.gz[lo:hi].Flat()
-			ggz := w.ggz[lo:hi].Flat()
-			if k == 1 {
-				simd.Affine(gz, last[lo:hi].Flat(), 0, first[0])
-				simd.Affine(ggz, last[lo:hi].Flat(), 0, second[0])
-				weights.StepRows(next, last, lo, hi, 1, 0)
-			} else {
-				weights.StepRows(next, last, lo, hi, 2, 1)
+	terms += terms % 2
+	// T₁ = W T₀, and then Tₖ = 2W Tₖ₋₁ - Tₖ₋₂ takes the place of Tₖ₋₂. The time goes to moving the strips, so terms are added in pairs.
+	even := w.z
+	odd := csr.NewStrip(len(even))
+	clear(w.gz)
+	clear(w.ggz)
+	for k := 0; k < terms && t.Err() == nil; k += 2 {
+		scale := 1.0
+		if k > 0 {
+			scale = 2
+			t.Spans(len(even), rowsPerTask, func(_, lo, hi int) { weights.StepRows(even, odd, lo, hi, scale, 1) })
+		}
+		t.Spans(len(even), rowsPerTask, func(_, lo, hi int) {
+			weights.StepRows(odd, even, lo, hi, scale, 1)
+			for i, term := range [...]csr.Strip{even[lo:hi], odd[lo:hi]} {
+				simd.AddScaled(w.gz[lo:hi].Flat(), first[k+i], term.Flat())
+				simd.AddScaled(w.ggz[lo:hi].Flat(), second[k+i], term.Flat())
 			}
-			simd.AddScaled(gz, first[k], next[lo:hi].Flat())
-			simd.AddScaled(ggz, second[k], next[lo:hi].Flat())
 		})
-		last, next = next, last
 	}
 }

@@ -35,11 +35,12 @@ func Density(t parallel.Team, n int, step Stepper, steps int) (nodes, shares []f
 	size := 0
 	beta := 0.0
 	largest := 0.0
+	// The vectors are left at these lengths, since a pass to scale one would take a fifth of a step.
+	xLength, yLength := 1.0, 1.0
 	for size < steps && t.Err() == nil {
-		step(y, x, 1, 0, beta)
-		alpha := simd.Dot(x.Flat(), y.Flat())
-		simd.AddScaled(y.Flat(), -alpha, x.Flat())
-		beta = math.Sqrt(simd.Dot(y.Flat(), y.Flat()))
+		step(y, x, 1/xLength, 0, beta/yLength)
+		alpha := simd.Dot(x.Flat(), y.Flat()) / xLength
+		beta = subtractAndMeasure(y, alpha/xLength, x)
 		h.Set(size, size, alpha)
 		h.Set(size+1, size, beta)
 		size++
@@ -47,8 +48,8 @@ func Density(t parallel.Team, n int, step Stepper, steps int) (nodes, shares []f
 		if beta <= breakdown*largest {
 			break // There are no other eigenvalues.
 		}
-		simd.Scale(y.Flat(), 1/beta)
 		x, y = y, x
+		xLength, yLength = beta, xLength
 	}
 	if err := t.Err(); err != nil {
 		return nil, nil, err
@@ -59,4 +60,17 @@ func Density(t parallel.Team, n int, step Stepper, steps int) (nodes, shares []f
 		shares = append(shares, pairs.Vectors.At(i, 0)*pairs.Vectors.At(i, 0))
 	}
 	return pairs.Values, shares, err
+}
+
+// subtractAndMeasure sets y ← y - cx, and returns its length.
+func subtractAndMeasure(y csr.Strip, c float64, x csr.Strip) float64 {
+	const blockRows = 256 // which stay in the first cache
+	squares := 0.0
+	for lo := 0; lo < len(y); lo += blockRows {
+		hi := min(len(y), lo+blockRows)
+		block := y[lo:hi].Flat()
+		simd.AddScaled(block, -c, x[lo:hi].Flat())
+		squares += simd.Dot(block, block)
+	}
+	return math.Sqrt(squares)
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
@@ -34,7 +35,10 @@ type subtree struct{ first, root int32 }
 const minSubtrees = 24
 
 // worker holds the storage of one front, and a stack of the updates that await their parents.
-type worker struct{ front, stack []float64 }
+type worker struct {
+	front, stack []float64
+	runEnds      []int
+}
 
 // pop takes n values off the stack. They are valid until the stack grows again.
 func (w *worker) pop(n int) []float64 {
@@ -215,16 +219,39 @@ func (f *Factor) assemble(w *worker, s int32, top bool) dense.Mat {
 		} else {
 			update = w.pop(f.updateLength(len(inParent)))
 		}
-		for i, r := range inParent {
-			row := a.Data[int(r)*size:][:size]
-			columns := inParent[:f.rowLength(i, len(inParent))]
-			for j, v := range update[:len(columns)] {
-				row[columns[j]] += v
-			}
-			update = update[len(columns):]
-		}
+		f.addUpdate(w, a, inParent, update)
 	}
 	return a
+}
+
+// addUpdate adds a child's update to the rows and columns of a front that it has.
+func (f *Factor) addUpdate(w *worker, a dense.Mat, inParent []int32, update []float64) {
+	// A long update falls on a few runs of neighbouring columns. Vector code repays its call on runs of this mean length.
+	const leastRun = 16
+	w.runEnds = w.runEnds[:0]
+	for j, column := range inParent {
+		if j+1 == len(inParent) || inParent[j+1] != column+1 {
+			w.runEnds = append(w.runEnds, j+1)
+		}
+	}
+	byRuns := len(inParent) >= leastRun*len(w.runEnds)
+	for i, r := range inParent {
+		row := a.Data[int(r)*a.Cols:][:a.Cols]
+		columns := inParent[:f.rowLength(i, len(inParent))]
+		values := update[:len(columns)]
+		update = update[len(columns):]
+		if !byRuns {
+			for j, v := range values {
+				row[columns[j]] += v
+			}
+			continue
+		}
+		for k, start := 0, 0; start < len(columns); k++ {
+			end := min(w.runEnds[k], len(columns))
+			simd.AddScaled(row[columns[start]:][:end-start], 1, values[start:end])
+			start = end
+		}
+	}
 }
 
 // panel returns what is kept of front s: the factor of its pivots, U₁₂ and L₂₁ᵀ. For Cholesky the last two are the same.
