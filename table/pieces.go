@@ -115,7 +115,10 @@ func (d *delimited) scanPiece(c contents, p Piece, _ []int, visit func(*record) 
 	return d.visitRows(t, visit)
 }
 
-func (p columnar) split(_ context.Context, c contents, size int64) (pieces []Piece, _ error) {
+func (p columnar) split(ctx context.Context, c contents, size int64) (pieces []Piece, _ error) {
+	if ctx.Err() != nil {
+		return nil, outsideError{ctx.Err()}
+	}
 	rowsWanted := float64(p.Rows) * float64(size) / float64(c.Size())
 	var next Piece
 	rows := 0

@@ -90,7 +90,7 @@ func RegressWith(t parallel.Team, y []float64, x, optional []moran.Column) (r *R
 		}
 	}
 	r.Y, err = NewColumn("Y", y)
-	err = cmp.Or(r.Columns.Check(len(y)), err)
+	err = cmp.Or(r.Check(len(y)), err)
 	if err != nil {
 		return nil, err
 	}

@@ -41,7 +41,8 @@ func (p places) put(at, picked []Param) []Param {
 func (s *search) leading(at []Param, marked []bool, columns int) (*search, places) {
 	var terms places
 	for k, t := range s.terms {
-		if marked[k] && !s.absorbs(k) && !(t.Flat && len(t.Decay) > columns) {
+		isHeld := s.absorbs(k) || t.Flat && len(t.Decay) > columns
+		if marked[k] && !isHeld {
 			terms = append(terms, k)
 		}
 	}
