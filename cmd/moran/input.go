@@ -34,8 +34,8 @@ func (a *app) open(in *input, path string) (err error) {
 	if err != nil {
 		return err
 	}
-	in.Drops = in.Drops || in.isRaster() // whose pixels with no data are no mistake
-	if in.Drops {
+	if in.isRaster() { // whose pixels with no data are no mistake
+		in.Drops = true
 		in.Missing = table.Drop
 	}
 	a.warnAll(in.file.Warnings())

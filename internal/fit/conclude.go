@@ -131,7 +131,7 @@ func (t *task) doubts(f *findings) (warnings []string) {
 	case !e.Converged:
 		warnings = append(warnings, linear.Unconverged)
 	}
-	if !e.Exhaustive && slices.ContainsFunc(t.design.Terms.Priors(), func(p reml.Prior) bool { return p.Optional || p.Late }) {
+	if !e.Exhaustive && slices.ContainsFunc(t.design.Terms.Priors(), reml.Prior.IsSelectable) {
 		warnings = append(warnings, "too many sets of terms score alike to rule them all out: the one kept is the best of those tried")
 	}
 	residual := f.stats.ResidSE / cmp.Or(f.sigmaUnit, f.predictor.Y.Scale)

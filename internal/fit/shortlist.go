@@ -21,9 +21,9 @@ const (
 	batchTerms = 4
 )
 
-func isOptional(t term.Term) bool { return t.Prior().Optional || t.Prior().Late }
+func isOptional(t term.Term) bool { return t.Prior().IsSelectable() }
 
-// needsShortlist reports whether the terms are those of so many covariates, and most of them optional.
+// needsShortlist reports whether too many covariates have optional terms for all to be summed at once, but not too many to screen.
 func needsShortlist(terms term.List) bool {
 	optional := map[int]bool{}
 	for _, t := range term.OfForm[term.Field](terms) {
@@ -65,16 +65,13 @@ func (p *Prepared) shortlist(rows design.Rows, r design.Regression) (term.List, 
 		if err != nil {
 			return nil, err
 		}
-		if p.IsFinishing() {
-			return p.settle(list, winners), nil
-		}
 		var newcomers []int
 		for k, lead := range leads {
 			if lead.IsPromising && !wasListed[k] {
 				newcomers = append(newcomers, k)
 			}
 		}
-		if len(newcomers) == 0 {
+		if len(newcomers) == 0 || p.IsFinishing() {
 			return p.settle(list, winners), nil
 		}
 		// A loser stays on the list while it is promising, since other winners may yet make it pay.

@@ -143,7 +143,7 @@ func (s *search) optimum(p *Problem, best candidate, exhaustive bool) Optimum {
 		at:         best.at,
 		kept:       best.kept,
 		LogLik:     best.logLik,
-		Score:      s.score(best.logLik, best.kept),
+		Score:      s.scoreOf(best),
 		Converged:  best.converged,
 		Exhaustive: exhaustive,
 		Iterations: s.iterations,

@@ -35,6 +35,9 @@ type Prior struct {
 	unit  float64 // the a at which its strongest column has vⱼ²Gⱼⱼ = 1
 }
 
+// IsSelectable reports whether a search may leave the term out.
+func (t Prior) IsSelectable() bool { return t.Optional || t.Late }
+
 // Flat returns the prior of so many columns with one variance.
 func Flat(columns int, optional bool) Prior {
 	return Prior{Decay: make([]float64, columns), Flat: true, Optional: optional}

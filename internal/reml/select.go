@@ -124,7 +124,7 @@ func (s *search) addLate(best *candidate) bool {
 	slices.SortStableFunc(trials, func(a, b candidate) int { return cmp.Compare(b.logLik, a.logLik) })
 	for _, trial := range trials {
 		trial.point = s.climb(trial.at, coarseTolerance)
-		if s.score(trial.logLik, trial.kept) > s.score(best.logLik, best.kept)+distinctGain {
+		if s.scoreOf(trial) > s.scoreOf(*best)+distinctGain {
 			*best = candidate{s.explore(trial.point, trial.kept), trial.kept}
 			return true
 		}
@@ -137,7 +137,7 @@ func (s *search) rank(full candidate) []int {
 	var optional []int
 	without := make([]float64, len(s.terms))
 	for k, t := range s.terms {
-		if (t.Optional || t.Late) && full.kept[k] {
+		if t.IsSelectable() && full.kept[k] {
 			optional = append(optional, k)
 			without[k] = s.try(full.with(k, off)).logLik
 		}
@@ -154,7 +154,7 @@ func (c *selector) branch(parent candidate, free []int) {
 		for _, later := range free[i:] {
 			least[later] = false
 		}
-		needed := c.score(c.best.logLik, c.best.kept) - c.score(0, least)
+		needed := c.scoreOf(c.best) - c.score(0, least)
 		if parent.logLik <= needed || c.budget <= 0 || c.halted() {
 			return
 		}
@@ -180,7 +180,7 @@ func (c *selector) without(parent candidate, k int, needed float64) candidate {
 		}
 	}
 	c.fits[key] = child
-	if c.score(child.logLik, child.kept) > c.score(c.best.logLik, c.best.kept) {
+	if c.scoreOf(child) > c.scoreOf(c.best) {
 		c.best = child
 	}
 	return child

@@ -95,7 +95,7 @@ func (g *grower) offer(other candidate) (isBetter bool) {
 func (p *Problem) withoutOff(set candidate) candidate {
 	set.kept = slices.Clone(set.kept)
 	for k, t := range p.terms {
-		if (t.Optional || t.Late) && !set.at[k].On() {
+		if t.IsSelectable() && !set.at[k].On() {
 			set.kept[k] = false
 		}
 	}
@@ -141,7 +141,7 @@ func (g *grower) drop() (dropped bool) {
 	var optional []int
 	loss := make([]float64, len(g.terms)) // with the others held
 	for k, t := range g.terms {
-		if g.best.kept[k] && (t.Optional || t.Late) && peaks[k] != nil {
+		if g.best.kept[k] && t.IsSelectable() && peaks[k] != nil {
 			optional = append(optional, k)
 			loss[k] = g.best.logLik - peaks[k][slices.IndexFunc(peaks[k], func(p peak) bool { return !p.On() })].logLik
 		}
