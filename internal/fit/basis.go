@@ -76,7 +76,7 @@ func (s basisSearch) calibrate(best candidate) (*Solution, error) {
 	best.spec.Calibrated = true
 	// The same search is made again. It must not end early, with less than it found the first time.
 	if s.IsFinishing() {
-		best.spec.warmStart = best.Solution
+		best.spec.warmStart = best.starts()
 	}
 	best.spec.mustComplete = true
 	return solveOn(s.Job, s.data, best.basis(), best.spec)
@@ -207,7 +207,7 @@ func (s basisSearch) try(best candidate, recipe spatial.Recipe, ranks map[string
 	b.Bounds = best.basis().Bounds
 	next := candidate{recipe: recipe, spec: best.spec}
 	next.spec.Terms.Space.Ranks = ranks
-	next.spec.warmStart = best.Solution
+	next.spec.warmStart = best.starts()
 	next.Solution, err = solveOn(s.Job, s.data, b, next.spec)
 	if errors.As(err, new(*moran.MemoryError)) || errors.Is(err, dense.ErrNotPositive) { // a trial that fails costs nothing
 		return best, false, nil

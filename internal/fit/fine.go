@@ -87,8 +87,14 @@ func refine(search basisSearch, first candidate, s Spec) (model.Model, error) {
 		return f.better(search, first, first, trial)
 	}
 
+	if smoother.Solution != first.Solution {
+		// The trial is out of date, and the search for a basis has more use for its memory.
+		trial = screening{}
+		f.first = arrangement{}
+	}
+	firstLogLik := first.Results.Stats.LogLik // by which to know that fit, once its own memory has gone too
 	ofKernels, best, err := search.tryOthers(first, smoother)
-	if err == nil && best.Solution != first.Solution {
+	if err == nil && best.Results.Stats.LogLik > firstLogLik {
 		trial, err = f.screen(best.Solution)
 	}
 	if err != nil {
@@ -311,7 +317,7 @@ func (f *fine) solveApart(base *Solution, trial screening) (model.Model, float64
 	var err error
 	if f.spec.Calibrated {
 		s := f.spec
-		s.warmStart = base
+		s.warmStart = base.starts()
 		base, err = solveOn(f.Job, f.data, base.Design.Frame.Space, s)
 		if err != nil {
 			return model.Model{}, 0, err

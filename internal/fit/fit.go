@@ -54,9 +54,8 @@ type Spec struct {
 	// Neighbors, unless it is 0, is how many a short-range process conditions on. It lets tests make that exact.
 	Neighbors int
 
-	// warmStart, if it is not nil, is a fit of a similar model. This one takes the terms that it selected, and
-	// starts from its variance parameters.
-	warmStart *Solution
+	// warmStart, if it is not nil, is from a fit of a similar model. This one takes just those terms, and starts there.
+	warmStart starts
 	// mustComplete makes a search deaf to Control.Finish.
 	mustComplete bool
 	// unsummed leaves the inner products to a driver that whitens the rows in its own way.
@@ -91,6 +90,18 @@ type Solution struct {
 	model.Model
 	estimates []reml.TermEstimate // of the model's terms
 	shape     []float64           // the parameters of a shaped family, as its search has them
+}
+
+// starts gives some terms the parameters from which to climb, as [reml.Prior.Start] takes them.
+type starts map[term.Label]reml.Param
+
+// starts returns the kept terms at their estimates. Unlike the model, that takes no memory to speak of.
+func (s *Solution) starts() starts {
+	at := starts{}
+	for k, own := range s.Design.Terms {
+		at[own.Label()] = s.estimates[k].Relative
+	}
+	return at
 }
 
 // Data estimates a model from rows in memory. A nil basis means the default one on d's coordinates.

@@ -54,7 +54,7 @@ func (p *Prepared) shortlist(rows design.Rows, r design.Regression) (term.List, 
 		if err != nil {
 			return nil, err
 		}
-		winners := map[term.Label]reml.Param{}
+		winners := starts{}
 		o := problem.Search(p.Team, t.settings())
 		for k, own := range list {
 			if o.Keeps(k) {
@@ -88,7 +88,7 @@ func (p *Prepared) shortlist(rows design.Rows, r design.Regression) (term.List, 
 }
 
 // settle returns the winners of a list, and makes the fit start from their parameters.
-func (p *Prepared) settle(list term.List, winners map[term.Label]reml.Param) term.List {
+func (p *Prepared) settle(list term.List, winners starts) term.List {
 	p.winners = winners
 	p.isCutShort = p.IsFinishing()
 	return slices.DeleteFunc(list, func(t term.Term) bool {
@@ -108,7 +108,7 @@ func marked(terms term.List, marks []bool) (some term.List) {
 }
 
 // screen returns what each term would add to some winners, which are given with their parameters.
-func (p *Prepared) screen(rows design.Rows, r design.Regression, winners map[term.Label]reml.Param) ([]reml.Lead, error) {
+func (p *Prepared) screen(rows design.Rows, r design.Regression, winners starts) ([]reml.Lead, error) {
 	all := p.design.Terms
 	hasWon := make([]bool, len(all))
 	var others []int
@@ -140,7 +140,7 @@ func (p *Prepared) screen(rows design.Rows, r design.Regression, winners map[ter
 }
 
 // sumProblem passes over the rows for a task's terms, of which any may have a start.
-func (t *task) sumProblem(rows design.Rows, r design.Regression, starts map[term.Label]reml.Param) (*reml.Problem, error) {
+func (t *task) sumProblem(rows design.Rows, r design.Regression, winners starts) (*reml.Problem, error) {
 	if err := t.checkSize(1); err != nil {
 		return nil, err
 	}
@@ -149,6 +149,6 @@ func (t *task) sumProblem(rows design.Rows, r design.Regression, starts map[term
 		return nil, err
 	}
 	started := *t
-	started.winners = starts
+	started.winners = winners
 	return started.problem(withRounding(products), 0), nil
 }

@@ -33,7 +33,7 @@ type task struct {
 	noiseParameters int // of that, or of the trend
 
 	// winners, unless it is nil, has the parameters of the terms that were chosen from a shortlist.
-	winners    map[term.Label]reml.Param
+	winners    starts
 	isCutShort bool // the caller ended that choice early
 
 	// inMemory is nil for a stream.
@@ -76,14 +76,12 @@ func (t *task) checkSize(responses int) error {
 // problem returns the likelihood of some inner products, which have so many side columns.
 func (t *task) problem(products *gram.Products, sides int) *reml.Problem {
 	priors := t.design.Terms.Priors()
-	if start := t.spec.warmStart; start != nil {
-		for k, own := range t.design.Terms {
+	for k, own := range t.design.Terms {
+		if start, wasKept := t.spec.warmStart[own.Label()]; wasKept {
 			priors[k].Optional = false
 			priors[k].Late = false
-			priors[k].Start = &start.estimates[start.Design.Terms.Find(own.Label())].Relative
+			priors[k].Start = &start
 		}
-	}
-	for k, own := range t.design.Terms {
 		if start, hasWon := t.winners[own.Label()]; hasWon {
 			priors[k].Start = &start
 		}
