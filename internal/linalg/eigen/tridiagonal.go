@@ -28,6 +28,9 @@ func Tridiagonalize(t parallel.Team, a dense.Mat) Tridiagonal {
 	v := make([]float64, n)
 	w := make([]float64, n)
 	sums := dense.New(bandCount(n), n)
+	for i := simd.StripRows; i <= n; i += simd.StripRows {
+		a.Square(i-simd.StripRows, i).Mirror() // A pass takes whole strips of rows, with their corners.
+	}
 	for i := n - 1; i >= 0 && t.Err() == nil; i-- {
 		row := a.Row(i)[:i+1]
 		simd.AddScaled(row, -v[i], w)
@@ -63,7 +66,13 @@ func updateAndMultiply(t parallel.Team, a dense.Mat, v, w, u []float64, sums den
 	if sums.Rows == 1 { // Without a closure, this allocates nothing.
 		return updateBand(a, v, w, u, sums.Row(0), 0, len(u))
 	}
-	edge := func(band int) int { return int(float64(len(u)) * math.Sqrt(float64(band)/float64(sums.Rows))) }
+	edge := func(band int) int {
+		if band == sums.Rows {
+			return len(u)
+		}
+		strips := float64(len(u)/simd.StripRows) * math.Sqrt(float64(band)/float64(sums.Rows))
+		return int(strips) * simd.StripRows
+	}
 	t.Each(sums.Rows, func(_, band int) { updateBand(a, v, w, u, sums.Row(band), edge(band), edge(band+1)) })
 	for band := 1; band < sums.Rows; band++ {
 		simd.AddScaled(sums.Row(0), 1, sums.Row(band))
@@ -71,12 +80,20 @@ func updateAndMultiply(t parallel.Team, a dense.Mat, v, w, u []float64, sums den
 	return sums.Row(0)
 }
 
-// updateBand does the work of updateAndMultiply for rows [lo, hi) of the lower triangle.
+// updateBand does the work of updateAndMultiply for rows [lo, hi) of the lower triangle, where lo starts a strip.
 // It sets y to their share of Au, and returns y.
 func updateBand(a dense.Mat, v, w, u, y []float64, lo, hi int) []float64 {
 	clear(y)
-	for i := lo; i < hi; i++ {
-		y[i] = simd.UpdateAndMultiply(a.Row(i)[:i+1], v, w, u, y, -v[i], -w[i], u[i])
+	i := lo
+	for ; i+simd.StripRows <= hi; i += simd.StripRows {
+		simd.UpdateAndMultiply(y[:i+simd.StripRows], a.Data[i*a.Stride:], a.Stride, v, w, u)
+	}
+	for ; i < hi; i++ {
+		row := a.Row(i)[:i+1]
+		simd.AddScaled(row, -v[i], w)
+		simd.AddScaled(row, -w[i], v)
+		simd.AddScaled(y[:i], u[i], row)
+		y[i] = simd.Dot(row, u)
 	}
 	return y
 }

@@ -50,7 +50,7 @@ func addMulAVX2(n int, dst *float64, x *float64, y *float64)
 func addSquaredDiffAVX2(n int, dst *float64, x *float64, centre float64)
 
 //go:noescape
-func updateAndMultiplyAVX2(n int, a *float64, v *float64, w *float64, x *float64, y *float64, vi float64, wi float64, xi float64) float64
+func updateAndMultiplyAVX2(n int, a *float64, lda int, v *float64, w *float64, x *float64, y *float64)
 
 //go:noescape
 func recurAVX2(n int, columns int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
@@ -107,7 +107,7 @@ func addMulAVX512(n int, dst *float64, x *float64, y *float64)
 func addSquaredDiffAVX512(n int, dst *float64, x *float64, centre float64)
 
 //go:noescape
-func updateAndMultiplyAVX512(n int, a *float64, v *float64, w *float64, x *float64, y *float64, vi float64, wi float64, xi float64) float64
+func updateAndMultiplyAVX512(n int, a *float64, lda int, v *float64, w *float64, x *float64, y *float64)
 
 //go:noescape
 func recurAVX512(n int, columns int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int

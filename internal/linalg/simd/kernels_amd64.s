@@ -2168,122 +2168,93 @@ after1:
 	VZEROUPPER
 	RET
 
-// func updateAndMultiplyAVX2(n int, a *float64, v *float64, w *float64, x *float64, y *float64, vi float64, wi float64, xi float64) float64
-// Requires: AVX, FMA3, SSE2
-TEXT ·updateAndMultiplyAVX2(SB), NOSPLIT, $0-80
-	MOVQ         n+0(FP), AX
-	MOVQ         a+8(FP), CX
-	MOVQ         v+16(FP), DX
-	MOVQ         w+24(FP), BX
-	MOVQ         x+32(FP), SI
-	MOVQ         y+40(FP), DI
-	VBROADCASTSD vi+48(FP), Y4
-	VBROADCASTSD wi+56(FP), Y5
-	VBROADCASTSD xi+64(FP), Y6
-	VXORPD       Y0, Y0, Y0
-	VXORPD       Y1, Y1, Y1
-	VXORPD       Y2, Y2, Y2
-	VXORPD       Y3, Y3, Y3
-	VXORPD       Y12, Y12, Y12
-	CMPQ         AX, $+16
-	JL           after16
-
-by16:
-	VMOVUPD     (CX), Y8
-	VMOVUPD     (DI), Y9
-	VFMADD231PD (BX), Y4, Y8
-	VFMADD231PD (DX), Y5, Y8
-	VMOVUPD     Y8, (CX)
-	VFMADD231PD (SI), Y8, Y0
-	VFMADD231PD Y8, Y6, Y9
-	VMOVUPD     Y9, (DI)
-	VMOVUPD     32(CX), Y8
-	VMOVUPD     32(DI), Y9
-	VFMADD231PD 32(BX), Y4, Y8
-	VFMADD231PD 32(DX), Y5, Y8
-	VMOVUPD     Y8, 32(CX)
-	VFMADD231PD 32(SI), Y8, Y1
-	VFMADD231PD Y8, Y6, Y9
-	VMOVUPD     Y9, 32(DI)
-	VMOVUPD     64(CX), Y8
-	VMOVUPD     64(DI), Y9
-	VFMADD231PD 64(BX), Y4, Y8
-	VFMADD231PD 64(DX), Y5, Y8
-	VMOVUPD     Y8, 64(CX)
-	VFMADD231PD 64(SI), Y8, Y2
-	VFMADD231PD Y8, Y6, Y9
-	VMOVUPD     Y9, 64(DI)
-	VMOVUPD     96(CX), Y8
-	VMOVUPD     96(DI), Y9
-	VFMADD231PD 96(BX), Y4, Y8
-	VFMADD231PD 96(DX), Y5, Y8
-	VMOVUPD     Y8, 96(CX)
-	VFMADD231PD 96(SI), Y8, Y3
-	VFMADD231PD Y8, Y6, Y9
-	VMOVUPD     Y9, 96(DI)
-	ADDQ        $+128, CX
-	ADDQ        $+128, DX
-	ADDQ        $+128, BX
-	ADDQ        $+128, SI
-	ADDQ        $+128, DI
-	SUBQ        $+16, AX
-	CMPQ        AX, $+16
-	JGE         by16
-
-after16:
-	CMPQ AX, $+4
-	JL   after4
+// func updateAndMultiplyAVX2(n int, a *float64, lda int, v *float64, w *float64, x *float64, y *float64)
+// Requires: AVX, FMA3
+TEXT ·updateAndMultiplyAVX2(SB), NOSPLIT, $0-56
+	MOVQ   n+0(FP), AX
+	MOVQ   lda+16(FP), CX
+	SHLQ   $0x03, CX
+	MOVQ   a+8(FP), DX
+	MOVQ   v+24(FP), BX
+	LEAQ   -32(BX)(AX*8), SI
+	MOVQ   w+32(FP), DI
+	LEAQ   -32(DI)(AX*8), R8
+	MOVQ   x+40(FP), R9
+	LEAQ   -32(R9)(AX*8), R10
+	MOVQ   y+48(FP), R11
+	LEAQ   -32(R11)(AX*8), R12
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	LEAQ   (DX)(CX*1), R13
+	VXORPD Y2, Y2, Y2
+	LEAQ   (R13)(CX*1), R14
+	VXORPD Y3, Y3, Y3
+	LEAQ   (R14)(CX*1), CX
+	CMPQ   AX, $+4
+	JL     after4
 
 by4:
-	VMOVUPD     (CX), Y8
-	VMOVUPD     (DI), Y9
-	VFMADD231PD (BX), Y4, Y8
-	VFMADD231PD (DX), Y5, Y8
-	VMOVUPD     Y8, (CX)
-	VFMADD231PD (SI), Y8, Y0
-	VFMADD231PD Y8, Y6, Y9
-	VMOVUPD     Y9, (DI)
-	ADDQ        $+32, CX
-	ADDQ        $+32, DX
-	ADDQ        $+32, BX
-	ADDQ        $+32, SI
-	ADDQ        $+32, DI
-	SUBQ        $+4, AX
-	CMPQ        AX, $+4
-	JGE         by4
+	VMOVUPD      (BX), Y8
+	VMOVUPD      (DI), Y9
+	VMOVUPD      (R9), Y10
+	VMOVUPD      (R11), Y11
+	VMOVUPD      (DX), Y12
+	VBROADCASTSD (SI), Y4
+	VFNMADD231PD Y4, Y9, Y12
+	VBROADCASTSD (R8), Y5
+	VFNMADD231PD Y5, Y8, Y12
+	VMOVUPD      Y12, (DX)
+	VFMADD231PD  Y10, Y12, Y0
+	VBROADCASTSD (R10), Y6
+	VFMADD231PD  Y6, Y12, Y11
+	VMOVUPD      (R13), Y13
+	VBROADCASTSD 8(SI), Y4
+	VFNMADD231PD Y4, Y9, Y13
+	VBROADCASTSD 8(R8), Y5
+	VFNMADD231PD Y5, Y8, Y13
+	VMOVUPD      Y13, (R13)
+	VFMADD231PD  Y10, Y13, Y1
+	VBROADCASTSD 8(R10), Y6
+	VFMADD231PD  Y6, Y13, Y11
+	VMOVUPD      (R14), Y14
+	VBROADCASTSD 16(SI), Y4
+	VFNMADD231PD Y4, Y9, Y14
+	VBROADCASTSD 16(R8), Y5
+	VFNMADD231PD Y5, Y8, Y14
+	VMOVUPD      Y14, (R14)
+	VFMADD231PD  Y10, Y14, Y2
+	VBROADCASTSD 16(R10), Y6
+	VFMADD231PD  Y6, Y14, Y11
+	VMOVUPD      (CX), Y15
+	VBROADCASTSD 24(SI), Y4
+	VFNMADD231PD Y4, Y9, Y15
+	VBROADCASTSD 24(R8), Y5
+	VFNMADD231PD Y5, Y8, Y15
+	VMOVUPD      Y15, (CX)
+	VFMADD231PD  Y10, Y15, Y3
+	VBROADCASTSD 24(R10), Y6
+	VFMADD231PD  Y6, Y15, Y11
+	VMOVUPD      Y11, (R11)
+	ADDQ         $+32, BX
+	ADDQ         $+32, DI
+	ADDQ         $+32, R9
+	ADDQ         $+32, R11
+	ADDQ         $+32, DX
+	ADDQ         $+32, R13
+	ADDQ         $+32, R14
+	ADDQ         $+32, CX
+	SUBQ         $+4, AX
+	CMPQ         AX, $+4
+	JGE          by4
 
 after4:
-	CMPQ AX, $+1
-	JL   after1
-
-by1:
-	VMOVSD      (CX), X8
-	VMOVSD      (DI), X9
-	VFMADD231SD (BX), X4, X8
-	VFMADD231SD (DX), X5, X8
-	VMOVSD      X8, (CX)
-	VFMADD231SD (SI), X8, X12
-	VFMADD231SD X8, X6, X9
-	VMOVSD      X9, (DI)
-	ADDQ        $+8, CX
-	ADDQ        $+8, DX
-	ADDQ        $+8, BX
-	ADDQ        $+8, SI
-	ADDQ        $+8, DI
-	SUBQ        $+1, AX
-	CMPQ        AX, $+1
-	JGE         by1
-
-after1:
-	VADDPD       Y1, Y0, Y0
-	VADDPD       Y3, Y2, Y2
-	VADDPD       Y2, Y0, Y0
-	VEXTRACTF128 $0x01, Y0, X1
-	VADDPD       X1, X0, X0
-	VHADDPD      X0, X0, X0
-	VADDSD       X12, X0, X0
+	VHADDPD    Y1, Y0, Y0
+	VHADDPD    Y3, Y2, Y2
+	VPERM2F128 $0x20, Y2, Y0, Y1
+	VPERM2F128 $0x31, Y2, Y0, Y3
+	VADDPD     Y3, Y1, Y1
+	VMOVUPD    Y1, (R12)
 	VZEROUPPER
-	MOVSD        X0, ret+72(FP)
 	RET
 
 // func recurAVX2(n int, columns int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int
@@ -6449,118 +6420,138 @@ done:
 	VZEROUPPER
 	RET
 
-// func updateAndMultiplyAVX512(n int, a *float64, v *float64, w *float64, x *float64, y *float64, vi float64, wi float64, xi float64) float64
-// Requires: AVX, AVX512F, SSE2
-TEXT ·updateAndMultiplyAVX512(SB), NOSPLIT, $0-80
+// func updateAndMultiplyAVX512(n int, a *float64, lda int, v *float64, w *float64, x *float64, y *float64)
+// Requires: AVX, AVX512F
+TEXT ·updateAndMultiplyAVX512(SB), NOSPLIT, $0-56
 	MOVQ         n+0(FP), AX
-	MOVQ         a+8(FP), CX
-	MOVQ         v+16(FP), DX
-	MOVQ         w+24(FP), BX
-	MOVQ         x+32(FP), SI
-	MOVQ         y+40(FP), DI
-	VBROADCASTSD vi+48(FP), Z4
-	VBROADCASTSD wi+56(FP), Z5
-	VBROADCASTSD xi+64(FP), Z6
+	MOVQ         lda+16(FP), CX
+	SHLQ         $0x03, CX
+	MOVQ         a+8(FP), DX
+	MOVQ         v+24(FP), BX
+	LEAQ         -32(BX)(AX*8), SI
+	MOVQ         w+32(FP), DI
+	LEAQ         -32(DI)(AX*8), R8
+	MOVQ         x+40(FP), R9
+	LEAQ         -32(R9)(AX*8), R10
+	MOVQ         y+48(FP), R11
+	LEAQ         -32(R11)(AX*8), R12
 	VPXORQ       Z0, Z0, Z0
 	VPXORQ       Z1, Z1, Z1
+	LEAQ         (DX)(CX*1), R13
 	VPXORQ       Z2, Z2, Z2
+	LEAQ         (R13)(CX*1), R14
 	VPXORQ       Z3, Z3, Z3
-	VPXORQ       Z12, Z12, Z12
-	CMPQ         AX, $+32
-	JL           after32
-
-by32:
-	VMOVUPD     (CX), Z8
-	VMOVUPD     (DI), Z9
-	VFMADD231PD (BX), Z4, Z8
-	VFMADD231PD (DX), Z5, Z8
-	VMOVUPD     Z8, (CX)
-	VFMADD231PD (SI), Z8, Z0
-	VFMADD231PD Z8, Z6, Z9
-	VMOVUPD     Z9, (DI)
-	VMOVUPD     64(CX), Z8
-	VMOVUPD     64(DI), Z9
-	VFMADD231PD 64(BX), Z4, Z8
-	VFMADD231PD 64(DX), Z5, Z8
-	VMOVUPD     Z8, 64(CX)
-	VFMADD231PD 64(SI), Z8, Z1
-	VFMADD231PD Z8, Z6, Z9
-	VMOVUPD     Z9, 64(DI)
-	VMOVUPD     128(CX), Z8
-	VMOVUPD     128(DI), Z9
-	VFMADD231PD 128(BX), Z4, Z8
-	VFMADD231PD 128(DX), Z5, Z8
-	VMOVUPD     Z8, 128(CX)
-	VFMADD231PD 128(SI), Z8, Z2
-	VFMADD231PD Z8, Z6, Z9
-	VMOVUPD     Z9, 128(DI)
-	VMOVUPD     192(CX), Z8
-	VMOVUPD     192(DI), Z9
-	VFMADD231PD 192(BX), Z4, Z8
-	VFMADD231PD 192(DX), Z5, Z8
-	VMOVUPD     Z8, 192(CX)
-	VFMADD231PD 192(SI), Z8, Z3
-	VFMADD231PD Z8, Z6, Z9
-	VMOVUPD     Z9, 192(DI)
-	ADDQ        $+256, CX
-	ADDQ        $+256, DX
-	ADDQ        $+256, BX
-	ADDQ        $+256, SI
-	ADDQ        $+256, DI
-	SUBQ        $+32, AX
-	CMPQ        AX, $+32
-	JGE         by32
-
-after32:
-	CMPQ AX, $+8
-	JL   after8
+	LEAQ         (R14)(CX*1), CX
+	VBROADCASTSD (SI), Z16
+	VBROADCASTSD (R8), Z17
+	VBROADCASTSD (R10), Z18
+	VBROADCASTSD 8(SI), Z19
+	VBROADCASTSD 8(R8), Z20
+	VBROADCASTSD 8(R10), Z21
+	VBROADCASTSD 16(SI), Z22
+	VBROADCASTSD 16(R8), Z23
+	VBROADCASTSD 16(R10), Z24
+	VBROADCASTSD 24(SI), Z25
+	VBROADCASTSD 24(R8), Z26
+	VBROADCASTSD 24(R10), Z27
+	CMPQ         AX, $+8
+	JL           after8
 
 by8:
-	VMOVUPD     (CX), Z8
-	VMOVUPD     (DI), Z9
-	VFMADD231PD (BX), Z4, Z8
-	VFMADD231PD (DX), Z5, Z8
-	VMOVUPD     Z8, (CX)
-	VFMADD231PD (SI), Z8, Z0
-	VFMADD231PD Z8, Z6, Z9
-	VMOVUPD     Z9, (DI)
-	ADDQ        $+64, CX
-	ADDQ        $+64, DX
-	ADDQ        $+64, BX
-	ADDQ        $+64, SI
-	ADDQ        $+64, DI
-	SUBQ        $+8, AX
-	CMPQ        AX, $+8
-	JGE         by8
+	VMOVUPD      (BX), Z8
+	VMOVUPD      (DI), Z9
+	VMOVUPD      (R9), Z10
+	VMOVUPD      (R11), Z11
+	VMOVUPD      (DX), Z12
+	VFNMADD231PD Z16, Z9, Z12
+	VFNMADD231PD Z17, Z8, Z12
+	VMOVUPD      Z12, (DX)
+	VFMADD231PD  Z10, Z12, Z0
+	VFMADD231PD  Z18, Z12, Z11
+	VMOVUPD      (R13), Z13
+	VFNMADD231PD Z19, Z9, Z13
+	VFNMADD231PD Z20, Z8, Z13
+	VMOVUPD      Z13, (R13)
+	VFMADD231PD  Z10, Z13, Z1
+	VFMADD231PD  Z21, Z13, Z11
+	VMOVUPD      (R14), Z14
+	VFNMADD231PD Z22, Z9, Z14
+	VFNMADD231PD Z23, Z8, Z14
+	VMOVUPD      Z14, (R14)
+	VFMADD231PD  Z10, Z14, Z2
+	VFMADD231PD  Z24, Z14, Z11
+	VMOVUPD      (CX), Z15
+	VFNMADD231PD Z25, Z9, Z15
+	VFNMADD231PD Z26, Z8, Z15
+	VMOVUPD      Z15, (CX)
+	VFMADD231PD  Z10, Z15, Z3
+	VFMADD231PD  Z27, Z15, Z11
+	VMOVUPD      Z11, (R11)
+	ADDQ         $+64, BX
+	ADDQ         $+64, DI
+	ADDQ         $+64, R9
+	ADDQ         $+64, R11
+	ADDQ         $+64, DX
+	ADDQ         $+64, R13
+	ADDQ         $+64, R14
+	ADDQ         $+64, CX
+	SUBQ         $+8, AX
+	CMPQ         AX, $+8
+	JGE          by8
 
 after8:
-	TESTQ       AX, AX
-	JZ          done
-	XORQ        R8, R8
-	BTSQ        AX, R8
-	DECQ        R8
-	KMOVW       R8, K1
-	VMOVUPD     (CX), K1, Z8
-	VMOVUPD     (DI), K1, Z9
-	VFMADD231PD (BX), Z4, K1, Z8
-	VFMADD231PD (DX), Z5, K1, Z8
-	VMOVUPD     Z8, K1, (CX)
-	VFMADD231PD (SI), Z8, K1, Z0
-	VFMADD231PD Z8, Z6, K1, Z9
-	VMOVUPD     Z9, K1, (DI)
+	TESTQ        AX, AX
+	JZ           done
+	XORQ         SI, SI
+	BTSQ         AX, SI
+	DECQ         SI
+	KMOVW        SI, K1
+	VMOVUPD      (BX), K1, Z8
+	VMOVUPD      (DI), K1, Z9
+	VMOVUPD      (R9), K1, Z10
+	VMOVUPD      (R11), K1, Z11
+	VMOVUPD      (DX), K1, Z12
+	VFNMADD231PD Z16, Z9, K1, Z12
+	VFNMADD231PD Z17, Z8, K1, Z12
+	VMOVUPD      Z12, K1, (DX)
+	VFMADD231PD  Z10, Z12, K1, Z0
+	VFMADD231PD  Z18, Z12, K1, Z11
+	VMOVUPD      (R13), K1, Z13
+	VFNMADD231PD Z19, Z9, K1, Z13
+	VFNMADD231PD Z20, Z8, K1, Z13
+	VMOVUPD      Z13, K1, (R13)
+	VFMADD231PD  Z10, Z13, K1, Z1
+	VFMADD231PD  Z21, Z13, K1, Z11
+	VMOVUPD      (R14), K1, Z14
+	VFNMADD231PD Z22, Z9, K1, Z14
+	VFNMADD231PD Z23, Z8, K1, Z14
+	VMOVUPD      Z14, K1, (R14)
+	VFMADD231PD  Z10, Z14, K1, Z2
+	VFMADD231PD  Z24, Z14, K1, Z11
+	VMOVUPD      (CX), K1, Z15
+	VFNMADD231PD Z25, Z9, K1, Z15
+	VFNMADD231PD Z26, Z8, K1, Z15
+	VMOVUPD      Z15, K1, (CX)
+	VFMADD231PD  Z10, Z15, K1, Z3
+	VFMADD231PD  Z27, Z15, K1, Z11
+	VMOVUPD      Z11, K1, (R11)
 
 done:
-	VADDPD        Z1, Z0, Z0
-	VADDPD        Z3, Z2, Z2
-	VADDPD        Z2, Z0, Z0
-	VEXTRACTF64X4 $0x01, Z0, Y1
-	VADDPD        Y1, Y0, Y0
-	VEXTRACTF128  $0x01, Y0, X1
-	VADDPD        X1, X0, X0
-	VHADDPD       X0, X0, X0
-	VADDSD        X12, X0, X0
+	VEXTRACTF64X4 $0x01, Z0, Y8
+	VADDPD        Y8, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z1, Y8
+	VADDPD        Y8, Y1, Y1
+	VEXTRACTF64X4 $0x01, Z2, Y8
+	VADDPD        Y8, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z3, Y8
+	VADDPD        Y8, Y3, Y3
+	VHADDPD       Y1, Y0, Y0
+	VHADDPD       Y3, Y2, Y2
+	VPERM2F128    $0x20, Y2, Y0, Y1
+	VPERM2F128    $0x31, Y2, Y0, Y3
+	VADDPD        Y3, Y1, Y1
+	VMOVUPD       Y1, (R12)
 	VZEROUPPER
-	MOVSD         X0, ret+72(FP)
 	RET
 
 // func recurAVX512(n int, columns int, y *float64, x *float64, start *int, index *int32, value *float64, scale float64, shift float64, keep float64) int

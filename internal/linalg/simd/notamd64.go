@@ -28,7 +28,7 @@ var (
 	mulAVX2, mulAVX512                       func(n int, dst, x, y *float64)
 	addMulAVX2, addMulAVX512                 func(n int, dst, x, y *float64)
 
-	updateAndMultiplyAVX2, updateAndMultiplyAVX512 func(n int, a, v, w, x, y *float64, vi, wi, xi float64) float64
+	updateAndMultiplyAVX2, updateAndMultiplyAVX512 func(n int, a *float64, lda int, v, w, x, y *float64)
 
 	addProductsAVX2, subProductsAVX2, addDistancesAVX2 func(n int, dst, a *float64, lda int, x *float64, incx, k int)
 

@@ -185,14 +185,19 @@ func addSquaredDiffGo(dst, x []float64, centre float64) {
 	}
 }
 
-func updateAndMultiplyGo(a, v, w, x, y []float64, vi, wi, xi float64) float64 {
-	sum := 0.0
-	for j := range a {
-		a[j] += vi*w[j] + wi*v[j]
-		y[j] += xi * a[j]
-		sum += a[j] * x[j]
+func updateAndMultiplyGo(y, a []float64, lda int, v, w, x []float64) {
+	var sums [StripRows]float64
+	first := len(y) - StripRows
+	for r := range StripRows {
+		i := first + r
+		row := a[r*lda:][:len(y)]
+		for j := range row {
+			row[j] -= v[i]*w[j] + w[i]*v[j]
+			y[j] += x[i] * row[j]
+			sums[r] += row[j] * x[j]
+		}
 	}
-	return sum
+	copy(y[first:], sums[:])
 }
 
 func decayGo(x []float64, scale float64, root bool) {

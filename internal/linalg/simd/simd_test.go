@@ -88,14 +88,29 @@ func TestVectorKernels(t *testing.T) {
 			g.same("Affine", dst, floats.ScaleTo(want, 3, diff))
 			simd.Mul(dst, x, y)
 			g.same("Mul", dst, floats.MulTo(want, x, y))
+		}
+	})
+}
 
-			v := g.slice(n)
-			w := g.slice(n)
-			floats.AddScaled(want, 2, w)
-			floats.AddScaled(want, -3, v)
-			wantY := floats.AddScaledTo(fresh(), y, 0.5, want)
-			sum := simd.UpdateAndMultiply(dst, v, w, x, y, 2, -3, 0.5)
-			g.same("UpdateAndMultiply", slices.Concat(dst, y, []float64{sum}), slices.Concat(want, wantY, []float64{floats.Dot(want, x)}))
+func TestUpdateAndMultiply(t *testing.T) {
+	eachTier(t, func(_ *testing.T, g guarded) {
+		for n := simd.StripRows; n < 50; n += simd.StripRows {
+			lda := n + 3
+			a := g.slice((simd.StripRows-1)*lda + n)
+			v, w, x, y := g.slice(n), g.slice(n), g.slice(n), g.slice(n)
+			wantA := slices.Clone(a)
+			wantY := slices.Clone(y)
+			first := n - simd.StripRows
+			for i := first; i < n; i++ {
+				row := wantA[(i-first)*lda:][:n]
+				floats.AddScaled(row, -v[i], w)
+				floats.AddScaled(row, -w[i], v)
+				floats.AddScaled(wantY[:first], x[i], row[:first])
+				wantY[i] = floats.Dot(row, x)
+			}
+			simd.UpdateAndMultiply(y, a, lda, v, w, x)
+			g.same("the strip", a, wantA)
+			g.same("the product", y, wantY)
 		}
 	})
 }

@@ -110,23 +110,27 @@ func AddSquaredDiff(dst, x []float64, centre float64) {
 	}
 }
 
-// UpdateAndMultiply is one row's share of a symmetric rank-2 update and of the
-// product with x that follows it, in one pass over the row a:
+// StripRows is the number of rows that [UpdateAndMultiply] takes at once.
+const StripRows = 4
+
+// UpdateAndMultiply is one strip's share of a symmetric rank-2 update and of the product with x that follows it, in
+// one pass. The length of y is a multiple of [StripRows]. The strip a is the last rows of a matrix of that size, with
+// both triangles of its corner. For each of those rows i,
 //
-//	a += vi w + wi v;  y += xi a;  return a · x
-func UpdateAndMultiply(a, v, w, x, y []float64, vi, wi, xi float64) float64 {
-	n := len(a)
+//	aᵢ -= vᵢ w + wᵢ v;  yᵢ = aᵢ · x;  yⱼ += xᵢ aᵢⱼ, for each j before the strip
+func UpdateAndMultiply(y, a []float64, lda int, v, w, x []float64) {
+	n := len(y)
+	a = a[:(StripRows-1)*lda+n]
 	v = v[:n]
 	w = w[:n]
 	x = x[:n]
-	y = y[:n]
 	switch {
-	case !avx() || n == 0:
-		return updateAndMultiplyGo(a, v, w, x, y, vi, wi, xi)
+	case !avx():
+		updateAndMultiplyGo(y, a, lda, v, w, x)
 	case Active() == AVX512:
-		return updateAndMultiplyAVX512(n, &a[0], &v[0], &w[0], &x[0], &y[0], vi, wi, xi)
+		updateAndMultiplyAVX512(n, &a[0], lda, &v[0], &w[0], &x[0], &y[0])
 	default:
-		return updateAndMultiplyAVX2(n, &a[0], &v[0], &w[0], &x[0], &y[0], vi, wi, xi)
+		updateAndMultiplyAVX2(n, &a[0], lda, &v[0], &w[0], &x[0], &y[0])
 	}
 }
 

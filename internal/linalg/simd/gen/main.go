@@ -44,6 +44,7 @@ func main() {
 		set.triangle("forward", 1)
 		set.triangle("backward", -1)
 		set.vectorKernels()
+		set.updateAndMultiply()
 		set.recur()
 		set.decay("expNeg", false)
 		set.decay("expNegSqrt", true)

@@ -215,19 +215,6 @@ func (s isa) vectorKernels() {
 			s.fma(x, x, r)
 			s.store(r, "dst")
 		}},
-		{
-			name: "updateAndMultiply", arrays: []string{"a", "v", "w", "x", "y"},
-			scalars: []string{"vi", "wi", "xi"}, sums: true, body: func(s step) {
-				a := s.load("a", 0)
-				y := s.load("y", 1)
-				s.fma(s.at("w"), s.scalar(0), a)
-				s.fma(s.at("v"), s.scalar(1), a)
-				s.store(a, "a")
-				s.fma(s.at("x"), a, s.sum())
-				s.fma(a, s.scalar(2), y)
-				s.store(y, "y")
-			},
-		},
 	} {
 		k.emit(s)
 	}
