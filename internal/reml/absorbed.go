@@ -128,7 +128,7 @@ func (s *solver) absorbedDerivatives(e *expansion) {
 // over its levels. A variance that is on is left to the joint climb.
 func (s *search) scanAbsorbed(at []Param) (none float64, ridge []peak) {
 	here := point{at: at}
-	best := peak{at[0], s.try(at).logLik}
+	best := peak{Param: at[0], logLik: s.try(at).logLik}
 	if at[0].On() {
 		return s.try(here.with(0, off)).logLik, []peak{best}
 	}
@@ -137,7 +137,7 @@ func (s *search) scanAbsorbed(at []Param) (none float64, ridge []peak) {
 	for _, a := range []float64{-5, -3, -1.5, 0, 1.5, 3, 6} {
 		trial := Param{A: s.terms[0].unit + a}
 		if logLik := s.try(here.with(0, trial)).logLik; logLik > best.logLik {
-			best = peak{trial, logLik}
+			best = peak{Param: trial, logLik: logLik}
 		}
 	}
 	return none, []peak{best}

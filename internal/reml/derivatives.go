@@ -12,8 +12,9 @@ import (
 // of term k, and 2k+1 its α.
 type localModel struct {
 	optimize.Quadratic
-	edf   []float64 // of each term
-	decay []float64 // its mean sⱼ, with each column weighted by its part of that
+	edf     []float64 // of each term
+	decay   []float64 // its mean sⱼ, with each column weighted by its part of that
+	columns []column  // the live random ones
 }
 
 // expansion is a local model, and the sums over columns that it is made from.
@@ -41,6 +42,7 @@ func (s *solver) derivatives() *expansion {
 			Quadratic: optimize.Quadratic{Gradient: make([]float64, n), Hessian: dense.New(n, n)},
 			edf:       make([]float64, len(s.terms)),
 			decay:     make([]float64, len(s.terms)),
+			columns:   make([]column, s.random),
 		},
 		q:         s.invert(s.determinant()),
 		weight:    [2][]float64{slices.Repeat([]float64{1}, s.random), make([]float64, s.random)},
@@ -80,7 +82,8 @@ func (s *solver) termDerivatives(e *expansion, k int) {
 	e.edf[k] = s.edf(e.q, k)
 	for j := lo; j < hi; j++ {
 		u := s.u[j]
-		diagonal := e.q.At(j, j) + s.precision(s.d)*s.u[j]*s.u[j]
+		e.columns[j] = column{term: k, decay: e.weight[1][j], variance: e.q.At(j, j), signal: s.precision(s.d) * u * u}
+		diagonal := e.columns[j].variance + e.columns[j].signal
 		e.decay[k] += (1 - e.q.At(j, j)) * e.weight[1][j] / max(e.edf[k], leastEDF)
 		for c := range 2 {
 			e.Gradient[2*k+c] += e.weight[c][j] * (diagonal - 1)

@@ -131,7 +131,7 @@ func TestOneTermStepIsTheJointLikelihood(t *testing.T) {
 		fixture.Near(t, "reduced ℓ", fixture.Must(reduced.newSolver(parallel.Team{}).profile(at[k:])), fixture.Must(s.profile(at)), 1e-7)
 
 		none, ridge := reduced.scan(parallel.Team{}, make([]dense.Arena, 1))
-		for _, p := range append(ridge, peak{off, none}) {
+		for _, p := range append(ridge, peak{Param: off, logLik: none}) {
 			fixture.Near(t, "scanned ℓ", p.logLik, fixture.Must(s.profile(here.with(k, p.Param))), 1e-6)
 		}
 	})

@@ -126,8 +126,8 @@ func (m localModel) fade(at []Param) (faded []Param, changed bool) {
 	return faded, changed
 }
 
-// propose returns the end of a step within the radius and the bounds.
-func (s *solver) propose(m localModel, from []Param, radius float64) ([]Param, optimize.Step) {
+// stepOn returns the end of a step up a quadratic, within the radius and the bounds. Each term has a mean decay.
+func (s *solver) stepOn(q optimize.Quadratic, decay []float64, from []Param, radius float64) ([]Param, optimize.Step) {
 	to := slices.Clone(from)
 	var free []optimize.Variable
 	for k := range to {
@@ -142,7 +142,7 @@ func (s *solver) propose(m localModel, from []Param, radius float64) ([]Param, o
 		// Large values of α differ little, so its unit grows with it. The valleys of ℓ hold
 		// the variance of the columns that matter, so a moves along with α at no cost.
 		unit := (1 + p.Alpha) / 2
-		free = append(free, optimize.Variable{Index: 2*k + 1, Value: &p.Alpha, Max: MaxAlpha, Unit: unit, Drag: -unit * m.decay[k]})
+		free = append(free, optimize.Variable{Index: 2*k + 1, Value: &p.Alpha, Max: MaxAlpha, Unit: unit, Drag: -unit * decay[k]})
 	}
-	return to, m.Step(free, radius)
+	return to, q.Step(free, radius)
 }

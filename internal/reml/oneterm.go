@@ -65,7 +65,7 @@ func (p *Problem) peaksOfWide(t parallel.Team, present Param) []peak {
 	broad.G = s.assemble(&s.pStore, columns, 0).Clone()
 	broad.G.Mirror()
 	none, ridge := broad.scan(t, s.arenas)
-	peaks := []peak{{off, none}}
+	peaks := []peak{{Param: off, logLik: none}}
 	starts := peaksOf(none, ridge)
 	if starts[0].logLik < none+maxDeficit {
 		starts = append(starts, peak{Param: Param{term.unit - sameScale, 0}})
@@ -78,7 +78,7 @@ func (p *Problem) peaksOfWide(t parallel.Team, present Param) []peak {
 			start.Param = present
 		}
 		if top := s.climb([]Param{start.Param}, startTolerance); top.at[0].On() && top.logLik > none {
-			peaks = append(peaks, peak{top.at[0], top.logLik})
+			peaks = append(peaks, peak{Param: top.at[0], logLik: top.logLik})
 		}
 	}
 	return bestFirst(peaks)
@@ -91,11 +91,14 @@ func bestFirst(peaks []peak) []peak {
 
 // peaksOf returns the local maxima of a scan.
 func peaksOf(none float64, ridge []peak) []peak {
-	peaks := []peak{{off, none}}
+	peaks := []peak{{Param: off, logLik: none}}
 	for i, p := range ridge {
 		const flat = 1e-7 // a smaller rise may be rounding
 		if p.logLik > none+flat && (i == 0 || p.logLik > ridge[i-1].logLik+flat) &&
 			(i+1 == len(ridge) || p.logLik+flat >= ridge[i+1].logLik) {
+			if i > 0 && i+1 < len(ridge) {
+				p.shift = p.shiftToTop(ridge[i-1], ridge[i+1])
+			}
 			peaks = append(peaks, p)
 		}
 	}

@@ -20,6 +20,23 @@ const maxProduct = 1e200
 type peak struct {
 	Param
 	logLik float64
+	shift  Param // from there to where the top seems to lie, between the α that a scan tries
+}
+
+// start returns the best guess at the top, whose log-likelihood is not known.
+func (p peak) start() Param { return Param{p.A + p.shift.A, p.Alpha + p.shift.Alpha} }
+
+// shiftToTop returns the move toward its higher neighbour, on a ridge, that takes a peak to the top of a parabola through all three.
+func (p peak) shiftToTop(before, after peak) Param {
+	higher := after
+	if before.logLik > after.logLik {
+		higher = before
+	}
+	share := math.Abs(after.logLik-before.logLik) / (2*p.logLik - before.logLik - after.logLik) / 2
+	if !(share > 0 && share < 1) {
+		return Param{}
+	}
+	return Param{share * (higher.A - p.A), share * (higher.Alpha - p.Alpha)}
 }
 
 // scan looks along every α of a problem of one term. It returns ℓ with the term off, and the
@@ -33,7 +50,7 @@ func (p *Problem) scan(t parallel.Team, arenas []dense.Arena) (none float64, rid
 		arenas[id].Reset()
 		r := p.newRay(t.Solo(), &arenas[id], alphas[i])
 		a, logLik := r.maximize(r.at)
-		ridge[i] = peak{Param{a, alphas[i]}, logLik}
+		ridge[i] = peak{Param: Param{a, alphas[i]}, logLik: logLik}
 	})
 	tail := p.G.Square(len(p.terms[0].Decay), p.G.Rows)
 	return p.finish(0, tail.Clone()), ridge

@@ -55,7 +55,7 @@ func (s *search) ascend(start []Param, kept []bool) point {
 	placed := make([]float64, len(start))
 	last := 0.0
 	s.peaksOfEach(at, kept, func(k int, peaks []peak) {
-		at[k] = peaks[0].Param
+		at[k] = peaks[0].start()
 		placed[k] = peaks[0].logLik
 		last = peaks[0].logLik
 	})
