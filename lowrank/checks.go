@@ -8,6 +8,7 @@ import (
 	"github.com/gomoran/moran/internal/diagnose"
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // check adds a warning for each assumption that the residuals of some data refute.
@@ -21,7 +22,7 @@ func (m *Model) check(d *moran.Data, b *Basis) error {
 
 	// The residuals take the place of the response, so that they are sampled with their covariates.
 	some := &moran.Data{Y: m.fit.Residuals, X: d.X}
-	sample := diagnose.Sample(d)
+	sample := diagnose.Sample(parallel.Team{}, d)
 	var err error
 	if sample != nil {
 		some, err = some.Subset(sample)

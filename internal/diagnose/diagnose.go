@@ -15,6 +15,7 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/spatial"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // falseAlarms is the chance that one check warns of a clean fit. All of them together stay under 2 %.
@@ -27,7 +28,7 @@ func leastZ(statistics int) float64 {
 
 // Sample returns about as many rows of some data as the checks need. A row is drawn by its own values,
 // so the order of the rows does not matter. It returns nil if the checks should have all.
-func Sample(d *moran.Data) (rows []int) {
+func Sample(t parallel.Team, d *moran.Data) []int {
 	const wanted = 4000 // at which each check's least fault has a z above 6
 	n := d.Len()
 	if n <= wanted {
@@ -39,25 +40,33 @@ func Sample(d *moran.Data) (rows []int) {
 	}
 	keys = slices.DeleteFunc(keys, func(key []float64) bool { return len(key) == 0 })
 	limit := math.MaxUint64 / uint64(n) * wanted
-	for i := range n {
+	place := 64 / len(keys) // each key's leading bits get their own
+	rows := rowsWhere(t, n, func(i int) bool {
 		var hash uint64
 		for _, key := range keys {
-			hash = bits.RotateLeft64(hash, 64/len(keys)) + math.Float64bits(key[i]) // each key's leading bits get their own place
+			hash = bits.RotateLeft64(hash, place) + math.Float64bits(key[i])
 		}
-		if spatial.Mix(hash+1) < limit {
-			rows = append(rows, i)
-		}
-	}
+		return spatial.Mix(hash+1) < limit
+	})
 	// Where many rows are alike in all that, they are drawn or left together, and the sample is no fair one.
 	if len(rows) < wanted*9/10 || len(rows) > wanted*11/10 {
-		rows = rows[:0]
-		for i := range n {
-			if spatial.Mix(uint64(i)+1) < limit {
-				rows = append(rows, i)
-			}
-		}
+		return rowsWhere(t, n, func(i int) bool { return spatial.Mix(uint64(i)+1) < limit })
 	}
 	return rows
+}
+
+// rowsWhere returns, in order, those of n rows that pass a test.
+func rowsWhere(t parallel.Team, n int, passes func(i int) bool) []int {
+	const rowsPerTask = 1 << 15 // which take longer to test than a thread takes to wake
+	found := make([][]int, n/rowsPerTask+1)
+	t.Spans(n, rowsPerTask, func(_, lo, hi int) {
+		for i := lo; i < hi; i++ {
+			if passes(i) {
+				found[lo/rowsPerTask] = append(found[lo/rowsPerTask], i)
+			}
+		}
+	})
+	return slices.Concat(found...)
 }
 
 // Correlated returns the warning for residuals whose neighbours have some correlation, which has a z value. It

@@ -10,6 +10,8 @@ import (
 
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/linear"
+	"github.com/gomoran/moran/internal/sys/parallel"
+	"github.com/gomoran/moran/internal/sys/radix"
 )
 
 // Spread is residuals that should be standard normal, whatever their covariates.
@@ -61,13 +63,11 @@ func (s Spread) sizes() []float64 {
 
 // ranks gives equal values the mean of their ranks.
 func ranks(x []float64) []float64 {
-	sorted := slices.Clone(x)
-	order := make([]int, len(x))
-	floats.Argsort(sorted, order)
+	order := radix.Ascending(parallel.Team{}, x)
 	ranked := make([]float64, len(x))
 	for lo := 0; lo < len(x); {
 		hi := lo + 1
-		for hi < len(x) && sorted[hi] == sorted[lo] {
+		for hi < len(x) && x[order[hi]] == x[order[lo]] {
 			hi++
 		}
 		for _, i := range order[lo:hi] {

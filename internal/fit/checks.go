@@ -46,7 +46,10 @@ func (s *Spec) checked(j *job.Job, m model.Model, d *moran.Data) (model.Model, e
 
 // sampleOf returns the part of some data that is checked, and its rows.
 func sampleOf(j *job.Job, m *model.Model, d *moran.Data) (_ *moran.Data, rows design.Rows, err error) {
-	sample := diagnose.Sample(d)
+	sample := diagnose.Sample(j.Team, d)
+	if j.Err() != nil {
+		return nil, rows, j.Err()
+	}
 	if sample != nil {
 		d, err = d.Subset(sample)
 	}

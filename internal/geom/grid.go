@@ -2,6 +2,7 @@ package geom
 
 import (
 	"math"
+	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/simd"
 )
@@ -58,24 +59,24 @@ func NewGrid(box Box, axes int, radius float64) *Grid {
 	if radius > 0 {
 		vertical = box.farthestAxis(axes)
 	}
-	g := new(Grid)
-	nodes := []Point{box.Min}
+	var sides []int
+	count := 1
 	for a := range axes {
-		if a == vertical || box.Min[a] == box.Max[a] {
-			continue
+		if a != vertical && box.Min[a] < box.Max[a] {
+			sides = append(sides, a)
+			count *= gridNodes
 		}
-		spread := make([]Point, 0, gridNodes*len(nodes))
-		for _, p := range nodes {
-			for _, place := range chebyshev.places {
-				p[a] = box.Min[a] + (box.Max[a]-box.Min[a])*place
-				spread = append(spread, p)
-			}
-		}
-		nodes = spread
-		g.sides++
 	}
-	g.Points = New(axes, len(nodes))
-	for i, p := range nodes {
+
+	g := &Grid{Points: New(axes, count), sides: len(sides)}
+	for i := range count {
+		// The digits of i, in base gridNodes, are the node's places along the sides.
+		p := box.Min
+		digits := i
+		for _, a := range slices.Backward(sides) {
+			p[a] += (box.Max[a] - box.Min[a]) * chebyshev.places[digits%gridNodes]
+			digits /= gridNodes
+		}
 		if vertical >= 0 {
 			p[vertical] = 0
 			squaredHeight := radius*radius - p.SquaredDistance(&Point{})

@@ -138,8 +138,12 @@ func (s *search) climbPair(best point, pair [2]int, shares [][2]Param, from ...[
 	starts := make([]point, len(from))
 	steps := make([]int, len(from))
 	known := point{at: []Param{best.at[k], best.at[l]}, logLik: best.logLik, converged: best.converged}
+	own := s.team // a single start has all the workers
+	if len(from) > 1 {
+		own = s.team.Solo()
+	}
 	s.team.Each(len(from), func(worker, i int) {
-		inner := search{solver: reduced.solverOn(s.team.Solo(), s.inner.Of(worker)), Settings: s.Settings}
+		inner := search{solver: reduced.solverOn(own, s.inner.Of(worker)), Settings: s.Settings}
 		top := inner.climbPast(from[i][:], known)
 		at := slices.Clone(best.at)
 		at[k], at[l] = top.at[0], top.at[1]

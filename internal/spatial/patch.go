@@ -79,7 +79,8 @@ func (n *Narrower) Narrow(within *Patch, points geom.Points, box geom.Box, most 
 	const roughMargin = 10 // the grid's measure of roughness overstates the error
 
 	// A kernel that the grid does not resolve is kept as it is. Both are places among the candidates.
-	var kept, smooth []int
+	var kept []int
+	smooth := make([]int, 0, len(candidates))
 	for k, j := range candidates {
 		row := values.Row(len(smooth))
 		n.Proximities(row, int(j), probes)
@@ -98,15 +99,15 @@ func (n *Narrower) Narrow(within *Patch, points geom.Points, box geom.Box, most 
 
 // newPatch lays out Up. The skeleton of the smooth candidates comes before those that are kept.
 func (n *Narrower) newPatch(within *Patch, candidates []int32, kept, smooth []int, id *dense.Interpolation) *Patch {
-	p := new(Patch)
+	p := &Patch{skeleton: make([]int32, 0, len(id.Skeleton)+len(kept))}
 	first := 0 // the row of the first candidate
 	if within != nil {
 		first = 1
 	}
-	var means []float64
-	for _, i := range id.Skeleton {
+	means := n.arena.New(1, len(id.Skeleton)).Data
+	for k, i := range id.Skeleton {
 		p.skeleton = append(p.skeleton, candidates[smooth[i]])
-		means = append(means, n.Mean[candidates[smooth[i]]])
+		means[k] = n.Mean[candidates[smooth[i]]]
 	}
 	for _, k := range kept {
 		p.skeleton = append(p.skeleton, candidates[k])

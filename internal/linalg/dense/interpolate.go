@@ -17,12 +17,12 @@ type Interpolation struct {
 }
 
 // Interpolate adds rows of a to a skeleton until no row has a root mean square error above the tolerance.
-// It returns nil if that takes more than maxRows of them. It destroys a, and the weights come from the arena.
+// It returns nil if that takes more than maxRows of them. It destroys a, and the result comes from the arena.
 func Interpolate(arena *Arena, a Mat, tolerance float64, maxRows int) *Interpolation {
 	if maxRows < 0 {
 		return nil
 	}
-	means, squares := centreRows(a)
+	means, squares := centreRows(arena, a)
 	maxSquares := tolerance * tolerance * float64(a.Cols)
 	skeleton, coefs, ok := pivotedGramSchmidt(arena, a, squares, maxSquares, maxRows)
 	if !ok {
@@ -31,7 +31,8 @@ func Interpolate(arena *Arena, a Mat, tolerance float64, maxRows int) *Interpola
 
 	// The skeleton's own coefficients form a unit triangle. Back substitution with it turns
 	// coefficients on the skeleton's residuals into weights on its rows.
-	id := &Interpolation{Skeleton: skeleton, Constant: slices.Clone(means), Weights: arena.New(a.Rows, len(skeleton))}
+	id := &Interpolation{Skeleton: skeleton, Constant: arena.New(1, a.Rows).Data, Weights: arena.New(a.Rows, len(skeleton))}
+	copy(id.Constant, means)
 	for k, pivot := range slices.Backward(skeleton) {
 		for _, earlier := range coefs[:k] {
 			simd.AddScaled(earlier, -earlier[pivot], coefs[k])
@@ -45,10 +46,13 @@ func Interpolate(arena *Arena, a Mat, tolerance float64, maxRows int) *Interpola
 }
 
 // centreRows subtracts its mean from each row of a. It returns the means, and the sums of squares that are left.
-func centreRows(a Mat) (means, squares []float64) {
-	means = make([]float64, a.Rows)
-	squares = make([]float64, a.Rows)
-	ones := slices.Repeat([]float64{1}, a.Cols)
+func centreRows(arena *Arena, a Mat) (means, squares []float64) {
+	means = arena.New(1, a.Rows).Data
+	squares = arena.New(1, a.Rows).Data
+	ones := arena.New(1, a.Cols).Data
+	for j := range ones {
+		ones[j] = 1
+	}
 	for i := range a.Rows {
 		row := a.Row(i)
 		means[i] = simd.Dot(row, ones) / float64(a.Cols)
@@ -71,6 +75,7 @@ func pivotedGramSchmidt(
 	if a.Rows == 0 {
 		return nil, nil, true
 	}
+	coefs = make([][]float64, 0, min(maxPivots, a.Rows))
 	settled := maxSquares * settledShare
 	for {
 		_, largest := simd.Bounds(squares)

@@ -68,7 +68,9 @@ func (r Positions) NewReader() *Reader {
 func (r *Reader) Tile(c *Cell, lo, hi int) dense.Mat {
 	n := hi - lo
 	width := sum(c.Widths)
-	r.tile = slices.Grow(r.tile[:0], width*n)
+	if cap(r.tile) < width*n {
+		r.tile = make([]float64, width*min(spatial.TileRows, 2*n)) // with room for the longer tiles of other cells
+	}
 	tile := dense.View(width, n, r.tile[:width*n])
 	at := 0
 	blocks := make([]dense.Mat, len(c.Widths))
