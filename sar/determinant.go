@@ -34,6 +34,10 @@ type determinant struct {
 
 	samples    []sample
 	factoredAt float64 // the ρ at which G can be applied, by a stored factor or a series; or NaN
+
+	// spare is the strips on which the spectrum was estimated, until the traces take them over. On a large graph, the first
+	// touch of new ones would take a tenth of the fit.
+	spare [2]csr.Strip
 }
 
 // newDeterminant analyses the problem's graph, and sums its squares meanwhile. The traces of a graph with more than
@@ -52,8 +56,9 @@ func (p *problem) newDeterminant(e *effort, exactSites int) (*determinant, error
 			factor, patternErr = analyze(p.Job, p.w.Matrix, func() (*csr.Matrix, bool) { return sharedSystem().matrix() })
 			return
 		}
-		d.spectrum, spectrumErr = estimateSpectrum(p.Job, sharedSystem(), p.w.IsStandardized())
 		p.sumSquares(p.Solo())
+		d.spare = [2]csr.Strip{csr.NewStrip(p.w.Len()), csr.NewStrip(p.w.Len())}
+		d.spectrum, spectrumErr = estimateSpectrum(p.Job, sharedSystem(), p.w.IsStandardized(), p.reach(), d.spare)
 	})
 	err := cmp.Or(p.Err(), patternErr, spectrumErr)
 	if err != nil {
@@ -64,10 +69,22 @@ func (p *problem) newDeterminant(e *effort, exactSites int) (*determinant, error
 	d.exactTraces = p.w.Len() <= exactSites && float64(p.w.Len())*factor.Stored() <= maxExactTraceWork
 	needsSolves := p.Parameters() > 1 || p.options.Robust || p.rootWeights != nil || p.panel.effects != CrossSection
 	d.mayExpand = d.isLarge() && d.isSymmetric() && !d.exactTraces && !needsSolves
+	if !d.mayExpand {
+		d.spare = [2]csr.Strip{} // A stored factor has more use for their memory.
+	}
 	if p.options.Solver == Eigenvalues {
 		d.spectrum, err = exactSpectrum(p.Job, &d.system, d.spectrum)
 	}
 	return d, err
+}
+
+// reach returns a bound on |ρ| for a graph with real eigenvalues, or 1 if none is known. The determinant only pulls ρ from the least
+// squares toward 0.
+func (p *problem) reach() float64 {
+	if p.HasLambda || p.panel.hasPeriodEffects() {
+		return 1
+	}
+	return min(1, math.Abs(p.vertex))
 }
 
 // twin returns a determinant of the same graph, with no samples yet and with a factor of its own.

@@ -166,7 +166,7 @@ func (e *estimate) effects(impacts linear.Impacts, rhoVariance float64) []moran.
 	level := e.options.Level
 	n := float64(e.panel.units)
 	if !e.HasRho {
-		trace, _ := powerTraces(e.w.Matrix)
+		trace, _ := powerTraces(e.w.Matrix, false)
 		m := linear.Multipliers{
 			Own:    linear.Reach{Direct: 1, Total: 1},
 			Lagged: linear.Reach{Direct: e.scale * trace / n, Total: e.scale * floats.Sum(e.w.Value) / n},

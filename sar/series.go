@@ -38,7 +38,6 @@ func chebyshev(f func(x float64) float64) []float64 {
 
 // expand sets gz = Gz and ggz = G²z, for G = (I - ρW)⁻¹W. It overwrites z.
 func (w *traceWorkspace) expand(t parallel.Team, weights *csr.Matrix, rho float64) {
-	const rowsPerTask = 1 << 10 // so that a term is still in cache when it is added to the sums
 	g := func(x float64) float64 { return x / (1 - rho*x) }
 	first := chebyshev(g)
 	second := chebyshev(func(x float64) float64 { return g(x) * g(x) })
@@ -47,23 +46,27 @@ func (w *traceWorkspace) expand(t parallel.Team, weights *csr.Matrix, rho float6
 		terms--
 	}
 	terms += terms % 2
+
 	// T₁ = W T₀, and then Tₖ = 2W Tₖ₋₁ - Tₖ₋₂ takes the place of Tₖ₋₂. The time goes to moving the strips, so terms are added in pairs.
 	even := w.z
 	odd := csr.NewStrip(len(even))
-	clear(w.gz)
-	clear(w.ggz)
-	for k := 0; k < terms && t.Err() == nil; k += 2 {
-		scale := 1.0
-		if k > 0 {
-			scale = 2
-			t.Spans(len(even), rowsPerTask, func(_, lo, hi int) { weights.StepRows(even, odd, lo, hi, scale, 1) })
+	weights.Sweep(t, terms-1, func(step, lo, hi int) {
+		k := step + 1
+		switch {
+		case k%2 == 0:
+			weights.StepRows(even, odd, lo, hi, 2, 1)
+			return
+		case k == 1:
+			clear(odd[lo:hi]) // Writing to fresh memory before reading it saves a page fault.
+			clear(w.gz[lo:hi])
+			clear(w.ggz[lo:hi])
+			weights.StepRows(odd, even, lo, hi, 1, 0)
+		default:
+			weights.StepRows(odd, even, lo, hi, 2, 1)
 		}
-		t.Spans(len(even), rowsPerTask, func(_, lo, hi int) {
-			weights.StepRows(odd, even, lo, hi, scale, 1)
-			for i, term := range [...]csr.Strip{even[lo:hi], odd[lo:hi]} {
-				simd.AddScaled(w.gz[lo:hi].Flat(), first[k+i], term.Flat())
-				simd.AddScaled(w.ggz[lo:hi].Flat(), second[k+i], term.Flat())
-			}
-		})
-	}
+		for i, term := range [...]csr.Strip{even[lo:hi], odd[lo:hi]} {
+			simd.AddScaled(w.gz[lo:hi].Flat(), first[k-1+i], term.Flat())
+			simd.AddScaled(w.ggz[lo:hi].Flat(), second[k-1+i], term.Flat())
+		}
+	})
 }

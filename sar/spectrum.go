@@ -51,9 +51,8 @@ func (s *spectrum) logDet(rho float64) derivatives {
 
 const (
 	// A Lanczos step takes time in proportion to the number of sites. So a graph gets lanczosWork/n
-	// steps, within these bounds. More steps give a closer estimate, which can save factorisations.
+	// steps, or those that ρ needs, up to the most. More steps give a closer estimate, which can save factorisations.
 	lanczosWork     = 2e6
-	minLanczosSteps = 16
 	maxLanczosSteps = 80
 
 	// perronMargin lowers the estimate of the largest eigenvalue, so that the range of ρ errs on the wide
@@ -66,18 +65,20 @@ const (
 )
 
 // estimateSpectrum estimates the spectrum of weights whose rows sum to at most 1, by Lanczos quadrature on
-// their symmetric form, or failing that on (W + Wᵀ)/2.
+// their symmetric form, or failing that on (W + Wᵀ)/2. The estimate is to serve where |ρ| is within the reach.
+// The work is done on two strips.
 //
 // The range of ρ ends where I - ρW turns singular. Below 0, weights that cannot be made symmetric go only
 // as far as LU is sure to be stable: while the powers of |ρ|W shrink, or I - ρW has a positive symmetric part.
-func estimateSpectrum(j *job.Job, sys *system, standardized bool) (*spectrum, error) {
+func estimateSpectrum(j *job.Job, sys *system, standardized bool, reach float64, strips [2]csr.Strip) (*spectrum, error) {
 	n := sys.w.Len()
 	a := sys.similar
 	if !sys.isSymmetric() {
 		a = a.Symmetrized()
+		reach = 1
 	}
-	steps := min(maxLanczosSteps, max(minLanczosSteps, lanczosWork/n))
-	nodes, shares, err := eigen.Density(j.Team, n, a.Step, steps)
+	steps := min(maxLanczosSteps, max(stepsToReach(reach), lanczosWork/n))
+	nodes, shares, err := eigen.Density(j.Team, strips, a.Step, steps)
 	if err != nil {
 		return nil, err
 	}
@@ -93,7 +94,7 @@ func estimateSpectrum(j *job.Job, sys *system, standardized bool) (*spectrum, er
 	s := &spectrum{lo: 1 / least, hi: 1 / largest}
 
 	// At ρ = 0 the true derivatives are -tr W and -tr W². The correction makes the estimate's the same.
-	trace, traceOfSquare := powerTraces(sys.w)
+	trace, traceOfSquare := powerTraces(sys.similar, sys.isSymmetric())
 	s.linear = -trace
 	s.quadratic = -traceOfSquare
 	for i, node := range nodes {
@@ -107,12 +108,32 @@ func estimateSpectrum(j *job.Job, sys *system, standardized bool) (*spectrum, er
 	return s, j.Err()
 }
 
-// powerTraces returns tr W and tr W².
-func powerTraces(w *csr.Matrix) (trace, traceOfSquare float64) {
+// stepsToReach returns how many Lanczos steps make the error of the quadrature negligible beside that of its random start, up
+// to some |ρ|. With each step that error falls by r², for r = |ρ|/(1 + √(1 - ρ²)).
+func stepsToReach(rho float64) int {
+	const (
+		negligible = 1e-8
+		fewest     = 8  // which find the ends of the spectrum within a few per cent
+		most       = 16 // beyond which further factorisations are the cheaper way
+	)
+	r := rho / (1 + math.Sqrt(1-rho*rho))
+	steps := fewest
+	for steps < most && math.Pow(r, 2*float64(steps)) > negligible {
+		steps++
+	}
+	return steps
+}
+
+// powerTraces returns tr W and tr W². It is quicker if W is known to be symmetric.
+func powerTraces(w *csr.Matrix, isSymmetric bool) (trace, traceOfSquare float64) {
 	for i := range w.Len() {
 		columns, values := w.Row(i)
 		for k, j := range columns {
-			traceOfSquare += values[k] * w.At(int(j), i)
+			opposite := values[k]
+			if !isSymmetric {
+				opposite = w.At(int(j), i)
+			}
+			traceOfSquare += values[k] * opposite
 			if int(j) == i {
 				trace += values[k]
 			}

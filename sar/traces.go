@@ -75,9 +75,15 @@ func (d dependence) moments(residuals []float64) (m moments) {
 	forms := make([][csr.Width]quadraticForms, strips)
 	advance := d.Stage("standard errors", strips)
 	inner := d.Limit(d.Size() / strips) // workers that have no strip help with the solves
-	workspaces := parallel.NewScratch(d.Team, func() *traceWorkspace { return newTraceWorkspace(inner, n) })
+	workspaces := parallel.NewScratch(d.Team, func() *traceWorkspace { return new(traceWorkspace) })
+	*workspaces.Of(0) = traceWorkspace{z: d.spare[0], gz: d.spare[1]}
+	d.spare = [2]csr.Strip{}
 	d.Each(strips, func(worker, strip int) {
 		w := workspaces.Of(worker)
+		w.allocate(inner, n)
+		if d.Err() != nil {
+			return
+		}
 		d.fillStrip(w.z, strip, residuals)
 		if d.expands(d.value) {
 			w.expand(inner, d.w, d.value)
@@ -137,24 +143,29 @@ func (d dependence) fillProbes(z csr.Strip, first int) {
 
 // fillSigns sets every element of z to -1 or 1 at random. One draw has bits enough for a row.
 func fillSigns(z csr.Strip, rng *rand.PCG) {
-	for i := range z {
-		bits := rng.Uint64()
+	var rows [1 << csr.Width][csr.Width]float64 // for each value of those bits
+	for bits := range rows {
 		for k := range csr.Width {
-			bit := (bits >> k) & 1
-			z[i][k] = float64(2*bit) - 1
+			rows[bits][k] = float64(2*((bits>>k)&1) - 1)
 		}
+	}
+	for i := range z {
+		z[i] = rows[rng.Uint64()%uint64(len(rows))]
 	}
 }
 
 // traceWorkspace is one worker's strip of vectors z, with Gz and G²z.
 type traceWorkspace struct{ z, gz, ggz csr.Strip }
 
-func newTraceWorkspace(t parallel.Team, n int) *traceWorkspace {
-	w := &traceWorkspace{z: csr.NewStrip(n), gz: csr.NewStrip(n), ggz: csr.NewStrip(n)}
-	// Writing to fresh memory before reading it saves a page fault, and the team can share that work.
-	strips := []csr.Strip{w.z, w.gz, w.ggz}
-	t.Each(len(strips), func(_, k int) { clear(strips[k]) })
-	return w
+// allocate makes the strips that a workspace lacks.
+func (w *traceWorkspace) allocate(t parallel.Team, n int) {
+	strips := []*csr.Strip{&w.z, &w.gz, &w.ggz}
+	t.Each(len(strips), func(_, k int) {
+		if *strips[k] == nil {
+			*strips[k] = csr.NewStrip(n)
+			clear(*strips[k]) // Writing to fresh memory before reading it saves a page fault.
+		}
+	})
 }
 
 // forms returns the quadratic forms of each vector of the strip.

@@ -82,8 +82,9 @@ func TestTheSeriesIsTheSolve(t *testing.T) {
 	w := fixture.Must(graph.Of(fixture.Must(weights.Grid(50, 41, 8)).RowStandardized())).Matrix
 	j := fixture.Must(job.New(t.Context(), moran.Control{}))
 	for _, rho := range []float64{-mostExpanded, 0, 0.3, mostExpanded} {
-		got := newTraceWorkspace(j.Team, w.Len())
-		want := newTraceWorkspace(j.Team, w.Len())
+		var got, want traceWorkspace
+		got.allocate(j.Team, w.Len())
+		want.allocate(j.Team, w.Len())
 		fillSigns(got.z, rand.NewPCG(1, 1))
 		copy(want.z, got.z)
 		got.expand(j.Team, w, rho)

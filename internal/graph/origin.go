@@ -63,7 +63,12 @@ func (g Graph) Reweighted(reweight func(*csr.Matrix) *csr.Matrix) Graph {
 
 // IsStandardized reports whether every row of W sums to 1, or to 0 as an island's row does.
 func (g Graph) IsStandardized() bool {
-	return !slices.ContainsFunc(g.RowSums(), func(sum float64) bool { return sum != 0 && math.Abs(sum-1) >= rowSumRounding })
+	for site := range g.Len() {
+		if sum := g.RowSum(site); sum != 0 && math.Abs(sum-1) >= rowSumRounding {
+			return false
+		}
+	}
+	return true
 }
 
 // Scaling says in words how the weights are scaled.

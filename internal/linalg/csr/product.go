@@ -26,12 +26,17 @@ func (a *Matrix) MulVec(dst, x []float64) {
 func (a *Matrix) RowSums() []float64 {
 	sums := make([]float64, a.Len())
 	for i := range sums {
-		_, values := a.Row(i)
-		for _, v := range values {
-			sums[i] += v
-		}
+		sums[i] = a.RowSum(i)
 	}
 	return sums
+}
+
+// RowSum returns the sum of row i.
+func (a *Matrix) RowSum(i int) (sum float64) {
+	for _, v := range a.Value[a.Start[i]:a.Start[i+1]] {
+		sum += v
+	}
+	return sum
 }
 
 // AddTo adds A to a dense matrix.

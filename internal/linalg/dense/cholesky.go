@@ -165,9 +165,16 @@ func (l Cholesky) block(lo, hi int) Cholesky { return Cholesky{l.Square(lo, hi)}
 
 // LogDet returns the log-determinant of the factored matrix, log|A| = 2 Σ log Lᵢᵢ.
 func (l Cholesky) LogDet() float64 {
+	// A logarithm is slow, so pivots are multiplied together while that is safe. None is beyond 1e±162, a float's root.
+	const safe = 1e100
 	sum := 0.0
+	product := 1.0
 	for i := range l.Rows {
-		sum += math.Log(l.At(i, i))
+		product *= l.At(i, i)
+		if product > safe || product < 1/safe {
+			sum += math.Log(product)
+			product = 1
+		}
 	}
-	return 2 * sum
+	return 2 * (sum + math.Log(product))
 }

@@ -21,9 +21,9 @@ type Stepper func(y, x csr.Strip, scale, shift, keep float64)
 // Density estimates the spectral density of an n × n matrix A, by so many steps of Lanczos quadrature from
 // random signs. The sum Σ sharesᵢ f(nodesᵢ) estimates tr f(A) / n. The nodes come largest first. They lie within
 // the spectrum, and the outer ones are close to its ends.
-func Density(t parallel.Team, n int, step Stepper, steps int) (nodes, shares []float64, err error) {
-	x := csr.NewStrip(n)
-	y := csr.NewStrip(n)
+// It works on two strips of n rows, which must hold finite values.
+func Density(t parallel.Team, strips [2]csr.Strip, step Stepper, steps int) (nodes, shares []float64, err error) {
+	x, y := strips[0], strips[1]
 	rng := rand.NewPCG(3, 3)
 	// All the columns of a strip count as one long vector, of unit length.
 	start := x.Flat()

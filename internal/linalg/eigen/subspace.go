@@ -101,7 +101,7 @@ const (
 
 // start takes the ends of the spectrum and a first cut from the spectral density, and draws the random vectors.
 func (s *subspace) start() error {
-	nodes, shares, err := Density(s.team, s.x.Cols, s.step, densitySteps)
+	nodes, shares, err := Density(s.team, *s.strips.Of(0), s.step, densitySteps)
 	if err != nil {
 		return err
 	}

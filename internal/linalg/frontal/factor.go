@@ -6,6 +6,7 @@ import (
 
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/sys/hugepages"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
@@ -118,6 +119,13 @@ func (f *Factor) eliminateSubtree(w *worker, tree subtree) error {
 // eliminateTop eliminates the fronts above the subtrees, each with the whole team.
 func (f *Factor) eliminateTop(w *worker) error {
 	w.stack = w.stack[:0]
+	largest := 0
+	for _, s := range f.top {
+		largest = max(largest, f.fronts[s].size())
+	}
+	if cap(w.front) < largest*largest {
+		w.front = hugepages.Make[float64](largest * largest)
+	}
 	for _, s := range f.top {
 		if err := f.eliminate(f.team, w, s, true); err != nil {
 			return err
@@ -227,7 +235,7 @@ func (f *Factor) assemble(w *worker, s int32, top bool) dense.Mat {
 // addUpdate adds a child's update to the rows and columns of a front that it has.
 func (f *Factor) addUpdate(w *worker, a dense.Mat, inParent []int32, update []float64) {
 	// A long update falls on a few runs of neighbouring columns. Vector code repays its call on runs of this mean length.
-	const leastRun = 16
+	const leastRun = 8
 	w.runEnds = w.runEnds[:0]
 	for j, column := range inParent {
 		if j+1 == len(inParent) || inParent[j+1] != column+1 {

@@ -8,36 +8,31 @@ import (
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
-// frontsPerLoadCheck is the number of fronts that are loaded between checks for cancellation.
-const frontsPerLoadCheck = 256
+// These are the numbers of fronts and of rows that are loaded between checks for cancellation.
+const (
+	frontsPerLoadCheck = 256
+	rowsPerLoadCheck   = 4096
+)
 
 // loader holds what [Plan.Load] needs as it goes from one front to the next.
 type loader struct {
 	*Plan
-	patterns []*csr.Matrix // A, and for LU also Aᵀ
-	place    []int32       // the place of each row of A in the order
-
-	// These have an element for each place in the order.
-	local    []int32 // its row in the current front
-	listedBy []int32 // the end of the pivots of the last front that listed it in its rest
+	matrices []*csr.Matrix // A, and for LU also Aᵀ
+	patterns []pattern     // of those
+	local    []int32       // for each place in the order, its row in the current front
 }
 
 // Load finds the rows of each front, and copies the entries of A with the places where they go.
 func (p *Plan) Load(t parallel.Team, a *csr.Matrix) {
-	l := loader{
-		Plan:     p,
-		patterns: []*csr.Matrix{a},
-		place:    invert(p.order),
-		local:    make([]int32, a.Len()),
-		listedBy: make([]int32, a.Len()),
-	}
+	l := loader{Plan: p, matrices: []*csr.Matrix{a}, local: make([]int32, a.Len())}
 	entries := len(a.Index)
-	var transpose *csr.Matrix
 	if p.Symmetric {
 		entries = (entries + a.Len()) / 2
 	} else {
-		transpose = a.T()
-		l.patterns = append(l.patterns, transpose)
+		l.matrices = append(l.matrices, a.T())
+	}
+	for _, m := range l.matrices {
+		l.patterns = append(l.patterns, newPattern(t, m, p.order))
 	}
 	allRests := p.fronts[len(p.fronts)-1].restStart // The last front is a root, and has no rest.
 	p.restRows = hugepages.Make[int32](allRests)
@@ -45,47 +40,53 @@ func (p *Plan) Load(t parallel.Team, a *csr.Matrix) {
 	p.places = hugepages.Make[int32](entries)[:0]
 	p.values = hugepages.Make[float64](entries)[:0]
 
+	l.findRests(t)
 	for s := 0; s < len(p.fronts) && (s%frontsPerLoadCheck != 0 || t.Err() == nil); s++ {
 		f := &p.fronts[s]
-		l.findRows(f)
+		l.numberRows(f)
 		l.placeChildren(f)
 		if p.Symmetric {
-			l.addEntries(f, a, lowerTriangle) // The rows of A serve as its columns.
+			l.addEntries(f, 0, lowerTriangle) // The rows of A serve as its columns.
 		} else {
-			l.addEntries(f, a, upperTriangle)
-			l.addEntries(f, transpose, belowDiagonal)
+			l.addEntries(f, 0, upperTriangle)
+			l.addEntries(f, 1, belowDiagonal)
 		}
 		f.entriesEnd = len(p.places)
 	}
 }
 
-// findRows sets the rest of a front, and the local index of each of its rows. The rest is every later
-// row that is in the rest of a child, or that shares an entry of A with a pivot.
-func (l *loader) findRows(f *front) {
-	rows, _ := l.restOf(f)
-	rows = rows[:0]
-	end := f.first + f.pivots
-	add := func(i int32) {
-		if i >= end && l.listedBy[i] != end {
-			l.listedBy[i] = end
-			rows = append(rows, i)
+// findRests lists the rest of each front. A row is in that of every front on the way up the tree from one that shares an entry
+// of A with it, to its own. The rows are taken in order, so that no list needs sorting.
+func (l *loader) findRests(t parallel.Team) {
+	frontOf := make([]int32, len(l.order))
+	next := make([]int, len(l.fronts)) // the place in restRows of each front's next row
+	for s := range int32(len(l.fronts)) {
+		f := &l.fronts[s]
+		next[s] = f.restStart
+		for i := f.first; i < f.first+f.pivots; i++ {
+			frontOf[i] = s
 		}
 	}
-	for c := f.lastChild; c != none; c = l.fronts[c].previousSibling {
-		inherited, _ := l.restOf(&l.fronts[c])
-		for _, i := range inherited {
-			add(i)
+	listed := slices.Repeat([]int32{none}, len(l.fronts)) // the last row that each front got
+	for i, own := range frontOf {
+		if i%rowsPerLoadCheck == 0 && t.Err() != nil {
+			return
 		}
-	}
-	for _, pattern := range l.patterns {
-		for _, j := range l.order[f.first:end] {
-			others, _ := pattern.Row(int(j))
-			for _, other := range others {
-				add(l.place[other])
+		for _, pattern := range l.patterns {
+			for _, other := range pattern.row(int32(i)) {
+				for s := frontOf[other]; s < own && listed[s] != int32(i); s = l.fronts[s].parent {
+					listed[s] = int32(i)
+					l.restRows[next[s]] = int32(i)
+					next[s]++
+				}
 			}
 		}
 	}
-	slices.Sort(rows)
+}
+
+// numberRows sets the local index of each row of a front.
+func (l *loader) numberRows(f *front) {
+	rows, _ := l.restOf(f)
 	for k := range f.pivots {
 		l.local[f.first+k] = k
 	}
@@ -113,17 +114,16 @@ const (
 	belowDiagonal                  // the pivots' columns, without the diagonal
 )
 
-// addEntries records the entries in one part of a front. Each pivot's row of m is its row or its column of that part.
-func (l *loader) addEntries(f *front, m *csr.Matrix, part frontPart) {
+// addEntries records the entries in one part of a front. Each pivot's row of matrix m is its row or its column of that part.
+func (l *loader) addEntries(f *front, m int, part frontPart) {
 	size := int32(f.size())
 	for j := f.first; j < f.first+f.pivots; j++ {
 		from := j
 		if part == belowDiagonal {
 			from = j + 1
 		}
-		others, values := m.Row(int(l.order[j]))
-		for k, other := range others {
-			i := l.place[other]
+		_, values := l.matrices[m].Row(int(l.order[j]))
+		for k, i := range l.patterns[m].row(j) {
 			if i < from {
 				continue
 			}

@@ -15,6 +15,7 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/csr"
+	"github.com/gomoran/moran/internal/linalg/dissect"
 	"github.com/gomoran/moran/internal/linalg/mindegree"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
@@ -62,16 +63,30 @@ func Analyze(t parallel.Team, a *csr.Matrix) (*Plan, error) {
 	if !a.Mutual() {
 		a = a.Symmetrized()
 	}
-	order := mindegree.Order(t, a)
+	order := orderOf(t, a)
 	if err := t.Err(); err != nil {
 		return nil, err
 	}
-	place := invert(order)
-	tree := eliminationTree(a, order, place)
-	counts := tree.columnCounts(a, order, place)
+	ordered := newPattern(t, a, order)
+	if err := t.Err(); err != nil {
+		return nil, err
+	}
+	tree := eliminationTree(ordered)
+	counts := tree.columnCounts(ordered)
 	p := new(Plan)
 	p.arrange(order, tree, counts)
 	return p, t.Err()
+}
+
+// orderOf returns an order of elimination for a symmetric pattern.
+func orderOf(t parallel.Team, a *csr.Matrix) []int32 {
+	const leastDissected = 10_000 // rows. With fewer, minimum degree leaves about as little fill.
+	if a.Len() >= leastDissected {
+		if order := dissect.Order(t, a); order != nil {
+			return order
+		}
+	}
+	return mindegree.Order(t, a)
 }
 
 // arrange makes a front of each supernode, and puts the fronts in postorder and their columns with them.

@@ -2,8 +2,6 @@ package frontal
 
 import (
 	"slices"
-
-	"github.com/gomoran/moran/internal/linalg/csr"
 )
 
 // none is the index of a node or a front that does not exist.
@@ -13,15 +11,14 @@ const none = -1
 type forest []int32
 
 // eliminationTree returns the forest in which the parent of column j is the row of its first entry in L below the
-// diagonal. The pattern of a is symmetric, and is taken in the given order, of which place is the inverse.
-func eliminationTree(a *csr.Matrix, order, place []int32) forest {
-	parent := slices.Repeat(forest{none}, len(order))
-	ancestor := slices.Repeat([]int32{none}, len(order))
-	for k := range int32(len(order)) {
-		neighbors, _ := a.Row(int(order[k]))
-		for _, j := range neighbors {
+// diagonal. The pattern is symmetric.
+func eliminationTree(a pattern) forest {
+	parent := slices.Repeat(forest{none}, a.len())
+	ancestor := slices.Repeat([]int32{none}, a.len())
+	for k := range int32(a.len()) {
+		for _, i := range a.row(k) {
 			// Climb to the root so far, and point all on the way at k.
-			for i := place[j]; i != none && i < k; {
+			for i != none && i < k {
 				above := ancestor[i]
 				ancestor[i] = k
 				if above == none {
@@ -65,7 +62,7 @@ func (f forest) postorder() (number, first []int32) {
 // Ng and Peyton (1994). Row i of L is a subtree whose root is i. Adding 1 at each of its
 // leaves, and taking 1 from where two leaves' paths meet and from above its root,
 // makes every sum over a subtree count that row once, or not at all.
-func (f forest) columnCounts(a *csr.Matrix, order, place []int32) []int32 {
+func (f forest) columnCounts(a pattern) []int32 {
 	number, first := f.postorder()
 	counts := make([]int32, len(f))
 	lastLeaf := slices.Repeat([]int32{none}, len(f))
@@ -74,9 +71,7 @@ func (f forest) columnCounts(a *csr.Matrix, order, place []int32) []int32 {
 		if first[j] == number[j] { // j is a leaf of the forest.
 			counts[j]++
 		}
-		neighbors, _ := a.Row(int(order[j]))
-		for _, row := range neighbors {
-			i := place[row]
+		for _, i := range a.row(j) {
 			// j is a leaf of row i's subtree, unless the leaf before it is its descendant.
 			if last := lastLeaf[i]; i > j && (last == none || number[last] < first[j]) {
 				lastLeaf[i] = j

@@ -1,0 +1,108 @@
+package dissect
+
+import (
+	"math"
+
+	"github.com/gomoran/moran/internal/linalg/csr"
+	"github.com/gomoran/moran/internal/sys/hugepages"
+	"github.com/gomoran/moran/internal/sys/parallel"
+)
+
+// landmarks is how many a connected graph gets. Those at the four corners of a region give every part of it cuts in two directions.
+const landmarks = 4
+
+// site is a row, as the landmarks of its component see it.
+type site struct {
+	row      int32
+	distance [landmarks]int32
+	leadsOn  [landmarks]bool // whether a neighbour is farther from the landmark. If not, the row separates nothing.
+}
+
+// part is some sites that are linked to no others, but through separators. Their distances are within some bounds.
+type part struct {
+	sites       []site
+	least, most [landmarks]int32
+}
+
+// surveyor searches a graph. Its slices have an element for each row.
+type surveyor struct {
+	*csr.Matrix
+	distance []int32 // from the latest landmark; unreached between searches
+	leadsOn  []bool
+	queue    []int32
+}
+
+// unreached is the distance of a row that a search has yet to come to.
+const unreached = math.MaxInt32
+
+// survey returns all the sites, and their run in each connected component.
+func survey(t parallel.Team, a *csr.Matrix) (sites []site, components []part) {
+	n := a.Len()
+	sites = hugepages.Make[site](n)
+	rows, ends := a.Components()
+	component := hugepages.Make[int32](n)
+	start := 0
+	for k, end := range ends {
+		components = append(components, part{sites: sites[start:start:end]})
+		for _, row := range rows[start:end] {
+			component[row] = int32(k)
+		}
+		start = end
+	}
+	s := surveyor{Matrix: a, distance: hugepages.Make[int32](n), leadsOn: make([]bool, n), queue: make([]int32, n)}
+	// In the order of the rows, the passes over a component read memory in order too.
+	for row, k := range component {
+		components[k].sites = append(components[k].sites, site{row: int32(row)})
+		s.distance[row] = unreached
+	}
+	for k := range components {
+		landmark := rows[ends[k]-1] // the farthest from some row
+		for l := 0; l < landmarks && t.Err() == nil; l++ {
+			components[k].most[l] = s.search(landmark)
+			landmark = s.record(components[k].sites, l)
+		}
+	}
+	return sites, components
+}
+
+// search finds the distances from a landmark, breadth first. It returns the longest.
+func (s *surveyor) search(landmark int32) int32 {
+	distance := s.distance
+	distance[landmark] = 0
+	queue := append(s.queue[:0], landmark)
+	for k := 0; k < len(queue); k++ {
+		row := queue[k]
+		next := distance[row] + 1
+		farthest := int32(0)
+		neighbors, _ := s.Row(int(row))
+		for _, j := range neighbors {
+			farthest = max(farthest, distance[j])
+			if distance[j] == unreached {
+				distance[j] = next
+				queue = append(queue, j)
+			}
+		}
+		s.leadsOn[row] = farthest >= next
+	}
+	return distance[queue[len(queue)-1]]
+}
+
+// record moves what the search from landmark l has found to the sites. It returns the row that is farthest from all landmarks so far.
+func (s *surveyor) record(sites []site, l int) (remotest int32) {
+	longest := int32(-1)
+	for k := range sites {
+		own := &sites[k]
+		nearest := s.distance[own.row]
+		own.distance[l] = nearest
+		own.leadsOn[l] = s.leadsOn[own.row]
+		s.distance[own.row] = unreached
+		for _, earlier := range own.distance[:l] {
+			nearest = min(nearest, earlier)
+		}
+		if nearest > longest {
+			remotest = own.row
+			longest = nearest
+		}
+	}
+	return remotest
+}
