@@ -6,7 +6,7 @@ import (
 )
 
 // leafRows is the most rows of a part that is left whole. The factorisation makes one or two fronts of so few anyway.
-const leafRows = 16
+const leafRows = 24
 
 // cutter cuts parts, for one worker.
 type cutter struct {

@@ -28,7 +28,7 @@ func Order(t parallel.Team, a *csr.Matrix) []int32 {
 	}
 	sites, parts := survey(t, a)
 	cutters := parallel.NewScratch(t, func() *cutter { return new(cutter) })
-	isLarge := func(p part) bool { return len(p.sites) > len(sites)/sharedParts }
+	isLarge := func(p part) bool { return len(p.sites) > max(leafRows, len(sites)/sharedParts) }
 	for len(parts) > 0 && t.Err() == nil {
 		sides := make([][]part, len(parts))
 		t.Each(len(parts), func(worker, k int) {

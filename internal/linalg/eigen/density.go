@@ -27,9 +27,10 @@ func Density(t parallel.Team, strips [2]csr.Strip, step Stepper, steps int) (nod
 	rng := rand.NewPCG(3, 3)
 	// All the columns of a strip count as one long vector, of unit length.
 	start := x.Flat()
+	element := 1 / math.Sqrt(float64(len(start)))
 	for i := range start {
 		sign := 2*float64(rng.Uint64()>>63) - 1
-		start[i] = sign / math.Sqrt(float64(len(start)))
+		start[i] = sign * element
 	}
 	h := dense.New(steps+1, steps) // the tridiagonal matrix of the Lanczos coefficients
 	size := 0

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/gomoran/moran/internal/linalg/dense"
-	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/sys/hugepages"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
@@ -34,20 +33,6 @@ type subtree struct{ first, root int32 }
 // minSubtrees bounds the work of a subtree, to one part in so many of the whole. Smaller subtrees share out more
 // evenly, but leave more fronts above them. It does not depend on the team, since the sums of a solve follow the cut.
 const minSubtrees = 24
-
-// worker holds the storage of one front, and a stack of the updates that await their parents.
-type worker struct {
-	front, stack []float64
-	runEnds      []int
-}
-
-// pop takes n values off the stack. They are valid until the stack grows again.
-func (w *worker) pop(n int) []float64 {
-	start := len(w.stack) - n
-	values := w.stack[start:]
-	w.stack = w.stack[:start]
-	return values
-}
 
 // NewFactor shares the fronts of a loaded plan among a team. The size of the team changes no bit of any result.
 func (p *Plan) NewFactor(t parallel.Team) *Factor {
@@ -147,31 +132,11 @@ func kahanSum(values []float64) float64 {
 	return sum
 }
 
-// rowLength returns the number of values in use in row i of a square of the given size.
-// A symmetric square uses only its lower triangle.
-func (p *Plan) rowLength(i, size int) int {
-	if p.Symmetric {
-		return i + 1
-	}
-	return size
-}
-
-// updateLength returns the number of values in an update of the given size, which is the sum of its rows' lengths.
-func (p *Plan) updateLength(size int) int { return size * (p.rowLength(0, size) + size) / 2 }
-
-// reserve returns s with capacity for n more values. It doubles even a large slice, which append would copy many times.
-func reserve(s []float64, n int) []float64 {
-	if len(s)+n <= cap(s) {
-		return s
-	}
-	return append(make([]float64, 0, 2*(len(s)+n)), s...)
-}
-
 // eliminate assembles front s, eliminates its pivots, and pushes its update on the worker's stack.
 // The flag top says that the front lies above the subtrees.
 func (f *Factor) eliminate(t parallel.Team, w *worker, s int32, top bool) (err error) {
 	k := int(f.fronts[s].pivots)
-	a := f.assemble(w, s, top)
+	a := f.assemble(t, w, s, top)
 	var pivots dense.Cholesky
 	if f.Symmetric {
 		pivots, err = dense.Eliminate(t, a, k)
@@ -182,10 +147,7 @@ func (f *Factor) eliminate(t parallel.Team, w *worker, s int32, top bool) (err e
 		return err
 	}
 	f.logDets[s] = pivots.LogDet()
-	w.stack = reserve(w.stack, f.updateLength(a.Rows-k))
-	for i := k; i < a.Rows; i++ {
-		w.stack = append(w.stack, a.Row(i)[k:f.rowLength(i, a.Rows)]...)
-	}
+	f.pushUpdate(t, w, a.Square(k, a.Rows))
 	if !f.keep {
 		return nil
 	}
@@ -198,68 +160,6 @@ func (f *Factor) eliminate(t parallel.Team, w *worker, s int32, top bool) (err e
 		lower.CopyT(a.Slice(k, a.Rows, 0, k))
 	}
 	return nil
-}
-
-// assemble returns front s, as the sum of its entries of shift I + scale A and of its children's updates.
-func (f *Factor) assemble(w *worker, s int32, top bool) dense.Mat {
-	front := &f.fronts[s]
-	size := front.size()
-	w.front = reserve(w.front[:0], size*size)
-	a := dense.View(size, size, w.front)
-	for i := range size {
-		clear(a.Data[i*size:][:f.rowLength(i, size)])
-	}
-	for i := range int(front.pivots) {
-		a.Set(i, i, f.shift)
-	}
-	from := 0
-	if s > 0 {
-		from = f.fronts[s-1].entriesEnd
-	}
-	for e := from; e < front.entriesEnd; e++ {
-		a.Data[f.places[e]] += f.scale * f.values[e]
-	}
-	for c := front.lastChild; c != none; c = f.fronts[c].previousSibling {
-		_, inParent := f.restOf(&f.fronts[c])
-		var update []float64
-		if top && f.rootUpdates[c] != nil {
-			update = *f.rootUpdates[c]
-		} else {
-			update = w.pop(f.updateLength(len(inParent)))
-		}
-		f.addUpdate(w, a, inParent, update)
-	}
-	return a
-}
-
-// addUpdate adds a child's update to the rows and columns of a front that it has.
-func (f *Factor) addUpdate(w *worker, a dense.Mat, inParent []int32, update []float64) {
-	// A long update falls on a few runs of neighbouring columns. Vector code repays its call on runs of this mean length.
-	const leastRun = 8
-	w.runEnds = w.runEnds[:0]
-	for j, column := range inParent {
-		if j+1 == len(inParent) || inParent[j+1] != column+1 {
-			w.runEnds = append(w.runEnds, j+1)
-		}
-	}
-	byRuns := len(inParent) >= leastRun*len(w.runEnds)
-	for i, r := range inParent {
-		row := a.Data[int(r)*a.Cols:][:a.Cols]
-		columns := inParent[:f.rowLength(i, len(inParent))]
-		values := update[:len(columns)]
-		update = update[len(columns):]
-		if !byRuns {
-			for j, v := range values {
-				row[columns[j]] += v
-			}
-			continue
-		}
-		for k, start := 0, 0; start < len(columns); k++ {
-			end := min(w.runEnds[k], len(columns))
-			simd.AddScaled(row[columns[start]:][:end-start], 1, values[start:end])
-			start = end
-		}
-	}
 }
 
 // panel returns what is kept of front s: the factor of its pivots, U₁₂ and L₂₁ᵀ. For Cholesky the last two are the same.

@@ -16,7 +16,7 @@ type pattern struct {
 
 // newPattern returns the pattern of a in some order. It is meaningless if the team was cancelled.
 func newPattern(t parallel.Team, a *csr.Matrix, order []int32) pattern {
-	const rowsPerTask = 1 << 14 // which take longer to copy than a thread takes to wake
+	const sitesPerTask = 1 << 14 // which take longer to copy than a thread takes to wake
 	place := invert(order)
 	p := pattern{start: hugepages.Make[int](len(order) + 1), places: hugepages.Make[int32](len(a.Index))}
 	for i, k := range place {
@@ -25,7 +25,7 @@ func newPattern(t parallel.Team, a *csr.Matrix, order []int32) pattern {
 	for k := range order {
 		p.start[k+1] += p.start[k]
 	}
-	t.Spans(len(place), rowsPerTask, func(_, lo, hi int) {
+	t.Spans(len(place), sitesPerTask, func(_, lo, hi int) {
 		for i := lo; i < hi; i++ {
 			columns, _ := a.Row(i)
 			own := p.row(place[i])

@@ -155,10 +155,13 @@ func (f forest) supernodes(counts []int32) (last []int32) {
 			p := findSet(joined, parent)
 			// Each column of j's supernode would grow to the length of those of p's.
 			newZeros := float64(pivots[j]) * float64(pivots[p]+counts[p]-counts[j])
+			if newZeros != 0 && !relaxed {
+				continue
+			}
 			k := float64(pivots[j] + pivots[p])
 			entries := k * (float64(counts[p]) + (k-1)/2)
 			zeroShare := (zeros[j] + zeros[p] + newZeros) / entries
-			if newZeros == 0 || (relaxed && worthRelaxing(k, zeroShare)) {
+			if newZeros == 0 || worthRelaxing(k, zeroShare) {
 				joined[j] = p
 				pivots[p] += pivots[j]
 				zeros[p] = zeros[p] + zeros[j] + newZeros
