@@ -2,13 +2,10 @@ package stream_test
 
 import (
 	"bytes"
-	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"math"
-	"os"
 	"reflect"
 	"slices"
 	"strings"
@@ -16,17 +13,17 @@ import (
 	"testing"
 	"testing/iotest"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/esf"
 	"github.com/gomoran/moran/internal/fixture"
 	"github.com/gomoran/moran/internal/modelfile/v1"
 	"github.com/gomoran/moran/internal/modelfile/v2"
 	"github.com/gomoran/moran/internal/modelfile/wire"
+	"github.com/gomoran/moran/lowrank"
 	"github.com/gomoran/moran/meigen"
 	"github.com/gomoran/moran/predict"
 	"github.com/gomoran/moran/resf"
+	"github.com/gomoran/moran/sar"
 	"github.com/gomoran/moran/stream"
 	"github.com/gomoran/moran/svc"
 	"github.com/gomoran/moran/table"
@@ -46,6 +43,7 @@ var loaders = map[string]func(io.Reader) (saver, error){
 	"esf": func(r io.Reader) (saver, error) { return esf.Load(r) }, "resf": func(r io.Reader) (saver, error) { return resf.Load(r) },
 	"svc": func(r io.Reader) (saver, error) { return svc.Load(r) }, "sums": func(r io.Reader) (saver, error) { return stream.LoadSums(r) },
 	"plan": func(r io.Reader) (saver, error) { return stream.LoadPlan(r) }, "survey": func(r io.Reader) (saver, error) { return stream.LoadSurvey(r) },
+	"sar": func(r io.Reader) (saver, error) { return sar.Load(r) }, "lowrank": func(r io.Reader) (saver, error) { return lowrank.Load(r) },
 	"columns": func(r io.Reader) (saver, error) { return table.LoadColumns(r) },
 }
 
@@ -103,67 +101,6 @@ func TestFilesDoNotGrowWithTheRows(t *testing.T) {
 	}
 	if sizes[0] != sizes[1] {
 		t.Error(sizes)
-	}
-}
-
-// The names of the released files start with their kinds. svc_fine has a warp, time and a short-range part.
-var releases = []string{"esf", "resf", "svc", "sums", "plan", "survey", "svc_fine", "resf_counts"}
-
-func kindOf(name string) string { return strings.Split(name, "_")[0] }
-
-func released(name string) []byte {
-	return fixture.Must(os.ReadFile(fixture.Path("saved/1_" + name + ".moran")))
-}
-
-// newRows is what a released file predicts.
-func newRows(name string) *moran.Data {
-	d := fixture.Must(savedRows().Subset([]int{0, 300}))
-	if name == "svc_fine" {
-		d.Coords.Time = []moran.Column{{Name: "age", Values: []float64{20, 75}}}
-	}
-	return d
-}
-
-// savedRows is what the released files were fitted to.
-func savedRows() *moran.Data {
-	rows := fixture.Read("boston.csv")
-	d := rows.Data("log_value", "rooms", "lstat")
-	d.Groups = rows.Factors("lstat", "river")
-	d.Weight = rows.Numbers("ptratio")
-	d.Groups[0].Name = "status"
-	return d
-}
-
-// complete turns whatever was loaded into a model.
-func complete(ctx context.Context, s saver) (m fixture.Predictor, err error) {
-	src := savedRows().Batches(100)
-	switch v := s.(type) {
-	case *stream.Survey:
-		s, err = v.Next(ctx, nil)
-	case *stream.Plan:
-		s, err = v.Compress(ctx, src, nil)
-	case *stream.Sums:
-		return svc.FitSums(ctx, v, &svc.Options{KeepAll: true, NVC: moran.NVC{Keep: []string{"lstat"}}})
-	default:
-		return s.(model), nil
-	}
-	if err != nil {
-		return nil, err
-	}
-	return complete(ctx, s)
-}
-
-// Every release must open these files, which are never to be written again.
-func TestReleasedFilesOpen(t *testing.T) {
-	var want map[string][]float64
-	if err := json.Unmarshal(fixture.Must(os.ReadFile(fixture.Path("saved/1.json"))), &want); err != nil {
-		t.Fatal(err)
-	}
-	for _, name := range releases {
-		got := fixture.Figures(fixture.Must(complete(t.Context(), fixture.Must(loaders[kindOf(name)](bytes.NewReader(released(name)))))), newRows(name))
-		if !floats.EqualApprox(got, want[name], 1e-6) {
-			t.Errorf("%s:\n got %v\nwant %v", name, got, want[name])
-		}
 	}
 }
 

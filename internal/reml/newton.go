@@ -53,7 +53,7 @@ func (s *search) climbUnless(start []Param, tolerance float64, known point) poin
 			if known.converged && here.logLik < known.logLik && s.alike(at, known.at) {
 				return known
 			}
-			if !step.Bounded && step.Gain < negligibleGain { // the factor and the inverse here will serve the estimate
+			if !step.Bounded && step.Gain < s.leastStep() { // the factor and the inverse here will serve the estimate
 				here.converged = true
 				return here
 			}
@@ -75,6 +75,18 @@ func (s *search) climbUnless(start []Param, tolerance float64, known point) poin
 		}
 	}
 	return here
+}
+
+// leastStep returns the gain below which the last step of a climb is not taken. That step costs the estimate another inverse of P.
+func (s *solver) leastStep() float64 {
+	const (
+		cheapColumns = 500   // up to which that takes about a millisecond
+		cheapGain    = 1e-14 // which is about 1e-7 standard errors
+	)
+	if len(s.index) <= cheapColumns {
+		return cheapGain
+	}
+	return negligibleGain
 }
 
 // alike reports whether two points have every log vⱼ on the same scale.
