@@ -34,6 +34,8 @@ type fitting struct {
 	streamed  bool                   // --stream was given, or the file turned out to be too long to hold
 	given     func(flag string) bool // this reports whether a flag is on the command line
 
+	canFinishEarly bool // the first Ctrl-C ends the fit's search, and keeps its best model
+
 	validated bool        // the command is moran validate, which saves nothing
 	held      *moran.Data // the rows to fit, in place of all those of the file
 }
@@ -59,7 +61,7 @@ func (a *app) fitCommand(name, short, example string, fit func(*fitting) (model,
 		}
 		var m model
 		var err error
-		if name == "resf" || name == "svc" {
+		if f.canFinishEarly {
 			m, err = a.interruption.during(func() (model, error) { return fit(f) })
 		} else {
 			m, err = fit(f)
@@ -175,6 +177,7 @@ func (a *app) fitRESF(newCommand modelCommand) *cobra.Command {
 			terms := stream.Options{AllConstant: true, NVC: o.NVC, Time: o.Time}
 			return fits.fit(a, f, &o, o.Response, terms)
 		})
+	f.canFinishEarly = true
 	f.addShaping(c.Flags())
 	cli.AddCurves(c.Flags(), &o.NVC, &o.Penalty)
 	cli.AddMethod(c.Flags(), &o.Method, &o.Calibrated)
@@ -202,6 +205,7 @@ func (a *app) fitSVC(newCommand modelCommand) *cobra.Command {
 			terms := stream.Options{Constant: o.Constant, NVC: o.NVC, Time: o.Time}
 			return fits.fit(a, f, &o, o.Response, terms)
 		})
+	f.canFinishEarly = true
 	cli.AddVarying(c.Flags(), &o)
 	f.addShaping(c.Flags())
 	cli.AddCurves(c.Flags(), &o.NVC, &o.Penalty)

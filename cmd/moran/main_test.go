@@ -14,9 +14,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
-
 	"github.com/gomoran/moran"
 
 	"github.com/gomoran/moran/internal/apicheck"
@@ -257,20 +254,7 @@ func TestFineScale(t *testing.T) {
 	s.same("the short-range part", s.column("out.csv", "shortrange"), fixture.Must(m.Predict(t.Context(), d, nil)).ShortRange, 1e-7)
 }
 
-func TestFlagsAreKept(t *testing.T) {
-	var lines []string
-	var visit func(*cobra.Command)
-	visit = func(c *cobra.Command) {
-		c.LocalFlags().VisitAll(func(f *pflag.Flag) {
-			lines = append(lines, strings.TrimSpace(fmt.Sprintf("%s --%s %s %s", c.CommandPath(), f.Name, f.Value.Type(), f.DefValue)))
-		})
-		for _, sub := range c.Commands() {
-			visit(sub)
-		}
-	}
-	visit(new(app).root())
-	apicheck.Check(t, "flags.txt", lines)
-}
+func TestFlagsAreKept(t *testing.T) { apicheck.Check(t, "flags.txt", apicheck.Flags(new(app).root())) }
 
 func TestDegreesDrawAWarning(t *testing.T) {
 	s := newShell(t)

@@ -18,8 +18,6 @@ import (
 
 	"github.com/apache/beam/sdks/v2/go/pkg/beam/io/filesystem"
 	"github.com/apache/beam/sdks/v2/go/pkg/beam/io/filesystem/local"
-	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/gomoran/moran/internal/apicheck"
 	"github.com/gomoran/moran/internal/fixture"
@@ -221,19 +219,4 @@ func TestTheUserIsTold(t *testing.T) {
 	}
 }
 
-func TestFlagsAreKept(t *testing.T) {
-	var lines []string
-	var visit func(*cobra.Command)
-	visit = func(c *cobra.Command) {
-		c.LocalFlags().VisitAll(func(f *pflag.Flag) {
-			if !f.Hidden { // the others are Beam's
-				lines = append(lines, strings.TrimSpace(fmt.Sprintf("%s --%s %s %s", c.CommandPath(), f.Name, f.Value.Type(), f.DefValue)))
-			}
-		})
-		for _, sub := range c.Commands() {
-			visit(sub)
-		}
-	}
-	visit(new(app).root())
-	apicheck.Check(t, "flags.txt", lines)
-}
+func TestFlagsAreKept(t *testing.T) { apicheck.Check(t, "flags.txt", apicheck.Flags(new(app).root())) }

@@ -18,7 +18,8 @@
 //	neighborhood.go  eight conditional distributions are found at once
 //	whiten.go        those turn rows into independent ones, which is all that the mixed model needs
 //	score.go         the gradient and the information of the likelihood, in the parameters of parameters.go
-//	latent.go        those parameters where the noise is known, as under counts
+//	differentiate.go those of one reading, eight at once
+//	latent.go        the parameters where the noise is known, as under counts
 //	scale.go         the local scale
 //	krige.go         new points, each by itself
 //	joint.go         new points together
