@@ -17,7 +17,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 
 	"github.com/apache/beam/sdks/v2/go/pkg/beam"
@@ -143,15 +142,7 @@ func (f *passFn) ProcessElement(ctx context.Context, file string, savedPlan []by
 		}
 		return err
 	})
-	return part, inFile(err, file)
-}
-
-// inFile adds a file's name to an error, unless the error is nil.
-func inFile(err error, file string) error {
-	if err == nil {
-		return nil
-	}
-	return fmt.Errorf("%w (in %s)", err, file)
+	return part, store.InFile(err, file)
 }
 
 // mergeable is a pointer to a survey or to sums, which can be merged with another of its type and saved.

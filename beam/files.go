@@ -32,7 +32,7 @@ const DefaultPieceBytes = 256 << 20
 const mostRemotePieces = 8
 
 // Files returns the names of the files that match a pattern, such as gs://bucket/sales/*.parquet, for a [Tables] to open. It
-// passes over those whose names start with "_" or ".". It fails if none matches.
+// passes over files, and folders that the pattern does not spell out, whose names start with "_" or ".". It fails if none matches.
 //
 // A CSV or Parquet file of more than so many bytes is cut into pieces, as table.File.Split does, each with a name such as
 // "a.csv#0-268435460@0". 0 bytes means [DefaultPieceBytes].
@@ -55,13 +55,21 @@ func match(ctx context.Context, pattern string) (names []string, err error) {
 		names, err = store.List(ctx, pattern)
 		return err
 	})
-	names = slices.DeleteFunc(names, func(name string) bool {
-		return strings.HasPrefix(path.Base(name), "_") || strings.HasPrefix(path.Base(name), ".")
-	})
+	names = slices.DeleteFunc(names, func(name string) bool { return isHidden(name, pattern) })
 	if err == nil && len(names) == 0 {
 		err = job.Refuse(moran.ErrTooFew, "pattern", "no file matches %s", pattern)
 	}
 	return names, err
+}
+
+// isHidden reports whether a file's name starts with "_" or ".", or that of a folder that a wildcard has matched. A folder such
+// as _year=2024 names a column, and is not hidden.
+func isHidden(name, pattern string) bool {
+	starts := func(own string) bool { return strings.HasPrefix(own, "_") || strings.HasPrefix(own, ".") }
+	named := strings.Split(pattern, "/")
+	return starts(path.Base(name)) || slices.ContainsFunc(strings.Split(path.Dir(name), "/"), func(folder string) bool {
+		return starts(folder) && folder != "." && !strings.Contains(folder, "=") && !slices.Contains(named, folder)
+	})
 }
 
 // matchFn lists the files on a worker, since their names could be too many for the pipeline's graph.
@@ -102,7 +110,7 @@ func (f *splitFn) ProcessElement(ctx context.Context, file string, emit func(str
 		})
 	})
 	if err != nil {
-		return inFile(err, file)
+		return store.InFile(err, file)
 	}
 	for _, p := range pieces {
 		emit(namePiece(file, p))

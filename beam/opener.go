@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"strings"
 
 	"github.com/apache/beam/sdks/v2/go/pkg/beam"
 	"github.com/apache/beam/sdks/v2/go/pkg/beam/core/runtime"
@@ -32,7 +33,7 @@ func encodeOpener(open Opener) (encodedOpener, error) {
 	whole := reflect.TypeOf(open)
 	if own, isRegistered := registration(whole); !isRegistered {
 		return encodedOpener{}, fmt.Errorf("moran: the workers could not find the Opener %v: "+
-			"call beam.RegisterType(reflect.TypeFor[%[1]v]()) before beam.Init", own)
+			"call beam.RegisterType(reflect.TypeFor[%v]()) before beam.Init", own, strings.TrimPrefix(own.String(), "main."))
 	}
 	data, err := json.Marshal(open)
 	return encodedOpener{beam.EncodedType{T: whole}, data}, err

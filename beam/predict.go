@@ -86,5 +86,5 @@ func (f *predictFn) ProcessElement(ctx context.Context, file string, savedModel 
 		}
 		return nil
 	})
-	return inFile(err, file)
+	return store.InFile(err, file)
 }

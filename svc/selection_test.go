@@ -63,6 +63,28 @@ func TestAShortlistLosesNothing(t *testing.T) {
 	}
 }
 
+// Alone, each of these covariates shows next to nothing of what varies.
+func TestAShortlistHasSlopesThatPayOnlyTogether(t *testing.T) {
+	for name, together := range map[string][]int{"a difference": {5, 20}, "a part of a sum": {5, 12, 20}} {
+		d, b := manyCandidates(t, 26)
+		rest := slices.Clone(d.X[together[0]].Values)
+		for i := range d.Y {
+			// The first is the sum of the others, and a small rest. Only that rest has a varying effect.
+			sum := 0.15 * rest[i]
+			for _, k := range together[1:] {
+				sum += d.X[k].Values[i]
+			}
+			d.X[together[0]].Values[i] = sum
+			d.Y[i] += 0.6 * math.Sin(d.Coords.Y[i]) * rest[i]
+		}
+		got := fixture.Must(svc.Fit(t.Context(), d, b, nil))
+		want := fixture.Must(svc.FitSource(t.Context(), d.Batches(100), b, nil))
+		if len(want.Varying()) != 2+len(together) || !slices.Equal(got.Varying(), want.Varying()) {
+			t.Errorf("%s: %q vary, and in a stream %q", name, got.Varying(), want.Varying())
+		}
+	}
+}
+
 // finishAfter returns a control that asks for the best model once a search has reported so many times.
 func finishAfter(reports int) moran.Control {
 	finish := make(chan struct{})

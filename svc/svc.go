@@ -40,7 +40,7 @@ type Options struct {
 	// Keep names those whose coefficients vary in space in any case.
 	Keep []string
 	// KeepAll keeps all that are not Constant. By default, only the set of them
-	// with the best Penalty varies.
+	// with the best Penalty varies, as far as the search can find it: see docs/likelihood.md.
 	KeepAll bool
 	// Ranks limits some surfaces to their first so many eigenvectors, by the name of the covariate or
 	// by moran.Intercept. The others have all that the basis has.

@@ -131,30 +131,58 @@ func (b *builder) columns() []int {
 	return slices.Compact(columns)
 }
 
-// read adds every record, and calls added after each, with whether the record was used. It refuses a CSV file or a
-// sheet whose last row, and no other, is complete and has a label such as "Total".
+// read adds every record, and calls added after each, with whether the record was used. It refuses a row of totals.
 func (b *builder) read(ctx context.Context, wanted []int, added func(r *record, used bool) error) error {
-	totalRows := 0
-	lastTotalLine := 0 // the line of the latest record if that has such a label, and otherwise 0
+	var labelled totals
 	err := b.file.scanOnly(ctx, b.file.piece, wanted, func(r *record) error {
+		if r.part != labelled.part {
+			if err := labelled.check(b.file); err != nil {
+				return outsideError{err}
+			}
+			labelled = totals{part: r.part}
+		}
 		incompleteBefore := b.incompleteRows
 		used, err := b.add(ctx, r)
 		if err != nil {
 			return err
 		}
 		isComplete := b.incompleteRows == incompleteBefore
-		lastTotalLine = 0
-		if b.file.isHandMade && isComplete && mayBeWord(r.cells[0]) && isAmong(r.cells[0], totalLabels) {
-			totalRows++
-			lastTotalLine = r.number
-		}
+		labelled.note(r.number, b.file.isHandMade && isComplete && mayBeWord(r.cells[0]) && isAmong(r.cells[0], totalLabels))
 		return added(r, used)
 	})
-	if err == nil && lastTotalLine > 0 && totalRows == 1 && b.records > 1 {
-		return job.Refuse(moran.ErrFormat, "file",
-			"%s: %s %d looks like a row of totals: delete it, or change its first cell if it is data", b.file.name, b.file.format.recordNoun(), lastTotalLine)
+	if err != nil {
+		return err
 	}
-	return err
+	return labelled.check(b.file)
+}
+
+// totals counts the complete records with a label such as "Total", in a file or in one part of a folder.
+type totals struct {
+	part           string
+	records, found int
+	lastLine       int // that of the latest record if it has such a label, and otherwise 0
+}
+
+func (t *totals) note(line int, isLabelled bool) {
+	t.records++
+	t.lastLine = 0
+	if isLabelled {
+		t.found++
+		t.lastLine = line
+	}
+}
+
+// check refuses rows whose last, and no other, has such a label.
+func (t *totals) check(f *File) error {
+	if t.lastLine == 0 || t.found > 1 || t.records == 1 {
+		return nil
+	}
+	name := f.name
+	if t.part != "" {
+		name += ": " + t.part
+	}
+	return job.Refuse(moran.ErrFormat, "file",
+		"%s: %s %d looks like a row of totals: delete it, or change its first cell if it is data", name, f.format.recordNoun(), t.lastLine)
 }
 
 // add appends a record, unless it is dropped.

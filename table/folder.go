@@ -135,6 +135,7 @@ func (f *File) startParts(ctx context.Context, root string, names []string) erro
 func (f *File) adoptFirstPart(first *File, keys []string) {
 	f.names = slices.Concat(first.names, keys)
 	f.delimiter = first.delimiter
+	f.isHandMade = first.isHandMade
 	f.hasGeometry = first.hasGeometry
 	f.geometryColumn = first.geometryColumn
 	f.system = first.system
@@ -198,6 +199,7 @@ func (d *folder) scan(ctx context.Context, _ contents, wanted []int, visit func(
 // scanAs visits a part's records, with the columns of the whole table.
 func (p *part) scanAs(ctx context.Context, c contents, width int, wanted []int, visit func(*record) error) error {
 	r := newTypedRecord(width)
+	r.part = p.name
 	for k, value := range p.values {
 		column := len(p.columnOf) + k
 		r.cells[column] = []byte(value)
@@ -210,6 +212,9 @@ func (p *part) scanAs(ctx context.Context, c contents, width int, wanted []int, 
 		r.types = nil
 	}
 	stored := slices.DeleteFunc(slices.Clone(wanted), func(k int) bool { return k >= len(p.columnOf) })
+	if p.isHandMade && !slices.Contains(stored, 0) {
+		stored = slices.Insert(stored, 0, 0) // which may label a row of totals
+	}
 	own := []int{}
 	for _, k := range stored {
 		own = append(own, p.columnOf[k])

@@ -251,6 +251,13 @@ func TestAFolderOfPartsIsOneTable(t *testing.T) {
 	fixture.Refused(t, fixture.Err(readFolder(files, columns)), moran.ErrMissing, "year=2021/part-0.csv: line 3")
 	files["year=2021/part-0.csv"] = "a,c\n4,x\n"
 	fixture.Refused(t, fixture.Err(readFolder(files, columns)), moran.ErrMismatch, "year=2021/part-0.csv differs")
+	// A stream cannot add up the rows above a total, so it has only the label to go by.
+	withTotal := folderOf(map[string]string{"1.csv": "name,a\nPau,1\nNice,2\nTotal,3\n", "2.csv": "name,a\nLyon,4\nMetz,9\n"})
+	var failure error
+	for _, err := range fixture.Must(table.Open(t.Context(), withTotal)).Source(t.Context(), table.Columns{Y: "a"}) {
+		failure = err
+	}
+	fixture.Refused(t, failure, moran.ErrFormat, "1.csv: line 4", "totals")
 	fixture.Refused(t, fixture.Err(readFolder(nil, columns)), moran.ErrFormat, "name a file")
 
 	part := string(fixture.Bytes("formats/columbus.parquet"))

@@ -142,9 +142,14 @@ func (n Incomplete) String() string {
 // Incomplete counts the rows that [Drop] would leave out, in one pass over the file.
 func (f *File) Incomplete(ctx context.Context, c Columns) (Incomplete, error) {
 	c.Missing = Drop
-	c, err := f.Resolve(ctx, c)
+	c, found, err := f.resolve(ctx, c) // If few rows are complete, a category may well have under two levels.
 	if err != nil {
 		return Incomplete{}, err
+	}
+	for _, name := range found {
+		if len(c.Levels[name]) == 0 {
+			c.Levels[name] = []string{""} // which no cell is, but which has the cells read as labels
+		}
 	}
 	b, err := f.newBuilder(c)
 	if err != nil {

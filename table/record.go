@@ -32,8 +32,9 @@ const (
 
 // record is one row of a file. A null is an empty cell.
 type record struct {
-	number     int // the line, the row or the feature, counted from 1
-	lineBreaks int // how many line ends lie within its quoted cells
+	number     int    // the line, the row or the feature, counted from 1
+	part       string // the name of its file, in a folder of them
+	lineBreaks int    // how many line ends lie within its quoted cells
 	cells      [][]byte
 	types      []cellType // nil if the cells are all untyped
 	feature    *feature   // nil unless the file is GeoJSON

@@ -58,14 +58,30 @@ func (c choice[T]) Set(name string) error {
 type Limits struct {
 	workers   int
 	seed      uint64
-	gigabytes float64
+	gigabytes amount
 }
 
 // Add adds them.
 func (l *Limits) Add(flags *pflag.FlagSet) {
 	flags.IntVar(&l.workers, "workers", 0, "the most CPUs to use (default all)")
 	flags.Uint64Var(&l.seed, "seed", 0, "the start of the random choices")
-	flags.Float64Var(&l.gigabytes, "max-memory", 8, "the most `GB` that a job may plan to use")
+	l.gigabytes = 8
+	flags.Var(&l.gigabytes, "max-memory", "the most `GB` that a job may plan to use")
+}
+
+// amount is the value of a flag that cannot be negative.
+type amount float64
+
+func (a *amount) Type() string   { return "float64" }
+func (a *amount) String() string { return fmt.Sprint(float64(*a)) }
+
+func (a *amount) Set(text string) error {
+	v, err := strconv.ParseFloat(text, 64)
+	if err != nil || !(v >= 0) {
+		return errors.New("give a number that is not negative")
+	}
+	*a = amount(v)
+	return nil
 }
 
 // Control returns them as the library takes them.

@@ -39,7 +39,7 @@ func (s *Spec) checked(j *job.Job, m model.Model, d *moran.Data) (model.Model, e
 	warnings := slices.Concat(checkDispersion(&m, rows, residuals), checkZeros(&m, rows, residuals))
 	// A wrong family shows in the spread too, where the cures for that would mislead.
 	if len(warnings) == 0 {
-		warnings = slices.Concat(s.checkScoresInSpace(j.Team, &m, rows, residuals), checkSpread(&m, d, residuals))
+		warnings = slices.Concat(s.checkScoresInSpace(j, &m, rows, residuals), checkSpread(&m, d, residuals))
 	}
 	return m.WithWarning(warnings...), nil
 }

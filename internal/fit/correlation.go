@@ -22,6 +22,7 @@ import (
 
 // The cures that the warning can name.
 const (
+	finishTheSearch = "first let the search run to its end"
 	setFine         = "set the option Fine (--fine)"
 	setFineInMemory = "fit the rows in memory, or a part of their region, with the option Fine (--fine)"
 	groupTheSites   = "no short-range part helped, so if many rows share each place, make that a group"
@@ -32,8 +33,10 @@ const (
 )
 
 // correlationCure returns the cure for a model that has no process.
-func (s *Spec) correlationCure(m *model.Model) string {
+func (s *Spec) correlationCure(j *job.Job, m *model.Model) string {
 	switch {
+	case j.IsFinishing():
+		return finishTheSearch
 	case !canHaveProcess(m.Family):
 		return changeTheFamily
 	case m.Training == nil:
@@ -54,14 +57,14 @@ func canBeCorrelated(m *model.Model) bool {
 }
 
 // withCorrelationWarning checks a model of rows in memory.
-func (s *Spec) withCorrelationWarning(t parallel.Team, m model.Model) model.Model {
+func (s *Spec) withCorrelationWarning(j *job.Job, m model.Model) model.Model {
 	const sites = 50_000 // at which the least correlation has a z of 11
 	if !canBeCorrelated(&m) {
 		return m
 	}
 	places := m.Training.Rows.Places
-	points, residuals := places.Places().Pooled(t, places.Clumps(sites), m.Training.Residuals)
-	return warnIfCorrelated(t, m, points, residuals, s.correlationCure(&m))
+	points, residuals := places.Places().Pooled(j.Team, places.Clumps(sites), m.Training.Residuals)
+	return warnIfCorrelated(j.Team, m, points, residuals, s.correlationCure(j, &m))
 }
 
 // withStreamedCorrelationWarning checks a model of a stream on a sample of its rows, which may be nil.
@@ -88,7 +91,7 @@ func (s *Spec) withStreamedCorrelationWarning(j *job.Job, m model.Model, sample 
 		}
 		residuals[i] = y - residuals[i]
 	}
-	return warnIfCorrelated(j.Team, m, rows.Places.Places().Points(j.Team), residuals, s.correlationCure(&m)), j.Err()
+	return warnIfCorrelated(j.Team, m, rows.Places.Places().Points(j.Team), residuals, s.correlationCure(j, &m)), j.Err()
 }
 
 // warnIfCorrelated warns if the residuals of near neighbours are still clearly alike.
@@ -99,7 +102,7 @@ func warnIfCorrelated(t parallel.Team, m model.Model, points geom.Points, residu
 
 // checkScoresInSpace tests the quantile residuals of some rows, unless the plain ones were already found to be
 // correlated. Among skewed counts or amounts, a few huge residuals can hide the correlation of all the others.
-func (s *Spec) checkScoresInSpace(t parallel.Team, m *model.Model, rows design.Rows, residuals []model.Residual) []string {
+func (s *Spec) checkScoresInSpace(j *job.Job, m *model.Model, rows design.Rows, residuals []model.Residual) []string {
 	_, isNormal := m.Family.(family.Normal)
 	if isNormal || m.ShortRange != nil || !canBeCorrelated(m) || slices.ContainsFunc(m.Results.Warnings, diagnose.IsCorrelated) {
 		return nil
@@ -109,6 +112,6 @@ func (s *Spec) checkScoresInSpace(t parallel.Team, m *model.Model, rows design.R
 		scores[i] = r.Score
 	}
 	floats.AddConst(-stat.Mean(scores, nil), scores)
-	correlation, z := noise.Correlation(t, rows.Places.Places().Points(t), scores)
-	return diagnose.Correlated(correlation, z, s.correlationCure(m))
+	correlation, z := noise.Correlation(j.Team, rows.Places.Places().Points(j.Team), scores)
+	return diagnose.Correlated(correlation, z, s.correlationCure(j, m))
 }

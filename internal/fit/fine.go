@@ -65,7 +65,7 @@ func refine(search basisSearch, first candidate, s Spec) (model.Model, error) {
 		if err != nil {
 			return model.Model{}, err
 		}
-		return s.withCorrelationWarning(search.Team, best.Model), nil
+		return s.withCorrelationWarning(search.Job, best.Model), nil
 	}
 
 	f, err := newFine(search.Job, search.data, s, first.Solution)
@@ -124,7 +124,7 @@ func (f *fine) better(search basisSearch, base, plain candidate, trial screening
 	if err != nil {
 		return model.Model{}, err
 	}
-	return f.spec.withCorrelationWarning(f.Team, best.Model), nil
+	return f.spec.withCorrelationWarning(f.Job, best.Model), nil
 }
 
 // fine is the rows of a fit, as a short-range process needs them.

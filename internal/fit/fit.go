@@ -131,7 +131,7 @@ func Data(ctx context.Context, d *moran.Data, b *spatial.Basis, s Spec) (model.M
 	if err != nil {
 		return model.Model{}, err
 	}
-	return s.checked(j, s.withInterruption(j, s.withCorrelationWarning(j.Team, best.Model)), d)
+	return s.checked(j, s.withInterruption(j, s.withCorrelationWarning(j, best.Model)), d)
 }
 
 // withInterruption marks a model whose search the caller cut short. A search for a basis or a process may have lost trials

@@ -9,6 +9,7 @@ import (
 	"github.com/gomoran/moran/internal/design"
 	"github.com/gomoran/moran/internal/family"
 	"github.com/gomoran/moran/internal/gram"
+	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linear"
 	"github.com/gomoran/moran/internal/noise"
 	"github.com/gomoran/moran/internal/spatial"
@@ -166,7 +167,9 @@ func (p *Prepared) read(rows design.Rows) error {
 		return p.Err() // its driver has its own responses to sum
 	}
 	if p.isShortlisted() {
-		list, err := p.shortlist(rows, regression)
+		c := collinearity{inverse: dense.New(len(d.Columns), len(d.Columns)), rows: p.n}
+		chol.Inverse(p.Team, c.inverse)
+		list, err := p.shortlist(rows, regression, c)
 		if err != nil {
 			return err
 		}

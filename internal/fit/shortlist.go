@@ -39,7 +39,7 @@ func required(terms term.List) term.List { return slices.DeleteFunc(slices.Clone
 
 // shortlist returns the best terms. It chooses among a list, and tries every other term beside
 // the winners. Those that pay, or nearly do, join the list, until no more do.
-func (p *Prepared) shortlist(rows design.Rows, r design.Regression) (term.List, error) {
+func (p *Prepared) shortlist(rows design.Rows, r design.Regression, c collinearity) (term.List, error) {
 	const mostNew = 12 // in a round; more would make its search the larger part
 	all := p.design.Terms
 	isListed := make([]bool, len(all))
@@ -61,7 +61,7 @@ func (p *Prepared) shortlist(rows design.Rows, r design.Regression) (term.List, 
 				winners[own.Label()] = o.Relative(k)
 			}
 		}
-		leads, err := p.screen(rows, r, winners)
+		leads, err := p.screen(rows, r, winners, c)
 		if err != nil {
 			return nil, err
 		}
@@ -107,33 +107,57 @@ func marked(terms term.List, marks []bool) (some term.List) {
 	return some
 }
 
-// screen returns what each term would add to some winners, which are given with their parameters.
-func (p *Prepared) screen(rows design.Rows, r design.Regression, winners starts) ([]reml.Lead, error) {
+// screen returns what each term would add to some winners, which are given with their parameters. A collinear covariate's field
+// gets the better of two leads: its own, and that of its residual.
+func (p *Prepared) screen(rows design.Rows, r design.Regression, winners starts, c collinearity) ([]reml.Lead, error) {
 	all := p.design.Terms
-	hasWon := make([]bool, len(all))
-	var others []int
-	for k, t := range all {
-		_, hasWon[k] = winners[t.Label()]
-		if !hasWon[k] {
-			others = append(others, k)
+	hasWinner := map[int]bool{} // for each column
+	for label := range winners {
+		hasWinner[label.Column] = true
+	}
+	var others, collinear term.List
+	for _, t := range all {
+		if _, hasWon := winners[t.Label()]; hasWon {
+			continue
+		}
+		others = append(others, t)
+		column := t.Label().Column
+		if _, isField := t.(term.Field); isField && column > 0 && !hasWinner[column] && c.isCollinear(column) {
+			collinear = append(collinear, t)
 		}
 	}
+
 	leads := make([]reml.Lead, len(all))
-	for batch := range slices.Chunk(others, batchTerms) {
+	beside := func(batch term.List) *task {
+		return p.only(slices.DeleteFunc(slices.Clone(all), func(t term.Term) bool {
+			_, hasWon := winners[t.Label()]
+			return !hasWon && batch.Find(t.Label()) < 0
+		}))
+	}
+	try := func(t *task, rows design.Rows) error {
 		if p.IsFinishing() {
-			break
+			return nil
 		}
-		marks := slices.Clone(hasWon)
-		for _, k := range batch {
-			marks[k] = true
-		}
-		t := p.only(marked(all, marks))
 		problem, err := t.sumProblem(rows, r, winners)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		for i, lead := range problem.Screen(p.Team, t.settings()) {
-			leads[all.Find(t.design.Terms[i].Label())] = lead
+			best := &leads[all.Find(t.design.Terms[i].Label())]
+			if lead.IsPromising && (!best.IsPromising || lead.Score > best.Score) {
+				*best = lead
+			}
+		}
+		return nil
+	}
+	for batch := range slices.Chunk(others, batchTerms) {
+		if err := try(beside(batch), rows); err != nil {
+			return nil, err
+		}
+	}
+	for batch := range slices.Chunk(collinear, batchTerms) {
+		if err := try(c.onResiduals(beside(batch), rows, batch)); err != nil {
+			return nil, err
 		}
 	}
 	return leads, p.Err()

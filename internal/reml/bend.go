@@ -8,7 +8,8 @@ import (
 )
 
 // A Newton step misses the maximum by what the quadratic leaves out of ℓ. Most of that lies within single columns,
-// where it is known in closed form. Allowing for it saves about a quarter of the steps, each of which inverts P.
+// where it is known in closed form. Allowing for it often saves a step, and so an inverse of P. The symbols are those of
+// derivatives.go and docs/likelihood.md.
 
 // column is what the slope of ℓ in one θⱼ depends on, if all the other columns are held.
 type column struct {

@@ -105,7 +105,7 @@ func find(
 		})
 	})
 	if err != nil {
-		return nil, fmt.Errorf("%w (in %s)", err, name)
+		return nil, store.InFile(err, name)
 	}
 	return json.Marshal(found)
 }

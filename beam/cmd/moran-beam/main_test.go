@@ -173,6 +173,19 @@ func TestTheProgramIsALocalFit(t *testing.T) {
 	}
 }
 
+func TestHiddenFoldersAndIncompleteFilesAddNothing(t *testing.T) {
+	writeTracts(t)
+	fixture.Must(0, os.Mkdir("parts", 0o700))
+	fixture.Must(0, os.Rename("in", "parts/in"))
+	fixture.Must(0, os.CopyFS("parts/_temporary", os.DirFS("parts/in")))
+	fixture.Must(0, os.WriteFile("parts/in/d.csv", []byte("id,v,rooms,lstat,side,x,y\n600,3,,5,west,1,1\n"), 0o600))
+	must(t, "fit svc parts/*/*.csv --drop-incomplete"+tractFlags)
+	checkModel(t)
+	if _, stderr := must(t, "predict m.moran parts/*/*.csv --drop-incomplete --out predicted"); !strings.Contains(stderr, "d.csv has no complete row") {
+		t.Error(stderr)
+	}
+}
+
 func TestWorkThatFailsOnceIsDoneAgain(t *testing.T) {
 	writeTracts(t)
 	// The file is read for its levels, for the survey and for the sums. Each of those fails once.

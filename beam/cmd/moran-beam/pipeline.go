@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"flag"
+	"fmt"
 	"math"
+	"os"
 	"regexp"
 
 	"github.com/apache/beam/sdks/v2/go/pkg/beam"
@@ -28,6 +30,8 @@ func (a *app) compute(pattern string, open moranbeam.Tables, work stage) ([]byte
 	switch {
 	case a.staging == "":
 		return nil, errors.New("the workers need a folder to leave their results in: name one in --staging")
+	case isFile(a.staging):
+		return nil, fmt.Errorf("--staging names the file %s: name a folder", a.staging)
 	case !(a.megabytes > 0):
 		return nil, errors.New("--piece-size must be above 0")
 	case flag.Lookup("async").Value.String() == "true":
@@ -65,4 +69,10 @@ type writeFn struct{ File string }
 
 func (f *writeFn) ProcessElement(ctx context.Context, result []byte) error {
 	return store.WriteBytes(ctx, f.File, result)
+}
+
+// isFile reports whether a name is that of something on this machine's disk that is not a folder.
+func isFile(name string) bool {
+	info, err := os.Stat(name)
+	return err == nil && !info.IsDir()
 }

@@ -84,6 +84,9 @@ func (a *app) runPredict(f *predicting, model, pattern string, hasLonLat bool) e
 	}
 	fn := &predictFn{Model: model, Folder: f.out, Extension: f.format, Tables: tables, Options: options, HasOwnSite: hasOwnSite}
 	if _, err := a.gather(pattern, open, fn); err != nil {
+		if written, _ := store.ListStarting(a.ctx, store.Join(f.out, "")); len(written) > 0 {
+			a.warn(f.out + " holds only some of the predictions: remove it")
+		}
 		return err
 	}
 	return store.WriteBytes(a.ctx, store.Join(f.out, doneFile), nil)
@@ -143,10 +146,14 @@ func (fn *predictFn) ProcessElement(ctx context.Context, name string) ([]byte, e
 				return columns, err
 			})
 			found.Rows = max(before.Rows, rows)
-			if errors.Is(err, moran.ErrTooFew) && rows == 0 && before.Rows == 0 {
-				return nil // a part may well be empty
+			if !errors.Is(err, moran.ErrTooFew) || rows > 0 {
+				return err
 			}
-			return err
+			// A piece may well be empty, or lack a column's values. With no prediction, the new columns are not known.
+			if before.Rows > 0 {
+				found.Warnings = append(before.Warnings, name+" has no complete row, so none of its rows is in the predictions")
+			}
+			return nil
 		})
 	})
 }

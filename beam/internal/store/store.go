@@ -166,3 +166,11 @@ func Shared() string {
 func Unique(folder, kind string) string {
 	return Join(folder, "moran-"+kind+"-"+strings.ToLower(rand.Text()))
 }
+
+// InFile adds the name of a file or a piece to an error, unless the error is nil or has it already.
+func InFile(err error, name string) error {
+	if err == nil || strings.Contains(err.Error(), " "+name+":") {
+		return err
+	}
+	return fmt.Errorf("%w (in %s)", err, name)
+}

@@ -3,7 +3,8 @@ package csr
 import "github.com/gomoran/moran/internal/sys/parallel"
 
 // Sweep does so many steps of a recurrence, a span of rows at a time. When it visits some rows for one step, those rows and all
-// their neighbours have had the step before, and none has had the step after.
+// their neighbours have had the step before, and none has had the step after. Visits run at the same time. Each may
+// write to its own rows alone, and may read what the step before wrote to them and to their neighbours.
 //
 // If links join only rows that are near in number, as on a raster, each step follows close behind the one before. All the steps
 // then find their rows in cache, and the vectors come from memory only once.

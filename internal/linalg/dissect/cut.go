@@ -78,16 +78,18 @@ func (c *cutter) count(p *part) {
 	}
 }
 
-// choose returns the distance from a landmark that parts the most pairs of sites, for each site that it has itself.
+// choose returns the separator, as a landmark and a distance from it. It should be small and leave even sides, so it has the highest
+//
+//	nearer sites × farther sites / sites in the separator
 func (c *cutter) choose(p *part) (landmark int, level int32, found bool) {
-	const forBalance = 0.5 // is added to those sites, so that of two empty separators the more even wins
+	const forBalance = 0.5 // is added to the divisor, so that of two empty separators the more even wins
 	most := 0.0
 	for l, counts := range c.counts {
 		nearer := 0.0
 		for k, count := range counts {
 			farther := float64(len(p.sites)) - nearer - float64(count)
-			if parted := nearer * farther / (float64(count) + forBalance); parted > most {
-				most = parted
+			if merit := nearer * farther / (float64(count) + forBalance); merit > most {
+				most = merit
 				landmark = l
 				level = p.least[l] + int32(k)
 			}

@@ -70,7 +70,8 @@ func (p *Plan) packRows(update []float64, rest dense.Mat, lo, hi int) {
 	}
 }
 
-// assemble returns front s, as the sum of its entries of shift I + scale A and of its children's updates.
+// assemble returns front s, as the sum of its entries of shift I + scale A and of its children's updates. Those are on the
+// worker's stack. But a top front, which lies above the subtrees, finds those of the subtrees' roots in rootUpdates.
 func (f *Factor) assemble(t parallel.Team, w *worker, s int32, top bool) dense.Mat {
 	front := &f.fronts[s]
 	size := front.size()
@@ -89,7 +90,7 @@ func (f *Factor) assemble(t parallel.Team, w *worker, s int32, top bool) dense.M
 		from = f.fronts[s-1].entriesEnd
 	}
 	for e := from; e < front.entriesEnd; e++ {
-		a.Data[f.places[e]] += f.scale * f.values[e]
+		a.Data[f.offsets[e]] += f.scale * f.values[e]
 	}
 	for c := front.lastChild; c != none; c = f.fronts[c].previousSibling {
 		_, inParent := f.restOf(&f.fronts[c])

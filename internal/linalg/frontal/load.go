@@ -17,27 +17,33 @@ const (
 // loader holds what [Plan.Load] needs as it goes from one front to the next.
 type loader struct {
 	*Plan
-	matrices []*csr.Matrix // A, and for LU also Aᵀ
-	patterns []pattern     // of those
-	local    []int32       // for each place in the order, its row in the current front
+	sources []source // A, and for LU also Aᵀ
+	local   []int32  // for each place in the order, its row in the current front
 }
 
-// Load finds the rows of each front, and copies the entries of A with the places where they go.
+// source is a matrix, with its pattern in the order of elimination.
+type source struct {
+	matrix *csr.Matrix
+	pattern
+}
+
+// Load finds the rows of each front, and copies the entries of A with their offsets in their fronts.
 func (p *Plan) Load(t parallel.Team, a *csr.Matrix) {
-	l := loader{Plan: p, matrices: []*csr.Matrix{a}, local: make([]int32, a.Len())}
+	own := source{a, newPattern(t, a, p.order)}
+	l := loader{Plan: p, sources: []source{own}, local: make([]int32, a.Len())}
 	entries := len(a.Index)
+	var transpose source
 	if p.Symmetric {
 		entries = (entries + a.Len()) / 2
 	} else {
-		l.matrices = append(l.matrices, a.T())
-	}
-	for _, m := range l.matrices {
-		l.patterns = append(l.patterns, newPattern(t, m, p.order))
+		transpose.matrix = a.T()
+		transpose.pattern = newPattern(t, transpose.matrix, p.order)
+		l.sources = append(l.sources, transpose)
 	}
 	allRests := p.fronts[len(p.fronts)-1].restStart // The last front is a root, and has no rest.
 	p.restRows = hugepages.Make[int32](allRests)
 	p.inParent = hugepages.Make[int32](allRests)
-	p.places = hugepages.Make[int32](entries)[:0]
+	p.offsets = hugepages.Make[int32](entries)[:0]
 	p.values = hugepages.Make[float64](entries)[:0]
 
 	l.findRests(t)
@@ -46,17 +52,17 @@ func (p *Plan) Load(t parallel.Team, a *csr.Matrix) {
 		l.numberRows(f)
 		l.placeChildren(f)
 		if p.Symmetric {
-			l.addEntries(f, 0, lowerTriangle) // The rows of A serve as its columns.
+			l.addEntries(f, own, lowerTriangle) // The rows of A serve as its columns.
 		} else {
-			l.addEntries(f, 0, upperTriangle)
-			l.addEntries(f, 1, belowDiagonal)
+			l.addEntries(f, own, upperTriangle)
+			l.addEntries(f, transpose, belowDiagonal)
 		}
-		f.entriesEnd = len(p.places)
+		f.entriesEnd = len(p.offsets)
 	}
 }
 
-// findRests lists the rest of each front. A row is in that of every front on the way up the tree from one that shares an entry
-// of A with it, to its own. The rows are taken in order, so that no list needs sorting.
+// findRests lists the rest of each front. If row i shares an entry of A with a pivot of an earlier front, it is in that front's
+// rest, and in the rest of each ancestor up to the front that eliminates i. The rows are taken in order, so no list needs sorting.
 func (l *loader) findRests(t parallel.Team) {
 	frontOf := make([]int32, len(l.order))
 	next := make([]int, len(l.fronts)) // the place in restRows of each front's next row
@@ -72,8 +78,8 @@ func (l *loader) findRests(t parallel.Team) {
 		if i%rowsPerLoadCheck == 0 && t.Err() != nil {
 			return
 		}
-		for _, pattern := range l.patterns {
-			for _, other := range pattern.row(int32(i)) {
+		for _, m := range l.sources {
+			for _, other := range m.row(int32(i)) {
 				for s := frontOf[other]; s < own && listed[s] != int32(i); s = l.fronts[s].parent {
 					listed[s] = int32(i)
 					l.restRows[next[s]] = int32(i)
@@ -114,16 +120,16 @@ const (
 	belowDiagonal                  // the pivots' columns, without the diagonal
 )
 
-// addEntries records the entries in one part of a front. Each pivot's row of matrix m is its row or its column of that part.
-func (l *loader) addEntries(f *front, m int, part frontPart) {
+// addEntries records the entries in one part of a front. Each pivot's row of m is its row or its column of that part.
+func (l *loader) addEntries(f *front, m source, part frontPart) {
 	size := int32(f.size())
 	for j := f.first; j < f.first+f.pivots; j++ {
 		from := j
 		if part == belowDiagonal {
 			from = j + 1
 		}
-		_, values := l.matrices[m].Row(int(l.order[j]))
-		for k, i := range l.patterns[m].row(j) {
+		_, values := m.matrix.Row(int(l.order[j]))
+		for k, i := range m.row(j) {
 			if i < from {
 				continue
 			}
@@ -131,7 +137,7 @@ func (l *loader) addEntries(f *front, m int, part frontPart) {
 			if part == upperTriangle {
 				row, column = column, row
 			}
-			l.places = append(l.places, row*size+column)
+			l.offsets = append(l.offsets, row*size+column)
 			l.values = append(l.values, values[k])
 		}
 	}

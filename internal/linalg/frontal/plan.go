@@ -28,7 +28,7 @@ type front struct {
 	lastChild           int32
 	previousSibling     int32
 	restStart           int // where its rest starts in Plan.restRows and Plan.inParent
-	entriesEnd          int // where its entries of A end in Plan.places and Plan.values
+	entriesEnd          int // where its entries of A end in Plan.offsets and Plan.values
 }
 
 // size returns the number of rows of the front.
@@ -54,7 +54,7 @@ type Plan struct {
 	// [Plan.Load] sets these, front after front.
 	restRows []int32   // each row of a front's rest, as a place in the order
 	inParent []int32   // the same row, as a row of the parent front
-	places   []int32   // where each entry of A goes in its front's storage
+	offsets  []int32   // where each entry of A goes in its front's storage
 	values   []float64 // the value of that entry
 }
 
@@ -173,7 +173,7 @@ func (p *Plan) stored(f *front) int {
 // Bytes estimates the memory that a factorisation takes. It is beyond any limit if a front is too large to index.
 func (p *Plan) Bytes() float64 {
 	const (
-		maxFrontSize = 46340 // The places in a larger front would overflow an int32.
+		maxFrontSize = 46340 // The offsets in a larger front would overflow an int32.
 		unaffordable = 1e9   // No machine has the memory for a front of this size.
 		// workingFronts allows for the front and the stack of Schur complements, whose buffers grow by doubling.
 		workingFronts = 4
