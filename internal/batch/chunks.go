@@ -42,6 +42,9 @@ func Chunks(j *job.Job, src moran.Source, h *Header, use func(chunk *moran.Data,
 		size := chunkRows(d)
 		for lo := 0; lo < len(d.Y) && err == nil; {
 			hi := min(len(d.Y), lo+size-len(chunk.Y))
+			if rows := len(chunk.Y) + hi - lo; rows > cap(chunk.Y) {
+				reserve(chunk, d, min(size, growth*rows))
+			}
 			extend(chunk, d, lo, hi)
 			if len(chunk.Y) == size {
 				err = flush()
@@ -54,6 +57,25 @@ func Chunks(j *job.Job, src moran.Source, h *Header, use func(chunk *moran.Data,
 		return err
 	}
 	return flush()
+}
+
+// growth is the factor by which a chunk's storage grows. That of append is so small that the copies take a tenth of a pass.
+const growth = 4
+
+// reserve gives a chunk room for so many rows, in each column that a batch has.
+func reserve(chunk, d *moran.Data, rows int) {
+	toNumbers, toLabels := fields(chunk)
+	numbers, labels := fields(d)
+	reserveRows(toNumbers, numbers, rows)
+	reserveRows(toLabels, labels, rows)
+}
+
+func reserveRows[T any](to, from []*[]T, rows int) {
+	for k, x := range from {
+		if len(*x) > 0 {
+			*to[k] = append(make([]T, 0, rows), *to[k]...)
+		}
+	}
 }
 
 // chunkRows returns the size of the chunks for data with these columns.

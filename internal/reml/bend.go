@@ -11,6 +11,9 @@ import (
 // where it is known in closed form. Allowing for it often saves a step, and so an inverse of P. The symbols are those of
 // derivatives.go and docs/likelihood.md.
 
+// leastBent is the fewest random columns at which the steps that are saved cost more than the corrections.
+const leastBent = 150
+
 // column is what the slope of ℓ in one θⱼ depends on, if all the other columns are held.
 type column struct {
 	term     int
@@ -52,7 +55,7 @@ func (s *solver) propose(m localModel, from []Param, radius float64) ([]Param, o
 		interior    = 0.99 // of the radius. A longer step was cut short by it, and so does not aim at the maximum.
 	)
 	to, newton := s.stepOn(m.Quadratic, m.decay, from, radius)
-	if newton.Bounded || newton.Length > interior*radius || newton.Gain < finalTolerance {
+	if m.columns == nil || newton.Bounded || newton.Length > interior*radius || newton.Gain < finalTolerance {
 		return to, newton
 	}
 	for range corrections {

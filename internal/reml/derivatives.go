@@ -14,7 +14,7 @@ type localModel struct {
 	optimize.Quadratic
 	edf     []float64 // of each term
 	decay   []float64 // its mean sⱼ, with each column weighted by its part of that
-	columns []column  // the live random ones
+	columns []column  // the live random ones, or nil if they are too few to bend a step for
 }
 
 // expansion is a local model, and the sums over columns that it is made from.
@@ -42,12 +42,14 @@ func (s *solver) derivatives() *expansion {
 			Quadratic: optimize.Quadratic{Gradient: make([]float64, n), Hessian: dense.New(n, n)},
 			edf:       make([]float64, len(s.terms)),
 			decay:     make([]float64, len(s.terms)),
-			columns:   make([]column, s.random),
 		},
 		q:         s.invert(s.determinant()),
 		weight:    [2][]float64{slices.Repeat([]float64{1}, s.random), make([]float64, s.random)},
 		weightedU: dense.New(len(s.u), n),
 		energy:    make([]float64, n),
+	}
+	if s.random >= leastBent {
+		e.columns = make([]column, 0, s.random)
 	}
 	for k, t := range s.terms {
 		lo, hi := s.span(k)
@@ -82,8 +84,11 @@ func (s *solver) termDerivatives(e *expansion, k int) {
 	e.edf[k] = s.edf(e.q, k)
 	for j := lo; j < hi; j++ {
 		u := s.u[j]
-		e.columns[j] = column{term: k, decay: e.weight[1][j], variance: e.q.At(j, j), signal: s.precision(s.d) * u * u}
-		diagonal := e.columns[j].variance + e.columns[j].signal
+		signal := s.precision(s.d) * u * u
+		diagonal := e.q.At(j, j) + signal
+		if e.columns != nil {
+			e.columns = append(e.columns, column{term: k, decay: e.weight[1][j], variance: e.q.At(j, j), signal: signal})
+		}
 		e.decay[k] += (1 - e.q.At(j, j)) * e.weight[1][j] / max(e.edf[k], leastEDF)
 		for c := range 2 {
 			e.Gradient[2*k+c] += e.weight[c][j] * (diagonal - 1)

@@ -53,7 +53,7 @@ func (s *search) climbUnless(start []Param, tolerance float64, known point) poin
 			if known.converged && here.logLik < known.logLik && s.alike(at, known.at) {
 				return known
 			}
-			if !step.Bounded && step.Gain < s.leastStep() { // the factor and the inverse here will serve the estimate
+			if !step.Bounded && step.Gain < s.leastStep(tolerance) { // the factor and the inverse here will serve the estimate
 				here.converged = true
 				return here
 			}
@@ -78,12 +78,12 @@ func (s *search) climbUnless(start []Param, tolerance float64, known point) poin
 }
 
 // leastStep returns the gain below which the last step of a climb is not taken. That step costs the estimate another inverse of P.
-func (s *solver) leastStep() float64 {
+func (s *solver) leastStep(tolerance float64) float64 {
 	const (
 		cheapColumns = 500   // up to which that takes about a millisecond
 		cheapGain    = 1e-14 // which is about 1e-7 standard errors
 	)
-	if len(s.index) <= cheapColumns {
+	if tolerance == finalTolerance && len(s.index) <= cheapColumns {
 		return cheapGain
 	}
 	return negligibleGain

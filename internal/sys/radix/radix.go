@@ -47,10 +47,14 @@ func orderedBits(v float64) uint64 {
 // Ascending returns the indices that sort the keys, as the function [Ascending] does. The next call overwrites them.
 func (s *Sorter) Ascending(t parallel.Team, keys []float64) []int32 {
 	n := len(keys)
-	if len(s.words) < n {
-		s.index = hugepages.Make[int32](n)
-		s.words = hugepages.Make[uint64](n)
-		s.next = hugepages.Make[uint64](n)
+	if cap(s.words) < n {
+		room := n
+		if s.words != nil {
+			room += n / 2 // It is being used again, on lengths that vary.
+		}
+		s.index = hugepages.MakeWithRoom[int32](n, room)
+		s.words = hugepages.MakeWithRoom[uint64](n, room)
+		s.next = hugepages.MakeWithRoom[uint64](n, room)
 		// The first touch of memory is slow, so the team shares it.
 		t.Spans(n, clearSpan, func(_, lo, hi int) {
 			clear(s.words[lo:hi])
