@@ -69,7 +69,8 @@ func survey(t parallel.Team, a *csr.Matrix) (sites []site, components []part) {
 func (s *surveyor) search(landmark int32) int32 {
 	distance := s.distance
 	distance[landmark] = 0
-	queue := append(s.queue[:0], landmark)
+	queue := s.queue[:1]
+	queue[0] = landmark
 	for k := 0; k < len(queue); k++ {
 		row := queue[k]
 		next := distance[row] + 1
