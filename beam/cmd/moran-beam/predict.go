@@ -151,7 +151,7 @@ func (fn *predictFn) ProcessElement(ctx context.Context, name string) ([]byte, e
 			}
 			// A piece may well be empty, or lack a column's values. With no prediction, the new columns are not known.
 			if before.Rows > 0 {
-				found.Warnings = append(before.Warnings, name+" has no complete row, so none of its rows is in the predictions")
+				found.Warnings = append(found.Warnings, name+" has no complete row, so none of its rows is in the predictions")
 			}
 			return nil
 		})
