@@ -92,7 +92,8 @@ func refine(search basisSearch, first candidate, s Spec) (model.Model, error) {
 		trial = screening{}
 		f.first = arrangement{}
 	}
-	firstLogLik := first.Results.Stats.LogLik // by which to know that fit, once its own memory has gone too
+	// Any fit that replaces the first has a higher log-likelihood. Comparing those, and not the fits, lets the first be freed.
+	firstLogLik := first.Results.Stats.LogLik
 	ofKernels, best, err := search.tryOthers(first, smoother)
 	if err == nil && best.Results.Stats.LogLik > firstLogLik {
 		trial, err = f.screen(best.Solution)

@@ -95,6 +95,12 @@ type Solution struct {
 // starts gives some terms the parameters from which to climb, as [reml.Prior.Start] takes them.
 type starts map[term.Label]reml.Param
 
+// lacks reports whether a term has no start.
+func (s starts) lacks(t term.Term) bool {
+	_, has := s[t.Label()]
+	return !has
+}
+
 // starts returns the kept terms at their estimates. Unlike the model, that takes no memory to speak of.
 func (s *Solution) starts() starts {
 	at := starts{}

@@ -119,10 +119,7 @@ func layOut(j *job.Job, d *moran.Data, b *spatial.Basis, s Spec, columns linear.
 	}
 	terms, warnings := term.Offer(term.Setting{Options: s.Terms, Columns: columns, Frame: f, Factors: groups, Outline: outline})
 	if s.warmStart != nil {
-		terms = slices.DeleteFunc(terms, func(t term.Term) bool {
-			_, wasKept := s.warmStart[t.Label()]
-			return !wasKept
-		})
+		terms = slices.DeleteFunc(terms, s.warmStart.lacks)
 	}
 	l := &layout{design: design.New(f, columns, terms), places: places, warnings: append(f.Warnings(), warnings...)}
 	l.design.Undivided = s.Undivided

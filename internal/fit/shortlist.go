@@ -76,8 +76,7 @@ func (p *Prepared) shortlist(rows design.Rows, r design.Regression, c collineari
 		}
 		// A loser stays on the list while it is promising, since other winners may yet make it pay.
 		for k, own := range all {
-			_, hasWon := winners[own.Label()]
-			isListed[k] = hasWon || wasListed[k] && leads[k].IsPromising
+			isListed[k] = !winners.lacks(own) || wasListed[k] && leads[k].IsPromising
 		}
 		slices.SortStableFunc(newcomers, func(k, l int) int { return cmp.Compare(leads[l].Score, leads[k].Score) })
 		for _, k := range newcomers[:min(len(newcomers), mostNew)] {
@@ -91,10 +90,7 @@ func (p *Prepared) shortlist(rows design.Rows, r design.Regression, c collineari
 func (p *Prepared) settle(list term.List, winners starts) term.List {
 	p.winners = winners
 	p.isCutShort = p.IsFinishing()
-	return slices.DeleteFunc(list, func(t term.Term) bool {
-		_, hasWon := winners[t.Label()]
-		return !hasWon
-	})
+	return slices.DeleteFunc(list, winners.lacks)
 }
 
 // marked returns the terms that have a mark.
@@ -117,7 +113,7 @@ func (p *Prepared) screen(rows design.Rows, r design.Regression, winners starts,
 	}
 	var others, collinear term.List
 	for _, t := range all {
-		if _, hasWon := winners[t.Label()]; hasWon {
+		if !winners.lacks(t) {
 			continue
 		}
 		others = append(others, t)
@@ -129,10 +125,8 @@ func (p *Prepared) screen(rows design.Rows, r design.Regression, winners starts,
 
 	leads := make([]reml.Lead, len(all))
 	beside := func(batch term.List) *task {
-		return p.only(slices.DeleteFunc(slices.Clone(all), func(t term.Term) bool {
-			_, hasWon := winners[t.Label()]
-			return !hasWon && batch.Find(t.Label()) < 0
-		}))
+		isLeftOut := func(t term.Term) bool { return winners.lacks(t) && batch.Find(t.Label()) < 0 }
+		return p.only(slices.DeleteFunc(slices.Clone(all), isLeftOut))
 	}
 	try := func(t *task, rows design.Rows) error {
 		if p.IsFinishing() {

@@ -11,7 +11,7 @@ import (
 // where it is known in closed form. Allowing for it often saves a step, and so an inverse of P. The symbols are those of
 // derivatives.go and docs/likelihood.md.
 
-// leastBent is the fewest random columns at which the steps that are saved cost more than the corrections.
+// leastBent is the fewest random columns on which a step is corrected. On fewer, the corrections cost more than the steps that they save.
 const leastBent = 150
 
 // column is what the slope of ℓ in one θⱼ depends on, if all the other columns are held.

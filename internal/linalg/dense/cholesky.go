@@ -165,7 +165,8 @@ func (l Cholesky) block(lo, hi int) Cholesky { return Cholesky{l.Square(lo, hi)}
 
 // LogDet returns the log-determinant of the factored matrix, log|A| = 2 Σ log Lᵢᵢ.
 func (l Cholesky) LogDet() float64 {
-	// A logarithm is slow, so pivots are multiplied together while that is safe. None is beyond 1e±162, a float's root.
+	// A logarithm is slow, so pivots are multiplied together while that is safe. Each is the square root of a float,
+	// and so within 1e±162: one more factor cannot take a safe product out of range.
 	const safe = 1e100
 	sum := 0.0
 	product := 1.0
