@@ -162,6 +162,7 @@ func runHere(name string) error {
 		return fmt.Errorf("no workload is named %q", name)
 	}
 	d := all[i].Prepare()
+	runtime.GC() // as a Go benchmark does, so that the run neither pays for the garbage of its input nor profits by it
 	start := time.Now()
 	rmse, err := all[i].Run(context.Background(), d)
 	if err != nil {

@@ -19,11 +19,17 @@ type Reader struct {
 func (r Locations) NewReader() *Reader {
 	n := min(TileRows, r.Len())
 	reader := &Reader{Locations: r, here: geom.New(len(r.points), n), sites: make([]int32, n)}
-	if !r.Deferred {
-		reader.scratch = make([]float64, max(max(r.Width(), TileRows)*n, len(r.Mean)))
+	switch {
+	case r.isStored():
+		reader.scratch = make([]float64, r.Width()*n)
+	case !r.Deferred:
+		reader.scratch = make([]float64, max(TileRows*n, len(r.Mean)))
 	}
 	return reader
 }
+
+// isStored reports whether the basis holds its values at these rows, so that no kernel need be evaluated.
+func (r Locations) isStored() bool { return r.own && (r.AtSites.Rows > 0 || r.Graph != nil) }
 
 // Fill sets a tile, whose storage has no gaps, to the listed rows: at most [TileRows].
 func (r *Reader) Fill(tile dense.Mat, rows []int32) {
@@ -33,7 +39,7 @@ func (r *Reader) Fill(tile dense.Mat, rows []int32) {
 		}
 		rows = r.sites[:len(rows)]
 	}
-	if r.own && (r.AtSites.Rows > 0 || r.Graph != nil) {
+	if r.isStored() {
 		stored := dense.View(len(rows), r.Width(), r.scratch)
 		for k, site := range rows {
 			copy(stored.Row(k), r.AtSites.Row(int(site)))

@@ -29,8 +29,8 @@ const (
 	// maxDirect is the size up to which [Leading] goes straight to the direct solver. Lanczos needs a space
 	// of over a hundred vectors for any pairs at all, so it saves little on so small a matrix.
 	maxDirect = 500
-	// workingSquares bounds the storage of [Leading], in n × n matrices: the matrix itself,
-	// the rotations of the direct solver, and the vectors.
+	// workingSquares bounds the storage of [Leading], in n × n matrices: the matrix itself, the vectors,
+	// the rotations, and a Krylov space with its projected matrix.
 	workingSquares = 4
 )
 
@@ -66,7 +66,11 @@ func (w Want) finish(p Pairs, radius float64) Pairs {
 // Direct returns the wanted eigenpairs of the symmetric matrix a, given by its
 // lower triangle, which it destroys. It takes O(n³) time.
 func Direct(t parallel.Team, a dense.Mat, w Want) (Pairs, error) {
-	s, err := newSpectrum(t, a)
+	return direct(t, a, w, newStore(a.Rows))
+}
+
+func direct(t parallel.Team, a dense.Mat, w Want, store []float64) (Pairs, error) {
+	s, err := newSpectrum(t, a, store)
 	if err != nil {
 		return Pairs{}, err
 	}
@@ -81,7 +85,7 @@ func Direct(t parallel.Team, a dense.Mat, w Want) (Pairs, error) {
 // Values returns all the eigenvalues of the symmetric matrix a, largest first. The matrix is given by its
 // lower triangle, and is destroyed.
 func Values(t parallel.Team, a dense.Mat) ([]float64, error) {
-	s, err := newSpectrum(t, a)
+	s, err := newSpectrum(t, a, newStore(a.Rows))
 	if err != nil {
 		return nil, err
 	}
@@ -98,7 +102,8 @@ func Leading(t parallel.Team, n int, fill func(dense.Mat), w Want) (Pairs, error
 	if n <= maxDirect {
 		return Direct(t, a, w)
 	}
-	found, ok := lanczos(t, n, func(dst, x dense.Mat) { dense.AddMulT(t, dst, 1, a, x) }, w)
+	store := newStore(n)
+	found, ok := lanczos(t, n, func(dst, x dense.Mat) { dense.AddMulT(t, dst, 1, a, x) }, w, store)
 	if err := t.Err(); err != nil {
 		return Pairs{}, err
 	}
@@ -108,7 +113,7 @@ func Leading(t parallel.Team, n int, fill func(dense.Mat), w Want) (Pairs, error
 		}
 		fill(a) // The proof has destroyed the matrix.
 	}
-	return Direct(t, a, w)
+	return direct(t, a, w, store)
 }
 
 // Memory returns the most bytes that [Leading] can need for an n × n matrix.

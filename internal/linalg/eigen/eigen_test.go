@@ -141,7 +141,7 @@ func TestLeading(t *testing.T) {
 
 func converge(t *testing.T, a dense.Mat, w Want) ritz {
 	t.Helper()
-	r, ok := lanczos(team, a.Rows, func(dst, x dense.Mat) { dense.AddMulT(team, dst, 1, a, x) }, w)
+	r, ok := lanczos(team, a.Rows, func(dst, x dense.Mat) { dense.AddMulT(team, dst, 1, a, x) }, w, newStore(a.Rows))
 	if !ok {
 		t.Fatal("Lanczos gave up")
 	}
@@ -175,12 +175,34 @@ func TestProbesNoticeAMissedPair(t *testing.T) {
 
 func TestEndsAreThoseOfTheVectors(t *testing.T) {
 	const n = 75
-	s, err := newSpectrum(team, withSpectrum(decaying(n)))
+	s, err := newSpectrum(team, withSpectrum(decaying(n)), newStore(n))
 	if err != nil {
 		t.Fatal(err)
 	}
-	if !floats.EqualApprox(s.lastElements().Data, s.vectors(team, n).ColSlice(n-blockSize, n).Clone().Data, 1e-13) {
+	if !floats.EqualApprox(s.lastElements(team).Data, s.vectors(team, n).ColSlice(n-blockSize, n).Clone().Data, 1e-13) {
 		t.Error("they differ")
+	}
+}
+
+func TestStretchesChangeNoBit(t *testing.T) {
+	const n = 75
+	a := withSpectrum(decaying(n))
+	whole, err := newSpectrum(team, a.Clone(), make([]float64, 4*n*n))
+	if err != nil {
+		t.Fatal(err)
+	}
+	cut, err := newSpectrum(team, a, make([]float64, 5*n))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if len(whole.starts) != 1 || len(cut.starts) < 3 {
+		t.Fatalf("%d and %d stretches", len(whole.starts), len(cut.starts))
+	}
+	if !slices.Equal(whole.lastElements(team).Data, cut.lastElements(team).Data) {
+		t.Error("the last elements differ")
+	}
+	if !slices.Equal(whole.vectors(team, 40).Data, cut.vectors(team, 40).Data) {
+		t.Error("the vectors differ")
 	}
 }
 

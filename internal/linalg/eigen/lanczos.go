@@ -72,6 +72,7 @@ type krylov struct {
 	w       dense.Mat   // the residual of the last block
 	h       []dense.Mat // each row of blocks of H, up to the diagonal
 	product dense.Mat   // the result of apply, before it is transposed
+	arena   dense.Arena
 }
 
 // newKrylov returns an empty space that can grow to limit vectors, with a random block to start from.
@@ -91,8 +92,8 @@ func newKrylov(t parallel.Team, n, limit int, apply operator) *krylov {
 }
 
 // lanczos grows a Krylov space until the wanted pairs converge. It gives up
-// when the space would be so large that the direct solver is cheaper.
-func lanczos(t parallel.Team, n int, apply operator, w Want) (ritz, bool) {
+// when the space would be so large that the direct solver is cheaper. It is lent a store for rotations.
+func lanczos(t parallel.Team, n int, apply operator, w Want, rotations []float64) (ritz, bool) {
 	limit := n * maxSpaceTenths / 10
 	s := newKrylov(t, n, limit, apply)
 	for target := firstTestSize; target <= limit; {
@@ -100,7 +101,7 @@ func lanczos(t parallel.Team, n int, apply operator, w Want) (ritz, bool) {
 		for s.size < target && t.Err() == nil {
 			s.extend()
 		}
-		all, err := newSpectrum(t, s.projection())
+		all, err := newSpectrum(t, s.projection(), rotations)
 		if err != nil {
 			break
 		}
@@ -139,7 +140,7 @@ func (s *krylov) extend() {
 	}
 	s.multiply(s.w, v)
 	lastTwoBlocks := s.q.RowSlice(max(0, s.size-blockSize), s.size+blockSize)
-	s.h = append(s.h, s.project(s.w, lastTwoBlocks))
+	s.h = append(s.h, s.project(s.w, lastTwoBlocks).Clone())
 	s.size += blockSize
 }
 
@@ -150,9 +151,13 @@ func (s *krylov) multiply(dst, v dense.Mat) {
 	dst.CopyT(s.product)
 }
 
-// project removes from the rows of v their parts along q, and returns v qᵀ.
+// project removes from the rows of v their parts along q, and returns v qᵀ, which lasts until the next call.
 func (s *krylov) project(v, q dense.Mat) dense.Mat {
-	coefs := dense.MulT(s.team, q, v).T()
+	s.arena.Reset()
+	turned := s.arena.New(q.Rows, v.Rows)
+	dense.AddMulT(s.team, turned, 1, q, v)
+	coefs := s.arena.New(v.Rows, q.Rows)
+	coefs.CopyT(turned)
 	dense.AddMul(s.team, v, -1, coefs, q)
 	return coefs
 }
@@ -173,7 +178,7 @@ func (s *krylov) residuals(h *spectrum) ritzResiduals {
 	directions := s.w.Clone()
 	orthonormalize(directions, s.rng)
 	orthonormalize(directions, s.rng)
-	coefs := dense.Mul(s.team, h.lastElements(), dense.MulT(s.team, s.w, directions))
+	coefs := dense.Mul(s.team, h.lastElements(s.team), dense.MulT(s.team, s.w, directions))
 	return ritzResiduals{values: h.values, coefs: coefs, directions: directions}
 }
 

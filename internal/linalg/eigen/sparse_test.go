@@ -52,7 +52,7 @@ func TestSparseMissesNothing(t *testing.T) {
 				floats.AddScaled(residuals.Row(j), -value, got.Vectors.Row(j))
 				gram.Add(j, j, -1)
 			}
-			exact, err := newSpectrum(team, full)
+			exact, err := newSpectrum(team, full, newStore(full.Rows))
 			if err != nil || !floats.EqualApprox(got.Values, exact.values[:30], 1e-10) || floats.Norm(residuals.Data, 2) > 1e-8 || floats.Norm(gram.Data, 2) > 1e-10 {
 				t.Errorf("%s, centred %t: values %.6f, want %.6f; residual %v; overlap %v",
 					name, centred, got.Values, exact.values[:30], floats.Norm(residuals.Data, 2), floats.Norm(gram.Data, 2))

@@ -221,7 +221,7 @@ func (s *subspace) rayleighRitz() error {
 	xa := s.scratch.RowSlice(s.locked, s.x.Rows)
 	h := dense.New(x.Rows, x.Rows)
 	dense.RankUpdateT(s.team, h, 1, x, xa)
-	projected, err := newSpectrum(s.team, h)
+	projected, err := newSpectrum(s.team, h, newStore(h.Rows))
 	if err != nil {
 		return err
 	}

@@ -134,11 +134,14 @@ func (f Tridiagonal) Reduce(m dense.Mat) {
 //	x ← x - UᵀL⁻¹Ux,  L = I + the part of UUᵀ below its diagonal
 func (f Tridiagonal) restore(t parallel.Team, m dense.Mat) {
 	const run = 48 // A longer run makes for faster products, but spends more on L. Whole tiles fill this one.
+	most := min(run, len(f.Diag))
+	uStore := make([]float64, most*len(f.Diag)) // U widens from run to run, which an arena would follow with ever new storage.
 	var arena dense.Arena
 	for lo := 1; lo < len(f.Diag); lo += run {
 		arena.Reset()
 		hi := min(lo+run, len(f.Diag))
-		u := arena.New(hi-lo, hi-1)
+		u := dense.View(hi-lo, hi-1, uStore)
+		clear(u.Data)
 		l := arena.New(hi-lo, hi-lo)
 		x := m.ColSlice(0, hi-1)
 		for i := lo; i < hi; i++ {
