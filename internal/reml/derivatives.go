@@ -1,8 +1,6 @@
 package reml
 
 import (
-	"slices"
-
 	"github.com/gomoran/moran/internal/linalg/dense"
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/optimize"
@@ -17,7 +15,7 @@ type localModel struct {
 	columns []column  // the live random ones, or nil if they are too few to bend a step for
 }
 
-// expansion is a local model, and the sums over columns that it is made from.
+// expansion is a local model, and the sums over columns that it is made from. Those last until the next expansion.
 type expansion struct {
 	localModel
 	q         dense.Mat
@@ -37,6 +35,11 @@ type expansion struct {
 func (s *solver) derivatives() *expansion {
 	n := 2 * len(s.terms)
 	md := s.precision(s.d)
+	s.arena.Reset()
+	weights := s.arena.New(2, s.random)
+	for j := range s.random {
+		weights.Set(0, j, 1)
+	}
 	e := &expansion{
 		localModel: localModel{
 			Quadratic: optimize.Quadratic{Gradient: make([]float64, n), Hessian: dense.New(n, n)},
@@ -44,8 +47,8 @@ func (s *solver) derivatives() *expansion {
 			decay:     make([]float64, len(s.terms)),
 		},
 		q:         s.invert(s.determinant()),
-		weight:    [2][]float64{slices.Repeat([]float64{1}, s.random), make([]float64, s.random)},
-		weightedU: dense.New(len(s.u), n),
+		weight:    [2][]float64{weights.Row(0), weights.Row(1)},
+		weightedU: s.arena.New(len(s.u), n),
 		energy:    make([]float64, n),
 	}
 	if s.random >= leastBent {
@@ -63,7 +66,9 @@ func (s *solver) derivatives() *expansion {
 	}
 	// Σ uⱼuₖQⱼₖ is an inner product after solving with the factor.
 	s.chol.ForwardMat(s.team, e.weightedU)
-	dense.AddMul(s.team, e.Hessian, 4*md, e.weightedU.T(), e.weightedU)
+	turned := s.arena.New(n, len(s.u))
+	turned.CopyT(e.weightedU)
+	dense.AddMul(s.team, e.Hessian, 4*md, turned, e.weightedU)
 	if s.Variance == 0 {
 		for a := range n {
 			simd.AddScaled(e.Hessian.Row(a), 2*md/s.d*e.energy[a], e.energy)
@@ -80,7 +85,7 @@ func (s *solver) derivatives() *expansion {
 func (s *solver) termDerivatives(e *expansion, k int) {
 	const leastEDF = 1e-9 // keeps the mean decay finite for a term that has faded
 	lo, hi := s.span(k)
-	squares := make([]float64, hi)
+	squares := s.arena.New(1, hi).Data
 	e.edf[k] = s.edf(e.q, k)
 	for j := lo; j < hi; j++ {
 		u := s.u[j]

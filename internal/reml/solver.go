@@ -33,6 +33,7 @@ type solver struct {
 // storage is what a solver writes its squares on. Those of its conditioned problems take turns on the inner ones.
 type storage struct {
 	pStore, qStore []float64
+	arena          dense.Arena // for an expansion
 	inner          parallel.Scratch[storage]
 }
 
