@@ -143,11 +143,7 @@ func (m *Mixer) Mix(storage *[]float64, s *vecchia.Stencil) dense.Mat {
 		}
 		add(m.shape.Levels, from.rest, m.rest[levelsPart], slots, weights)
 		for _, run := range m.shape.Runs {
-			m.scaled = m.scaled[:0]
-			for j, slot := range slots {
-				m.scaled = append(m.scaled, weights[j]*m.multiplier(slot, run))
-			}
-			add(m.shape.Widths[run.Block], from.bases, m.blocks[run.Block], m.at, m.scaled)
+			add(m.shape.Widths[run.Block], from.bases, m.blocks[run.Block], m.at, m.timesMultiplier(weights, slots, run))
 		}
 		add(m.shape.Plain, from.rest, m.rest[plainPart], slots, weights)
 	})
@@ -156,6 +152,17 @@ func (m *Mixer) Mix(storage *[]float64, s *vecchia.Stencil) dense.Mat {
 
 func (m *Mixer) multiplier(slot int32, run gram.Run) float64 {
 	return m.loaded.rest.At(int(slot), m.rest[multipliersPart]+run.Multiplier)
+}
+
+// timesMultiplier returns the weight of each slot, times a run's multiplier there. The next call overwrites them.
+func (m *Mixer) timesMultiplier(weights []float64, slots []int32, run gram.Run) []float64 {
+	scaled := grown(&m.scaled, 1, len(slots)).Data
+	rest := m.loaded.rest
+	multipliers := rest.Data[m.rest[multipliersPart]+run.Multiplier:]
+	for j, slot := range slots {
+		scaled[j] = weights[j] * multipliers[int(slot)*rest.Stride]
+	}
+	return scaled
 }
 
 // Dots returns the inner products of row i of x with each of the readings in combination i.

@@ -62,6 +62,24 @@ func expNegAVX2(n int, x *float64, scale float64)
 func expNegSqrtAVX2(n int, x *float64, scale float64)
 
 //go:noescape
+func addProductsAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+
+//go:noescape
+func subProductsAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+
+//go:noescape
+func addDistancesAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+
+//go:noescape
+func scaleLanesAVX2(n int, dst *float64, by *float64)
+
+//go:noescape
+func inverseRootAVX2(x *float64, least float64, one float64)
+
+//go:noescape
+func combineAVX2(n int, dst *float64, rows *float64, ldr int, index *int32, weight *float64, k int)
+
+//go:noescape
 func tileAVX512(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int, ahead int)
 
 //go:noescape
@@ -119,28 +137,31 @@ func expNegAVX512(n int, x *float64, scale float64)
 func expNegSqrtAVX512(n int, x *float64, scale float64)
 
 //go:noescape
-func boundsAVX2(n int, x *float64) (lo float64, hi float64)
+func addProductsAVX512(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
 
 //go:noescape
-func rotateAVX2(n int, x *float64, cs *float64)
+func subProductsAVX512(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
 
 //go:noescape
-func addProductsAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+func addDistancesAVX512(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
 
 //go:noescape
-func subProductsAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+func scaleLanesAVX512(n int, dst *float64, by *float64)
 
 //go:noescape
-func addDistancesAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+func inverseRootAVX512(x *float64, least float64, one float64)
 
 //go:noescape
-func scaleLanesAVX2(n int, dst *float64, by *float64)
-
-//go:noescape
-func inverseRootAVX2(x *float64, least float64, one float64)
+func combineAVX512(n int, dst *float64, rows *float64, ldr int, index *int32, weight *float64, k int)
 
 //go:noescape
 func cubicAVX2(n int, dst *float64, x *float64, table *float64, least float64, most float64)
 
 //go:noescape
-func combineAVX2(n int, dst *float64, rows *float64, ldr int, index *int32, weight *float64, k int)
+func cubicAVX512(n int, dst *float64, x *float64, table *float64, least float64, most float64)
+
+//go:noescape
+func boundsAVX2(n int, x *float64) (lo float64, hi float64)
+
+//go:noescape
+func rotateAVX2(n int, x *float64, cs *float64)

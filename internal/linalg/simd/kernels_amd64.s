@@ -2625,6 +2625,696 @@ after16:
 	VZEROUPPER
 	RET
 
+// func addProductsAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+// Requires: AVX, FMA3
+TEXT ·addProductsAVX2(SB), NOSPLIT, $0-56
+	MOVQ n+0(FP), AX
+	MOVQ dst+8(FP), CX
+	MOVQ a+16(FP), DX
+	MOVQ lda+24(FP), BX
+	SHLQ $0x06, BX
+	MOVQ x+32(FP), SI
+	MOVQ incx+40(FP), DI
+	SHLQ $0x06, DI
+	MOVQ k+48(FP), R8
+	CMPQ AX, $+4
+	JL   after4
+
+by4:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	VMOVUPD 192(CX), Y6
+	VMOVUPD 224(CX), Y7
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column4:
+	VMOVUPD     (R10), Y8
+	VMOVUPD     32(R10), Y9
+	VFMADD231PD (R9), Y8, Y0
+	VFMADD231PD 32(R9), Y9, Y1
+	VFMADD231PD 64(R9), Y8, Y2
+	VFMADD231PD 96(R9), Y9, Y3
+	VFMADD231PD 128(R9), Y8, Y4
+	VFMADD231PD 160(R9), Y9, Y5
+	VFMADD231PD 192(R9), Y8, Y6
+	VFMADD231PD 224(R9), Y9, Y7
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column4
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 32(CX)
+	VMOVUPD     Y2, 64(CX)
+	VMOVUPD     Y3, 96(CX)
+	VMOVUPD     Y4, 128(CX)
+	VMOVUPD     Y5, 160(CX)
+	VMOVUPD     Y6, 192(CX)
+	VMOVUPD     Y7, 224(CX)
+	ADDQ        $+256, CX
+	ADDQ        $+256, DX
+	SUBQ        $+4, AX
+	CMPQ        AX, $+4
+	JGE         by4
+
+after4:
+	CMPQ AX, $+3
+	JL   after3
+
+by3:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column3:
+	VMOVUPD     (R10), Y8
+	VMOVUPD     32(R10), Y9
+	VFMADD231PD (R9), Y8, Y0
+	VFMADD231PD 32(R9), Y9, Y1
+	VFMADD231PD 64(R9), Y8, Y2
+	VFMADD231PD 96(R9), Y9, Y3
+	VFMADD231PD 128(R9), Y8, Y4
+	VFMADD231PD 160(R9), Y9, Y5
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column3
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 32(CX)
+	VMOVUPD     Y2, 64(CX)
+	VMOVUPD     Y3, 96(CX)
+	VMOVUPD     Y4, 128(CX)
+	VMOVUPD     Y5, 160(CX)
+	ADDQ        $+192, CX
+	ADDQ        $+192, DX
+	SUBQ        $+3, AX
+	CMPQ        AX, $+3
+	JGE         by3
+
+after3:
+	CMPQ AX, $+2
+	JL   after2
+
+by2:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column2:
+	VMOVUPD     (R10), Y8
+	VMOVUPD     32(R10), Y9
+	VFMADD231PD (R9), Y8, Y0
+	VFMADD231PD 32(R9), Y9, Y1
+	VFMADD231PD 64(R9), Y8, Y2
+	VFMADD231PD 96(R9), Y9, Y3
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column2
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 32(CX)
+	VMOVUPD     Y2, 64(CX)
+	VMOVUPD     Y3, 96(CX)
+	ADDQ        $+128, CX
+	ADDQ        $+128, DX
+	SUBQ        $+2, AX
+	CMPQ        AX, $+2
+	JGE         by2
+
+after2:
+	CMPQ AX, $+1
+	JL   after1
+
+by1:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column1:
+	VMOVUPD     (R10), Y8
+	VMOVUPD     32(R10), Y9
+	VFMADD231PD (R9), Y8, Y0
+	VFMADD231PD 32(R9), Y9, Y1
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column1
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 32(CX)
+	ADDQ        $+64, CX
+	ADDQ        $+64, DX
+	SUBQ        $+1, AX
+	CMPQ        AX, $+1
+	JGE         by1
+
+after1:
+	VZEROUPPER
+	RET
+
+// func subProductsAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+// Requires: AVX, FMA3
+TEXT ·subProductsAVX2(SB), NOSPLIT, $0-56
+	MOVQ n+0(FP), AX
+	MOVQ dst+8(FP), CX
+	MOVQ a+16(FP), DX
+	MOVQ lda+24(FP), BX
+	SHLQ $0x06, BX
+	MOVQ x+32(FP), SI
+	MOVQ incx+40(FP), DI
+	SHLQ $0x06, DI
+	MOVQ k+48(FP), R8
+	CMPQ AX, $+4
+	JL   after4
+
+by4:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	VMOVUPD 192(CX), Y6
+	VMOVUPD 224(CX), Y7
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column4:
+	VMOVUPD      (R10), Y8
+	VMOVUPD      32(R10), Y9
+	VFNMADD231PD (R9), Y8, Y0
+	VFNMADD231PD 32(R9), Y9, Y1
+	VFNMADD231PD 64(R9), Y8, Y2
+	VFNMADD231PD 96(R9), Y9, Y3
+	VFNMADD231PD 128(R9), Y8, Y4
+	VFNMADD231PD 160(R9), Y9, Y5
+	VFNMADD231PD 192(R9), Y8, Y6
+	VFNMADD231PD 224(R9), Y9, Y7
+	ADDQ         BX, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          column4
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	VMOVUPD      Y2, 64(CX)
+	VMOVUPD      Y3, 96(CX)
+	VMOVUPD      Y4, 128(CX)
+	VMOVUPD      Y5, 160(CX)
+	VMOVUPD      Y6, 192(CX)
+	VMOVUPD      Y7, 224(CX)
+	ADDQ         $+256, CX
+	ADDQ         $+256, DX
+	SUBQ         $+4, AX
+	CMPQ         AX, $+4
+	JGE          by4
+
+after4:
+	CMPQ AX, $+3
+	JL   after3
+
+by3:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column3:
+	VMOVUPD      (R10), Y8
+	VMOVUPD      32(R10), Y9
+	VFNMADD231PD (R9), Y8, Y0
+	VFNMADD231PD 32(R9), Y9, Y1
+	VFNMADD231PD 64(R9), Y8, Y2
+	VFNMADD231PD 96(R9), Y9, Y3
+	VFNMADD231PD 128(R9), Y8, Y4
+	VFNMADD231PD 160(R9), Y9, Y5
+	ADDQ         BX, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          column3
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	VMOVUPD      Y2, 64(CX)
+	VMOVUPD      Y3, 96(CX)
+	VMOVUPD      Y4, 128(CX)
+	VMOVUPD      Y5, 160(CX)
+	ADDQ         $+192, CX
+	ADDQ         $+192, DX
+	SUBQ         $+3, AX
+	CMPQ         AX, $+3
+	JGE          by3
+
+after3:
+	CMPQ AX, $+2
+	JL   after2
+
+by2:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column2:
+	VMOVUPD      (R10), Y8
+	VMOVUPD      32(R10), Y9
+	VFNMADD231PD (R9), Y8, Y0
+	VFNMADD231PD 32(R9), Y9, Y1
+	VFNMADD231PD 64(R9), Y8, Y2
+	VFNMADD231PD 96(R9), Y9, Y3
+	ADDQ         BX, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          column2
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	VMOVUPD      Y2, 64(CX)
+	VMOVUPD      Y3, 96(CX)
+	ADDQ         $+128, CX
+	ADDQ         $+128, DX
+	SUBQ         $+2, AX
+	CMPQ         AX, $+2
+	JGE          by2
+
+after2:
+	CMPQ AX, $+1
+	JL   after1
+
+by1:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column1:
+	VMOVUPD      (R10), Y8
+	VMOVUPD      32(R10), Y9
+	VFNMADD231PD (R9), Y8, Y0
+	VFNMADD231PD 32(R9), Y9, Y1
+	ADDQ         BX, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          column1
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	ADDQ         $+64, CX
+	ADDQ         $+64, DX
+	SUBQ         $+1, AX
+	CMPQ         AX, $+1
+	JGE          by1
+
+after1:
+	VZEROUPPER
+	RET
+
+// func addDistancesAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+// Requires: AVX, FMA3
+TEXT ·addDistancesAVX2(SB), NOSPLIT, $0-56
+	MOVQ n+0(FP), AX
+	MOVQ dst+8(FP), CX
+	MOVQ a+16(FP), DX
+	MOVQ lda+24(FP), BX
+	SHLQ $0x06, BX
+	MOVQ x+32(FP), SI
+	MOVQ incx+40(FP), DI
+	SHLQ $0x06, DI
+	MOVQ k+48(FP), R8
+	CMPQ AX, $+4
+	JL   after4
+
+by4:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	VMOVUPD 192(CX), Y6
+	VMOVUPD 224(CX), Y7
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column4:
+	VMOVUPD     (R10), Y8
+	VMOVUPD     32(R10), Y9
+	VSUBPD      (R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y0
+	VSUBPD      32(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y1
+	VSUBPD      64(R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y2
+	VSUBPD      96(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y3
+	VSUBPD      128(R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y4
+	VSUBPD      160(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y5
+	VSUBPD      192(R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y6
+	VSUBPD      224(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y7
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column4
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 32(CX)
+	VMOVUPD     Y2, 64(CX)
+	VMOVUPD     Y3, 96(CX)
+	VMOVUPD     Y4, 128(CX)
+	VMOVUPD     Y5, 160(CX)
+	VMOVUPD     Y6, 192(CX)
+	VMOVUPD     Y7, 224(CX)
+	ADDQ        $+256, CX
+	ADDQ        $+256, DX
+	SUBQ        $+4, AX
+	CMPQ        AX, $+4
+	JGE         by4
+
+after4:
+	CMPQ AX, $+3
+	JL   after3
+
+by3:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column3:
+	VMOVUPD     (R10), Y8
+	VMOVUPD     32(R10), Y9
+	VSUBPD      (R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y0
+	VSUBPD      32(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y1
+	VSUBPD      64(R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y2
+	VSUBPD      96(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y3
+	VSUBPD      128(R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y4
+	VSUBPD      160(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y5
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column3
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 32(CX)
+	VMOVUPD     Y2, 64(CX)
+	VMOVUPD     Y3, 96(CX)
+	VMOVUPD     Y4, 128(CX)
+	VMOVUPD     Y5, 160(CX)
+	ADDQ        $+192, CX
+	ADDQ        $+192, DX
+	SUBQ        $+3, AX
+	CMPQ        AX, $+3
+	JGE         by3
+
+after3:
+	CMPQ AX, $+2
+	JL   after2
+
+by2:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column2:
+	VMOVUPD     (R10), Y8
+	VMOVUPD     32(R10), Y9
+	VSUBPD      (R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y0
+	VSUBPD      32(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y1
+	VSUBPD      64(R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y2
+	VSUBPD      96(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y3
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column2
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 32(CX)
+	VMOVUPD     Y2, 64(CX)
+	VMOVUPD     Y3, 96(CX)
+	ADDQ        $+128, CX
+	ADDQ        $+128, DX
+	SUBQ        $+2, AX
+	CMPQ        AX, $+2
+	JGE         by2
+
+after2:
+	CMPQ AX, $+1
+	JL   after1
+
+by1:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column1:
+	VMOVUPD     (R10), Y8
+	VMOVUPD     32(R10), Y9
+	VSUBPD      (R9), Y8, Y10
+	VFMADD231PD Y10, Y10, Y0
+	VSUBPD      32(R9), Y9, Y10
+	VFMADD231PD Y10, Y10, Y1
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column1
+	VMOVUPD     Y0, (CX)
+	VMOVUPD     Y1, 32(CX)
+	ADDQ        $+64, CX
+	ADDQ        $+64, DX
+	SUBQ        $+1, AX
+	CMPQ        AX, $+1
+	JGE         by1
+
+after1:
+	VZEROUPPER
+	RET
+
+// func scaleLanesAVX2(n int, dst *float64, by *float64)
+// Requires: AVX
+TEXT ·scaleLanesAVX2(SB), NOSPLIT, $0-24
+	MOVQ    n+0(FP), AX
+	MOVQ    dst+8(FP), CX
+	MOVQ    by+16(FP), DX
+	VMOVUPD (DX), Y0
+	VMOVUPD 32(DX), Y1
+	CMPQ    AX, $+1
+	JL      after1
+
+by1:
+	VMULPD  (CX), Y0, Y2
+	VMOVUPD Y2, (CX)
+	VMULPD  32(CX), Y1, Y3
+	VMOVUPD Y3, 32(CX)
+	ADDQ    $+64, CX
+	SUBQ    $+1, AX
+	CMPQ    AX, $+1
+	JGE     by1
+
+after1:
+	VZEROUPPER
+	RET
+
+// func inverseRootAVX2(x *float64, least float64, one float64)
+// Requires: AVX
+TEXT ·inverseRootAVX2(SB), NOSPLIT, $0-24
+	MOVQ         x+0(FP), AX
+	VBROADCASTSD least+8(FP), Y0
+	VBROADCASTSD one+16(FP), Y1
+	VMOVUPD      (AX), Y2
+	VMAXPD       Y0, Y2, Y2
+	VSQRTPD      Y2, Y2
+	VDIVPD       Y2, Y1, Y2
+	VMOVUPD      Y2, (AX)
+	VMOVUPD      32(AX), Y3
+	VMAXPD       Y0, Y3, Y3
+	VSQRTPD      Y3, Y3
+	VDIVPD       Y3, Y1, Y3
+	VMOVUPD      Y3, 32(AX)
+	VZEROUPPER
+	RET
+
+// func combineAVX2(n int, dst *float64, rows *float64, ldr int, index *int32, weight *float64, k int)
+// Requires: AVX, FMA3
+TEXT ·combineAVX2(SB), NOSPLIT, $0-56
+	MOVQ n+0(FP), AX
+	MOVQ dst+8(FP), CX
+	MOVQ rows+16(FP), DX
+	MOVQ ldr+24(FP), BX
+	SHLQ $0x03, BX
+	MOVQ index+32(FP), SI
+	MOVQ weight+40(FP), DI
+	MOVQ k+48(FP), R8
+	CMPQ AX, $+48
+	JL   after48
+
+by48:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	VMOVUPD 192(CX), Y6
+	VMOVUPD 224(CX), Y7
+	VMOVUPD 256(CX), Y8
+	VMOVUPD 288(CX), Y9
+	VMOVUPD 320(CX), Y10
+	VMOVUPD 352(CX), Y11
+	XORQ    R9, R9
+
+row12:
+	MOVLQSX      (SI)(R9*4), R10
+	IMULQ        BX, R10
+	ADDQ         DX, R10
+	VBROADCASTSD (DI)(R9*8), Y12
+	VFMADD231PD  (R10), Y12, Y0
+	VFMADD231PD  32(R10), Y12, Y1
+	VFMADD231PD  64(R10), Y12, Y2
+	VFMADD231PD  96(R10), Y12, Y3
+	VFMADD231PD  128(R10), Y12, Y4
+	VFMADD231PD  160(R10), Y12, Y5
+	VFMADD231PD  192(R10), Y12, Y6
+	VFMADD231PD  224(R10), Y12, Y7
+	VFMADD231PD  256(R10), Y12, Y8
+	VFMADD231PD  288(R10), Y12, Y9
+	VFMADD231PD  320(R10), Y12, Y10
+	VFMADD231PD  352(R10), Y12, Y11
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row12
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	VMOVUPD      Y2, 64(CX)
+	VMOVUPD      Y3, 96(CX)
+	VMOVUPD      Y4, 128(CX)
+	VMOVUPD      Y5, 160(CX)
+	VMOVUPD      Y6, 192(CX)
+	VMOVUPD      Y7, 224(CX)
+	VMOVUPD      Y8, 256(CX)
+	VMOVUPD      Y9, 288(CX)
+	VMOVUPD      Y10, 320(CX)
+	VMOVUPD      Y11, 352(CX)
+	ADDQ         $+384, CX
+	ADDQ         $+384, DX
+	SUBQ         $+48, AX
+	CMPQ         AX, $+48
+	JGE          by48
+
+after48:
+	CMPQ AX, $+24
+	JL   after24
+
+by24:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMOVUPD 128(CX), Y4
+	VMOVUPD 160(CX), Y5
+	XORQ    R9, R9
+
+row6:
+	MOVLQSX      (SI)(R9*4), R10
+	IMULQ        BX, R10
+	ADDQ         DX, R10
+	VBROADCASTSD (DI)(R9*8), Y6
+	VFMADD231PD  (R10), Y6, Y0
+	VFMADD231PD  32(R10), Y6, Y1
+	VFMADD231PD  64(R10), Y6, Y2
+	VFMADD231PD  96(R10), Y6, Y3
+	VFMADD231PD  128(R10), Y6, Y4
+	VFMADD231PD  160(R10), Y6, Y5
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row6
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	VMOVUPD      Y2, 64(CX)
+	VMOVUPD      Y3, 96(CX)
+	VMOVUPD      Y4, 128(CX)
+	VMOVUPD      Y5, 160(CX)
+	ADDQ         $+192, CX
+	ADDQ         $+192, DX
+	SUBQ         $+24, AX
+	CMPQ         AX, $+24
+	JGE          by24
+
+after24:
+	CMPQ AX, $+8
+	JL   after8
+
+by8:
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	XORQ    R9, R9
+
+row2:
+	MOVLQSX      (SI)(R9*4), R10
+	IMULQ        BX, R10
+	ADDQ         DX, R10
+	VBROADCASTSD (DI)(R9*8), Y2
+	VFMADD231PD  (R10), Y2, Y0
+	VFMADD231PD  32(R10), Y2, Y1
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row2
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	ADDQ         $+64, CX
+	ADDQ         $+64, DX
+	SUBQ         $+8, AX
+	CMPQ         AX, $+8
+	JGE          by8
+
+after8:
+	VZEROUPPER
+	RET
+
 // func tileAVX512(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int, ahead int)
 // Requires: AVX, AVX512F, MMX+
 TEXT ·tileAVX512(SB), NOSPLIT, $0-64
@@ -6917,6 +7607,1354 @@ after32:
 	VZEROUPPER
 	RET
 
+// func addProductsAVX512(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+// Requires: AVX, AVX512F
+TEXT ·addProductsAVX512(SB), NOSPLIT, $0-56
+	MOVQ n+0(FP), AX
+	MOVQ dst+8(FP), CX
+	MOVQ a+16(FP), DX
+	MOVQ lda+24(FP), BX
+	SHLQ $0x06, BX
+	MOVQ x+32(FP), SI
+	MOVQ incx+40(FP), DI
+	SHLQ $0x06, DI
+	MOVQ k+48(FP), R8
+	CMPQ AX, $+8
+	JL   after8
+
+by8:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VMOVUPD 256(CX), Z4
+	VMOVUPD 320(CX), Z5
+	VMOVUPD 384(CX), Z6
+	VMOVUPD 448(CX), Z7
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column8:
+	VMOVUPD     (R10), Z8
+	VFMADD231PD (R9), Z8, Z0
+	VFMADD231PD 64(R9), Z8, Z1
+	VFMADD231PD 128(R9), Z8, Z2
+	VFMADD231PD 192(R9), Z8, Z3
+	VFMADD231PD 256(R9), Z8, Z4
+	VFMADD231PD 320(R9), Z8, Z5
+	VFMADD231PD 384(R9), Z8, Z6
+	VFMADD231PD 448(R9), Z8, Z7
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column8
+	VMOVUPD     Z0, (CX)
+	VMOVUPD     Z1, 64(CX)
+	VMOVUPD     Z2, 128(CX)
+	VMOVUPD     Z3, 192(CX)
+	VMOVUPD     Z4, 256(CX)
+	VMOVUPD     Z5, 320(CX)
+	VMOVUPD     Z6, 384(CX)
+	VMOVUPD     Z7, 448(CX)
+	ADDQ        $+512, CX
+	ADDQ        $+512, DX
+	SUBQ        $+8, AX
+	CMPQ        AX, $+8
+	JGE         by8
+
+after8:
+	CMPQ AX, $+7
+	JL   after7
+
+by7:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VMOVUPD 256(CX), Z4
+	VMOVUPD 320(CX), Z5
+	VMOVUPD 384(CX), Z6
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column7:
+	VMOVUPD     (R10), Z8
+	VFMADD231PD (R9), Z8, Z0
+	VFMADD231PD 64(R9), Z8, Z1
+	VFMADD231PD 128(R9), Z8, Z2
+	VFMADD231PD 192(R9), Z8, Z3
+	VFMADD231PD 256(R9), Z8, Z4
+	VFMADD231PD 320(R9), Z8, Z5
+	VFMADD231PD 384(R9), Z8, Z6
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column7
+	VMOVUPD     Z0, (CX)
+	VMOVUPD     Z1, 64(CX)
+	VMOVUPD     Z2, 128(CX)
+	VMOVUPD     Z3, 192(CX)
+	VMOVUPD     Z4, 256(CX)
+	VMOVUPD     Z5, 320(CX)
+	VMOVUPD     Z6, 384(CX)
+	ADDQ        $+448, CX
+	ADDQ        $+448, DX
+	SUBQ        $+7, AX
+	CMPQ        AX, $+7
+	JGE         by7
+
+after7:
+	CMPQ AX, $+6
+	JL   after6
+
+by6:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VMOVUPD 256(CX), Z4
+	VMOVUPD 320(CX), Z5
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column6:
+	VMOVUPD     (R10), Z8
+	VFMADD231PD (R9), Z8, Z0
+	VFMADD231PD 64(R9), Z8, Z1
+	VFMADD231PD 128(R9), Z8, Z2
+	VFMADD231PD 192(R9), Z8, Z3
+	VFMADD231PD 256(R9), Z8, Z4
+	VFMADD231PD 320(R9), Z8, Z5
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column6
+	VMOVUPD     Z0, (CX)
+	VMOVUPD     Z1, 64(CX)
+	VMOVUPD     Z2, 128(CX)
+	VMOVUPD     Z3, 192(CX)
+	VMOVUPD     Z4, 256(CX)
+	VMOVUPD     Z5, 320(CX)
+	ADDQ        $+384, CX
+	ADDQ        $+384, DX
+	SUBQ        $+6, AX
+	CMPQ        AX, $+6
+	JGE         by6
+
+after6:
+	CMPQ AX, $+5
+	JL   after5
+
+by5:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VMOVUPD 256(CX), Z4
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column5:
+	VMOVUPD     (R10), Z8
+	VFMADD231PD (R9), Z8, Z0
+	VFMADD231PD 64(R9), Z8, Z1
+	VFMADD231PD 128(R9), Z8, Z2
+	VFMADD231PD 192(R9), Z8, Z3
+	VFMADD231PD 256(R9), Z8, Z4
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column5
+	VMOVUPD     Z0, (CX)
+	VMOVUPD     Z1, 64(CX)
+	VMOVUPD     Z2, 128(CX)
+	VMOVUPD     Z3, 192(CX)
+	VMOVUPD     Z4, 256(CX)
+	ADDQ        $+320, CX
+	ADDQ        $+320, DX
+	SUBQ        $+5, AX
+	CMPQ        AX, $+5
+	JGE         by5
+
+after5:
+	CMPQ AX, $+4
+	JL   after4
+
+by4:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column4:
+	VMOVUPD     (R10), Z8
+	VFMADD231PD (R9), Z8, Z0
+	VFMADD231PD 64(R9), Z8, Z1
+	VFMADD231PD 128(R9), Z8, Z2
+	VFMADD231PD 192(R9), Z8, Z3
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column4
+	VMOVUPD     Z0, (CX)
+	VMOVUPD     Z1, 64(CX)
+	VMOVUPD     Z2, 128(CX)
+	VMOVUPD     Z3, 192(CX)
+	ADDQ        $+256, CX
+	ADDQ        $+256, DX
+	SUBQ        $+4, AX
+	CMPQ        AX, $+4
+	JGE         by4
+
+after4:
+	CMPQ AX, $+3
+	JL   after3
+
+by3:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column3:
+	VMOVUPD     (R10), Z8
+	VFMADD231PD (R9), Z8, Z0
+	VFMADD231PD 64(R9), Z8, Z1
+	VFMADD231PD 128(R9), Z8, Z2
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column3
+	VMOVUPD     Z0, (CX)
+	VMOVUPD     Z1, 64(CX)
+	VMOVUPD     Z2, 128(CX)
+	ADDQ        $+192, CX
+	ADDQ        $+192, DX
+	SUBQ        $+3, AX
+	CMPQ        AX, $+3
+	JGE         by3
+
+after3:
+	CMPQ AX, $+2
+	JL   after2
+
+by2:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column2:
+	VMOVUPD     (R10), Z8
+	VFMADD231PD (R9), Z8, Z0
+	VFMADD231PD 64(R9), Z8, Z1
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column2
+	VMOVUPD     Z0, (CX)
+	VMOVUPD     Z1, 64(CX)
+	ADDQ        $+128, CX
+	ADDQ        $+128, DX
+	SUBQ        $+2, AX
+	CMPQ        AX, $+2
+	JGE         by2
+
+after2:
+	CMPQ AX, $+1
+	JL   after1
+
+by1:
+	VMOVUPD (CX), Z0
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column1:
+	VMOVUPD     (R10), Z8
+	VFMADD231PD (R9), Z8, Z0
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column1
+	VMOVUPD     Z0, (CX)
+	ADDQ        $+64, CX
+	ADDQ        $+64, DX
+	SUBQ        $+1, AX
+	CMPQ        AX, $+1
+	JGE         by1
+
+after1:
+	VZEROUPPER
+	RET
+
+// func subProductsAVX512(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+// Requires: AVX, AVX512F
+TEXT ·subProductsAVX512(SB), NOSPLIT, $0-56
+	MOVQ n+0(FP), AX
+	MOVQ dst+8(FP), CX
+	MOVQ a+16(FP), DX
+	MOVQ lda+24(FP), BX
+	SHLQ $0x06, BX
+	MOVQ x+32(FP), SI
+	MOVQ incx+40(FP), DI
+	SHLQ $0x06, DI
+	MOVQ k+48(FP), R8
+	CMPQ AX, $+8
+	JL   after8
+
+by8:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VMOVUPD 256(CX), Z4
+	VMOVUPD 320(CX), Z5
+	VMOVUPD 384(CX), Z6
+	VMOVUPD 448(CX), Z7
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column8:
+	VMOVUPD      (R10), Z8
+	VFNMADD231PD (R9), Z8, Z0
+	VFNMADD231PD 64(R9), Z8, Z1
+	VFNMADD231PD 128(R9), Z8, Z2
+	VFNMADD231PD 192(R9), Z8, Z3
+	VFNMADD231PD 256(R9), Z8, Z4
+	VFNMADD231PD 320(R9), Z8, Z5
+	VFNMADD231PD 384(R9), Z8, Z6
+	VFNMADD231PD 448(R9), Z8, Z7
+	ADDQ         BX, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          column8
+	VMOVUPD      Z0, (CX)
+	VMOVUPD      Z1, 64(CX)
+	VMOVUPD      Z2, 128(CX)
+	VMOVUPD      Z3, 192(CX)
+	VMOVUPD      Z4, 256(CX)
+	VMOVUPD      Z5, 320(CX)
+	VMOVUPD      Z6, 384(CX)
+	VMOVUPD      Z7, 448(CX)
+	ADDQ         $+512, CX
+	ADDQ         $+512, DX
+	SUBQ         $+8, AX
+	CMPQ         AX, $+8
+	JGE          by8
+
+after8:
+	CMPQ AX, $+7
+	JL   after7
+
+by7:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VMOVUPD 256(CX), Z4
+	VMOVUPD 320(CX), Z5
+	VMOVUPD 384(CX), Z6
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column7:
+	VMOVUPD      (R10), Z8
+	VFNMADD231PD (R9), Z8, Z0
+	VFNMADD231PD 64(R9), Z8, Z1
+	VFNMADD231PD 128(R9), Z8, Z2
+	VFNMADD231PD 192(R9), Z8, Z3
+	VFNMADD231PD 256(R9), Z8, Z4
+	VFNMADD231PD 320(R9), Z8, Z5
+	VFNMADD231PD 384(R9), Z8, Z6
+	ADDQ         BX, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          column7
+	VMOVUPD      Z0, (CX)
+	VMOVUPD      Z1, 64(CX)
+	VMOVUPD      Z2, 128(CX)
+	VMOVUPD      Z3, 192(CX)
+	VMOVUPD      Z4, 256(CX)
+	VMOVUPD      Z5, 320(CX)
+	VMOVUPD      Z6, 384(CX)
+	ADDQ         $+448, CX
+	ADDQ         $+448, DX
+	SUBQ         $+7, AX
+	CMPQ         AX, $+7
+	JGE          by7
+
+after7:
+	CMPQ AX, $+6
+	JL   after6
+
+by6:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VMOVUPD 256(CX), Z4
+	VMOVUPD 320(CX), Z5
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column6:
+	VMOVUPD      (R10), Z8
+	VFNMADD231PD (R9), Z8, Z0
+	VFNMADD231PD 64(R9), Z8, Z1
+	VFNMADD231PD 128(R9), Z8, Z2
+	VFNMADD231PD 192(R9), Z8, Z3
+	VFNMADD231PD 256(R9), Z8, Z4
+	VFNMADD231PD 320(R9), Z8, Z5
+	ADDQ         BX, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          column6
+	VMOVUPD      Z0, (CX)
+	VMOVUPD      Z1, 64(CX)
+	VMOVUPD      Z2, 128(CX)
+	VMOVUPD      Z3, 192(CX)
+	VMOVUPD      Z4, 256(CX)
+	VMOVUPD      Z5, 320(CX)
+	ADDQ         $+384, CX
+	ADDQ         $+384, DX
+	SUBQ         $+6, AX
+	CMPQ         AX, $+6
+	JGE          by6
+
+after6:
+	CMPQ AX, $+5
+	JL   after5
+
+by5:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VMOVUPD 256(CX), Z4
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column5:
+	VMOVUPD      (R10), Z8
+	VFNMADD231PD (R9), Z8, Z0
+	VFNMADD231PD 64(R9), Z8, Z1
+	VFNMADD231PD 128(R9), Z8, Z2
+	VFNMADD231PD 192(R9), Z8, Z3
+	VFNMADD231PD 256(R9), Z8, Z4
+	ADDQ         BX, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          column5
+	VMOVUPD      Z0, (CX)
+	VMOVUPD      Z1, 64(CX)
+	VMOVUPD      Z2, 128(CX)
+	VMOVUPD      Z3, 192(CX)
+	VMOVUPD      Z4, 256(CX)
+	ADDQ         $+320, CX
+	ADDQ         $+320, DX
+	SUBQ         $+5, AX
+	CMPQ         AX, $+5
+	JGE          by5
+
+after5:
+	CMPQ AX, $+4
+	JL   after4
+
+by4:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column4:
+	VMOVUPD      (R10), Z8
+	VFNMADD231PD (R9), Z8, Z0
+	VFNMADD231PD 64(R9), Z8, Z1
+	VFNMADD231PD 128(R9), Z8, Z2
+	VFNMADD231PD 192(R9), Z8, Z3
+	ADDQ         BX, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          column4
+	VMOVUPD      Z0, (CX)
+	VMOVUPD      Z1, 64(CX)
+	VMOVUPD      Z2, 128(CX)
+	VMOVUPD      Z3, 192(CX)
+	ADDQ         $+256, CX
+	ADDQ         $+256, DX
+	SUBQ         $+4, AX
+	CMPQ         AX, $+4
+	JGE          by4
+
+after4:
+	CMPQ AX, $+3
+	JL   after3
+
+by3:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column3:
+	VMOVUPD      (R10), Z8
+	VFNMADD231PD (R9), Z8, Z0
+	VFNMADD231PD 64(R9), Z8, Z1
+	VFNMADD231PD 128(R9), Z8, Z2
+	ADDQ         BX, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          column3
+	VMOVUPD      Z0, (CX)
+	VMOVUPD      Z1, 64(CX)
+	VMOVUPD      Z2, 128(CX)
+	ADDQ         $+192, CX
+	ADDQ         $+192, DX
+	SUBQ         $+3, AX
+	CMPQ         AX, $+3
+	JGE          by3
+
+after3:
+	CMPQ AX, $+2
+	JL   after2
+
+by2:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column2:
+	VMOVUPD      (R10), Z8
+	VFNMADD231PD (R9), Z8, Z0
+	VFNMADD231PD 64(R9), Z8, Z1
+	ADDQ         BX, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          column2
+	VMOVUPD      Z0, (CX)
+	VMOVUPD      Z1, 64(CX)
+	ADDQ         $+128, CX
+	ADDQ         $+128, DX
+	SUBQ         $+2, AX
+	CMPQ         AX, $+2
+	JGE          by2
+
+after2:
+	CMPQ AX, $+1
+	JL   after1
+
+by1:
+	VMOVUPD (CX), Z0
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column1:
+	VMOVUPD      (R10), Z8
+	VFNMADD231PD (R9), Z8, Z0
+	ADDQ         BX, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          column1
+	VMOVUPD      Z0, (CX)
+	ADDQ         $+64, CX
+	ADDQ         $+64, DX
+	SUBQ         $+1, AX
+	CMPQ         AX, $+1
+	JGE          by1
+
+after1:
+	VZEROUPPER
+	RET
+
+// func addDistancesAVX512(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
+// Requires: AVX, AVX512F
+TEXT ·addDistancesAVX512(SB), NOSPLIT, $0-56
+	MOVQ n+0(FP), AX
+	MOVQ dst+8(FP), CX
+	MOVQ a+16(FP), DX
+	MOVQ lda+24(FP), BX
+	SHLQ $0x06, BX
+	MOVQ x+32(FP), SI
+	MOVQ incx+40(FP), DI
+	SHLQ $0x06, DI
+	MOVQ k+48(FP), R8
+	CMPQ AX, $+8
+	JL   after8
+
+by8:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VMOVUPD 256(CX), Z4
+	VMOVUPD 320(CX), Z5
+	VMOVUPD 384(CX), Z6
+	VMOVUPD 448(CX), Z7
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column8:
+	VMOVUPD     (R10), Z8
+	VSUBPD      (R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z0
+	VSUBPD      64(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z1
+	VSUBPD      128(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z2
+	VSUBPD      192(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z3
+	VSUBPD      256(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z4
+	VSUBPD      320(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z5
+	VSUBPD      384(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z6
+	VSUBPD      448(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z7
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column8
+	VMOVUPD     Z0, (CX)
+	VMOVUPD     Z1, 64(CX)
+	VMOVUPD     Z2, 128(CX)
+	VMOVUPD     Z3, 192(CX)
+	VMOVUPD     Z4, 256(CX)
+	VMOVUPD     Z5, 320(CX)
+	VMOVUPD     Z6, 384(CX)
+	VMOVUPD     Z7, 448(CX)
+	ADDQ        $+512, CX
+	ADDQ        $+512, DX
+	SUBQ        $+8, AX
+	CMPQ        AX, $+8
+	JGE         by8
+
+after8:
+	CMPQ AX, $+7
+	JL   after7
+
+by7:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VMOVUPD 256(CX), Z4
+	VMOVUPD 320(CX), Z5
+	VMOVUPD 384(CX), Z6
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column7:
+	VMOVUPD     (R10), Z8
+	VSUBPD      (R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z0
+	VSUBPD      64(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z1
+	VSUBPD      128(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z2
+	VSUBPD      192(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z3
+	VSUBPD      256(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z4
+	VSUBPD      320(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z5
+	VSUBPD      384(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z6
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column7
+	VMOVUPD     Z0, (CX)
+	VMOVUPD     Z1, 64(CX)
+	VMOVUPD     Z2, 128(CX)
+	VMOVUPD     Z3, 192(CX)
+	VMOVUPD     Z4, 256(CX)
+	VMOVUPD     Z5, 320(CX)
+	VMOVUPD     Z6, 384(CX)
+	ADDQ        $+448, CX
+	ADDQ        $+448, DX
+	SUBQ        $+7, AX
+	CMPQ        AX, $+7
+	JGE         by7
+
+after7:
+	CMPQ AX, $+6
+	JL   after6
+
+by6:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VMOVUPD 256(CX), Z4
+	VMOVUPD 320(CX), Z5
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column6:
+	VMOVUPD     (R10), Z8
+	VSUBPD      (R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z0
+	VSUBPD      64(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z1
+	VSUBPD      128(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z2
+	VSUBPD      192(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z3
+	VSUBPD      256(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z4
+	VSUBPD      320(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z5
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column6
+	VMOVUPD     Z0, (CX)
+	VMOVUPD     Z1, 64(CX)
+	VMOVUPD     Z2, 128(CX)
+	VMOVUPD     Z3, 192(CX)
+	VMOVUPD     Z4, 256(CX)
+	VMOVUPD     Z5, 320(CX)
+	ADDQ        $+384, CX
+	ADDQ        $+384, DX
+	SUBQ        $+6, AX
+	CMPQ        AX, $+6
+	JGE         by6
+
+after6:
+	CMPQ AX, $+5
+	JL   after5
+
+by5:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VMOVUPD 256(CX), Z4
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column5:
+	VMOVUPD     (R10), Z8
+	VSUBPD      (R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z0
+	VSUBPD      64(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z1
+	VSUBPD      128(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z2
+	VSUBPD      192(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z3
+	VSUBPD      256(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z4
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column5
+	VMOVUPD     Z0, (CX)
+	VMOVUPD     Z1, 64(CX)
+	VMOVUPD     Z2, 128(CX)
+	VMOVUPD     Z3, 192(CX)
+	VMOVUPD     Z4, 256(CX)
+	ADDQ        $+320, CX
+	ADDQ        $+320, DX
+	SUBQ        $+5, AX
+	CMPQ        AX, $+5
+	JGE         by5
+
+after5:
+	CMPQ AX, $+4
+	JL   after4
+
+by4:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column4:
+	VMOVUPD     (R10), Z8
+	VSUBPD      (R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z0
+	VSUBPD      64(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z1
+	VSUBPD      128(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z2
+	VSUBPD      192(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z3
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column4
+	VMOVUPD     Z0, (CX)
+	VMOVUPD     Z1, 64(CX)
+	VMOVUPD     Z2, 128(CX)
+	VMOVUPD     Z3, 192(CX)
+	ADDQ        $+256, CX
+	ADDQ        $+256, DX
+	SUBQ        $+4, AX
+	CMPQ        AX, $+4
+	JGE         by4
+
+after4:
+	CMPQ AX, $+3
+	JL   after3
+
+by3:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column3:
+	VMOVUPD     (R10), Z8
+	VSUBPD      (R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z0
+	VSUBPD      64(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z1
+	VSUBPD      128(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z2
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column3
+	VMOVUPD     Z0, (CX)
+	VMOVUPD     Z1, 64(CX)
+	VMOVUPD     Z2, 128(CX)
+	ADDQ        $+192, CX
+	ADDQ        $+192, DX
+	SUBQ        $+3, AX
+	CMPQ        AX, $+3
+	JGE         by3
+
+after3:
+	CMPQ AX, $+2
+	JL   after2
+
+by2:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column2:
+	VMOVUPD     (R10), Z8
+	VSUBPD      (R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z0
+	VSUBPD      64(R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z1
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column2
+	VMOVUPD     Z0, (CX)
+	VMOVUPD     Z1, 64(CX)
+	ADDQ        $+128, CX
+	ADDQ        $+128, DX
+	SUBQ        $+2, AX
+	CMPQ        AX, $+2
+	JGE         by2
+
+after2:
+	CMPQ AX, $+1
+	JL   after1
+
+by1:
+	VMOVUPD (CX), Z0
+	MOVQ    DX, R9
+	MOVQ    SI, R10
+	MOVQ    R8, R11
+
+column1:
+	VMOVUPD     (R10), Z8
+	VSUBPD      (R9), Z8, Z9
+	VFMADD231PD Z9, Z9, Z0
+	ADDQ        BX, R9
+	ADDQ        DI, R10
+	DECQ        R11
+	JNZ         column1
+	VMOVUPD     Z0, (CX)
+	ADDQ        $+64, CX
+	ADDQ        $+64, DX
+	SUBQ        $+1, AX
+	CMPQ        AX, $+1
+	JGE         by1
+
+after1:
+	VZEROUPPER
+	RET
+
+// func scaleLanesAVX512(n int, dst *float64, by *float64)
+// Requires: AVX, AVX512F
+TEXT ·scaleLanesAVX512(SB), NOSPLIT, $0-24
+	MOVQ    n+0(FP), AX
+	MOVQ    dst+8(FP), CX
+	MOVQ    by+16(FP), DX
+	VMOVUPD (DX), Z0
+	CMPQ    AX, $+1
+	JL      after1
+
+by1:
+	VMULPD  (CX), Z0, Z1
+	VMOVUPD Z1, (CX)
+	ADDQ    $+64, CX
+	SUBQ    $+1, AX
+	CMPQ    AX, $+1
+	JGE     by1
+
+after1:
+	VZEROUPPER
+	RET
+
+// func inverseRootAVX512(x *float64, least float64, one float64)
+// Requires: AVX, AVX512F
+TEXT ·inverseRootAVX512(SB), NOSPLIT, $0-24
+	MOVQ         x+0(FP), AX
+	VBROADCASTSD least+8(FP), Z0
+	VBROADCASTSD one+16(FP), Z1
+	VMOVUPD      (AX), Z2
+	VMAXPD       Z0, Z2, Z2
+	VSQRTPD      Z2, Z2
+	VDIVPD       Z2, Z1, Z2
+	VMOVUPD      Z2, (AX)
+	VZEROUPPER
+	RET
+
+// func combineAVX512(n int, dst *float64, rows *float64, ldr int, index *int32, weight *float64, k int)
+// Requires: AVX, AVX512F
+TEXT ·combineAVX512(SB), NOSPLIT, $0-56
+	MOVQ n+0(FP), AX
+	MOVQ dst+8(FP), CX
+	MOVQ rows+16(FP), DX
+	MOVQ ldr+24(FP), BX
+	SHLQ $0x03, BX
+	MOVQ index+32(FP), SI
+	MOVQ weight+40(FP), DI
+	MOVQ k+48(FP), R8
+	CMPQ AX, $+208
+	JL   after208
+
+by208:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VMOVUPD 256(CX), Z4
+	VMOVUPD 320(CX), Z5
+	VMOVUPD 384(CX), Z6
+	VMOVUPD 448(CX), Z7
+	VMOVUPD 512(CX), Z8
+	VMOVUPD 576(CX), Z9
+	VMOVUPD 640(CX), Z10
+	VMOVUPD 704(CX), Z11
+	VMOVUPD 768(CX), Z12
+	VMOVUPD 832(CX), Z13
+	VMOVUPD 896(CX), Z14
+	VMOVUPD 960(CX), Z15
+	VMOVUPD 1024(CX), Z16
+	VMOVUPD 1088(CX), Z17
+	VMOVUPD 1152(CX), Z18
+	VMOVUPD 1216(CX), Z19
+	VMOVUPD 1280(CX), Z20
+	VMOVUPD 1344(CX), Z21
+	VMOVUPD 1408(CX), Z22
+	VMOVUPD 1472(CX), Z23
+	VMOVUPD 1536(CX), Z24
+	VMOVUPD 1600(CX), Z25
+	XORQ    R9, R9
+
+row26:
+	MOVLQSX      (SI)(R9*4), R10
+	IMULQ        BX, R10
+	ADDQ         DX, R10
+	VBROADCASTSD (DI)(R9*8), Z26
+	VFMADD231PD  (R10), Z26, Z0
+	VFMADD231PD  64(R10), Z26, Z1
+	VFMADD231PD  128(R10), Z26, Z2
+	VFMADD231PD  192(R10), Z26, Z3
+	VFMADD231PD  256(R10), Z26, Z4
+	VFMADD231PD  320(R10), Z26, Z5
+	VFMADD231PD  384(R10), Z26, Z6
+	VFMADD231PD  448(R10), Z26, Z7
+	VFMADD231PD  512(R10), Z26, Z8
+	VFMADD231PD  576(R10), Z26, Z9
+	VFMADD231PD  640(R10), Z26, Z10
+	VFMADD231PD  704(R10), Z26, Z11
+	VFMADD231PD  768(R10), Z26, Z12
+	VFMADD231PD  832(R10), Z26, Z13
+	VFMADD231PD  896(R10), Z26, Z14
+	VFMADD231PD  960(R10), Z26, Z15
+	VFMADD231PD  1024(R10), Z26, Z16
+	VFMADD231PD  1088(R10), Z26, Z17
+	VFMADD231PD  1152(R10), Z26, Z18
+	VFMADD231PD  1216(R10), Z26, Z19
+	VFMADD231PD  1280(R10), Z26, Z20
+	VFMADD231PD  1344(R10), Z26, Z21
+	VFMADD231PD  1408(R10), Z26, Z22
+	VFMADD231PD  1472(R10), Z26, Z23
+	VFMADD231PD  1536(R10), Z26, Z24
+	VFMADD231PD  1600(R10), Z26, Z25
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row26
+	VMOVUPD      Z0, (CX)
+	VMOVUPD      Z1, 64(CX)
+	VMOVUPD      Z2, 128(CX)
+	VMOVUPD      Z3, 192(CX)
+	VMOVUPD      Z4, 256(CX)
+	VMOVUPD      Z5, 320(CX)
+	VMOVUPD      Z6, 384(CX)
+	VMOVUPD      Z7, 448(CX)
+	VMOVUPD      Z8, 512(CX)
+	VMOVUPD      Z9, 576(CX)
+	VMOVUPD      Z10, 640(CX)
+	VMOVUPD      Z11, 704(CX)
+	VMOVUPD      Z12, 768(CX)
+	VMOVUPD      Z13, 832(CX)
+	VMOVUPD      Z14, 896(CX)
+	VMOVUPD      Z15, 960(CX)
+	VMOVUPD      Z16, 1024(CX)
+	VMOVUPD      Z17, 1088(CX)
+	VMOVUPD      Z18, 1152(CX)
+	VMOVUPD      Z19, 1216(CX)
+	VMOVUPD      Z20, 1280(CX)
+	VMOVUPD      Z21, 1344(CX)
+	VMOVUPD      Z22, 1408(CX)
+	VMOVUPD      Z23, 1472(CX)
+	VMOVUPD      Z24, 1536(CX)
+	VMOVUPD      Z25, 1600(CX)
+	ADDQ         $+1664, CX
+	ADDQ         $+1664, DX
+	SUBQ         $+208, AX
+	CMPQ         AX, $+208
+	JGE          by208
+
+after208:
+	CMPQ AX, $+96
+	JL   after96
+
+by96:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VMOVUPD 256(CX), Z4
+	VMOVUPD 320(CX), Z5
+	VMOVUPD 384(CX), Z6
+	VMOVUPD 448(CX), Z7
+	VMOVUPD 512(CX), Z8
+	VMOVUPD 576(CX), Z9
+	VMOVUPD 640(CX), Z10
+	VMOVUPD 704(CX), Z11
+	XORQ    R9, R9
+
+row12:
+	MOVLQSX      (SI)(R9*4), R10
+	IMULQ        BX, R10
+	ADDQ         DX, R10
+	VBROADCASTSD (DI)(R9*8), Z12
+	VFMADD231PD  (R10), Z12, Z0
+	VFMADD231PD  64(R10), Z12, Z1
+	VFMADD231PD  128(R10), Z12, Z2
+	VFMADD231PD  192(R10), Z12, Z3
+	VFMADD231PD  256(R10), Z12, Z4
+	VFMADD231PD  320(R10), Z12, Z5
+	VFMADD231PD  384(R10), Z12, Z6
+	VFMADD231PD  448(R10), Z12, Z7
+	VFMADD231PD  512(R10), Z12, Z8
+	VFMADD231PD  576(R10), Z12, Z9
+	VFMADD231PD  640(R10), Z12, Z10
+	VFMADD231PD  704(R10), Z12, Z11
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row12
+	VMOVUPD      Z0, (CX)
+	VMOVUPD      Z1, 64(CX)
+	VMOVUPD      Z2, 128(CX)
+	VMOVUPD      Z3, 192(CX)
+	VMOVUPD      Z4, 256(CX)
+	VMOVUPD      Z5, 320(CX)
+	VMOVUPD      Z6, 384(CX)
+	VMOVUPD      Z7, 448(CX)
+	VMOVUPD      Z8, 512(CX)
+	VMOVUPD      Z9, 576(CX)
+	VMOVUPD      Z10, 640(CX)
+	VMOVUPD      Z11, 704(CX)
+	ADDQ         $+768, CX
+	ADDQ         $+768, DX
+	SUBQ         $+96, AX
+	CMPQ         AX, $+96
+	JGE          by96
+
+after96:
+	CMPQ AX, $+48
+	JL   after48
+
+by48:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VMOVUPD 256(CX), Z4
+	VMOVUPD 320(CX), Z5
+	XORQ    R9, R9
+
+row6:
+	MOVLQSX      (SI)(R9*4), R10
+	IMULQ        BX, R10
+	ADDQ         DX, R10
+	VBROADCASTSD (DI)(R9*8), Z6
+	VFMADD231PD  (R10), Z6, Z0
+	VFMADD231PD  64(R10), Z6, Z1
+	VFMADD231PD  128(R10), Z6, Z2
+	VFMADD231PD  192(R10), Z6, Z3
+	VFMADD231PD  256(R10), Z6, Z4
+	VFMADD231PD  320(R10), Z6, Z5
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row6
+	VMOVUPD      Z0, (CX)
+	VMOVUPD      Z1, 64(CX)
+	VMOVUPD      Z2, 128(CX)
+	VMOVUPD      Z3, 192(CX)
+	VMOVUPD      Z4, 256(CX)
+	VMOVUPD      Z5, 320(CX)
+	ADDQ         $+384, CX
+	ADDQ         $+384, DX
+	SUBQ         $+48, AX
+	CMPQ         AX, $+48
+	JGE          by48
+
+after48:
+	CMPQ AX, $+16
+	JL   after16
+
+by16:
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	XORQ    R9, R9
+
+row2:
+	MOVLQSX      (SI)(R9*4), R10
+	IMULQ        BX, R10
+	ADDQ         DX, R10
+	VBROADCASTSD (DI)(R9*8), Z2
+	VFMADD231PD  (R10), Z2, Z0
+	VFMADD231PD  64(R10), Z2, Z1
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row2
+	VMOVUPD      Z0, (CX)
+	VMOVUPD      Z1, 64(CX)
+	ADDQ         $+128, CX
+	ADDQ         $+128, DX
+	SUBQ         $+16, AX
+	CMPQ         AX, $+16
+	JGE          by16
+
+after16:
+	CMPQ AX, $+8
+	JL   after8
+
+by8:
+	VMOVUPD (CX), Z0
+	XORQ    R9, R9
+
+row1:
+	MOVLQSX      (SI)(R9*4), R10
+	IMULQ        BX, R10
+	ADDQ         DX, R10
+	VBROADCASTSD (DI)(R9*8), Z1
+	VFMADD231PD  (R10), Z1, Z0
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row1
+	VMOVUPD      Z0, (CX)
+	ADDQ         $+64, CX
+	ADDQ         $+64, DX
+	SUBQ         $+8, AX
+	CMPQ         AX, $+8
+	JGE          by8
+
+after8:
+	VZEROUPPER
+	RET
+
+DATA cubicConstants<>+0(SB)/8, $0x00007fffffffffff
+DATA cubicConstants<>+8(SB)/8, $0x3ff0000000000000
+GLOBL cubicConstants<>(SB), RODATA|NOPTR, $16
+
+// func cubicAVX2(n int, dst *float64, x *float64, table *float64, least float64, most float64)
+// Requires: AVX, AVX2, FMA3
+TEXT ·cubicAVX2(SB), NOSPLIT, $0-48
+	MOVQ         n+0(FP), AX
+	MOVQ         dst+8(FP), CX
+	MOVQ         x+16(FP), DX
+	MOVQ         table+24(FP), BX
+	VBROADCASTSD least+32(FP), Y15
+	VBROADCASTSD most+40(FP), Y14
+	VBROADCASTSD cubicConstants<>+0(SB), Y13
+	VBROADCASTSD cubicConstants<>+8(SB), Y12
+	CMPQ         AX, $+4
+	JL           after4
+
+by4:
+	VMOVUPD      (DX), Y0
+	VMAXPD       Y15, Y0, Y0
+	VMINPD       Y14, Y0, Y0
+	VPSUBQ       Y15, Y0, Y1
+	VPSRLQ       $0x2f, Y1, Y1
+	VPSLLQ       $0x05, Y1, Y1
+	VMOVQ        X1, SI
+	VPEXTRQ      $0x01, X1, DI
+	VEXTRACTI128 $0x01, Y1, X1
+	VMOVQ        X1, R8
+	VPEXTRQ      $0x01, X1, R9
+	VANDPD       Y13, Y0, Y0
+	VORPD        Y12, Y0, Y0
+	VSUBPD       Y12, Y0, Y0
+	VMOVUPD      (BX)(SI*1), X6
+	VINSERTF128  $0x01, (BX)(R8*1), Y6, Y6
+	VMOVUPD      (BX)(DI*1), X7
+	VINSERTF128  $0x01, (BX)(R9*1), Y7, Y7
+	VUNPCKLPD    Y7, Y6, Y2
+	VUNPCKHPD    Y7, Y6, Y3
+	VMOVUPD      16(BX)(SI*1), X8
+	VINSERTF128  $0x01, 16(BX)(R8*1), Y8, Y8
+	VMOVUPD      16(BX)(DI*1), X9
+	VINSERTF128  $0x01, 16(BX)(R9*1), Y9, Y9
+	VUNPCKLPD    Y9, Y8, Y4
+	VUNPCKHPD    Y9, Y8, Y5
+	VFMADD213PD  Y4, Y0, Y5
+	VFMADD213PD  Y3, Y0, Y5
+	VFMADD213PD  Y2, Y0, Y5
+	VMOVUPD      Y5, (CX)
+	ADDQ         $+32, CX
+	ADDQ         $+32, DX
+	SUBQ         $+4, AX
+	CMPQ         AX, $+4
+	JGE          by4
+
+after4:
+	VZEROUPPER
+	RET
+
+// func cubicAVX512(n int, dst *float64, x *float64, table *float64, least float64, most float64)
+// Requires: AVX, AVX512F
+TEXT ·cubicAVX512(SB), NOSPLIT, $0-48
+	MOVQ         n+0(FP), AX
+	MOVQ         dst+8(FP), CX
+	MOVQ         x+16(FP), DX
+	MOVQ         table+24(FP), BX
+	VBROADCASTSD least+32(FP), Z15
+	VBROADCASTSD most+40(FP), Z14
+	VBROADCASTSD cubicConstants<>+0(SB), Z13
+	VBROADCASTSD cubicConstants<>+8(SB), Z12
+	XORQ         SI, SI
+
+clamp:
+	VMOVUPD (DX)(SI*8), Z0
+	VMAXPD  Z15, Z0, Z0
+	VMINPD  Z14, Z0, Z0
+	VMOVUPD Z0, (CX)(SI*8)
+	ADDQ    $+8, SI
+	CMPQ    SI, AX
+	JL      clamp
+	MOVQ    least+32(FP), DX
+	SHRQ    $0x2a, DX
+	SUBQ    DX, BX
+	CMPQ    AX, $+8
+	JL      after8
+
+by8:
+	MOVQ         (CX), DX
+	SHRQ         $0x2f, DX
+	SHLQ         $0x05, DX
+	VMOVUPD      (BX)(DX*1), Y0
+	MOVQ         16(CX), DX
+	SHRQ         $0x2f, DX
+	SHLQ         $0x05, DX
+	VINSERTF64X4 $0x01, (BX)(DX*1), Z0, Z0
+	MOVQ         8(CX), DX
+	SHRQ         $0x2f, DX
+	SHLQ         $0x05, DX
+	VMOVUPD      (BX)(DX*1), Y1
+	MOVQ         24(CX), DX
+	SHRQ         $0x2f, DX
+	SHLQ         $0x05, DX
+	VINSERTF64X4 $0x01, (BX)(DX*1), Z1, Z1
+	MOVQ         32(CX), DX
+	SHRQ         $0x2f, DX
+	SHLQ         $0x05, DX
+	VMOVUPD      (BX)(DX*1), Y2
+	MOVQ         48(CX), DX
+	SHRQ         $0x2f, DX
+	SHLQ         $0x05, DX
+	VINSERTF64X4 $0x01, (BX)(DX*1), Z2, Z2
+	MOVQ         40(CX), DX
+	SHRQ         $0x2f, DX
+	SHLQ         $0x05, DX
+	VMOVUPD      (BX)(DX*1), Y3
+	MOVQ         56(CX), DX
+	SHRQ         $0x2f, DX
+	SHLQ         $0x05, DX
+	VINSERTF64X4 $0x01, (BX)(DX*1), Z3, Z3
+	VUNPCKLPD    Z1, Z0, Z4
+	VUNPCKLPD    Z3, Z2, Z5
+	VSHUFF64X2   $0x88, Z5, Z4, Z6
+	VSHUFF64X2   $0xdd, Z5, Z4, Z8
+	VUNPCKHPD    Z1, Z0, Z4
+	VUNPCKHPD    Z3, Z2, Z5
+	VSHUFF64X2   $0x88, Z5, Z4, Z7
+	VSHUFF64X2   $0xdd, Z5, Z4, Z9
+	VPANDQ       (CX), Z13, Z0
+	VPORQ        Z12, Z0, Z0
+	VSUBPD       Z12, Z0, Z0
+	VFMADD213PD  Z8, Z0, Z9
+	VFMADD213PD  Z7, Z0, Z9
+	VFMADD213PD  Z6, Z0, Z9
+	VMOVUPD      Z9, (CX)
+	ADDQ         $+64, CX
+	SUBQ         $+8, AX
+	CMPQ         AX, $+8
+	JGE          by8
+
+after8:
+	VZEROUPPER
+	RET
+
 // func boundsAVX2(n int, x *float64) (lo float64, hi float64)
 // Requires: AVX
 TEXT ·boundsAVX2(SB), NOSPLIT, $0-32
@@ -7035,754 +9073,5 @@ after1:
 	VMOVUPD Y1, 32(CX)
 	VMOVUPD Y2, 64(CX)
 	VMOVUPD Y3, 96(CX)
-	VZEROUPPER
-	RET
-
-// func addProductsAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
-// Requires: AVX, FMA3
-TEXT ·addProductsAVX2(SB), NOSPLIT, $0-56
-	MOVQ n+0(FP), AX
-	MOVQ dst+8(FP), CX
-	MOVQ a+16(FP), DX
-	MOVQ lda+24(FP), BX
-	SHLQ $0x06, BX
-	MOVQ x+32(FP), SI
-	MOVQ incx+40(FP), DI
-	SHLQ $0x06, DI
-	MOVQ k+48(FP), R8
-	CMPQ AX, $+4
-	JL   after4
-
-by4:
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	VMOVUPD 64(CX), Y2
-	VMOVUPD 96(CX), Y3
-	VMOVUPD 128(CX), Y4
-	VMOVUPD 160(CX), Y5
-	VMOVUPD 192(CX), Y6
-	VMOVUPD 224(CX), Y7
-	MOVQ    DX, R9
-	MOVQ    SI, R10
-	MOVQ    R8, R11
-
-column4:
-	VMOVUPD     (R10), Y8
-	VMOVUPD     32(R10), Y9
-	VFMADD231PD (R9), Y8, Y0
-	VFMADD231PD 32(R9), Y9, Y1
-	VFMADD231PD 64(R9), Y8, Y2
-	VFMADD231PD 96(R9), Y9, Y3
-	VFMADD231PD 128(R9), Y8, Y4
-	VFMADD231PD 160(R9), Y9, Y5
-	VFMADD231PD 192(R9), Y8, Y6
-	VFMADD231PD 224(R9), Y9, Y7
-	ADDQ        BX, R9
-	ADDQ        DI, R10
-	DECQ        R11
-	JNZ         column4
-	VMOVUPD     Y0, (CX)
-	VMOVUPD     Y1, 32(CX)
-	VMOVUPD     Y2, 64(CX)
-	VMOVUPD     Y3, 96(CX)
-	VMOVUPD     Y4, 128(CX)
-	VMOVUPD     Y5, 160(CX)
-	VMOVUPD     Y6, 192(CX)
-	VMOVUPD     Y7, 224(CX)
-	ADDQ        $+256, CX
-	ADDQ        $+256, DX
-	SUBQ        $+4, AX
-	CMPQ        AX, $+4
-	JGE         by4
-
-after4:
-	CMPQ AX, $+3
-	JL   after3
-
-by3:
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	VMOVUPD 64(CX), Y2
-	VMOVUPD 96(CX), Y3
-	VMOVUPD 128(CX), Y4
-	VMOVUPD 160(CX), Y5
-	MOVQ    DX, R9
-	MOVQ    SI, R10
-	MOVQ    R8, R11
-
-column3:
-	VMOVUPD     (R10), Y8
-	VMOVUPD     32(R10), Y9
-	VFMADD231PD (R9), Y8, Y0
-	VFMADD231PD 32(R9), Y9, Y1
-	VFMADD231PD 64(R9), Y8, Y2
-	VFMADD231PD 96(R9), Y9, Y3
-	VFMADD231PD 128(R9), Y8, Y4
-	VFMADD231PD 160(R9), Y9, Y5
-	ADDQ        BX, R9
-	ADDQ        DI, R10
-	DECQ        R11
-	JNZ         column3
-	VMOVUPD     Y0, (CX)
-	VMOVUPD     Y1, 32(CX)
-	VMOVUPD     Y2, 64(CX)
-	VMOVUPD     Y3, 96(CX)
-	VMOVUPD     Y4, 128(CX)
-	VMOVUPD     Y5, 160(CX)
-	ADDQ        $+192, CX
-	ADDQ        $+192, DX
-	SUBQ        $+3, AX
-	CMPQ        AX, $+3
-	JGE         by3
-
-after3:
-	CMPQ AX, $+2
-	JL   after2
-
-by2:
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	VMOVUPD 64(CX), Y2
-	VMOVUPD 96(CX), Y3
-	MOVQ    DX, R9
-	MOVQ    SI, R10
-	MOVQ    R8, R11
-
-column2:
-	VMOVUPD     (R10), Y8
-	VMOVUPD     32(R10), Y9
-	VFMADD231PD (R9), Y8, Y0
-	VFMADD231PD 32(R9), Y9, Y1
-	VFMADD231PD 64(R9), Y8, Y2
-	VFMADD231PD 96(R9), Y9, Y3
-	ADDQ        BX, R9
-	ADDQ        DI, R10
-	DECQ        R11
-	JNZ         column2
-	VMOVUPD     Y0, (CX)
-	VMOVUPD     Y1, 32(CX)
-	VMOVUPD     Y2, 64(CX)
-	VMOVUPD     Y3, 96(CX)
-	ADDQ        $+128, CX
-	ADDQ        $+128, DX
-	SUBQ        $+2, AX
-	CMPQ        AX, $+2
-	JGE         by2
-
-after2:
-	CMPQ AX, $+1
-	JL   after1
-
-by1:
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	MOVQ    DX, R9
-	MOVQ    SI, R10
-	MOVQ    R8, R11
-
-column1:
-	VMOVUPD     (R10), Y8
-	VMOVUPD     32(R10), Y9
-	VFMADD231PD (R9), Y8, Y0
-	VFMADD231PD 32(R9), Y9, Y1
-	ADDQ        BX, R9
-	ADDQ        DI, R10
-	DECQ        R11
-	JNZ         column1
-	VMOVUPD     Y0, (CX)
-	VMOVUPD     Y1, 32(CX)
-	ADDQ        $+64, CX
-	ADDQ        $+64, DX
-	SUBQ        $+1, AX
-	CMPQ        AX, $+1
-	JGE         by1
-
-after1:
-	VZEROUPPER
-	RET
-
-// func subProductsAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
-// Requires: AVX, FMA3
-TEXT ·subProductsAVX2(SB), NOSPLIT, $0-56
-	MOVQ n+0(FP), AX
-	MOVQ dst+8(FP), CX
-	MOVQ a+16(FP), DX
-	MOVQ lda+24(FP), BX
-	SHLQ $0x06, BX
-	MOVQ x+32(FP), SI
-	MOVQ incx+40(FP), DI
-	SHLQ $0x06, DI
-	MOVQ k+48(FP), R8
-	CMPQ AX, $+4
-	JL   after4
-
-by4:
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	VMOVUPD 64(CX), Y2
-	VMOVUPD 96(CX), Y3
-	VMOVUPD 128(CX), Y4
-	VMOVUPD 160(CX), Y5
-	VMOVUPD 192(CX), Y6
-	VMOVUPD 224(CX), Y7
-	MOVQ    DX, R9
-	MOVQ    SI, R10
-	MOVQ    R8, R11
-
-column4:
-	VMOVUPD      (R10), Y8
-	VMOVUPD      32(R10), Y9
-	VFNMADD231PD (R9), Y8, Y0
-	VFNMADD231PD 32(R9), Y9, Y1
-	VFNMADD231PD 64(R9), Y8, Y2
-	VFNMADD231PD 96(R9), Y9, Y3
-	VFNMADD231PD 128(R9), Y8, Y4
-	VFNMADD231PD 160(R9), Y9, Y5
-	VFNMADD231PD 192(R9), Y8, Y6
-	VFNMADD231PD 224(R9), Y9, Y7
-	ADDQ         BX, R9
-	ADDQ         DI, R10
-	DECQ         R11
-	JNZ          column4
-	VMOVUPD      Y0, (CX)
-	VMOVUPD      Y1, 32(CX)
-	VMOVUPD      Y2, 64(CX)
-	VMOVUPD      Y3, 96(CX)
-	VMOVUPD      Y4, 128(CX)
-	VMOVUPD      Y5, 160(CX)
-	VMOVUPD      Y6, 192(CX)
-	VMOVUPD      Y7, 224(CX)
-	ADDQ         $+256, CX
-	ADDQ         $+256, DX
-	SUBQ         $+4, AX
-	CMPQ         AX, $+4
-	JGE          by4
-
-after4:
-	CMPQ AX, $+3
-	JL   after3
-
-by3:
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	VMOVUPD 64(CX), Y2
-	VMOVUPD 96(CX), Y3
-	VMOVUPD 128(CX), Y4
-	VMOVUPD 160(CX), Y5
-	MOVQ    DX, R9
-	MOVQ    SI, R10
-	MOVQ    R8, R11
-
-column3:
-	VMOVUPD      (R10), Y8
-	VMOVUPD      32(R10), Y9
-	VFNMADD231PD (R9), Y8, Y0
-	VFNMADD231PD 32(R9), Y9, Y1
-	VFNMADD231PD 64(R9), Y8, Y2
-	VFNMADD231PD 96(R9), Y9, Y3
-	VFNMADD231PD 128(R9), Y8, Y4
-	VFNMADD231PD 160(R9), Y9, Y5
-	ADDQ         BX, R9
-	ADDQ         DI, R10
-	DECQ         R11
-	JNZ          column3
-	VMOVUPD      Y0, (CX)
-	VMOVUPD      Y1, 32(CX)
-	VMOVUPD      Y2, 64(CX)
-	VMOVUPD      Y3, 96(CX)
-	VMOVUPD      Y4, 128(CX)
-	VMOVUPD      Y5, 160(CX)
-	ADDQ         $+192, CX
-	ADDQ         $+192, DX
-	SUBQ         $+3, AX
-	CMPQ         AX, $+3
-	JGE          by3
-
-after3:
-	CMPQ AX, $+2
-	JL   after2
-
-by2:
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	VMOVUPD 64(CX), Y2
-	VMOVUPD 96(CX), Y3
-	MOVQ    DX, R9
-	MOVQ    SI, R10
-	MOVQ    R8, R11
-
-column2:
-	VMOVUPD      (R10), Y8
-	VMOVUPD      32(R10), Y9
-	VFNMADD231PD (R9), Y8, Y0
-	VFNMADD231PD 32(R9), Y9, Y1
-	VFNMADD231PD 64(R9), Y8, Y2
-	VFNMADD231PD 96(R9), Y9, Y3
-	ADDQ         BX, R9
-	ADDQ         DI, R10
-	DECQ         R11
-	JNZ          column2
-	VMOVUPD      Y0, (CX)
-	VMOVUPD      Y1, 32(CX)
-	VMOVUPD      Y2, 64(CX)
-	VMOVUPD      Y3, 96(CX)
-	ADDQ         $+128, CX
-	ADDQ         $+128, DX
-	SUBQ         $+2, AX
-	CMPQ         AX, $+2
-	JGE          by2
-
-after2:
-	CMPQ AX, $+1
-	JL   after1
-
-by1:
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	MOVQ    DX, R9
-	MOVQ    SI, R10
-	MOVQ    R8, R11
-
-column1:
-	VMOVUPD      (R10), Y8
-	VMOVUPD      32(R10), Y9
-	VFNMADD231PD (R9), Y8, Y0
-	VFNMADD231PD 32(R9), Y9, Y1
-	ADDQ         BX, R9
-	ADDQ         DI, R10
-	DECQ         R11
-	JNZ          column1
-	VMOVUPD      Y0, (CX)
-	VMOVUPD      Y1, 32(CX)
-	ADDQ         $+64, CX
-	ADDQ         $+64, DX
-	SUBQ         $+1, AX
-	CMPQ         AX, $+1
-	JGE          by1
-
-after1:
-	VZEROUPPER
-	RET
-
-// func addDistancesAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
-// Requires: AVX, FMA3
-TEXT ·addDistancesAVX2(SB), NOSPLIT, $0-56
-	MOVQ n+0(FP), AX
-	MOVQ dst+8(FP), CX
-	MOVQ a+16(FP), DX
-	MOVQ lda+24(FP), BX
-	SHLQ $0x06, BX
-	MOVQ x+32(FP), SI
-	MOVQ incx+40(FP), DI
-	SHLQ $0x06, DI
-	MOVQ k+48(FP), R8
-	CMPQ AX, $+4
-	JL   after4
-
-by4:
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	VMOVUPD 64(CX), Y2
-	VMOVUPD 96(CX), Y3
-	VMOVUPD 128(CX), Y4
-	VMOVUPD 160(CX), Y5
-	VMOVUPD 192(CX), Y6
-	VMOVUPD 224(CX), Y7
-	MOVQ    DX, R9
-	MOVQ    SI, R10
-	MOVQ    R8, R11
-
-column4:
-	VMOVUPD     (R10), Y8
-	VMOVUPD     32(R10), Y9
-	VSUBPD      (R9), Y8, Y10
-	VFMADD231PD Y10, Y10, Y0
-	VSUBPD      32(R9), Y9, Y10
-	VFMADD231PD Y10, Y10, Y1
-	VSUBPD      64(R9), Y8, Y10
-	VFMADD231PD Y10, Y10, Y2
-	VSUBPD      96(R9), Y9, Y10
-	VFMADD231PD Y10, Y10, Y3
-	VSUBPD      128(R9), Y8, Y10
-	VFMADD231PD Y10, Y10, Y4
-	VSUBPD      160(R9), Y9, Y10
-	VFMADD231PD Y10, Y10, Y5
-	VSUBPD      192(R9), Y8, Y10
-	VFMADD231PD Y10, Y10, Y6
-	VSUBPD      224(R9), Y9, Y10
-	VFMADD231PD Y10, Y10, Y7
-	ADDQ        BX, R9
-	ADDQ        DI, R10
-	DECQ        R11
-	JNZ         column4
-	VMOVUPD     Y0, (CX)
-	VMOVUPD     Y1, 32(CX)
-	VMOVUPD     Y2, 64(CX)
-	VMOVUPD     Y3, 96(CX)
-	VMOVUPD     Y4, 128(CX)
-	VMOVUPD     Y5, 160(CX)
-	VMOVUPD     Y6, 192(CX)
-	VMOVUPD     Y7, 224(CX)
-	ADDQ        $+256, CX
-	ADDQ        $+256, DX
-	SUBQ        $+4, AX
-	CMPQ        AX, $+4
-	JGE         by4
-
-after4:
-	CMPQ AX, $+3
-	JL   after3
-
-by3:
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	VMOVUPD 64(CX), Y2
-	VMOVUPD 96(CX), Y3
-	VMOVUPD 128(CX), Y4
-	VMOVUPD 160(CX), Y5
-	MOVQ    DX, R9
-	MOVQ    SI, R10
-	MOVQ    R8, R11
-
-column3:
-	VMOVUPD     (R10), Y8
-	VMOVUPD     32(R10), Y9
-	VSUBPD      (R9), Y8, Y10
-	VFMADD231PD Y10, Y10, Y0
-	VSUBPD      32(R9), Y9, Y10
-	VFMADD231PD Y10, Y10, Y1
-	VSUBPD      64(R9), Y8, Y10
-	VFMADD231PD Y10, Y10, Y2
-	VSUBPD      96(R9), Y9, Y10
-	VFMADD231PD Y10, Y10, Y3
-	VSUBPD      128(R9), Y8, Y10
-	VFMADD231PD Y10, Y10, Y4
-	VSUBPD      160(R9), Y9, Y10
-	VFMADD231PD Y10, Y10, Y5
-	ADDQ        BX, R9
-	ADDQ        DI, R10
-	DECQ        R11
-	JNZ         column3
-	VMOVUPD     Y0, (CX)
-	VMOVUPD     Y1, 32(CX)
-	VMOVUPD     Y2, 64(CX)
-	VMOVUPD     Y3, 96(CX)
-	VMOVUPD     Y4, 128(CX)
-	VMOVUPD     Y5, 160(CX)
-	ADDQ        $+192, CX
-	ADDQ        $+192, DX
-	SUBQ        $+3, AX
-	CMPQ        AX, $+3
-	JGE         by3
-
-after3:
-	CMPQ AX, $+2
-	JL   after2
-
-by2:
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	VMOVUPD 64(CX), Y2
-	VMOVUPD 96(CX), Y3
-	MOVQ    DX, R9
-	MOVQ    SI, R10
-	MOVQ    R8, R11
-
-column2:
-	VMOVUPD     (R10), Y8
-	VMOVUPD     32(R10), Y9
-	VSUBPD      (R9), Y8, Y10
-	VFMADD231PD Y10, Y10, Y0
-	VSUBPD      32(R9), Y9, Y10
-	VFMADD231PD Y10, Y10, Y1
-	VSUBPD      64(R9), Y8, Y10
-	VFMADD231PD Y10, Y10, Y2
-	VSUBPD      96(R9), Y9, Y10
-	VFMADD231PD Y10, Y10, Y3
-	ADDQ        BX, R9
-	ADDQ        DI, R10
-	DECQ        R11
-	JNZ         column2
-	VMOVUPD     Y0, (CX)
-	VMOVUPD     Y1, 32(CX)
-	VMOVUPD     Y2, 64(CX)
-	VMOVUPD     Y3, 96(CX)
-	ADDQ        $+128, CX
-	ADDQ        $+128, DX
-	SUBQ        $+2, AX
-	CMPQ        AX, $+2
-	JGE         by2
-
-after2:
-	CMPQ AX, $+1
-	JL   after1
-
-by1:
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	MOVQ    DX, R9
-	MOVQ    SI, R10
-	MOVQ    R8, R11
-
-column1:
-	VMOVUPD     (R10), Y8
-	VMOVUPD     32(R10), Y9
-	VSUBPD      (R9), Y8, Y10
-	VFMADD231PD Y10, Y10, Y0
-	VSUBPD      32(R9), Y9, Y10
-	VFMADD231PD Y10, Y10, Y1
-	ADDQ        BX, R9
-	ADDQ        DI, R10
-	DECQ        R11
-	JNZ         column1
-	VMOVUPD     Y0, (CX)
-	VMOVUPD     Y1, 32(CX)
-	ADDQ        $+64, CX
-	ADDQ        $+64, DX
-	SUBQ        $+1, AX
-	CMPQ        AX, $+1
-	JGE         by1
-
-after1:
-	VZEROUPPER
-	RET
-
-// func scaleLanesAVX2(n int, dst *float64, by *float64)
-// Requires: AVX
-TEXT ·scaleLanesAVX2(SB), NOSPLIT, $0-24
-	MOVQ    n+0(FP), AX
-	MOVQ    dst+8(FP), CX
-	MOVQ    by+16(FP), DX
-	VMOVUPD (DX), Y0
-	VMOVUPD 32(DX), Y1
-	CMPQ    AX, $+1
-	JL      after1
-
-by1:
-	VMULPD  (CX), Y0, Y2
-	VMOVUPD Y2, (CX)
-	VMULPD  32(CX), Y1, Y3
-	VMOVUPD Y3, 32(CX)
-	ADDQ    $+64, CX
-	SUBQ    $+1, AX
-	CMPQ    AX, $+1
-	JGE     by1
-
-after1:
-	VZEROUPPER
-	RET
-
-// func inverseRootAVX2(x *float64, least float64, one float64)
-// Requires: AVX
-TEXT ·inverseRootAVX2(SB), NOSPLIT, $0-24
-	MOVQ         x+0(FP), AX
-	VBROADCASTSD least+8(FP), Y0
-	VBROADCASTSD one+16(FP), Y1
-	VMOVUPD      (AX), Y2
-	VMAXPD       Y0, Y2, Y2
-	VSQRTPD      Y2, Y2
-	VDIVPD       Y2, Y1, Y2
-	VMOVUPD      Y2, (AX)
-	VMOVUPD      32(AX), Y3
-	VMAXPD       Y0, Y3, Y3
-	VSQRTPD      Y3, Y3
-	VDIVPD       Y3, Y1, Y3
-	VMOVUPD      Y3, 32(AX)
-	VZEROUPPER
-	RET
-
-DATA cubicConstants<>+0(SB)/8, $0x00007fffffffffff
-DATA cubicConstants<>+8(SB)/8, $0x3ff0000000000000
-GLOBL cubicConstants<>(SB), RODATA|NOPTR, $16
-
-// func cubicAVX2(n int, dst *float64, x *float64, table *float64, least float64, most float64)
-// Requires: AVX, AVX2, FMA3
-TEXT ·cubicAVX2(SB), NOSPLIT, $0-48
-	MOVQ         n+0(FP), AX
-	MOVQ         dst+8(FP), CX
-	MOVQ         x+16(FP), DX
-	MOVQ         table+24(FP), BX
-	VBROADCASTSD least+32(FP), Y15
-	VBROADCASTSD most+40(FP), Y14
-	VBROADCASTSD cubicConstants<>+0(SB), Y13
-	VBROADCASTSD cubicConstants<>+8(SB), Y12
-	CMPQ         AX, $+4
-	JL           after4
-
-by4:
-	VMOVUPD      (DX), Y0
-	VMAXPD       Y15, Y0, Y0
-	VMINPD       Y14, Y0, Y0
-	VPSUBQ       Y15, Y0, Y1
-	VPSRLQ       $0x2f, Y1, Y1
-	VPSLLQ       $0x05, Y1, Y1
-	VMOVQ        X1, SI
-	VPEXTRQ      $0x01, X1, DI
-	VEXTRACTI128 $0x01, Y1, X1
-	VMOVQ        X1, R8
-	VPEXTRQ      $0x01, X1, R9
-	VANDPD       Y13, Y0, Y0
-	VORPD        Y12, Y0, Y0
-	VSUBPD       Y12, Y0, Y0
-	VMOVUPD      (BX)(SI*1), X6
-	VINSERTF128  $0x01, (BX)(R8*1), Y6, Y6
-	VMOVUPD      (BX)(DI*1), X7
-	VINSERTF128  $0x01, (BX)(R9*1), Y7, Y7
-	VUNPCKLPD    Y7, Y6, Y2
-	VUNPCKHPD    Y7, Y6, Y3
-	VMOVUPD      16(BX)(SI*1), X8
-	VINSERTF128  $0x01, 16(BX)(R8*1), Y8, Y8
-	VMOVUPD      16(BX)(DI*1), X9
-	VINSERTF128  $0x01, 16(BX)(R9*1), Y9, Y9
-	VUNPCKLPD    Y9, Y8, Y4
-	VUNPCKHPD    Y9, Y8, Y5
-	VFMADD213PD  Y4, Y0, Y5
-	VFMADD213PD  Y3, Y0, Y5
-	VFMADD213PD  Y2, Y0, Y5
-	VMOVUPD      Y5, (CX)
-	ADDQ         $+32, CX
-	ADDQ         $+32, DX
-	SUBQ         $+4, AX
-	CMPQ         AX, $+4
-	JGE          by4
-
-after4:
-	VZEROUPPER
-	RET
-
-// func combineAVX2(n int, dst *float64, rows *float64, ldr int, index *int32, weight *float64, k int)
-// Requires: AVX, FMA3
-TEXT ·combineAVX2(SB), NOSPLIT, $0-56
-	MOVQ n+0(FP), AX
-	MOVQ dst+8(FP), CX
-	MOVQ rows+16(FP), DX
-	MOVQ ldr+24(FP), BX
-	SHLQ $0x03, BX
-	MOVQ index+32(FP), SI
-	MOVQ weight+40(FP), DI
-	MOVQ k+48(FP), R8
-	CMPQ AX, $+48
-	JL   after48
-
-by48:
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	VMOVUPD 64(CX), Y2
-	VMOVUPD 96(CX), Y3
-	VMOVUPD 128(CX), Y4
-	VMOVUPD 160(CX), Y5
-	VMOVUPD 192(CX), Y6
-	VMOVUPD 224(CX), Y7
-	VMOVUPD 256(CX), Y8
-	VMOVUPD 288(CX), Y9
-	VMOVUPD 320(CX), Y10
-	VMOVUPD 352(CX), Y11
-	XORQ    R9, R9
-
-row12:
-	MOVLQSX      (SI)(R9*4), R10
-	IMULQ        BX, R10
-	ADDQ         DX, R10
-	VBROADCASTSD (DI)(R9*8), Y12
-	VFMADD231PD  (R10), Y12, Y0
-	VFMADD231PD  32(R10), Y12, Y1
-	VFMADD231PD  64(R10), Y12, Y2
-	VFMADD231PD  96(R10), Y12, Y3
-	VFMADD231PD  128(R10), Y12, Y4
-	VFMADD231PD  160(R10), Y12, Y5
-	VFMADD231PD  192(R10), Y12, Y6
-	VFMADD231PD  224(R10), Y12, Y7
-	VFMADD231PD  256(R10), Y12, Y8
-	VFMADD231PD  288(R10), Y12, Y9
-	VFMADD231PD  320(R10), Y12, Y10
-	VFMADD231PD  352(R10), Y12, Y11
-	INCQ         R9
-	CMPQ         R9, R8
-	JL           row12
-	VMOVUPD      Y0, (CX)
-	VMOVUPD      Y1, 32(CX)
-	VMOVUPD      Y2, 64(CX)
-	VMOVUPD      Y3, 96(CX)
-	VMOVUPD      Y4, 128(CX)
-	VMOVUPD      Y5, 160(CX)
-	VMOVUPD      Y6, 192(CX)
-	VMOVUPD      Y7, 224(CX)
-	VMOVUPD      Y8, 256(CX)
-	VMOVUPD      Y9, 288(CX)
-	VMOVUPD      Y10, 320(CX)
-	VMOVUPD      Y11, 352(CX)
-	ADDQ         $+384, CX
-	ADDQ         $+384, DX
-	SUBQ         $+48, AX
-	CMPQ         AX, $+48
-	JGE          by48
-
-after48:
-	CMPQ AX, $+24
-	JL   after24
-
-by24:
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	VMOVUPD 64(CX), Y2
-	VMOVUPD 96(CX), Y3
-	VMOVUPD 128(CX), Y4
-	VMOVUPD 160(CX), Y5
-	XORQ    R9, R9
-
-row6:
-	MOVLQSX      (SI)(R9*4), R10
-	IMULQ        BX, R10
-	ADDQ         DX, R10
-	VBROADCASTSD (DI)(R9*8), Y6
-	VFMADD231PD  (R10), Y6, Y0
-	VFMADD231PD  32(R10), Y6, Y1
-	VFMADD231PD  64(R10), Y6, Y2
-	VFMADD231PD  96(R10), Y6, Y3
-	VFMADD231PD  128(R10), Y6, Y4
-	VFMADD231PD  160(R10), Y6, Y5
-	INCQ         R9
-	CMPQ         R9, R8
-	JL           row6
-	VMOVUPD      Y0, (CX)
-	VMOVUPD      Y1, 32(CX)
-	VMOVUPD      Y2, 64(CX)
-	VMOVUPD      Y3, 96(CX)
-	VMOVUPD      Y4, 128(CX)
-	VMOVUPD      Y5, 160(CX)
-	ADDQ         $+192, CX
-	ADDQ         $+192, DX
-	SUBQ         $+24, AX
-	CMPQ         AX, $+24
-	JGE          by24
-
-after24:
-	CMPQ AX, $+8
-	JL   after8
-
-by8:
-	VMOVUPD (CX), Y0
-	VMOVUPD 32(CX), Y1
-	XORQ    R9, R9
-
-row2:
-	MOVLQSX      (SI)(R9*4), R10
-	IMULQ        BX, R10
-	ADDQ         DX, R10
-	VBROADCASTSD (DI)(R9*8), Y2
-	VFMADD231PD  (R10), Y2, Y0
-	VFMADD231PD  32(R10), Y2, Y1
-	INCQ         R9
-	CMPQ         R9, R8
-	JL           row2
-	VMOVUPD      Y0, (CX)
-	VMOVUPD      Y1, 32(CX)
-	ADDQ         $+64, CX
-	ADDQ         $+64, DX
-	SUBQ         $+8, AX
-	CMPQ         AX, $+8
-	JGE          by8
-
-after8:
 	VZEROUPPER
 	RET

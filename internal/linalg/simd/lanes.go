@@ -26,11 +26,14 @@ func AddProducts(dst, a []Batch, lda int, x []Batch, incx, k int) {
 	if !checkColumns(dst, a, lda, x, incx, k) {
 		return
 	}
-	if avx() {
+	switch Active() {
+	case AVX512:
+		addProductsAVX512(len(dst), &dst[0][0], &a[0][0], lda, &x[0][0], incx, k)
+	case AVX2:
 		addProductsAVX2(len(dst), &dst[0][0], &a[0][0], lda, &x[0][0], incx, k)
-		return
+	default:
+		addProductsGo(dst, a, lda, x, incx, k, 1)
 	}
-	addProductsGo(dst, a, lda, x, incx, k, 1)
 }
 
 // SubProducts sets dstᵢ -= Σⱼ aᵢⱼ xⱼ.
@@ -38,11 +41,14 @@ func SubProducts(dst, a []Batch, lda int, x []Batch, incx, k int) {
 	if !checkColumns(dst, a, lda, x, incx, k) {
 		return
 	}
-	if avx() {
+	switch Active() {
+	case AVX512:
+		subProductsAVX512(len(dst), &dst[0][0], &a[0][0], lda, &x[0][0], incx, k)
+	case AVX2:
 		subProductsAVX2(len(dst), &dst[0][0], &a[0][0], lda, &x[0][0], incx, k)
-		return
+	default:
+		addProductsGo(dst, a, lda, x, incx, k, -1)
 	}
-	addProductsGo(dst, a, lda, x, incx, k, -1)
 }
 
 // AddDistances sets dstᵢ += Σⱼ (aᵢⱼ - xⱼ)².
@@ -50,15 +56,18 @@ func AddDistances(dst, a []Batch, lda int, x []Batch, incx, k int) {
 	if !checkColumns(dst, a, lda, x, incx, k) {
 		return
 	}
-	if avx() {
+	switch Active() {
+	case AVX512:
+		addDistancesAVX512(len(dst), &dst[0][0], &a[0][0], lda, &x[0][0], incx, k)
+	case AVX2:
 		addDistancesAVX2(len(dst), &dst[0][0], &a[0][0], lda, &x[0][0], incx, k)
-		return
-	}
-	for j := range k {
-		centre := &x[j*incx]
-		for i := range dst {
-			for lane, v := range &a[j*lda+i] {
-				dst[i][lane] += (v - centre[lane]) * (v - centre[lane])
+	default:
+		for j := range k {
+			centre := &x[j*incx]
+			for i := range dst {
+				for lane, v := range &a[j*lda+i] {
+					dst[i][lane] += (v - centre[lane]) * (v - centre[lane])
+				}
 			}
 		}
 	}
@@ -97,25 +106,31 @@ func addProductsGo(dst, a []Batch, lda int, x []Batch, incx, k int, sign float64
 
 // ScaleLanes sets dstᵢ *= by.
 func ScaleLanes(dst []Batch, by *Batch) {
-	if avx() && len(dst) > 0 {
-		scaleLanesAVX2(len(dst), &dst[0][0], &by[0])
-		return
-	}
-	factor := *by
-	for i := range dst {
-		for lane, v := range factor {
-			dst[i][lane] *= v
+	switch {
+	case !avx() || len(dst) == 0:
+		factor := *by
+		for i := range dst {
+			for lane, v := range factor {
+				dst[i][lane] *= v
+			}
 		}
+	case Active() == AVX512:
+		scaleLanesAVX512(len(dst), &dst[0][0], &by[0])
+	default:
+		scaleLanesAVX2(len(dst), &dst[0][0], &by[0])
 	}
 }
 
 // InverseRoot sets x = 1/√max(x, least).
 func InverseRoot(x *Batch, least float64) {
-	if avx() {
+	switch Active() {
+	case AVX512:
+		inverseRootAVX512(&x[0], least, 1)
+	case AVX2:
 		inverseRootAVX2(&x[0], least, 1)
-		return
-	}
-	for lane, v := range x {
-		x[lane] = 1 / math.Sqrt(max(v, least))
+	default:
+		for lane, v := range x {
+			x[lane] = 1 / math.Sqrt(max(v, least))
+		}
 	}
 }

@@ -31,19 +31,22 @@ func (f *Cubic) Eval(dst, x []Batch) {
 	x = x[:len(dst)]
 	least := math.Float64bits(f.Least)
 	most := math.Float64frombits(least + uint64(len(f.Pieces))<<pieceShift - 1)
-	if avx() {
+	switch Active() {
+	case AVX512:
+		cubicAVX512(len(dst)*Lanes, &dst[0][0], &x[0][0], &f.Pieces[0][0], f.Least, most)
+	case AVX2:
 		cubicAVX2(len(dst)*Lanes, &dst[0][0], &x[0][0], &f.Pieces[0][0], f.Least, most)
-		return
-	}
-	values := Flat(dst)
-	for i, v := range Flat(x) {
-		if !(v > f.Least) {
-			v = f.Least
+	default:
+		values := Flat(dst)
+		for i, v := range Flat(x) {
+			if !(v > f.Least) {
+				v = f.Least
+			}
+			bits := math.Float64bits(min(v, most))
+			c := &f.Pieces[(bits-least)>>pieceShift]
+			u := math.Float64frombits(bits&(1<<pieceShift-1)|math.Float64bits(1)) - 1
+			values[i] = c[0] + u*(c[1]+u*(c[2]+u*c[3]))
 		}
-		bits := math.Float64bits(min(v, most))
-		c := &f.Pieces[(bits-least)>>pieceShift]
-		u := math.Float64frombits(bits&(1<<pieceShift-1)|math.Float64bits(1)) - 1
-		values[i] = c[0] + u*(c[1]+u*(c[2]+u*c[3]))
 	}
 }
 
@@ -68,5 +71,9 @@ func Combine(dst, rows []float64, ldr int, index []int32, weight []float64) {
 		last = max(last, uint32(i))
 	}
 	_ = rows[int(last)*ldr+len(dst)-1]
-	combineAVX2(len(dst), &dst[0], &rows[0], ldr, &index[0], &weight[0], len(index))
+	if Active() == AVX512 {
+		combineAVX512(len(dst), &dst[0], &rows[0], ldr, &index[0], &weight[0], len(index))
+	} else {
+		combineAVX2(len(dst), &dst[0], &rows[0], ldr, &index[0], &weight[0], len(index))
+	}
 }

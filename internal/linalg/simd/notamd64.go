@@ -30,10 +30,11 @@ var (
 
 	updateAndMultiplyAVX2, updateAndMultiplyAVX512 func(n int, a *float64, lda int, v, w, x, y *float64)
 
-	addProductsAVX2, subProductsAVX2, addDistancesAVX2 func(n int, dst, a *float64, lda int, x *float64, incx, k int)
-
-	scaleLanesAVX2  func(n int, dst, by *float64)
-	inverseRootAVX2 func(x *float64, least, one float64)
-	cubicAVX2       func(n int, dst, x, table *float64, least, most float64)
-	combineAVX2     func(n int, dst, rows *float64, ldr int, index *int32, weight *float64, k int)
+	addProductsAVX2, addProductsAVX512   func(n int, dst, a *float64, lda int, x *float64, incx, k int)
+	subProductsAVX2, subProductsAVX512   func(n int, dst, a *float64, lda int, x *float64, incx, k int)
+	addDistancesAVX2, addDistancesAVX512 func(n int, dst, a *float64, lda int, x *float64, incx, k int)
+	scaleLanesAVX2, scaleLanesAVX512     func(n int, dst, by *float64)
+	inverseRootAVX2, inverseRootAVX512   func(x *float64, least, one float64)
+	cubicAVX2, cubicAVX512               func(n int, dst, x, table *float64, least, most float64)
+	combineAVX2, combineAVX512           func(n int, dst, rows *float64, ldr int, index *int32, weight *float64, k int)
 )

@@ -49,12 +49,15 @@ func (p *Process) newNeighborhood(neighbors, targets int) *neighborhood {
 
 // set fills in row i of a lane, from a record and the coordinates of the lane's point.
 func (h *neighborhood) set(lane, i int, record, point []float64, noise float64) {
+	// Both matrices have the same stride. This loop is hot, so it steps through them itself.
+	offsets, x := h.offsets.Data, h.x.Data
+	stride := h.offsets.Stride
 	axes := h.offsets.Cols
 	for a, v := range record[:axes] {
-		h.offsets.At(i, a)[lane] = v - point[a]
+		offsets[a*stride+i][lane] = v - point[a]
 	}
 	for k, v := range record[axes:] {
-		h.x.At(i, k)[lane] = v
+		x[k*stride+i][lane] = v
 	}
 	h.noise[i][lane] = noise
 }

@@ -48,13 +48,13 @@ func main() {
 		set.recur()
 		set.decay("expNeg", false)
 		set.decay("expNegSqrt", true)
+		set.laneKernels()
+		set.combine()
 	}
+	cubics()
 	// These kernels have only an AVX2 form, which AVX-512 machines run too.
 	bounds()
 	rotate()
-	laneKernels()
-	cubic()
-	combine()
 	build.Generate() // This also parses the flags.
 	if err := os.WriteFile(*arm, []byte(neon()), 0o666); err != nil {
 		log.Fatal(err)
@@ -131,12 +131,12 @@ func advance(bytes int, pointers ...reg.Register) {
 func loop(n reg.Register, step int, body func()) {
 	top := fmt.Sprint("by", step)
 	end := fmt.Sprint("after", step)
-	build.CMPQ(n, operand.I8(step))
+	build.CMPQ(n, operand.I32(step))
 	build.JL(operand.LabelRef(end))
 	build.Label(top)
 	body()
-	build.SUBQ(operand.I8(step), n)
-	build.CMPQ(n, operand.I8(step))
+	build.SUBQ(operand.I32(step), n)
+	build.CMPQ(n, operand.I32(step))
 	build.JGE(operand.LabelRef(top))
 	build.Label(end)
 }
