@@ -64,6 +64,9 @@ func (s *summer) whitened(c *frame.Cell, lo, hi int) gram.Tile {
 // withResponses returns a cell's rows [lo, hi), with their responses.
 func (s *summer) withResponses(c *frame.Cell, lo, hi int) gram.Tile {
 	rows := c.Rows[lo:hi]
+	for _, y := range s.Outcomes {
+		simd.Prefetch(y.Values, rows)
+	}
 	tile := s.Tile(c, lo, hi)
 	fixed := s.fixed(tile)
 	firstOutcome := tile.Plain.Rows - len(s.Outcomes)

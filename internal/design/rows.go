@@ -4,6 +4,7 @@ import (
 	"github.com/gomoran/moran"
 	"github.com/gomoran/moran/internal/family"
 	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/internal/spatial/frame"
 	"github.com/gomoran/moran/internal/sys/parallel"
@@ -79,16 +80,7 @@ func Gather(dst, x []float64, rows []int32) {
 		Ones(dst)
 		return
 	}
-	for k, i := range rows {
-		dst[k] = x[i]
-	}
-}
-
-// Scatter undoes [Gather].
-func Scatter(dst, x []float64, rows []int32) {
-	for k, i := range rows {
-		dst[i] = x[k]
-	}
+	simd.Gather(dst, x, rows)
 }
 
 // Ones sets every element to 1.

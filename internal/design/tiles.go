@@ -45,6 +45,9 @@ func (d *Design) newReader(rows Rows, before, after int) *Reader {
 func (r *Reader) Tile(c *frame.Cell, lo, hi int) gram.Tile {
 	d := r.design
 	rows := c.Rows[lo:hi]
+	for _, values := range r.rows.X {
+		simd.Prefetch(values, rows) // They arrive while the basis is evaluated.
+	}
 	tile := gram.Tile{
 		Layout:      gram.Layout{Widths: c.Widths, Runs: d.runs},
 		Basis:       r.bases.Tile(c, lo, hi),

@@ -75,10 +75,7 @@ func (p Points) Slice(lo, hi int) Points {
 // Gather sets the first points of p to the listed points of src.
 func (p Points) Gather(src Points, index []int32) {
 	for a, axis := range src {
-		dst := p[a][:len(index)]
-		for k, i := range index {
-			dst[k] = axis[i]
-		}
+		simd.Gather(p[a], axis, index)
 	}
 }
 

@@ -67,9 +67,10 @@ func (s Shape) LevelBytes(levels int) float64 { return 8 * float64(levels) * flo
 
 // Bytes returns the size of an accumulator, without its sums over levels.
 func (s Shape) Bytes() float64 {
-	width := float64(s.Width())
-	plain := float64(s.Plain)
-	return 8 * (float64(s.Pairs())*width*width + float64(s.Multipliers())*width*plain + plain*plain)
+	pairs := float64(dense.GramsLength(s.Width(), s.Pairs()))
+	cross := float64(s.Multipliers()) * float64(s.Width()) * float64(s.Plain)
+	plain := float64(dense.GramsLength(s.Plain, 1))
+	return 8 * (pairs + cross + plain)
 }
 
 // SolveBytes returns the memory that maximising a likelihood of this shape takes.

@@ -12,7 +12,6 @@ import (
 	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/internal/spatial/frame"
 	"github.com/gomoran/moran/internal/sys/hugepages"
-	"github.com/gomoran/moran/internal/sys/parallel"
 	"github.com/gomoran/moran/internal/term"
 )
 
@@ -200,17 +199,13 @@ func (c Coefficient) variations() (parts []variation) {
 	return parts
 }
 
-// narrow returns the coefficient on a cell's own functions.
-func (c Coefficient) narrow(t parallel.Team, cell *frame.Cell, arena *dense.Arena) Coefficient {
-	var up dense.Diagonal
+// up returns the coefficient's a in terms of the same on a cell's own functions.
+func (c Coefficient) up(cell *frame.Cell) (up dense.Diagonal) {
 	for _, field := range c.fields {
 		up = append(up, cell.Up[field.Block()]...)
 	}
 	inFields, _ := up.Dims()
-	up = append(up, dense.Identity(len(c.Coef)-inFields))
-	c.Coef = up.After(t, arena, dense.View(1, len(c.Coef), c.Coef)).Data
-	c.Variance = c.Variance.Of(t, arena, up)
-	return c
+	return append(up, dense.Identity(len(c.Coef)-inFields))
 }
 
 // fillRest sets the rows of a that follow the fields: the 1, and the functions, which are 0 if x is nil.

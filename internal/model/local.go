@@ -9,6 +9,7 @@ import (
 	"github.com/gomoran/moran/internal/design"
 	"github.com/gomoran/moran/internal/gram"
 	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/spatial/frame"
 	"github.com/gomoran/moran/internal/stat"
 	"github.com/gomoran/moran/internal/sys/hugepages"
@@ -154,7 +155,7 @@ func fillMoments(j *job.Job, rows design.Rows, coefficients []Coefficient, byCel
 	})
 	reorder := func(dst, src []float64) {
 		for i, c := range cells {
-			design.Scatter(dst, src[starts[i]:], c.Rows)
+			simd.Scatter(dst, src[starts[i]:], c.Rows)
 		}
 	}
 	j.Each(len(coefficients), func(_, k int) {
@@ -179,10 +180,19 @@ func newLocaliser(t parallel.Team, rows design.Rows, out []moments) *localiser {
 	return w
 }
 
+// narrow returns the coefficients on a cell's own functions.
 func (w *localiser) narrow(wide []Coefficient, cell *frame.Cell, arena *dense.Arena) []Coefficient {
 	own := make([]Coefficient, len(wide))
+	var up dense.Diagonal
+	var split dense.Split
 	for k, c := range wide {
-		own[k] = c.narrow(w.Team, cell, arena)
+		if k == 0 || !c.sharesRows(wide[k-1]) {
+			up = c.up(cell)
+			split = up.Split(arena)
+		}
+		c.Coef = up.After(w.Team, arena, dense.View(1, len(c.Coef), c.Coef)).Data
+		c.Variance = c.Variance.Of(w.Team, arena, split)
+		own[k] = c
 	}
 	return own
 }

@@ -151,13 +151,14 @@ func (e *evaluator) narrow(wide onCell, c *frame.Cell, arena *dense.Arena) onCel
 		up = append(up, c.Up[t.Block()]...)
 	}
 	up = append(up, dense.Identity(e.Design.Shape(0).Plain))
-	own.variance = wide.variance.Of(e.Team, arena, up)
+	own.variance = wide.variance.Of(e.Team, arena, up.Split(arena))
 	return own
 }
 
 // fill evaluates a cell's rows [lo, hi), and puts them in their places.
 func (e *evaluator) fill(posterior onCell, c *frame.Cell, lo, hi int) {
 	rows := c.Rows[lo:hi]
+	simd.Prefetch(e.out.Eta, rows)
 	tile := e.reader.Tile(c, lo, hi)
 	e.fillParts(tile, posterior.fields)
 
@@ -167,16 +168,16 @@ func (e *evaluator) fill(posterior onCell, c *frame.Cell, lo, hi int) {
 		simd.AddScaled(eta, 1, part.Values)
 	}
 	simd.AddScaled(eta, 1, e.tile.Trend)
-	design.Scatter(e.out.Eta, eta, rows)
+	simd.Scatter(e.out.Eta, eta, rows)
 	if e.out.Trend != nil {
-		design.Scatter(e.out.Trend, e.tile.Trend, rows)
+		simd.Scatter(e.out.Trend, e.tile.Trend, rows)
 		for k, part := range e.out.Parts {
-			design.Scatter(part.Values, e.tile.Parts[k].Values, rows)
+			simd.Scatter(part.Values, e.tile.Parts[k].Values, rows)
 		}
 	}
 	if e.contrasts != nil {
 		e.contrasts.fillSEs(e.tile.SE[:len(rows)], tile, posterior.variance)
-		design.Scatter(e.out.SE, e.tile.SE, rows)
+		simd.Scatter(e.out.SE, e.tile.SE, rows)
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/graph"
 	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/sys/job"
 )
 
@@ -56,9 +57,21 @@ func (b *Basis) Eager() *Basis {
 }
 
 // Proximities sets dst[i] to the kernel from centre j to point i.
-func (b *Basis) Proximities(dst []float64, j int, p geom.Points) {
+func (b *Basis) Proximities(dst []float64, j int, p geom.Points) { b.proximitiesLess(dst, j, p, 0) }
+
+// centred sets dst to k(s) - Mean, for centre j.
+func (b *Basis) centred(dst []float64, j int, p geom.Points) { b.proximitiesLess(dst, j, p, b.Mean[j]) }
+
+func (b *Basis) proximitiesLess(dst []float64, j int, p geom.Points, less float64) {
+	if b.Kernel == Exponential && len(p) == 2 { // the default, on a plane
+		simd.DecayFrom(dst, p[0], p[1], b.Centres[0][j], b.Centres[1][j], 1/(b.Range*b.Range), less)
+		return
+	}
 	p.SquaredDistances(dst, b.Centres.At(j))
 	b.Kernel.apply(dst, b.Range)
+	if less != 0 {
+		simd.Affine(dst, dst, less, 1)
+	}
 }
 
 // Equal reports whether two bases have the same functions. Either may be nil. The extent and the name of

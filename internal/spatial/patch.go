@@ -114,13 +114,24 @@ func (n *Narrower) newPatch(within *Patch, candidates []int32, kept, smooth []in
 		p.Up.Picks = append(p.Up.Picks, int32(first+k))
 	}
 	p.Up.Mat = dense.New(first+len(candidates), 1+len(means))
-	if within != nil {
-		p.Up.Set(0, 0, 1)
-	}
 	for i, k := range smooth {
 		row := p.Up.Row(first + k)
 		copy(row[1:], id.Weights.Row(i))
 		row[0] = id.Constant[i] - n.Mean[candidates[k]] + simd.Dot(means, row[1:])
+	}
+	// The functions that the patch has itself are exactly themselves.
+	p.Up.Skeleton = []int32{dense.NoRow}
+	if within != nil {
+		p.Up.Skeleton[0] = 0
+	}
+	for _, i := range id.Skeleton {
+		p.Up.Skeleton = append(p.Up.Skeleton, int32(first+smooth[i]))
+	}
+	for k, row := range p.Up.Skeleton {
+		if row != dense.NoRow {
+			clear(p.Up.Row(int(row)))
+			p.Up.Set(int(row), k, 1)
+		}
 	}
 	if within == nil && !n.Deferred {
 		p.Up = dense.Block{Mat: dense.Diagonal{p.Up}.After(parallel.Team{}, nil, n.Map)}

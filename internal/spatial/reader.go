@@ -86,9 +86,3 @@ func (r *Reader) kernels(dst dense.Mat, first int) {
 		r.centred(dst.Row(j), first+j, r.here)
 	}
 }
-
-// centred sets dst to k(s) - Mean, for centre j.
-func (b *Basis) centred(dst []float64, j int, p geom.Points) {
-	b.Proximities(dst, j, p)
-	simd.Affine(dst, dst, b.Mean[j], 1)
-}

@@ -1,6 +1,9 @@
 package dense
 
-import "github.com/gomoran/moran/internal/sys/hugepages"
+import (
+	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/sys/hugepages"
+)
 
 // Arena hands out temporary matrices from a few long slices, which it reuses after [Arena.Reset].
 // The zero value is ready for use. A nil Arena allocates each matrix afresh.
@@ -23,7 +26,7 @@ func (a *Arena) New(rows, cols int) Mat {
 		store := a.stores[a.next.store]
 		if a.next.used+n <= len(store) {
 			m := View(rows, cols, store[a.next.used:])
-			a.next.used += n
+			a.next.used += simd.WholeBatches(n) // so that the next starts on a cache line
 			clear(m.Data)
 			return m
 		}
@@ -32,7 +35,7 @@ func (a *Arena) New(rows, cols int) Mat {
 	}
 	// Each store is at least half as large again as the one before, so that there are only a few.
 	a.stores = append(a.stores, hugepages.Make[float64](max(n, lastSize)*3/2))
-	a.next.used = n
+	a.next.used = simd.WholeBatches(n)
 	return View(rows, cols, a.stores[a.next.store])
 }
 

@@ -121,20 +121,32 @@ func TestSymmetricProducts(t *testing.T) {
 }
 
 func gramsOf(a, w dense.Mat) dense.Grams {
-	g := dense.ViewGrams(a.Rows, w.Rows, make([]float64, a.Rows*a.Rows*w.Rows))
+	g := dense.ViewGrams(a.Rows, w.Rows, make([]float64, dense.GramsLength(a.Rows, w.Rows)))
 	g.Add(team, a, w)
 	g.Mirror(team)
 	return g
 }
 
+// mixedBlocks returns a block of every kind: an interpolation of so many rows, an identity, a dense block, and one that is all picks.
+func mixedBlocks(t *testing.T, rng *rand.Rand, rows int) dense.Diagonal {
+	b := dense.Block{Mat: random(t, rng, rows, 5), Skeleton: []int32{dense.NoRow, 7, 2, 9, 3}, Picks: []int32{0, 4, int32(rows - 1)}}
+	for k, row := range slices.Concat(b.Skeleton, b.Picks)[1:] {
+		clear(b.Row(int(row)))
+		if k+1 < b.Cols {
+			b.Set(int(row), k+1, 1)
+		}
+	}
+	return dense.Diagonal{b, dense.Identity(3), {Mat: random(t, rng, 17, 2)}, {Mat: dense.New(3, 0), Picks: []int32{0, 2}}}
+}
+
 // The sandwiches of the sums for z are the sums for D z. The sizes give each pair of layouts.
 func TestSandwiches(t *testing.T) {
 	eachTier(t, func(t *testing.T, rng *rand.Rand) {
-		for _, s := range [][2]int{{11, 1}, {11, 32}, {140, 32}} {
+		for _, s := range [][2]int{{11, 1}, {11, 32}, {60, 36}, {140, 15}, {260, 8}} {
 			rows := s[0]
 			count := s[1]
 			room := new(dense.Arena)
-			d := dense.Diagonal{{Mat: random(t, rng, rows, 5), Picks: []int32{0, 4, 10}}, dense.Identity(3), {Mat: random(t, rng, 7, 2)}}
+			d := mixedBlocks(t, rng, rows)
 			high, wide := d.Dims()
 			z := random(t, rng, wide, 40)
 			w := random(t, rng, count, 40)
@@ -153,13 +165,13 @@ func TestSandwiches(t *testing.T) {
 func TestAFormOfFewerVariablesHasTheSameValues(t *testing.T) {
 	eachTier(t, func(t *testing.T, rng *rand.Rand) {
 		for _, rows := range []int{11, 140, 300} {
-			d := dense.Diagonal{{Mat: random(t, rng, rows, 5), Picks: []int32{0, 4, int32(rows - 1)}}, dense.Identity(9), {Mat: random(t, rng, 7, 2)}}
+			d := mixedBlocks(t, rng, rows)
 			high, wide := d.Dims()
 			s := positive(t, rng, high)
 			z := random(t, rng, wide, 20)
 			a := gonum(d.Mul(team, z))
 			got := dense.New(1, z.Cols)
-			dense.NewForm(s.Clone()).Of(team, new(dense.Arena), d).Eval(got.Data, z)
+			dense.NewForm(s.Clone()).Of(team, new(dense.Arena), d.Split(nil)).Eval(got.Data, z)
 			all := times(a.T(), gonum(s), a)
 			for j, value := range got.Data {
 				if want := all.At(j, j); !(math.Abs(value-want) <= 1e-12*want) {

@@ -11,10 +11,12 @@ import (
 type Diagonal []Block
 
 // Block is one block of a [Diagonal]. Its columns are those of Mat, followed by one column of the
-// identity for each element of Picks: column k of these has its 1 in row Picks[k].
+// identity for each element of Picks: column k of these has its 1 in row Picks[k], and Mat is 0 in that row.
 type Block struct {
 	Mat
-	Picks    []int32
+	Picks []int32
+	// Skeleton, unless it is nil, has for each column k of Mat a row that is 1 there and otherwise 0, or [NoRow].
+	Skeleton []int32
 	identity bool // The block is the identity matrix, and has neither columns in Mat nor Picks.
 }
 

@@ -25,30 +25,69 @@ func (f Form) Diagonal(j int) float64 { return f.Folded.At(j, j) }
 func (f Form) Block(lo, hi int) Form { return Form{f.Folded.Square(lo, hi)} }
 
 // Of returns the same quadratic form as a function of z, where its own argument is a = D z. That is the form
-// of DᵀSD, and its storage comes from the arena.
-func (f Form) Of(t parallel.Team, arena *Arena, d Diagonal) Form {
-	// A band of the triangle F is multiplied as a rectangle. A lower band wastes less work on the
-	// zeros above the diagonal, and a higher one packs D less often.
-	const band = 144
+// of DᵀSD, and its storage comes from the arena. With F cut by the unit and the mixed rows of D, it is the form of
+//
+//	M = Fᵤᵤ + Wᵀ(Fₘᵤ + Fᵤₘᵀ + Fₘₘ W)
+func (f Form) Of(t parallel.Team, arena *Arena, d Split) Form {
+	// A band of the triangle Fₘₘ is multiplied as a rectangle. A lower band wastes less work on the
+	// zeros above the diagonal, and a higher one packs W less often.
+	const band = 48
 
-	rows, cols := d.Dims()
+	cols := len(d.units)
 	folded := arena.New(cols, cols)
 	defer arena.rewind(arena.mark())
-	fdT := arena.New(cols, rows) // (F D)ᵀ
+	inner := arena.New(len(d.mixed), cols) // what Wᵀ multiplies
+	for k, row := range d.mixed {
+		f.gather(inner.Row(k), row, d.units)
+	}
 	free := arena.mark()
-	for lo := 0; lo < rows; lo += band {
-		hi := min(lo+band, rows)
-		fdT.ColSlice(lo, hi).CopyT(d.After(t, arena, f.Folded.Slice(lo, hi, 0, hi)))
+	for lo := 0; lo < len(d.mixed); lo += band {
+		hi := min(lo+band, len(d.mixed))
+		rows := arena.New(hi-lo, hi)
+		for k := lo; k < hi; k++ {
+			from := f.Folded.Row(int(d.mixed[k]))
+			to := rows.Row(k - lo)
+			for l, column := range d.mixed[:k+1] {
+				to[l] = from[column]
+			}
+		}
+		for _, w := range d.weights {
+			if depth := min(w.Rows, hi-w.row); depth > 0 {
+				AddMul(t, inner.Slice(lo, hi, w.col, w.col+w.Cols), 1, rows.ColSlice(w.row, w.row+depth), w.RowSlice(0, depth))
+			}
+		}
 		arena.rewind(free)
 	}
-	// M = DᵀFᵀD has the right form, but is not triangular. Folding adds each Mⱼᵢ to Mᵢⱼ below the diagonal.
-	m := d.After(t, arena, fdT)
+	m := arena.New(cols, cols)
+	for _, w := range d.weights {
+		AddMul(t, m.RowSlice(w.col, w.col+w.Cols), 1, w.transposed, inner.RowSlice(w.row, w.row+w.Rows))
+	}
+	// That product is not triangular. Folding adds each Mⱼᵢ to Mᵢⱼ below the diagonal.
 	folded.CopyT(m)
-	for i := range cols {
-		simd.AddScaled(folded.Row(i)[:i], 1, m.Row(i))
-		clear(folded.Row(i)[i+1:])
+	units := arena.New(1, cols).Data
+	for i, unit := range d.units {
+		row := folded.Row(i)
+		simd.AddScaled(row[:i], 1, m.Row(i))
+		clear(row[i+1:])
+		if unit != NoRow {
+			f.gather(units, unit, d.units[:i+1])
+			simd.AddScaled(row[:i+1], 1, units)
+		}
 	}
 	return Form{folded}
+}
+
+// gather sets dst[k] to the coefficient of aᵢ aⱼ in the form, for j = columns[k]. That is 0 for [NoRow].
+func (f Form) gather(dst []float64, i int32, columns []int32) {
+	data, stride := f.Folded.Data, f.Folded.Stride
+	dst = dst[:len(columns)]
+	for k, j := range columns {
+		if j == NoRow {
+			dst[k] = 0
+			continue
+		}
+		dst[k] = data[int(max(i, j))*stride+int(min(i, j))]
+	}
 }
 
 // Eval sets dst[j] = aⱼᵀ S aⱼ for each column aⱼ of a, as the column sums of a ∘ F a. Strips of F are counted

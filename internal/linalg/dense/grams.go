@@ -15,11 +15,13 @@ type Grams struct {
 }
 
 const (
-	// maxByElement is the size of the largest matrices that may be held by element. Larger ones lose
-	// little to their ragged edges.
-	maxByElement = 128
+	// maxByElement is the size of the largest matrices that may be held by element. A column of all of
+	// them is then at most a packed block.
+	maxByElement = 256
 	// rowProductCost is the cost of forming aᵢ ∘ aⱼ, counted in columns of the table.
 	rowProductCost = 4
+	// tableAllowance is how much dearer an observation may be in a table, which has half the memory and far cheaper sandwiches.
+	tableAllowance = 1.15
 	// gramBlockCols is the greatest width of a packed block of data. It is a whole number of tiles, and holds the
 	// usual basis of 200 vectors in one block.
 	gramBlockCols = 208
@@ -27,33 +29,39 @@ const (
 	gramsPerCheck = 64
 )
 
-// ViewGrams returns count matrices of size n × n, which use the start of data as their storage.
-// They take at most count n² values.
-func ViewGrams(n, count int, data []float64) Grams {
+// GramsLength returns the number of values that count matrices of size n × n take.
+func GramsLength(n, count int) int {
 	if cheaperByElement(n, count) {
-		return Grams{n: n, count: count, byElement: true, Data: data[:triangleSize(n)*count]}
+		return triangleSize(n) * simd.WholeBatches(count)
 	}
-	return Grams{n: n, count: count, byElement: false, Data: data[:n*n*count]}
+	return n * n * count
+}
+
+// ViewGrams returns such matrices, which use the start of data as their storage.
+func ViewGrams(n, count int, data []float64) Grams {
+	return Grams{n: n, count: count, byElement: cheaperByElement(n, count), Data: data[:GramsLength(n, count)]}
 }
 
 // cheaperByElement compares the multiply-adds that one observation costs in each layout, in units of n/2.
 // The table has about n²/2 rows, each of which costs its columns, rounded up, and a product of two rows of data.
 // A matrix by itself has n rows, which whole tiles of mr × nr widen from n/2 to about (n + mr + nr)/2 columns.
 func cheaperByElement(n, count int) bool {
-	if n > maxByElement || count > formCols {
+	if n > maxByElement || count > blockCols {
 		return false
 	}
 	mr, nr := simd.TileShape()
 	byElement := n * (triangleCols(count) + rowProductCost)
 	byMatrix := count * (n + mr + nr)
-	return byElement < byMatrix
+	return float64(byElement) < tableAllowance*float64(byMatrix)
 }
 
 // triangleSize returns the number of elements in a triangle of n rows, with its diagonal.
 func triangleSize(n int) int { return n * (n + 1) / 2 }
 
-// table returns the storage of matrices that are held by element.
-func (g Grams) table() Mat { return View(triangleSize(g.n), g.count, g.Data) }
+// table returns the storage of matrices that are held by element. Zeros fill out each row to whole batches.
+func (g Grams) table() Mat {
+	return Mat{Rows: triangleSize(g.n), Cols: g.count, Stride: simd.WholeBatches(g.count), Data: g.Data}
+}
 
 // matrix returns matrix p of those that lie end to end.
 func (g Grams) matrix(p int) Mat { return View(g.n, g.n, g.Data[p*g.n*g.n:]) }
@@ -71,9 +79,13 @@ func (g Grams) At(arena *Arena, p int) Mat {
 		return g.matrix(p)
 	}
 	m := arena.New(g.n, g.n)
+	stride := g.table().Stride
+	next := p
 	for i := range g.n {
-		for j := range i + 1 {
-			m.Set(i, j, g.Data[(triangleSize(i)+j)*g.count+p])
+		row := m.Row(i)[:i+1]
+		for j := range row {
+			row[j] = g.Data[next]
+			next += stride
 		}
 	}
 	m.Mirror()
@@ -143,46 +155,4 @@ func (p *packer) addByElement(table, a, w Mat) {
 		}
 		p.multiply(table.RowSlice(first, first+products.Rows), 1, products)
 	}
-}
-
-// AddSandwiches adds Σₖ Dₖ Sₖ Dₖᵀ to each matrix p, where Dₖ is ds[k] and Sₖ is matrix p of others[k].
-// No Dₖ may be wider than it is high. There must be an arena for each worker of the team.
-func (g Grams) AddSandwiches(t parallel.Team, arenas []Arena, ds []Diagonal, others []Grams) {
-	if g.byElement {
-		for k, other := range others {
-			arenas[0].Reset()
-			g.addSandwichesByElement(t, &arenas[0], ds[k], other)
-		}
-		return
-	}
-	t.Each(g.count, func(id, p int) {
-		for k, other := range others {
-			arenas[id].Reset()
-			s := other.At(&arenas[id], p)
-			if !other.byElement {
-				s.Mirror()
-			}
-			ds[k].AddSandwich(t.Solo(), &arenas[id], g.matrix(p), s)
-		}
-	})
-}
-
-// addSandwichesByElement finds D S for all the matrices in one product, and then row i of all the (D S)Dᵀ in one more.
-func (g Grams) addSandwichesByElement(t parallel.Team, arena *Arena, d Diagonal, other Grams) {
-	mustMatch(other.byElement)
-	n, count := other.n, g.count
-	s := arena.New(n, n*count)
-	ds := arena.New(g.n, n*count)
-	// Columns [j count, (j+1) count) of s hold column j of every S, in both triangles.
-	for i := range n {
-		row := other.Data[triangleSize(i)*count : triangleSize(i+1)*count]
-		copy(s.Row(i), row)
-		for j := range i {
-			copy(s.Row(j)[i*count:], row[j*count:][:count])
-		}
-	}
-	d.AddMul(t, ds, s)
-	t.Each(g.n, func(_, i int) {
-		d.AddMul(t.Solo(), g.table().RowSlice(triangleSize(i), triangleSize(i+1)), View(n, count, ds.Row(i)))
-	})
 }

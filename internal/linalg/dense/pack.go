@@ -23,7 +23,7 @@ const (
 	// packRows is the number of rows that are copied into every panel before the next ones are read. So few
 	// rows stay in cache from one panel to the next.
 	packRows = 16
-	// formCols is the width of a block in a quadratic form. Whole tiles fill it, and it bounds packer.result.
+	// formCols is the width of a block in a quadratic form. Whole tiles fill it.
 	formCols = 192
 	// cacheLine is the size of a cache line, in bytes.
 	cacheLine = 64
@@ -31,14 +31,16 @@ const (
 
 // packer holds one packed block, and the buffers that its products need.
 type packer struct {
-	depth  int       // the number of rows in the block
-	panels []float64 // the block: one panel after another, each of depth × nr values
+	// The arrays come first, and so start on cache lines.
 
 	// strip holds a strip of the left factor that has to be computed or padded. The tiers that pad edges
 	// have strips at most half as high, so theirs may be twice as deep as maxDepth.
 	strip  [simd.MaxTileRows * maxDepth]float64
-	result [simd.MaxTileRows * formCols]float64         // the product of one strip, in a quadratic form
+	result [simd.MaxTileRows * blockCols]float64        // the product of one strip, where that is not added to its place at once
 	tile   [simd.MaxTileRows * simd.MaxTileCols]float64 // a ragged edge of the result, padded to a whole tile
+
+	depth  int       // the number of rows in the block
+	panels []float64 // the block: one panel after another, each of depth × nr values
 }
 
 var packers = sync.Pool{New: func() any {

@@ -62,6 +62,9 @@ func expNegAVX2(n int, x *float64, scale float64)
 func expNegSqrtAVX2(n int, x *float64, scale float64)
 
 //go:noescape
+func decayFromAVX2(n int, dst *float64, x *float64, y *float64, centreX float64, centreY float64, scale float64, less float64)
+
+//go:noescape
 func addProductsAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
 
 //go:noescape
@@ -78,6 +81,9 @@ func inverseRootAVX2(x *float64, least float64, one float64)
 
 //go:noescape
 func combineAVX2(n int, dst *float64, rows *float64, ldr int, index *int32, weight *float64, k int)
+
+//go:noescape
+func addRowsAVX2(n int, dst *float64, ldd int, index *int32, src *float64, lds int, k int)
 
 //go:noescape
 func tileAVX512(k int, alpha float64, a *float64, lda int, b *float64, c *float64, ldc int, ahead int)
@@ -137,6 +143,9 @@ func expNegAVX512(n int, x *float64, scale float64)
 func expNegSqrtAVX512(n int, x *float64, scale float64)
 
 //go:noescape
+func decayFromAVX512(n int, dst *float64, x *float64, y *float64, centreX float64, centreY float64, scale float64, less float64)
+
+//go:noescape
 func addProductsAVX512(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
 
 //go:noescape
@@ -153,6 +162,12 @@ func inverseRootAVX512(x *float64, least float64, one float64)
 
 //go:noescape
 func combineAVX512(n int, dst *float64, rows *float64, ldr int, index *int32, weight *float64, k int)
+
+//go:noescape
+func addRowsAVX512(n int, dst *float64, ldd int, index *int32, src *float64, lds int, k int)
+
+//go:noescape
+func prefetchAMD64(n int, x *float64, index *int32)
 
 //go:noescape
 func cubicAVX2(n int, dst *float64, x *float64, table *float64, least float64, most float64)

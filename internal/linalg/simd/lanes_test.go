@@ -97,7 +97,7 @@ func TestCubicPieces(t *testing.T) {
 func TestCombine(t *testing.T) {
 	eachTier(t, func(_ *testing.T, g guarded) {
 		const count = 7
-		for n := 0; n < 100; n += simd.Lanes {
+		for n := 0; n < 400; n += simd.Lanes {
 			for terms := range 5 {
 				ldr := n + terms
 				rows := g.slice((count-1)*ldr + n)
@@ -115,6 +115,53 @@ func TestCombine(t *testing.T) {
 				simd.Combine(dst, rows, ldr, index, weight)
 				g.same("Combine", dst, want)
 			}
+		}
+	})
+}
+
+func TestAddRows(t *testing.T) {
+	eachTier(t, func(_ *testing.T, g guarded) {
+		const count = 7
+		for n := 0; n < 50; n += simd.Lanes {
+			for rows := range 5 {
+				ldd := n + rows
+				lds := n + 3
+				dst := g.slice((count-1)*ldd + n)
+				src := g.slice(max(0, (rows-1)*lds+n))
+				want := slices.Clone(dst)
+				var index []int32
+				for j := range rows {
+					row := g.rng.IntN(count)
+					index = append(index, int32(row))
+					for i := range n {
+						want[row*ldd+i] += src[j*lds+i]
+					}
+				}
+				simd.AddRows(n, dst, ldd, index, src, lds)
+				g.same("AddRows", dst, want)
+			}
+		}
+	})
+}
+
+func TestScatterUndoesGather(t *testing.T) {
+	eachTier(t, func(t *testing.T, g guarded) {
+		for _, n := range []int{0, 1, 256, 257, 70_000} {
+			x := g.slice(n)
+			var index []int32
+			for _, i := range g.rng.Perm(n) {
+				index = append(index, int32(i))
+			}
+			gathered := g.slice(n)
+			simd.Gather(gathered, x, index)
+			for k, i := range index {
+				if gathered[k] != x[i] {
+					t.Fatalf("element %d of %d is not the one chosen", k, n)
+				}
+			}
+			back := g.slice(n)
+			simd.Scatter(back, gathered, index)
+			g.same("Scatter", back, x)
 		}
 	})
 }

@@ -66,14 +66,81 @@ func Combine(dst, rows []float64, ldr int, index []int32, weight []float64) {
 		}
 		return
 	}
-	last := uint32(0)
-	for _, i := range index {
-		last = max(last, uint32(i))
-	}
-	_ = rows[int(last)*ldr+len(dst)-1]
+	_ = rows[lastOf(index)*ldr+len(dst)-1]
 	if Active() == AVX512 {
 		combineAVX512(len(dst), &dst[0], &rows[0], ldr, &index[0], &weight[0], len(index))
 	} else {
 		combineAVX2(len(dst), &dst[0], &rows[0], ldr, &index[0], &weight[0], len(index))
+	}
+}
+
+// AddRows adds row j of src to row indexⱼ of dst. The rows start lds and ldd apart, and their length n must be a multiple of [Lanes].
+func AddRows(n int, dst []float64, ldd int, index []int32, src []float64, lds int) {
+	if n%Lanes != 0 {
+		panic("simd: AddRows needs whole batches")
+	}
+	if !avx() || n == 0 || len(index) == 0 {
+		for j, i := range index {
+			addScaledGo(dst[int(i)*ldd:][:n], 1, src[j*lds:][:n])
+		}
+		return
+	}
+	_ = dst[lastOf(index)*ldd+n-1]
+	_ = src[(len(index)-1)*lds+n-1]
+	if Active() == AVX512 {
+		addRowsAVX512(n, &dst[0], ldd, &index[0], &src[0], lds, len(index))
+	} else {
+		addRowsAVX2(n, &dst[0], ldd, &index[0], &src[0], lds, len(index))
+	}
+}
+
+// lastOf returns the largest index, where a negative one counts as huge.
+func lastOf(index []int32) int {
+	last := uint32(0)
+	for _, i := range index {
+		last = max(last, uint32(i))
+	}
+	return int(last)
+}
+
+const (
+	// leastPrefetched is the length from which a slice is unlikely to be in the second cache.
+	leastPrefetched = 1 << 16
+	// prefetchAhead is how many values are asked for ahead of their use. That takes longer than a read from memory does.
+	prefetchAhead = 256
+)
+
+// Prefetch asks for the chosen values of a long x, which will soon be read or written. Many more such requests can be under
+// way than reads can, so scattered values arrive about twice as fast.
+func Prefetch(x []float64, index []int32) {
+	if avx() && len(x) >= leastPrefetched && len(index) > 0 {
+		prefetchAMD64(len(index), &x[0], &index[0])
+	}
+}
+
+// Gather sets dstₖ = x[indexₖ].
+func Gather(dst, x []float64, index []int32) {
+	for len(index) > 0 {
+		some := index[:min(len(index), prefetchAhead)]
+		index = index[len(some):]
+		Prefetch(x, index[:min(len(index), prefetchAhead)])
+		to := dst[:len(some)]
+		for k, i := range some {
+			to[k] = x[i]
+		}
+		dst = dst[len(some):]
+	}
+}
+
+// Scatter sets dst[indexₖ] = xₖ.
+func Scatter(dst, x []float64, index []int32) {
+	for len(index) > 0 {
+		some := index[:min(len(index), prefetchAhead)]
+		index = index[len(some):]
+		Prefetch(dst, index[:min(len(index), prefetchAhead)])
+		for k, v := range x[:len(some)] {
+			dst[some[k]] = v
+		}
+		x = x[len(some):]
 	}
 }

@@ -36,5 +36,8 @@ var (
 	scaleLanesAVX2, scaleLanesAVX512     func(n int, dst, by *float64)
 	inverseRootAVX2, inverseRootAVX512   func(x *float64, least, one float64)
 	cubicAVX2, cubicAVX512               func(n int, dst, x, table *float64, least, most float64)
+	addRowsAVX2, addRowsAVX512           func(n int, dst *float64, ldd int, index *int32, src *float64, lds, k int)
+	decayFromAVX2, decayFromAVX512       func(n int, dst, x, y *float64, centreX, centreY, scale, less float64)
+	prefetchAMD64                        func(n int, x *float64, index *int32)
 	combineAVX2, combineAVX512           func(n int, dst, rows *float64, ldr int, index *int32, weight *float64, k int)
 )

@@ -304,6 +304,25 @@ func TestExpIsWithinTwoRoundings(t *testing.T) {
 	})
 }
 
+func TestDecayFromHasTheBitsOfItsSteps(t *testing.T) {
+	eachTier(t, func(t *testing.T, g guarded) {
+		for n := range 140 {
+			x := g.slice(n)
+			y := g.slice(n)
+			want := make([]float64, n)
+			simd.AddSquaredDiff(want, x, 0.3)
+			simd.AddSquaredDiff(want, y, -1.1)
+			simd.ExpNegSqrt(want, 2.5)
+			simd.Affine(want, want, 0.2, 1)
+			got := g.slice(n)
+			simd.DecayFrom(got, x, y, 0.3, -1.1, 2.5, 0.2)
+			if !slices.Equal(got, want) {
+				t.Fatalf("%d values:\n got %v\nwant %v", n, got, want)
+			}
+		}
+	})
+}
+
 func ExampleExpNegSqrt() {
 	// The exponential kernel, at range 5, from (0, 0) to (3, 4) and to (0, 0).
 	k := make([]float64, 2)

@@ -44,55 +44,120 @@ func decayTable(name string) operand.Mem {
 	return table
 }
 
-// decay emits x ← exp(-t), where t is scale x, or √(scale x) if root is true. It works on whole blocks of four
-// registers, whose chains of dependent steps overlap.
+// chain is the registers that take one vector through exp. r starts as t, shifted holds n + shifter, and p holds n and then
+// the polynomial. The vector lies so many bytes into its arrays.
+type chain struct {
+	r, shifted, p reg.Register
+	offset        int
+}
+
+// chains is some vectors whose dependent steps overlap.
+type chains []chain
+
+// decayRegisters is the number of the first registers, which are left for constants.
+const decayRegisters = 4
+
+// inChains emits loops over count values, a multiple of 8. They take as many vectors at once as there are registers for, and then fewer.
+func (s isa) inChains(count reg.Register, pointers []reg.Register, body func(chains)) {
+	most := 4
+	if s == avx512 {
+		most = 8
+	}
+	for vectors := most; vectors >= s.batchVectors(); vectors /= 2 {
+		var all chains
+		for i := range vectors {
+			first := decayRegisters + 3*i
+			all = append(all, chain{s.register(first), s.register(first + 1), s.register(first + 2), i * s.bytes()})
+		}
+		loop(count, vectors*s.lanes, func() {
+			body(all)
+			advance(vectors*s.bytes(), pointers...)
+		})
+	}
+}
+
+// with broadcasts a value into the register c, and emits a step for each chain.
+func (all chains) with(value operand.Mem, c reg.Register, step func(chain)) {
+	build.VBROADCASTSD(value, c)
+	for _, own := range all {
+		step(own)
+	}
+}
+
+// expNeg emits p = exp(-t), for the t in r. It overwrites the register c.
 //
 //	exp(-t) = 2ⁿ exp(-r),  n = round(-t / ln 2),  r = t + n ln 2
+func (all chains) expNeg(table operand.Mem, c reg.Register) {
+	with := func(constant int, step func(chain)) { all.with(table.Offset(8*constant), c, step) }
+	with(atShifter, func(v chain) { build.VMOVAPD(c, v.shifted) })
+	with(atLargest, func(v chain) { build.VMINPD(c, v.r, v.r) })
+	with(atNegLog2E, func(v chain) { build.VFMADD231PD(c, v.r, v.shifted) })
+	with(atShifter, func(v chain) { build.VSUBPD(c, v.shifted, v.p) })
+	with(atLn2High, func(v chain) { build.VFMADD231PD(c, v.p, v.r) })
+	with(atLn2Low, func(v chain) { build.VFMADD231PD(c, v.p, v.r) })
+	// Horner's rule gives p = exp(-r).
+	with(atTaylor+degree, func(v chain) { build.VMOVAPD(c, v.p) })
+	for i := degree - 1; i >= 0; i-- {
+		with(atTaylor+i, func(v chain) { build.VFMADD213PD(c, v.r, v.p) })
+	}
+	// Moving n + 1023 up into the exponent field gives 2ⁿ.
+	for _, v := range all {
+		build.VPSLLQ(operand.U8(fractionBits), v.shifted, v.shifted)
+		build.VMULPD(v.shifted, v.p, v.p)
+	}
+}
+
+// decay emits x ← exp(-t) for n values, a multiple of 8, where t is scale x, or √(scale x) if root is true.
 func (s isa) decay(name string, root bool) {
-	const chains = 4
 	table := decayTable(name + s.name + "Table")
 	function(name+s.name, "(n int, x *float64, scale float64)")
 	count := argument("n")
 	x := argument("x")
-	scale := s.register(3 * chains)
-	c := s.register(3*chains + 1)
+	c, scale := s.register(0), s.register(1)
 	broadcast("scale", scale)
-	// Each chain has three registers: r starts as t, shifted holds n + shifter, and p holds n and then the polynomial.
-	each := func(step func(r, shifted, p reg.Register, memory operand.Mem)) {
-		for i := range chains {
-			step(s.register(3*i), s.register(3*i+1), s.register(3*i+2), at(x, i*s.bytes()))
-		}
-	}
-	// with loads a constant into c, and emits a step for each chain.
-	with := func(constant int, step func(r, shifted, p reg.Register)) {
-		build.VBROADCASTSD(table.Offset(8*constant), c)
-		each(func(r, shifted, p reg.Register, _ operand.Mem) { step(r, shifted, p) })
-	}
-	loop(count, chains*s.lanes, func() {
-		each(func(r, shifted, _ reg.Register, memory operand.Mem) {
-			build.VMULPD(memory, scale, r)
+	s.inChains(count, []reg.Register{x}, func(all chains) {
+		for _, v := range all {
+			build.VMULPD(at(x, v.offset), scale, v.r)
 			if root {
-				build.VSQRTPD(r, r)
+				build.VSQRTPD(v.r, v.r)
 			}
-			build.VBROADCASTSD(table.Offset(8*atShifter), shifted)
-		})
-		with(atLargest, func(r, _, _ reg.Register) { build.VMINPD(c, r, r) })
-		with(atNegLog2E, func(r, shifted, _ reg.Register) { build.VFMADD231PD(c, r, shifted) })
-		with(atShifter, func(_, shifted, n reg.Register) { build.VSUBPD(c, shifted, n) })
-		with(atLn2High, func(r, _, n reg.Register) { build.VFMADD231PD(c, n, r) })
-		with(atLn2Low, func(r, _, n reg.Register) { build.VFMADD231PD(c, n, r) })
-		// Horner's rule gives p = exp(-r).
-		with(atTaylor+degree, func(_, _, p reg.Register) { build.VMOVAPD(c, p) })
-		for i := degree - 1; i >= 0; i-- {
-			with(atTaylor+i, func(r, _, p reg.Register) { build.VFMADD213PD(c, r, p) })
 		}
-		// Moving n + 1023 up into the exponent field gives 2ⁿ.
-		each(func(_, shifted, p reg.Register, memory operand.Mem) {
-			build.VPSLLQ(operand.U8(fractionBits), shifted, shifted)
-			build.VMULPD(shifted, p, p)
-			build.VMOVUPD(p, memory)
+		all.expNeg(table, c)
+		for _, v := range all {
+			build.VMOVUPD(v.p, at(x, v.offset))
+		}
+	})
+	finish()
+}
+
+// decayFrom emits dst = exp(-√(scale d²)) - less for n points on a plane, a multiple of 8, whose distances from a centre are d.
+func (s isa) decayFrom() {
+	table := decayTable("decayFrom" + s.name + "Table")
+	function("decayFrom"+s.name, "(n int, dst, x, y *float64, centreX, centreY, scale, less float64)")
+	count := argument("n")
+	dst := argument("dst")
+	x := argument("x")
+	y := argument("y")
+	c := s.register(0)
+	s.inChains(count, []reg.Register{dst, x, y}, func(all chains) {
+		with := func(name string, step func(chain)) { all.with(address(build.Param(name)), c, step) }
+		with("centreX", func(v chain) {
+			build.VSUBPD(at(x, v.offset), c, v.r)
+			build.VMULPD(v.r, v.r, v.r)
 		})
-		advance(chains*s.bytes(), x)
+		with("centreY", func(v chain) {
+			build.VSUBPD(at(y, v.offset), c, v.p)
+			build.VFMADD231PD(v.p, v.p, v.r)
+		})
+		with("scale", func(v chain) {
+			build.VMULPD(c, v.r, v.r)
+			build.VSQRTPD(v.r, v.r)
+		})
+		all.expNeg(table, c)
+		with("less", func(v chain) {
+			build.VSUBPD(c, v.p, v.p)
+			build.VMOVUPD(v.p, at(dst, v.offset))
+		})
 	})
 	finish()
 }

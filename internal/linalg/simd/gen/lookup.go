@@ -187,3 +187,50 @@ func (s isa) combine() {
 	}
 	finish()
 }
+
+// addRows emits the kernel that adds k ≥ 1 rows of n values, a multiple of 8, to chosen rows of dst. Those start ldd apart.
+func (s isa) addRows() {
+	function("addRows"+s.name, "(n int, dst *float64, ldd int, index *int32, src *float64, lds, k int)")
+	n := stride("n")
+	dst := argument("dst")
+	ldd := stride("ldd")
+	index := argument("index")
+	src := argument("src")
+	lds := stride("lds")
+	k := argument("k")
+	row, j := build.GP64(), build.GP64()
+	loop(k, 1, func() {
+		build.MOVLQSX(at(index, 0), row)
+		build.IMULQ(ldd, row)
+		build.ADDQ(dst, row)
+		build.XORQ(j, j)
+		build.Label("batch")
+		for i := range s.batchVectors() {
+			to := at(row, i*s.bytes()).Idx(j, 1)
+			build.VMOVUPD(at(src, i*s.bytes()).Idx(j, 1), s.register(i))
+			build.VADDPD(to, s.register(i), s.register(i))
+			build.VMOVUPD(s.register(i), to)
+		}
+		advance(batchBytes, j)
+		build.CMPQ(j, n)
+		build.JL(operand.LabelRef("batch"))
+		advance(4, index)
+		build.ADDQ(lds, src)
+	})
+	finish()
+}
+
+// prefetch emits the kernel that asks for n chosen values of x in the second cache.
+func prefetch() {
+	function("prefetchAMD64", "(n int, x *float64, index *int32)")
+	n := argument("n")
+	x := argument("x")
+	index := argument("index")
+	i := build.GP64()
+	loop(n, 1, func() {
+		build.MOVLQSX(at(index, 0), i)
+		build.PREFETCHT1(at(x, 0).Idx(i, 8))
+		advance(4, index)
+	})
+	build.RET()
+}

@@ -48,9 +48,12 @@ func main() {
 		set.recur()
 		set.decay("expNeg", false)
 		set.decay("expNegSqrt", true)
+		set.decayFrom()
 		set.laneKernels()
 		set.combine()
+		set.addRows()
 	}
+	prefetch()
 	cubics()
 	// These kernels have only an AVX2 form, which AVX-512 machines run too.
 	bounds()
