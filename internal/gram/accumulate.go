@@ -73,12 +73,8 @@ func (a *Accumulator) Add(t parallel.Team, tile Tile) {
 	weightedPlain := a.arena.New(count*plain, n)
 	for k := range count {
 		simd.Mul(wx, tile.Weight, tile.Multipliers.Row(k))
-		for l := range k + 1 {
-			simd.Mul(pairWeights.Row(pair(k, l)), wx, tile.Multipliers.Row(l))
-		}
-		for j := range plain {
-			simd.Mul(weightedPlain.Row(k*plain+j), wx, tile.Plain.Row(j))
-		}
+		simd.MulRows(pairWeights.Data[pair(k, 0)*n:], tile.Multipliers.Data, tile.Multipliers.Stride, k+1, wx)
+		simd.MulRows(weightedPlain.Data[k*plain*n:], tile.Plain.Data, tile.Plain.Stride, plain, wx)
 	}
 	a.pairs.Add(t, tile.Basis, pairWeights)
 	dense.AddMulT(t.Solo(), a.cross, 1, tile.Basis, weightedPlain)

@@ -137,6 +137,32 @@ func TestOneTermStepIsTheJointLikelihood(t *testing.T) {
 	})
 }
 
+func TestRecoveredTermsAreTheConditionedOnes(t *testing.T) {
+	recovered := 0
+	for seed := range uint64(60) {
+		p := draw(seed).problem(false)
+		s := p.newSolver(parallel.Team{})
+		var at []Param
+		var terms []int
+		for k, term := range p.terms {
+			at = append(at, Param{term.unit + float64(seed%7) - 2, float64(seed%3) / 2})
+			terms = append(terms, k)
+		}
+		fixture.Must(s.profile(at))
+		for k, alone := range s.recoverEach(at, terms) {
+			recovered++
+			none, ridge := alone.scan(parallel.Team{}, make([]dense.Arena, 1))
+			joint := p.newSolver(parallel.Team{})
+			for _, top := range append(ridge, peak{Param: off, logLik: none}) {
+				fixture.Near(t, "scanned ℓ", top.logLik, fixture.Must(joint.profile(point{at: at}.with(k, top.Param))), 1e-6)
+			}
+		}
+	}
+	if recovered < 20 {
+		t.Errorf("only %d terms were recovered", recovered)
+	}
+}
+
 func TestASweepFollowsItsOwnChanges(t *testing.T) {
 	eachPoint(t, func(t *testing.T, _ sample, s *solver, at []Param) {
 		var terms, visited []int

@@ -28,17 +28,20 @@ func (s *search) peaksOfEach(at []Param, marked []bool, visit func(k int, peaks 
 			terms = append(terms, k)
 		}
 	}
-	s.eachAlone(at, terms, s.halted, func(k int, alone *Problem) {
-		s.Trying(k)
-		switch {
-		case alone == nil:
-			visit(k, peaksOf(math.Inf(-1), nil))
-		case len(s.terms[k].Decay) > mostScanned && !s.terms[k].Flat:
-			visit(k, alone.peaksOfWide(s.team, at[k]))
-		default:
-			visit(k, peaksOf(alone.scan(s.team, s.arenas)))
-		}
-	})
+	s.eachAlone(at, terms, s.halted, func(k int, alone *Problem) { visit(k, s.peaksAlone(alone, k, at[k])) })
+}
+
+// peaksAlone returns the local maxima of the problem in term k alone, which may be nil.
+func (s *search) peaksAlone(alone *Problem, k int, present Param) []peak {
+	s.Trying(k)
+	switch {
+	case alone == nil:
+		return peaksOf(math.Inf(-1), nil)
+	case len(s.terms[k].Decay) > mostScanned && !s.terms[k].Flat:
+		return alone.peaksOfWide(s.team, present)
+	default:
+		return peaksOf(alone.scan(s.team, s.arenas))
+	}
 }
 
 // mostScanned is the number of columns beyond which a scan costs more than a few climbs.

@@ -78,7 +78,8 @@ type ray struct {
 	t            eigen.Tridiagonal
 	b            dense.Mat // [X y]ᵀW Z S, reduced
 	solved, rest dense.Mat
-	inverses     []float64
+	// These are D⁻¹, and the elements of L below its diagonal.
+	inverses, below []float64
 }
 
 func (p *Problem) newRay(t parallel.Team, arena *dense.Arena, alpha float64) *ray {
@@ -93,7 +94,7 @@ func (p *Problem) newRay(t parallel.Team, arena *dense.Arena, alpha float64) *ra
 	n := len(live.index)
 	tail := p.fixed + 1
 	live.add(p.G.Rows-tail, p.G.Rows)
-	sgs := arena.New(n+tail, n)
+	sgs := arena.New(n+tail, simd.WholeBatches(n)).ColSlice(0, n) // so that each row starts on a cache line
 	for i, from := range live.index {
 		g := p.G.Row(from)
 		row := sgs.Row(i)
@@ -106,7 +107,7 @@ func (p *Problem) newRay(t parallel.Team, arena *dense.Arena, alpha float64) *ra
 	}
 	r := &ray{
 		Problem: p, t: eigen.Tridiagonalize(t, sgs.RowSlice(0, n)), b: sgs.RowSlice(n, n+tail),
-		solved: dense.New(tail, n), rest: dense.New(tail, tail), inverses: make([]float64, n),
+		solved: dense.New(tail, n), rest: dense.New(tail, tail), inverses: make([]float64, n), below: make([]float64, n),
 	}
 	r.t.Reduce(r.b)
 	return r
@@ -116,24 +117,30 @@ func (p *Problem) newRay(t parallel.Team, arena *dense.Arena, alpha float64) *ra
 func (r *ray) at(a float64) float64 {
 	variance := math.Exp(2 * a)
 	logDet, product := 0.0, 1.0
-	r.solved.Copy(r.b)
+	eliminated := 0.0 // what the row before takes from a pivot
 	for i, diagonal := range r.t.Diag {
-		pivot := 1 + variance*diagonal
-		if i > 0 {
-			l := variance * r.t.Off[i-1] * r.inverses[i-1]
-			pivot -= l * variance * r.t.Off[i-1]
-			for k := range r.solved.Rows {
-				r.solved.Add(k, i, -l*r.solved.At(k, i-1))
-			}
-		}
+		pivot := 1 + variance*diagonal - eliminated
 		if !(pivot > 0) {
 			return math.Inf(-1)
 		}
 		r.inverses[i] = 1 / pivot
+		if i < len(r.t.Off) {
+			off := variance * r.t.Off[i]
+			r.below[i] = off * r.inverses[i]
+			eliminated = off * off * r.inverses[i]
+		}
 		product *= pivot
 		if product > maxProduct {
 			logDet += math.Log(product)
 			product = 1
+		}
+	}
+	for k := range r.b.Rows {
+		solved := r.solved.Row(k)
+		carried := 0.0
+		for i, b := range r.b.Row(k) {
+			solved[i] = b - carried
+			carried = r.below[i] * solved[i]
 		}
 	}
 	r.rest.Copy(r.G.Square(r.G.Rows-r.rest.Rows, r.G.Rows))

@@ -148,10 +148,25 @@ func (s *search) exploreBy(best point, moves []move, report func(point)) point {
 
 // sweep returns the peaks of each kept term, with the others held. It remembers the last.
 func (s *search) sweep(set candidate) [][]peak {
-	if key := (visited{set.logLik, fmt.Sprint(set.kept)}); key != s.swept {
-		s.swept = key
-		s.peaks = make([][]peak, len(s.terms))
+	key := visited{set.logLik, fmt.Sprint(set.kept)}
+	if key == s.swept {
+		return s.peaks
+	}
+	s.swept = key
+	s.peaks = make([][]peak, len(s.terms))
+	var terms []int
+	for k, isKept := range set.kept {
+		if isKept {
+			terms = append(terms, k)
+		}
+	}
+	recovered := s.recoverEach(set.at, terms)
+	if recovered == nil {
 		s.peaksOfEach(set.at, set.kept, func(k int, peaks []peak) { s.peaks[k] = peaks })
+	}
+	for i := 0; i < len(recovered) && !s.halted(); i++ {
+		k := terms[i]
+		s.peaks[k] = s.peaksAlone(recovered[i], k, set.at[k])
 	}
 	return s.peaks
 }

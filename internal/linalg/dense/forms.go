@@ -90,6 +90,9 @@ func (f Form) gather(dst []float64, i int32, columns []int32) {
 	}
 }
 
+// maxUnpackedForm is the most variables of a form that is evaluated where it lies. A few batches of them all then stay in the first cache.
+const maxUnpackedForm = 128
+
 // Eval sets dst[j] = aⱼᵀ S aⱼ for each column aⱼ of a, as the column sums of a ∘ F a. Strips of F are counted
 // from the foot of the triangle, so that the ragged one is the shortest.
 func (f Form) Eval(dst []float64, a Mat) {
@@ -103,6 +106,10 @@ func (f Form) Eval(dst []float64, a Mat) {
 		for i, v := range x {
 			dst[0] += v * simd.Dot(x[:i+1], f.Folded.Row(i))
 		}
+		return
+	}
+	if a.Rows <= maxUnpackedForm && a.Cols >= simd.Lanes && simd.HasQuadratic() {
+		simd.Quadratic(dst, a.Rows, f.Folded.Data, f.Folded.Stride, a.Data, a.Stride)
 		return
 	}
 	mr, _ := simd.TileShape()

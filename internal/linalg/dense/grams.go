@@ -131,9 +131,7 @@ func (p *packer) addTriangle(c, a Mat, w []float64) {
 	weighted := View(mr, len(w), p.strip[:])
 	for below := c.Rows; below > 0; below -= mr {
 		i := max(0, below-mr)
-		for r := range below - i {
-			simd.Mul(weighted.Data[r*len(w):][:len(w)], a.Data[(i+r)*a.Stride:], w)
-		}
+		simd.MulRows(weighted.Data, a.Data[i*a.Stride:], a.Stride, below-i, w)
 		p.multiply(c.Slice(i, below, 0, min(c.Cols, triangleCols(below))), 1, weighted.RowSlice(0, below-i))
 	}
 }
@@ -145,9 +143,11 @@ func (p *packer) addByElement(table, a, w Mat) {
 	i, j := 0, 0 // the element that the next row of the table holds
 	for first := 0; first < table.Rows; first += mr {
 		products := View(min(mr, table.Rows-first), a.Cols, p.strip[:])
-		for r := range products.Rows {
-			simd.Mul(products.Data[r*a.Cols:][:a.Cols], a.Data[i*a.Stride:], a.Data[j*a.Stride:])
-			j++
+		for r := 0; r < products.Rows; {
+			run := min(products.Rows-r, i+1-j)
+			simd.MulRows(products.Data[r*a.Cols:], a.Data[j*a.Stride:], a.Stride, run, a.Row(i))
+			r += run
+			j += run
 			if j > i {
 				i++
 				j = 0

@@ -65,6 +65,12 @@ func expNegSqrtAVX2(n int, x *float64, scale float64)
 func decayFromAVX2(n int, dst *float64, x *float64, y *float64, centreX float64, centreY float64, scale float64, less float64)
 
 //go:noescape
+func quadraticAVX2(n int, dst *float64, f *float64, ldf int, a *float64, lda int, odd int, size int)
+
+//go:noescape
+func mulRowsAVX2(n int, dst *float64, rows *float64, ldr int, by *float64, k int)
+
+//go:noescape
 func addProductsAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
 
 //go:noescape
@@ -144,6 +150,12 @@ func expNegSqrtAVX512(n int, x *float64, scale float64)
 
 //go:noescape
 func decayFromAVX512(n int, dst *float64, x *float64, y *float64, centreX float64, centreY float64, scale float64, less float64)
+
+//go:noescape
+func quadraticAVX512(n int, dst *float64, f *float64, ldf int, a *float64, lda int, odd int, size int)
+
+//go:noescape
+func mulRowsAVX512(n int, dst *float64, rows *float64, ldr int, by *float64, k int)
 
 //go:noescape
 func addProductsAVX512(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)

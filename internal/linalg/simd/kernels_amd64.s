@@ -3068,6 +3068,230 @@ after8:
 	VZEROUPPER
 	RET
 
+// func quadraticAVX2(n int, dst *float64, f *float64, ldf int, a *float64, lda int, odd int, size int)
+// Requires: AVX, FMA3
+TEXT ·quadraticAVX2(SB), NOSPLIT, $0-64
+	MOVQ n+0(FP), AX
+	MOVQ dst+8(FP), CX
+	MOVQ ldf+24(FP), DX
+	SHLQ $0x03, DX
+	MOVQ a+32(FP), BX
+	MOVQ lda+40(FP), SI
+	SHLQ $0x03, SI
+	CMPQ AX, $+8
+	JL   after8
+
+by8:
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	XORQ   DI, DI
+	MOVQ   f+16(FP), R8
+	MOVQ   BX, R9
+
+strip2x1:
+	CMPQ   DI, odd+48(FP)
+	JGE    end2x1
+	ADDQ   $+1, DI
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	MOVQ   DI, R10
+	MOVQ   R8, R11
+	MOVQ   BX, R12
+
+column2x1:
+	VMOVUPD      (R12), Y2
+	VMOVUPD      32(R12), Y3
+	VBROADCASTSD (R11), Y10
+	VFMADD231PD  Y2, Y10, Y4
+	VFMADD231PD  Y3, Y10, Y5
+	ADDQ         $+8, R11
+	ADDQ         SI, R12
+	DECQ         R10
+	JNZ          column2x1
+	VFMADD231PD  (R9), Y4, Y0
+	VFMADD231PD  32(R9), Y5, Y1
+	ADDQ         SI, R9
+	ADDQ         DX, R8
+	JMP          strip2x1
+
+end2x1:
+strip2x3:
+	CMPQ   DI, size+56(FP)
+	JGE    end2x3
+	ADDQ   $+3, DI
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	VXORPD Y8, Y8, Y8
+	VXORPD Y9, Y9, Y9
+	MOVQ   DI, R10
+	MOVQ   R8, R11
+	MOVQ   BX, R12
+
+column2x3:
+	VMOVUPD      (R12), Y2
+	VMOVUPD      32(R12), Y3
+	VBROADCASTSD (R11), Y10
+	VFMADD231PD  Y2, Y10, Y4
+	VFMADD231PD  Y3, Y10, Y5
+	VBROADCASTSD (R11)(DX*1), Y10
+	VFMADD231PD  Y2, Y10, Y6
+	VFMADD231PD  Y3, Y10, Y7
+	VBROADCASTSD (R11)(DX*2), Y10
+	VFMADD231PD  Y2, Y10, Y8
+	VFMADD231PD  Y3, Y10, Y9
+	ADDQ         $+8, R11
+	ADDQ         SI, R12
+	DECQ         R10
+	JNZ          column2x3
+	VFMADD231PD  (R9), Y4, Y0
+	VFMADD231PD  32(R9), Y5, Y1
+	ADDQ         SI, R9
+	ADDQ         DX, R8
+	VFMADD231PD  (R9), Y6, Y0
+	VFMADD231PD  32(R9), Y7, Y1
+	ADDQ         SI, R9
+	ADDQ         DX, R8
+	VFMADD231PD  (R9), Y8, Y0
+	VFMADD231PD  32(R9), Y9, Y1
+	ADDQ         SI, R9
+	ADDQ         DX, R8
+	JMP          strip2x3
+
+end2x3:
+	VMOVUPD Y0, (CX)
+	VMOVUPD Y1, 32(CX)
+	ADDQ    $+64, CX
+	ADDQ    $+64, BX
+	SUBQ    $+8, AX
+	CMPQ    AX, $+8
+	JGE     by8
+
+after8:
+	VZEROUPPER
+	RET
+
+// func mulRowsAVX2(n int, dst *float64, rows *float64, ldr int, by *float64, k int)
+// Requires: AVX
+TEXT ·mulRowsAVX2(SB), NOSPLIT, $0-48
+	MOVQ n+0(FP), AX
+	MOVQ n+0(FP), CX
+	SHLQ $0x03, CX
+	MOVQ dst+8(FP), DX
+	MOVQ rows+16(FP), BX
+	MOVQ ldr+24(FP), SI
+	SHLQ $0x03, SI
+	MOVQ by+32(FP), DI
+	MOVQ k+40(FP), R8
+	CMPQ AX, $+32
+	JL   after32
+
+by32:
+	VMOVUPD (DI), Y0
+	VMOVUPD 32(DI), Y1
+	VMOVUPD 64(DI), Y2
+	VMOVUPD 96(DI), Y3
+	VMOVUPD 128(DI), Y4
+	VMOVUPD 160(DI), Y5
+	VMOVUPD 192(DI), Y6
+	VMOVUPD 224(DI), Y7
+	MOVQ    DX, R9
+	MOVQ    BX, R10
+	MOVQ    R8, R11
+
+row8:
+	VMULPD  (R10), Y0, Y8
+	VMOVUPD Y8, (R9)
+	VMULPD  32(R10), Y1, Y9
+	VMOVUPD Y9, 32(R9)
+	VMULPD  64(R10), Y2, Y10
+	VMOVUPD Y10, 64(R9)
+	VMULPD  96(R10), Y3, Y11
+	VMOVUPD Y11, 96(R9)
+	VMULPD  128(R10), Y4, Y12
+	VMOVUPD Y12, 128(R9)
+	VMULPD  160(R10), Y5, Y13
+	VMOVUPD Y13, 160(R9)
+	VMULPD  192(R10), Y6, Y14
+	VMOVUPD Y14, 192(R9)
+	VMULPD  224(R10), Y7, Y15
+	VMOVUPD Y15, 224(R9)
+	ADDQ    CX, R9
+	ADDQ    SI, R10
+	DECQ    R11
+	JNZ     row8
+	ADDQ    $+256, DX
+	ADDQ    $+256, BX
+	ADDQ    $+256, DI
+	SUBQ    $+32, AX
+	CMPQ    AX, $+32
+	JGE     by32
+
+after32:
+	CMPQ AX, $+16
+	JL   after16
+
+by16:
+	VMOVUPD (DI), Y0
+	VMOVUPD 32(DI), Y1
+	VMOVUPD 64(DI), Y2
+	VMOVUPD 96(DI), Y3
+	MOVQ    DX, R9
+	MOVQ    BX, R10
+	MOVQ    R8, R11
+
+row4:
+	VMULPD  (R10), Y0, Y4
+	VMOVUPD Y4, (R9)
+	VMULPD  32(R10), Y1, Y5
+	VMOVUPD Y5, 32(R9)
+	VMULPD  64(R10), Y2, Y6
+	VMOVUPD Y6, 64(R9)
+	VMULPD  96(R10), Y3, Y7
+	VMOVUPD Y7, 96(R9)
+	ADDQ    CX, R9
+	ADDQ    SI, R10
+	DECQ    R11
+	JNZ     row4
+	ADDQ    $+128, DX
+	ADDQ    $+128, BX
+	ADDQ    $+128, DI
+	SUBQ    $+16, AX
+	CMPQ    AX, $+16
+	JGE     by16
+
+after16:
+	CMPQ AX, $+8
+	JL   after8
+
+by8:
+	VMOVUPD (DI), Y0
+	VMOVUPD 32(DI), Y1
+	MOVQ    DX, R9
+	MOVQ    BX, R10
+	MOVQ    R8, R11
+
+row2:
+	VMULPD  (R10), Y0, Y2
+	VMOVUPD Y2, (R9)
+	VMULPD  32(R10), Y1, Y3
+	VMOVUPD Y3, 32(R9)
+	ADDQ    CX, R9
+	ADDQ    SI, R10
+	DECQ    R11
+	JNZ     row2
+	ADDQ    $+64, DX
+	ADDQ    $+64, BX
+	ADDQ    $+64, DI
+	SUBQ    $+8, AX
+	CMPQ    AX, $+8
+	JGE     by8
+
+after8:
+	VZEROUPPER
+	RET
+
 // func addProductsAVX2(n int, dst *float64, a *float64, lda int, x *float64, incx int, k int)
 // Requires: AVX, FMA3
 TEXT ·addProductsAVX2(SB), NOSPLIT, $0-56
@@ -9433,6 +9657,452 @@ by8:
 	SUBQ         $+8, AX
 	CMPQ         AX, $+8
 	JGE          by8
+
+after8:
+	VZEROUPPER
+	RET
+
+// func quadraticAVX512(n int, dst *float64, f *float64, ldf int, a *float64, lda int, odd int, size int)
+// Requires: AVX, AVX512F
+TEXT ·quadraticAVX512(SB), NOSPLIT, $0-64
+	MOVQ n+0(FP), AX
+	MOVQ dst+8(FP), CX
+	MOVQ ldf+24(FP), DX
+	SHLQ $0x03, DX
+	MOVQ a+32(FP), BX
+	MOVQ lda+40(FP), SI
+	SHLQ $0x03, SI
+	CMPQ AX, $+32
+	JL   after32
+
+by32:
+	VPXORQ Z0, Z0, Z0
+	VPXORQ Z1, Z1, Z1
+	VPXORQ Z2, Z2, Z2
+	VPXORQ Z3, Z3, Z3
+	XORQ   DI, DI
+	MOVQ   f+16(FP), R8
+	MOVQ   BX, R9
+
+strip4x1:
+	CMPQ   DI, odd+48(FP)
+	JGE    end4x1
+	ADDQ   $+1, DI
+	VPXORQ Z8, Z8, Z8
+	VPXORQ Z9, Z9, Z9
+	VPXORQ Z10, Z10, Z10
+	VPXORQ Z11, Z11, Z11
+	MOVQ   DI, R10
+	MOVQ   R8, R11
+	MOVQ   BX, R12
+
+column4x1:
+	VMOVUPD      (R12), Z4
+	VMOVUPD      64(R12), Z5
+	VMOVUPD      128(R12), Z6
+	VMOVUPD      192(R12), Z7
+	VBROADCASTSD (R11), Z20
+	VFMADD231PD  Z4, Z20, Z8
+	VFMADD231PD  Z5, Z20, Z9
+	VFMADD231PD  Z6, Z20, Z10
+	VFMADD231PD  Z7, Z20, Z11
+	ADDQ         $+8, R11
+	ADDQ         SI, R12
+	DECQ         R10
+	JNZ          column4x1
+	VFMADD231PD  (R9), Z8, Z0
+	VFMADD231PD  64(R9), Z9, Z1
+	VFMADD231PD  128(R9), Z10, Z2
+	VFMADD231PD  192(R9), Z11, Z3
+	ADDQ         SI, R9
+	ADDQ         DX, R8
+	JMP          strip4x1
+
+end4x1:
+strip4x3:
+	CMPQ   DI, size+56(FP)
+	JGE    end4x3
+	ADDQ   $+3, DI
+	VPXORQ Z8, Z8, Z8
+	VPXORQ Z9, Z9, Z9
+	VPXORQ Z10, Z10, Z10
+	VPXORQ Z11, Z11, Z11
+	VPXORQ Z12, Z12, Z12
+	VPXORQ Z13, Z13, Z13
+	VPXORQ Z14, Z14, Z14
+	VPXORQ Z15, Z15, Z15
+	VPXORQ Z16, Z16, Z16
+	VPXORQ Z17, Z17, Z17
+	VPXORQ Z18, Z18, Z18
+	VPXORQ Z19, Z19, Z19
+	MOVQ   DI, R10
+	MOVQ   R8, R11
+	MOVQ   BX, R12
+
+column4x3:
+	VMOVUPD      (R12), Z4
+	VMOVUPD      64(R12), Z5
+	VMOVUPD      128(R12), Z6
+	VMOVUPD      192(R12), Z7
+	VBROADCASTSD (R11), Z20
+	VFMADD231PD  Z4, Z20, Z8
+	VFMADD231PD  Z5, Z20, Z9
+	VFMADD231PD  Z6, Z20, Z10
+	VFMADD231PD  Z7, Z20, Z11
+	VBROADCASTSD (R11)(DX*1), Z20
+	VFMADD231PD  Z4, Z20, Z12
+	VFMADD231PD  Z5, Z20, Z13
+	VFMADD231PD  Z6, Z20, Z14
+	VFMADD231PD  Z7, Z20, Z15
+	VBROADCASTSD (R11)(DX*2), Z20
+	VFMADD231PD  Z4, Z20, Z16
+	VFMADD231PD  Z5, Z20, Z17
+	VFMADD231PD  Z6, Z20, Z18
+	VFMADD231PD  Z7, Z20, Z19
+	ADDQ         $+8, R11
+	ADDQ         SI, R12
+	DECQ         R10
+	JNZ          column4x3
+	VFMADD231PD  (R9), Z8, Z0
+	VFMADD231PD  64(R9), Z9, Z1
+	VFMADD231PD  128(R9), Z10, Z2
+	VFMADD231PD  192(R9), Z11, Z3
+	ADDQ         SI, R9
+	ADDQ         DX, R8
+	VFMADD231PD  (R9), Z12, Z0
+	VFMADD231PD  64(R9), Z13, Z1
+	VFMADD231PD  128(R9), Z14, Z2
+	VFMADD231PD  192(R9), Z15, Z3
+	ADDQ         SI, R9
+	ADDQ         DX, R8
+	VFMADD231PD  (R9), Z16, Z0
+	VFMADD231PD  64(R9), Z17, Z1
+	VFMADD231PD  128(R9), Z18, Z2
+	VFMADD231PD  192(R9), Z19, Z3
+	ADDQ         SI, R9
+	ADDQ         DX, R8
+	JMP          strip4x3
+
+end4x3:
+	VMOVUPD Z0, (CX)
+	VMOVUPD Z1, 64(CX)
+	VMOVUPD Z2, 128(CX)
+	VMOVUPD Z3, 192(CX)
+	ADDQ    $+256, CX
+	ADDQ    $+256, BX
+	SUBQ    $+32, AX
+	CMPQ    AX, $+32
+	JGE     by32
+
+after32:
+	CMPQ AX, $+16
+	JL   after16
+
+by16:
+	VPXORQ Z0, Z0, Z0
+	VPXORQ Z1, Z1, Z1
+	XORQ   DI, DI
+	MOVQ   f+16(FP), R8
+	MOVQ   BX, R9
+
+strip2x1:
+	CMPQ   DI, odd+48(FP)
+	JGE    end2x1
+	ADDQ   $+1, DI
+	VPXORQ Z4, Z4, Z4
+	VPXORQ Z5, Z5, Z5
+	MOVQ   DI, R10
+	MOVQ   R8, R11
+	MOVQ   BX, R12
+
+column2x1:
+	VMOVUPD      (R12), Z2
+	VMOVUPD      64(R12), Z3
+	VBROADCASTSD (R11), Z10
+	VFMADD231PD  Z2, Z10, Z4
+	VFMADD231PD  Z3, Z10, Z5
+	ADDQ         $+8, R11
+	ADDQ         SI, R12
+	DECQ         R10
+	JNZ          column2x1
+	VFMADD231PD  (R9), Z4, Z0
+	VFMADD231PD  64(R9), Z5, Z1
+	ADDQ         SI, R9
+	ADDQ         DX, R8
+	JMP          strip2x1
+
+end2x1:
+strip2x3:
+	CMPQ   DI, size+56(FP)
+	JGE    end2x3
+	ADDQ   $+3, DI
+	VPXORQ Z4, Z4, Z4
+	VPXORQ Z5, Z5, Z5
+	VPXORQ Z6, Z6, Z6
+	VPXORQ Z7, Z7, Z7
+	VPXORQ Z8, Z8, Z8
+	VPXORQ Z9, Z9, Z9
+	MOVQ   DI, R10
+	MOVQ   R8, R11
+	MOVQ   BX, R12
+
+column2x3:
+	VMOVUPD      (R12), Z2
+	VMOVUPD      64(R12), Z3
+	VBROADCASTSD (R11), Z10
+	VFMADD231PD  Z2, Z10, Z4
+	VFMADD231PD  Z3, Z10, Z5
+	VBROADCASTSD (R11)(DX*1), Z10
+	VFMADD231PD  Z2, Z10, Z6
+	VFMADD231PD  Z3, Z10, Z7
+	VBROADCASTSD (R11)(DX*2), Z10
+	VFMADD231PD  Z2, Z10, Z8
+	VFMADD231PD  Z3, Z10, Z9
+	ADDQ         $+8, R11
+	ADDQ         SI, R12
+	DECQ         R10
+	JNZ          column2x3
+	VFMADD231PD  (R9), Z4, Z0
+	VFMADD231PD  64(R9), Z5, Z1
+	ADDQ         SI, R9
+	ADDQ         DX, R8
+	VFMADD231PD  (R9), Z6, Z0
+	VFMADD231PD  64(R9), Z7, Z1
+	ADDQ         SI, R9
+	ADDQ         DX, R8
+	VFMADD231PD  (R9), Z8, Z0
+	VFMADD231PD  64(R9), Z9, Z1
+	ADDQ         SI, R9
+	ADDQ         DX, R8
+	JMP          strip2x3
+
+end2x3:
+	VMOVUPD Z0, (CX)
+	VMOVUPD Z1, 64(CX)
+	ADDQ    $+128, CX
+	ADDQ    $+128, BX
+	SUBQ    $+16, AX
+	CMPQ    AX, $+16
+	JGE     by16
+
+after16:
+	CMPQ AX, $+8
+	JL   after8
+
+by8:
+	VPXORQ Z0, Z0, Z0
+	XORQ   DI, DI
+	MOVQ   f+16(FP), R8
+	MOVQ   BX, R9
+
+strip1x1:
+	CMPQ   DI, odd+48(FP)
+	JGE    end1x1
+	ADDQ   $+1, DI
+	VPXORQ Z2, Z2, Z2
+	MOVQ   DI, R10
+	MOVQ   R8, R11
+	MOVQ   BX, R12
+
+column1x1:
+	VMOVUPD      (R12), Z1
+	VBROADCASTSD (R11), Z5
+	VFMADD231PD  Z1, Z5, Z2
+	ADDQ         $+8, R11
+	ADDQ         SI, R12
+	DECQ         R10
+	JNZ          column1x1
+	VFMADD231PD  (R9), Z2, Z0
+	ADDQ         SI, R9
+	ADDQ         DX, R8
+	JMP          strip1x1
+
+end1x1:
+strip1x3:
+	CMPQ   DI, size+56(FP)
+	JGE    end1x3
+	ADDQ   $+3, DI
+	VPXORQ Z2, Z2, Z2
+	VPXORQ Z3, Z3, Z3
+	VPXORQ Z4, Z4, Z4
+	MOVQ   DI, R10
+	MOVQ   R8, R11
+	MOVQ   BX, R12
+
+column1x3:
+	VMOVUPD      (R12), Z1
+	VBROADCASTSD (R11), Z5
+	VFMADD231PD  Z1, Z5, Z2
+	VBROADCASTSD (R11)(DX*1), Z5
+	VFMADD231PD  Z1, Z5, Z3
+	VBROADCASTSD (R11)(DX*2), Z5
+	VFMADD231PD  Z1, Z5, Z4
+	ADDQ         $+8, R11
+	ADDQ         SI, R12
+	DECQ         R10
+	JNZ          column1x3
+	VFMADD231PD  (R9), Z2, Z0
+	ADDQ         SI, R9
+	ADDQ         DX, R8
+	VFMADD231PD  (R9), Z3, Z0
+	ADDQ         SI, R9
+	ADDQ         DX, R8
+	VFMADD231PD  (R9), Z4, Z0
+	ADDQ         SI, R9
+	ADDQ         DX, R8
+	JMP          strip1x3
+
+end1x3:
+	VMOVUPD Z0, (CX)
+	ADDQ    $+64, CX
+	ADDQ    $+64, BX
+	SUBQ    $+8, AX
+	CMPQ    AX, $+8
+	JGE     by8
+
+after8:
+	VZEROUPPER
+	RET
+
+// func mulRowsAVX512(n int, dst *float64, rows *float64, ldr int, by *float64, k int)
+// Requires: AVX, AVX512F
+TEXT ·mulRowsAVX512(SB), NOSPLIT, $0-48
+	MOVQ n+0(FP), AX
+	MOVQ n+0(FP), CX
+	SHLQ $0x03, CX
+	MOVQ dst+8(FP), DX
+	MOVQ rows+16(FP), BX
+	MOVQ ldr+24(FP), SI
+	SHLQ $0x03, SI
+	MOVQ by+32(FP), DI
+	MOVQ k+40(FP), R8
+	CMPQ AX, $+64
+	JL   after64
+
+by64:
+	VMOVUPD (DI), Z0
+	VMOVUPD 64(DI), Z1
+	VMOVUPD 128(DI), Z2
+	VMOVUPD 192(DI), Z3
+	VMOVUPD 256(DI), Z4
+	VMOVUPD 320(DI), Z5
+	VMOVUPD 384(DI), Z6
+	VMOVUPD 448(DI), Z7
+	MOVQ    DX, R9
+	MOVQ    BX, R10
+	MOVQ    R8, R11
+
+row8:
+	VMULPD  (R10), Z0, Z8
+	VMOVUPD Z8, (R9)
+	VMULPD  64(R10), Z1, Z9
+	VMOVUPD Z9, 64(R9)
+	VMULPD  128(R10), Z2, Z10
+	VMOVUPD Z10, 128(R9)
+	VMULPD  192(R10), Z3, Z11
+	VMOVUPD Z11, 192(R9)
+	VMULPD  256(R10), Z4, Z12
+	VMOVUPD Z12, 256(R9)
+	VMULPD  320(R10), Z5, Z13
+	VMOVUPD Z13, 320(R9)
+	VMULPD  384(R10), Z6, Z14
+	VMOVUPD Z14, 384(R9)
+	VMULPD  448(R10), Z7, Z15
+	VMOVUPD Z15, 448(R9)
+	ADDQ    CX, R9
+	ADDQ    SI, R10
+	DECQ    R11
+	JNZ     row8
+	ADDQ    $+512, DX
+	ADDQ    $+512, BX
+	ADDQ    $+512, DI
+	SUBQ    $+64, AX
+	CMPQ    AX, $+64
+	JGE     by64
+
+after64:
+	CMPQ AX, $+32
+	JL   after32
+
+by32:
+	VMOVUPD (DI), Z0
+	VMOVUPD 64(DI), Z1
+	VMOVUPD 128(DI), Z2
+	VMOVUPD 192(DI), Z3
+	MOVQ    DX, R9
+	MOVQ    BX, R10
+	MOVQ    R8, R11
+
+row4:
+	VMULPD  (R10), Z0, Z4
+	VMOVUPD Z4, (R9)
+	VMULPD  64(R10), Z1, Z5
+	VMOVUPD Z5, 64(R9)
+	VMULPD  128(R10), Z2, Z6
+	VMOVUPD Z6, 128(R9)
+	VMULPD  192(R10), Z3, Z7
+	VMOVUPD Z7, 192(R9)
+	ADDQ    CX, R9
+	ADDQ    SI, R10
+	DECQ    R11
+	JNZ     row4
+	ADDQ    $+256, DX
+	ADDQ    $+256, BX
+	ADDQ    $+256, DI
+	SUBQ    $+32, AX
+	CMPQ    AX, $+32
+	JGE     by32
+
+after32:
+	CMPQ AX, $+16
+	JL   after16
+
+by16:
+	VMOVUPD (DI), Z0
+	VMOVUPD 64(DI), Z1
+	MOVQ    DX, R9
+	MOVQ    BX, R10
+	MOVQ    R8, R11
+
+row2:
+	VMULPD  (R10), Z0, Z2
+	VMOVUPD Z2, (R9)
+	VMULPD  64(R10), Z1, Z3
+	VMOVUPD Z3, 64(R9)
+	ADDQ    CX, R9
+	ADDQ    SI, R10
+	DECQ    R11
+	JNZ     row2
+	ADDQ    $+128, DX
+	ADDQ    $+128, BX
+	ADDQ    $+128, DI
+	SUBQ    $+16, AX
+	CMPQ    AX, $+16
+	JGE     by16
+
+after16:
+	CMPQ AX, $+8
+	JL   after8
+
+by8:
+	VMOVUPD (DI), Z0
+	MOVQ    DX, R9
+	MOVQ    BX, R10
+	MOVQ    R8, R11
+
+row1:
+	VMULPD  (R10), Z0, Z1
+	VMOVUPD Z1, (R9)
+	ADDQ    CX, R9
+	ADDQ    SI, R10
+	DECQ    R11
+	JNZ     row1
+	ADDQ    $+64, DX
+	ADDQ    $+64, BX
+	ADDQ    $+64, DI
+	SUBQ    $+8, AX
+	CMPQ    AX, $+8
+	JGE     by8
 
 after8:
 	VZEROUPPER

@@ -39,5 +39,7 @@ var (
 	addRowsAVX2, addRowsAVX512           func(n int, dst *float64, ldd int, index *int32, src *float64, lds, k int)
 	decayFromAVX2, decayFromAVX512       func(n int, dst, x, y *float64, centreX, centreY, scale, less float64)
 	prefetchAMD64                        func(n int, x *float64, index *int32)
+	quadraticAVX2, quadraticAVX512       func(n int, dst, f *float64, ldf int, a *float64, lda, odd, size int)
+	mulRowsAVX2, mulRowsAVX512           func(n int, dst, rows *float64, ldr int, by *float64, k int)
 	combineAVX2, combineAVX512           func(n int, dst, rows *float64, ldr int, index *int32, weight *float64, k int)
 )

@@ -170,6 +170,48 @@ func TestSubstitute(t *testing.T) {
 	})
 }
 
+func TestQuadratic(t *testing.T) {
+	eachTier(t, func(_ *testing.T, g guarded) {
+		for n := simd.Lanes; n < 70 && simd.HasQuadratic(); n++ {
+			size := 1 + n%11
+			ldf := size + n%3
+			lda := n + 5
+			f := g.slice((size-1)*ldf + size)
+			a := g.slice((size-1)*lda + n)
+			want := make([]float64, n)
+			for i := range size {
+				clear(f[i*ldf+i+1 : i*ldf+size])
+				for j := range i + 1 {
+					for p := range want {
+						want[p] += a[i*lda+p] * f[i*ldf+j] * a[j*lda+p]
+					}
+				}
+			}
+			got := g.slice(n)
+			simd.Quadratic(got, size, f, ldf, a, lda)
+			g.same("Quadratic", got, want)
+		}
+	})
+}
+
+func TestMulRows(t *testing.T) {
+	eachTier(t, func(_ *testing.T, g guarded) {
+		for n := range 140 {
+			k := 1 + n%5
+			ldr := n + 3
+			rows := g.slice((k-1)*ldr + n)
+			by := g.slice(n)
+			var want []float64
+			for i := range k {
+				want = append(want, floats.MulTo(make([]float64, n), rows[i*ldr:][:n], by)...)
+			}
+			got := g.slice(k * n)
+			simd.MulRows(got, rows, ldr, k, by)
+			g.same("MulRows", got, want)
+		}
+	})
+}
+
 func TestTriangle(t *testing.T) {
 	eachTier(t, func(_ *testing.T, g guarded) {
 		height, width := simd.TileShape()

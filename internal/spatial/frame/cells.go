@@ -6,6 +6,7 @@ import (
 
 	"github.com/gomoran/moran/internal/geom"
 	"github.com/gomoran/moran/internal/linalg/dense"
+	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/spatial"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
@@ -84,8 +85,10 @@ func (c *Cell) Tiles(t parallel.Team, tile func(lo, hi int)) {
 		return
 	}
 	count := (len(c.Rows) + spatial.TileRows - 1) / spatial.TileRows
+	// All but the last have whole batches of rows, so that each row of a tile starts on a cache line.
+	edge := func(k int) int { return min(len(c.Rows), simd.WholeBatches(k*len(c.Rows)/count)) }
 	for k := 0; k < count && t.Err() == nil; k++ {
-		tile(k*len(c.Rows)/count, (k+1)*len(c.Rows)/count)
+		tile(edge(k), edge(k+1))
 	}
 }
 

@@ -49,6 +49,8 @@ func main() {
 		set.decay("expNeg", false)
 		set.decay("expNegSqrt", true)
 		set.decayFrom()
+		set.quadratic()
+		set.mulRows()
 		set.laneKernels()
 		set.combine()
 		set.addRows()
