@@ -21,13 +21,17 @@ type divider struct {
 // the tolerance of a patch.
 const (
 	perKernel    = 50  // to evaluate one kernel at a row
-	perCandidate = 1e5 // to try one kernel for a skeleton
-	spareRows    = 100 // beyond the number of functions, for the fixed work of a cell
+	perCandidate = 6e4 // to try one kernel for a skeleton
+	perCell      = 5e6 // to make a cell and to visit it, whatever its functions
+
+	// Whatever the forms, a patch needs so many rows for each function that it replaces, and a few more.
+	rowsPerFunction = 0.3
+	spareRows       = 50
 
 	// Carrying a quadratic form from w functions down to v, or its sums back up, takes two products with Up.
 	// Each of the w(w + 2v) elements that they touch costs a fixed amount, and more for each dense column of Up.
-	perElement     = 20
-	perDenseColumn = 1.5
+	perElement     = 8
+	perDenseColumn = 0.6
 )
 
 // anyNarrows reports whether any of some bases can have patches.
@@ -59,7 +63,9 @@ func (d *divider) least(c *Cell) int {
 			candidates += c.patches[k].Width()
 		}
 	}
-	return int(width + spareRows + 2*perCandidate*float64(candidates)/d.perRow(width))
+	finding := perCell + perCandidate*float64(candidates)
+	saving := d.perRow(width) / 2 // A patch about halves the cost of a row.
+	return int(rowsPerFunction*width + spareRows + finding/saving)
 }
 
 // share returns the functions that a cell owes to space, or to one axis.
