@@ -143,3 +143,11 @@ func mean(sum Point, count int) Point {
 	n := float64(count)
 	return Point{sum[0] / n, sum[1] / n, sum[2] / n}
 }
+
+// oneIf returns 1 for true and 0 for false. It compiles to no branch.
+func oneIf(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
+}

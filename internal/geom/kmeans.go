@@ -46,6 +46,7 @@ func KMeans(t parallel.Team, p Points, k int, rng *rand.Rand) Points {
 		c.sums = append(c.sums, sum(cell.points))
 		c.counts = append(c.counts, float64(len(cell.points)))
 	}
+	t = t.Limit(len(points) / pointsPerWorker)
 	c.refine(t, roughSteps)
 	c.addFarthest(t, k-len(c.centres))
 	c.refine(t, finalSteps)
@@ -84,6 +85,8 @@ type clusters struct {
 	sums    []Point   // The sum of each centre's points is exact, so it can follow every move without drifting.
 	counts  []float64 // the number of each centre's points
 	rivals  [][]rival // of each centre, nearest first
+	// isStill marks the centres that have not gained or lost a point since each point last chose its nearest.
+	isStill []bool
 }
 
 // rival is another centre, which is near enough to one centre that it might take some of its points.
@@ -107,22 +110,37 @@ func (c *clusters) move(i, to int) {
 }
 
 // measure sets each point's squared distance to its centre, and returns the longest of those for each centre.
-func (c *clusters) measure() []float64 {
-	longest := make([]float64, len(c.centres))
-	for i, j := range c.owner {
-		c.squared[i] = c.points[i].SquaredDistance(&c.centres[j])
-		if c.squared[i] > longest[j] {
-			longest[j] = c.squared[i]
+func (c *clusters) measure(t parallel.Team) []float64 {
+	longest := make([][]float64, t.Size()) // that each worker has seen
+	for worker := range longest {
+		longest[worker] = make([]float64, len(c.centres))
+	}
+	t.Spans(len(c.points), pointsPerTask, func(worker, lo, hi int) {
+		own := longest[worker]
+		centres := c.centres
+		points := c.points[lo:hi]
+		squared := c.squared[lo:hi]
+		for i, j := range c.owner[lo:hi] {
+			d := points[i].SquaredDistance(&centres[j])
+			squared[i] = d
+			if d > own[j] {
+				own[j] = d
+			}
+		}
+	})
+	for _, other := range longest[1:] {
+		for j, d := range other {
+			longest[0][j] = max(longest[0][j], d)
 		}
 	}
-	return longest
+	return longest[0]
 }
 
 // addFarthest adds up to count centres, each at the point that is farthest from its own centre.
 func (c *clusters) addFarthest(t parallel.Team, count int) {
 	for ; count > 0 && t.Err() == nil; count-- {
 		c.recentre()
-		longest := c.measure()
+		longest := c.measure(t)
 		far := slices.Index(c.squared, slices.Max(longest))
 		if c.squared[far] < samePlace {
 			return
@@ -141,6 +159,7 @@ func (c *clusters) addFarthest(t parallel.Team, count int) {
 // refine runs Lloyd's iteration until no point moves, or for the given number of steps.
 func (c *clusters) refine(t parallel.Team, steps int) {
 	c.recentre()
+	c.isStill = make([]bool, len(c.centres))
 	for step := 0; step < steps && t.Err() == nil; step++ {
 		if !c.reassign(t) {
 			return
@@ -161,12 +180,17 @@ func (c *clusters) recentre() {
 // reassign gives each point its nearest centre, and reports whether any point moved. If a point is r from its own
 // centre, only a centre within 2r of that one can be nearer: four times as far, in squared distance.
 func (c *clusters) reassign(t parallel.Team) (moved bool) {
-	longest := c.measure()
-	t = t.Limit(len(c.points) / pointsPerWorker)
+	longest := c.measure(t)
 	c.rivals = append(c.rivals, make([][]rival, len(c.centres)-len(c.rivals))...)
+	byAxis := New(len(Point{}), len(c.centres))
+	for j, centre := range c.centres {
+		byAxis.Set(j, centre)
+	}
 	t.Spans(len(c.centres), centresPerTask, func(_, lo, hi int) {
+		squared := make([]float64, len(c.centres))
 		for j := lo; j < hi; j++ {
-			c.findRivals(j, 4*longest[j])
+			byAxis.SquaredDistances(squared, c.centres[j])
+			c.findRivals(j, 4*longest[j], squared)
 		}
 	})
 	moves := make([][]reassignment, len(c.points)/pointsPerTask+1) // of each task
@@ -179,22 +203,35 @@ func (c *clusters) reassign(t parallel.Team) (moved bool) {
 		}
 		moves[lo/pointsPerTask] = found
 	})
+	for j := range c.isStill {
+		c.isStill[j] = true
+	}
 	for _, m := range slices.Concat(moves...) {
+		c.isStill[c.owner[m.point]] = false
+		c.isStill[m.centre] = false
 		c.move(m.point, m.centre)
 		moved = true
 	}
 	return moved
 }
 
-// findRivals lists the other centres whose squared distance from centre j is under the reach.
-func (c *clusters) findRivals(j int, reach float64) {
+// findRivals lists the other centres whose squared distance from centre j is under the reach. It is given those distances as
+// vector code rounds them, which differs between CPUs. Two centres that are both still have no points to trade.
+func (c *clusters) findRivals(j int, reach float64, roughly []float64) {
+	const rounding = 1 + 1e-9
 	rivals := c.rivals[j][:0]
-	for other := range c.centres {
-		if d := c.centres[j].SquaredDistance(&c.centres[other]); d < reach && other != j {
+	for other, rough := range roughly {
+		if rough > rounding*reach || other == j {
+			continue
+		}
+		if d := c.centres[j].SquaredDistance(&c.centres[other]); d < reach {
 			rivals = append(rivals, rival{other, d})
 		}
 	}
 	slices.SortFunc(rivals, func(a, b rival) int { return cmp.Compare(a.squared, b.squared) })
+	if c.isStill[j] {
+		rivals = slices.DeleteFunc(rivals, func(r rival) bool { return c.isStill[r.centre] })
+	}
 	c.rivals[j] = rivals
 }
 
@@ -202,7 +239,7 @@ func (c *clusters) findRivals(j int, reach float64) {
 func (c *clusters) nearest(i int) int {
 	p := &c.points[i]
 	owner := c.owner[i]
-	best := p.SquaredDistance(&c.centres[owner])
+	best := c.squared[i]
 	reach := 4 * best
 	for _, r := range c.rivals[owner] {
 		if r.squared >= reach {

@@ -52,15 +52,21 @@ func NewSites(t parallel.Team, c moran.Coords) (*Sites, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Sites{Of: hugepages.Make[int32](rows.Len()), LonLat: c.LonLat, print: fingerprintOf(c)}
+	s := &Sites{Of: hugepages.Make[int32](rows.Len()), LonLat: c.LonLat}
 	if c.LonLat {
 		s.Radius = geom.EarthRadius
 	}
-	if len(c.Site) > 0 {
-		s.groupByLabel(t, rows, c.Site)
-	} else {
-		s.groupByPosition(t, rows)
-	}
+	// Much of a sort is done by one worker, so another takes the fingerprint meanwhile.
+	t.Limit(rows.Len()/copiesPerTask).Each(2, func(_, task int) {
+		switch {
+		case task == 1:
+			s.print = fingerprintOf(c)
+		case len(c.Site) > 0:
+			s.groupByLabel(t, rows, c.Site)
+		default:
+			s.groupByPosition(t, rows)
+		}
+	})
 	return s, t.Err()
 }
 

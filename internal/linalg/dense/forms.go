@@ -36,18 +36,17 @@ func (f Form) Of(t parallel.Team, arena *Arena, d Split) Form {
 	cols := len(d.units)
 	folded := arena.New(cols, cols)
 	defer arena.rewind(arena.mark())
+	m := arena.New(cols, cols)
 	inner := arena.New(len(d.mixed), cols) // what Wᵀ multiplies
-	for k, row := range d.mixed {
-		f.gather(inner.Row(k), row, d.units)
-	}
+	f.pickUnits(arena, d, m, inner)
 	free := arena.mark()
 	for lo := 0; lo < len(d.mixed); lo += band {
 		hi := min(lo+band, len(d.mixed))
 		rows := arena.New(hi-lo, hi)
 		for k := lo; k < hi; k++ {
 			from := f.Folded.Row(int(d.mixed[k]))
-			to := rows.Row(k - lo)
-			for l, column := range d.mixed[:k+1] {
+			to := rows.Row(k - lo)[:k+1]
+			for l, column := range d.mixed[:len(to)] {
 				to[l] = from[column]
 			}
 		}
@@ -58,35 +57,43 @@ func (f Form) Of(t parallel.Team, arena *Arena, d Split) Form {
 		}
 		arena.rewind(free)
 	}
-	m := arena.New(cols, cols)
 	for _, w := range d.weights {
 		AddMul(t, m.RowSlice(w.col, w.col+w.Cols), 1, w.transposed, inner.RowSlice(w.row, w.row+w.Rows))
 	}
-	// That product is not triangular. Folding adds each Mⱼᵢ to Mᵢⱼ below the diagonal.
+	// M is not triangular. Folding adds each Mⱼᵢ to Mᵢⱼ below the diagonal.
 	folded.CopyT(m)
-	units := arena.New(1, cols).Data
-	for i, unit := range d.units {
-		row := folded.Row(i)
-		simd.AddScaled(row[:i], 1, m.Row(i))
-		clear(row[i+1:])
-		if unit != NoRow {
-			f.gather(units, unit, d.units[:i+1])
-			simd.AddScaled(row[:i+1], 1, units)
-		}
+	for i := range cols {
+		simd.AddScaled(folded.Row(i)[:i], 1, m.Row(i))
+		clear(folded.Row(i)[i+1:])
 	}
 	return Form{folded}
 }
 
-// gather sets dst[k] to the coefficient of aᵢ aⱼ in the form, for j = columns[k]. That is 0 for [NoRow].
-func (f Form) gather(dst []float64, i int32, columns []int32) {
-	data, stride := f.Folded.Data, f.Folded.Stride
-	dst = dst[:len(columns)]
-	for k, j := range columns {
-		if j == NoRow {
-			dst[k] = 0
-			continue
+// pickUnits sets uu = Fᵤᵤᵀ and mu = Fₘᵤ + Fᵤₘᵀ, which hold zeros. The unit rows of F are turned first, so that only rows are read.
+func (f Form) pickUnits(arena *Arena, d Split, uu, mu Mat) {
+	defer arena.rewind(arena.mark())
+	rows := arena.New(len(d.units), f.Folded.Cols)
+	for k, unit := range d.units {
+		if unit != NoRow {
+			copy(rows.Row(k), f.Folded.Row(int(unit))[:unit+1])
 		}
-		dst[k] = data[int(max(i, j))*stride+int(min(i, j))]
+	}
+	turned := arena.New(rows.Cols, rows.Rows)
+	turned.CopyT(rows)
+	for k, unit := range d.units {
+		if unit != NoRow {
+			copy(uu.Row(k), turned.Row(int(unit)))
+		}
+	}
+	for k, row := range d.mixed {
+		from := f.Folded.Row(int(row))
+		to := mu.Row(k)[:len(d.units)]
+		copy(to, turned.Row(int(row)))
+		for l, unit := range d.units {
+			if unit != NoRow {
+				to[l] += from[unit]
+			}
+		}
 	}
 }
 

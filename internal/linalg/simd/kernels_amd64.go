@@ -192,3 +192,6 @@ func boundsAVX2(n int, x *float64) (lo float64, hi float64)
 
 //go:noescape
 func rotateAVX2(n int, x *float64, cs *float64)
+
+//go:noescape
+func markBelowAVX2(n int, marks *uint64, x *float64, bound float64)

@@ -11635,3 +11635,106 @@ after1:
 	VMOVUPD Y3, 96(CX)
 	VZEROUPPER
 	RET
+
+// func markBelowAVX2(n int, marks *uint64, x *float64, bound float64)
+// Requires: AVX
+TEXT ·markBelowAVX2(SB), NOSPLIT, $0-32
+	MOVQ         n+0(FP), AX
+	MOVQ         marks+8(FP), CX
+	MOVQ         x+16(FP), DX
+	VBROADCASTSD bound+24(FP), Y0
+	CMPQ         AX, $+1
+	JL           after1
+
+by1:
+	XORQ      BX, BX
+	VMOVUPD   (DX), Y1
+	VCMPPD    $0x01, Y0, Y1, Y1
+	VMOVMSKPD Y1, SI
+	SHLQ      $0x00, SI
+	ORQ       SI, BX
+	VMOVUPD   32(DX), Y1
+	VCMPPD    $0x01, Y0, Y1, Y1
+	VMOVMSKPD Y1, SI
+	SHLQ      $0x04, SI
+	ORQ       SI, BX
+	VMOVUPD   64(DX), Y1
+	VCMPPD    $0x01, Y0, Y1, Y1
+	VMOVMSKPD Y1, SI
+	SHLQ      $0x08, SI
+	ORQ       SI, BX
+	VMOVUPD   96(DX), Y1
+	VCMPPD    $0x01, Y0, Y1, Y1
+	VMOVMSKPD Y1, SI
+	SHLQ      $0x0c, SI
+	ORQ       SI, BX
+	VMOVUPD   128(DX), Y1
+	VCMPPD    $0x01, Y0, Y1, Y1
+	VMOVMSKPD Y1, SI
+	SHLQ      $0x10, SI
+	ORQ       SI, BX
+	VMOVUPD   160(DX), Y1
+	VCMPPD    $0x01, Y0, Y1, Y1
+	VMOVMSKPD Y1, SI
+	SHLQ      $0x14, SI
+	ORQ       SI, BX
+	VMOVUPD   192(DX), Y1
+	VCMPPD    $0x01, Y0, Y1, Y1
+	VMOVMSKPD Y1, SI
+	SHLQ      $0x18, SI
+	ORQ       SI, BX
+	VMOVUPD   224(DX), Y1
+	VCMPPD    $0x01, Y0, Y1, Y1
+	VMOVMSKPD Y1, SI
+	SHLQ      $0x1c, SI
+	ORQ       SI, BX
+	VMOVUPD   256(DX), Y1
+	VCMPPD    $0x01, Y0, Y1, Y1
+	VMOVMSKPD Y1, SI
+	SHLQ      $0x20, SI
+	ORQ       SI, BX
+	VMOVUPD   288(DX), Y1
+	VCMPPD    $0x01, Y0, Y1, Y1
+	VMOVMSKPD Y1, SI
+	SHLQ      $0x24, SI
+	ORQ       SI, BX
+	VMOVUPD   320(DX), Y1
+	VCMPPD    $0x01, Y0, Y1, Y1
+	VMOVMSKPD Y1, SI
+	SHLQ      $0x28, SI
+	ORQ       SI, BX
+	VMOVUPD   352(DX), Y1
+	VCMPPD    $0x01, Y0, Y1, Y1
+	VMOVMSKPD Y1, SI
+	SHLQ      $0x2c, SI
+	ORQ       SI, BX
+	VMOVUPD   384(DX), Y1
+	VCMPPD    $0x01, Y0, Y1, Y1
+	VMOVMSKPD Y1, SI
+	SHLQ      $0x30, SI
+	ORQ       SI, BX
+	VMOVUPD   416(DX), Y1
+	VCMPPD    $0x01, Y0, Y1, Y1
+	VMOVMSKPD Y1, SI
+	SHLQ      $0x34, SI
+	ORQ       SI, BX
+	VMOVUPD   448(DX), Y1
+	VCMPPD    $0x01, Y0, Y1, Y1
+	VMOVMSKPD Y1, SI
+	SHLQ      $0x38, SI
+	ORQ       SI, BX
+	VMOVUPD   480(DX), Y1
+	VCMPPD    $0x01, Y0, Y1, Y1
+	VMOVMSKPD Y1, SI
+	SHLQ      $0x3c, SI
+	ORQ       SI, BX
+	MOVQ      BX, (CX)
+	ADDQ      $+8, CX
+	ADDQ      $+512, DX
+	SUBQ      $+1, AX
+	CMPQ      AX, $+1
+	JGE       by1
+
+after1:
+	VZEROUPPER
+	RET

@@ -41,5 +41,6 @@ var (
 	prefetchAMD64                        func(n int, x *float64, index *int32)
 	quadraticAVX2, quadraticAVX512       func(n int, dst, f *float64, ldf int, a *float64, lda, odd, size int)
 	mulRowsAVX2, mulRowsAVX512           func(n int, dst, rows *float64, ldr int, by *float64, k int)
+	markBelowAVX2                        func(n int, marks *uint64, x *float64, bound float64)
 	combineAVX2, combineAVX512           func(n int, dst, rows *float64, ldr int, index *int32, weight *float64, k int)
 )

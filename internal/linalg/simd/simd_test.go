@@ -212,6 +212,23 @@ func TestMulRows(t *testing.T) {
 	})
 }
 
+func TestMarkBelow(t *testing.T) {
+	eachTier(t, func(t *testing.T, g guarded) {
+		for n := 1; n < 200; n++ {
+			x := g.slice(n)
+			bound := x[n/2]
+			marks := slices.Repeat([]uint64{math.MaxUint64}, (n+simd.WordBits-1)/simd.WordBits)
+			simd.MarkBelow(marks, x, bound)
+			for i := range len(marks) * simd.WordBits {
+				isMarked := marks[i/simd.WordBits]>>(i%simd.WordBits)&1 == 1
+				if isMarked != (i < n && x[i] < bound) {
+					t.Fatalf("mark %d of %d is %t", i, n, isMarked)
+				}
+			}
+		}
+	})
+}
+
 func TestTriangle(t *testing.T) {
 	eachTier(t, func(_ *testing.T, g guarded) {
 		height, width := simd.TileShape()

@@ -53,6 +53,26 @@ func Bounds(x []float64) (lo, hi float64) {
 // unsignedZero turns -0 into 0, and leaves every other value as it is.
 func unsignedZero(v float64) float64 { return v + 0 }
 
+// WordBits is the number of marks in a word.
+const WordBits = 64
+
+// MarkBelow sets bit i of the marks if xᵢ < bound, and clears the others. The lowest bit of a word comes first.
+func MarkBelow(marks []uint64, x []float64, bound float64) {
+	clear(marks)
+	done := 0
+	if whole := marks[:len(x)/WordBits]; avx() && len(whole) > 0 {
+		markBelowAVX2(len(whole), &whole[0], &x[0], bound)
+		done = len(whole) * WordBits
+	}
+	for i := done; i < len(x); i++ {
+		mark := uint64(0)
+		if x[i] < bound {
+			mark = 1
+		}
+		marks[i/WordBits] |= mark << (i % WordBits)
+	}
+}
+
 // Affine sets dst = (x - centre) scale.
 func Affine(dst, x []float64, centre, scale float64) {
 	x = x[:len(dst)]

@@ -35,13 +35,21 @@ type Sorter struct {
 	index       []int32
 }
 
+// signBit is the bit of a float that is set if it is negative.
+const signBit = 1 << 63
+
 // orderedBits returns an integer that sorts as v does. It flips every bit of a negative number,
 // and only the sign bit of any other.
 func orderedBits(v float64) uint64 {
-	const signBit = 1 << 63
 	pattern := math.Float64bits(v + 0)            // Adding 0 turns -0 into 0.
 	allIfNegative := uint64(int64(pattern) >> 63) // The shift copies the sign bit, with no branch to mispredict.
 	return pattern ^ (allIfNegative | signBit)
+}
+
+// fromOrdered undoes [orderedBits].
+func fromOrdered(ordered uint64) float64 {
+	allIfNegative := uint64(int64(^ordered) >> 63)
+	return math.Float64frombits(ordered ^ (allIfNegative | signBit))
 }
 
 // Ascending returns the indices that sort the keys, as the function [Ascending] does. The next call overwrites them.
@@ -90,9 +98,16 @@ func (s *Sorter) sort(t parallel.Team, keys []float64, lo, hi int) {
 		return
 	}
 	droppedBits := max(0, bits.Len64(most-least)-prefixBits)
+	// Keys of both signs span nearly all exponents, which would leave a prefix few digits. It is then the place of a key in their range.
+	lowest := fromOrdered(least)
+	perUnit := (1<<prefixBits - 1) / (fromOrdered(most) - lowest)
+	isLinear := lowest < 0 && fromOrdered(most) > 0 && perUnit > 0 && !math.IsInf(perUnit, 1)
 	counts := new(digitCounts)
 	for k, i := range index {
 		prefix := (words[k] - least) >> droppedBits
+		if isLinear {
+			prefix = uint64(int64((fromOrdered(words[k]) - lowest) * perUnit))
+		}
 		words[k] = prefix<<indexBits | uint64(i)
 		for pass := range passes {
 			counts[pass][digit(words[k], pass)]++
@@ -102,7 +117,7 @@ func (s *Sorter) sort(t parallel.Team, keys []float64, lo, hi int) {
 	for k, w := range sorted {
 		index[k] = int32(w % (1 << indexBits))
 	}
-	if droppedBits > 0 {
+	if droppedBits > 0 || isLinear {
 		s.sortTies(t, keys, sorted, lo)
 	}
 }

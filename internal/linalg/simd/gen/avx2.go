@@ -85,3 +85,32 @@ func rotate() {
 	}
 	finish()
 }
+
+// markBelow emits the kernel that sets a bit for each value that is below a bound, in n words of 64.
+func markBelow() {
+	const (
+		wordBits = 64
+		lessThan = 1 // the number of that comparison
+	)
+	function("markBelowAVX2", "(n int, marks *uint64, x *float64, bound float64)")
+	n := argument("n")
+	marks := argument("marks")
+	x := argument("x")
+	bound, value := avx2.register(0), avx2.register(1)
+	word, some := build.GP64(), build.GP64()
+	broadcast("bound", bound)
+	loop(n, 1, func() {
+		build.XORQ(word, word)
+		for first := 0; first < wordBits; first += avx2.lanes {
+			build.VMOVUPD(at(x, 8*first), value)
+			build.VCMPPD(operand.U8(lessThan), bound, value, value)
+			build.VMOVMSKPD(value, some.As32())
+			build.SHLQ(operand.U8(first), some)
+			build.ORQ(some, word)
+		}
+		build.MOVQ(word, at(marks, 0))
+		advance(8, marks)
+		advance(8*wordBits, x)
+	})
+	finish()
+}

@@ -60,6 +60,7 @@ func main() {
 	// These kernels have only an AVX2 form, which AVX-512 machines run too.
 	bounds()
 	rotate()
+	markBelow()
 	build.Generate() // This also parses the flags.
 	if err := os.WriteFile(*arm, []byte(neon()), 0o666); err != nil {
 		log.Fatal(err)
