@@ -49,7 +49,7 @@ func (t *task) onTiles(e *reml.Estimate, cov dense.Mat) dense.Mat {
 	size, _ := toTiles.Dims()
 	mapped := dense.New(size, size)
 	toTiles.AddSandwich(t.Team, nil, mapped, cov)
-	mapped.Mirror()
+	mapped.MirrorBy(t.Team)
 	return mapped
 }
 

@@ -68,9 +68,9 @@ func (a *Accumulator) Add(t parallel.Team, tile Tile) {
 	count := tile.Multipliers.Rows
 	plain := a.shape.Plain
 	a.arena.Reset()
-	wx := a.arena.New(1, n).Data
-	pairWeights := a.arena.New(a.shape.Pairs(), n)
-	weightedPlain := a.arena.New(count*plain, n)
+	wx := a.arena.Uncleared(1, n).Data
+	pairWeights := a.arena.Uncleared(a.shape.Pairs(), n)
+	weightedPlain := a.arena.Uncleared(count*plain, n)
 	for k := range count {
 		simd.Mul(wx, tile.Weight, tile.Multipliers.Row(k))
 		simd.MulRows(pairWeights.Data[pair(k, 0)*n:], tile.Multipliers.Data, tile.Multipliers.Stride, k+1, wx)
@@ -140,7 +140,7 @@ func (a *Accumulator) Products(t parallel.Team, expansions dense.Diagonal) *Prod
 		p.G.Slice(firstPlain, size, starts[k], starts[k+1]).CopyT(cross)
 	}
 	p.G.Square(firstPlain, size).Copy(a.plain.At(nil, 0))
-	p.G.Mirror()
+	p.G.MirrorBy(t)
 
 	switch {
 	case p.Levels.Rows == 0:

@@ -131,8 +131,12 @@ func (m *Model) newLocal(c Coefficient, n int) predict.Local {
 // test sets the standard errors and tests of rows [lo, hi), from their moments.
 func (m *Model) test(dst *predict.Local, c Coefficient, from moments, lo, hi int) {
 	se := dst.SE[lo:hi]
+	sigma := m.Covariance.Sigma
 	for i, variance := range from.variance[lo:hi] {
-		se[i] = m.Covariance.Sigma * (c.unit * math.Sqrt(max(0, variance)))
+		if variance < 0 { // by rounding
+			variance = 0
+		}
+		se[i] = sigma * (c.unit * math.Sqrt(variance))
 	}
 	stat.TTests(dst.T[lo:hi], dst.P[lo:hi], from.mean[lo:hi], se, m.df())
 }
@@ -212,7 +216,7 @@ func (w *localiser) fill(coefficients []Coefficient, cell *frame.Cell, lo, hi in
 // rowsOf returns a coefficient's a for each row of a tile, whose blocks have some widths. It overwrites the last.
 func (w *localiser) rowsOf(c Coefficient, tile dense.Mat, widths []int, rows []int32) dense.Mat {
 	w.arena.Reset()
-	a := w.arena.New(len(c.Coef), len(rows))
+	a := w.arena.Uncleared(len(c.Coef), len(rows))
 	layout := gram.Layout{Widths: widths}
 	next := 0
 	for _, field := range c.fields {

@@ -241,11 +241,22 @@ func (s *solver) estimate(at []Param) (*Estimate, error) {
 	if s.v2 > 0 {
 		e.Terms[0].EDF = s.absorbedEDF(q, s.absorbedForm(2, q.Rows))
 	}
+	s.last = nil
+	const rowsPerTask = 256    // enough to repay handing one out
+	if q.Rows == len(e.Coef) { // No column is missing, so Q is scaled where it lies.
+		s.team.Spans(q.Rows, rowsPerTask, func(_, lo, hi int) {
+			for i := lo; i < hi; i++ {
+				simd.Mul(q.Row(i), q.Row(i), s.v)
+				simd.Scale(q.Row(i), s.v[i])
+			}
+		})
+		e.Cov = q
+		s.q, s.qStore = dense.Mat{}, nil
+		return e, nil
+	}
 	// A new store is not cleared again, so that the pages of dropped terms stay untouched.
 	clear(s.pStore)
 	e.Cov = s.square(&s.pStore, len(e.Coef))
-	s.last = nil
-	const rowsPerTask = 256 // enough to repay handing one out
 	s.team.Spans(q.Rows, rowsPerTask, func(_, lo, hi int) {
 		for i := lo; i < hi; i++ {
 			from := q.Row(i)

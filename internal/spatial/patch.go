@@ -74,7 +74,7 @@ func (n *Narrower) Narrow(within *Patch, points geom.Points, box geom.Box, most 
 		probes = grid.Points
 	}
 	n.arena.Reset()
-	values := n.arena.New(len(candidates), probes.Len())
+	values := n.arena.Uncleared(len(candidates), probes.Len())
 
 	const roughMargin = 10 // the grid's measure of roughness overstates the error
 

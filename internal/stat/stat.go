@@ -38,7 +38,25 @@ func TTest(t, df float64) float64 {
 		return 0
 	}
 	correction := (((-0.4*y-3.3)*y-24)*y-85.5)/(0.8*y*y+100+b) + y + 3
-	return math.Erfc((1 + correction/b) * math.Sqrt(y/2))
+	return erfc((1 + correction/b) * math.Sqrt(y/2))
+}
+
+// erfc is [math.Erfc], which takes two exponentials. Far out, where most local tests of many rows lie, one is enough:
+//
+//	erfc(x) = exp(-x²) / (x√π) (1 - u + 3u² - 15u³ + …),  u = 1/2x²
+func erfc(x float64) float64 {
+	const (
+		farOut    = 10 // from which the first term that is left out is under 1e-15
+		underflow = 26 // beyond which the result is not a normal number
+	)
+	if !(x > farOut && x < underflow) {
+		return math.Erfc(x)
+	}
+	u := 1 / (2 * x * x)
+	u2 := u * u
+	even := 1 + u2*(3+u2*(105+u2*(10395+u2*(2027025+u2*654729075))))
+	odd := 1 + u2*(15+u2*(945+u2*(135135+u2*34459425)))
+	return math.Exp(-x*x) * (even - u*odd) / (x * math.SqrtPi)
 }
 
 // TTests sets the t statistic and the two-sided p-value of each estimate, from its standard error.
@@ -84,35 +102,52 @@ func TQuantile(p, df float64) float64 {
 // A p of 0 stays 0 and one above 1/Σₖ 1/k becomes 1, so only the rest are sorted.
 func AdjustBY(t parallel.Team, sorter *radix.Sorter, dst, p []float64) {
 	n := float64(len(p))
-	harmonic := 0.0
-	for k := len(p); k > 0; k-- {
-		harmonic += 1 / float64(k)
-	}
-	needsRank := func(v float64) bool { return v > 0 && v*harmonic < 1 }
+	harmonic := harmonicSum(len(p))
 	// The p-values to be ranked are packed at the front of dst, which spares a buffer as long as the data.
 	ranked := dst[:0]
 	zeros := 0
 	for _, v := range p {
-		if needsRank(v) {
-			ranked = append(ranked, v)
-		} else if v == 0 {
+		if v == 0 {
 			zeros++
+		} else if v*harmonic < 1 {
+			ranked = append(ranked, v)
 		}
 	}
 	least := 1.0
 	for j, i := range slices.Backward(sorter.Ascending(t, ranked)) {
-		least = min(least, ranked[i]*n*harmonic/float64(zeros+j+1))
+		if adjusted := ranked[i] * n * harmonic / float64(zeros+j+1); adjusted < least {
+			least = adjusted
+		}
 		ranked[i] = least
 	}
 	// Unpacking goes from the end, so that no packed value is overwritten before it is moved.
-	for i, v := range slices.Backward(p) {
-		if needsRank(v) {
-			dst[i] = ranked[len(ranked)-1]
-			ranked = ranked[:len(ranked)-1]
-		} else {
-			dst[i] = math.Ceil(v) // A p of 0 stays 0, and a large one becomes 1.
+	last := len(ranked) - 1
+	for i := len(p) - 1; i >= 0; i-- {
+		switch v := p[i]; {
+		case v == 0:
+			dst[i] = 0
+		case v*harmonic < 1:
+			dst[i] = ranked[last]
+			last--
+		default:
+			dst[i] = math.Ceil(v) // A large p becomes 1, and a NaN stays one.
 		}
 	}
+}
+
+// harmonicSum returns Σₖ 1/k, for k up to n.
+func harmonicSum(n int) (sum float64) {
+	const (
+		leastExpanded = 1000 // from which the next term of the expansion is under 1e-20
+		eulerGamma    = 0.57721566490153286061
+	)
+	if x := float64(n); n >= leastExpanded {
+		return math.Log(x) + eulerGamma + 1/(2*x) - 1/(12*x*x) + 1/(120*x*x*x*x)
+	}
+	for k := n; k > 0; k-- {
+		sum += 1 / float64(k)
+	}
+	return sum
 }
 
 // AdjustBH returns the p-values adjusted by Benjamini and Hochberg (1995), which control the false discovery rate of tests

@@ -17,8 +17,23 @@ type arenaPosition struct{ store, used int }
 
 // New returns a matrix of zeros, which is valid until the next [Arena.Reset].
 func (a *Arena) New(rows, cols int) Mat {
+	m, isFresh := a.take(rows, cols)
+	if !isFresh {
+		clear(m.Data)
+	}
+	return m
+}
+
+// Uncleared is [Arena.New] for a matrix that will be written whole before it is read. It may hold anything.
+func (a *Arena) Uncleared(rows, cols int) Mat {
+	m, _ := a.take(rows, cols)
+	return m
+}
+
+// take returns a matrix, and whether its storage is new.
+func (a *Arena) take(rows, cols int) (_ Mat, isFresh bool) {
 	if a == nil {
-		return New(rows, cols)
+		return New(rows, cols), true
 	}
 	n := rows * cols
 	lastSize := 0
@@ -27,8 +42,7 @@ func (a *Arena) New(rows, cols int) Mat {
 		if a.next.used+n <= len(store) {
 			m := View(rows, cols, store[a.next.used:])
 			a.next.used += simd.WholeBatches(n) // so that the next starts on a cache line
-			clear(m.Data)
-			return m
+			return m, false
 		}
 		lastSize = len(store)
 		a.next = arenaPosition{store: a.next.store + 1}
@@ -36,7 +50,7 @@ func (a *Arena) New(rows, cols int) Mat {
 	// Each store is at least half as large again as the one before, so that there are only a few.
 	a.stores = append(a.stores, hugepages.Make[float64](max(n, lastSize)*3/2))
 	a.next.used = simd.WholeBatches(n)
-	return View(rows, cols, a.stores[a.next.store])
+	return View(rows, cols, a.stores[a.next.store]), true
 }
 
 // Reset takes back every matrix that the arena has handed out.

@@ -143,35 +143,53 @@ func (d Diagonal) AddSandwich(t parallel.Team, arena *Arena, c, s Mat) {
 	for _, b := range d {
 		widest = max(widest, b.Width())
 	}
-	store := arena.New(c.Rows, widest).Data
-	remaining := d // this block and those after it
-	d.each(func(b Block, i, j int) {
-		// ds is this block's columns of D s, from the diagonal down. Then the same columns of c get ds bᵀ.
-		to := c.Slice(i, c.Rows, i, i+b.Rows)
-		ds := View(c.Rows-i, b.Width(), store)
-		if len(remaining) < len(d) {
-			clear(ds.Data) // An earlier block has used the store.
-		}
-		remaining.AddMul(t, ds, s.Slice(j, s.Rows, j, j+b.Width()))
-		remaining = remaining[1:]
-		if b.identity {
-			to.addAll(ds)
-			return
-		}
-		RankUpdateT(t, to.RowSlice(0, b.Rows), 1, ds.Slice(0, b.Rows, 0, b.Cols), b.Mat)
-		AddMulT(t, to.RowSlice(b.Rows, to.Rows), 1, ds.Slice(b.Rows, to.Rows, 0, b.Cols), b.Mat)
-		if len(b.Picks) == 0 {
-			return
-		}
-		for r := range to.Rows {
-			dst := to.Row(r)
-			src := ds.Row(r)[b.Cols:]
-			for k, column := range b.Picks {
-				if int(column) > r {
-					break // The rest lie above the diagonal.
-				}
-				dst[column] += src[k]
+	// addColumns adds the columns of c that block k makes.
+	addColumns := func(t parallel.Team, store []float64, k int) {
+		i, j := d[:k].Dims()
+		d[k:].addFirstColumns(t, store, c.Square(i, c.Rows), s.Square(j, s.Rows))
+	}
+	// A team loses less on a few long tasks than on sharing out each small product.
+	// Each worker needs a store, so that is only for blocks that are narrow beside the whole.
+	const blocksPerWorker = 3
+	if t.Size() > 1 && c.Rows >= blocksPerWorker*t.Size()*widest {
+		stores := parallel.NewScratch(t, func() *[]float64 { return new(New(c.Rows, widest).Data) })
+		t.Each(len(d), func(worker, k int) { addColumns(t.Solo(), *stores.Of(worker), k) })
+		return
+	}
+	store := arena.Uncleared(c.Rows, widest).Data
+	for k := range d {
+		addColumns(t, store, k)
+	}
+}
+
+// addFirstColumns does [Diagonal.AddSandwich] for the columns of the first block b. It finds that block's columns of D s,
+// in a store, and then c gets those times bᵀ.
+func (d Diagonal) addFirstColumns(t parallel.Team, store []float64, c, s Mat) {
+	b := d[0]
+	if b.Rows == 0 {
+		return
+	}
+	to := c.ColSlice(0, b.Rows)
+	ds := View(c.Rows, b.Width(), store)
+	clear(ds.Data)
+	d.AddMul(t, ds, s.ColSlice(0, b.Width()))
+	if b.identity {
+		to.addAll(ds)
+		return
+	}
+	RankUpdateT(t, to.RowSlice(0, b.Rows), 1, ds.Slice(0, b.Rows, 0, b.Cols), b.Mat)
+	AddMulT(t, to.RowSlice(b.Rows, to.Rows), 1, ds.Slice(b.Rows, to.Rows, 0, b.Cols), b.Mat)
+	if len(b.Picks) == 0 {
+		return
+	}
+	for r := range to.Rows {
+		dst := to.Row(r)
+		src := ds.Row(r)[b.Cols:]
+		for k, column := range b.Picks {
+			if int(column) > r {
+				break // The rest lie above the diagonal.
 			}
+			dst[column] += src[k]
 		}
-	})
+	}
 }

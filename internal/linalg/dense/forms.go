@@ -34,10 +34,10 @@ func (f Form) Of(t parallel.Team, arena *Arena, d Split) Form {
 	const band = 48
 
 	cols := len(d.units)
-	folded := arena.New(cols, cols)
+	folded := arena.Uncleared(cols, cols)
 	defer arena.rewind(arena.mark())
 	m := arena.New(cols, cols)
-	inner := arena.New(len(d.mixed), cols) // what Wᵀ multiplies
+	inner := arena.Uncleared(len(d.mixed), cols) // what Wᵀ multiplies
 	f.pickUnits(arena, d, m, inner)
 	free := arena.mark()
 	for lo := 0; lo < len(d.mixed); lo += band {
@@ -69,7 +69,7 @@ func (f Form) Of(t parallel.Team, arena *Arena, d Split) Form {
 	return Form{folded}
 }
 
-// pickUnits sets uu = Fᵤᵤᵀ and mu = Fₘᵤ + Fᵤₘᵀ, which hold zeros. The unit rows of F are turned first, so that only rows are read.
+// pickUnits sets uu = Fᵤᵤᵀ, which must hold zeros, and mu = Fₘᵤ + Fᵤₘᵀ. The unit rows of F are turned first, so that only rows are read.
 func (f Form) pickUnits(arena *Arena, d Split, uu, mu Mat) {
 	defer arena.rewind(arena.mark())
 	rows := arena.New(len(d.units), f.Folded.Cols)
@@ -78,7 +78,7 @@ func (f Form) pickUnits(arena *Arena, d Split, uu, mu Mat) {
 			copy(rows.Row(k), f.Folded.Row(int(unit))[:unit+1])
 		}
 	}
-	turned := arena.New(rows.Cols, rows.Rows)
+	turned := arena.Uncleared(rows.Cols, rows.Rows)
 	turned.CopyT(rows)
 	for k, unit := range d.units {
 		if unit != NoRow {

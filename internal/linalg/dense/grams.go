@@ -78,7 +78,7 @@ func (g Grams) At(arena *Arena, p int) Mat {
 	if !g.byElement {
 		return g.matrix(p)
 	}
-	m := arena.New(g.n, g.n)
+	m := arena.Uncleared(g.n, g.n)
 	stride := g.table().Stride
 	next := p
 	for i := range g.n {

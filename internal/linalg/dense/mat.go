@@ -10,6 +10,7 @@ package dense
 import (
 	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/sys/hugepages"
+	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
 // Mat is a view of a matrix whose element (i, j) is Data[i*Stride+j].
@@ -120,6 +121,18 @@ func (m Mat) Mirror() {
 	m.Square(0, h).Mirror()
 	m.Square(h, n).Mirror()
 	m.Slice(0, h, h, n).CopyT(m.Slice(h, n, 0, h))
+}
+
+// MirrorBy is [Mat.Mirror] by a team, for a matrix that may be large.
+func (m Mat) MirrorBy(t parallel.Team) {
+	const (
+		bandRows      = 64  // which are read along, and so stay in cache
+		rowsPerWorker = 256 // A smaller matrix is mirrored before another thread could wake.
+	)
+	t.Limit(m.Rows/rowsPerWorker).Spans(m.Rows, bandRows, func(_, lo, hi int) {
+		m.Slice(0, lo, lo, hi).CopyT(m.Slice(lo, hi, 0, lo))
+		m.Square(lo, hi).Mirror()
+	})
 }
 
 // The recursive algorithms split a matrix at a multiple of one of these sizes, so that whole tiles fill the first part.

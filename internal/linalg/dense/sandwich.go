@@ -49,7 +49,7 @@ func (g Grams) addSandwichesByElement(t parallel.Team, arena *Arena, d Split, ot
 	_, nr := simd.TileShape()
 	s := sandwich{Split: d, to: g, from: other}
 	for _, w := range d.weights {
-		s.ws = append(s.ws, arena.New(len(d.mixed), w.Cols*roundUp(g.count, nr)))
+		s.ws = append(s.ws, arena.Uncleared(len(d.mixed), w.Cols*roundUp(g.count, nr)))
 	}
 	inTasks := func(lines int, add func(block *packer, line int)) {
 		t.Spans(lines, linesPerTask, func(_, lo, hi int) {

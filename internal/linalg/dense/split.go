@@ -9,7 +9,7 @@ package dense
 // are only copies. So D S Dᵀ and DᵀS D take a half to a quarter of the arithmetic in this form.
 type Split struct {
 	units   []int32   // for each column, the unit row that has its 1 there, or NoRow
-	mixed   []int32   // the other rows, in order
+	mixed   []int32   // the other rows in order, but for those of a block that has only unit columns, which are 0
 	weights []weights // the blocks of W that are not zero
 }
 
@@ -37,20 +37,23 @@ func (d Diagonal) Split(arena *Arena) Split {
 			}
 			s.units = append(s.units, row)
 		}
+		if b.Cols == 0 {
+			return
+		}
 		first := len(s.mixed)
 		for row := i; row < i+b.Rows; row++ {
 			if !isUnit[row] {
 				s.mixed = append(s.mixed, int32(row))
 			}
 		}
-		if len(s.mixed) == first || b.Cols == 0 {
+		if len(s.mixed) == first {
 			return
 		}
-		w := weights{Mat: arena.New(len(s.mixed)-first, b.Cols), row: first, col: j}
+		w := weights{Mat: arena.Uncleared(len(s.mixed)-first, b.Cols), row: first, col: j}
 		for k, row := range s.mixed[first:] {
 			copy(w.Row(k), b.Row(int(row)-i))
 		}
-		w.transposed = arena.New(w.Cols, w.Rows)
+		w.transposed = arena.Uncleared(w.Cols, w.Rows)
 		w.transposed.CopyT(w.Mat)
 		s.weights = append(s.weights, w)
 	})
