@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/gomoran/moran/internal/linalg/simd"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
@@ -80,11 +81,10 @@ func newCell(points []Point, runs starts) cell {
 			centres[1] = points[other]
 		}
 		for range twoMeansSteps {
-			cut := partition(points, centres)
+			cut, first := partition(points, centres)
 			if cut == 0 || cut == len(points) {
 				break
 			}
-			first := sum(points[:cut])
 			means := [2]Point{mean(first, cut), mean(total.Plus(-1, first), len(points)-cut)}
 			share := float64(cut) / n
 			between := share * (1 - share) * means[0].SquaredDistance(&means[1])
@@ -98,33 +98,49 @@ func newCell(points []Point, runs starts) cell {
 			centres = means
 		}
 	}
-	c.cut = partition(points, best)
+	c.cut, _ = partition(points, best)
 	c.gain = n * math.Sqrt(math.Sqrt(spread))
 	return c
 }
 
-// partition moves the points that are nearer the first centre to the front, and returns their number.
-// It marks them in the bits of a word, which is faster than a branch for each point.
-func partition(points []Point, centres [2]Point) (cut int) {
-	const wordBits = 64
-	for chunk := range slices.Chunk(points, wordBits) {
-		var nearer uint64 // Bit i is set if point i is nearer the first centre.
-		for i := len(chunk) - 1; i >= 0; i-- {
-			toFirst := chunk[i].SquaredDistance(&centres[0])
-			toSecond := chunk[i].SquaredDistance(&centres[1])
-			nearer = 2*nearer + uint64(oneIf(toFirst < toSecond))
-		}
-		for ; nearer != 0; nearer &= nearer - 1 { // Each step clears the lowest bit that is set.
+// partition moves the points that are nearer the first centre to the front, and returns their number and their sum.
+func partition(points []Point, centres [2]Point) (cut int, total Point) {
+	var sumX, sumY, sumZ float64
+	for first := 0; first < len(points); first += simd.WordBits {
+		chunk := points[first:min(len(points), first+simd.WordBits)]
+		for nearer := markNearer(chunk, centres); nearer != 0; nearer &= nearer - 1 { // Each step clears the lowest bit that is set.
 			p := &chunk[bits.TrailingZeros64(nearer)]
 			q := &points[cut]
 			// Coordinates are swapped in registers, where whole points would be copied through memory.
-			p[0], q[0] = q[0], p[0]
-			p[1], q[1] = q[1], p[1]
-			p[2], q[2] = q[2], p[2]
+			x, y, z := p[0], p[1], p[2]
+			p[0], p[1], p[2] = q[0], q[1], q[2]
+			q[0], q[1], q[2] = x, y, z
+			sumX += x
+			sumY += y
+			sumZ += z
 			cut++
 		}
 	}
-	return cut
+	return cut, Point{sumX, sumY, sumZ}
+}
+
+// markNearer sets bit i of a word if point i is nearer the first centre. That is faster than a branch for each point.
+func markNearer(points []Point, centres [2]Point) (nearer uint64) {
+	// The side of the plane between the centres costs a third as much as the two distances. Those decide only where
+	// rounding might: squared distances on the lattice are under 2⁶², and so are rounded by under 2¹¹.
+	const doubtful = 1 << 16
+	a, b := centres[0], centres[1]
+	x, y, z := b[0]-a[0], b[1]-a[1], b[2]-a[2]
+	middle := (x*(a[0]+b[0]) + y*(a[1]+b[1]) + z*(a[2]+b[2])) / 2
+	for i := len(points) - 1; i >= 0; i-- {
+		p := &points[i]
+		side := x*p[0] + y*p[1] + z*p[2] - middle
+		if side*side < doubtful*doubtful {
+			side = p.SquaredDistance(&centres[0]) - p.SquaredDistance(&centres[1])
+		}
+		nearer = 2*nearer + math.Float64bits(side)>>63 // which is the sign bit
+	}
+	return nearer
 }
 
 // sum returns the sum of the points. On the lattice of [snap] it is exact, so their order does not matter.
@@ -142,12 +158,4 @@ func sum(points []Point) Point {
 func mean(sum Point, count int) Point {
 	n := float64(count)
 	return Point{sum[0] / n, sum[1] / n, sum[2] / n}
-}
-
-// oneIf returns 1 for true and 0 for false. It compiles to no branch.
-func oneIf(b bool) int {
-	if b {
-		return 1
-	}
-	return 0
 }

@@ -75,11 +75,11 @@ func (p *Problem) finish(logDet float64, rest dense.Mat) float64 {
 // tridiagonal, so after one O(L³) reduction each value of a costs O(L).
 type ray struct {
 	*Problem
-	t            eigen.Tridiagonal
-	b            dense.Mat // [X y]ᵀW Z S, reduced
-	solved, rest dense.Mat
-	// These are D⁻¹, and the elements of L below its diagonal.
-	inverses, below []float64
+	t                eigen.Tridiagonal
+	b                dense.Mat // [X y]ᵀW Z S, reduced
+	solved, rest     dense.Mat
+	off              []float64 // the element of T before the diagonal in each row, with 0 for the first
+	inverses, scaled []float64
 }
 
 func (p *Problem) newRay(t parallel.Team, arena *dense.Arena, alpha float64) *ray {
@@ -107,8 +107,9 @@ func (p *Problem) newRay(t parallel.Team, arena *dense.Arena, alpha float64) *ra
 	}
 	r := &ray{
 		Problem: p, t: eigen.Tridiagonalize(t, sgs.RowSlice(0, n)), b: sgs.RowSlice(n, n+tail),
-		solved: dense.New(tail, n), rest: dense.New(tail, tail), inverses: make([]float64, n), below: make([]float64, n),
+		solved: dense.New(tail, n), rest: dense.New(tail, tail), inverses: make([]float64, n), scaled: make([]float64, n),
 	}
+	r.off = append([]float64{0}, r.t.Off...)
 	r.t.Reduce(r.b)
 	return r
 }
@@ -117,50 +118,43 @@ func (p *Problem) newRay(t parallel.Team, arena *dense.Arena, alpha float64) *ra
 func (r *ray) at(a float64) float64 {
 	variance := math.Exp(2 * a)
 	logDet, product := 0.0, 1.0
-	eliminated := 0.0 // what the row before takes from a pivot
+	// The response's row is solved in the same loop, where it hides behind the divisions.
+	y := r.b.Rows - 1
+	n := len(r.t.Diag)
+	off, inverses := r.off[:n], r.inverses[:n]
+	right, solved := r.b.Row(y)[:n], r.solved.Row(y)[:n]
+	inverse, last, squares := 0.0, 0.0, 0.0
 	for i, diagonal := range r.t.Diag {
-		pivot := 1 + variance*diagonal - eliminated
+		beside := variance * off[i]
+		last = right[i] - beside*inverse*last
+		pivot := 1 + variance*diagonal - beside*beside*inverse
 		if !(pivot > 0) {
 			return math.Inf(-1)
 		}
-		r.inverses[i] = 1 / pivot
-		if i < len(r.t.Off) {
-			off := variance * r.t.Off[i]
-			r.below[i] = off * r.inverses[i]
-			eliminated = off * off * r.inverses[i]
-		}
+		inverse = 1 / pivot
+		inverses[i] = inverse
+		solved[i] = last
+		squares += last * last * inverse
 		product *= pivot
 		if product > maxProduct {
 			logDet += math.Log(product)
 			product = 1
 		}
 	}
-	for k := range r.b.Rows {
-		solved := r.solved.Row(k)
-		carried := 0.0
-		for i, b := range r.b.Row(k) {
-			solved[i] = b - carried
-			carried = r.below[i] * solved[i]
-		}
-	}
 	r.rest.Copy(r.G.Square(r.G.Rows-r.rest.Rows, r.G.Rows))
-	for k := r.rest.Rows - 1; k >= 0; k-- {
+	r.rest.Add(y, y, -variance*squares)
+	for k := y - 1; k >= 0; k-- {
 		row := r.solved.Row(k)
-		r.rest.Add(k, k, -variance*weightedSquares(row, r.inverses))
-		simd.Mul(row, row, r.inverses)
-		for l := range k {
-			r.rest.Add(k, l, -variance*simd.Dot(row, r.solved.Row(l)))
+		copy(row, r.b.Row(k))
+		for i := 1; i < n; i++ {
+			row[i] -= variance * off[i] * inverses[i-1] * row[i-1]
+		}
+		simd.Mul(r.scaled, row, inverses)
+		for l := k; l <= y; l++ {
+			r.rest.Add(l, k, -variance*simd.Dot(r.scaled, r.solved.Row(l)))
 		}
 	}
 	return r.finish(logDet+math.Log(product), r.rest)
-}
-
-func weightedSquares(x, w []float64) float64 {
-	sum := 0.0
-	for i, v := range x {
-		sum += v * v * w[i]
-	}
-	return sum
 }
 
 // maximize looks at every scale of a, and refines the best by halving the step.
