@@ -115,13 +115,13 @@ func (d *Design) Compress(j *job.Job, advance func(int), rows Rows, r Regression
 		return d.compressCorrelated(j, advance, rows, r)
 	}
 	shape := d.Shape(len(r.Sides) + len(r.Outcomes))
-	perWorker := 2*shape.Bytes() + min(tallyBytes, shape.LevelBytes(d.Levels))
+	perWorker := float64(cellsAtOnce(shape))*shape.Bytes() + min(tallyBytes, shape.LevelBytes(d.Levels))
 	team := WorkersWithin(j, 2*perWorker) // so that they take half of the limit
 	summers := parallel.NewScratch(team, func() *summer { return d.newSummer(team.Solo(), rows, r) })
 	total := gram.NewAccumulator(shape)
 
 	cells := rows.Places.Cells()
-	sumCells(team, summers, total, cells, advance)
+	sumCells(team, summers, total, cells, cellsAtOnce(shape), advance)
 	// Sums over levels are taken on the frame's own functions, whether or not there are cells.
 	if cells == nil || d.Levels > 0 {
 		spans := rows.Places.Spans(rows.N, SpanRows(rows.N, shape.LevelBytes(1), d.Levels))
@@ -150,9 +150,19 @@ func (d *Design) Compress(j *job.Job, advance func(int), rows Rows, r Regression
 	return total.Products(j.Team, expansions), j.Err()
 }
 
-// sumCells adds the rows of some cells to a total, a few cells for each worker at a time.
-func sumCells(t parallel.Team, summers parallel.Scratch[summer], total *gram.Accumulator, cells []*frame.Cell, advance func(int)) {
-	sums := make([]*gram.Accumulator, 2*t.Size())
+// cellsAtOnce returns how many cells a worker sums before all are added to the total. With more of them the workers wait less
+// for each other, and hold more sums.
+func cellsAtOnce(shape gram.Shape) int {
+	const slightBytes = 8e6 // of the total. The sums of a cell are usually a fifth of that.
+	if shape.Bytes() <= slightBytes {
+		return 4
+	}
+	return 2
+}
+
+// sumCells adds the rows of some cells to a total, so many cells for each worker at a time.
+func sumCells(t parallel.Team, summers parallel.Scratch[summer], total *gram.Accumulator, cells []*frame.Cell, perWorker int, advance func(int)) {
+	sums := make([]*gram.Accumulator, perWorker*t.Size())
 	ups := make([]dense.Diagonal, len(sums))
 	for some := range slices.Chunk(cells, len(sums)) {
 		t.Each(len(some), func(worker, k int) {

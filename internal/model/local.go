@@ -162,9 +162,12 @@ func fillMoments(j *job.Job, rows design.Rows, coefficients []Coefficient, byCel
 			simd.Scatter(dst, src[starts[i]:], c.Rows)
 		}
 	}
-	j.Each(len(coefficients), func(_, k int) {
-		reorder(byRow[k].mean, byCell[k].mean)
-		reorder(byRow[k].variance, byCell[k].variance)
+	j.Each(2*len(coefficients), func(_, task int) {
+		if k := task / 2; task%2 == 0 {
+			reorder(byRow[k].mean, byCell[k].mean)
+		} else {
+			reorder(byRow[k].variance, byCell[k].variance)
+		}
 	})
 }
 

@@ -5,7 +5,6 @@ package radix
 import (
 	"cmp"
 	"math"
-	"math/bits"
 	"slices"
 
 	"github.com/gomoran/moran/internal/sys/hugepages"
@@ -21,8 +20,14 @@ const (
 
 	// minRadixSort is the length below which a comparison sort costs less than the tables of counts.
 	minRadixSort = 512
-	// clearSpan is the number of words that one task touches for the first time. It is 512 KiB, which repays a task.
-	clearSpan = 1 << 16
+	// spanLength is the number of keys in one task of a pass over them all. They take 512 KiB, which repays a task.
+	spanLength = 1 << 16
+
+	// A team deals at least minShared keys into buckets, which its workers sort apart. Of a million keys, a bucket
+	// then fits the level-2 cache.
+	minShared  = 1 << 18
+	bucketBits = 8
+	buckets    = 1 << bucketBits
 )
 
 // Ascending returns the indices that sort the keys in increasing order. Equal keys keep their
@@ -33,23 +38,6 @@ func Ascending(t parallel.Team, keys []float64) []int32 { return new(Sorter).Asc
 type Sorter struct {
 	words, next []uint64
 	index       []int32
-}
-
-// signBit is the bit of a float that is set if it is negative.
-const signBit = 1 << 63
-
-// orderedBits returns an integer that sorts as v does. It flips every bit of a negative number,
-// and only the sign bit of any other.
-func orderedBits(v float64) uint64 {
-	pattern := math.Float64bits(v + 0)            // Adding 0 turns -0 into 0.
-	allIfNegative := uint64(int64(pattern) >> 63) // The shift copies the sign bit, with no branch to mispredict.
-	return pattern ^ (allIfNegative | signBit)
-}
-
-// fromOrdered undoes [orderedBits].
-func fromOrdered(ordered uint64) float64 {
-	allIfNegative := uint64(int64(^ordered) >> 63)
-	return math.Float64frombits(ordered ^ (allIfNegative | signBit))
 }
 
 // Ascending returns the indices that sort the keys, as the function [Ascending] does. The next call overwrites them.
@@ -64,12 +52,19 @@ func (s *Sorter) Ascending(t parallel.Team, keys []float64) []int32 {
 		s.words = hugepages.MakeWithRoom[uint64](n, room)
 		s.next = hugepages.MakeWithRoom[uint64](n, room)
 		// The first touch of memory is slow, so the team shares it.
-		t.Spans(n, clearSpan, func(_, lo, hi int) {
+		t.Spans(n, spanLength, func(_, lo, hi int) {
 			clear(s.words[lo:hi])
 			clear(s.next[lo:hi])
 		})
 	}
 	s.index = s.index[:n]
+	if t.Size() > 1 && n >= minShared {
+		starts := s.deal(t, keys)
+		t.Each(buckets, func(_, b int) { s.sort(t.Solo(), keys, starts[b], starts[b+1]) })
+		if t.Err() == nil { // Otherwise the buckets may be half filled, and the caller still gets each index once.
+			return s.index
+		}
+	}
 	for i := range s.index {
 		s.index[i] = int32(i)
 	}
@@ -77,8 +72,51 @@ func (s *Sorter) Ascending(t parallel.Team, keys []float64) []int32 {
 	return s.index
 }
 
-// sort orders the indices in [lo, hi). It sorts them by the leading prefixBits bits in which their keys
-// differ, and then sorts each run that those leave tied.
+// deal lists the indices by the leading bits of their keys' prefixes, and returns where each such bucket starts and the last ends.
+func (s *Sorter) deal(t parallel.Team, keys []float64) (starts [buckets + 1]int) {
+	spans := (len(keys) + spanLength - 1) / spanLength
+	lowest := make([]float64, spans)
+	highest := make([]float64, spans)
+	t.Spans(len(keys), spanLength, func(_, lo, hi int) {
+		least, most := keys[lo], keys[lo]
+		for _, key := range keys[lo:hi] {
+			least, most = widened(least, most, key)
+		}
+		lowest[lo/spanLength] = least
+		highest[lo/spanLength] = most
+	})
+	scale := newScale(slices.Min(lowest), slices.Max(highest))
+	places := make([][buckets]int, spans) // first the number of each span's keys in a bucket, and then where the next goes
+	bucketOf := make([]uint8, len(keys))
+	t.Spans(len(keys), spanLength, func(_, lo, hi int) {
+		counts := &places[lo/spanLength]
+		for i, key := range keys[lo:hi] {
+			b := uint8(scale.prefix(key) >> (prefixBits - bucketBits))
+			bucketOf[lo+i] = b
+			counts[b]++
+		}
+	})
+	next := 0
+	for b := range buckets {
+		for span := range places {
+			count := places[span][b]
+			places[span][b] = next
+			next += count
+		}
+		starts[b+1] = next
+	}
+	t.Spans(len(keys), spanLength, func(_, lo, hi int) {
+		place := &places[lo/spanLength]
+		for i, b := range bucketOf[lo:hi] {
+			s.index[place[b]] = int32(lo + i)
+			place[b]++
+		}
+	})
+	return starts
+}
+
+// sort orders the indices in [lo, hi). It sorts them by the prefixes of their keys,
+// and then sorts each run that those leave tied.
 func (s *Sorter) sort(t parallel.Team, keys []float64, lo, hi int) {
 	index := s.index[lo:hi]
 	words := s.words[lo:hi]
@@ -87,28 +125,18 @@ func (s *Sorter) sort(t parallel.Team, keys []float64, lo, hi int) {
 		return
 	}
 	// The words hold whole keys until their range is known, which spares a second pass of scattered reads.
-	least := uint64(math.MaxUint64)
-	most := uint64(0)
+	lowest, highest := math.Inf(1), math.Inf(-1)
 	for k, i := range index {
-		words[k] = orderedBits(keys[i])
-		least = min(least, words[k])
-		most = max(most, words[k])
+		words[k] = math.Float64bits(keys[i])
+		lowest, highest = widened(lowest, highest, keys[i])
 	}
-	if least == most {
+	if lowest == highest {
 		return
 	}
-	droppedBits := max(0, bits.Len64(most-least)-prefixBits)
-	// Keys of both signs span nearly all exponents, which would leave a prefix few digits. It is then the place of a key in their range.
-	lowest := fromOrdered(least)
-	perUnit := (1<<prefixBits - 1) / (fromOrdered(most) - lowest)
-	isLinear := lowest < 0 && fromOrdered(most) > 0 && perUnit > 0 && !math.IsInf(perUnit, 1)
+	scale := newScale(lowest, highest)
 	counts := new(digitCounts)
 	for k, i := range index {
-		prefix := (words[k] - least) >> droppedBits
-		if isLinear {
-			prefix = uint64(int64((fromOrdered(words[k]) - lowest) * perUnit))
-		}
-		words[k] = prefix<<indexBits | uint64(i)
+		words[k] = scale.prefix(math.Float64frombits(words[k]))<<indexBits | uint64(i)
 		for pass := range passes {
 			counts[pass][digit(words[k], pass)]++
 		}
@@ -117,7 +145,7 @@ func (s *Sorter) sort(t parallel.Team, keys []float64, lo, hi int) {
 	for k, w := range sorted {
 		index[k] = int32(w % (1 << indexBits))
 	}
-	if droppedBits > 0 || isLinear {
+	if !scale.isExact() {
 		s.sortTies(t, keys, sorted, lo)
 	}
 }

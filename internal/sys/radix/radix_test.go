@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -32,6 +33,30 @@ func TestAscendingIsAStableSort(t *testing.T) {
 			t.Fatalf("got %v, want %v", got, want)
 		}
 	})
+}
+
+func TestATeamSortsAsOneWorkerDoes(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	for name, draw := range map[string]func() float64{
+		"both signs":   rng.NormFloat64,
+		"many sizes":   func() float64 { return math.Exp(-700 * rng.Float64()) },
+		"few values":   func() float64 { return float64(rng.IntN(40) - 10) },
+		"one value":    func() float64 { return 3 },
+		"last bits":    func() float64 { return 1 + 0x1p-52*float64(rng.IntN(1000)) },
+		"far outliers": func() float64 { return math.Pow(rng.NormFloat64(), -9) },
+	} {
+		keys := make([]float64, 270_000)
+		for i := range keys {
+			keys[i] = draw()
+		}
+		alone := radix.Ascending(parallel.Team{}, keys)
+		if !slices.IsSortedFunc(alone, func(i, j int32) int { return cmp.Or(cmp.Compare(keys[i], keys[j]), cmp.Compare(i, j)) }) {
+			t.Errorf("%s: not sorted", name)
+		}
+		if !slices.Equal(radix.Ascending(parallel.New(t.Context(), 3), keys), alone) {
+			t.Errorf("%s: a team has another order", name)
+		}
+	}
 }
 
 func ExampleAscending() {
