@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/gomoran/moran/internal/linalg/simd"
 )
 
 // maxMagnitude is the largest size of a value in the data. It keeps sums of squares far from overflow.
@@ -108,6 +110,9 @@ func (f field) checkValues() error {
 		if i := slices.Index(*f.labels, ""); i >= 0 {
 			return refuseRow(ErrMissing, f.name, i, "empty", cure)
 		}
+		return nil
+	}
+	if simd.Dot(*f.numbers, *f.numbers) <= maxMagnitude { // This quick test passes most columns, and no NaN.
 		return nil
 	}
 	for i, v := range *f.numbers {

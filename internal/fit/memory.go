@@ -93,13 +93,15 @@ func layOut(j *job.Job, d *moran.Data, b *spatial.Basis, s Spec, columns linear.
 	if j.Err() != nil || err != nil {
 		return nil, cmp.Or(j.Err(), err)
 	}
+	unchecked := d.Coords
 	if b == nil {
 		b, err = new(spatial.Recipe).Build(j, d.Coords, (*spatial.Builder).Either)
 		if err != nil {
 			return nil, err
 		}
+		unchecked = moran.Coords{} // They are the basis's own.
 	}
-	places, err := b.ForFit(j.Team, d.Len(), d.Coords)
+	places, err := b.ForFit(j.Team, d.Len(), unchecked)
 	if err != nil {
 		return nil, err
 	}

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/gomoran/moran/internal/linalg/simd"
+	"github.com/gomoran/moran/internal/sys/hugepages"
 	"github.com/gomoran/moran/internal/sys/parallel"
 )
 
@@ -33,11 +34,27 @@ func EliminateLU(t parallel.Team, a Mat, k int) (Cholesky, error) {
 	below := a.Slice(k, a.Rows, 0, k)
 	right := a.Slice(0, k, k, a.Rows)
 	lu.ForwardMat(t, right)
-	belowT := below.T() // L₂₁ᵀ = U₁₁⁻ᵀA₂₁ᵀ is a forward solve too.
-	Cholesky{lu.T()}.ForwardMat(t, belowT)
-	below.CopyT(belowT)
+	lu.solveBelow(t, below)
 	AddMul(t, a.Square(k, a.Rows), -1, below, right)
 	return lu, t.Err()
+}
+
+// solveBelow sets below ← below U⁻¹. Transposed, that is a forward solve too.
+func (lu Cholesky) solveBelow(t parallel.Team, below Mat) {
+	// A sparse factor has many small fronts, which borrow their storage.
+	spare := newPacker()
+	defer spare.release()
+	k := lu.Rows
+	store := spare.panels
+	if size := k * (k + below.Rows); size > len(store) {
+		store = hugepages.Make[float64](size)
+	}
+	upperT := View(k, k, store)
+	upperT.CopyT(lu.Mat)
+	belowT := View(k, below.Rows, store[k*k:])
+	belowT.CopyT(below)
+	Cholesky{upperT}.ForwardMat(t, belowT)
+	below.CopyT(belowT)
 }
 
 // eliminateRows is the unblocked form of [EliminateLU]. It takes one pivot at a time.

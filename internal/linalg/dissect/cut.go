@@ -3,14 +3,21 @@ package dissect
 import (
 	"cmp"
 	"slices"
+	"sync/atomic"
 )
 
-// leafRows is the most rows of a part that is left whole. The factorisation makes one or two fronts of so few anyway.
+// leafRows is the most rows of a part that is left whole. Smaller fronts would save less arithmetic than their handling costs.
 const leafRows = 24
+
+// mostUncut is the most rows of a part that has no cut, and is still cheap to treat as dense.
+const mostUncut = 200
 
 // cutter cuts parts, for one worker.
 type cutter struct {
 	counts [landmarks][]int32 // of a part's sites at each distance, from the least on
+	// parents has the parent of each piece, at the piece's last place in the order, and is otherwise 0. All cutters share it.
+	parents []int32
+	isStuck *atomic.Bool // on some part of more than mostUncut rows
 }
 
 // dissect puts the sites of a part in their order of elimination.
@@ -24,11 +31,16 @@ func (c *cutter) dissect(p part) {
 // cut moves a separator to the end of a part, and returns the two sides, unless the part is to stay whole.
 func (c *cutter) cut(p part) (nearer, farther part, isCut bool) {
 	if len(p.sites) <= leafRows {
+		c.record(p)
 		return part{}, part{}, false
 	}
 	c.count(&p)
 	landmark, level, found := c.choose(&p)
 	if !found {
+		if len(p.sites) > mostUncut {
+			c.isStuck.Store(true)
+		}
+		c.record(p)
 		return part{}, part{}, false
 	}
 	// The nearer sites grow in [0, near), the farther in [near, far), and the separator in [end, len).
@@ -49,12 +61,23 @@ func (c *cutter) cut(p part) (nearer, farther part, isCut bool) {
 	}
 	// The rows of a raster mostly go along a separator. In that order each smaller part touches just a few runs of it.
 	slices.SortFunc(sites[end:], func(a, b site) int { return cmp.Compare(a.row, b.row) })
+	if end < len(sites) {
+		p.parent = c.record(p)
+	}
 	nearer, farther = p, p
 	nearer.sites = sites[:near]
 	nearer.most[landmark] = level
 	farther.sites = sites[near:end]
+	farther.first += int32(near)
 	farther.least[landmark] = level + 1
 	return nearer, farther, true
+}
+
+// record notes that a piece ends where a part does, and returns that place.
+func (c *cutter) record(p part) int32 {
+	last := p.first + int32(len(p.sites)) - 1
+	c.parents[last] = p.parent
+	return last
 }
 
 // count finds how many sites a part has at each distance, and tightens its bounds.

@@ -12,6 +12,7 @@ package dissect
 import (
 	"math"
 	"slices"
+	"sync/atomic"
 
 	"github.com/gomoran/moran/internal/linalg/csr"
 	"github.com/gomoran/moran/internal/sys/parallel"
@@ -20,14 +21,33 @@ import (
 // sharedParts is about how many parts the workers share.
 const sharedParts = 16
 
-// Order returns the rows of a matrix with a symmetric pattern, in their order of elimination. It returns nil unless the graph
-// is like a raster.
-func Order(t parallel.Team, a *csr.Matrix) []int32 {
+// Tree is an order of elimination, cut into pieces: the separators, and the parts that were left whole.
+type Tree struct {
+	Order []int32 // the rows
+	// Pieces are runs of that order, from first to last. Each has links only to those above it and below it.
+	Pieces []Piece
+	// IsComplete says that no part was left whole for want of a cut, but for small ones. Each piece then fills in almost entirely.
+	IsComplete bool
+}
+
+// Piece is some rows that are eliminated together.
+type Piece struct {
+	Rows   int32 // how many they are
+	Parent int32 // the nearest separator that encloses them, or NoParent
+}
+
+// NoParent is the parent of a piece that no separator encloses.
+const NoParent = -1
+
+// Dissect returns the tree of a matrix with a symmetric pattern, or nil unless its graph is like a raster.
+func Dissect(t parallel.Team, a *csr.Matrix) *Tree {
 	if !hasRasterDegrees(a) {
 		return nil
 	}
 	sites, parts := survey(t, a)
-	cutters := parallel.NewScratch(t, func() *cutter { return new(cutter) })
+	parents := make([]int32, len(sites))
+	var isStuck atomic.Bool
+	cutters := parallel.NewScratch(t, func() *cutter { return &cutter{parents: parents, isStuck: &isStuck} })
 	isLarge := func(p part) bool { return len(p.sites) > max(leafRows, len(sites)/sharedParts) }
 	for len(parts) > 0 && t.Err() == nil {
 		sides := make([][]part, len(parts))
@@ -45,11 +65,30 @@ func Order(t parallel.Team, a *csr.Matrix) []int32 {
 		}
 		parts = slices.Concat(sides...)
 	}
-	order := make([]int32, len(sites))
+	tree := newTree(sites, parents)
+	tree.IsComplete = !isStuck.Load()
+	return tree
+}
+
+// newTree numbers the pieces that the cutters have recorded.
+func newTree(sites []site, parents []int32) *Tree {
+	tree := &Tree{Order: make([]int32, len(sites))}
+	first := 0
 	for k := range sites {
-		order[k] = sites[k].row
+		tree.Order[k] = sites[k].row
+		if parents[k] != 0 {
+			tree.Pieces = append(tree.Pieces, Piece{Rows: int32(k + 1 - first), Parent: parents[k]})
+			parents[k] = int32(len(tree.Pieces) - 1)
+			first = k + 1
+		}
 	}
-	return order
+	// The parents are still known by their last places, which now hold their numbers.
+	for k, piece := range tree.Pieces {
+		if piece.Parent != NoParent {
+			tree.Pieces[k].Parent = parents[piece.Parent]
+		}
+	}
+	return tree
 }
 
 // hasRasterDegrees reports whether the rows have as many links as the cells of a raster, some of which may be missing.

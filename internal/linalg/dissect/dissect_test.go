@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"testing"
 
@@ -52,7 +53,7 @@ func work(a *csr.Matrix, order []int32) (sum int) {
 func TestARasterTakesLessWorkThanByMinimumDegree(t *testing.T) {
 	for name, steps := range map[string][][2]int32{"rook": rook, "queen": queen} {
 		a := raster(150, 170, steps...)
-		ours := work(a, dissect.Order(parallel.Team{}, a))
+		ours := work(a, dissect.Dissect(parallel.Team{}, a).Order)
 		if theirs := work(a, mindegree.Order(parallel.Team{}, a)); ours == 0 || 5*ours > 4*theirs {
 			t.Errorf("%s: the work is %d, against %d", name, ours, theirs)
 		}
@@ -70,13 +71,43 @@ func TestEveryRowOfAShuffledRasterWithHolesHasOnePlace(t *testing.T) {
 			}
 		}
 		a := whole.Pick(kept)
-		order := dissect.Order(parallel.Team{}, a)
-		if shared := dissect.Order(parallel.New(context.Background(), 3), a); !slices.Equal(order, shared) {
-			t.Fatalf("seed %d: the order depends on the workers", seed)
+		tree := dissect.Dissect(parallel.Team{}, a)
+		if shared := dissect.Dissect(parallel.New(context.Background(), 3), a); !reflect.DeepEqual(tree, shared) {
+			t.Fatalf("seed %d: the tree depends on the workers", seed)
 		}
+		checkLinks(t, a, tree)
+		order := tree.Order
 		slices.Sort(order)
 		if len(slices.Compact(order)) != a.Len() {
 			t.Fatalf("seed %d: the order has %d of %d rows", seed, len(order), a.Len())
+		}
+	}
+}
+
+// checkLinks checks that every link lies within a piece, or leads up the tree.
+func checkLinks(t *testing.T, a *csr.Matrix, tree *dissect.Tree) {
+	t.Helper()
+	pieceOf := make([]int32, a.Len())
+	rest := tree.Order
+	for k, piece := range tree.Pieces {
+		for _, row := range rest[:piece.Rows] {
+			pieceOf[row] = int32(k)
+		}
+		rest = rest[piece.Rows:]
+	}
+	if len(rest) > 0 {
+		t.Fatalf("%d rows are in no piece", len(rest))
+	}
+	for i, own := range pieceOf {
+		neighbors, _ := a.Row(i)
+		for _, j := range neighbors {
+			above := own
+			for above != dissect.NoParent && above < pieceOf[j] {
+				above = tree.Pieces[above].Parent
+			}
+			if own < pieceOf[j] && above != pieceOf[j] {
+				t.Fatalf("rows %d and %d are linked across the tree", i, j)
+			}
 		}
 	}
 }
@@ -88,15 +119,15 @@ func TestOtherGraphsAreDeclined(t *testing.T) {
 		"many neighbours": raster(side, side, slices.Concat(queen, [][2]int32{{0, 2}, {2, 0}})...),
 		"long links":      raster(side, side, slices.Concat(rook, [][2]int32{{7, 11}, {13, -5}})...),
 	} {
-		if dissect.Order(parallel.Team{}, a) != nil {
+		if dissect.Dissect(parallel.Team{}, a) != nil {
 			t.Errorf("%s: it was ordered", name)
 		}
 	}
 }
 
-func ExampleOrder() {
+func ExampleDissect() {
 	// The last rows to go are the middle column of three rows of 101 cells.
-	order := dissect.Order(parallel.Team{}, raster(3, 101, queen...))
+	order := dissect.Dissect(parallel.Team{}, raster(3, 101, queen...)).Order
 	fmt.Println(order[len(order)-3:])
 	// Output: [50 151 252]
 }

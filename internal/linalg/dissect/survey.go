@@ -22,6 +22,8 @@ type site struct {
 type part struct {
 	sites       []site
 	least, most [landmarks]int32
+	first       int32 // the place of its first site in the order
+	parent      int32 // the last place of the nearest separator that encloses it, or NoParent
 }
 
 // surveyor searches a graph. Its slices have an element for each row.
@@ -43,7 +45,7 @@ func survey(t parallel.Team, a *csr.Matrix) (sites []site, components []part) {
 	component := hugepages.Make[int32](n)
 	start := 0
 	for k, end := range ends {
-		components = append(components, part{sites: sites[start:start:end]})
+		components = append(components, part{sites: sites[start:start:end], first: int32(start), parent: NoParent})
 		for _, row := range rows[start:end] {
 			component[row] = int32(k)
 		}

@@ -85,11 +85,7 @@ func (f *Factor) assemble(t parallel.Team, w *worker, s int32, top bool) dense.M
 	for i := range int(front.pivots) {
 		a.Set(i, i, f.shift)
 	}
-	from := 0
-	if s > 0 {
-		from = f.fronts[s-1].entriesEnd
-	}
-	for e := from; e < front.entriesEnd; e++ {
+	for e := f.entriesStart(s); e < front.entriesEnd; e++ {
 		a.Data[f.offsets[e]] += f.scale * f.values[e]
 	}
 	for c := front.lastChild; c != none; c = f.fronts[c].previousSibling {

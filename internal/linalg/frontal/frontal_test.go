@@ -135,6 +135,80 @@ func TestGridHasItsClosedForm(t *testing.T) {
 	}
 }
 
+// raggedRaster returns the cells of a raster that a rule keeps, with random weights. Unless it is symmetric, some links go one way.
+func raggedRaster(neighbors int, keeps func(row, col int) bool, symmetric bool) *csr.Matrix {
+	const side = 170
+	rng := rand.New(rand.NewPCG(1, 2))
+	whole := fixture.Must(graph.Of(fixture.Must(weights.Grid(side, side, neighbors)))).Matrix
+	var kept []int32
+	for i := range side * side {
+		if keeps(i/side, i%side) {
+			kept = append(kept, int32(i))
+		}
+	}
+	whole = whole.Pick(kept)
+	var entries []csr.Entry
+	for i := range whole.Len() {
+		columns, _ := whole.Row(i)
+		for _, j := range columns {
+			if rng.IntN(10) > 0 {
+				entries = append(entries, csr.Entry{Row: int32(i), Col: j, Value: rng.Float64()})
+			}
+		}
+	}
+	a := csr.Assemble(whole.Len(), entries)
+	if symmetric {
+		return a.Symmetrized()
+	}
+	return a
+}
+
+func TestThePiecesOfADissectionServeAsFronts(t *testing.T) {
+	rng := rand.New(rand.NewPCG(3, 4))
+	for name, keeps := range map[string]func(row, col int) bool{
+		"holes":   func(_, _ int) bool { return rng.IntN(8) > 0 },
+		"islands": func(row, col int) bool { return math.Sin(float64(row)/9)*math.Cos(float64(col)/13) > -0.1 || rng.IntN(50) == 0 },
+		"a comb":  func(row, col int) bool { return row < 30 || col%20 > 2 },
+	} {
+		for _, neighbors := range []int{4, 8} {
+			for _, symmetric := range []bool{true, false} {
+				a := raggedRaster(neighbors, keeps, symmetric)
+				var team parallel.Team
+				pattern := a.Symmetrized()
+				order, pieces := orderOf(team, pattern)
+				if pieces == nil {
+					t.Fatalf("%s with %d neighbours has no pieces", name, neighbors)
+				}
+				// The same order, with the fronts that its single columns give.
+				ordered := newPattern(team, pattern, order)
+				tree := eliminationTree(ordered)
+				plan := &Plan{Symmetric: symmetric}
+				plan.arrange(order, tree, tree.columnCounts(ordered))
+				plan.Load(team, a)
+				want := plan.NewFactor(team)
+
+				got := newFactor(2, a, symmetric)
+				scale := -0.95 / slices.Max(a.RowSums())
+				fixture.Relative(t, name, fixture.Must(got.Compute(1, scale, true)), fixture.Must(want.Compute(1, scale, true)), 1e-11)
+				if !floats.EqualApprox(got.InverseDiagonal(), want.InverseDiagonal(), 1e-11) {
+					t.Errorf("%s: the diagonals of the inverses differ", name)
+				}
+				if got.Stored() > 1.2*want.Stored() {
+					t.Errorf("%s: the pieces store %v values, against %v", name, got.Stored(), want.Stored())
+				}
+				b := csr.NewStrip(a.Len())
+				copy(b.Flat(), fixture.Normal(rng, len(b.Flat())))
+				x := slices.Clone(b)
+				got.Solve(team, x, csr.NewStrip(a.Len()))
+				a.Step(b, x, scale, -1/scale, 1) // b ← (I + scale A)x - b
+				if residual := floats.Norm(b.Flat(), math.Inf(1)); !(residual < 1e-10) {
+					t.Errorf("%s: a solution has the residual %v", name, residual)
+				}
+			}
+		}
+	}
+}
+
 func ExampleFactor_Compute() {
 	// The determinant of 2I - A, for a path of n sites, is n + 1.
 	a := grid(1, 99)

@@ -48,8 +48,9 @@ func (f *front) work() float64 {
 type Plan struct {
 	// Symmetric chooses Cholesky rather than LU. If A is symmetric, set it straight after [Analyze].
 	Symmetric bool
-	order     []int32 // the rows of A, in their order of elimination
-	fronts    []front // Each comes after its children.
+	order     []int32  // the rows of A, in their order of elimination
+	fronts    []front  // Each comes after its children.
+	ordered   *pattern // that of A, if the analysis has it in this order, until it is loaded
 
 	// [Plan.Load] sets these, front after front.
 	restRows []int32   // each row of a front's rest, as a place in the order
@@ -60,10 +61,11 @@ type Plan struct {
 
 // Analyze orders the pattern of A and finds its fronts. Check that [Plan.Bytes] is affordable, and then call [Plan.Load].
 func Analyze(t parallel.Team, a *csr.Matrix) (*Plan, error) {
-	if !a.Mutual() {
+	isMutual := a.Mutual()
+	if !isMutual {
 		a = a.Symmetrized()
 	}
-	order := orderOf(t, a)
+	order, pieces := orderOf(t, a)
 	if err := t.Err(); err != nil {
 		return nil, err
 	}
@@ -71,22 +73,46 @@ func Analyze(t parallel.Team, a *csr.Matrix) (*Plan, error) {
 	if err := t.Err(); err != nil {
 		return nil, err
 	}
-	tree := eliminationTree(ordered)
-	counts := tree.columnCounts(ordered)
 	p := new(Plan)
-	p.arrange(order, tree, counts)
+	if pieces == nil {
+		tree := eliminationTree(ordered)
+		p.arrange(order, tree, tree.columnCounts(ordered))
+		return p, t.Err()
+	}
+	p.order = order
+	p.adopt(t, pieces, ordered)
+	if isMutual {
+		p.ordered = &ordered
+	}
 	return p, t.Err()
 }
 
-// orderOf returns an order of elimination for a symmetric pattern.
-func orderOf(t parallel.Team, a *csr.Matrix) []int32 {
+// orderOf returns an order of elimination for a symmetric pattern. It also returns its pieces, if those can serve as the fronts.
+func orderOf(t parallel.Team, a *csr.Matrix) ([]int32, []dissect.Piece) {
 	const leastDissected = 10_000 // rows. With fewer, minimum degree leaves about as little fill.
+	var tree *dissect.Tree
 	if a.Len() >= leastDissected {
-		if order := dissect.Order(t, a); order != nil {
-			return order
-		}
+		tree = dissect.Dissect(t, a)
 	}
-	return mindegree.Order(t, a)
+	switch {
+	case tree == nil:
+		return mindegree.Order(t, a), nil
+	case tree.IsComplete:
+		return tree.Order, tree.Pieces
+	default:
+		return tree.Order, nil
+	}
+}
+
+// adopt makes a front of each piece of a dissection, which spares the tree of the single columns.
+func (p *Plan) adopt(t parallel.Team, pieces []dissect.Piece, ordered pattern) {
+	p.fronts = make([]front, len(pieces))
+	for s, piece := range pieces {
+		p.fronts[s] = front{pivots: piece.Rows, parent: piece.Parent}
+	}
+	p.linkFronts()
+	p.eachRest(t, []pattern{ordered}, func(s, _ int32) { p.fronts[s].rest++ })
+	p.linkFronts() // again, now that it knows where each rest starts
 }
 
 // arrange makes a front of each supernode, and puts the fronts in postorder and their columns with them.
@@ -94,7 +120,7 @@ func (p *Plan) arrange(order []int32, tree forest, counts []int32) {
 	last := tree.supernodes(counts)
 	index, parents := supernodeForest(tree, last)
 	number, _ := parents.postorder()
-	p.fronts = slices.Repeat([]front{{parent: none, lastChild: none, previousSibling: none}}, len(parents))
+	p.fronts = slices.Repeat([]front{{parent: none}}, len(parents))
 	for j, top := range last {
 		f := &p.fronts[number[index[top]]]
 		f.pivots++
@@ -139,6 +165,10 @@ func supernodeForest(tree forest, last []int32) (index []int32, parents forest) 
 
 // linkFronts sets where each front's pivots and rest start, and links each front into its parent's list of children.
 func (p *Plan) linkFronts() {
+	for s := range p.fronts {
+		p.fronts[s].lastChild = none
+		p.fronts[s].previousSibling = none
+	}
 	first := int32(0)
 	restStart := 0
 	for s := range p.fronts {

@@ -2,10 +2,12 @@ package frontal
 
 import (
 	"slices"
+
+	"github.com/gomoran/moran/internal/linalg/dissect"
 )
 
 // none is the index of a node or a front that does not exist.
-const none = -1
+const none = dissect.NoParent
 
 // forest gives each node's parent, which comes after it, or none for a root.
 type forest []int32
