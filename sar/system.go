@@ -42,15 +42,28 @@ func newSystem(w *csr.Matrix) *system {
 // symmetrizingScaling returns the diagonal r that makes R W R⁻¹ symmetric, or nil if there is none.
 // The condition rᵢ²wᵢⱼ = rⱼ²wⱼᵢ fixes r along any tree of links, and the other links must agree.
 func symmetrizingScaling(w, transpose *csr.Matrix) []float64 {
+	// The sites' own order is far quicker, and serves if it reaches each from an earlier one, as it does on a whole raster.
+	inOrder := make([]int32, w.Len())
+	for i := range inOrder {
+		inOrder[i] = int32(i)
+	}
+	if r := scalingAlong(inOrder, w, transpose); r != nil {
+		return r
+	}
+	byComponent, _ := w.Components()
+	return scalingAlong(byComponent, w, transpose)
+}
+
+// scalingAlong fixes r from the sites in some order. It returns nil if some link does not agree.
+func scalingAlong(order []int32, w, transpose *csr.Matrix) []float64 {
 	const (
 		rounding   = 1e-12   // the relative error that may build up in r along a path of links
 		maxScaling = 0x1p100 // keeps scaled vectors far from overflow and underflow
 	)
 	r := make([]float64, w.Len())
-	order, _ := w.Components()
 	for _, i := range order {
 		if r[i] == 0 {
-			r[i] = 1 // the first site of a component
+			r[i] = 1 // as the first site of a component
 		}
 		for p := w.Start[i]; p < w.Start[i+1]; p++ {
 			j := w.Index[p]

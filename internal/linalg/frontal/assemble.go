@@ -77,9 +77,13 @@ func (f *Factor) assemble(t parallel.Team, w *worker, s int32, top bool) dense.M
 	size := front.size()
 	w.front = reserve(w.front[:0], size*size)
 	a := dense.View(size, size, w.front)
-	if isShared(t, size) {
+	const mostClearedWhole = 96 // rows. So small a square is cleared sooner at once than its triangle is row by row.
+	switch {
+	case size <= mostClearedWhole:
+		clear(a.Data)
+	case isShared(t, size):
 		t.Spans(size, rowsPerTask, func(_, lo, hi int) { f.clearRows(a, lo, hi) })
-	} else {
+	default:
 		f.clearRows(a, 0, size)
 	}
 	for i := range int(front.pivots) {
