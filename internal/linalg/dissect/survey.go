@@ -41,33 +41,52 @@ const unreached = math.MaxInt32
 func survey(t parallel.Team, a *csr.Matrix) (sites []site, components []part) {
 	n := a.Len()
 	sites = hugepages.Make[site](n)
-	rows, ends := a.Components()
+	s := surveyor{Matrix: a, distance: hugepages.Make[int32](n), leadsOn: make([]bool, n), queue: make([]int32, n)}
+	for row := range s.distance {
+		s.distance[row] = unreached
+	}
+	// The search that finds a component takes its first row for a landmark.
 	component := hugepages.Make[int32](n)
 	start := 0
-	for k, end := range ends {
-		components = append(components, part{sites: sites[start:start:end], first: int32(start), parent: NoParent})
-		for _, row := range rows[start:end] {
-			component[row] = int32(k)
+	for root := range int32(n) {
+		if s.distance[root] != unreached {
+			continue
 		}
+		longest := s.search(root)
+		for _, row := range s.queue {
+			component[row] = int32(len(components))
+		}
+		end := start + len(s.queue)
+		components = append(components, part{sites: sites[start:start:end], most: [landmarks]int32{longest}, first: int32(start), parent: NoParent})
 		start = end
 	}
-	s := surveyor{Matrix: a, distance: hugepages.Make[int32](n), leadsOn: make([]bool, n), queue: make([]int32, n)}
 	// In the order of the rows, the passes over a component read memory in order too.
 	for row, k := range component {
 		components[k].sites = append(components[k].sites, site{row: int32(row)})
-		s.distance[row] = unreached
 	}
-	for k := range components {
-		landmark := rows[ends[k]-1] // the farthest from some row
-		for l := 0; l < landmarks && t.Err() == nil; l++ {
-			components[k].most[l] = s.search(landmark)
-			landmark = s.record(components[k].sites, l)
-		}
+	for k := 0; k < len(components) && t.Err() == nil; k++ {
+		s.placeLandmarks(t, &components[k])
 	}
 	return sites, components
 }
 
-// search finds the distances from a landmark, breadth first. It returns the longest.
+// placeLandmarks goes on from the search from a component's first row.
+func (s *surveyor) placeLandmarks(t parallel.Team, p *part) {
+	landmark := s.record(p.sites, 0)
+	longest := s.search(landmark)
+	first := 1
+	if longest > p.most[0] {
+		first = 0 // That row was not on the rim, so this landmark takes its place.
+	}
+	p.most[first] = longest
+	landmark = s.record(p.sites, first)
+	for l := first + 1; l < landmarks && t.Err() == nil; l++ {
+		p.most[l] = s.search(landmark)
+		landmark = s.record(p.sites, l)
+	}
+}
+
+// search finds the distances from a landmark, breadth first. It returns the longest, and leaves the rows in the queue.
 func (s *surveyor) search(landmark int32) int32 {
 	distance := s.distance
 	distance[landmark] = 0
@@ -87,6 +106,7 @@ func (s *surveyor) search(landmark int32) int32 {
 		}
 		s.leadsOn[row] = farthest >= next
 	}
+	s.queue = queue
 	return distance[queue[len(queue)-1]]
 }
 
