@@ -10,7 +10,7 @@ import (
 
 func TestPartitionKeepsEveryRowWithItsPoint(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	for _, n := range []int{0, 1, 2, 63, 64, 65, 128, 129, 1000} {
+	for _, n := range []int{0, 1, 2, 63, 64, 65, 128, 129, 1000, 5000} {
 		for _, middle := range []float64{0, 1, 10, 19, 20} {
 			p := geom.New(2, n)
 			rows := make([]int32, n)

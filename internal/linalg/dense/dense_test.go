@@ -139,6 +139,19 @@ func mixedBlocks(t *testing.T, rng *rand.Rand, rows int) dense.Diagonal {
 	return dense.Diagonal{b, dense.Identity(3), {Mat: random(t, rng, 17, 2)}, {Mat: dense.New(3, 0), Picks: []int32{0, 2}}}
 }
 
+// spoilt returns arenas whose storage holds NaN, which shows in any result that reads what it has not written.
+func spoilt(count int) []dense.Arena {
+	arenas := make([]dense.Arena, count)
+	for k := range arenas {
+		store := arenas[k].New(1, 200_000).Data
+		for i := range store {
+			store[i] = math.NaN()
+		}
+		arenas[k].Reset()
+	}
+	return arenas
+}
+
 // The sandwiches of the sums for z are the sums for D z. The sizes give each pair of layouts.
 func TestSandwiches(t *testing.T) {
 	eachTier(t, func(t *testing.T, rng *rand.Rand) {
@@ -152,7 +165,7 @@ func TestSandwiches(t *testing.T) {
 			w := random(t, rng, count, 40)
 			got := gramsOf(dense.New(high, 40), w)
 			want := gramsOf(d.Mul(team, z), w)
-			got.AddSandwiches(team, make([]dense.Arena, team.Size()), []dense.Diagonal{d}, []dense.Grams{gramsOf(z, w)})
+			got.AddSandwiches(team, spoilt(team.Size()), []dense.Diagonal{d}, []dense.Grams{gramsOf(z, w)})
 			got.Mirror(team)
 			for p := range count {
 				room.Reset()
@@ -160,6 +173,35 @@ func TestSandwiches(t *testing.T) {
 			}
 		}
 	})
+}
+
+// So many narrow blocks are shared out whole, and so large a result is mirrored by bands.
+func TestASandwichOfManyBlocks(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	var d dense.Diagonal
+	for range 12 {
+		d = append(d, mixedBlocks(t, rng, 25)...)
+		d = append(d, dense.Block{Mat: dense.Mat{Cols: 2}}) // which drops two columns
+	}
+	high, wide := d.Dims()
+	s := positive(t, rng, wide)
+	s.Mirror()
+	identity := dense.New(wide, wide)
+	for i := range wide {
+		identity.Set(i, i, 1)
+	}
+	plain := gonum(d.Mul(team, identity))
+	sandwich := func(team parallel.Team) dense.Mat {
+		c := dense.New(high, high)
+		d.AddSandwich(team, nil, c, s)
+		c.MirrorBy(team)
+		return c
+	}
+	got := sandwich(team)
+	same(t, "the sandwich", got, times(plain, gonum(s), plain.T()))
+	if !slices.Equal(got.Data, sandwich(parallel.Team{}).Data) {
+		t.Error("one worker gave other bits")
+	}
 }
 
 func TestAFormOfFewerVariablesHasTheSameValues(t *testing.T) {
@@ -171,7 +213,7 @@ func TestAFormOfFewerVariablesHasTheSameValues(t *testing.T) {
 			z := random(t, rng, wide, 20)
 			a := gonum(d.Mul(team, z))
 			got := dense.New(1, z.Cols)
-			dense.NewForm(s.Clone()).Of(team, new(dense.Arena), d.Split(nil)).Eval(got.Data, z)
+			dense.NewForm(s.Clone()).Of(team, &spoilt(1)[0], d.Split(nil)).Eval(got.Data, z)
 			all := times(a.T(), gonum(s), a)
 			for j, value := range got.Data {
 				if want := all.At(j, j); !(math.Abs(value-want) <= 1e-12*want) {

@@ -166,9 +166,11 @@ func raggedRaster(neighbors int, keeps func(row, col int) bool, symmetric bool) 
 func TestThePiecesOfADissectionServeAsFronts(t *testing.T) {
 	rng := rand.New(rand.NewPCG(3, 4))
 	for name, keeps := range map[string]func(row, col int) bool{
-		"holes":   func(_, _ int) bool { return rng.IntN(8) > 0 },
-		"islands": func(row, col int) bool { return math.Sin(float64(row)/9)*math.Cos(float64(col)/13) > -0.1 || rng.IntN(50) == 0 },
-		"a comb":  func(row, col int) bool { return row < 30 || col%20 > 2 },
+		"holes": func(_, _ int) bool { return rng.IntN(8) > 0 },
+		"islands": func(row, col int) bool {
+			return math.Sin(float64(row)/9)*math.Cos(float64(col)/13) > -0.1 || rng.IntN(50) == 0
+		},
+		"a comb": func(row, col int) bool { return row < 30 || col%20 > 2 },
 	} {
 		for _, neighbors := range []int{4, 8} {
 			for _, symmetric := range []bool{true, false} {

@@ -1,7 +1,7 @@
-// Package simd holds the innermost loops: the tile of the matrix product, a few
-// vector operations, a sparse product, and the exponential.
+// Package simd holds the innermost loops: the tile of the matrix product, vector operations, quadratic
+// forms, a sparse product, reads by index, batches of small matrices, and the exponential.
 //
-// Every kernel has generated assembly for amd64, and all but [Edge] have a plain Go
+// The kernels have generated assembly for amd64, and all but [Edge] and [Quadratic] have a plain Go
 // form. [Tile] has assembly for arm64 too. The form is chosen once, from the CPU's
 // features, and the purego build tag leaves only the Go form. The kernels are
 // written here because gonum has no fused multiply-add kernels and no vector
