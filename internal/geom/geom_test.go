@@ -1,6 +1,7 @@
 package geom_test
 
 import (
+	"context"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -89,6 +90,39 @@ func TestKMeansCentresAreTheMeansOfTheirPoints(t *testing.T) {
 	for j, offset := range offsets {
 		if offset.SquaredDistance(&geom.Point{}) > 1e-12 {
 			t.Errorf("the points of centre %d are off by %v in all", j, offset)
+		}
+	}
+}
+
+// countdown is a context that is cancelled once it has been asked so many times.
+type countdown struct {
+	context.Context
+	left *int
+}
+
+func (c countdown) Err() error {
+	*c.left--
+	if *c.left < 0 {
+		return context.Canceled
+	}
+	return nil
+}
+
+func TestKMeansMayBeCancelledAtAnyMoment(t *testing.T) {
+	const n, k = 200, 25
+	rng := rand.New(rand.NewPCG(2, 2))
+	p := geom.New(2, n)
+	for i := range n {
+		p.Set(i, geom.Point{rng.NormFloat64(), rng.ExpFloat64()})
+	}
+	for checks := 0; ; checks++ {
+		left := checks
+		centres := geom.KMeans(parallel.New(countdown{t.Context(), &left}, 1), p, k, rand.New(rand.NewPCG(1, 1)))
+		if centres.Len() > k {
+			t.Fatalf("%d centres, when cancelled at check %d", centres.Len(), checks)
+		}
+		if left >= 0 {
+			return
 		}
 	}
 }

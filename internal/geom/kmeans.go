@@ -141,6 +141,9 @@ func (c *clusters) addFarthest(t parallel.Team, count int) {
 	for ; count > 0 && t.Err() == nil; count-- {
 		c.recentre()
 		longest := c.measure(t)
+		if t.Err() != nil {
+			return
+		}
 		far := slices.Index(c.squared, slices.Max(longest))
 		if c.squared[far] < samePlace {
 			return

@@ -41,13 +41,14 @@ func TTest(t, df float64) float64 {
 	return erfc((1 + correction/b) * math.Sqrt(y/2))
 }
 
-// erfc is [math.Erfc], which takes two exponentials. Far out, where most local tests of many rows lie, one is enough:
+// erfc is the complementary error function. [math.Erfc] takes two exponentials. Far out, where most local tests of many rows lie,
+// one is enough for thirteen digits, which is all that the rounding of x leaves there:
 //
 //	erfc(x) = exp(-x²) / (x√π) (1 - u + 3u² - 15u³ + …),  u = 1/2x²
 func erfc(x float64) float64 {
 	const (
 		farOut    = 10 // from which the first term that is left out is under 1e-15
-		underflow = 26 // beyond which the result is not a normal number
+		underflow = 26 // soon after which the result is not a normal number
 	)
 	if !(x > farOut && x < underflow) {
 		return math.Erfc(x)

@@ -26,12 +26,7 @@ func (a *Matrix) Sweep(t parallel.Team, steps int, visit func(step, lo, hi int))
 				tasks = append(tasks, task{step, lo, min(end, lo+rowsPerTask)})
 			}
 		}
-		// Each worker takes a run of the steps, mostly the same from one front to the next. A block then seldom passes between caches.
-		t.Spans(len(tasks), max(1, (len(tasks)+t.Size()-1)/t.Size()), func(_, first, last int) {
-			for _, own := range tasks[first:last] {
-				visit(own.step, own.lo, own.hi)
-			}
-		})
+		t.Each(len(tasks), func(_, k int) { visit(tasks[k].step, tasks[k].lo, tasks[k].hi) })
 	}
 }
 

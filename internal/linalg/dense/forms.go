@@ -97,7 +97,8 @@ func (f Form) pickUnits(arena *Arena, d Split, uu, mu Mat) {
 	}
 }
 
-// maxUnpackedForm is the most variables of a form that is evaluated where it lies. A few batches of them all then stay in the first cache.
+// maxUnpackedForm is the most variables of a form that is evaluated where it lies.
+// A few batches of them all then stay in the first cache.
 const maxUnpackedForm = 128
 
 // Eval sets dst[j] = aⱼᵀ S aⱼ for each column aⱼ of a, as the column sums of a ∘ F a. Strips of F are counted

@@ -1,6 +1,6 @@
 // Package parallel shares numbered tasks among a bounded number of goroutines.
 //
-// Callers cut their work into tasks by its size alone, never by the number of
+// Callers cut any sum into tasks by its size alone, never by the number of
 // workers, so that results are the same bit for bit on any number of them.
 package parallel
 
