@@ -98,6 +98,10 @@ const (
 	// topCells is about how many cells are shared among the workers. It depends on no number of workers, so
 	// that neither do the results.
 	topCells = 24
+	// Each of those is expanded to all the functions, which costs as much as some thousands of its rows do. So
+	// there are fewer, down to fewestTopCells, unless they have amplyRepaid rows.
+	fewestTopCells = 12
+	amplyRepaid    = 20_000
 )
 
 // Divide returns the rows cut into cells, if that pays for work that takes so many quadratic forms of a
@@ -122,7 +126,7 @@ func (r Positions) Divide(t parallel.Team, forms int) Positions {
 			root.points[k] = f.Points(t)
 		}
 	}
-	tops := cutDownTo(t, dividers, root, max(n/topCells, 2*d.least(root)))
+	tops := cutDownTo(t, dividers, root, max(n/topCells, min(n/fewestTopCells, amplyRepaid), 2*d.least(root)))
 	slices.SortStableFunc(tops, func(a, b *Cell) int { return cmp.Compare(len(b.Rows), len(a.Rows)) })
 	neverTried := 4 * n // so many rows that each top cell tries a patch
 	t.Each(len(tops), func(worker, i int) { dividers.Of(worker).refine(tops[i], neverTried) })

@@ -22,7 +22,7 @@ type divider struct {
 const (
 	perKernel    = 50  // to evaluate one kernel at a row
 	perCandidate = 6e4 // to try one kernel for a skeleton
-	perCell      = 5e6 // to make a cell and to visit it, whatever its functions
+	perCell      = 1e7 // to make a cell and to visit it, whatever its functions
 
 	// Whatever the forms, a patch needs so many rows for each function that it replaces, and a few more.
 	rowsPerFunction = 0.3
