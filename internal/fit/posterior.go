@@ -47,7 +47,7 @@ func (t *task) toTiles(e *reml.Estimate) (toTiles dense.Diagonal) {
 func (t *task) onTiles(e *reml.Estimate, cov dense.Mat) dense.Mat {
 	toTiles := t.toTiles(e)
 	size, _ := toTiles.Dims()
-	mapped := dense.New(size, size)
+	mapped := e.Square(size)
 	toTiles.AddSandwich(t.Team, nil, mapped, cov)
 	mapped.MirrorBy(t.Team)
 	return mapped

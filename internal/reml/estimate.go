@@ -43,6 +43,19 @@ type Estimate struct {
 	Converged  bool
 	Exhaustive bool // the search for a better set of terms ran to its end
 	Iterations int
+
+	spare []float64 // storage that the search has done with
+}
+
+// Square returns an n × n matrix of zeros. The first that fits there takes over the storage of the search's factor.
+func (e *Estimate) Square(n int) dense.Mat {
+	if len(e.spare) < n*n {
+		return dense.New(n, n)
+	}
+	m := dense.View(n, n, e.spare)
+	e.spare = nil
+	clear(m.Data)
+	return m
 }
 
 // TermEstimate is the outcome for one term.
@@ -251,7 +264,9 @@ func (s *solver) estimate(at []Param) (*Estimate, error) {
 			}
 		})
 		e.Cov = q
-		s.q, s.qStore = dense.Mat{}, nil
+		e.spare = s.pStore
+		s.q = dense.Mat{}
+		s.pStore, s.qStore = nil, nil
 		return e, nil
 	}
 	// A new store is not cleared again, so that the pages of dropped terms stay untouched.

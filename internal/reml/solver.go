@@ -151,6 +151,7 @@ func (s *solver) square(store *[]float64, n int) dense.Mat {
 		if n > size {
 			size = min(s.G.Rows, n+n/4) // with room for the next late term
 		}
+		size += size / 100 // A model has a few more columns than its likelihood, and [Estimate.Square] may pass the store on.
 		*store = hugepages.MakeWithRoom[float64](n*n, size*size)[:size*size]
 	}
 	return dense.View(n, n, *store)
