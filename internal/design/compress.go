@@ -46,11 +46,13 @@ type summer struct {
 	team    parallel.Team
 	weights []float64
 	narrow  []*gram.Accumulator // for each depth of cells
+	arenas  []dense.Arena       // the one that adding those needs
 }
 
 func (d *Design) newSummer(t parallel.Team, rows Rows, r Regression) *summer {
 	reader := d.newReader(rows, len(r.Sides), len(r.Outcomes))
-	return &summer{Reader: reader, Regression: r, team: t, weights: make([]float64, min(rows.N, spatial.TileRows))}
+	weights := make([]float64, min(rows.N, spatial.TileRows))
+	return &summer{Reader: reader, Regression: r, team: t, weights: weights, arenas: make([]dense.Arena, t.Size())}
 }
 
 // whitened returns a cell's rows [lo, hi), with the weights under which their errors have equal variance.
@@ -103,7 +105,7 @@ func (s *summer) add(sums *gram.Accumulator, c *frame.Cell, depth int) {
 			s.narrow = append(s.narrow, new(gram.Accumulator))
 		}
 		s.sum(s.narrow[depth], part, depth+1)
-		sums.AddNarrow(s.team, s.narrow[depth:depth+1], []dense.Diagonal{part.Whole()})
+		sums.AddNarrow(s.team, s.arenas, s.narrow[depth:depth+1], []dense.Diagonal{part.Whole()})
 	}
 }
 
@@ -164,6 +166,7 @@ func cellsAtOnce(shape gram.Shape) int {
 func sumCells(t parallel.Team, summers parallel.Scratch[summer], total *gram.Accumulator, cells []*frame.Cell, perWorker int, advance func(int)) {
 	sums := make([]*gram.Accumulator, perWorker*t.Size())
 	ups := make([]dense.Diagonal, len(sums))
+	arenas := make([]dense.Arena, t.Size())
 	for some := range slices.Chunk(cells, len(sums)) {
 		t.Each(len(some), func(worker, k int) {
 			if sums[k] == nil {
@@ -174,7 +177,7 @@ func sumCells(t parallel.Team, summers parallel.Scratch[summer], total *gram.Acc
 			advance(len(some[k].Rows))
 		})
 		if t.Err() == nil {
-			total.AddNarrow(t, sums[:len(some)], ups)
+			total.AddNarrow(t, arenas, sums[:len(some)], ups)
 		}
 	}
 }

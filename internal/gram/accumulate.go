@@ -20,9 +20,8 @@ type Accumulator struct {
 	cross dense.Mat   // Φ diag(w xₖ) Plainᵀ, side by side
 	plain dense.Grams // the one block Plain diag(w) Plainᵀ
 
-	levels  levelSums
-	arena   dense.Arena
-	workers []dense.Arena
+	levels levelSums
+	arena  dense.Arena
 }
 
 // NewAccumulator returns the sums of no rows.
@@ -83,8 +82,8 @@ func (a *Accumulator) Add(t parallel.Team, tile Tile) {
 // pair returns the place of two multipliers among all pairs.
 func pair(k, l int) int { return max(k, l)*(max(k, l)+1)/2 + min(k, l) }
 
-// AddNarrow adds sums that were each taken on fewer functions ψ, where Φ = up ψ.
-func (a *Accumulator) AddNarrow(t parallel.Team, others []*Accumulator, ups []dense.Diagonal) {
+// AddNarrow adds sums that were each taken on fewer functions ψ, where Φ = up ψ. It is lent an arena for each worker.
+func (a *Accumulator) AddNarrow(t parallel.Team, arenas []dense.Arena, others []*Accumulator, ups []dense.Diagonal) {
 	pairs := make([]dense.Grams, len(others))
 	for k, other := range others {
 		a.n += other.n
@@ -93,10 +92,7 @@ func (a *Accumulator) AddNarrow(t parallel.Team, others []*Accumulator, ups []de
 		simd.AddScaled(a.plain.Data, 1, other.plain.Data)
 		ups[k].AddMul(t, a.cross, other.cross)
 	}
-	for len(a.workers) < t.Size() {
-		a.workers = append(a.workers, dense.Arena{})
-	}
-	a.pairs.AddSandwiches(t, a.workers, ups, pairs)
+	a.pairs.AddSandwiches(t, arenas, ups, pairs)
 }
 
 // Merge moves the sums of other, which has the same shape, into a.

@@ -14,6 +14,7 @@ type divider struct {
 	Frame
 	team      parallel.Team
 	forms     float64
+	dearness  float64             // of carrying a form, beside that in space alone
 	narrowers []*spatial.Narrower // nil for a basis that has no patches
 }
 
@@ -32,6 +33,8 @@ const (
 	// Each of the w(w + 2v) elements that they touch costs a fixed amount, and more for each dense column of Up.
 	perElement     = 8
 	perDenseColumn = 0.6
+	// Patches of time have no unit rows, and their products with space make many small blocks. They cost so many times as much.
+	withTime = 2.5
 )
 
 // anyNarrows reports whether any of some bases can have patches.
@@ -45,6 +48,10 @@ func (r Positions) newDivider(t parallel.Team, forms int) *divider {
 		if f.Basis != nil {
 			d.narrowers[k] = f.NewNarrower(f.Len())
 		}
+	}
+	d.dearness = 1
+	if anyNarrows(d.narrowers[1:]) {
+		d.dearness = withTime
 	}
 	return d
 }
@@ -65,7 +72,7 @@ func (d *divider) least(c *Cell) int {
 	}
 	finding := perCell + perCandidate*float64(candidates)
 	saving := d.perRow(width) / 2 // A patch about halves the cost of a row.
-	return int(rowsPerFunction*width + spareRows + finding/saving)
+	return int(d.dearness*(rowsPerFunction*width+spareRows) + finding/saving)
 }
 
 // share returns the functions that a cell owes to space, or to one axis.
@@ -126,7 +133,7 @@ func (d *divider) narrow(c *Cell, boxes []geom.Box) {
 		}
 	}
 	saving := float64(len(c.Rows)) * (d.perRow(wide) - d.perRow(narrow))
-	cost := d.forms * wide * (wide + 2*narrow) * (perDenseColumn*denseColumns + perElement)
+	cost := d.dearness * d.forms * wide * (wide + 2*narrow) * (perDenseColumn*denseColumns + perElement)
 	if saving <= cost {
 		return
 	}
