@@ -155,8 +155,11 @@ func (d *Design) Compress(j *job.Job, advance func(int), rows Rows, r Regression
 // cellsAtOnce returns how many cells a worker sums before all are added to the total. With more of them the workers wait less
 // for each other, and hold more sums.
 func cellsAtOnce(shape gram.Shape) int {
-	const slightBytes = 8e6 // of the total. The sums of a cell are usually a fifth of that.
-	if shape.Bytes() <= slightBytes {
+	const (
+		slightBytes = 8e6 // of the total. The sums of a cell are usually a fifth of that.
+		manyPairs   = 20  // With fewer, the pass is a small part of a fit.
+	)
+	if shape.Bytes() <= slightBytes && shape.Pairs() >= manyPairs {
 		return 4
 	}
 	return 2

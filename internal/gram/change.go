@@ -18,9 +18,10 @@ type Change struct {
 	Levels []int32 // the new number of each level
 }
 
-// apply changes each row of m.
-func (c Change) apply(t parallel.Team, m dense.Mat) dense.Mat {
-	out := dense.MulT(t, m.ColSlice(m.Cols-c.Tail.Cols, m.Cols), c.Tail)
+// apply changes each row of m, into a matrix from the arena.
+func (c Change) apply(t parallel.Team, arena *dense.Arena, m dense.Mat) dense.Mat {
+	out := arena.New(m.Rows, c.Tail.Rows)
+	dense.AddMulT(t, out, 1, m.ColSlice(m.Cols-c.Tail.Cols, m.Cols), c.Tail)
 	for i := range m.Rows {
 		from := m.Row(i)
 		to := out.Row(i)
@@ -31,18 +32,34 @@ func (c Change) apply(t parallel.Team, m dense.Mat) dense.Mat {
 	return out
 }
 
-// levelsAtOnce bounds the memory for work on the sums over levels, which may be many.
-const levelsAtOnce = 1024
+const (
+	// levelsAtOnce bounds the memory for work on the sums over levels, which may be many.
+	levelsAtOnce = 1024
+	// rowsAtOnce does so for the second half of a change of G.
+	rowsAtOnce = 128
+)
 
 // AddChanged adds the rows of q, after a change that gives them the columns of p.
 func (p *Products) AddChanged(t parallel.Team, q *Products, c Change) {
 	p.N += q.N
 	p.SumLogW = p.SumLogW + q.SumLogW + float64(q.N)*math.Log(c.Weight)
-	simd.AddScaled(p.G.Data, c.Weight, c.apply(t, c.apply(t, q.G).T()).Data)
+	half := c.apply(t, nil, q.G)
+	var arena dense.Arena
+	for lo := 0; lo < half.Cols && t.Err() == nil; lo += rowsAtOnce {
+		hi := min(lo+rowsAtOnce, half.Cols)
+		arena.Reset()
+		turned := arena.Uncleared(hi-lo, half.Rows)
+		turned.CopyT(half.ColSlice(lo, hi))
+		changed := c.apply(t, &arena, turned)
+		for i := range changed.Rows {
+			simd.AddScaled(p.G.Row(lo+i), c.Weight, changed.Row(i))
+		}
+	}
 	p.G.Mirror()
 	for lo := 0; lo < q.Levels.Rows && t.Err() == nil; lo += levelsAtOnce {
 		old := q.Levels.RowSlice(lo, min(lo+levelsAtOnce, q.Levels.Rows))
-		sums := c.apply(t, old.ColSlice(0, q.G.Rows))
+		arena.Reset()
+		sums := c.apply(t, &arena, old.ColSlice(0, q.G.Rows))
 		for i := range old.Rows {
 			to := p.Levels.Row(int(c.Levels[lo+i]))
 			simd.AddScaled(to[:sums.Cols], c.Weight, sums.Row(i))

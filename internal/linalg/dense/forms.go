@@ -72,14 +72,19 @@ func (f Form) Of(t parallel.Team, arena *Arena, d Split) Form {
 // pickUnits sets uu = Fᵤᵤᵀ, which must hold zeros, and mu = Fₘᵤ + Fᵤₘᵀ. The unit rows of F are turned first, so that only rows are read.
 func (f Form) pickUnits(arena *Arena, d Split, uu, mu Mat) {
 	defer arena.rewind(arena.mark())
-	rows := arena.New(len(d.units), f.Folded.Cols)
-	for k, unit := range d.units {
-		if unit != NoRow {
-			copy(rows.Row(k), f.Folded.Row(int(unit))[:unit+1])
+	const band = 16 // rows that are turned at once, which fill two cache lines of each row of the result
+	turned := arena.Uncleared(f.Folded.Cols, len(d.units))
+	rows := arena.Uncleared(band, f.Folded.Cols)
+	for lo := 0; lo < len(d.units); lo += band {
+		units := d.units[lo:min(lo+band, len(d.units))]
+		clear(rows.Data)
+		for k, unit := range units {
+			if unit != NoRow {
+				copy(rows.Row(k), f.Folded.Row(int(unit))[:unit+1])
+			}
 		}
+		turned.ColSlice(lo, lo+len(units)).CopyT(rows.RowSlice(0, len(units)))
 	}
-	turned := arena.Uncleared(rows.Cols, rows.Rows)
-	turned.CopyT(rows)
 	for k, unit := range d.units {
 		if unit != NoRow {
 			copy(uu.Row(k), turned.Row(int(unit)))

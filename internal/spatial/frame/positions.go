@@ -69,7 +69,7 @@ func (r *Reader) Tile(c *Cell, lo, hi int) dense.Mat {
 	n := hi - lo
 	width := sum(c.Widths)
 	if cap(r.tile) < width*n {
-		r.tile = make([]float64, width*min(spatial.TileRows, 2*n)) // with room for the longer tiles of other cells
+		r.tile = make([]float64, max(width*min(spatial.TileRows, 2*n), 2*cap(r.tile))) // with room for the tiles of other cells
 	}
 	tile := dense.View(width, n, r.tile[:width*n])
 	at := 0
