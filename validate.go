@@ -112,7 +112,8 @@ func (f field) checkValues() error {
 		}
 		return nil
 	}
-	if simd.Dot(*f.numbers, *f.numbers) <= maxMagnitude { // This quick test passes most columns, and no NaN.
+	// A small sum of squares shows at once that every value is within the limit. A NaN fails this test.
+	if simd.Dot(*f.numbers, *f.numbers) <= maxMagnitude {
 		return nil
 	}
 	for i, v := range *f.numbers {

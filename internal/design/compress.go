@@ -46,7 +46,7 @@ type summer struct {
 	team    parallel.Team
 	weights []float64
 	narrow  []*gram.Accumulator // for each depth of cells
-	arenas  []dense.Arena       // the one that adding those needs
+	arenas  []dense.Arena       // scratch for expanding those, for the one worker of the team
 }
 
 func (d *Design) newSummer(t parallel.Team, rows Rows, r Regression) *summer {

@@ -170,7 +170,5 @@ func (a *Accumulator) expandPair(t parallel.Team, arena *dense.Arena, dst dense.
 	}
 	half := arena.New(dst.Cols, sums.Cols)
 	expansions[l:l+1].AddMul(t, half, sums)
-	turned := arena.New(sums.Cols, dst.Cols)
-	turned.CopyT(half)
-	expansions[k:k+1].AddMul(t, dst, turned)
+	expansions[k:k+1].AddMul(t, dst, arena.T(half))
 }

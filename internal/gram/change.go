@@ -48,9 +48,7 @@ func (p *Products) AddChanged(t parallel.Team, q *Products, c Change) {
 	for lo := 0; lo < half.Cols && t.Err() == nil; lo += rowsAtOnce {
 		hi := min(lo+rowsAtOnce, half.Cols)
 		arena.Reset()
-		turned := arena.Uncleared(hi-lo, half.Rows)
-		turned.CopyT(half.ColSlice(lo, hi))
-		changed := c.apply(t, &arena, turned)
+		changed := c.apply(t, &arena, arena.T(half.ColSlice(lo, hi)))
 		for i := range changed.Rows {
 			simd.AddScaled(p.G.Row(lo+i), c.Weight, changed.Row(i))
 		}

@@ -66,9 +66,7 @@ func (s *solver) derivatives() *expansion {
 	}
 	// Σ uⱼuₖQⱼₖ is an inner product after solving with the factor.
 	s.chol.ForwardMat(s.team, e.weightedU)
-	turned := s.arena.New(n, len(s.u))
-	turned.CopyT(e.weightedU)
-	dense.AddMul(s.team, e.Hessian, 4*md, turned, e.weightedU)
+	dense.AddMul(s.team, e.Hessian, 4*md, s.arena.T(e.weightedU), e.weightedU)
 	if s.Variance == 0 {
 		for a := range n {
 			simd.AddScaled(e.Hessian.Row(a), 2*md/s.d*e.energy[a], e.energy)

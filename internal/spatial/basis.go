@@ -62,6 +62,7 @@ func (b *Basis) Proximities(dst []float64, j int, p geom.Points) { b.proximities
 // centred sets dst to k(s) - Mean, for centre j.
 func (b *Basis) centred(dst []float64, j int, p geom.Points) { b.proximitiesLess(dst, j, p, b.Mean[j]) }
 
+// proximitiesLess is [Basis.Proximities], less a constant.
 func (b *Basis) proximitiesLess(dst []float64, j int, p geom.Points, less float64) {
 	if b.Kernel == Exponential && len(p) == 2 { // the default, on a plane
 		simd.DecayFrom(dst, p[0], p[1], b.Centres[0][j], b.Centres[1][j], 1/(b.Range*b.Range), less)

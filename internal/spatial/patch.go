@@ -119,7 +119,7 @@ func (n *Narrower) newPatch(within *Patch, candidates []int32, kept, smooth []in
 		copy(row[1:], id.Weights.Row(i))
 		row[0] = id.Constant[i] - n.Mean[candidates[k]] + simd.Dot(means, row[1:])
 	}
-	// The functions that the patch has itself are exactly themselves.
+	// A function that the patch shares with the enclosing one gets an exact row of the identity, as [dense.Split] needs.
 	p.Up.Skeleton = []int32{dense.NoRow}
 	if within != nil {
 		p.Up.Skeleton[0] = 0

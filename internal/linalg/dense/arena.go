@@ -30,6 +30,13 @@ func (a *Arena) Uncleared(rows, cols int) Mat {
 	return m
 }
 
+// T returns a matrix that holds mᵀ, as [Mat.T] does.
+func (a *Arena) T(m Mat) Mat {
+	transposed := a.Uncleared(m.Cols, m.Rows)
+	transposed.CopyT(m)
+	return transposed
+}
+
 // take returns a matrix, and whether its storage is new.
 func (a *Arena) take(rows, cols int) (_ Mat, isFresh bool) {
 	if a == nil {

@@ -5,7 +5,7 @@ package dense
 //	D = Π ⎡I⎤
 //	      ⎣W⎦
 //
-// for a permutation Π, though some rows of I may be missing. Most rows of an interpolation are units, and products with them
+// for a permutation Π, though some rows of I may be missing. Many rows of an interpolation are units, and products with them
 // are only copies. So D S Dᵀ and DᵀS D take a half to a quarter of the arithmetic in this form.
 type Split struct {
 	units   []int32   // for each column, the unit row that has its 1 there, or NoRow
@@ -53,8 +53,7 @@ func (d Diagonal) Split(arena *Arena) Split {
 		for k, row := range s.mixed[first:] {
 			copy(w.Row(k), b.Row(int(row)-i))
 		}
-		w.transposed = arena.Uncleared(w.Cols, w.Rows)
-		w.transposed.CopyT(w.Mat)
+		w.transposed = arena.T(w.Mat)
 		s.weights = append(s.weights, w)
 	})
 	return s

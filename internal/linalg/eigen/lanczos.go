@@ -156,8 +156,7 @@ func (s *krylov) project(v, q dense.Mat) dense.Mat {
 	s.arena.Reset()
 	turned := s.arena.New(q.Rows, v.Rows)
 	dense.AddMulT(s.team, turned, 1, q, v)
-	coefs := s.arena.New(v.Rows, q.Rows)
-	coefs.CopyT(turned)
+	coefs := s.arena.T(turned)
 	dense.AddMul(s.team, v, -1, coefs, q)
 	return coefs
 }

@@ -12,10 +12,10 @@ import (
 // divider makes cells, for one worker. It counts costs in the flops of a matrix product.
 type divider struct {
 	Frame
-	team      parallel.Team
-	forms     float64
-	dearness  float64             // of carrying a form, beside that in space alone
-	narrowers []*spatial.Narrower // nil for a basis that has no patches
+	team       parallel.Team
+	forms      float64
+	costFactor float64             // multiplies the cost of carrying a form: 1 in space alone, and otherwise withTime
+	narrowers  []*spatial.Narrower // nil for a basis that has no patches
 }
 
 // These costs were fitted to timings. They steer only where cells are made, which moves no result beyond
@@ -49,9 +49,9 @@ func (r Positions) newDivider(t parallel.Team, forms int) *divider {
 			d.narrowers[k] = f.NewNarrower(f.Len())
 		}
 	}
-	d.dearness = 1
+	d.costFactor = 1
 	if anyNarrows(d.narrowers[1:]) {
-		d.dearness = withTime
+		d.costFactor = withTime
 	}
 	return d
 }
@@ -72,7 +72,7 @@ func (d *divider) least(c *Cell) int {
 	}
 	finding := perCell + perCandidate*float64(candidates)
 	saving := d.perRow(width) / 2 // A patch about halves the cost of a row.
-	return int(d.dearness*(rowsPerFunction*width+spareRows) + finding/saving)
+	return int(d.costFactor*(rowsPerFunction*width+spareRows) + finding/saving)
 }
 
 // share returns the functions that a cell owes to space, or to one axis.
@@ -133,7 +133,7 @@ func (d *divider) narrow(c *Cell, boxes []geom.Box) {
 		}
 	}
 	saving := float64(len(c.Rows)) * (d.perRow(wide) - d.perRow(narrow))
-	cost := d.dearness * d.forms * wide * (wide + 2*narrow) * (perDenseColumn*denseColumns + perElement)
+	cost := d.costFactor * d.forms * wide * (wide + 2*narrow) * (perDenseColumn*denseColumns + perElement)
 	if saving <= cost {
 		return
 	}
